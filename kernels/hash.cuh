@@ -1,0 +1,90 @@
+// Spatial hashing by size class: each factor of two in size has a grid of its own, and all share one table.
+#pragma once
+#include "bubbles.cuh"
+
+struct Hash {
+    int* bucket;  // (2^bits): the latest bubble in each, or -1
+    int* later;   // (n): the next bubble in the same bucket
+    int bits;
+    float base;    // class c holds sizes in [2^c, 2^(c + 1)) * base
+    float spread;  // neighbours differ in size by at most this factor
+};
+#define HASH_ARGS int* bucket, int* later, int bits, float base, float spread
+#define HASH Hash{bucket, later, bits, base, spread}
+
+constexpr float CELL_WIDTH = 2.4f;  // in the class's smallest size: a search then covers about 3 x 3 cells
+
+DEVICE int size_class(const Hash& hash, float size) { return (bits_of(size / hash.base) >> 23) - 127; }
+DEVICE double cells_per_length(const Hash& hash, int level) {
+    return 1.0f / (CELL_WIDTH * hash.base * float_of((level + 127) << 23));
+}
+// Cells of a row are adjacent in the table, and golden-ratio steps keep nearby rows apart in it.
+DEVICE unsigned row_start(const Hash& hash, int level, Index row) {
+    return (unsigned(row) * 2654435769u + unsigned(level) * 0x7F4A7C15u) >> (32 - hash.bits);
+}
+DEVICE unsigned slot(const Hash& hash, unsigned row, Index column) {
+    return (row + unsigned(column)) & ((1u << hash.bits) - 1);
+}
+
+DEVICE void hash_bubble(const Hash& hash, Point p, float size, Index i) {
+    int level = size_class(hash, size);
+    double scale = cells_per_length(hash, level);
+    unsigned at = slot(hash, row_start(hash, level, round_down(p.y * scale)), round_down(p.x * scale));
+    hash.later[i] = atomic_exchange(hash.bucket + at, int(i));
+}
+
+// Call visit(j, offset to j) once for each hashed bubble within `radius` of p, in no fixed order.
+template <class Visit>
+DEVICE void for_each_near(const Hash& hash, const Bubbles& bubbles, Point p, float size, float radius, Visit visit) {
+    const int finest = size_class(hash, size / hash.spread), coarsest = size_class(hash, size * hash.spread);
+    for (int level = finest; level <= coarsest; ++level) {
+        const double scale = cells_per_length(hash, level);
+        const Index left = round_down((p.x - radius) * scale), right = round_down((p.x + radius) * scale);
+        const Index top = round_down((p.y + radius) * scale);
+        for (Index row = round_down((p.y - radius) * scale); row <= top; ++row) {
+            const unsigned start = row_start(hash, level, row);
+            for (Index column = left; column <= right; ++column)
+                for (int j = hash.bucket[slot(hash, start, column)]; j >= 0; j = hash.later[j]) {
+                    Vec d = point_at(bubbles.xy, j) - p;
+                    if (dot(d, d) < radius * radius && size_class(hash, bubbles.size[j]) == level) visit(j, d);
+                }
+        }
+    }
+}
+
+// The K bubbles of least (key, index). Sorting removes the order that the table's atomics leave open.
+template <int K> struct Nearest {
+    Key entry[K];
+    int count = 0;
+    bool overflowed = false;
+    DEVICE int operator[](int k) const { return int(unsigned(entry[k])); }
+    DEVICE void offer(float key, int j) {
+        const Key offered = Key(bits_of(key)) << 32 | unsigned(j);
+        if (count == K) {
+            overflowed = true;
+            if (offered > entry[K - 1]) return;
+            --count;
+        }
+        int k = count++;
+        for (; k > 0 && entry[k - 1] > offered; --k) entry[k] = entry[k - 1];
+        entry[k] = offered;
+    }
+};
+
+DEVICE unsigned long long spread_bits(unsigned long long v) {
+    v = (v | v << 16) & 0x0000FFFF0000FFFFull;
+    v = (v | v << 8) & 0x00FF00FF00FF00FFull;
+    v = (v | v << 4) & 0x0F0F0F0F0F0F0F0Full;
+    v = (v | v << 2) & 0x3333333333333333ull;
+    return (v | v << 1) & 0x5555555555555555ull;
+}
+
+// Position along the Z-order curve over [-1, 1]^2, in 60 bits.
+DEVICE Key curve_key(Point p) {
+    const double half = 536870912.0;
+    return spread_bits(Key(clamped((p.x + 1) * half, 0.0, 2 * half - 1))) |
+           spread_bits(Key(clamped((p.y + 1) * half, 0.0, 2 * half - 1))) << 1;
+}
+
+// Bubbles are stored in these groups, so that each kernel runs over one contiguous range.
+DEVICE int group_of(int track) { return track == DEEP ? 0 : track == ASLEEP ? 1 : track == FREE ? 3 : track == DEAD ? 4 : 2; }

@@ -1,0 +1,126 @@
+// Move one bubble down the web's energy, never so far that a triangle could turn over.
+#pragma once
+#include "web.cuh"
+
+constexpr int LANES = 8;  // a bubble in more triangles than this waits for a flip
+
+// A step changes no barycentric coordinate by more than this. Under 1/3, all three nodes may move at once.
+constexpr float SAFE_STEP = 0.3f;
+
+DEVICE float lane_sum(const float* v) { return ((v[0] + v[4]) + (v[2] + v[6])) + ((v[1] + v[5]) + (v[3] + v[7])); }
+
+// The triangles around a bubble, one a lane: offsets a and b to their other nodes, and the sizes there.
+template <class Size> struct Fan {
+    float ax[LANES], ay[LANES], bx[LANES], by[LANES], used[LANES];
+    float size_a[LANES * Size::WIDTH], size_b[LANES * Size::WIDTH];
+
+    DEVICE bool gather(const Bubbles& bubbles, const Web& web, Index v) {
+        const Point p = point_at(bubbles.xy, v);
+        int count = 0;
+        FOR_CORNERS(c, web, v) {
+            if (count == LANES) return false;
+            const auto a = node_of<Size>(bubbles, web.ahead(c)), b = node_of<Size>(bubbles, web.behind(c));
+            put(count++, a.at - p, b.at - p, a.size, b.size, 1);
+        }
+        if (count == 0) return false;
+        for (; count < LANES; ++count) put(count, {ax[0], ay[0]}, {bx[0], by[0]}, Size::load(size_a, 0), Size::load(size_b, 0), 0);
+        return true;
+    }
+    DEVICE void put(int k, Vec a, Vec b, Size at_a, Size at_b, float weight) {
+        ax[k] = a.x; ay[k] = a.y; bx[k] = b.x; by[k] = b.y; used[k] = weight;
+        at_a.save(size_a, k); at_b.save(size_b, k);
+    }
+    // The largest change of a barycentric coordinate under a step.
+    DEVICE float strain(Vec step) const {
+        float change[LANES], worst = 0;
+        VECTORISE for (int k = 0; k < LANES; ++k) {
+            const float u = step.x * by[k] - step.y * bx[k], w = ax[k] * step.y - ay[k] * step.x;
+            const float noise = 1e-6f * (magnitude(ax[k] * by[k]) + magnitude(ay[k] * bx[k]));
+            change[k] = greater(magnitude(u + w), greater(magnitude(u), magnitude(w))) / greater(ax[k] * by[k] - ay[k] * bx[k] - noise, 1e-36f);
+        }
+        UNROLL for (int k = 0; k < LANES; ++k) worst = greater(worst, change[k]);
+        return worst;
+    }
+};
+
+// The energy's gradient and a positive estimate of its Hessian, in the bubble's unit frame.
+struct Pull { float x, y, xx, xy, yy; };
+
+DEVICE void add_term(Pull& pull, float gx, float gy, float slope, float curvature, float isotropic) {
+    pull.x += slope * gx; pull.y += slope * gy;
+    pull.xx += curvature * gx * gx + isotropic; pull.xy += curvature * gx * gy; pull.yy += curvature * gy * gy + isotropic;
+}
+
+template <class Size> DEVICE void add_spring(Pull& pull, const Weights& weights, Size own, Size other, Vec offset) {
+    const Size size = (own + other) * 0.5f;
+    const Vec d = size.unit(offset);
+    const float w = greater(length(d), 1e-6f);
+    const Vec gradient = own.world(size.unit(d * (-1 / w)));
+    const Penalty p = spring_energy(weights, w);
+    add_term(pull, gradient.x, gradient.y, 0.5f * p.slope, 0.5f * p.curvature, 0.5f * greater(p.slope, 0.0f));
+}
+
+template <class Size> DEVICE Pull triangle_pull(const Fan<Size>& fan, int k, Size own, const Weights& weights) {
+    const Size at_a = Size::load(fan.size_a, k), at_b = Size::load(fan.size_b, k), size = (own + at_a + at_b) * (1.0f / 3);
+    const Vec to_a{fan.ax[k], fan.ay[k]}, to_b{fan.bx[k], fan.by[k]}, a = size.unit(to_a), b = size.unit(to_b);
+    const float sides = 2 * (dot(a, a) + dot(b, b) - dot(a, b));
+    const float inverse = 1 / greater(TWO_ROOT_3 * cross(a, b), sides * (1 / FLAT)), ratio = sides * inverse;
+    const Vec gradient = own.world(size.unit(((a + b) * -2.0f - Vec{a.y - b.y, b.x - a.x} * (ratio * TWO_ROOT_3)) * inverse));
+    const Penalty p = shape_energy(weights, ratio - 1);
+    Pull pull{0, 0, 0, 0, 0};
+    add_term(pull, gradient.x, gradient.y, p.slope, p.curvature, 4 * p.slope * inverse * ratio);
+    add_spring(pull, weights, own, at_a, to_a);
+    add_spring(pull, weights, own, at_b, to_b);
+    return pull;
+}
+
+template <class Size> DEVICE Pull pull_on(const Fan<Size>& fan, Size own, const Weights weights) {
+    float x[LANES], y[LANES], xx[LANES], xy[LANES], yy[LANES];
+    for (int k = 0; k < LANES; ++k) {
+        const Pull pull = triangle_pull(fan, k, own, weights);
+        const float used = fan.used[k];
+        x[k] = pull.x * used; y[k] = pull.y * used; xx[k] = pull.xx * used; xy[k] = pull.xy * used; yy[k] = pull.yy * used;
+    }
+    const float scale = 1 / (lane_sum(xx) + lane_sum(yy));  // keeps the determinant within float32's range
+    return {lane_sum(x) * scale, lane_sum(y) * scale, lane_sum(xx) * scale, lane_sum(xy) * scale, lane_sum(yy) * scale};
+}
+
+// Where bubble v goes: `gain` times its Newton step, plus `velocity` (unit frame, updated) while that points downhill.
+template <class Size>
+DEVICE_CALL Point polish_bubble(const Bubbles& bubbles, const Web& web, const Curves& curves, const Weights& weights,
+                                Index v, float gain, Vec& velocity) {
+    const Point p = point_at(bubbles.xy, v);
+    const int track = bubbles.track[v];
+    Vec carried = velocity;
+    velocity = {0, 0};
+    Fan<Size> fan;
+    if (!mobile(track) || !fan.gather(bubbles, web, v)) return p;
+    const Size own = Size::load(bubbles.size, v);
+    const Pull pull = pull_on(fan, own, weights);
+    if (dot(carried, {pull.x, pull.y}) > 0) carried = {0, 0};
+    Vec tangent{0, 0}, step;
+    if (track == FREE) {
+        const float scale = -gain / greater(pull.xx * pull.yy - pull.xy * pull.xy, 1e-6f);
+        step = Vec{pull.yy * pull.x - pull.xy * pull.y, pull.xx * pull.y - pull.xy * pull.x} * scale + carried;
+    } else {
+        tangent = on_chain(curves, track, bubbles.along[v]).velocity;
+        tangent = tangent * (1 / greater(length(tangent), 1e-30f));
+        Vec t = own.unit(tangent);
+        t = t * (1 / greater(length(t), 1e-30f));
+        const float stiffness = greater(pull.xx * t.x * t.x + 2 * pull.xy * t.x * t.y + pull.yy * t.y * t.y, 1e-6f);
+        step = t * (dot(carried, t) - gain * dot({pull.x, pull.y}, t) / stiffness);
+    }
+    const float strain = fan.strain(own.world(step));
+    if (!(strain < 1e30f)) return p;
+    step = step * (SAFE_STEP / greater(strain, SAFE_STEP));
+    if (track == FREE) {
+        velocity = step;
+        return p + own.world(step);
+    }
+    const double along = advance(curves, track, bubbles.along[v], dot(own.world(step), tangent));
+    const Point there = on_chain(curves, track, along).at;
+    if (!(fan.strain(there - p) < 0.33f)) return p;
+    bubbles.along[v] = along;
+    velocity = step;
+    return there;
+}

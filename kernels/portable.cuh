@@ -1,0 +1,62 @@
+// What differs between NVRTC and a host compiler. NVRTC has no standard headers, so none is used.
+#pragma once
+
+using Index = long long;  // every product of a count and a width is formed in 64 bits
+using Key = unsigned long long;
+using Flag = unsigned char;
+
+#ifdef GPUBPM_CPU
+
+#define DEVICE inline __attribute__((always_inline))
+#define DEVICE_CALL __attribute__((noinline))
+#define KERNEL(name, ...) void name(Index begin, Index end, __VA_ARGS__)
+#define FOR_EACH(i) for (Index i = begin; i < end; ++i)
+#define VECTORISE _Pragma("omp simd")
+#define UNROLL _Pragma("GCC unroll 16")
+
+DEVICE int atomic_exchange(int* at, int value) { return __atomic_exchange_n(at, value, __ATOMIC_RELAXED); }
+DEVICE void atomic_raise(Key* at, Key value) {
+    Key seen = __atomic_load_n(at, __ATOMIC_RELAXED);
+    while (seen < value && !__atomic_compare_exchange_n(at, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
+}
+DEVICE float root(float x) { return __builtin_sqrtf(x); }
+DEVICE double root(double x) { return __builtin_sqrt(x); }
+DEVICE float exponential(float x) { return __builtin_expf(x); }
+DEVICE int bits_of(float x) { int bits; __builtin_memcpy(&bits, &x, 4); return bits; }
+DEVICE float float_of(int bits) { float x; __builtin_memcpy(&x, &bits, 4); return x; }
+
+#else
+
+#define DEVICE __device__ __forceinline__
+#define DEVICE_CALL __device__ __noinline__
+#define KERNEL(name, ...) extern "C" __global__ void name(Index begin, Index end, __VA_ARGS__)
+#define FOR_EACH(i) \
+    for (Index i = begin + Index(blockIdx.x) * blockDim.x + threadIdx.x; i < end; i += Index(gridDim.x) * blockDim.x)
+#define VECTORISE
+#define UNROLL _Pragma("unroll")
+
+DEVICE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
+DEVICE void atomic_raise(Key* at, Key value) { atomicMax(at, value); }
+DEVICE float root(float x) { return sqrtf(x); }
+DEVICE double root(double x) { return sqrt(x); }
+DEVICE float exponential(float x) { return expf(x); }
+DEVICE int bits_of(float x) { return __float_as_int(x); }
+DEVICE float float_of(int bits) { return __int_as_float(bits); }
+
+#endif
+
+template <class T> DEVICE T lesser(T a, T b) { return a < b ? a : b; }
+template <class T> DEVICE T greater(T a, T b) { return a > b ? a : b; }
+template <class T> DEVICE T clamped(T x, T low, T high) { return lesser(greater(x, low), high); }
+template <class T> DEVICE T magnitude(T x) { return greater(x, -x); }
+DEVICE Index round_down(double x) { Index n = Index(x); return n - (x < double(n)); }
+DEVICE Index round_up(double x) { return -round_down(-x); }
+
+// A bijection on 32 bits: priorities made from it never tie.
+DEVICE unsigned scramble(unsigned value, unsigned salt) {
+    value += salt * 0x9E3779B9u;
+    value = (value ^ (value >> 16)) * 0x85EBCA6Bu;
+    value = (value ^ (value >> 13)) * 0xC2B2AE35u;
+    return value ^ (value >> 16);
+}
+DEVICE float uniform(unsigned value, unsigned salt) { return float(scramble(value, salt) >> 8) / 16777216.0f; }
