@@ -1,0 +1,93 @@
+"""Small operations on plain arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Array = NDArray[Any]
+
+LARGEST_COORDINATE = 1e100  # products of three lengths stay finite
+
+
+def cross(a: Array, b: Array) -> Array:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+def dot(a: Array, b: Array) -> Array:
+    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
+
+
+def norm(a: Array) -> Array:
+    return np.sqrt(dot(a, a))
+
+
+def ragged(counts: Array) -> tuple[Array, Array]:
+    """For rows of the given lengths laid end to end: each item's row, and its place in that row."""
+    rows = np.repeat(np.arange(len(counts)), counts)
+    return rows, np.arange(len(rows)) - (np.cumsum(counts) - counts)[rows]
+
+
+def pair_keys(pairs: Array) -> Array:
+    """One integer for each ordered pair of indices."""
+    return pairs[..., 0].astype(np.int64) << 32 | pairs[..., 1].astype(np.int64)
+
+
+def edge_keys(pairs: Array) -> Array:
+    """One integer for each unordered pair of indices."""
+    a, b = pairs[..., 0], pairs[..., 1]
+    return np.minimum(a, b).astype(np.int64) << 32 | np.maximum(a, b).astype(np.int64)
+
+
+def find(keys: Array, wanted: Array) -> Array:
+    """Where each wanted key is among `keys`, or -1."""
+    if not len(keys):
+        return np.full(np.shape(wanted), -1)
+    order = np.argsort(keys)
+    at = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+    return np.where(keys[at] == wanted, at, -1)
+
+
+def sides_of(cells: Array) -> Array:
+    """(3 m, 2): side k of a triangle runs from its node k to the next."""
+    return cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
+
+
+def signed_areas(points: Array, cells: Array) -> Array:
+    first = points[cells[:, 0]]
+    return cross(points[cells[:, 1]] - first, points[cells[:, 2]] - first) / 2
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """Label the connected parts of a graph, in order of their lowest node."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    if not len(first):
+        return np.arange(count)
+    return connected_components(coo_array((np.ones(len(first), bool), (first, second)), (count, count)), directed=False)[1]
+
+
+def nearest_on_segments(points: Array, a: Array, b: Array) -> tuple[Array, Array]:
+    """The fraction along each segment that is nearest to its point, and the distance there."""
+    span = b - a
+    fraction = np.clip(dot(points - a, span) / np.maximum(dot(span, span), 1e-300), 0, 1)
+    return fraction, norm(points - a - fraction[:, None] * span)
+
+
+def as_points(values: Any, what: str) -> Array:
+    """Check a user's coordinates, and return them as (n, 2). A third column is dropped."""
+    try:
+        points = np.array(values, dtype=float, ndmin=2)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be given as (x, y) pairs of numbers") from error
+    if points.ndim != 2 or points.shape[1] not in (2, 3):
+        raise InputError(f"{what} must be given as (x, y) pairs, not as an array of shape {points.shape}")
+    points = np.ascontiguousarray(points[:, :2])
+    bad = np.flatnonzero(~(np.abs(points) < LARGEST_COORDINATE).all(axis=1))
+    if len(bad):
+        x, y = points[bad[0]]
+        raise InputError(f"{what}: point {bad[0] + 1} is ({x}, {y}); coordinates must be finite, and below {LARGEST_COORDINATE}")
+    return points

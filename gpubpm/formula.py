@@ -1,0 +1,134 @@
+"""Formulas in x and y, evaluated by a walk over their syntax tree. Nothing reaches `eval`."""
+
+import ast
+import functools
+import numbers
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+from .errors import InputError, listing, place
+
+Function = Callable[[Array, Array], Any]
+
+MAX_LENGTH = 10_000
+MAX_DEPTH = 200
+
+_UNARY = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"]
+# name: (function, fewest arguments, most arguments)
+_FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
+    **{name: (getattr(np, name), 1, 1) for name in _UNARY},
+    **{f"{prefix}{name}": (getattr(np, f"arc{name}"), 1, 1) for name in ("sin", "cos", "tan") for prefix in ("a", "arc")},
+    **dict.fromkeys(("atan2", "arctan2"), (np.arctan2, 2, 2)),
+    **dict.fromkeys(("min", "minimum"), (lambda *values: functools.reduce(np.minimum, values), 2, 100)),
+    **dict.fromkeys(("max", "maximum"), (lambda *values: functools.reduce(np.maximum, values), 2, 100)),
+    "hypot": (np.hypot, 2, 2),
+    "where": (np.where, 3, 3),
+    "clip": (np.clip, 3, 3),
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power, ast.Mod: np.mod,
+    ast.USub: np.negative, ast.UAdd: np.positive, ast.Not: np.logical_not, ast.And: np.logical_and, ast.Or: np.logical_or,
+    ast.BitAnd: np.logical_and, ast.BitOr: np.logical_or, ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater,
+    ast.GtE: np.greater_equal, ast.Eq: np.equal, ast.NotEq: np.not_equal,
+}  # fmt: skip
+_NAMES: dict[str, Function] = {
+    "x": lambda x, y: x,
+    "y": lambda x, y: y,
+    "r": np.hypot,
+    "pi": lambda x, y: np.pi,
+    "e": lambda x, y: np.e,
+}
+
+
+def parse_formula(text: str) -> Function:
+    if len(text) > MAX_LENGTH:
+        raise InputError(f"a formula may have at most {MAX_LENGTH:,} characters, not {len(text):,}")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return _compile(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body, 0)
+    except SyntaxError as error:
+        raise InputError(f"cannot read the formula {text[:200]!r}: {error.msg}, near column {error.offset or 1}") from None
+    except (ValueError, RecursionError, MemoryError, OverflowError) as error:
+        raise InputError(f"cannot read the formula {text[:200]!r}: {error or 'it is nested too deeply'}") from None
+
+
+def _compile(node: ast.expr, depth: int) -> Function:
+    if depth > MAX_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
+
+    def applied(operation: Callable[..., Any], operands: list[ast.expr]) -> Function:
+        parts = [_compile(operand, depth + 1) for operand in operands]
+        return lambda x, y: np.asarray(operation(*(part(x, y) for part in parts)), dtype=float)
+
+    match node:
+        case ast.Constant(value=int() | float() as value):
+            number = float(value)
+            return lambda x, y: number
+        case ast.Name(id=name) if name in _NAMES:
+            return _NAMES[name]
+        case ast.Name(id=name):
+            raise ValueError(f"unknown name {name!r}; the names are {listing(_NAMES)}")
+        case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
+            return applied(_OPERATORS[type(op)], [left, right])
+        case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
+            return applied(_OPERATORS[type(op)], [operand])
+        case ast.BoolOp(op, values):
+            return applied(lambda *terms: functools.reduce(_OPERATORS[type(op)], terms), values)
+        case ast.IfExp(test, body, orelse):
+            return applied(np.where, [test, body, orelse])
+        case ast.Compare(left, ops, others) if all(type(op) in _OPERATORS for op in ops):
+            return applied(lambda *terms: _chain(ops, terms), [left, *others])
+        case ast.Call(ast.Name(id=name), args, []):
+            if name not in _FUNCTIONS:
+                raise ValueError(f"unknown function {name!r}; the functions are {listing(_FUNCTIONS, 50)}")
+            function, fewest, most = _FUNCTIONS[name]
+            if not fewest <= len(args) <= most:
+                raise ValueError(f"{name} takes {fewest} argument(s), not {len(args)}")
+            return applied(function, args)
+    raise ValueError(f"{ast.unparse(node)[:60]!r} is not allowed")
+
+
+def _chain(ops: list[ast.cmpop], terms: tuple[Any, ...]) -> Any:
+    return functools.reduce(np.logical_and, (_OPERATORS[type(op)](*terms[k : k + 2]) for k, op in enumerate(ops)))
+
+
+def as_function(value: Any, what: str) -> Function:
+    """A number, a formula or a function, as a function of the arrays x and y."""
+    if isinstance(value, str):
+        return parse_formula(value)
+    if isinstance(value, numbers.Real):
+        return lambda x, y: float(value)
+    if callable(value):
+        return value
+    raise InputError(f"{what} must be a number, a formula or a function of x and y, not {type(value).__name__}")
+
+
+def values_at(function: Function, points: Array, what: str) -> Array:
+    """Evaluate at points of shape (..., 2), giving one value each."""
+    flat = points.reshape(-1, 2)
+    if not len(flat):
+        return np.zeros(points.shape[:-1])
+    with np.errstate(all="ignore"):
+        values = function(flat[:, 0].copy(), flat[:, 1].copy())
+    try:
+        return np.array(np.broadcast_to(np.asarray(values, dtype=float), len(flat))).reshape(points.shape[:-1])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{what} must give one number for each point ({error})") from None
+
+
+def finite_values_at(function: Function, points: Array, what: str) -> Array:
+    values = values_at(function, points, what)
+    require(np.isfinite(values), values, points, f"{what} must be finite")
+    return values
+
+
+def require(good: Array, values: Array, points: Array, rule: str) -> None:
+    """Raise an error that gives the first place where a rule is broken."""
+    if not good.all():
+        at = np.unravel_index(np.argmin(good), good.shape)
+        raise InputError(f"{rule}, but it is {values[at].tolist()} at {place(points[at])}")
