@@ -1,5 +1,6 @@
 // Every kernel's entry: a loop over [begin, end) around a per-item function.
 // Python reads these signatures to check each launch, and passes arguments by these names.
+#include "algebra.cuh"
 #include "dynamics.cuh"
 #include "mend.cuh"
 #include "seeding.cuh"
@@ -30,12 +31,12 @@ KERNEL(list_flagged, const Flag* flags, const int* totals, int offset, int* out)
     FOR_EACH(i) if (flags[i]) out[totals[i] - 1] = int(i) + offset;
 }
 
-// Item i sums every lanes-th value in order, so the result is the same for any thread count.
+// Lane i sums its share of the values in order, so the result is the same for any thread count.
 KERNEL(sum_and_max, const float* values, Index count, Index lanes, double* partial) {
     FOR_EACH(i) {
         double sum = 0;
         float most = 0;
-        for (Index k = i; k < count; k += lanes) { sum += values[k]; most = greater(most, magnitude(values[k])); }
+        FOR_SHARE(k, i, lanes, count) { sum += values[k]; most = greater(most, magnitude(values[k])); }
         partial[2 * i] = sum;
         partial[2 * i + 1] = most;
     }
@@ -51,9 +52,10 @@ KERNEL(sort_keys, BUBBLE_ARGS, int grouped, Key* keys) {
     FOR_EACH(i) keys[i] = track[i] == DEAD ? Key(4) << 60 : Key(grouped ? group_of(track[i]) : 0) << 60 | curve_key(point_at(xy, i));
 }
 
+// Where the deep, the sleeping and the outline's bubbles end.
 KERNEL(group_ends, BUBBLE_ARGS, Index count, int* out) {
     FOR_EACH(i)
-        for (int group = group_of(track[i]); group < (i + 1 < count ? group_of(track[i + 1]) : 4); ++group) out[group] = int(i + 1);
+        for (int group = group_of(track[i]); group < (i + 1 < count ? lesser(group_of(track[i + 1]), 3) : 3); ++group) out[group] = int(i + 1);
 }
 
 KERNEL(hash_bubbles, BUBBLE_ARGS, HASH_ARGS) {
@@ -227,5 +229,32 @@ KERNEL(mend_patches, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor,
         for (int n = 0; n < 3; ++n) tries[cell[n]] = Flag(greater<int>(tries[cell[n]], tried + 1));
         BY_MODEL(mend_around, BUBBLES, WEB, CURVES, WEIGHTS, seeds[k], tried, scramble(seeds[k], salt),
                  spare + SPARES * int(k), spare_cell + 2 * SPARES * k);
+    }
+}
+
+// Linear algebra
+
+// out = keep * y + scale * A x
+KERNEL(multiply_add, MATRIX_ARGS, const double* x, double scale, const double* y, double keep, double* out) {
+    FOR_EACH(i) out[i] = (keep ? keep * y[i] : 0) + scale * row_times(row_start, columns, entries, x, i);
+}
+
+// One step of a Chebyshev smoother. With `fresh` on, x counts as zero.
+KERNEL(smooth, MATRIX_ARGS, const double* scaling, const double* b, const double* x, int fresh, double carry, double gain,
+       double* step, double* out) {
+    FOR_EACH(i) {
+        const double residual = fresh ? b[i] : b[i] - row_times(row_start, columns, entries, x, i);
+        step[i] = (carry ? carry * step[i] : 0) + gain * scaling[i] * residual;
+        out[i] = fresh ? step[i] : x[i] + step[i];
+    }
+}
+
+KERNEL(combine, const double* x, double scale, const double* y, double* out) { FOR_EACH(i) out[i] = scale * x[i] + y[i]; }
+
+KERNEL(dot_product, const double* x, const double* y, Index count, Index lanes, double* partial) {
+    FOR_EACH(i) {
+        double sum = 0;
+        FOR_SHARE(k, i, lanes, count) sum += x[k] * y[k];
+        partial[i] = sum;
     }
 }

@@ -11,6 +11,8 @@ using Flag = unsigned char;
 #define DEVICE_CALL __attribute__((noinline))
 #define KERNEL(name, ...) void name(Index begin, Index end, __VA_ARGS__)
 #define FOR_EACH(i) for (Index i = begin; i < end; ++i)
+// A lane's share of a reduction: adjacent values here, and interleaved ones on a GPU, where that coalesces.
+#define FOR_SHARE(k, lane, lanes, count) for (Index k = count * lane / lanes, stop = count * (lane + 1) / lanes; k < stop; ++k)
 #define VECTORISE _Pragma("omp simd")
 #define UNROLL _Pragma("GCC unroll 16")
 
@@ -32,6 +34,7 @@ DEVICE float float_of(int bits) { float x; __builtin_memcpy(&x, &bits, 4); retur
 #define KERNEL(name, ...) extern "C" __global__ void name(Index begin, Index end, __VA_ARGS__)
 #define FOR_EACH(i) \
     for (Index i = begin + Index(blockIdx.x) * blockDim.x + threadIdx.x; i < end; i += Index(gridDim.x) * blockDim.x)
+#define FOR_SHARE(k, lane, lanes, count) for (Index k = lane; k < count; k += lanes)
 #define VECTORISE
 #define UNROLL _Pragma("unroll")
 

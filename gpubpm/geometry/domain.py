@@ -34,6 +34,7 @@ class Domain:
     fixed: Array = field(default_factory=lambda: np.zeros((0, 2)))  # points that the user asked for
     region_sizes: Mapping[str, float] = field(default_factory=dict)  # upper bounds on the size
     periods: tuple[tuple[str, str], ...] = ()  # tags that are translated copies
+    default_size: Callable[[], Any] | None = None  # gives what the file suggests, for a user who asks for no size
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -71,6 +72,10 @@ class Domain:
         solid = shapely.multipolygons(self._faces[0])
         shapely.prepare(solid)
         return solid
+
+    @property
+    def _inner_point(self) -> Array:
+        return shapely.get_coordinates(shapely.point_on_surface(self._faces[0][0]))[0]
 
     def _holds(self, points: Array) -> Array:
         return shapely.intersects_xy(self._solid, points[..., 0], points[..., 1])

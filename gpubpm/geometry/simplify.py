@@ -4,8 +4,10 @@ import numpy as np
 import shapely
 
 from ..arrays import Array
+from ..errors import InputError
 from . import curves
-from .arrangement import Arrangement, Sketch
+from .arrangement import Arrangement, Mark, Sketch
+from .delaunay import OUTSIDE
 from .domain import Domain, fill
 from .shapes import from_regions, polygons_of
 
@@ -20,11 +22,25 @@ def simplify(domain: Domain, tolerance: float) -> Domain:
         shape = domain.to_shapely().buffer(radius, quad_segs=3).buffer(-2 * radius, quad_segs=3).buffer(radius, quad_segs=3)
         if polygons_of(shape):
             smoothed = from_regions({domain.regions[0]: polygons_of(shape)}, tags=domain.tags)
-            return _thinned(smoothed._with(region_sizes=domain.region_sizes), 0.7 * tolerance)
-    return _thinned(domain, tolerance)
+            return thinned(smoothed._with(region_sizes=domain.region_sizes), 0.7 * tolerance)
+    return thinned(_without_specks(domain, tolerance), tolerance)
 
 
-def _thinned(domain: Domain, tolerance: float) -> Domain:
+def _without_specks(domain: Domain, tolerance: float) -> Domain:
+    """Give each island or hole that is smaller than the tolerance to what surrounds it."""
+    plan = Arrangement(domain._sketch())
+    region = np.r_[domain._region_at(plan.inner_points()), OUTSIDE]
+    speck = np.r_[2 * shapely.minimum_bounding_radius(plan.polygons) < tolerance, False]
+    if speck[:-1][region[:-1] != OUTSIDE].all():
+        raise InputError(f"the tolerance {tolerance:g} is larger than the whole shape")
+    for own, other in (plan.beside.T, plan.beside.T[::-1]):
+        bordering = speck[own] & ~speck[other]
+        region[own[bordering]] = region[other[bordering]]
+    plan.labels[speck[plan.beside].any(axis=1)] = [labels - {Mark.EMBEDDED} for labels in plan.labels[speck[plan.beside].any(axis=1)]]
+    return fill(plan, region[:-1], domain.regions)._with(region_sizes=domain.region_sizes, periods=domain.periods)
+
+
+def thinned(domain: Domain, tolerance: float) -> Domain:
     chains, sketch = domain.chains, domain._sketch()
     labels = np.fromiter(domain._labels(), object)
     movable = chains.straight.copy()

@@ -1,0 +1,41 @@
+"""The kernels, compiled for the host and run on a pool of threads."""
+
+import os
+from typing import Any
+
+from ..errors import InputError, whole
+from .base import Backend
+
+MAX_THREADS = 1024
+
+# Items that are worth waking a thread for: about 20 microseconds of work.
+_GRAIN = {
+    "mend_patches": 1, "claim_patches": 8, "flag_winning_patches": 16, "fill_lattice": 64, "offer_sites": 32, "sum_and_max": 256,
+    "list_neighbours": 64, "find_stars": 64, "polish": 64, "propose_edits": 128, "survey": 128, "flag_roomy": 128, "slide": 256,
+    "force_and_step": 512, "refresh_sizes": 512, "rate_cells": 512, "apply_edits": 256, "dot_product": 256,
+}  # fmt: skip
+
+
+def thread_count(threads: int | None) -> int:
+    if threads is None and (text := os.environ.get("GPUBPM_THREADS")):
+        return whole(int(text) if text.isdecimal() else text, "GPUBPM_THREADS", 1, MAX_THREADS)
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return whole(threads, "threads", 1, MAX_THREADS)
+
+
+class CpuBackend(Backend):
+    name = "cpu"
+
+    def __init__(self, threads: int | None = None, instruction_set: str | None = None) -> None:
+        self.threads = thread_count(threads)
+        try:
+            import _gpubpm_cpu
+        except ImportError as error:
+            raise InputError(f"the cpu backend is not built ({error}); install gpubpm with pip, or use the numpy backend") from error
+        self.instruction_set = instruction_set or _gpubpm_cpu.instruction_sets()[-1]
+        # Each run has its own pool, so that none outlives a fork or is shared between threads.
+        self._runner = _gpubpm_cpu.Runner(self.threads, self.instruction_set)
+
+    def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
+        self._runner.launch(kernel, begin, end, _GRAIN.get(kernel, 4096), arguments)

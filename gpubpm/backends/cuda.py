@@ -1,0 +1,109 @@
+"""The kernels on a GPU, through CuPy."""
+
+import importlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError, whole
+from .base import Backend, DeviceArray
+from .source import kernel_source, signatures
+
+# Without fused multiply-adds, a test on an edge gives the same answer from both its sides.
+OPTIONS = ("--std=c++17", "--fmad=false")
+OLDEST_CARD = 75  # compute capability; CUDA 13 compiles for nothing older
+DEVICE_BYTES_PER_BUBBLE = 250
+BLOCK = 128
+MAX_BLOCKS = 1 << 20  # kernels stride over what is left
+MEND_BLOCKS = 256  # each thread of a repair holds three patches in local memory
+
+
+class CudaBackend(Backend):
+    name = "cuda"
+
+    def __init__(self, device: int | None = None) -> None:
+        index = 0 if device is None else whole(device, "device", 0)
+        try:
+            self.cupy = cupy = importlib.import_module("cupy")
+        except ImportError as error:
+            raise InputError(
+                'the cuda backend needs CuPy: run pip install ".[cuda12]" or ".[cuda13]" in the checkout, '
+                "to match the CUDA version that nvidia-smi shows"
+            ) from error
+        try:
+            count = cupy.cuda.runtime.getDeviceCount()
+        except RuntimeError as error:
+            raise InputError(
+                f"the cuda backend found no GPU with a working driver ({error}); install or update the NVIDIA driver "
+                "until nvidia-smi lists the card, or use the cpu backend"
+            ) from error
+        if index >= count:
+            raise InputError(f"there is no GPU number {index}: this machine has {count}, numbered from 0")
+        self.array_type, self.index = cupy.ndarray, index
+        self.device = cupy.cuda.Device(index)
+        capability = int(self.device.compute_capability)
+        if capability < OLDEST_CARD:
+            raise InputError(
+                f"GPU {index} has compute capability {capability / 10}, and gpubpm needs {OLDEST_CARD / 10} or later; "
+                "choose another with --device, or use the cpu backend"
+            )
+        try:
+            with self.device:
+                module = cupy.RawModule(code=kernel_source(), options=OPTIONS)
+                self._kernels = {name: module.get_function(name) for name in signatures()}
+        except Exception as error:  # CuPy's compiler and loader errors share no other base
+            raise InputError(
+                f"the kernels could not be loaded on GPU {index} ({error}); check that the installed extra, cuda12 or cuda13, "
+                "matches the CUDA version that nvidia-smi shows"
+            ) from error
+
+    def describe(self) -> str:
+        runtime = self.cupy.cuda.runtime
+        name = runtime.getDeviceProperties(self.index)["name"].decode()
+        return (
+            f"GPU {self.index}: {name}, sm_{self.device.compute_capability}, {self.device.mem_info[1] / 2**30:.0f} GB, "
+            f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}, CuPy {self.cupy.__version__}"
+        )
+
+    def check_room(self, bubbles: float) -> None:
+        with self.device:
+            free = self.device.mem_info[0] + self.cupy.get_default_memory_pool().free_bytes()
+        if bubbles * DEVICE_BYTES_PER_BUBBLE > free:
+            raise InputError(
+                f"about {bubbles:.2g} bubbles need {bubbles * DEVICE_BYTES_PER_BUBBLE / 2**20:,.0f} MB on GPU {self.index}, "
+                f"which has {free / 2**20:,.0f} MB free; ask for a larger size, or use the cpu backend"
+            )
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        with self.device:
+            try:
+                yield
+            except self.cupy.cuda.memory.OutOfMemoryError as error:
+                raise InputError(f"GPU {self.index} ran out of memory ({error}); a checkpoint can be resumed on the cpu backend") from None
+
+    def empty(self, shape: int | tuple[int, ...], dtype: Any) -> DeviceArray:
+        return self.cupy.empty(shape, dtype)
+
+    def upload(self, array: Array, dtype: Any) -> DeviceArray:
+        return self.cupy.asarray(np.ascontiguousarray(array, dtype))
+
+    share = upload
+
+    def download(self, array: DeviceArray, copy: bool = True) -> Array:
+        return array.get()
+
+    def running_sum(self, array: DeviceArray) -> DeviceArray:
+        return self.cupy.cumsum(array, dtype=np.int32)
+
+    def stable_order(self, keys: DeviceArray) -> DeviceArray:
+        return self.cupy.argsort(keys).astype(np.int32)  # CuPy's sort is stable
+
+    def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
+        # CuPy would pass a Python int as 64 bits and a float as a double, whatever the kernel declares.
+        typed = [value if is_array else dtype.type(value) for value, (_, dtype, is_array) in zip(arguments, signatures()[kernel], strict=True)]
+        blocks = min(-(-(end - begin) // BLOCK), MEND_BLOCKS if kernel == "mend_patches" else MAX_BLOCKS)
+        self._kernels[kernel]((blocks,), (BLOCK,), (np.int64(begin), np.int64(end), *typed))

@@ -1,0 +1,33 @@
+"""Midnodes for six-node triangles."""
+
+import numpy as np
+
+from ..arrays import Array, cross
+from ..errors import warn
+from .topology import Edges
+
+
+def midnodes(points: Array, cells: Array, edges: Edges, curved: Array, middles: Array) -> Array:
+    """(e, 2): the middle of each edge, on the true curve for the `curved` ones unless that would fold a cell."""
+    straight = points[edges.nodes].mean(axis=1)
+    nodes, bent = straight.copy(), edges.index(curved)
+    nodes[bent] = middles
+    touched = np.unique(edges.sides[bent][edges.sides[bent] >= 0] // 3)
+    moved = np.zeros(len(nodes), bool)
+    for attempt in range(8):
+        folded = edges.of_cell[touched[_least_jacobian(points[cells[touched]], nodes[edges.of_cell[touched]]) <= 0]]
+        if not len(folded):
+            break
+        moved[folded] = True
+        nodes[folded] = straight[folded] + (nodes[folded] - straight[folded]) * (0.5 if attempt < 5 else 0)
+    if moved[bent].any():
+        warn(f"{moved[bent].sum()} midnodes were moved off their curve, as at a cusp, so that no cell folds")
+    return nodes
+
+
+def _least_jacobian(corners: Array, middles: Array) -> Array:
+    """A lower bound on each cell's Jacobian: its least Bernstein coefficient."""
+    a, b, c = corners.transpose(1, 0, 2)
+    ab, bc, ca = (2 * middles - (corners + corners[:, [1, 2, 0]]) / 2).transpose(1, 0, 2)
+    du, dv = (ab - a, b - ab, bc - ca), (ca - a, bc - ab, c - ca)
+    return np.min([cross(du[i], dv[j]) + cross(du[j], dv[i]) for i in range(3) for j in range(i + 1)], axis=0)

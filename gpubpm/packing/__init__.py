@@ -1,0 +1,1 @@
+"""Packing bubbles into a domain. `method.py` holds the whole method."""

@@ -1,0 +1,103 @@
+"""Triangulate the bubbles. Kernels find most stars; the exact triangulator gets the outline and the unclear spots."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, find, pair_keys
+from ..backends import DeviceArray
+from ..geometry import OUTSIDE
+from ..geometry.chains import Outline
+from ..geometry.delaunay import UNKNOWN, TangledError, triangulate
+from .boundary import outline_bubbles
+from .bubbles import Bubbles, Workspace
+
+STAR_WIDTH = 8
+CERTIFIED = 2**30  # labels a face that stars have filled; it outranks every region
+
+
+class Connected(NamedTuple):
+    """Settled cells number `split` bubbles first, then the deep ones."""
+
+    bubbles: Bubbles
+    deep: Bubbles
+    cells: DeviceArray  # those with no deep node
+    walls: DeviceArray  # for their sides: -1, or 2 * chain + (1 if the side runs against it)
+    settled: DeviceArray  # the other cells
+    split: int
+    first_awake: int = 0
+
+
+def connect(work: Workspace, bubbles: Bubbles, deep: Bubbles) -> Connected:
+    backend = work.backend
+    work.run("refresh_sizes", bubbles.count, bubbles, work.constants, drop_strays=1)
+    bubbles = work.regrouped(bubbles)
+    outline, nodes = work.outline_of(bubbles)
+    if len((untangled := outline.untangled()).along) > len(outline.along):
+        added = work.upload({name: column[len(nodes) :] for name, column in outline_bubbles(work.field, untangled).items()})
+        work.run("refresh_sizes", added.count, added, work.constants, drop_strays=0)
+        bubbles = work.regrouped(work.joined(bubbles, added))
+        outline, nodes = work.outline_of(bubbles)
+
+    everything = work.joined(bubbles, deep)
+    starred, unclear, fence = _stars(work, everything)
+    xy = backend.download(work.take(everything["xy"], backend.upload(unclear, np.int32)))
+    try:
+        rest, walls, strays = _fill(work, xy, unclear, outline, nodes, fence)
+        if starred.shape[0] + len(rest) != _cell_count(work, outline, everything.count - len(strays)):
+            raise TangledError("a star reaches across the outline")
+    except TangledError:
+        starred, xy = starred[:0], backend.download(everything["xy"])
+        rest, walls, strays = _fill(work, xy, np.arange(len(xy)), outline, nodes, fence[:0])
+    if max(rest.max(), strays.max(initial=0)) >= bubbles.count:
+        bubbles, deep = everything, work.new_bubbles(0)
+    del everything
+
+    work.run("delete_bubbles", len(strays), bubbles, rows=backend.upload(strays, np.int32))
+    settled, loose = work.take(starred, work.rows_between(starred, bubbles.count)), work.rows_between(starred, 0, bubbles.count - 1)
+    work.run("pin_nodes", settled.size, cells=settled, first_free=int(nodes.max()) + 1, count=bubbles.count, track=bubbles["track"])
+    shape = (loose.shape[0] + len(rest), 3)
+    all_cells, all_walls = backend.empty(shape, np.int32), backend.full(shape, -1, np.int32)
+    all_cells[: len(rest)], all_walls[: len(rest)] = backend.upload(rest, np.int32), backend.upload(walls, np.int32)
+    work.take(starred, loose, out=all_cells[len(rest) :])
+    return Connected(bubbles, deep, all_cells, all_walls, settled, bubbles.count, int(nodes.min()))
+
+
+def _stars(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, Array, Array]:
+    """The certified cells, the bubbles with no certified star, and the edges between those that have a cell on the left."""
+    backend, count = work.backend, bubbles.count
+    stars = {"stars": backend.empty((STAR_WIDTH, count), np.int32), "stride": count, "degree": work.flags(count)}
+    flags, counts = work.flags(count), backend.empty(count, np.int32)
+    work.run("find_stars", count, bubbles, work.hashed(bubbles), stars, flags=flags)
+    work.run("star_triangles", count, stars, totals=counts, cells=counts, write=0)
+    totals = backend.running_sum(counts)
+    cells = backend.empty((work.last(totals), 3), np.int32)
+    work.run("star_triangles", count if cells.size else 0, stars, totals=totals, cells=cells, write=1)
+    fenced = work.flags(cells.shape[0])
+    work.run("flag_fence", cells.shape[0], stars, cells=cells, flags=fenced)
+    return cells, backend.download(work.flagged(flags)), backend.download(work.take(cells, work.flagged(fenced)))[:, 1:]
+
+
+def _fill(work: Workspace, xy: Array, unclear: Array, outline: Outline, nodes: Array, fence: Array) -> tuple[Array, Array, Array]:
+    """Triangulate between the outline and the fence. Returns the cells, their walls, and the bubbles left outside."""
+    both_sides = find(pair_keys(fence), pair_keys(fence[:, ::-1])) >= 0
+    once = ~both_sides | (fence[:, 0] < fence[:, 1])
+    segments = np.searchsorted(unclear, np.r_[nodes[outline.segments], fence[once]])
+    sides = np.r_[work.field.shape.sides[outline.owner], np.c_[np.full(once.sum(), CERTIFIED), np.where(both_sides[once], CERTIFIED, UNKNOWN)]]
+    cells, labels, walls = triangulate(xy, segments, sides)
+    strays = np.delete(unclear, cells[labels != OUTSIDE].ravel())
+    cells, walls = (array[(labels != OUTSIDE) & (labels != CERTIFIED)] for array in (cells, walls))
+    return unclear[cells], chain_walls(outline, walls), strays
+
+
+def chain_walls(outline: Outline, walls: Array) -> Array:
+    """From walls by segment to walls by chain."""
+    real = (walls >= 0) & (walls < 2 * len(outline.owner))
+    return np.where(real, 2 * outline.owner[np.where(real, walls // 2, 0)] + walls % 2, -1)
+
+
+def _cell_count(work: Workspace, outline: Outline, nodes: int) -> int:
+    """By Euler's formula, cells - 2 nodes + boundary edges is the same for every triangulation of a domain."""
+    field = work.field
+    outer = (field.shape.sides == OUTSIDE).any(axis=1)
+    return int(len(field.cells) + 2 * (nodes - len(field.xy)) + outer[field.outline.owner].sum() - outer[outline.owner].sum())

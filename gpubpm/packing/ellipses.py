@@ -1,0 +1,93 @@
+"""Packing in a metric. Ellipses are joined from the start, so each finds its neighbours in the web at any aspect ratio."""
+
+import numpy as np
+
+from ..geometry import OUTSIDE
+from ..geometry.chains import Outline
+from ..geometry.delaunay import triangulate, walls_of
+from .boundary import outline_bubbles, spaced_outline
+from .bubbles import FREE, Workspace
+from .connect import chain_walls
+from .finishing import mend_worst
+from .state import Iteration, Options, Packing
+from .web import Limits, Web, renumbered
+
+SPARSE, CROWDED = 5.45, 6.5  # overlap ratios at which a bubble's edges are 9% too long, or 8% too short
+COUNT_TOLERANCE = 0.004
+
+
+def seed(work: Workspace, options: Options) -> Packing:
+    """Start from the mesh that holds the field."""
+    field = work.field
+    outline, cells, first = field.outline, field.cells, len(field.outline.points)
+    if len(field.shape.twins):  # their nodes cannot change later, so they are spaced now
+        spaced, twins = spaced_outline(field), field.shape.twins[:, :2]
+        old, new = ~np.isin(outline.chain, twins), np.isin(spaced.chain, twins)
+        outline = Outline(outline.chains, np.r_[outline.chain[old], spaced.chain[new]], np.r_[outline.along[old], spaced.along[new]])
+        cells, labels, _ = triangulate(np.r_[outline.points, field.xy[first:]], outline.segments, field.shape.sides[outline.owner])
+        cells = cells[labels != OUTSIDE]
+    count = len(field.xy) - first
+    inner = {"xy": field.xy[first:], "size": np.ones((count, 3)), "home": field.home_of_node[first:], "track": np.full(count, FREE)}
+    bubbles = work.joined(work.upload(outline_bubbles(field, outline)), work.upload({**inner, "along": np.zeros(count)}))
+    walls = chain_walls(outline, walls_of(cells, outline.segments, bubbles.count))
+    web = work.backend.upload(cells, np.int32), work.backend.upload(walls, np.int32)
+    return Packing(work, options, bubbles, work.new_bubbles(0), work.new_bubbles(0), web)
+
+
+def iterate(state: Packing) -> Iteration:
+    """Split and collapse by edge length, then by overlap ratio, relaxing in between."""
+    assert state.web is not None
+    work, before = state.work, state.bubbles.count
+    web = Web(work, state.bubbles, *state.web, 0, state.options.salt(len(state.history)))
+    most = 20 * work.field.node_estimate() + 10 * before
+    web.refresh_sizes()
+    web.flip(3)
+    for turn in range(200):  # a round halves some of the longest edges
+        changed = web.resize(Limits())
+        web.refresh_sizes()
+        web.flip(1)
+        if turn % 2:
+            web.polish(2)
+        if changed < 0.005 * web.count or web.count > most:
+            break
+    for _ in range(4):
+        web.polish(3)
+        web.flip(1)
+        web.resize(Limits(1.4, 0.68, SPARSE, CROWDED, 0.15))
+    _meet_count(web)
+    web.polish(4)
+    web.flip(2)
+
+    errors = web.badness(1e30, 1)
+    epsilon, energy = work.sum_and_max(errors)[::-1]
+    bubbles, cells, walls = web.living()
+    rows, number = renumbered(work, bubbles)
+    state.bubbles, state.web = work.chosen(bubbles, rows), (work.take(number, cells.reshape(-1)).reshape(-1, 3), walls)
+    return Iteration(epsilon, state.bubbles.count, web.count - before, web.count - state.bubbles.count, web.sweeps, energy, 0)
+
+
+def _meet_count(web: Web) -> None:
+    """Insert at sparse bubbles, or delete crowded ones, until there are as many triangles as the metric holds."""
+    wanted = web.work.field.triangle_estimate()
+    for turn in range(12):
+        surplus = web.work.rows_between(web.arrays["cells"], 0).shape[0] / wanted - 1
+        if abs(surplus) < max(COUNT_TOLERANCE, 1.5 / wanted):
+            break
+        margin, chance = max(0.3 - 0.04 * turn, 0), min(3 * abs(surplus), 0.3)
+        web.resize(Limits(1.5, 0.5, 0, 6 + margin, chance) if surplus > 0 else Limits(1.5, 0.5, 6 - margin, 99, chance))
+        web.polish(2)
+        web.flip(1)
+
+
+def has_converged(state: Packing) -> bool:
+    history = state.history
+    return len(history) > 1 and history[-1].energy > 0.85 * history[-2].energy
+
+
+def finish(web: Web) -> None:
+    web.polish(6)
+    web.flip(2)
+    mend_worst(web, int(200 + 0.05 * web.count), 0.12, 0.2)
+    _meet_count(web)
+    web.polish(6)
+    web.flip(2)

@@ -1,0 +1,77 @@
+"""Where the size is constant, the crystal is a lattice, written directly."""
+
+import numpy as np
+
+from ..arrays import Array, norm
+from ..geometry.chains import Outline
+from ..sizing.field import SizeField
+from .bubbles import Bubbles, Workspace
+
+TOLERANCE = 0.004  # sizes this close to a plateau's belong to it
+AWAKE_DEPTH = 9.0  # rings: strain from the edge of a lattice has faded by here
+MAX_PLATEAUS = 6
+FEWEST_SITES = 12
+
+
+def plateaus(field: SizeField) -> list[float]:
+    """The sizes that hold over large areas, the one with most bubbles first."""
+    sizes = field.size[field.cells]
+    flat = sizes.max(axis=1) <= sizes.min(axis=1) * (1 + 1e-6)
+    values, which = np.unique(sizes[flat, 0], return_inverse=True)
+    sites = np.bincount(which, field.areas[flat], len(values)) / values**2
+    found: list[float] = []
+    for k in np.argsort(-sites, kind="stable")[:MAX_PLATEAUS]:
+        if sites[k] >= max(FEWEST_SITES, 0.02 * sites.max()) and all(abs(values[k] / size - 1) > 3 * TOLERANCE for size in found):
+            found.append(float(values[k]))
+    return found
+
+
+def aligned_frame(field: SizeField, outline: Outline, size: float) -> Array:
+    """(3, 2): an origin and two basis vectors. One row lies on the straight side with most bubbles of this size."""
+    chains = outline.chains
+    ends = chains.vertices[chains.ends]
+    lengths = norm(ends[:, 1] - ends[:, 0])
+    fitting = np.abs(outline.lengths / size - 1) < 0.05
+    score = np.round(np.bincount(outline.owner, fitting * outline.lengths / size) * chains.straight, 3)
+    best = int(score.argmax())
+    origin, step = np.zeros(2), np.array([size, 0.0])
+    if score[best] >= 3:
+        segments = np.flatnonzero(fitting & (outline.owner == best))
+        middle = segments[len(segments) // 2]
+        spacing = outline.lengths[middle] if abs(outline.lengths[middle] / size - 1) < 0.01 else size
+        origin, step = outline.points[outline.segments[middle, 0]], (ends[best, 1] - ends[best, 0]) * spacing / lengths[best]
+    return np.array([origin, step, np.array([[0.5, -np.sqrt(0.75)], [np.sqrt(0.75), 0.5]]) @ step])
+
+
+def depths(field: SizeField, outline: Outline, size: float) -> Array:
+    """At each node of the field, the distance in sizes to where this plateau ends."""
+    from scipy.spatial import cKDTree
+
+    off = np.abs(field.size / size - 1) > TOLERANCE
+    edge = np.zeros(len(field.xy), bool)
+    edge[field.cells[off[field.cells].any(axis=1)]] = True
+    edge[: len(field.outline.points)] = True
+    depth = np.zeros(len(field.xy))
+    ends = np.r_[outline.points, field.xy[edge & ~off]]
+    depth[~edge] = cKDTree(ends, balanced_tree=False, compact_nodes=False).query(field.xy[~edge], distance_upper_bound=60 * size)[0] / size
+    return np.minimum(depth, 60)
+
+
+def lattice_bubbles(work: Workspace, frame: Array, size: float, depth: Array) -> Bubbles:
+    field, backend = work.field, work.backend
+    lattice = {
+        "uv": backend.upload((field.xy - frame[0]) @ np.linalg.inv(frame[1:]), np.float64),
+        "depth": backend.upload(depth, np.float32),
+        "frame": backend.upload(frame, np.float64),
+        "spacing": size,
+        "tolerance": TOLERANCE,
+        "awake_depth": AWAKE_DEPTH,
+        "start": 0,
+    }
+    counts = backend.empty(len(field.cells), np.int32)
+    work.run("fill_lattice", len(field.cells), work.new_bubbles(1), work.constants, lattice, totals=counts, write=0)
+    totals = backend.running_sum(counts)
+    sites = work.new_bubbles(work.last(totals))
+    if sites.count:
+        work.run("fill_lattice", len(field.cells), sites, work.constants, lattice, totals=totals, write=1)
+    return sites

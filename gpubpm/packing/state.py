@@ -1,0 +1,49 @@
+"""What a run is asked to do, and all that it needs to go on."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..backends import DeviceArray
+from ..errors import one_of, whole
+from .bubbles import Bubbles, Workspace
+
+
+@dataclass(frozen=True)
+class Options:
+    seed: int = 0
+    start: str = "crystal"
+    finish: bool = True
+    max_iterations: int = 50
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "seed", whole(self.seed, "the seed", 0))
+        object.__setattr__(self, "max_iterations", whole(self.max_iterations, "max_iterations", 1, 100_000))
+        one_of(self.start, "start", ("crystal", "random"))
+        one_of(self.finish, "finish", (True, False))
+
+    def salt(self, iteration: int) -> int:
+        """Every random choice after seeding is a hash of this, so there is no generator's state to keep."""
+        return (self.seed * 1_000_003 + iteration * 10_007) % 2**31
+
+
+class Iteration(NamedTuple):
+    epsilon: float
+    bubbles: int
+    inserted: int
+    deleted: int
+    steps: int
+    energy: float
+    seconds: float  # since the start of the run
+
+
+@dataclass
+class Packing:
+    """The state after an outer iteration."""
+
+    work: Workspace
+    options: Options
+    bubbles: Bubbles
+    deep: Bubbles  # asleep inside a lattice, and out of every awake bubble's reach
+    best: Bubbles  # `bubbles` as they were when epsilon was least
+    web: tuple[DeviceArray, DeviceArray] | None = None  # cells and walls: ellipses stay joined from the start
+    history: list[Iteration] = field(default_factory=list)

@@ -1,0 +1,138 @@
+"""`generate` and `resume`: the field, the backend, the method, the checkpoint and the progress report, wired together."""
+
+from collections.abc import Callable
+from contextlib import nullcontext, suppress
+from typing import Any
+
+from .backends import BACKENDS, choose_backend
+from .errors import InputError, one_of, positive, whole
+from .geometry import Domain, as_domain
+from .mesh import Mesh
+from .packing import planning
+from .packing.bubbles import Workspace
+from .packing.method import pack, seed as seed_bubbles
+from .packing.state import Options
+from .packing.timing import Clock
+from .sizing import Metric
+from .sizing.field import SizeField
+from .sizing.metric import gives_tensors
+
+Progress = Callable[[str], None]
+
+
+def generate(
+    domain: Any,
+    size: Any = None,
+    *,
+    nodes: int | None = None,
+    metric: Any = None,
+    triangles: int | None = None,
+    grade: float | None = None,
+    backend: str = "auto",
+    seed: int = 0,
+    start: str | Mesh = "crystal",
+    finish: bool = True,
+    max_iterations: int = 50,
+    threads: int | None = None,
+    device: int | None = None,
+    checkpoint: Any = None,
+    checkpoint_every: int = 1,
+    keep_iterations: bool = False,
+    progress: Progress | None = None,
+) -> Mesh:
+    """Mesh a domain or a shapely geometry.
+
+    size: a number, a formula in x and y, f(x, y) on arrays, a `gpubpm.sizing` field, or a dict of those by region.
+    nodes: a node count to meet, in place of a size. With neither, the size suits the shape.
+    metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `triangles` scales it to a count.
+    grade: the size's largest slope: 0.25 by default, and unlimited for a metric.
+    start: "crystal", "random" (with finish=False, the paper's plain method), or an earlier mesh to repack.
+    threads, device: how many threads `cpu` uses, and which GPU `cuda` does.
+    checkpoint: an HDF5 file, written every `checkpoint_every` outer iterations; `keep_iterations` keeps each in it.
+    progress: called with the name of each stage as it begins.
+    """
+    previous = start if isinstance(start, Mesh) else None
+    options = Options(seed, "crystal" if isinstance(start, Mesh) else start, finish, max_iterations)
+    one_of(backend, "backend", ("auto", *BACKENDS))
+    if grade is not None and positive(grade, "the grade") > 1:
+        raise InputError(f"the grade must be at most 1, not {grade}")
+    domain = as_domain(domain)
+    size, metric = _size_or_metric(domain, size, metric, nodes, triangles)
+
+    def choose(count: float) -> Any:
+        return choose_backend(backend, count, threads, device)
+
+    clock = Clock(progress)
+    with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
+        with clock.stage("sizing"):
+            if metric is not None:
+                count = None if triangles is None else whole(triangles, "triangles", 2)
+                field = planning.MetricPlanner(domain, grade, options, choose).field(metric, count, previous)
+            elif nodes is not None:
+                field, made = planning.field_for_count(domain, whole(nodes, "nodes", 3), grade or planning.DEFAULT_GRADE, options, choose)
+                if made is not None and saver is None:
+                    made.report["seconds"]["sizing"] = clock.elapsed - sum(made.report["seconds"].values())
+                    return made
+                previous = None
+            else:
+                field = planning.field_for_size(domain, size, grade or planning.DEFAULT_GRADE)
+        return _run(field, choose, lambda work: seed_bubbles(work, options, previous), clock, saver)
+
+
+def resume(
+    checkpoint: Any, *, backend: str | None = None, threads: int | None = None, device: int | None = None, progress: Progress | None = None
+) -> Mesh:
+    """Go on from a checkpoint, by default on the backend that wrote it if that works here. A finished run gives its mesh."""
+    from .io.checkpoint import Checkpointer, load_run
+
+    stored = load_run(checkpoint)
+    if isinstance(stored, Mesh):
+        return stored
+
+    def choose(count: float) -> Any:
+        if backend is None:
+            with suppress(InputError):
+                return choose_backend(stored.backend, count, threads, device)
+        return choose_backend(backend or "auto", count, threads, device)
+
+    with Checkpointer(checkpoint, stored.every, stored.keep, stored.kept) as saver:
+        return _run(stored.field, choose, stored.restore, Clock(progress), saver)
+
+
+def _run(field: SizeField, choose: planning.Choose, begin: Callable[[Workspace], Any], clock: Clock, saver: Any) -> Mesh:
+    backend = choose(field.node_estimate())
+
+    def observe(state: Any) -> None:
+        if saver is not None:
+            with clock.stage("saving"):
+                saver.observe(state)
+
+    with backend.active():
+        with clock.stage("seeding"):
+            state = begin(Workspace(backend, field))
+        observe(state)
+        mesh = pack(state, clock, observe)
+    if saver is not None:
+        with clock.stage("saving"):
+            saver.finish(mesh)
+    return mesh
+
+
+def _checkpointer(path: Any, every: int, keep: bool) -> Any:
+    if path is None:
+        return nullcontext()
+    from .io.checkpoint import Checkpointer
+
+    return Checkpointer(path, whole(every, "checkpoint_every", 1), bool(keep))
+
+
+def _size_or_metric(domain: Domain, size: Any, metric: Any, nodes: Any, triangles: Any) -> tuple[Any, Metric | None]:
+    if sum(value is not None for value in (size, metric, nodes)) > 1:
+        raise InputError("give only one of a size, a metric and a node count")
+    if size is None and nodes is None and metric is None and domain.default_size:
+        size = domain.default_size()
+    if isinstance(size, Metric) or getattr(size, "shape", None) == (2, 2) or (callable(size) and gives_tensors(size, domain._inner_point)):
+        size, metric = None, size
+    if triangles is not None and metric is None:
+        raise InputError("a triangle count scales a metric; with a size, ask for a node count")
+    return size, metric if metric is None or isinstance(metric, Metric) else Metric(metric)

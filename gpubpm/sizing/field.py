@@ -1,0 +1,85 @@
+"""The sampled field that kernels read: sizes or metrics at the nodes of a background triangulation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, find, pair_keys, sides_of, signed_areas
+from ..geometry import Domain
+from ..geometry.chains import Outline
+from ..geometry.tips import Blunted
+
+CELL_AREA = np.sqrt(3) / 4  # of an equilateral triangle with unit sides
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Packing works in unit coordinates, in which the domain fits [-1, 1]^2."""
+
+    centre: Array
+    scale: float
+
+    @classmethod
+    def around(cls, domain: Domain) -> "Frame":
+        corners = np.reshape(domain.bounds, (2, 2))
+        return cls(corners.mean(axis=0), 0.501 * float(np.ptp(corners, axis=0).max()))
+
+    def world(self, points: Array) -> Array:
+        return points * self.scale + self.centre
+
+    def unit(self, points: Array) -> Array:
+        return (points - self.centre) / self.scale
+
+
+@dataclass(frozen=True, eq=False)
+class SizeField:
+    domain: Domain
+    shape: Blunted
+    frame: Frame
+    outline: Outline  # in unit coordinates, as are the rest
+    xy: Array  # (n, 2): the outline's points, then interior ones
+    cells: Array  # (m, 3)
+    size: Array  # float32: (n) sizes, or (n, 3) the xx, xy and yy of log(metric^(-1/2))
+
+    @property
+    def tensor(self) -> bool:
+        return self.size.ndim == 2
+
+    @cached_property
+    def across(self) -> Array:
+        """(m, 3): the cell beyond each side, or -1."""
+        sides = sides_of(self.cells)
+        return (find(pair_keys(sides), pair_keys(sides[:, ::-1])) // 3).reshape(-1, 3).astype(np.int32)
+
+    @cached_property
+    def home_of_node(self) -> Array:
+        home = np.zeros(len(self.xy), np.int32)
+        home[self.cells.ravel()] = np.repeat(np.arange(len(self.cells)), 3)
+        return home
+
+    @cached_property
+    def home_of_segment(self) -> Array:
+        near = np.flatnonzero((self.cells < len(self.outline.points)).sum(axis=1) >= 2)
+        segments = self.outline.segments
+        found = find(pair_keys(sides_of(self.cells[near])), pair_keys(np.stack([segments, segments[:, ::-1]])))
+        return near[found.max(axis=0) // 3].astype(np.int32)
+
+    @cached_property
+    def areas(self) -> Array:
+        return signed_areas(self.xy, self.cells)
+
+    def _mean_sizes(self) -> Array:
+        size = self.size.astype(float)
+        return np.exp((size[:, 0] + size[:, 2]) / 2) if self.tensor else size
+
+    def triangle_estimate(self, size: Array | None = None) -> float:
+        """How many triangles a mesh of these sizes, or of the field's own, has."""
+        a, b, c = (self._mean_sizes() if size is None else size)[self.cells.T]
+        if self.tensor:  # logarithms are interpolated
+            return float(self.areas @ (1 / (a * b) + 1 / (b * c) + 1 / (c * a))) / 3 / CELL_AREA
+        return float(self.areas @ (1 / (a + b) ** 2 + 1 / (b + c) ** 2 + 1 / (c + a) ** 2)) * 4 / 3 / CELL_AREA
+
+    def node_estimate(self, size: Array | None = None) -> float:
+        size = self._mean_sizes() if size is None else size
+        return (self.triangle_estimate(size) + float(self.outline.lengths @ (2 / size[self.outline.segments].sum(axis=1)))) / 2

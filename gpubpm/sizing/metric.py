@@ -1,0 +1,126 @@
+"""Metric fields: a tensor M at each point, in which every edge e should have e' M e = 1."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, as_points
+from ..errors import InputError, positive
+from ..formula import as_function, require, values_at
+from ..mesh import Mesh
+from . import tensors
+
+MAX_ASPECT = 10_000  # ellipses are held in float32
+
+
+def tensor_function(value: Any, what: str) -> Callable[[Array], Array]:
+    """From a function of x and y, or entries that are numbers, formulas or functions, to (n, 2) -> (n, 3)."""
+    if callable(value):
+
+        def at(points: Array) -> Array:
+            with np.errstate(all="ignore"):
+                return _entries(value(points[:, 0].copy(), points[:, 1].copy()), points, what)
+
+        return at
+    rows = list(value) if isinstance(value, list | tuple | np.ndarray) else []
+    flat = [entry for row in rows for entry in row] if len(rows) == 2 and all(np.ndim(row) == 1 for row in rows) else rows
+    if len(flat) not in (3, 4):
+        raise InputError(f"{what} must be a function, a 2 x 2 matrix, or its three entries xx, xy and yy")
+    parts = [as_function(entry, what) for entry in flat]
+    return lambda points: _symmetric(np.stack([values_at(part, points, what) for part in parts], axis=1), points, what)
+
+
+def _entries(result: Any, points: Array, what: str) -> Array:
+    count = len(points)
+    try:
+        if isinstance(result, np.ndarray) and result.shape in ((count, 3), (count, 2, 2)):
+            return _symmetric(result.reshape(count, -1).astype(float), points, what)
+        flat = [entry for row in result for entry in row] if len(result) == 2 else list(result)
+        columns = np.stack([np.broadcast_to(np.asarray(entry, float), count) for entry in flat], axis=1)
+    except (TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        columns = np.zeros((count, 0))
+    if columns.shape[1] not in (3, 4):
+        raise InputError(f"{what} must give a 2 x 2 matrix for each point, or its three entries xx, xy and yy")
+    return _symmetric(columns, points, what)
+
+
+def _symmetric(columns: Array, points: Array, what: str) -> Array:
+    require(np.isfinite(columns).all(axis=1), columns, points, f"{what} must be finite")
+    if columns.shape[1] == 3:
+        return columns
+    require(np.abs(columns[:, 1] - columns[:, 2]) <= 1e-6 * np.abs(columns).max(axis=1), columns, points, f"{what} must be symmetric")
+    return tensors.from_matrices(columns.reshape(-1, 2, 2))
+
+
+def gives_tensors(function: Any, point: Array) -> bool:
+    """Whether a function returns several numbers for each point."""
+    with np.errstate(all="ignore"):
+        result = function(np.full(5, point[0]), np.full(5, point[1]))
+    return len(result) in (2, 3) if isinstance(result, list | tuple) else np.ndim(result) > 1 and np.size(result) != 5
+
+
+def require_definite(values: Array, points: Array, what: str) -> Array:
+    require((values[:, 0] > 0) & (tensors.determinant(values) > 0), values, points, f"{what} (xx, xy, yy) must be positive definite")
+    return values
+
+
+class Metric:
+    """A metric from a function of x and y, or a 2 x 2 matrix or (xx, xy, yy) of numbers, formulas or functions."""
+
+    def __init__(self, tensor: Any) -> None:
+        given = tensor_function(tensor, "the metric")
+        self._at: Callable[[Array], Array] = lambda points: require_definite(given(points), points, "the metric")
+        self._nodal: tuple[Mesh, Array] | None = None
+
+    @classmethod
+    def _of(cls, at: Callable[[Array], Array], nodal: tuple[Mesh, Array] | None = None) -> "Metric":
+        metric = cls.__new__(cls)
+        metric._at, metric._nodal = at, nodal
+        return metric
+
+    @classmethod
+    def on_mesh(cls, mesh: Mesh, values: Any) -> "Metric":
+        """Tensors at the nodes, (n, 2, 2) or (n, 3). Their logarithms are interpolated, so that ellipses do not swell."""
+        nodal = require_definite(_entries(np.asarray(values), mesh.points, "the metric"), mesh.points, "the metric")
+
+        def at(points: Array) -> Array:
+            cell, weights = mesh._locator.nearest(points)
+            return tensors.exp(np.einsum("nk,nkd->nd", weights, tensors.log(nodal)[mesh.cells[cell]]))
+
+        return cls._of(at, (mesh, nodal))
+
+    @classmethod
+    def from_hessian(cls, hessian: Any, *, largest: float, smallest: float = 0.0, aspect: float = 1000, p: float = np.inf) -> "Metric":
+        """|H|, scaled for the L^p norm of the interpolation error. The bounds take care of a zero or singular Hessian."""
+        given = tensor_function(hessian, "the Hessian")
+        floor = positive(largest, "largest") ** -2
+        return cls._of(lambda points: lp_scaled(tensors.apply(lambda v: np.maximum(np.abs(v), floor), given(points)), p)).bounded(
+            smallest=smallest, largest=largest, aspect=aspect
+        )
+
+    def __call__(self, x: Any, y: Any) -> Array:
+        """(n, 2, 2) tensors."""
+        return tensors.as_matrices(self._at(as_points(np.c_[np.ravel(x), np.ravel(y)], "the points")))
+
+    def _mapped(self, change: Callable[[Array], Array]) -> "Metric":
+        return Metric._of(lambda points: change(self._at(points)), self._nodal and (self._nodal[0], change(self._nodal[1])))
+
+    def intersect(self, other: "Metric") -> "Metric":
+        """The coarsest metric that is at least as fine as both, in every direction."""
+        return Metric._of(lambda points: tensors.intersect(self._at(points), other._at(points)))
+
+    def bounded(self, *, smallest: float = 0.0, largest: float = np.inf, aspect: float = MAX_ASPECT) -> "Metric":
+        """Bound the sizes in every direction, and their ratio."""
+        if not (0 <= smallest <= largest and largest > 0 and aspect >= 1):
+            raise InputError(f"bounds need 0 <= smallest <= largest and aspect >= 1, not {smallest}, {largest} and {aspect}")
+        return self._mapped(lambda values: tensors.bounded(values, smallest, largest, aspect))
+
+
+def lp_scaled(metrics: Array, p: float) -> Array:
+    """det(M)^(-1 / (2 p + 2)) M, which spreads the error evenly in the L^p norm."""
+    if not p >= 1:
+        raise InputError(f"p must be at least 1, not {p!r}")
+    return metrics * tensors.determinant(metrics)[:, None] ** (-1 / (2 * p + 2))

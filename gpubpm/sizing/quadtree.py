@@ -1,0 +1,127 @@
+"""Interior points for the size field: the centres of a quadtree's leaves, fine where the size varies."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, find, pair_keys, ragged
+from ..errors import InputError
+from ..geometry.chains import Outline
+from .features import ACCURACY, COARSE_CELL, FINE_CELL, Sampled
+
+PROBES = 512  # across the domain, to find dips that the tree would step over
+ROOT_CENTRE = np.array([0.00137, 0.00211])  # off the axes, where outlines like to lie
+ROOT_WIDTH = 2.01
+MAX_LEAVES = 20_000_000
+_CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)]) / 2
+
+Sampler = Callable[[Array], Array]
+
+
+def probe(outline: Outline, boundary: Array, wanted_at: Sampler, holds: Sampler) -> tuple[Array, Array]:
+    """Sample the size on a regular grid. Returns the sizes inside, and the places where they dip."""
+    step = ROOT_WIDTH / PROBES
+    a, b = (outline.points[outline.segments[boundary].T] - ROOT_CENTRE) / step + PROBES / 2 - 0.5
+    low, high = np.ceil(np.minimum(a[:, 1], b[:, 1])).astype(int), np.ceil(np.maximum(a[:, 1], b[:, 1])).astype(int)
+    segment, k = ragged(high - low)
+    row, a, b = low[segment] + k, a[segment], b[segment]
+    column = np.ceil(a[:, 0] + (row - a[:, 1]) / (b[:, 1] - a[:, 1]) * (b[:, 0] - a[:, 0])).astype(int)
+    inside = np.bincount(row * (PROBES + 1) + column, minlength=PROBES * (PROBES + 1)).reshape(PROBES, -1).cumsum(axis=1)[:, :-1] % 2 == 1
+    # The polyline may stray outside a curve, where the size need not be defined.
+    core = inside.copy()
+    for shift in ((1, 0), (-1, 0), (1, 1), (-1, 1)):
+        core &= np.roll(inside, *shift)
+    centres = (np.arange(PROBES) + 0.5 - PROBES / 2) * step
+    row, column = np.nonzero(inside & ~core)
+    inside[row, column] = holds(np.c_[centres[column], centres[row]] + ROOT_CENTRE)
+    row, column = np.nonzero(inside)
+    sizes = np.full((PROBES, PROBES), np.nan)
+    sizes[inside] = wanted_at(np.c_[centres[column], centres[row]] + ROOT_CENTRE)
+    dips = np.zeros_like(inside)
+    dips[2:-2] = sizes[2:-2] < 0.48 * (sizes[4:] + sizes[:-4])
+    dips[:, 2:-2] |= sizes[:, 2:-2] < 0.48 * (sizes[:, 4:] + sizes[:, :-4])
+    row, column = np.nonzero(dips)
+    return sizes[inside], np.c_[centres[column], centres[row]] + ROOT_CENTRE
+
+
+class Quadtree:
+    """The leaves that touch the domain: their centres, widths, and the wanted size (NaN if the centre is outside)."""
+
+    def __init__(self, sampled: Sampled, wanted_at: Sampler, holds: Sampler, grade: float) -> None:
+        from scipy.spatial import cKDTree
+
+        self.sampled, self.wanted_at, self.holds, self.grade = sampled, wanted_at, holds, grade
+        self.outline_tree = cKDTree(sampled.outline.points, balanced_tree=False, compact_nodes=False)
+        self.centres, self.widths = ROOT_CENTRE + _CORNERS * ROOT_WIDTH / 2, np.full(4, ROOT_WIDTH / 2)
+        self.wanted = np.full(4, np.nan)
+        self.clear = np.zeros(4, bool)  # the centre is inside, and not close to a point of the outline
+
+    def _inside_sizes(self, points: Array) -> Array:
+        sizes, inside = np.full(points.shape[:-1], np.nan), self.holds(points)
+        sizes[inside] = self.wanted_at(points[inside])
+        return sizes
+
+    def refine(self, too_wide: Callable[[Array, Array, Array, Array], Array]) -> None:
+        """Split leaves for the outline's features, and while too_wide(centres, widths, wanted, distance to the outline)."""
+        centres, widths, leaves, count = self.centres, self.widths, [], 0
+        for _ in range(40):
+            distance, near = self.outline_tree.query(centres, eps=0.1)
+            wanted = self._inside_sizes(centres)
+            touching = np.isfinite(wanted) | (distance < widths)
+            centres, widths, wanted, distance, near = (values[touching] for values in (centres, widths, wanted, distance, near))
+            rise = self.grade * np.maximum(distance - 0.5 * widths, 0)
+            limit = np.minimum(self.sampled.limit, self.sampled.wanted)[near] + rise
+            local = np.where(np.isnan(wanted), self.sampled.wanted[near], wanted)
+            split = (widths > COARSE_CELL * local) | ((limit < 0.999 * local) & (widths > FINE_CELL * limit))
+            split |= too_wide(centres, widths, wanted, distance)
+            leaves.append([values[~split] for values in (centres, widths, wanted, np.isfinite(wanted) & (distance > 0.4 * widths))])
+            count += len(leaves[-1][0])
+            if count + 4 * split.sum() > MAX_LEAVES:
+                raise InputError(f"the size varies too finely to sample in {MAX_LEAVES:,} cells, which is the limit")
+            centres = (centres[split, None] + _CORNERS * widths[split, None, None] / 2).reshape(-1, 2)
+            widths = np.repeat(widths[split] / 2, 4)
+            if not len(centres):
+                break
+        self.centres, self.widths, self.wanted, self.clear = (np.concatenate(column) for column in zip(*leaves, strict=True))
+
+    def resolve(self, hints: Array) -> tuple[Array, Array]:
+        """Refine until the wanted size is linear in each leaf. Returns where it is too steep for that, and its value there."""
+        hint_sizes = self._inside_sizes(hints)
+        hints, hint_sizes = hints[np.isfinite(hint_sizes)], hint_sizes[np.isfinite(hint_sizes)]
+        steep: list[Array] = [np.zeros((0, 3))]
+
+        def too_wide(centres: Array, widths: Array, wanted: Array, distance: Array) -> Array:
+            corners = self._inside_sizes(centres[:, None] + _CORNERS * widths[:, None, None])
+            least, most = (pick.reduce(np.c_[corners, wanted], axis=1) for pick in (np.fmin, np.fmax))
+            bend = np.fmax(np.abs(corners[:, :2].mean(axis=1) - wanted), np.abs(corners[:, 2:].mean(axis=1) - wanted))
+            # A leaf cut by the outline may show no diagonal; there, any large change counts.
+            rough = np.where(np.isnan(bend), most > 1.5 * least, bend > 2 * ACCURACY * least) | (widths > ROOT_WIDTH / 20)
+            if len(hints) and len(centres):
+                keys = [pair_keys(np.floor((points - ROOT_CENTRE + ROOT_WIDTH) / widths[0])) for points in (centres, hints)]
+                leaf = find(*keys)
+                dip = np.full(len(centres) + 1, np.inf)
+                np.minimum.at(dip, leaf, hint_sizes)
+                rough |= ~(dip[:-1] > 0.98 * least) & np.isfinite(dip[:-1])
+                least = np.fmin(least, dip[:-1])
+            split = rough & (widths > least)
+            sharp = ~split & (most - least > 1.5 * self.grade * widths)
+            steep.append(np.c_[centres[sharp], np.where(rough, least, np.fmin(wanted, most))[sharp]])
+            return split
+
+        self.refine(too_wide)
+        found = np.concatenate(steep)
+        return found[:, :2], found[:, 2]
+
+    def surround(self, sources: Array, sizes: Array, raised: bool = False) -> None:
+        """Refine where the size slopes up from these sources, or, if `raised`, down."""
+        from scipy.spatial import cKDTree
+
+        tree = cKDTree(sources)
+
+        def too_wide(centres: Array, widths: Array, wanted: Array, _: Array) -> Array:
+            distance, near = tree.query(centres, eps=0.1)
+            change = self.grade * np.maximum(distance - 0.5 * widths, 0)
+            size = sizes[near] + (-change if raised else change)
+            return (widths > FINE_CELL * size) & (size > wanted if raised else ~(size > wanted))
+
+        self.refine(too_wide)

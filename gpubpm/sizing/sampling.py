@@ -1,0 +1,162 @@
+"""Sample a wanted size, once, into a field that also respects the outline's features and the grade."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, norm, sides_of
+from ..errors import InputError, place
+from ..geometry import OUTSIDE, Domain
+from ..geometry.chains import Outline
+from ..geometry.delaunay import triangulate
+
+from ..geometry.tips import blunt
+from ..limits import check_node_count
+from .features import Sampled, sample_outline
+from .field import CELL_AREA, Frame, SizeField
+from .gradation import graded
+from .quadtree import PROBES, ROOT_WIDTH, Quadtree, probe
+from .sources import Wanted, within_region_bounds
+
+SMALLEST = 1e-10  # in unit coordinates, which float64 resolves to a millionth of this
+LARGEST = 2.0
+KEPT_SIDE = 0.9  # the size beside a side that may not be split, over its length
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """A field, with the bounds that let a uniform size be changed without sampling again."""
+
+    field: SizeField
+    ceiling: Array
+    floor: Array
+
+    def sizes(self, size: float) -> Array:
+        return np.maximum(np.minimum(self.ceiling, size), self.floor)
+
+    def at_size(self, size: float) -> SizeField:
+        return replace(self.field, size=self.sizes(size).astype(np.float32))
+
+    def size_for(self, nodes: float) -> float:
+        """The uniform size, in unit coordinates, whose estimate is this many nodes."""
+        low, high = np.sqrt(self.field.areas.sum() / (2 * CELL_AREA * nodes)) / 2, LARGEST
+        for _ in range(18):
+            middle = np.sqrt(low * high)
+            low, high = (middle, high) if self.field.node_estimate(self.sizes(middle)) > nodes else (low, middle)
+        return float(high)
+
+
+def sample(domain: Domain, wanted: Wanted, grade: float, cut_tips: bool = True) -> Sampling:
+    bounded = within_region_bounds(wanted, domain)
+    first = _sample(domain, bounded, grade, wanted.constant, cut_tips, None)
+    return _sample(domain, bounded, grade, wanted.constant, cut_tips, first.field) if domain.periods else first
+
+
+def _sample(domain: Domain, wanted: Wanted, grade: float, uniform: float | None, cut_tips: bool, earlier: SizeField | None) -> Sampling:
+    frame = Frame.around(domain)
+
+    def wanted_at(points: Array) -> Array:
+        sizes = np.minimum(wanted.at(frame.world(points)) / frame.scale, LARGEST)
+        if len(sizes) and sizes.min() < SMALLEST:
+            where = place(frame.world(points[sizes.argmin()]))
+            raise InputError(f"the size must be positive, and over {SMALLEST * frame.scale:.2g} on this domain, but it falls to zero near {where}")
+        return sizes
+
+    def holds(points: Array) -> Array:
+        return domain._holds(frame.world(points))
+
+    hints = frame.unit(wanted.hints)
+    if wanted.constant is not None:
+        check_node_count(domain.area / (2 * CELL_AREA) / wanted.constant / wanted.constant)
+    else:
+        coarse = domain.chains.rescaled(frame.centre, frame.scale).flatten(0.05)
+        probed, dips = probe(coarse, (domain.sides[coarse.owner] == OUTSIDE).any(axis=1), wanted_at, holds)
+        probed = probed if len(probed) else wanted_at(coarse.points)
+        area = min(len(probed) * (ROOT_WIDTH / PROBES) ** 2, domain.area / frame.scale**2)
+        check_node_count(area * float(np.mean(probed**-2)) / (2 * CELL_AREA))
+        hints = np.r_[hints, dips]
+
+    shape = blunt(domain, wanted.at if cut_tips else None)
+    sampled = sample_outline(shape.chains.rescaled(frame.centre, frame.scale), shape.sides, wanted_at, grade, wanted.turn, frame.world)
+    if earlier is not None:
+        sampled = _with_twin_sizes(sampled, earlier)
+    outline = sampled.outline
+    floor = _kept_floor(sampled, domain.kept)
+    tree = Quadtree(sampled, wanted_at, holds, grade)
+    steep, steep_sizes = np.zeros((0, 2)), np.zeros(0)
+    if wanted.constant is None:
+        steep, steep_sizes = tree.resolve(hints)
+        if len(steep):
+            tree.surround(steep, steep_sizes)
+    else:
+        tree.refine(lambda centres, *_: np.zeros(len(centres), bool))
+    if (raised := floor > sampled.wanted).any():
+        tree.surround(outline.points[raised], floor[raised], raised=True)
+
+    xy = np.r_[outline.points, tree.centres[tree.clear]]
+    sizes = np.r_[sampled.wanted, tree.wanted[tree.clear]]
+    if len(steep):
+        from scipy.spatial import cKDTree
+
+        distance, near = cKDTree(steep).query(xy)
+        sizes = np.minimum(sizes, steep_sizes[near] + grade * distance)
+    cells, labels, _ = triangulate(xy, outline.segments, shape.sides[outline.owner])
+    cells = cells[labels != OUTSIDE]
+    used = np.bincount(cells.ravel(), minlength=len(xy)) > 0
+    if not used[: len(outline.points)].all():
+        raise InputError(f"the fixed point {place(frame.world(xy[used.argmin()]))} lies too close to a curve")
+    xy, sizes, cells = xy[used], sizes[used], (np.cumsum(used, dtype=np.int32) - 1)[cells]
+    interior = len(xy) - len(outline.points)
+
+    if uniform is not None:  # a uniform size is applied last, so that it can be changed
+        sizes[sizes >= min(uniform / frame.scale, LARGEST) * (1 - 1e-9)] = np.inf
+    edges = sides_of(cells)
+    edges = np.r_[edges[edges[:, 0] < edges[:, 1]], outline.segments]
+    ceiling = graded(np.minimum(sizes, np.r_[sampled.limit, np.full(interior, np.inf)]), xy, edges, grade)
+    floor = np.r_[floor, np.zeros(interior)]
+    if floor.any():
+        floor = 2 * LARGEST - graded(2 * LARGEST - floor, xy, edges, grade)
+    field = SizeField(domain, shape, frame, outline, xy, cells, np.zeros(0, np.float32))
+    field = Sampling(field, ceiling, floor).at_size(min((uniform or np.inf) / frame.scale, LARGEST))
+    check_node_count(field.node_estimate(), f", with sizes down to {field.size.min() * frame.scale:.2g}")
+    return Sampling(field, ceiling, floor)
+
+
+def _kept_floor(sampled: Sampled, kept: Array) -> Array:
+    """At each point of the outline, the least size that suits the sides that may not be split."""
+    outline, chains = sampled.outline, sampled.outline.chains
+    ends = chains.vertices[chains.ends]
+    lengths = norm(ends[:, 1] - ends[:, 0])
+    is_kept = np.isin(np.arange(len(chains)), kept)
+    at_vertices = np.full(len(chains.vertices), np.inf)
+    np.minimum.at(at_vertices, chains.ends, np.where(is_kept, lengths, 0)[:, None])
+    at_vertices[np.isinf(at_vertices)] = 0
+    u = outline.along - chains.start[outline.chain]
+    reached = at_vertices[chains.ends[outline.chain]] + 2 * np.c_[u, 1 - u] * lengths[outline.chain, None]
+    return KEPT_SIDE * np.r_[at_vertices, np.minimum(lengths[outline.chain], reached.min(axis=1)) * is_kept[outline.chain]]
+
+
+def _with_twin_sizes(sampled: Sampled, earlier: SizeField) -> Sampled:
+    """Give each periodic side its twin's samples, and the sizes that an earlier field had there."""
+    outline, start = sampled.outline, sampled.outline.chains.start
+    old, limit = earlier.outline, sampled.limit.copy()
+    rows = [(outline.chain, outline.along, sampled.wanted)]
+    twins = earlier.shape.twins
+    profiles = {}
+    for own, other, backwards in np.r_[twins[:, :3], twins[:, [1, 0, 2]]]:
+        mine, theirs = outline.owner == own, old.owner == other
+        along = old.span[theirs].ravel() - start[other]
+        order = slice(None, None, -1 if backwards else 1)
+        along = start[own] + (start[other + 1] - start[other] - along if backwards else along)[order]
+        profiles[own] = along, earlier.size[old.segments[theirs].ravel()][order]
+        known = outline.span[mine].ravel()
+        new = np.unique(along[np.abs(along - known[np.minimum(np.searchsorted(known, along - 1e-9), len(known) - 1)]) > 1e-9])
+        rows.append((np.full(len(new), own), new, np.interp(new, known, sampled.wanted[outline.segments[mine].ravel()])))
+    chain, along, wanted = (np.concatenate(column) for column in zip(*rows, strict=True))
+    outline = Outline(outline.chains, chain, along)
+    limit = np.r_[limit, np.full(len(wanted) - len(limit), np.inf)]
+    for own, profile in profiles.items():
+        nodes = outline.segments[outline.owner == own]
+        twin = np.interp(outline.span[outline.owner == own], *profile)
+        np.minimum.at(limit, nodes, np.where(twin < 0.999 * wanted[nodes], twin, np.inf))
+    return Sampled(outline, wanted, limit)

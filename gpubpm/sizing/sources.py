@@ -1,0 +1,222 @@
+"""Ways to say what size is wanted where."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import shapely
+
+from ..arrays import Array, as_points, nearest_on_segments, norm, ragged
+from ..errors import InputError, listing, positive
+from ..formula import as_function, require, values_at
+from ..geometry import OUTSIDE, Domain
+from ..geometry.shapes import simple_parts
+from ..mesh import Mesh
+
+TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A size, bound to a domain."""
+
+    at: Callable[[Array], Array]  # (n, 2) points: (n) sizes
+    constant: float | None = None
+    turn: float = TURN
+    hints: Array = field(default_factory=lambda: np.zeros((0, 2)))  # places that sampling must not miss
+
+
+def uniform(size: float, turn: float = TURN) -> Wanted:
+    return Wanted(lambda points: np.full(len(points), size), size, turn)
+
+
+class Size(ABC):
+    """A size field. `generate` takes one as `size`."""
+
+    @abstractmethod
+    def _bind(self, domain: Domain) -> Wanted: ...
+
+
+def bind(size: Any, domain: Domain) -> Wanted:
+    if isinstance(size, Size):
+        return size._bind(domain)
+    if isinstance(size, Mapping):
+        return _by_region(size, domain, required=True)
+    if isinstance(size, list | tuple):
+        return Minimum(*size)._bind(domain)
+    if isinstance(size, str):
+        try:
+            size = float(size)
+        except ValueError:
+            size = str(size)
+    if isinstance(size, numbers.Real):
+        return uniform(positive(size, "the size"))
+    function = as_function(size, "the size")
+
+    def checked(points: Array) -> Array:
+        values = values_at(function, points, "the size")
+        require(values > 0, values, points, "the size must be positive")
+        return values
+
+    return Wanted(checked)
+
+
+def within_region_bounds(wanted: Wanted, domain: Domain) -> Wanted:
+    bounds = {name: size for name, size in domain.region_sizes.items() if name in domain.regions}
+    return _least([wanted, _by_region(bounds, domain, required=False)]) if bounds else wanted
+
+
+def _by_region(sizes: Mapping[str, Any], domain: Domain, required: bool) -> Wanted:
+    for name in sizes:
+        if name not in domain.regions:
+            raise InputError(f"there is no region {name!r}; the regions are {listing(domain.regions)}")
+    if required and (missing := [name for name in domain.regions if name not in sizes and name not in domain.region_sizes]):
+        raise InputError(f"no size is given for the regions {listing(missing)}")
+    parts = [bind(sizes[name], domain) if name in sizes else uniform(np.inf) for name in domain.regions]
+    if len(parts) == 1:
+        return parts[0]
+    polygons, owner = domain._faces
+
+    def at(points: Array) -> Array:
+        region = domain._region_at(points)
+        lost = np.flatnonzero(region == OUTSIDE)  # on the outline, to round-off
+        point, polygon = shapely.STRtree(polygons).query_nearest(shapely.points(points[lost]), all_matches=False)
+        region[lost[point]] = owner[polygon]
+        values = np.empty(len(points))
+        for k in np.unique(region):
+            values[region == k] = parts[k].at(points[region == k])
+        return values
+
+    hints = np.concatenate([shapely.get_coordinates(shapely.point_on_surface(polygons)), *(part.hints for part in parts)])
+    return Wanted(at, None, min(part.turn for part in parts), hints)
+
+
+def _least(parts: list[Wanted]) -> Wanted:
+    turn, constants = min(part.turn for part in parts), [part.constant for part in parts if part.constant is not None]
+    if len(constants) == len(parts):
+        return uniform(min(constants), turn)
+    hints = np.concatenate([part.hints for part in parts])
+    return Wanted(lambda points: np.min([part.at(points) for part in parts], axis=0), None, turn, hints)
+
+
+class Minimum(Size):
+    """The least of several sizes."""
+
+    def __init__(self, *sizes: Any) -> None:
+        if not sizes:
+            raise InputError("Minimum needs at least one size")
+        self._sizes = sizes
+
+    def _bind(self, domain: Domain) -> Wanted:
+        return _least([bind(size, domain) for size in self._sizes])
+
+
+class Curvature(Size):
+    """Enough nodes on arcs and splines that a full turn takes `per_turn` edges. The default is 18."""
+
+    def __init__(self, per_turn: float) -> None:
+        if not 6 <= positive(per_turn, "per_turn") <= 100_000:
+            raise InputError(f"per_turn must be between 6 and 100,000, not {per_turn}")
+        self._turn = 2 * np.pi / per_turn
+
+    def _bind(self, domain: Domain) -> Wanted:
+        return uniform(np.inf, self._turn)
+
+
+class Distance(Size):
+    """size + growth * distance, up to `largest`. `to` is a tag, a point, a polyline's points or a shapely geometry."""
+
+    def __init__(self, to: Any, size: float, growth: float = 0.2, largest: float | None = None) -> None:
+        self._to, self._size, self._growth = to, positive(size, "size"), positive(growth, "growth")
+        self._largest = np.inf if largest is None else positive(largest, "largest")
+
+    def _segments(self, domain: Domain) -> Array:
+        if isinstance(self._to, str):
+            outline = domain.chains.flatten(0.05)
+            for _ in range(12):  # the polyline must lie well within one size of its curve
+                tagged = np.isin(outline.owner, domain._tagged(self._to))
+                loose = np.flatnonzero(tagged & (np.abs(outline.sags) > 0.05 * self._size))
+                if not len(loose):
+                    break
+                outline = outline.split(loose)
+            return outline.points[outline.segments[np.isin(outline.owner, domain._tagged(self._to))]]
+        paths = [self._to]
+        if isinstance(self._to, shapely.Geometry):
+            parts = [shapely.get_rings(part) if isinstance(part, shapely.Polygon) else [part] for part in simple_parts(self._to)]
+            paths = [shapely.get_coordinates(path) for part in parts for path in part]
+        if not paths:
+            raise InputError("the distance is to an empty geometry")
+        paths = [as_points(path, "the target of a distance") for path in paths]
+        return np.concatenate([np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1) for path in paths])
+
+    def _bind(self, domain: Domain) -> Wanted:
+        from scipy.spatial import cKDTree
+
+        segments = self._segments(domain)
+        # With samples this close, the nearest few belong to the nearest segment, or to one nearly as near.
+        lengths = norm(segments[:, 1] - segments[:, 0])
+        parts = np.ceil(lengths / max(4 * self._size, lengths.sum() / 20_000)).astype(int) + 1
+        owner, k = ragged(parts)
+        samples = segments[owner, 0] + (k / np.maximum(parts - 1, 1)[owner])[:, None] * (segments[owner, 1] - segments[owner, 0])
+        tree = cKDTree(samples, compact_nodes=False)
+        solid = self._to if isinstance(self._to, shapely.Geometry) and self._to.area > 0 else None
+
+        def at(points: Array) -> Array:
+            near = owner[tree.query(points, k=[1, 2][: len(samples)], eps=0.005)[1]]
+            distance = np.min([nearest_on_segments(points, segments[n, 0], segments[n, 1])[1] for n in near.T], axis=0)
+            if solid is not None:
+                distance[shapely.contains_xy(solid, *points.T)] = 0
+            return np.minimum(self._size + self._growth * distance, self._largest)
+
+        return Wanted(at, hints=samples[: 0 if isinstance(self._to, str) else None])
+
+
+class Grid(Size):
+    """Sizes at the nodes of a regular grid that spans `bounds` (left, bottom, right, top). Row 0 is at the bottom."""
+
+    def __init__(self, values: Any, bounds: Any) -> None:
+        self._values = np.array(values, dtype=float)
+        self._corners = as_points(np.reshape(bounds, (-1, 2)) if np.size(bounds) == 4 else [[]], "a grid's bounds")
+        if self._values.ndim != 2 or min(self._values.shape) < 2 or (self._corners[1] <= self._corners[0]).any():
+            raise InputError("a grid needs at least 2 by 2 values, and bounds (left, bottom, right, top) of positive area")
+
+    def _at(self, x: Array, y: Array) -> Array:
+        last = np.array(self._values.shape[::-1]) - 1
+        where = np.clip((np.c_[x, y] - self._corners[0]) / (self._corners[1] - self._corners[0]), 0, 1) * last
+        low = np.minimum(where.astype(int), last - 1)
+        total, weight = np.zeros(len(x)), np.zeros(len(x))
+        for step in np.ndindex(2, 2):  # a missing value takes its neighbours'
+            value = self._values[low[:, 1] + step[1], low[:, 0] + step[0]]
+            share = (np.abs(1 - np.array(step) - (where - low)).prod(axis=1) + 1e-12) * np.isfinite(value)
+            total, weight = total + share * np.nan_to_num(value), weight + share
+        return total / weight
+
+    def _bind(self, domain: Domain) -> Wanted:
+        from scipy.ndimage import median_filter
+
+        values = np.nan_to_num(self._values, nan=np.inf)
+        dips = np.argwhere(values < 0.8 * median_filter(values, 3))[:, ::-1] / (np.array(values.shape[::-1]) - 1)
+        return Wanted(bind(self._at, domain).at, hints=self._corners[0] + dips * (self._corners[1] - self._corners[0]))
+
+
+class OnMesh(Size):
+    """Sizes given at the nodes of an older mesh."""
+
+    def __init__(self, mesh: Mesh, values: Any) -> None:
+        self._mesh, self._values = mesh, np.array(values, dtype=float)
+        if self._values.shape != (len(mesh.points),):
+            raise InputError(f"the mesh has {len(mesh.points)} nodes, but the sizes have shape {self._values.shape}")
+        require(np.isfinite(self._values) & (self._values > 0), self._values, mesh.points, "the size must be positive")
+
+    def _bind(self, domain: Domain) -> Wanted:
+        values, cells = self._values, self._mesh.cells
+
+        def at(points: Array) -> Array:
+            cell, weights = self._mesh._locator.nearest(points)
+            return (values[cells[cell]] * weights).sum(axis=1)
+
+        steep = cells[values[cells].min(axis=1) < 0.9 * values[cells].max(axis=1)]
+        return Wanted(at, hints=self._mesh.points[np.unique(steep[np.arange(len(steep)), values[steep].argmin(axis=1)])])

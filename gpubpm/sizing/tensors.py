@@ -1,0 +1,90 @@
+"""Symmetric 2 x 2 tensors, held as (..., 3): xx, xy and yy."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..arrays import Array, norm
+
+IDENTITY = np.array([1.0, 0.0, 1.0])
+
+
+def as_matrices(tensors: Array) -> Array:
+    return tensors[..., [[0, 1], [1, 2]]]
+
+
+def from_matrices(matrices: Array) -> Array:
+    return np.stack([matrices[..., 0, 0], (matrices[..., 0, 1] + matrices[..., 1, 0]) / 2, matrices[..., 1, 1]], axis=-1)
+
+
+def determinant(tensors: Array) -> Array:
+    return tensors[..., 0] * tensors[..., 2] - tensors[..., 1] ** 2
+
+
+def eigen(tensors: Array) -> tuple[Array, Array, Array]:
+    """The greater and the lesser eigenvalue, and the angle of the greater one's direction."""
+    mean, half = (tensors[..., 0] + tensors[..., 2]) / 2, (tensors[..., 0] - tensors[..., 2]) / 2
+    radius = np.hypot(half, tensors[..., 1])
+    return mean + radius, mean - radius, np.arctan2(tensors[..., 1], half) / 2
+
+
+def compose(first: Array, second: Array, angle: Array) -> Array:
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.stack([first * cos**2 + second * sin**2, (first - second) * cos * sin, first * sin**2 + second * cos**2], axis=-1)
+
+
+def apply(function: Callable[[Array], Array], tensors: Array) -> Array:
+    first, second, angle = eigen(tensors)
+    return compose(function(first), function(second), angle)
+
+
+def exp(tensors: Array) -> Array:
+    return apply(np.exp, tensors)
+
+
+def log(tensors: Array) -> Array:
+    return apply(np.log, tensors)
+
+
+def power(tensors: Array, exponent: float) -> Array:
+    return apply(lambda values: values**exponent, tensors)
+
+
+def sandwich(outer: Array, inner: Array) -> Array:
+    """outer inner outer."""
+    (a, b, c), (p, q, r) = np.moveaxis(outer, -1, 0), np.moveaxis(inner, -1, 0)
+    return np.stack([a * a * p + 2 * a * b * q + b * b * r, a * b * p + (a * c + b * b) * q + b * c * r, b * b * p + 2 * b * c * q + c * c * r], -1)
+
+
+def intersect(first: Array, second: Array) -> Array:
+    """The metric of the largest ellipse that fits inside both."""
+    return sandwich(power(first, 0.5), apply(lambda values: np.maximum(values, 1), sandwich(power(first, -0.5), second)))
+
+
+def bounded(metrics: Array, smallest: float | Array, largest: float | Array, aspect: float) -> Array:
+    """Hold both sizes between two bounds, and shorten the longer until their ratio is at most `aspect`."""
+    first, second, angle = eigen(metrics)
+    with np.errstate(divide="ignore"):
+        low, high = np.float64(1) / largest**2, np.float64(1) / smallest**2
+    first = np.clip(first, low, high)
+    return compose(first, np.maximum(np.clip(second, low, high), first / aspect**2), angle)
+
+
+def graded(metrics: Array, points: Array, edges: Array, grade: float) -> Array:
+    """Shrink ellipses until none sticks out of a neighbour's, grown by `grade` times the distance between them."""
+    metrics, edges = metrics.copy(), np.r_[edges, edges[:, ::-1]]
+    rise = grade * norm(points[edges[:, 0]] - points[edges[:, 1]])
+    active = np.arange(len(edges))
+    for _ in range(500):
+        source, target = edges[active].T
+        sizes = power(metrics, -0.5)
+        grown = power(sizes[source] + rise[active, None] * IDENTITY, -2)
+        excess = eigen(sandwich(sizes[target], grown))[0]
+        order = np.flatnonzero(excess > 1.02)
+        if not len(order):
+            break
+        order = order[np.argsort(-excess[order], kind="stable")]
+        changed, worst = np.unique(target[order], return_index=True)
+        metrics[changed] = intersect(metrics[changed], grown[order[worst]])
+        active = np.flatnonzero(np.isin(edges, changed).any(axis=1))
+    return metrics
