@@ -1,0 +1,129 @@
+"""Our HDF5 container: a tree of checksummed arrays, written whole and read with suspicion. docs/hdf5.md lists them."""
+
+import io
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from .. import __version__
+from ..arrays import Array
+from ..errors import InputError
+from .files import Outputs, reading
+
+FORMAT_VERSION = 1
+SIGNATURE = b"\x89HDF\r\n\x1a\n"
+CHUNK_BYTES = 1 << 20
+MAX_OBJECTS = 200_000
+
+# "group/name" is a dataset, and "group@name" an attribute. A dict or a list is stored as JSON text.
+Tree = dict[str, Any]
+
+
+def write_tree(tree: Mapping[str, Any], path: Path, outputs: Outputs, temporary: Path | None = None) -> None:
+    """The image is built in memory, since HDF5 does not recover well from a write that fails."""
+    image = io.BytesIO()
+    header = {"@format": "gpubpm", "@format_version": FORMAT_VERSION, "@gpubpm_version": __version__}
+    with h5py.File(image, "w", libver=("v110", "v110")) as file:  # 1.10 has checksums on all its metadata
+        for key, value in {**tree, **header}.items():
+            if key.endswith("/"):
+                file.require_group(key)
+            elif "@" in key:
+                group, _, name = key.partition("@")
+                file.require_group(group or "/").attrs[name] = np.bytes_(value) if isinstance(value, str) else value
+            else:
+                array = np.array([json.dumps(value).encode()]) if isinstance(value, dict | list) else np.asarray(value)
+                rows = -(-len(array) // (1 + array.nbytes // CHUNK_BYTES))
+                chunked = {"chunks": (rows, *array.shape[1:]), "fletcher32": True} if array.size else {}
+                file.create_dataset(key, data=array, track_times=False, **chunked)
+    with outputs.open(path, temporary) as target:
+        target.write(image.getbuffer())
+
+
+def check_ours(path: Path) -> None:
+    """Refuse to overwrite a file that some other program, or a newer gpubpm, wrote."""
+    if path.is_file() and path.stat().st_size:
+        try:
+            with open_tree(path):
+                pass
+        except InputError as error:
+            raise InputError(f"refusing to overwrite {error}; remove it, or choose another name") from None
+
+
+class Reader:
+    def __init__(self, file: h5py.File, size: int) -> None:
+        self.file, self.size = file, size
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.file
+
+    def attribute(self, name: str) -> Any:
+        value = self.file.attrs.get(name)
+        return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+    def array(self, key: str, kind: str, shape: tuple[int | None, ...] = (None,), within: tuple[float, float] | None = None) -> Array:
+        """A dataset of floats (f), integers (i) or text (S), checked. `within` is a range without its end."""
+        dataset = self.file.get(key)
+        if not isinstance(dataset, h5py.Dataset):
+            raise corrupt(f"{key} is missing")
+        if dataset.dtype.kind.replace("u", "i") not in kind or dataset.ndim != len(shape):
+            raise corrupt(f"{key} has the wrong type")
+        if any(wanted not in (None, found) for wanted, found in zip(shape, dataset.shape, strict=True)):
+            raise corrupt(f"{key} has shape {dataset.shape}, which does not match the rest")
+        if dataset.nbytes > 50 * self.size:  # room for a file that its owner has compressed
+            raise corrupt(f"{key} claims more data than the file holds")
+        values = dataset[()]
+        if values.dtype.kind == "f" and not np.isfinite(values).all():
+            raise corrupt(f"{key} holds a number that is not finite")
+        if within and values.size and not (within[0] <= values.min() and values.max() < within[1]):
+            raise corrupt(f"{key} holds a value outside {within[0]:g} to {within[1]:g}")
+        return values
+
+    def json(self, key: str) -> Any:
+        return json.loads(self.array(key, "S", (1,))[0])
+
+
+def corrupt(detail: str) -> InputError:
+    return InputError(f"the file is corrupt: {detail}")
+
+
+@contextmanager
+def open_tree(path: Any) -> Iterator[Reader]:
+    with reading(path) as path:
+        size = path.stat().st_size
+        with path.open("rb") as raw:
+            if not SIGNATURE.startswith(raw.read(8)):
+                raise InputError("it is not an HDF5 file, so not one of gpubpm's")
+        try:
+            with h5py.File(path, "r", locking=False) as file:
+                reader = Reader(file, size)
+                if reader.attribute("format") != "gpubpm":
+                    raise InputError("it is an HDF5 file, but not one of gpubpm's")
+                if not 1 <= (version := int(reader.attribute("format_version"))) <= FORMAT_VERSION:
+                    newer = f"it has format version {version}, which is newer than this gpubpm's {FORMAT_VERSION}; upgrade gpubpm"
+                    raise InputError(newer) if version > 1 else corrupt(f"its format version is {version}")
+                _check_links(file)
+                yield reader
+        except InputError:
+            raise
+        except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError, OverflowError) as error:
+            if "truncated" in str(error) or size < 100:
+                raise InputError("the file is cut off") from error
+            raise corrupt("a checksum does not match" if "filter" in str(error) or "checksum" in str(error) else str(error)[:200]) from error
+
+
+def _check_links(file: h5py.File) -> None:
+    groups = [file]
+    for group in groups:
+        for name in group:
+            item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
+            if item is None or (isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)):
+                raise InputError(f"{group.name.rstrip('/')}/{name} is a link to somewhere else, and links are not followed")
+            if isinstance(item, h5py.Group):
+                groups.append(item)
+        if len(groups) > MAX_OBJECTS or group.name.count("/") > 20:
+            raise corrupt("its groups are nested without end")

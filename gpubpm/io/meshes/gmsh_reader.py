@@ -1,0 +1,133 @@
+"""Gmsh's .msh, versions 4.1 and 2.2. meshio rejects many 4.1 layouts, and loses overlapping groups."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ..files import parsing
+from ..text import decode, read_text
+from .parts import Parts, grouped, rows_of
+
+# type: (dimension, nodes)
+_ELEMENTS = {15: (0, 1), 1: (1, 2), 8: (1, 3), 26: (1, 4), 27: (1, 5), 2: (2, 3), 9: (2, 6), 21: (2, 10), 23: (2, 15)}
+Block = tuple[int, list[int], Array]  # dimension, groups, node numbers
+
+
+class _Section:
+    """The numbers between $Name and $EndName."""
+
+    def __init__(self, data: bytes, name: str, binary: bool, count_line: bool = False) -> None:
+        start, end = re.search(rb"\$" + name.encode() + rb"[ \t\r]*\n", data), data.rfind(f"$End{name}".encode())
+        if not start or end < start.end():
+            raise InputError(f"the section ${name} is missing or cut off")
+        self.name, self.binary, self.at = name, binary, 0
+        self.body = data[start.end() : end]
+        if count_line:
+            head, self.body = self.body.lstrip().split(b"\n", 1)
+            self.count = int(head)
+        self.numbers = np.zeros(0) if binary else np.array(self.body.replace(b"Affine", b"").replace(b"D", b"e").split(), float)
+
+    def take(self, kind: str, count: int = 1) -> Array:
+        dtype = np.dtype({"i": "<i4", "u": "<i8", "d": "<f8", "b": "u1"}[kind])
+        step = int(count) * (dtype.itemsize if self.binary else 1)
+        if count < 0 or self.at + step > len(self.body if self.binary else self.numbers):
+            raise InputError(f"the section ${self.name} is cut off")
+        self.at += step
+        if self.binary:
+            return np.frombuffer(self.body, dtype, count, self.at - step)
+        return self.numbers[self.at - step : self.at].astype(dtype)
+
+
+def read_parts(path: Path) -> Parts:
+    data = path.read_bytes()
+    pattern = rb"\$MeshFormat\s+(\S+)\s+([01])\s+8"
+    if not (header := re.search(pattern, data[:4096])) or header[2] == b"0":
+        data = read_text(path).encode()
+        header = re.search(pattern, data)
+    if not header or not header[1].startswith((b"2", b"4.1")):
+        raise InputError("it is not a Gmsh mesh of version 4.1 or 2.2")
+    binary, modern = header[2] == b"1", header[1] == b"4.1"
+    with parsing("Gmsh"):
+        listed = decode(data.partition(b"$PhysicalNames")[2].partition(b"$EndPhysicalNames")[0])
+        names = {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d)\s+(\d+)\s+"(.*)"', listed)}
+        ids, points, blocks = _read_41(data, binary) if modern else _read_22(data, binary)
+        lines: dict[str, list[Array]] = {}
+        triangles, labels, regions = [np.zeros((0, 3), int)], [], Counter[str]()
+        for dimension, groups, nodes in blocks:
+            found = [names.get((dimension, abs(group))) or str(abs(group)) for group in groups]
+            if dimension == 2:
+                triangles.append(rows_of(ids, nodes[:, :3]))
+                regions[(found or ["domain"])[0]] += 1
+                labels.append(np.full(len(nodes), list(regions).index((found or ["domain"])[0])))
+            for name in found if dimension == 1 else ():
+                lines.setdefault(name, []).append(rows_of(ids, nodes[:, :2]))
+        cells, label = np.concatenate(triangles), np.concatenate([np.zeros(0, int), *labels])
+        if not modern and len(regions) > 1:  # a triangle in two groups is listed twice
+            once = np.sort(np.unique(cells, axis=0, return_index=True)[1])
+            cells, label = cells[once], label[once]
+        periodic = [rows_of(ids, pairs) for pairs in _periodic(data, binary, modern)] if b"$EndPeriodic" in data else []
+    tags = {name: np.concatenate(parts) for name, parts in lines.items()}
+    return Parts(points, cells, tags, grouped(label, np.arange(len(cells)), dict(enumerate(regions))), periodic)
+
+
+def _shape(kind: int) -> tuple[int, int]:
+    if kind not in _ELEMENTS:
+        raise InputError(f"it holds elements of Gmsh type {kind}, which are not triangles, lines or points")
+    return _ELEMENTS[kind]
+
+
+def _read_41(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
+    groups = {}
+    if b"$Entities" in data:
+        section = _Section(data, "Entities", binary)
+        for dimension, count in enumerate(section.take("u", 4)):
+            for _ in range(count):
+                entity, _ = section.take("i")[0], section.take("d", 6 if dimension else 3)
+                groups[dimension, entity] = section.take("i", section.take("u")[0]).tolist()
+                section.take("i", section.take("u")[0] if dimension else 0)
+    section, ids, points = _Section(data, "Nodes", binary), [], []
+    for _ in range(section.take("u", 4)[0]):
+        (dimension, _, parametric), count = section.take("i", 3), section.take("u")[0]
+        ids.append(section.take("u", count))
+        points.append(section.take("d", count * (3 + parametric * dimension)).reshape(count, 3 + parametric * dimension)[:, :3])
+    section, blocks = _Section(data, "Elements", binary), []
+    for _ in range(section.take("u", 4)[0]):
+        (dimension, entity, kind), count = section.take("i", 3), section.take("u")[0]
+        width = _shape(kind)[1] + 1
+        blocks.append((dimension, groups.get((dimension, entity), []), section.take("u", count * width).reshape(count, width)[:, 1:]))
+    return np.concatenate(ids), np.concatenate(points), blocks
+
+
+def _read_22(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
+    section = _Section(data, "Nodes", binary, count_line=True)
+    if binary:
+        nodes = section.take("b", 28 * section.count).view([("id", "<i4"), ("xyz", "<f8", 3)])
+        ids, points = nodes["id"], nodes["xyz"]
+    else:
+        nodes = section.take("d", 4 * section.count).reshape(-1, 4)
+        ids, points = nodes[:, 0], nodes[:, 1:]
+    section = _Section(data, "Elements", binary, count_line=True)
+    found: dict[tuple[int, int], list[list[int]]] = {}
+    words, at, left = (section.take("i", len(section.body) // 4 if binary else len(section.numbers))).tolist(), 0, 0
+    for _ in range(section.count):
+        if not binary:
+            kind, tag_count, at = words[at + 1], words[at + 2], at + 2
+        elif not left:
+            (kind, left, tag_count), at = words[at : at + 3], at + 3
+        first, left = at + 1 + tag_count, left - 1
+        group, at = words[at + 1] if tag_count else 0, first + _shape(kind)[1]
+        found.setdefault((kind, group), []).append(words[first:at])
+    return ids, points, [(_shape(kind)[0], [group] if group else [], np.array(rows)) for (kind, group), rows in found.items()]
+
+
+def _periodic(data: bytes, binary: bool, modern: bool) -> Iterator[Array]:
+    section = _Section(data, "Periodic", binary and modern)
+    for _ in range(section.take("u")[0]):
+        section.take("i", 3)
+        section.take("d", section.take("u")[0] if modern else 16 * (b"Affine" in section.body))
+        yield section.take("u", 2 * section.take("u")[0]).reshape(-1, 2)[:, ::-1]

@@ -1,0 +1,75 @@
+"""The formats that meshio reads, with the names that our own writers put in them."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...mesh.topology import side_nodes
+from ..files import parsing
+from ..text import read_text
+from ..xml import check_entities
+from .parts import Parts, grouped, rows_of
+
+
+def read_parts(path: Path) -> Parts:
+    import meshio
+
+    kind = path.suffix.lower()
+    if kind in (".vtu", ".xdmf", ".xmf"):
+        with path.open("rb") as file:
+            check_entities(file.read(1 << 20).partition(b"<AppendedData")[0].replace(b"\0", b"").decode("latin-1"))
+    text = read_text(path) if kind == ".inp" else ""
+    if re.search(r"^\*INCLUDE", text, re.IGNORECASE | re.MULTILINE):
+        raise InputError("*INCLUDE is not followed; join the files into one")
+    reader = getattr(meshio, {".inp": "abaqus", ".xmf": "xdmf", ".meshb": "medit"}.get(kind, kind[1:]))
+    with parsing(kind), contextlib.redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
+        if text:  # meshio knows CPS3, but not the other plane triangles
+            text = re.sub(r"(?i)TYPE\s*=\s*(?:CP[SE]|CAX|DC2D)([36])\w*", lambda m: "TYPE=" + ("CPS3" if m[1] == "3" else "CPE6"), text)
+        mesh = reader.read(io.StringIO(re.sub(r"\n\s*\n", "\n", text)) if text else str(path))
+        parts = _parts(mesh)
+        if text:
+            _add_surfaces(parts, text)
+        return parts
+
+
+def _parts(mesh: Any) -> Parts:
+    blocks = {kind: [k for k, block in enumerate(mesh.cells) if block.type.startswith(kind)] for kind in ("triangle", "line", "vertex")}
+    if others := {block.type for k, block in enumerate(mesh.cells) if not any(k in found for found in blocks.values())}:
+        raise InputError(f"it holds elements that are not triangles: {', '.join(sorted(others))}")
+
+    def joined(kind: str, arrays: Any, width: int) -> Any:
+        return np.concatenate([np.zeros((0, width), int), *(np.reshape(arrays[k], (len(arrays[k]), -1))[:, :width] for k in blocks[kind])])
+
+    cells, lines = (joined(kind, [block.data for block in mesh.cells], width).astype(int) for kind, width in (("triangle", 3), ("line", 2)))
+    parts = Parts(np.asarray(mesh.points, float), cells)
+    for kind, word, items, found in (("line", "tag", lines, parts.tags), ("triangle", "region", np.arange(len(cells)), parts.regions)):
+        names = {int(value[0]): key.partition(":")[2] for key, value in mesh.field_data.items() if key.startswith(f"{word}:")}
+        masks = {key.partition(":")[2]: joined("triangle", data, 1).ravel() for key, data in mesh.cell_data.items() if key.startswith(f"{word}:")}
+        for name, mask in masks.items():
+            sides = np.flatnonzero(mask[:, None].astype(int) >> np.arange(3) & 1)
+            found[name] = side_nodes(cells, sides) if word == "tag" else np.flatnonzero(mask)
+        for name, members in mesh.cell_sets.items():
+            starts = np.cumsum([0, *(len(mesh.cells[k]) for k in blocks[kind])])
+            rows = [start + np.asarray(members[k], int) for start, k in zip(starts, blocks[kind], strict=False) if k < len(members)]
+            if sum(map(len, rows)):
+                found[name] = items[np.concatenate(rows)]
+        key = next((key for key in (word, "gmsh:physical", "medit:ref", "CellEntityIds", "MaterialIds") if key in mesh.cell_data), None)
+        if key and not found:
+            found.update(grouped(joined(kind, mesh.cell_data[key], 1).ravel(), items, names))
+    parts.periodic = [np.reshape(pairs, (-1, 2)).astype(int) for key, pairs in mesh.field_data.items() if key.startswith("periodic:")]
+    return parts
+
+
+def _add_surfaces(parts: Parts, text: str) -> None:
+    """Abaqus surfaces that list element faces one by one."""
+    blocks = re.findall(r"(?im)^\*ELEMENT\s*,.*TYPE=CP.*\n([^*]*)", text)
+    ids = np.array([int(row.split(",")[0]) for block in blocks for row in block.split("\n") if row.strip()])
+    for name, body in re.findall(r"(?im)^\*SURFACE\s*,.*?NAME\s*=\s*([^,\n]+).*\n([^*]*)", text):
+        faces = np.array(re.findall(r"(?im)^\s*(\d+)\s*,\s*S([123])", body), int)
+        if len(faces) and len(ids) == len(parts.cells):
+            parts.tags[name.strip()] = side_nodes(parts.cells, 3 * rows_of(ids, faces[:, 0]) + faces[:, 1] - 1)

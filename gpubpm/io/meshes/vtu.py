@@ -1,0 +1,71 @@
+"""VTK's .vtu. Tagged lines follow the triangles; field data named "tag:..." and "region:..." give the numbers."""
+
+from pathlib import Path
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from ...arrays import Array
+from ..files import Outputs
+from .export import Export, fitting_names
+
+XML_FORBIDDEN = r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]"
+LINE, TRIANGLE = {1: 3, 2: 21}, {1: 5, 2: 22}  # cell types, by order
+
+
+def vtk_arrays(export: Export, q: Array) -> tuple[Array, Array, Array, dict[str, Array]]:
+    """Connectivity, offsets from 0, types, and cell data. A line has region 0 and q = 1; a triangle has tag 0."""
+    (lines, tag), count = export.lines(), len(export.cells)
+    index = np.int32 if export.cells.size + lines.size < 2**31 else np.int64
+    connectivity = np.concatenate([export.cells.ravel(), lines.ravel()], dtype=index)
+    size, width = export.cells.size, export.cells.shape[1]
+    offsets = np.concatenate([np.arange(0, size, width, dtype=index), np.arange(size, len(connectivity) + 1, lines.shape[1], dtype=index)])
+    types = np.repeat(np.array([TRIANGLE[export.order], LINE[export.order]], np.uint8), [count, len(lines)])
+    label = np.int16 if max(len(export.tags), len(export.regions)) < 2**15 else np.int32
+    data = {
+        "region": np.concatenate([export.region_of + 1, np.zeros(len(lines), int)], dtype=label),
+        "tag": np.concatenate([np.zeros(count, label), tag + 1], dtype=label),
+        "q": np.concatenate([q, np.ones(len(lines))], dtype=np.float32),
+    }
+    return connectivity, offsets, types, data
+
+
+def write(export: Export, path: Path, outputs: Outputs) -> None:
+    connectivity, offsets, types, data = vtk_arrays(export, export.mesh._cell_quality())
+    appended: list[Array] = []
+
+    def arrays(element: str, named: dict[str, Array], inline: bool = False) -> str:
+        parts = []
+        for name, array in named.items():
+            kind = {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind] + str(8 * array.itemsize)
+            shape = f' NumberOfComponents="{array.shape[1]}"' if array.ndim == 2 else f' NumberOfTuples="{len(array)}"' * inline
+            if export.binary and not inline:
+                body = f'format="appended" offset="{sum(8 + earlier.nbytes for earlier in appended)}">'
+                appended.append(array)
+            else:
+                body = 'format="ascii">' + " ".join(map(repr, array.ravel().tolist()))
+            parts.append(f'<DataArray type="{kind}" Name={quoteattr(name)}{shape} {body}</DataArray>\n')
+        return f"<{element}>\n{''.join(parts)}</{element}>\n"
+
+    names = dict(zip(("tag", "region"), export.names(XML_FORBIDDEN), strict=True))
+    legend = {f"{kind}:{name}": np.array([k], np.int32) for kind in names for k, name in enumerate(names[kind], 1)}
+    legend |= {f"periodic:{k}": pairs for k, pairs in enumerate(export.periodic.values(), 1)}
+    head = (
+        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
+        f"<UnstructuredGrid>\n{arrays('FieldData', {name: array.ravel() for name, array in legend.items()}, inline=True)}"
+        f'<Piece NumberOfPoints="{len(export.points)}" NumberOfCells="{len(types)}">\n'
+        + arrays("Points", {"Points": export.xyz})
+        + arrays("Cells", {"connectivity": connectivity, "offsets": offsets[1:], "types": types})
+        + arrays("PointData", dict(zip(fitting_names(export.values, XML_FORBIDDEN), export.values.values(), strict=True)))
+        + arrays("CellData", data)
+        + "</Piece>\n</UnstructuredGrid>\n"
+    )
+    with outputs.open(path) as file:
+        file.write(head.encode())
+        if appended:
+            file.write(b'<AppendedData encoding="raw">\n_')
+            for array in appended:
+                file.write(array.nbytes.to_bytes(8, "little"))
+                file.write(np.ascontiguousarray(array).data)
+            file.write(b"\n</AppendedData>\n")
+        file.write(b"</VTKFile>\n")

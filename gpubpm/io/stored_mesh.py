@@ -1,0 +1,140 @@
+"""A finished mesh in HDF5: the VTKHDF group that ParaView reads, and what only gpubpm needs."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..mesh import Mesh
+from ..mesh.quality import brief_quality
+from .files import Outputs
+from .hdf5 import Reader, Tree, corrupt, open_tree, write_tree
+from .locking import locked
+from .meshes.export import Export, fitting_names
+from .meshes.vtu import vtk_arrays
+from .stored_domain import domain_tree, load_domain, load_samples
+
+Kept = Sequence[tuple[Array, Array]]  # the centres and sizes of each kept iteration's bubbles
+VERTEX = 1  # VTK's cell type
+_COUNTS = {"Point": "Points", "Cell": "Types", "ConnectivityId": "Connectivity"}  # what VTKHDF counts, and where
+
+
+def kept_tree(kept: Kept) -> Tree:
+    return {f"iterations/{k}/{name}": array for k, pair in enumerate(kept) for name, array in zip(("xy", "size"), pair, strict=True)}
+
+
+def load_kept(reader: Reader) -> list[tuple[Array, Array]]:
+    count = len(reader.file["iterations"]) if "iterations" in reader else 0
+    return [(reader.array(f"iterations/{k}/xy", "f", (None, 2)), reader.array(f"iterations/{k}/size", "f")) for k in range(count)]
+
+
+def scalar_sizes(sizes: Array) -> Array:
+    """For an ellipse, the size of the circle of equal area."""
+    return sizes if sizes.ndim == 1 else np.sqrt(sizes[:, 0] * sizes[:, 2] - sizes[:, 1] ** 2)
+
+
+def mesh_tree(mesh: Mesh, solutions: Mapping[str, Array], order: int = 1, kept: Kept = ()) -> Tree:
+    export = Export(mesh, order, values=solutions)
+    q, summary = brief_quality(mesh.points, mesh.cells, mesh._sizes)
+    connectivity, offsets, types, on_cells = vtk_arrays(export, q)
+    on_points = dict(zip(fitting_names(solutions, r"[/.@\x00-\x1f]|^size$"), export.values.values(), strict=True))
+    if mesh._sizes is not None:
+        on_points["size"] = export._at_points(scalar_sizes(mesh._sizes)).astype(np.float32)
+    last = {"Points": export.xyz, "Connectivity": connectivity, "Offsets": offsets, "Types": types}
+    last |= {f"CellData/{name}": array for name, array in on_cells.items()} | {f"PointData/{name}": array for name, array in on_points.items()}
+    steps = [*(_bubble_step(xy, size, last) for xy, size in kept), last]
+    counts = {word: np.array([len(step[name]) for step in steps]) for word, name in _COUNTS.items()}
+    vtk = {name: np.concatenate([step[name] for step in steps]) if kept else last[name] for name in last}
+    vtk |= {f"NumberOf{word}s": values for word, values in counts.items()} | {"PointData/": None, "FieldData/": None}
+    if kept:
+        starts = {word: np.cumsum(values) - values for word, values in counts.items()}
+        vtk |= {"Steps/Values": np.arange(len(steps), dtype=float), "Steps/PartOffsets": np.arange(len(steps))}
+        vtk |= {"Steps/NumberOfParts": np.ones(len(steps), int), "Steps@NSteps": len(steps)}
+        vtk |= {f"Steps/{word}Offsets": values for word, values in starts.items()}
+        vtk |= {f"Steps/PointDataOffsets/{name}": starts["Point"] for name in on_points}
+        vtk |= {f"Steps/CellDataOffsets/{name}": starts["Cell"] for name in on_cells}
+
+    names = {"tags": list(mesh.tags), "regions": mesh._region_names, "periods": list(mesh.periodic), "solutions": list(solutions)}
+    tree: Tree = {"@state": "finished", "VTKHDF@Version": np.array([2, 2]), "VTKHDF@Type": "UnstructuredGrid", "report": mesh.report}
+    tree |= {f"VTKHDF/{name}": value for name, value in vtk.items()} | kept_tree(kept)
+    tree |= {"mesh/names": names, "mesh/quality": summary, "mesh/curved": mesh._curved, "mesh/middles": mesh._middles}
+    tree |= {f"mesh/periodic/{k}": pairs for k, pairs in enumerate(mesh.periodic.values())}
+    tree |= {f"solutions/{k}": values for k, values in enumerate(solutions.values())}
+    if mesh._sizes is not None and mesh._sizes.ndim == 2:
+        tree["mesh/ellipses"] = mesh._sizes
+    if mesh._domain is not None:
+        tree |= domain_tree(mesh._domain)
+        if mesh._outline is not None:
+            tree |= dict(zip(("mesh/chain", "mesh/along", "mesh/outline"), mesh._outline, strict=True))
+    return tree
+
+
+def _bubble_step(xy: Array, size: Array, last: dict[str, Array]) -> dict[str, Array]:
+    step = {name: np.zeros(len(xy), array.dtype) for name, array in last.items()}
+    numbers = np.arange(len(xy) + 1, dtype=last["Offsets"].dtype)
+    step |= {"Points": np.c_[xy, np.zeros(len(xy))], "Connectivity": numbers[:-1], "Offsets": numbers, "Types": step["Types"] + VERTEX}
+    return step | {"PointData/size": size.astype(np.float32)}
+
+
+def read_stored_mesh(reader: Reader) -> Mesh:
+    if reader.attribute("state") != "finished":
+        raise InputError("the run is not finished, so it holds no mesh yet; gpubpm resume finishes it")
+    names, summary = reader.json("mesh/names"), reader.json("mesh/quality")
+    nodes, triangles = int(summary["nodes"]), int(summary["triangles"])
+    count = {word: int(reader.array(f"VTKHDF/NumberOf{word}s", "i", within=(1, 2**62))[-1]) for word in _COUNTS}
+
+    def last_step(name: str, word: str, kind: str, within: tuple[float, float] | None = None) -> Array:
+        shape = (None, 3) if name == "Points" else (None,)
+        values = reader.array(f"VTKHDF/{name}", kind, shape)[-count[word] :]
+        if len(values) < count[word] or (within and not within[0] <= values.min() <= values.max() < within[1]):
+            raise corrupt(f"VTKHDF/{name} does not match the rest")
+        return values
+
+    points, connectivity = last_step("Points", "Point", "f"), last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"]))
+    order = 1 if len(points) == nodes else 2
+    cells = connectivity[: 3 * order * triangles].reshape(triangles, 3 * order)[:, :3].astype(np.int64)
+    lines = connectivity[3 * order * triangles :].reshape(count["Cell"] - triangles, order + 1)[:, :2].astype(np.int64)
+    if nodes > len(points) or max(cells.max(), lines.max(initial=0)) >= nodes:
+        raise corrupt("a cell names a node that is not there")
+    mesh = Mesh._unchecked(np.ascontiguousarray(points[:nodes, :2]), cells)
+    tag = last_step("CellData/tag", "Cell", "i")[triangles:]
+    mesh.tags = {str(name): lines[tag == k] for k, name in enumerate(names["tags"], 1)}
+    mesh._region_names = tuple(map(str, names["regions"]))
+    mesh._region_of = np.maximum(last_step("CellData/region", "Cell", "i", (0, len(names["regions"]) + 1))[:triangles].astype(np.int32) - 1, 0)
+    mesh.periodic = {(a, b): reader.array(f"mesh/periodic/{k}", "i", (None, 2), (0, nodes)) for k, (a, b) in enumerate(names["periods"])}
+    mesh._curved = reader.array("mesh/curved", "i", (None, 2), (0, nodes))
+    mesh._middles, mesh.report = reader.array("mesh/middles", "f", (len(mesh._curved), 2)), dict(reader.json("report"))
+    if "mesh/ellipses" in reader:
+        mesh._sizes = reader.array("mesh/ellipses", "f", (nodes, 3))
+    elif "VTKHDF/PointData/size" in reader:
+        mesh._sizes = last_step("PointData/size", "Point", "f")[:nodes].astype(float)
+    if "domain" in reader:
+        mesh._domain = load_domain(reader)
+        if "mesh/outline" in reader:
+            outline = load_samples(reader, "mesh", mesh._domain.chains)
+            mesh._outline = outline.chain, outline.along, reader.array("mesh/outline", "i", (len(outline.points),), (0, nodes))
+    return mesh
+
+
+def load_mesh(path: Any) -> Mesh:
+    with open_tree(path) as reader:
+        return read_stored_mesh(reader)
+
+
+def load_solutions(reader: Reader) -> dict[str, Array]:
+    return {str(name): reader.array(f"solutions/{k}", "f") for k, name in enumerate(reader.json("mesh/names")["solutions"])}
+
+
+def store_solution(mesh: Mesh, name: str, values: Array, path: Path, order: int, outputs: Outputs) -> None:
+    """If the file holds this very mesh, its history, kept iterations and other solutions stay."""
+    solutions, kept = {}, []
+    with locked(path):
+        if path.is_file() and path.stat().st_size:
+            with open_tree(path) as reader:
+                stored = read_stored_mesh(reader)
+                if np.array_equal(stored.points, mesh.points) and np.array_equal(stored.cells, mesh.cells):
+                    mesh, solutions, kept = stored, load_solutions(reader), load_kept(reader)
+        write_tree(mesh_tree(mesh, solutions | {name: values}, order, kept), path, outputs)

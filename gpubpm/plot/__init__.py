@@ -1,0 +1,7 @@
+"""Pictures. Figures are made without pyplot, so no window opens and no state is kept."""
+
+from .figures import png_bytes, save
+from .page import plot_page
+from .pictures import plot_domain, plot_mesh, plot_rates, plot_values
+
+__all__ = ["plot_domain", "plot_mesh", "plot_page", "plot_rates", "plot_values", "png_bytes", "save"]
