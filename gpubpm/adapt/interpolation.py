@@ -1,0 +1,77 @@
+"""Algorithm 1 of Agouzal, Lipnikov and Vassilevski: the mesh on which a function is interpolated best."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..backends import choose_backend
+from ..errors import one_of, whole
+from ..formula import Function, as_function, finite_values_at
+from ..geometry import as_domain
+from ..limits import check_node_count
+from ..mesh import Mesh
+from ..packing.bubbles import Workspace
+from ..packing.method import pack, seed as seed_bubbles
+from ..packing.planning import MetricPlanner
+from ..packing.state import Options
+from ..packing.timing import Clock
+from ..sizing import Metric, tensors
+from ..sizing.metric import lp_scaled
+from .hessians import _family, best_z, largest_determinant, local_hessians
+from .minimax import level_errors
+
+FLOOR = 1e-3  # eigenvalues of |H| are raised to this share of its mean magnitude, which covers flat and singular spots
+MAX_Z = 6.0  # a stretch of e^6 = 400 from M_V
+
+
+def to_function(
+    domain: Any,
+    u: Any,
+    triangles: int,
+    metric: str = "hessian",
+    *,
+    p: float = np.inf,
+    start: Mesh | None = None,
+    backend: str = "auto",
+    seed: int = 0,
+) -> Mesh:
+    """A mesh of about this many triangles with a small P1 interpolation error of u, in the L^p norm.
+
+    metric: "hessian" for M_V = |H|, or "optimal" for M_O, which keeps the stretch that `start`'s triangles have.
+    """
+    one_of(metric, "metric", ("hessian", "optimal"))
+    function, count, options = as_function(u, "u"), whole(triangles, "triangles", 2), Options(seed)
+    check_node_count(count / 2)
+    planner = MetricPlanner(as_domain(domain), None, options, lambda nodes: choose_backend(backend, nodes))
+    mesh = start or planner.uniform_mesh(min(count / 2, 1000))
+    counts = [count / 4**k for k in range(12, 0, -1) if count / 4**k >= 1500 and start is None]
+    for target in [*counts[:1] * 2, *counts, *[count] * (1 if counts else 3)]:
+        mesh = planner.rough_mesh(planner.field(_metric_on(mesh, function, metric, p), target))
+    field = planner.field(_metric_on(mesh, function, metric, p), count)
+    chosen = choose_backend(backend, count / 2)
+    with chosen.active():
+        mesh = pack(seed_bubbles(Workspace(chosen, field), options), Clock(), lambda state: None)
+    if p == np.inf:
+        level_errors(mesh, function)
+    return mesh
+
+
+def _metric_on(mesh: Mesh, function: Function, family: str, p: float) -> Metric:
+    corners = mesh.points[mesh.cells]
+    at_corners = finite_values_at(function, mesh.points, "u")[mesh.cells]
+    hessians = local_hessians(corners, at_corners, finite_values_at(function, (corners + corners[:, [1, 2, 0]]) / 2, "u"))
+    hessians = floored(hessians, mesh, float(np.abs(at_corners).max()))
+    metrics = _family(hessians, np.clip(best_z(hessians, corners), -MAX_Z, MAX_Z) if family == "optimal" else 0.0)
+    return Metric.on_mesh(mesh, lp_scaled(metrics[largest_determinant(metrics, mesh.cells, len(mesh.points))], p))
+
+
+def floored(hessians: Array, mesh: Mesh, magnitude: float) -> Array:
+    """Move eigenvalues away from zero, keeping their signs, and scale the largest to order 1."""
+    first, second, angle = tensors.eigen(hessians)
+    largest = np.maximum(np.abs(first), np.abs(second))
+    noise = 1e-7 * magnitude / np.ptp(mesh.points, axis=0).max() ** 2
+    unit = max(float(np.median(largest)), noise, 1e-6 * float(largest.mean())) or 1.0
+    floor = np.maximum(max(FLOOR * unit, noise), 1e-7 * largest)
+    first, second = (np.where(np.abs(values) < floor, floor, values) / unit for values in (first, second))
+    return tensors.compose(first, second, angle)

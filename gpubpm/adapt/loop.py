@@ -1,0 +1,156 @@
+"""Adaptive solving: solve, estimate, make a size or a metric, repack."""
+
+from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import fem
+from ..arrays import Array, signed_areas
+from ..backends import choose_backend
+from ..errors import InputError, positive, warn, whole
+from ..geometry import Domain, as_domain
+from ..mesh import Mesh
+from ..packing.planning import MetricPlanner, size_for
+from ..packing.state import Options
+from ..run import generate
+from ..sizing import Metric, OnMesh, tensors
+from ..sizing.field import CELL_AREA
+from .interpolation import floored
+
+FIRST_NODES = 300
+GROWTH = 1.8  # of the node count in a round
+GRADE = 0.3
+METRIC_GRADE = 0.6
+MAX_ASPECT = 1000
+OUTLIER = 2.5  # an estimate this many times the median marks a singularity, where errors fall slower than the element's rate
+
+
+@dataclass(frozen=True)
+class Adaptation:
+    """The last solution, and for each round its nodes, unknowns and estimate, and its errors if an exact solution was given."""
+
+    solution: fem.Solution
+    history: list[dict[str, float]]
+
+    @property
+    def mesh(self) -> Mesh:
+        return self.solution.mesh
+
+    def plot(self, path: Any = None) -> Any:
+        """Error against unknowns."""
+        from ..plot import plot_rates
+
+        names = [name for name in ("estimate", "h1_semi", "supercloseness") if all(name in row for row in self.history)]
+        return plot_rates("unknowns", [row["unknowns"] for row in self.history], {n: [row[n] for row in self.history] for n in names}, path)
+
+
+def solve(
+    domain: Any,
+    *,
+    tolerance: float | None = None,
+    nodes: int | None = None,
+    anisotropic: bool = False,
+    exact: Any = None,
+    start: Mesh | None = None,
+    max_rounds: int = 40,
+    checkpoint: Any = None,
+    resume: bool = False,
+    backend: str = "auto",
+    seed: int = 0,
+    progress: Callable[[str], None] | None = None,
+    **problem: Any,
+) -> Adaptation:
+    """Adapt until the estimated gradient error is under `tolerance`, or the mesh has about `nodes` nodes.
+
+    `problem` holds the arguments of `gpubpm.fem.solve`. `checkpoint` holds each round as it ends; with `resume`,
+    the loop goes on from the one that is there.
+    """
+    if tolerance is None and nodes is None:
+        raise InputError("adapting needs a tolerance, a node budget, or both")
+    goal = 0.0 if tolerance is None else positive(tolerance, "the tolerance")
+    budget = np.inf if nodes is None else whole(nodes, "nodes", 10)
+    if resume and checkpoint is None:
+        raise InputError("resuming needs a checkpoint")
+    domain, meshing = as_domain(domain), {"backend": backend, "seed": seed}
+    with _saver(checkpoint) as saver:
+        history: list[dict[str, float]] = []
+        if resume:
+            start, history = saver.last_round(domain)
+        mesh = start or _first_mesh(domain, min(FIRST_NODES, budget / 3), anisotropic, meshing)
+        for done in range(len(history), max(whole(max_rounds, "max_rounds", 1), len(history) + 1)):
+            if progress:
+                progress(f"round {done + 1}: {len(mesh.points):,} nodes")
+            solution = fem.solve(mesh, backend=backend, **problem)
+            estimates = solution.estimate()
+            row = {"nodes": len(mesh.points), "unknowns": len(solution.values), "estimate": float(np.linalg.norm(estimates))}
+            history.append(row if exact is None else row | solution.errors(exact) | {"supercloseness": solution.supercloseness(exact)})
+            if saver:
+                saver.write_round(solution, history)
+            if row["estimate"] <= goal or row["nodes"] > 0.85 * budget:
+                if goal and row["estimate"] > goal:
+                    warn(f"the node budget was spent with the estimate at {row['estimate']:.3g}, above the tolerance")
+                break
+            if done + 1 >= max_rounds:
+                warn(f"adapting stopped at its cap of {max_rounds} rounds")
+                break
+            needed = (row["estimate"] / goal) ** (2 / solution.degree) * 1.1 if goal else np.inf
+            mesh = _next_mesh(domain, solution, estimates, min(GROWTH, max(needed, 1.2)), budget, anisotropic, meshing)
+    return Adaptation(solution, history)
+
+
+def _saver(checkpoint: Any) -> Any:
+    from ..io.rounds import RoundSaver
+
+    return nullcontext() if checkpoint is None else RoundSaver(checkpoint)
+
+
+def _first_mesh(domain: Domain, nodes: float, anisotropic: bool, meshing: dict[str, Any]) -> Mesh:
+    if not anisotropic:
+        return generate(domain, size_for(domain, nodes), grade=GRADE, **meshing)
+    return MetricPlanner(domain, None, Options(meshing["seed"]), lambda count: choose_backend(meshing["backend"], count)).uniform_mesh(nodes)
+
+
+def _next_mesh(
+    domain: Domain, solution: fem.Solution, estimates: Array, growth: float, budget: float, anisotropic: bool, meshing: dict[str, Any]
+) -> Mesh:
+    old = solution.mesh
+    growth = min(growth, 0.97 * budget / len(old.points))
+    metric = _metric(solution) if anisotropic else None
+    for _ in range(4):  # the grade adds nodes, which must not break the budget
+        triangles = growth * len(old.cells)
+        if metric:
+            mesh = generate(domain, metric, triangles=round(triangles), grade=METRIC_GRADE, start=old, **meshing)
+        else:
+            mesh = generate(domain, OnMesh(old, _sizes(solution, estimates, triangles)), grade=GRADE, start=old, **meshing)
+        if len(mesh.points) <= budget:
+            break
+        growth *= 0.96 * budget / len(mesh.points)
+    return mesh
+
+
+def _sizes(solution: fem.Solution, estimates: Array, triangles: float) -> Array:
+    """Nodal sizes that spread the estimate evenly over this many triangles."""
+    mesh = solution.mesh
+    relative = np.maximum(estimates / max(np.median(estimates), 1e-3 * estimates.max(), 1e-300), 0.05)
+    own = np.log(signed_areas(mesh.points, mesh.cells) / CELL_AREA) / 2
+    wanted = own - np.log(relative) / (solution.degree + 1)
+    nodal = np.bincount(mesh.cells.ravel(), np.repeat(wanted, 3)) / np.bincount(mesh.cells.ravel())
+    nodal += np.log(np.exp(2 * (own - nodal[mesh.cells].mean(axis=1))).sum() / triangles) / 2
+    # At a singularity, the node whose triangles are all bad is refined further.
+    least = np.full(len(nodal), np.inf)
+    np.minimum.at(least, mesh.cells, relative[:, None])
+    peak = np.zeros(len(nodal))
+    np.maximum.at(peak, mesh.cells, least[mesh.cells].max(axis=1, keepdims=True))
+    extra = np.where(least >= peak, np.clip(least / OUTLIER, 1, 8), 1)
+    return np.maximum(np.exp(nodal) / extra, 1e-8 * np.ptp(mesh.points, axis=0).max())
+
+
+def _metric(solution: fem.Solution) -> Metric:
+    """|H|, scaled so that the gradient's error is least in L2."""
+    mesh = solution.mesh
+    hessians = tensors.from_matrices(solution.recovered_hessian()[: len(mesh.points)])
+    metrics = tensors.bounded(tensors.apply(np.abs, floored(hessians, mesh, float(np.abs(solution.values).max()))), 0, np.inf, MAX_ASPECT)
+    return Metric.on_mesh(mesh, metrics * (tensors.eigen(metrics)[0] ** 2 / tensors.determinant(metrics))[:, None] ** 0.25)

@@ -1,0 +1,1 @@
+def level_errors(mesh, function): pass

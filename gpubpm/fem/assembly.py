@@ -1,0 +1,86 @@
+"""The matrix and the load, block by block."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array, norm
+from ..formula import Function, finite_values_at, require
+from ..sizing.tensors import as_matrices
+from .coefficients import Coefficient
+from .quadrature import line_rule
+from .space import Block, Space
+
+BATCH = 4_000_000  # entries gathered before they are summed into the matrix
+
+
+class System:
+    """`anchor` is positive at the degrees of freedom that a reaction or Robin term holds in place."""
+
+    def __init__(self, space: Space) -> None:
+        count = len(space.points)
+        self.space, self.load, self.anchor, self.turnover = space, np.zeros(count), np.zeros(count, bool), np.zeros(count)
+        self._matrix, self._batch = sparse.csr_array((count, count)), list[tuple[Array, Array]]()
+
+    def _add_matrices(self, dofs: Array, local: Array) -> None:
+        self._batch.append((dofs.astype(np.int32), local))
+        if sum(local.size for _, local in self._batch) > BATCH:
+            self.matrix()
+
+    def matrix(self) -> Any:
+        if self._batch:
+            rows = np.concatenate([np.repeat(dofs, dofs.shape[1], axis=1).ravel() for dofs, _ in self._batch])
+            columns = np.concatenate([np.tile(dofs, dofs.shape[1]).ravel() for dofs, _ in self._batch])
+            entries = np.concatenate([local.ravel() for _, local in self._batch])
+            self._matrix, self._batch = self._matrix + sparse.csr_array((entries, (rows, columns)), self._matrix.shape), []
+        return self._matrix
+
+    def _add_load(self, dofs: Array, weighted: Array, basis: Array) -> None:
+        np.add.at(self.load, dofs.ravel(), (weighted @ basis).ravel())
+        np.add.at(self.turnover, dofs[:, 0], np.abs(weighted).sum(axis=1))
+
+    def add_cells(self, diffusion: Coefficient, reaction: Coefficient, source: Coefficient, order: int, load_order: int) -> None:
+        simple = diffusion.constant is not None and reaction.constant == 0 and not self.space.curved
+        for block in self.space.blocks(2 * self.space.degree - 2 if simple else order):
+            local = _stiffness(block, diffusion(block))
+            if reaction.constant != 0:
+                c = reaction(block)
+                require(c >= 0, c, block.points, "the reaction coefficient must not be negative")
+                local += _mass(c * block.weights, block.basis)
+                self.anchor[block.dofs[c.max(axis=1) > 0]] = True
+            self._add_matrices(block.dofs, local)
+        for block in self.space.blocks(load_order) if source.constant != 0 else ():
+            self._add_load(block.dofs, source(block) * block.weights, block.basis)
+
+    def add_edges(self, dofs: Array, flux: Function, transfer: Function | None, order: int) -> None:
+        """a du/dn + transfer u = flux, on lines whose `dofs` are their ends and then, for P2, their middle."""
+        t, weights = line_rule(order)
+        basis, slope = np.c_[1 - t, t], np.c_[-1 + 0 * t, 1 + 0 * t]
+        if self.space.degree == 2:
+            basis, slope = np.c_[(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)], np.c_[4 * t - 3, 4 * t - 1, 4 - 8 * t]
+        nodes = self.space.points[dofs]
+        points, weights = basis @ nodes, weights * norm(slope @ (nodes - nodes[:, :1]))
+        self._add_load(dofs, finite_values_at(flux, points, "the boundary flux") * weights, basis)
+        if transfer is not None:
+            alpha = finite_values_at(transfer, points, "the Robin coefficient")
+            require(alpha >= 0, alpha, points, "the Robin coefficient must not be negative")
+            self._add_matrices(dofs, _mass(alpha * weights, basis))
+            self.anchor[dofs[alpha.max(axis=1) > 0]] = True
+
+
+def _mass(weights: Array, basis: Array) -> Array:
+    return np.tensordot(weights, basis[:, :, None] * basis[:, None, :], 1)
+
+
+def _stiffness(block: Block, a: Array) -> Array:
+    weighted = a * block.weights if a.ndim == 2 else a * block.weights[..., None]
+    if len(block.slopes) == 1:  # the gradients are constant
+        weighted = weighted.sum(axis=1, keepdims=True)
+    if a.ndim == 2:
+        require(a > 0, a, block.points, "the diffusion coefficient must be positive")
+        rows, columns = block.inverse[:, :, :, None], block.inverse[:, :, None, :]
+        pulled_back = (rows[..., 0] * columns[..., 0] + rows[..., 1] * columns[..., 1]) * weighted[..., None, None]
+    else:
+        pulled_back = block.inverse @ as_matrices(weighted) @ block.inverse.swapaxes(2, 3)
+    return np.tensordot(pulled_back, np.einsum("qia,qjb->qabij", block.slopes, block.slopes), 3)

@@ -1,0 +1,148 @@
+"""Set up and solve -div(a grad u) + c u = f."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array, edge_keys, norm, signed_areas
+from ..backends import choose_backend
+from ..errors import InputError, one_of, place, positive, whole
+from ..formula import as_function, finite_values_at
+from ..mesh import Mesh
+from .assembly import System
+from .coefficients import Coefficient
+from .solution import Solution
+from .solver import ConvergenceError, conjugate_gradients, hierarchy
+from .space import Space
+
+__all__ = ["ConvergenceError", "solve", "solve_poisson"]
+
+IMBALANCE = 1e-3  # pure Neumann data may miss balance by this share, which quadrature can cause
+
+
+def solve_poisson(mesh: Mesh, source: Any = 0.0, dirichlet: Any = None, degree: int = 1, **options: Any) -> Solution:
+    """-laplace(u) = source. It takes every option of `solve`."""
+    return solve(mesh, source=source, dirichlet=dirichlet, degree=degree, **options)
+
+
+def solve(
+    mesh: Mesh,
+    *,
+    source: Any = 0.0,
+    diffusion: Any = 1.0,
+    reaction: Any = 0.0,
+    dirichlet: Any = None,
+    neumann: Any = None,
+    robin: Any = None,
+    degree: int = 1,
+    curved: bool = False,
+    quadrature: int | None = None,
+    tolerance: float = 1e-10,
+    max_iterations: int = 2000,
+    backend: str = "auto",
+    device: int | None = None,
+) -> Solution:
+    """-div(diffusion grad u) + reaction u = source.
+
+    Each is a number, a formula, a function of x and y, or a dict of those by region; diffusion may be a 2 x 2 tensor.
+    dirichlet gives u; neumann gives g in a du/dn = g; robin gives (alpha, g) in a du/dn + alpha u = g. Each is a dict
+    by tag, or one value for the rest of the boundary. What is left is insulated; with no condition at all, u = 0 there.
+    curved: let P2 cells follow curved boundaries. quadrature: the degree of the load's rule; 1 is the centroid rule.
+    """
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"expected a gpubpm mesh, not {type(mesh).__name__}")
+    one_of(degree, "the degree", (1, 2))
+    tolerance, most = positive(tolerance, "the tolerance"), whole(max_iterations, "max_iterations", 1)
+    order = 2 * degree + 2
+    load_order = order if quadrature is None else whole(quadrature, "the quadrature order", 1, 30)
+    if (flat := signed_areas(mesh.points, mesh.cells) <= 0).any():
+        raise InputError(f"the triangle at {place(mesh.points[mesh.cells[flat.argmax(), 0]])} has no area")
+    given = {"dirichlet": 0.0 if dirichlet is None and neumann is None and robin is None else dirichlet, "neumann": neumann, "robin": robin}
+    conditions = list(_conditions(mesh, given))
+    space = Space.on(mesh, degree, curved)
+    chosen = choose_backend(backend, len(space.points), None, device)
+    system, a = System(space), Coefficient(diffusion, mesh, "the diffusion coefficient", may_be_tensor=True)
+
+    values, free = np.zeros(len(space.points)), np.zeros(len(space.points), bool)
+    free[space.dofs] = True
+    for kind, lines, value in conditions:
+        dofs = lines if degree == 1 else np.c_[lines, len(mesh.points) + mesh._edges.index(lines)]
+        if kind == "dirichlet":
+            values[dofs], free[dofs] = finite_values_at(as_function(value, kind), space.points[dofs], "the Dirichlet value"), False
+        elif kind == "neumann":
+            system.add_edges(dofs, as_function(value, kind), None, order)
+        elif isinstance(value, list | tuple) and len(value) == 2:
+            system.add_edges(dofs, as_function(value[1], kind), as_function(value[0], kind), order)
+        else:
+            raise InputError(f"a Robin condition is a pair (alpha, g), for a du/dn + alpha u = g, not {value!r}")
+    c, f = Coefficient(reaction, mesh, "the reaction coefficient"), Coefficient(source, mesh, "the source")
+    system.add_cells(a, c, f, order, load_order)
+    floating = _Floating(mesh, system, free)
+
+    matrix = system.matrix()
+    load, matrix = (system.load - matrix @ values)[free], matrix[free][:, free]
+    del system
+    iterations, residual = 0, 0.0
+    if load.any():
+        levels = hierarchy(matrix, _from_linear(mesh)[free][:, free[: len(mesh.points)]] if degree == 2 else None)
+        with chosen.active():
+            values[free], iterations, residual = conjugate_gradients(chosen, levels, load, tolerance, most)
+    floating.centre(values)
+    return Solution(mesh, space, values, {"backend": chosen.name, "iterations": iterations, "residual": residual}, a.by_region)
+
+
+def _conditions(mesh: Mesh, given: dict[str, Any]) -> Iterator[tuple[str, Array, Any]]:
+    tagged = [(kind, tag, value) for kind, values in given.items() if isinstance(values, Mapping) for tag, value in values.items()]
+    for index, (kind, tag, value) in enumerate(tagged):
+        lines = mesh._tagged(tag)
+        for other_kind, other, _ in tagged[:index] if kind != "dirichlet" else ():
+            if np.isin(edge_keys(lines), edge_keys(mesh.tags[other])).any():
+                raise InputError(f"the tags {other!r} ({other_kind}) and {tag!r} ({kind}) share edges, which can have one condition only")
+        yield kind, lines, value
+    untagged = [kind for kind, value in given.items() if value is not None and not isinstance(value, Mapping)]
+    if len(untagged) > 1:
+        raise InputError(f"{untagged[0]} and {untagged[1]} both claim the whole boundary; give one of them by tag")
+    for kind in untagged:
+        taken = np.concatenate([np.zeros(0, int), *(edge_keys(mesh.tags[tag]) for _, tag, _ in tagged)])
+        yield kind, mesh._boundary[~np.isin(edge_keys(mesh._boundary), taken)], given[kind]
+
+
+def _from_linear(mesh: Mesh) -> Any:
+    """P1 functions as P2 ones."""
+    ends = mesh._edges.nodes
+    middles = sparse.csr_array((np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)), (len(ends), len(mesh.points)))
+    return sparse.vstack([sparse.eye_array(len(mesh.points)), middles], format="csr")
+
+
+class _Floating:
+    """The parts of the mesh where nothing fixes the level of u. Their data must balance; their mean is set to zero."""
+
+    def __init__(self, mesh: Mesh, system: System, free: Array) -> None:
+        space = system.space
+        count, self.part = connected_components(system.matrix(), directed=False)
+        self.floats = np.bincount(self.part, ~free | system.anchor, count) == 0
+        if not self.floats.any():
+            return
+        self.mass = np.zeros(len(free))
+        for block in space.blocks(4):
+            np.add.at(self.mass, block.dofs, block.weights @ block.basis)
+        self.mass /= np.maximum(np.bincount(self.part, self.mass), 1e-300)[self.part]
+        # Chords fall short of a curve, which upsets the balance by about the square of their turn.
+        ends = mesh.points[mesh._curved]
+        turn = (8 * norm(mesh._middles - ends.mean(axis=1)) / norm(ends[:, 1] - ends[:, 0])).max(initial=0)
+        net, gross = np.bincount(self.part, system.load) * self.floats, np.bincount(self.part, system.turnover)
+        first = np.unique(self.part, return_index=True)[1]
+        for part in np.flatnonzero(np.abs(net) > (IMBALANCE + 0.2 * turn**2) * gross):
+            raise InputError(
+                f"the pure Neumann data are incompatible: on the part that holds {place(space.points[first[part]])}, "
+                f"source and boundary flux add up to {net[part]:.3g}, not 0; balance them, or add a Dirichlet or Robin condition"
+            )
+        system.load -= net[self.part] * self.mass
+        free[first[self.floats]] = False
+
+    def centre(self, values: Array) -> None:
+        if self.floats.any():
+            values -= (np.bincount(self.part, self.mass * values) * self.floats)[self.part]

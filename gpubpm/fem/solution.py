@@ -1,0 +1,130 @@
+"""A finite element function: evaluate it, measure its error, estimate that, and write it."""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, as_points, dot
+from ..errors import InputError, one_of, place
+from ..formula import Function, as_function, finite_values_at
+from ..mesh import Mesh
+from .quadrature import line_rule, triangle_rule
+from .recovery import recover
+from .space import Space, shapes, slopes
+
+STEP = 1e-3  # of the differences that give the exact solution's gradient, in cell widths
+BULGE = 0.25  # how far outside a cell, in its heights, a point may lie if the boundary is curved
+
+
+class Solution:
+    """values: one for each of `points`, which are the mesh's nodes and then, for P2, the middles of its edges.
+
+    report: the backend, iterations and relative residual of the solver.
+    """
+
+    def __init__(self, mesh: Mesh, space: Space, values: Array, report: dict[str, Any], kinked: bool = False) -> None:
+        self.mesh, self.values, self.report = mesh, values, report
+        self.degree, self.points = space.degree, space.points
+        self._space, self._kinked = space, kinked  # the gradient jumps between regions
+
+    @classmethod
+    def interpolate(cls, mesh: Mesh, u: Any, degree: int = 1) -> "Solution":
+        """The Lagrange interpolant of a formula or function."""
+        one_of(degree, "the degree", (1, 2))
+        space = Space.on(mesh, degree)
+        return cls(mesh, space, finite_values_at(as_function(u, "u"), space.points, "u"), {})
+
+    def __call__(self, x: Any, y: Any) -> Array:
+        """The values at points inside the mesh."""
+        x, y = np.broadcast_arrays(x, y)
+        points = as_points(np.c_[x.ravel(), y.ravel()], "the points")
+        cell, at = self.mesh._locator.locate(points)
+        on_curve = np.isin(self.mesh.cells[cell], self.mesh._curved).sum(axis=1) >= 2
+        if (outside := at.min(axis=1) < -np.where(on_curve, BULGE, 1e-6)).any():
+            raise InputError(f"the point {place(points[outside][0])} is outside the mesh")
+        dofs = self._space.dofs[cell]
+        for _ in range(6 if self._space.curved else 0):  # invert the cell's map
+            nodes = self.points[dofs] - points[:, None]
+            step = np.linalg.solve(nodes.swapaxes(1, 2) @ slopes(2, at), -np.einsum("nk,nkd->nd", shapes(2, at), nodes)[..., None])[..., 0]
+            at = at + np.c_[-step.sum(axis=1), step]
+        return (self.values[dofs] * shapes(self.degree, at)).sum(axis=1).reshape(x.shape)
+
+    def errors(self, exact: Any, recovery: str | None = None) -> dict[str, float]:
+        """l2, h1, h1_semi, nodal_max and nodal_rms; with a recovery method, also the recovered gradient's L2 error."""
+        u, space, order = as_function(exact, "the exact solution"), self._space, 2 * self.degree + 4
+        recovered = None if recovery is None else self.recovered_gradient(recovery)
+        (at, _), squares = triangle_rule(order), np.zeros(3)
+        mapping = slopes(2 if space.curved else 1, at)
+        for block in space.blocks(order):
+            nodes = space.points[block.dofs[:, : mapping.shape[1]]]
+            tangents = STEP * np.einsum("bkd,qka->abqd", nodes - nodes[:, :1], mapping)
+            ahead, behind = (finite_values_at(u, block.points + sign * tangents, "the exact solution") for sign in (1, -1))
+            gradient = block.to_world(np.moveaxis(ahead - behind, 0, 2) / (2 * STEP))
+            gaps = [block.gradients(self.values) - gradient]
+            gaps += [] if recovered is None else [block.basis @ recovered[block.dofs] - gradient]
+            terms = [(block.values(self.values) - finite_values_at(u, block.points, "the exact solution")) ** 2, *(dot(g, g) for g in gaps)]
+            squares[: len(terms)] += [np.sum(block.weights * term) for term in terms]
+        nodal = (self.values - finite_values_at(u, self.points, "the exact solution"))[: len(self.mesh.points)]
+        found = {"l2": squares[0], "h1": squares[0] + squares[1], "h1_semi": squares[1], "nodal_max": (nodal**2).max(), "nodal_rms": (nodal**2).mean()}
+        return {name: float(np.sqrt(value)) for name, value in (found | ({"recovered": squares[2]} if recovery else {})).items()}
+
+    def supercloseness(self, exact: Any, interpolant: str = "lagrange") -> float:
+        """The H1 norm of this minus an interpolant of the exact solution: "lagrange", or for P2 "edge_mean"."""
+        one_of(interpolant, "the interpolant", ("lagrange", "edge_mean")[: self.degree])
+        u = as_function(exact, "the exact solution")
+        nodal = finite_values_at(u, self.points, "the exact solution")
+        if interpolant == "edge_mean":
+            nodal[len(self.mesh.points) :] = self._edge_mean_values(u, nodal)
+        gap, total = self.values - nodal, 0.0
+        for block in self._space.blocks(2 * self.degree):
+            gradient = block.gradients(gap)
+            total += float(np.sum(block.weights * (block.values(gap) ** 2 + dot(gradient, gradient))))
+        return float(np.sqrt(total))
+
+    def _edge_mean_values(self, u: Function, nodal: Array) -> Array:
+        (t, weights), ends = line_rule(9), self.mesh._edges.nodes
+        nodes = np.concatenate([self.points[ends], self.points[len(self.mesh.points) :, None]], axis=1)
+        mean = finite_values_at(u, np.c_[(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)] @ nodes, "the exact solution") @ weights
+        return (6 * mean - nodal[ends].sum(axis=1)) / 4  # Simpson's rule is exact for the interpolant
+
+    def recovered_gradient(self, method: str = "ppr") -> Array:
+        """(d, 2), by polynomial preservation ("ppr"), Zienkiewicz-Zhu patches ("zz") or weighted averaging ("average")."""
+        return recover(self._space, self.values[:, None], method)[:, 0]
+
+    def recovered_hessian(self, method: str = "ppr") -> Array:
+        """(d, 2, 2): the recovery applied twice."""
+        twice = recover(self._space, self.recovered_gradient(method), method)
+        return (twice + twice.swapaxes(1, 2)) / 2
+
+    def estimate(self, method: str = "ppr") -> Array:
+        """Each triangle's estimated gradient error, in L2. Their 2-norm estimates h1_semi."""
+        squares = np.zeros(len(self.mesh.cells))
+        for cells in self.mesh.regions.values() if self._kinked else [np.arange(len(squares))]:
+            space, used = self._space.part(cells)
+            recovered = recover(space, self.values[used, None], method)[:, 0]
+            for block in space.blocks(2 * self.degree):
+                gap = block.basis @ recovered[block.dofs] - block.gradients(self.values[used])
+                squares[cells[block.cells]] = (block.weights * dot(gap, gap)).sum(axis=1)
+        return np.sqrt(squares)
+
+    def write(self, path: Any, name: str = "u") -> None:
+        """Write the mesh with the values, or a picture. In an HDF5 run of this mesh, they join what is there."""
+        from ..io.files import Outputs
+        from ..io.solutions import add_solution
+
+        with Outputs() as outputs:
+            add_solution(outputs, self, path, name)
+
+    def plot(self, path: Any = None) -> Any:
+        """Returns the matplotlib figure, and saves it if given a path."""
+        from ..plot import plot_values
+
+        return plot_values(self.mesh, self.values[: len(self.mesh.points)], path)
+
+    def __repr__(self) -> str:
+        return f"<Solution: P{self.degree}, {len(self.values):,} values from {self.values.min():.6g} to {self.values.max():.6g}>"
+
+    def _repr_png_(self) -> bytes:
+        from ..plot import png_bytes
+
+        return png_bytes(self.plot())
