@@ -1,0 +1,39 @@
+"""The command line. Results go to stdout; progress, warnings and errors to stderr."""
+
+import importlib
+import json
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import InputError, MeshWarning
+from .arguments import parser
+
+_MODULES = {"mesh": "meshing", "resume": "meshing", "inspect": "inspecting", "quality": "inspecting", "solve": "solving", "adapt": "solving"}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = parser().parse_args(argv)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", MeshWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
+        try:
+            module = importlib.import_module(f".{_MODULES.get(arguments.command, arguments.command)}", __name__)
+            result, text = getattr(module, arguments.command)(arguments)
+            print(json.dumps(result, indent=1) if arguments.json else text, flush=True)
+            return 1 if result.get("ok") is False else 0
+        except InputError as error:
+            return _stopped(f"error: {error}", error, 2)
+        except MemoryError as error:
+            return _stopped("error: out of memory; ask for a larger size", error, 2)
+        except KeyboardInterrupt as error:
+            return _stopped("interrupted", error, getattr(error, "status", 130))
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
+            return 1
+
+
+def _stopped(message: str, error: BaseException, status: int) -> int:
+    print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    return status

@@ -1,0 +1,91 @@
+"""`gpubpm inspect` and `gpubpm quality`."""
+
+import warnings
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ..backends import choose_backend
+from ..errors import InputError, MeshWarning
+from ..formula import as_function, require, values_at
+from ..io import read_mesh
+from ..io.checkpoint import load_run
+from ..io.files import check_target
+from ..io.hdf5 import open_tree
+from ..io.meshes import PICTURES
+from ..mesh import Mesh, Quality
+from ..packing.bubbles import Workspace
+from ..packing.method import pack
+from ..packing.timing import Clock
+from .meshing import Result, shortened, summary
+
+
+def inspect(arguments: Namespace) -> Result:
+    picture = _picture_path(arguments)
+    with open_tree(arguments.input) as reader:
+        result: dict[str, Any] = {name: reader.attribute(name) for name in ("state", "gpubpm_version")}
+        result |= {"format_version": int(reader.attribute("format_version")), "history": [], **reader.json("report")}
+        result |= {name.rpartition("/")[2]: reader.json(name) for name in ("options", "rounds", "mesh/quality") if name in reader}
+        result |= reader.json("mesh/names" if "mesh/names" in reader else "domain/names")
+        result["kept_iterations"] = len(reader.file.get("iterations", ()))
+        text = _described(result)
+    if picture:
+        from ..plot import plot_page
+
+        plot_page(_mesh_so_far(arguments.input), result["history"], picture, "" if result["state"] == "finished" else "unfinished: ")
+    return result, text + (f"\n{'wrote':<11} {picture}" if picture else "")
+
+
+def _described(found: dict[str, Any]) -> str:
+    rows = {
+        "state": found["state"] + ("" if found.get("converged", True) else ", stopped at the iteration cap"),
+        "made by": f"gpubpm {found['gpubpm_version']}, format {found['format_version']}, backend {found.get('backend', 'unknown')}",
+        "options": ", ".join(f"{name}={value}" for name, value in found.get("options", {}).items()),
+        **{name: shortened(found.get(name, ())) for name in ("tags", "regions", "solutions")},
+    }
+    lines = [f"{label:<11} {text}" for label, text in rows.items() if text]
+    lines += [str(Quality(found["quality"]))] if "quality" in found else []
+    for label, table in (("iteration", found["history"]), ("round", found.get("rounds", []))):
+        if table:
+            lines.append(formatted_table(label, table))
+    return "\n".join(lines)
+
+
+def formatted_table(label: str, table: list[dict[str, Any]]) -> str:
+    rows = [[label, *table[0]], *([str(k), *(f"{v:,}" if isinstance(v, int) else f"{v:.4g}" for v in row.values())] for k, row in enumerate(table, 1))]
+    return "\n".join("".join(cell.rjust(max(len(head) + 2, 11)) for cell, head in zip(row, rows[0], strict=False)) for row in rows)
+
+
+def _mesh_so_far(path: Any) -> Mesh:
+    """The finished mesh, or else the best bubbles so far, triangulated."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MeshWarning)
+        stored = load_run(path)
+        if isinstance(stored, Mesh):
+            return stored
+        state = stored.restore(Workspace(choose_backend("auto"), stored.field))
+        state.options = replace(state.options, finish=False, max_iterations=max(len(state.history), 1))
+        return pack(state, Clock(), lambda state: None)
+
+
+def quality(arguments: Namespace) -> Result:
+    picture, mesh = _picture_path(arguments), read_mesh(arguments.input)
+    if arguments.size is not None:
+        mesh._sizes = values_at(as_function(arguments.size, "the size"), mesh.points, "the size")
+        require(mesh._sizes > 0, mesh._sizes, mesh.points, "the size must be positive")
+    result, text = summary(mesh)
+    if picture:
+        from ..plot import plot_page
+
+        plot_page(mesh, mesh.report.get("history", []), picture)
+    return result, text + (f"\n{'wrote':<11} {picture}" if picture else "")
+
+
+def _picture_path(arguments: Namespace) -> Path | None:
+    if arguments.plot is None:
+        return None
+    path = check_target(arguments.plot or Path(arguments.input).with_suffix(".png"))
+    if path.suffix.lower() not in PICTURES:
+        raise InputError(f"cannot write {path}: pictures are {' '.join(PICTURES)}")
+    return path

@@ -1,0 +1,99 @@
+"""`gpubpm mesh` and `gpubpm resume`."""
+
+from argparse import Namespace
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from .. import run
+from ..errors import InputError
+from ..io import check_writable, read_size
+from ..io.files import Outputs
+from ..io.job import Job, build_domain
+from ..io.meshes import add_mesh
+from ..mesh import Mesh
+from .progress import progress
+
+Result = tuple[dict[str, Any], str]
+_SHAPE_FLAGS = ("repair", "tolerance", "crs", "regions", "far_field", "keep_boundary")
+_MESH_FLAGS = ("nodes", "grade", "seed", "start", "finish", "max_iterations", "checkpoint", "checkpoint_every", "keep_iterations")
+
+
+def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names if getattr(arguments, name, None) is not None}
+
+
+def check_outputs(paths: list[Any], order: int, protected: Iterable[Any]) -> None:
+    inputs = {Path(path).resolve() for path in protected if path}
+    for path in paths:
+        if check_writable(path, order)[0].resolve() in inputs:
+            raise InputError(f"cannot write {path}: it is the input or the checkpoint")
+
+
+def mesh(arguments: Namespace) -> Result:
+    job = Job(arguments.input) if arguments.input.lower().endswith(".toml") else None
+    geometry, settings = (job.geometry, job.mesh) if job else ({"file": arguments.input}, {})
+    geometry.update(given(arguments, _SHAPE_FLAGS))
+    if arguments.select:
+        geometry["select"] = _selection(arguments.select)
+    settings = dict(settings)
+    overridden = arguments.size is not None or arguments.nodes is not None
+    for key in ("size", "nodes", "metric", "triangles") if overridden else ():
+        settings.pop(key, None)
+    settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", "order"))
+    paths, order, source = settings.pop("output", []), settings.pop("order", 1), settings.pop("file", None)
+    check_outputs(paths, order, (geometry.get("file"), source, settings.get("checkpoint")))
+    if arguments.size is not None:
+        from_file = arguments.size.lower().endswith((".sol", ".tif", ".tiff"))
+        on_input = arguments.input.lower().endswith(".mesh") and not Path(arguments.size).with_suffix(".mesh").exists()
+        settings["size"] = read_size(arguments.size, arguments.input if on_input else None) if from_file else arguments.size
+    elif job and not overridden:
+        settings["size"] = job.size()
+    with progress() as announce:
+        domain = job.domain() if job else build_domain(geometry)
+        return _deliver(run.generate(domain, progress=announce, **settings), paths, order, arguments, announce)
+
+
+def resume(arguments: Namespace) -> Result:
+    paths, order = arguments.output or [], arguments.order or 1
+    check_outputs(paths, order, [arguments.input])
+    with progress() as announce:
+        made = run.resume(arguments.input, progress=announce, **given(arguments, ("backend", "threads", "device")))
+        return _deliver(made, paths, order, arguments, announce)
+
+
+def _selection(terms: list[str]) -> dict[str, list[str]]:
+    selection: dict[str, list[str]] = {}
+    for term in terms:
+        key, equals, value = term.partition("=")
+        if not equals:
+            raise InputError(f"--select takes KEY=VALUE, not {term!r}")
+        selection.setdefault(key.strip(), []).append(value)
+    return selection
+
+
+def _deliver(made: Mesh, paths: list[Any], order: int, arguments: Namespace, announce: Callable[[str], None]) -> Result:
+    announce("writing")
+    with Outputs() as outputs:
+        for path in paths:
+            old_gmsh = arguments.msh_version == "2.2" and str(path).lower().endswith(".msh")
+            add_mesh(outputs, made, path, order, "msh22" if old_gmsh else None, not arguments.ascii)
+    result, text = summary(made)
+    written = [str(path) for path in paths]
+    return result | {"written": written}, f"{text}\n{'wrote':<11} {', '.join(written) or 'nothing: name a file with -o'}"
+
+
+def summary(made: Mesh) -> Result:
+    quality, report = made.quality(), made.report
+    result = {**quality, "tags": {name: len(edges) for name, edges in made.tags.items()}, "regions": list(made._region_names), **report}
+    rows = {"tags": shortened(made.tags), "regions": shortened(made._region_names) if len(made._region_names) > 1 else ""}
+    if "seconds" in report:
+        stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in report["seconds"].items())
+        rows["iterations"] = f"{len(report['history'])}" + ("" if report["converged"] else ", stopped at the cap")
+        rows |= {"time": f"{sum(report['seconds'].values()):.2f} s: {stages}", "backend": report["backend"]}
+    return result, "\n".join([str(quality), *(f"{label:<11} {text}" for label, text in rows.items() if text)])
+
+
+def shortened(names: Iterable[str]) -> str:
+    shown = [name if name.isprintable() else repr(name) for name in names]
+    return ", ".join(shown[:10]) + (f" and {len(shown) - 10} more" if len(shown) > 10 else "")

@@ -1,0 +1,88 @@
+"""`gpubpm solve` and `gpubpm adapt`."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from .. import adapt as adaptation, fem, run
+from ..errors import InputError
+from ..io import read_mesh
+from ..io.files import Outputs, check_target
+from ..io.job import Job
+from ..io.meshes import add_mesh
+from ..io.solutions import add_solution, check_holds_solution
+from .inspecting import formatted_table
+from .meshing import Result, check_outputs, given
+from .progress import progress
+
+
+class _Task:
+    """A job's problem, with its outputs checked."""
+
+    def __init__(self, arguments: Namespace) -> None:
+        self.job = job = Job(arguments.input)
+        if not job.problem:
+            raise InputError(f"{job.path}: there is no [problem] table")
+        self.problem, self.meshing = dict(job.problem), job.mesh | given(arguments, ("backend", "device"))
+        self.exact, listed = self.problem.pop("exact", None), self.problem.pop("output", None)
+        self.paths = arguments.output or listed or [f"{job.path.stem}-solution{suffix}" for suffix in (".vtu", ".png")]
+        self.mesh_paths, self.order, self.source = self.meshing.pop("output", []), self.meshing.pop("order", 1), self.meshing.pop("file", None)
+        check_outputs(self.mesh_paths, self.order, (job.geometry.get("file"), self.source))
+        check_outputs(self.paths, 1, [job.geometry.get("file"), None if str(self.source).endswith((".h5", ".vtkhdf")) else self.source])
+        for path in self.paths:
+            check_holds_solution(path)
+
+    def deliver(self, solution: fem.Solution, outputs: Outputs) -> Result:
+        for path in self.mesh_paths:
+            add_mesh(outputs, solution.mesh, path, self.order, None, True)
+        for path in self.paths:
+            add_solution(outputs, solution, path, "u")
+        values, errors = solution.values, {} if self.exact is None else solution.errors(self.exact)
+        result: dict[str, Any] = {"nodes": len(solution.mesh.points), "unknowns": len(values), "degree": solution.degree, **solution.report}
+        result |= {"min": values.min(), "max": values.max(), "estimate": float(np.linalg.norm(solution.estimate())), "errors": errors}
+        result["written"] = [str(path) for path in (*self.mesh_paths, *self.paths)]
+        rows = {
+            "problem": "P{degree}, {nodes:,} nodes, {unknowns:,} unknowns".format(**result),
+            "solver": "{iterations} iterations on {backend}, relative residual {residual:.1e}".format(**result),
+            "u": "{min:.6g} to {max:.6g}".format(**result),
+            "estimate": f"{result['estimate']:.3e} (the gradient's error, in L2)",
+            "errors": ", ".join(f"{name} {value:.3e}" for name, value in errors.items()),
+            "wrote": ", ".join(result["written"]),
+        }
+        return result, "\n".join(f"{label:<11} {text}" for label, text in rows.items() if text)
+
+
+def solve(arguments: Namespace) -> Result:
+    task = _Task(arguments)
+    with progress() as announce, Outputs() as outputs:
+        if task.source is None:
+            mesh = run.generate(task.job.domain(), progress=announce, **task.meshing | {"size": task.job.size()})
+        elif task.job.geometry or task.meshing.keys() - {"backend", "device"}:
+            raise InputError(f"{task.job.path}: a [mesh] file is used as it is; to remesh it, name it under [geometry]")
+        else:
+            mesh = read_mesh(task.source)
+        announce("solving")
+        hardware = {key: task.meshing[key] for key in ("backend", "device") if key in task.meshing}
+        return task.deliver(fem.solve(mesh, **hardware, **task.problem), outputs)
+
+
+def adapt(arguments: Namespace) -> Result:
+    from ..plot import save
+
+    task = _Task(arguments)
+    job, settings = task.job, dict(task.job.adapt)
+    if "tolerance" in task.problem:
+        raise InputError(f"{job.path}: when adapting, tolerance belongs under [adapt], where it bounds the error estimate")
+    picture = settings.pop("plot", f"{job.path.stem}-convergence.png")
+    check_outputs([picture], 1, ())
+    settings |= {key: task.meshing[key] for key in ("backend", "seed") if key in task.meshing}
+    with progress() as announce, Outputs() as outputs:
+        domain, size = job.domain(), job.size()
+        if not arguments.resume and (size is not None or task.meshing.keys() & {"nodes", "metric"}):
+            settings["start"] = run.generate(domain, **task.meshing | {"size": size})
+        done = adaptation.solve(domain, exact=task.exact, resume=arguments.resume, progress=announce, **settings, **task.problem)
+        save(done.plot(), check_target(picture), outputs)
+        result, text = task.deliver(done.solution, outputs)
+    shown = [{name: row[name] for name in ("nodes", "unknowns", "estimate", "h1_semi") if name in row} for row in done.history]
+    return result | {"rounds": done.history, "written": [*result["written"], str(picture)]}, f"{formatted_table('round', shown)}\n{text}, {picture}"
