@@ -19,6 +19,9 @@ class Backend(ABC):
     name: str
     array_type: type = np.ndarray
 
+    def describe(self) -> str:
+        return "the reference, in plain NumPy"
+
     def empty(self, shape: int | tuple[int, ...], dtype: Any) -> DeviceArray:
         return np.empty(shape, dtype)
 

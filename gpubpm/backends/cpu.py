@@ -37,5 +37,8 @@ class CpuBackend(Backend):
         # Each run has its own pool, so that none outlives a fork or is shared between threads.
         self._runner = _gpubpm_cpu.Runner(self.threads, self.instruction_set)
 
+    def describe(self) -> str:
+        return f"{self.threads} threads, {self.instruction_set} instructions"
+
     def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
         self._runner.launch(kernel, begin, end, _GRAIN.get(kernel, 4096), arguments)

@@ -1,0 +1,95 @@
+"""A backend that runs each launch twice, on itself and on the numpy reference, and compares what they wrote."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, signed_areas
+from .base import Backend
+from .reference import NumpyBackend
+from .reference.geometry import hashed
+from .reference.rows import Arguments
+from .reference.web import cell_measures, shape_energy, spring_energy
+from .source import signatures
+
+TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on stretched ellipses
+TIES = 0.02  # the share of rows that may differ, where float32 and float64 break a tie differently
+FIRST_CHECKS, THEN_EVERY = 3, 23  # launches of each kernel
+
+
+class CrossCheck(Backend):
+    def __init__(self, inner: Backend) -> None:
+        self.inner, self.reference, self.name, self.array_type = inner, NumpyBackend(), inner.name, inner.array_type
+        for method in ("empty", "upload", "share", "download", "running_sum", "stable_order"):
+            setattr(self, method, getattr(inner, method))
+        self.launches, self.rows, self.differing = Counter[str](), Counter[str](), Counter[str]()
+
+    @contextmanager
+    def active(self) -> Iterator[None]:
+        with self.inner.active():
+            yield
+
+    def mismatches(self) -> list[str]:
+        may_tie = {"list_neighbours", "offer_sites", "propose_edits", "survey", "find_stars", "fill_lattice", "refresh_sizes", "polish"}
+        return [kernel for kernel in self.rows if self.differing[kernel] > TIES * self.rows[kernel] * (kernel in may_tie)]
+
+    def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
+        parameters = signatures()[kernel]
+
+        def fetched() -> dict[str, Any]:
+            copies = {id(value): self.inner.download(value) for value in arguments if isinstance(value, self.array_type)}
+            return {p.name: copies.get(id(value), value) for p, value in zip(parameters, arguments, strict=True)}  # aliases stay so
+
+        self.launches[kernel] += 1
+        if self.launches[kernel] > FIRST_CHECKS and self.launches[kernel] % THEN_EVERY:
+            return self.inner._launch(kernel, begin, end, arguments)
+        start, expected = fetched(), fetched()
+        self.inner._launch(kernel, begin, end, arguments)
+        self.reference._launch(kernel, begin, end, list(expected.values()))
+        with np.errstate(all="ignore"):
+            found = _comparable(kernel, Arguments(**fetched()), Arguments(**start))
+            wrong = [_differing(found[name], values) for name, values in _comparable(kernel, Arguments(**expected), Arguments(**start)).items()]
+        self.rows[kernel] += end - begin
+        self.differing[kernel] += max(wrong)
+
+
+def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]:
+    """A launch's results, without what the kernels leave open."""
+    arrays = {name: value for name, value in vars(a).items() if isinstance(value, np.ndarray)}
+    if kernel == "hash_bubbles":
+        return {"members": hashed(a)}
+    if kernel == "link_corners":  # in any order; `sort_corners` shows the rest
+        return {"linked": a.first_corner >= 0}
+    if kernel == "mend_patches":
+        alive = a.cells[a.cells[:, 0] >= 0]
+        return {"valid": np.array([(signed_areas(a.xy, alive) > 0).all(), _energy(a) <= 1.001 * _energy(start)]), "tries": a.tries}
+    if kernel == "sum_and_max":
+        return {"results": np.array([a.partial[:, 0].sum(), a.partial[:, 1].max()])}
+    if kernel == "dot_product":
+        return {"result": a.partial.sum(keepdims=True) / max(np.abs(a.x * a.y).sum(), 1e-300)}
+    if kernel == "list_neighbours":
+        return {"neighbours": np.sort(a.neighbours, axis=0).T}
+    if kernel == "find_stars":
+        return {"stars": np.sort(np.where(np.arange(len(a.stars))[:, None] < a.degree, a.stars, -1), axis=0).T, "flags": a.flags}
+    if kernel == "propose_edits":
+        arrays["claims"] = a.claims.astype(np.uint32)
+    if kernel == "refresh_sizes":  # on the side of a triangle, either home will do
+        del arrays["home"]
+    for name in arrays.keys() & {"xy", "moved", "site_xy", "size", "site_size"} if kernel != "sort_keys" else ():
+        arrays[name] = arrays[name] / float(np.median(np.abs(a.field_size if kernel == "fill_lattice" else start.size).reshape(-1, 1)) or 1)
+    return arrays
+
+
+def _energy(a: Arguments) -> float:
+    distorted, w = cell_measures(a, np.flatnonzero(a.cells[:, 0] >= 0))
+    return float(shape_energy(a, distorted)[0].sum() + spring_energy(a, w)[0].sum() / 2)
+
+
+def _differing(found: Array, expected: Array) -> int:
+    if found.shape != expected.shape:
+        return max(len(found), len(expected))
+    same = np.isclose(found, expected, 1e-5, TOLERANCE, equal_nan=True) if found.dtype.kind == "f" else found == expected
+    return int((~same.reshape(len(same), same.size // max(len(same), 1))).any(axis=1).sum())

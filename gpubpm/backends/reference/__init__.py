@@ -1,0 +1,25 @@
+"""The kernels in plain NumPy: the readable statement of the method, and the oracle for the other backends.
+
+Each function here is the twin of the kernel of its name. It takes the items `i`, and the arguments as attributes of `a`.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from ..base import Backend
+from ..source import signatures
+from . import algebra, dynamics, edits, geometry, mend, rows, seeding, stars, web
+
+_MODULES = (rows, geometry, seeding, dynamics, stars, web, edits, mend, algebra)
+
+
+class NumpyBackend(Backend):
+    name = "numpy"
+
+    def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
+        twin = next(getattr(module, kernel) for module in _MODULES if hasattr(module, kernel))
+        named = SimpleNamespace(**{parameter.name: value for parameter, value in zip(signatures()[kernel], arguments, strict=True)})
+        with np.errstate(all="ignore"):  # padding is computed, and then masked
+            twin(np.arange(begin, end), named)

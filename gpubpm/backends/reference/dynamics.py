@@ -1,0 +1,61 @@
+"""The bubble placement method: the pair force, damped motion and the overlap ratio."""
+
+import numpy as np
+
+from ...arrays import Array, dot, norm
+from .geometry import advance, nearest, on_chain
+from .rows import DEAD, FREE, Arguments, scramble
+
+CUTOFF, LIST_REACH, MOMENTUM, KICK, TOP_SPEED = 1.5, 1.7, 0.8, 0.3, 0.15
+FORCE = np.polynomial.Polynomial([1.125, 0, -2.375, 1.25])  # of w = distance / wanted distance; positive repels
+ENERGY = -FORCE.integ(lbnd=1)
+
+
+def list_neighbours(i: Array, a: Arguments) -> None:
+    others, offsets, within = nearest(a, i, LIST_REACH * a.size[i] * (1 + a.spread) / 2, 24)
+    w = np.where(within & (a.track[i, None] != DEAD), 2 * norm(offsets) / (a.size[i, None] + a.size[others]), np.inf)
+    order = np.lexsort((others, w.astype(np.float32)))[:, : a.width]
+    a.neighbours[:, i - a.first_awake] = np.where(np.take_along_axis(w, order, 1) < LIST_REACH, np.take_along_axis(others, order, 1), i[:, None]).T
+
+
+def _pairs(i: Array, a: Arguments) -> tuple[Array, Array, Array]:
+    """Each bubble's listed neighbours, the offsets to them, and w. A list is padded with the bubble itself."""
+    others = a.neighbours[:, i - a.first_awake].T
+    offsets = a.xy[others] - a.xy[i, None]
+    return others, offsets, 2 * norm(offsets) / (a.size[i, None] + a.size[others])
+
+
+def force_and_step(i: Array, a: Arguments) -> None:
+    _, offsets, w = _pairs(i, a)
+    force = -np.einsum("nk,nkd->nd", FORCE(np.minimum(w, CUTOFF)) / np.maximum(norm(offsets), 1e-36), offsets)
+    velocity = MOMENTUM * a.velocity[i] + KICK * force
+    a.velocity[i] = velocity = velocity * TOP_SPEED / np.maximum(norm(velocity), TOP_SPEED)[:, None]
+    a.moved[i] = a.xy[i] + velocity * a.size[i, None]
+
+
+def slide(i: Array, a: Arguments) -> None:
+    sliding = i[a.track[i] >= 0]
+    chain, h = a.track[sliding], a.size[sliding]
+    tangent = on_chain(a, chain, a.along[sliding])[1]
+    speed = dot(tangent, a.velocity[sliding])
+    along = advance(a, chain, a.along[sliding], speed * h)
+    there = on_chain(a, chain, along)[0]
+    fine = (along > a.chain_start[chain]) & (along < a.chain_start[chain + 1]) & (norm(there - a.xy[sliding]) < 2 * TOP_SPEED * h)
+    a.moved[i], a.velocity[i] = a.xy[i], 0
+    a.moved[sliding[fine]], a.along[sliding[fine]], a.velocity[sliding[fine]] = there[fine], along[fine], (tangent * speed[:, None])[fine]
+
+
+def survey(i: Array, a: Arguments) -> None:
+    others, offsets, w = _pairs(i, a)
+    real, at = others != i[:, None], i - a.first_awake
+    a.overlap[at] = (real * (w < CUTOFF) * (2 - w)).sum(axis=1)
+    a.energy[at] = (real * ENERGY(np.minimum(w, CUTOFF))).sum(axis=1) / 2
+    # Two bubbles are adjacent when the circle on their centres holds no third.
+    blocks = (dot(offsets[:, None], offsets[:, None] - offsets[:, :, None]) <= 0) & real[:, None] & ~np.eye(a.width, dtype=bool)
+    a.fusion[at] = (real * ~blocks.any(axis=2) * ((a.track[i, None] == FREE) | (w < 1)) * np.abs(1 - w)).max(axis=1)
+
+
+def flag_deletions(i: Array, a: Arguments) -> None:
+    crowded, others = np.zeros(len(a.track), bool), a.neighbours[:, i - a.first_awake].T
+    crowded[i] = (a.track[i] == FREE) & (a.overlap[i - a.first_awake] > a.crowded)
+    a.flags[i - a.first_awake] = crowded[i] & ~(crowded[others] & (scramble(others, a.salt) > scramble(i, a.salt)[:, None])).any(axis=1)

@@ -1,0 +1,92 @@
+"""Curves, the size field, and who is near whom."""
+
+import numpy as np
+
+from ...arrays import Array, cross, norm
+from ...geometry.curves import evaluate
+from ...sizing import tensors
+from .rows import DEAD, FREE, Arguments, scramble
+
+
+def on_chain(a: Arguments, chain: Array, along: Array) -> tuple[Array, Array]:
+    """The points, and the unit tangents."""
+    piece = np.clip(along.astype(int), a.chain_start[chain], a.chain_start[chain + 1] - 1)
+    points, velocity = evaluate(a.pieces[piece], along - piece)
+    return points, velocity / np.maximum(norm(velocity), 1e-30)[:, None]
+
+
+def advance(a: Arguments, chain: Array, along: Array, distance: Array) -> Array:
+    """The parameter about `distance` further on, crossing each piece at its own speed."""
+    for _ in range(4):
+        piece = np.where(distance > 0, np.floor(along), np.ceil(along) - 1).astype(int)
+        going = (distance != 0) & (piece >= a.chain_start[chain]) & (piece < a.chain_start[chain + 1])
+        if not going.any():
+            break
+        speed = np.maximum(norm(evaluate(a.pieces[piece * going], along - piece)[1]), 1e-30)
+        target = along + np.clip(distance / speed, -1, 1)
+        reached = np.where(going, np.clip(target, piece, piece + 1), along)
+        along, distance = reached, np.where(reached == target, 0, distance - (reached - along) * speed) * going
+    return along
+
+
+def halfway(a: Arguments, chain: Array, start: Array, stop: Array) -> Array:
+    first, last = on_chain(a, chain, start)[0], on_chain(a, chain, stop)[0]
+    for _ in range(20):
+        middle = (start + stop) / 2
+        back, ahead = (norm(on_chain(a, chain, middle)[0] - end) for end in (first, last))
+        if not (uneven := np.abs(back - ahead) >= 0.05 * (back + ahead)).any():
+            break
+        start, stop = np.where(uneven & (back < ahead), middle, start), np.where(uneven & (back >= ahead), middle, stop)
+    return (start + stop) / 2
+
+
+def look_up(a: Arguments, points: Array, home: Array) -> tuple[Array, Array, Array]:
+    """Walk the field from each home. Returns the sizes, the new homes, and whether the outline was not in the way."""
+    home, weights, walking = home.copy(), np.zeros((len(points), 3)), np.arange(len(points))
+    for step in range(4097):
+        p, q, r = a.field_xy[a.field_cells[home[walking]].T] - points[walking]
+        weights[walking] = np.c_[cross(q, r), cross(r, p), cross(p, q)]
+        sides = (int(scramble(np.array([step]), 0)[0]) + np.arange(3)) % 3
+        beyond = np.where(weights[walking][:, (sides + 2) % 3] < 0, a.field_across[home[walking]][:, sides], -1)
+        beyond = beyond[np.arange(len(walking)), (beyond >= 0).argmax(axis=1)]
+        walking = walking[beyond >= 0]
+        home[walking] = beyond[beyond >= 0]
+        if not len(walking):
+            break
+    shares = np.maximum(weights, 1e-300)
+    size = np.einsum("nk,nk...->n...", shares / shares.sum(axis=1, keepdims=True), a.field_size[a.field_cells[home]])
+    return size if size.ndim == 1 else tensors.exp(size), home, weights.min(axis=1) >= 0
+
+
+def refresh_sizes(i: Array, a: Arguments) -> None:
+    i = i[a.track[i] != DEAD]
+    a.size[i], a.home[i], inside = look_up(a, a.xy[i], a.home[i])
+    a.track[i[~inside & (a.track[i] == FREE) & bool(a.drop_strays)]] = DEAD
+
+
+def hash_bubbles(i: Array, a: Arguments) -> None:
+    """Here the table only says who is in it; a k-d tree does the searching."""
+    i = i[a.track[i] != DEAD]
+    a.later[i], a.bucket[i] = a.bucket[i], i
+
+
+def hashed(a: Arguments) -> Array:
+    found = [a.bucket[a.bucket >= 0]]
+    while len(found[-1]) and len(found) <= len(a.later):
+        found.append(a.later[found[-1]][a.later[found[-1]] >= 0])
+    return np.sort(np.concatenate(found))
+
+
+def nearest(a: Arguments, i: Array, radius: Array, most: int) -> tuple[Array, Array, Array]:
+    """For each bubble, its nearest hashed others: (n, most) their numbers, their offsets, and which lie within the radius."""
+    from scipy.spatial import cKDTree
+
+    members = hashed(a)
+    if not len(members):
+        return np.tile(i[:, None], most), np.zeros((len(i), most, 2)), np.zeros((len(i), most), bool)
+    distance, found = cKDTree(a.xy[members], balanced_tree=False).query(a.xy[i], most + 1)
+    others = np.r_[members, 0][found]
+    distance = np.where(others == i[:, None], np.inf, distance).astype(np.float32)
+    order = np.lexsort((others, distance))[:, :most]
+    others, within = np.take_along_axis(others, order, 1), np.take_along_axis(distance, order, 1) < radius[:, None]
+    return others, a.xy[others] - a.xy[i, None], within

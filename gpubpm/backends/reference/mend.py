@@ -1,0 +1,138 @@
+"""Local repair: try edits around bad triangles, and keep each patch's best if it lowers the energy.
+
+The kernel relaxes a patch bubble by bubble; here all patches relax at once. So the two agree in kind, not in bytes.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from . import edits as editing
+from .edits import COLLAPSE, FLIP, SPLIT
+from .rows import Arguments, scramble, uniform
+from .web import FLAT, after, cell_measures, node, polish, shape_energy, sort_corners, spring_energy, stretch, twin
+
+SPARES, TRIALS = 2, 5
+_BUBBLES, _CELLS = ("xy", "size", "home", "track", "along"), ("cells", "walls")
+
+
+def _rings(a: Arguments, seeds: Array) -> tuple[list[Any], Any]:
+    """Sparse (seeds, bubbles) for the first three rings, and (seeds, cells) for the cells that touch those."""
+    from scipy.sparse import csr_array
+
+    alive = np.flatnonzero(a.cells[:, 0] >= 0)
+    touches = csr_array((np.ones(3 * len(alive), bool), (np.repeat(alive, 3), a.cells[alive].ravel())), (len(a.cells), len(a.first_corner)))
+    rings = [touches[seeds]]
+    for _ in range(2):
+        rings.append(rings[-1] @ touches.T @ touches)
+    return rings, rings[-1] @ touches.T
+
+
+def claim_patches(k: Array, a: Arguments) -> None:
+    seeds = a.seeds[k]
+    patch, cell = _rings(a, seeds)[1].nonzero()
+    np.maximum.at(a.claims, cell, (a.badness[seeds].view(np.uint32).astype(np.uint64) << 32 | seeds.astype(np.uint64))[patch])
+
+
+def flag_winning_patches(k: Array, a: Arguments) -> None:
+    patch, cell = _rings(a, a.seeds[k])[1].nonzero()
+    a.flags[k] = ~np.isin(np.arange(len(k)), patch[a.claims[cell].astype(np.uint32) != a.seeds[k][patch]])
+
+
+class _Patches:
+    """The claimed cells as a small web of their own, with each patch's spare bubble and cells."""
+
+    def __init__(self, k: Array, a: Arguments) -> None:
+        rings, reach = _rings(a, a.seeds[k])
+        patch, cells = reach.nonzero()
+        spare = a.spare + SPARES * k
+        self.cell_rows = np.r_[cells, (a.spare_cell + 2 * SPARES * k[:, None] + np.arange(2)).ravel()]
+        self.patch_of_cell = np.r_[patch, np.repeat(np.arange(len(k)), 2)]
+        self.rows = np.union1d(a.cells[cells], spare)
+        self.spare, self.spare_cell = np.searchsorted(self.rows, spare), len(cells) + 2 * np.arange(len(k))
+        self.ring, self.patch = np.full(len(self.rows), 3), np.full(len(self.rows), -1)
+        for depth in (2, 1, 0):
+            patch, members = rings[depth].nonzero()
+            self.ring[np.searchsorted(self.rows, members)], self.patch[np.searchsorted(self.rows, members)] = depth, patch
+        self.ring[self.spare], self.patch[self.spare] = 2, np.arange(len(k))
+        local = {name: getattr(a, name)[self.rows] for name in _BUBBLES} | {"walls": a.walls[self.cell_rows]}
+        local["cells"] = np.where(a.cells[self.cell_rows] < 0, -1, np.searchsorted(self.rows, a.cells[self.cell_rows]))
+        self.start = self.copy(Arguments(**{**vars(a), **local, "gain": 0.8, "momentum": 0.6}))
+
+    def copy(self, web: Arguments) -> Arguments:
+        copied = Arguments(**{**vars(web), **{name: getattr(web, name).copy() for name in _BUBBLES + _CELLS}})
+        self.link(copied)
+        return copied
+
+    def link(self, web: Arguments) -> None:
+        web.first_corner, web.next_corner = np.full(len(self.rows), -1), np.full(web.cells.shape, -1)
+        sort_corners(self.rows, web)
+
+    def relax(self, web: Arguments, sweeps: int) -> None:
+        web.velocity = np.zeros(web.xy.shape)
+        for _ in range(sweeps):
+            web.moved = web.xy.copy()
+            polish(np.flatnonzero(self.ring < 3), web)
+            web.xy = web.moved
+
+    def untangle(self, web: Arguments) -> None:
+        """The best flip in each patch."""
+        inner = np.flatnonzero(self.ring < 2)
+        flips, gains = editing.best_flips(web, inner)
+        order = np.argsort(-gains, kind="stable")
+        editing.apply(web, flips[order[np.unique(self.patch[inner[order]], return_index=True)[1]]], self.spare, self.spare_cell)
+        self.link(web)
+
+    def energy(self, web: Arguments) -> Array:
+        alive = np.flatnonzero(web.cells[:, 0] >= 0)
+        distorted, w = cell_measures(web, alive)
+        return np.bincount(self.patch_of_cell[alive], shape_energy(web, distorted)[0] + spring_energy(web, w)[0].sum(axis=0) / 2, len(self.spare))
+
+    def trials(self, web: Arguments, tried: Array, salt: Array) -> Array:
+        """(TRIALS, patches, 3): the most promising edits near each seed. Later repairs look wider, and more at random."""
+        nodes, patch = web.cells.ravel(), np.repeat(self.patch_of_cell, 3)
+        side = np.arange(nodes.size)
+        near = np.minimum(self.ring[nodes], self.ring[nodes[after(side)]]) <= (tried[patch] >= 2)
+        side = side[(nodes >= 0) & near & ((nodes < nodes[after(side)]) | (web.walls.ravel() >= 0))]
+        p, q, other = nodes[side], nodes[after(side)], twin(web, side)
+        error = np.clip(stretch(node(web, p), node(web, q)) - 1, -1, 1)
+        forwards, backwards = (editing.can_collapse(web, v, into, 3) & (self.ring[v] < 3) for v, into in ((p, q), (q, p)))
+        kinds = [
+            (FLIP, side, other, editing.flip_gain(web, side, other) > -FLAT, error),
+            (SPLIT, side, other, editing.can_split(web, side, other), error),
+            (COLLAPSE, np.where(forwards, p, q), np.where(forwards, q, p), forwards | backwards, -error),
+        ]
+        edits = np.concatenate([np.c_[np.full(len(side), kind), first, second][can] for kind, first, second, can, _ in kinds])
+        patch = np.concatenate([patch[side][can] for *_, can, _ in kinds])
+        promise = np.concatenate([values[can] for *_, can, values in kinds]) + 0.25 * (tried[patch] > 0) * uniform(np.arange(len(patch)), salt[patch])
+        order = np.lexsort((-promise, patch))
+        rank = np.arange(len(order)) - np.searchsorted(patch[order], patch[order])
+        table = np.zeros((TRIALS, len(tried), 3), int)
+        table[rank[rank < TRIALS], patch[order][rank < TRIALS]] = edits[order][rank < TRIALS]
+        return table
+
+
+def mend_patches(k: Array, a: Arguments) -> None:
+    corners = a.cells[a.seeds[k]]
+    tried = a.tries[corners].min(axis=1)
+    a.tries[corners] = np.maximum(a.tries[corners], tried[:, None] + 1)
+    patches = _Patches(k, a)
+    patches.relax(patches.start, 4)
+    best, least = patches.copy(patches.start), patches.energy(patches.start)
+    for edits in patches.trials(patches.start, tried, scramble(a.seeds[k], a.salt)):
+        trial = patches.copy(patches.start)
+        editing.apply(trial, edits, patches.spare, patches.spare_cell)
+        patches.link(trial)
+        for sweeps in (3, 3):
+            patches.relax(trial, sweeps)
+            patches.untangle(trial)
+        patches.relax(trial, 6)
+        energy = patches.energy(trial)
+        better, least = np.r_[energy < least, False], np.minimum(energy, least)
+        for names, rows in ((_BUBBLES, better[patches.patch]), (_CELLS, better[patches.patch_of_cell])):
+            for name in names:
+                getattr(best, name)[rows] = getattr(trial, name)[rows]
+    for name in _BUBBLES:
+        getattr(a, name)[patches.rows] = getattr(best, name)
+    a.cells[patches.cell_rows], a.walls[patches.cell_rows] = np.where(best.cells < 0, -1, patches.rows[best.cells]), best.walls

@@ -1,0 +1,76 @@
+"""The crystal: a lattice where the size is constant, grown bubble by bubble elsewhere."""
+
+import numpy as np
+
+from ...arrays import Array, cross, dot, norm, ragged
+from .geometry import look_up, nearest
+from .rows import ASLEEP, DEAD, DEEP, FREE, Arguments, on_outline
+
+CLEARANCE, PARTNER = 0.68, 1.45
+
+
+def fill_lattice(t: Array, a: Arguments) -> None:
+    """Scan each triangle of the field row by row, in lattice coordinates."""
+    corners, sizes = a.uv[a.field_cells[t]], a.field_size[a.field_cells[t]].astype(float)
+    low, high = a.spacing * (1 - a.tolerance), a.spacing * (1 + a.tolerance)
+    area = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    bottom, top = np.ceil(corners[..., 1].min(axis=1)), np.ceil(corners[..., 1].max(axis=1))
+    cell, k = ragged(((top - bottom) * (area > 0) * (sizes.max(axis=1) >= low) * (sizes.min(axis=1) <= high)).astype(int))
+    row, p, q = (bottom[cell] + k)[:, None], corners[cell], corners[cell][:, [1, 2, 0]]
+    p, q = np.where(p[..., 1:] > q[..., 1:], (q, p), (p, q))
+    x, met = p[..., 0] + (q - p)[..., 0] * ((row - p[..., 1]) / (q - p)[..., 1]), (p[..., 1] <= row) & (row < q[..., 1])
+    left, right = np.ceil(np.where(met, x, np.inf).min(axis=1)), np.ceil(np.where(met, x, -np.inf).max(axis=1))
+    line, k = ragged((right - left).astype(int))
+    cell, sites = cell[line], np.c_[left[line] + k, row[line]]
+    offsets = corners[cell] - sites[:, None]
+    weights = cross(offsets[:, [1, 2, 0]], offsets[:, [2, 0, 1]]) / area[cell, None]
+    size, depth = (weights * sizes[cell]).sum(axis=1), (weights * a.depth[a.field_cells[t[cell]]]).sum(axis=1)
+    keep = (size >= low) & (size <= high)
+    if not a.write:
+        a.totals[t] = np.bincount(cell[keep], minlength=len(t))
+        return
+    i = a.start + np.arange(keep.sum())
+    a.xy[i], a.size[i], a.home[i], a.along[i] = a.frame[0] + sites[keep] @ a.frame[1:], size[keep], t[cell[keep]], 0
+    a.track[i] = np.select([depth[keep] > a.awake_depth + 3, depth[keep] > a.awake_depth], [DEEP, ASLEEP], FREE)
+
+
+def flag_roomy(i: Array, a: Arguments) -> None:
+    others, offsets, within = nearest(a, i, CLEARANCE * a.size[i] * (1 + a.spread) / 2, 16)
+    crowded = within & (others < i[:, None]) & (norm(offsets) < CLEARANCE * (a.size[i, None] + a.size[others]) / 2)
+    a.flags[i] = (a.track[i] != DEAD) & ((a.track[i] != FREE) | ~crowded.any(axis=1))
+
+
+def _apex(offset: Array, here: Array, there: Array, size: Array, side: int) -> Array:
+    """The centre of a bubble that touches one at the origin and one at the offset."""
+    near, far, squared = (here + size) / 2, (there + size) / 2, dot(offset, offset)
+    along = 0.5 + 0.5 * (near**2 - far**2) / squared
+    return offset * along[:, None] + offset[:, ::-1] * (-side, side) * np.sqrt(np.maximum(near**2 / squared - along**2, 0))[:, None]
+
+
+def offer_sites(k: Array, a: Arguments) -> None:
+    """Each bubble of the front offers the first clear site that touches it and a partner, trying the oldest partner first."""
+    i = a.front[k]
+    h = a.size[i].astype(float)
+    others, offsets, within = nearest(a, i, (1 + CLEARANCE) * h * (1 + a.spread) / 2, 16)
+    sizes = a.size[others]
+    w = 2 * norm(offsets) / (h[:, None] + sizes)
+    partner = within & (w < PARTNER) & (w > 0.01) & (on_outline(a.track[i, None]) | ~on_outline(a.track[others]) | bool(a.outline_grows))
+    by_age = np.argsort(np.where(partner, others, len(a.track)), axis=1, kind="stable")
+
+    def clear(n: Array, site: Array, size: Array, clearance: float) -> Array:
+        return ~(within[n] & (norm(offsets[n] - site[:, None]) < clearance * (size[:, None] + sizes[n]) / 2)).any(axis=1)
+
+    a.site_track[k] = DEAD
+    for turn in range(2 * partner.sum(axis=1).max()):
+        n = np.flatnonzero((a.site_track[k] == DEAD) & (a.track[i] != DEAD) & (partner.sum(axis=1) > turn // 2))
+        m, side = by_age[n, turn // 2], -1 if turn % 2 else 1
+        size = (h[n] + sizes[n, m]) / 2
+        site = _apex(offsets[n, m], h[n], sizes[n, m], size, side)
+        n, m, site = (values[clear(n, site, size, 0.8 * CLEARANCE)] for values in (n, m, site))
+        size, home, reached = look_up(a, a.xy[i[n]] + site, a.home[i[n]])
+        site = _apex(offsets[n, m], h[n], sizes[n, m], size, side)
+        size, home, inside = look_up(a, a.xy[i[n]] + site, home)
+        good = reached & inside & clear(n, site, size, CLEARANCE) & (norm(site) >= CLEARANCE * (h[n] + size) / 2)
+        at = k[n[good]]
+        a.site_xy[at], a.site_size[at], a.site_home[at] = (a.xy[i[n]] + site)[good], size[good], home[good]
+        a.site_track[at], a.site_along[at] = FREE, 0

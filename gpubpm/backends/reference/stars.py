@@ -1,0 +1,48 @@
+"""Delaunay stars, where a bubble's surroundings certify them."""
+
+import numpy as np
+
+from ...arrays import Array, cross, dot
+from .geometry import nearest
+from .rows import ASLEEP, Arguments, on_outline
+
+WIDTH, REACH, MARGIN = 8, 1.62, 2e-3
+
+
+def find_stars(i: Array, a: Arguments) -> None:
+    """Wrap around each bubble from its nearest neighbour: the next is the one with the smallest circle."""
+    others, offsets, within = nearest(a, i, REACH * a.size[i], 15)
+    offsets, n = offsets / a.size[i, None, None], np.arange(len(i))
+    going = ~on_outline(a.track[i]) & within[:, 2] & ~within[:, 14] & ~(within & on_outline(a.track[others])).any(axis=1)
+    going &= dot(offsets[:, 0], offsets[:, 0]) >= 0.04
+    current, degree = np.zeros(len(i), int), np.zeros(len(i), int)
+    for count in range(1, WIDTH + 1):
+        a.stars[count - 1, i[going]] = others[n, current][going]
+        spoke = offsets[n, current][:, None]
+        cotangent = np.where(within & (cross(spoke, offsets) > 1e-4), dot(offsets, offsets - spoke) / cross(spoke, offsets), 1e9)
+        current, (best, second) = cotangent.argmin(axis=1), np.sort(cotangent, axis=1)[:, :2].T
+        going &= (second - best >= MARGIN) & (dot(spoke, spoke)[:, 0] * (1 + best**2) <= 0.98 * REACH**2)
+        degree[going & (current == 0)] = count
+        going &= current != 0
+    a.degree[i], a.flags[i] = degree, degree == 0
+
+
+def star_triangles(i: Array, a: Arguments) -> None:
+    """A triangle belongs to its highest node that has a star."""
+    bubble, k = np.nonzero(np.arange(WIDTH) < a.degree[i, None])
+    bubble = i[bubble]
+    cells = np.c_[bubble, a.stars[k, bubble], a.stars[(k + 1) % a.degree[bubble], bubble]]
+    cells = cells[~((cells > cells[:, :1]) & (a.degree[cells] > 0)).any(axis=1)]
+    if a.write:
+        a.cells[:] = cells
+    else:
+        a.totals[i] = np.bincount(cells[:, 0], minlength=len(i))
+
+
+def flag_fence(t: Array, a: Arguments) -> None:
+    a.flags[t] = ~a.degree[a.cells[t, 1:]].any(axis=1)
+
+
+def pin_nodes(c: Array, a: Arguments) -> None:
+    nodes = a.cells.ravel()[c]
+    a.track[nodes[(nodes >= a.first_free) & (nodes < a.count)]] = ASLEEP

@@ -1,0 +1,154 @@
+"""The web of triangles, its energy, and polishing. Corner c = 3 t + k is a node of cell t, and the side that leaves it."""
+
+import numpy as np
+
+from ...arrays import Array, cross, dot, norm
+from ...mesh.quality import in_unit_frame
+from ...sizing import tensors
+from .geometry import advance, on_chain
+from .rows import FREE, Arguments
+
+FLAT, SHAPE_CAP, SIZE_CAP, SAFE_STEP, LANES = 1e5, 0.3, 0.1, 0.3, 8
+TWO_ROOT_3 = 2 * np.sqrt(3)
+Node = tuple[Array, Array]  # positions, and sizes
+
+
+def after(c: Array) -> Array:
+    return c - c % 3 + (c + 1) % 3
+
+
+def before(c: Array) -> Array:
+    return c - c % 3 + (c + 2) % 3
+
+
+def link_corners(c: Array, a: Arguments) -> None:
+    c = c[a.cells.ravel()[c] >= 0]
+    c = c[np.argsort(a.cells.ravel()[c], kind="stable")]
+    same = np.diff(a.cells.ravel()[c]) == 0
+    a.next_corner.ravel()[c] = np.r_[np.where(same, c[1:], -1), -1]
+    a.first_corner[a.cells.ravel()[c[np.r_[True, ~same]]]] = c[np.r_[True, ~same]]
+
+
+def sort_corners(v: Array, a: Arguments) -> None:
+    link_corners(np.arange(a.cells.size), a)
+
+
+def fans(a: Arguments, v: Array) -> tuple[Array, Array]:
+    """(n, k): each bubble's corners, padded with its first, and which are real."""
+    columns = [a.first_corner[v]]
+    while (following := np.where(columns[-1] >= 0, a.next_corner.ravel()[columns[-1]], -1)).max(initial=-1) >= 0:
+        columns.append(following)
+    corners = np.stack(columns, axis=-1)
+    return np.where(corners >= 0, corners, np.maximum(corners[..., :1], 0)), corners >= 0
+
+
+def twin(a: Arguments, side: Array) -> Array:
+    """The side that runs the other way, or -1."""
+    nodes = a.cells.ravel()
+    corners, real = fans(a, nodes[side])
+    return np.where(real & (nodes[before(corners)] == nodes[after(side)][..., None]), before(corners), -1).max(axis=-1)
+
+
+def node(a: Arguments, v: Array) -> Node:
+    """Sizes always have a last axis: 1 for circles, 3 for ellipses."""
+    return a.xy[v], a.size.reshape(len(a.xy), -1)[v].astype(float)
+
+
+def unit(size: Array, offsets: Array) -> Array:
+    return offsets / size if size.shape[-1] == 1 else in_unit_frame(offsets, size)
+
+
+def world(size: Array, offsets: Array) -> Array:
+    return offsets * size if size.shape[-1] == 1 else (tensors.as_matrices(size) @ offsets[..., None])[..., 0]
+
+
+def stretch(p: Node, q: Node) -> Array:
+    return norm(unit((p[1] + q[1]) / 2, q[0] - p[0]))
+
+
+def distortion(p: Node, q: Node, r: Node) -> Array:
+    """(sum of squared sides) / (4 sqrt(3) area) - 1, in the metric."""
+    u, v = (unit((p[1] + q[1] + r[1]) / 3, end[0] - p[0]) for end in (q, r))
+    sides, area = 2 * (dot(u, u) + dot(v, v) - dot(u, v)), TWO_ROOT_3 * cross(u, v)
+    return np.where(area * FLAT > sides, sides / area - 1, FLAT)
+
+
+def _ramp(excess: Array, cap: float, weight: float) -> tuple[Array, Array, Array]:
+    """A cubic penalty that turns linear at the cap: its value, slope and curvature."""
+    y = np.clip(excess, 0, cap)
+    return weight * y * y * (3 * excess - 2 * y), 3 * weight * y * y, 6 * weight * y
+
+
+def shape_energy(a: Arguments, distorted: Array) -> tuple[Array, Array, Array]:
+    value, slope, curvature = _ramp(distorted - a.shape_onset, SHAPE_CAP, a.shape_penalty)
+    return distorted + value, 1 + slope, curvature
+
+
+def spring_energy(a: Arguments, w: Array) -> tuple[Array, Array, Array]:
+    value, slope, curvature = _ramp(np.abs(w - 1) - a.size_onset, SIZE_CAP, a.size_penalty)
+    return a.spring * (w - 1) ** 2 + value, 2 * a.spring * (w - 1) + np.sign(w - 1) * slope, 2 * a.spring + curvature
+
+
+def cell_measures(a: Arguments, t: Array) -> tuple[Array, Array]:
+    """Each cell's distortion, and (3, n) the w of its sides."""
+    p, q, r = (node(a, v) for v in a.cells[t].T)
+    return distortion(p, q, r), np.array([stretch(p, q), stretch(q, r), stretch(r, p)])
+
+
+def rate_cells(t: Array, a: Arguments) -> None:
+    distorted, w = cell_measures(a, t)
+    error = np.abs(w - 1).max(axis=0)
+    badness = np.maximum(distorted / a.shape_goal, np.minimum(error / a.size_goal, 1 + error))
+    a.badness[t] = np.where((a.cells[t, 0] >= 0) & (a.tries[a.cells[t]].min(axis=1) < a.patience), badness, 0)
+
+
+def _pull(a: Arguments, own: Node, ahead: Node, behind: Node, real: Array) -> tuple[Array, Array]:
+    """The energy's gradient and a positive estimate of its Hessian, in each bubble's unit frame."""
+    size = (own[1] + ahead[1] + behind[1]) / 3
+    u, v = unit(size, ahead[0] - own[0]), unit(size, behind[0] - own[0])
+    sides = 2 * (dot(u, u) + dot(v, v) - dot(u, v))
+    area = np.maximum(TWO_ROOT_3 * cross(u, v), sides / FLAT)
+    ratio = sides / area
+    _, slope, curvature = shape_energy(a, ratio - 1)
+    direction = (-2 * (u + v) - (u - v)[..., ::-1] * (1, -1) * (ratio * TWO_ROOT_3)[..., None]) / area[..., None]
+    terms = [(world(own[1], unit(size, direction)), slope, curvature, 4 * slope * ratio / area)]
+    for other in (ahead, behind):
+        size = (own[1] + other[1]) / 2
+        offset = unit(size, other[0] - own[0])
+        w = np.maximum(norm(offset), 1e-6)
+        _, slope, curvature = spring_energy(a, w)
+        terms.append((world(own[1], unit(size, -offset / w[..., None])), slope / 2, curvature / 2, np.maximum(slope, 0) / 2))
+    gradient, slope, curvature, even = (np.concatenate(parts, axis=1) for parts in zip(*terms, strict=True))
+    used = np.tile(real, 3)
+    hessian = (gradient * (used * curvature)[..., None]).swapaxes(1, 2) @ gradient + (used * even).sum(axis=1)[:, None, None] * np.eye(2)
+    trace = np.trace(hessian, axis1=1, axis2=2)
+    return np.einsum("nk,nkd->nd", used * slope, gradient) / trace[:, None], hessian / trace[:, None, None]
+
+
+def polish(i: Array, a: Arguments) -> None:
+    """A damped Newton step with momentum, never so long that a triangle could turn over."""
+    corners, real = fans(a, i)
+    moving = (a.track[i] >= FREE) & real[:, 0] & (real.sum(axis=1) <= LANES)
+    v, corners, real, carried = i[moving], corners[moving], real[moving], a.momentum * a.velocity[i[moving]]
+    a.moved[i], a.velocity[i] = a.xy[i], 0
+    own, ahead, behind = node(a, v[:, None]), node(a, a.cells.ravel()[after(corners)]), node(a, a.cells.ravel()[before(corners)])
+    size, (gradient, hessian) = own[1][:, 0], _pull(a, own, ahead, behind, real)
+    carried = carried * (dot(carried, gradient) <= 0)[:, None]
+    (xx, xy), (_, yy) = hessian.transpose(1, 2, 0)
+    newton = np.c_[yy * gradient[:, 0] - xy * gradient[:, 1], xx * gradient[:, 1] - xy * gradient[:, 0]] / np.maximum(xx * yy - xy**2, 1e-6)[:, None]
+    step, s = carried - a.gain * newton, np.flatnonzero(a.track[v] >= 0)
+    tangent = on_chain(a, a.track[v[s]], a.along[v[s]])[1]
+    t = unit(size[s], tangent) / norm(unit(size[s], tangent))[:, None]
+    step[s] = t * (dot(carried[s], t) - a.gain * dot(gradient[s], t) / np.maximum(np.einsum("ni,nij,nj->n", t, hessian[s], t), 1e-6))[:, None]
+
+    def strain(move: Array) -> Array:
+        p, q = ahead[0] - own[0], behind[0] - own[0]
+        first, second = cross(move[:, None], q), cross(p, move[:, None])
+        return (np.abs([first, second, first + second]).max(axis=0) / np.maximum(cross(p, q), 1e-36)).max(axis=1, initial=0)
+
+    step *= (SAFE_STEP / np.maximum(strain(world(size, step)), SAFE_STEP))[:, None]
+    there, along = a.xy[v] + world(size, step), a.along[v]
+    along[s] = advance(a, a.track[v[s]], along[s], dot(world(size[s], step[s]), tangent))
+    there[s] = on_chain(a, a.track[v[s]], along[s])[0]
+    safe = strain(there - a.xy[v]) < 0.33
+    a.moved[v[safe]], a.along[v[safe]], a.velocity[v[safe]] = there[safe], along[safe], step[safe]

@@ -1,0 +1,98 @@
+"""`gpubpm doctor`: what is installed, whether each backend agrees with the reference, and how fast it steps."""
+
+import platform
+import time
+from argparse import Namespace
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .. import __version__
+from ..backends import BACKENDS, Backend, choose_backend
+from ..backends.crosscheck import CrossCheck
+from ..errors import InputError
+from ..fem.solver import conjugate_gradients, hierarchy
+from ..geometry import Disk, Rectangle
+from ..mesh import Mesh
+from ..packing import planning
+from ..packing.bubbles import Workspace
+from ..packing.dynamics import Swarm
+from ..packing.method import pack, seed
+from ..packing.state import Options
+from ..packing.timing import Clock
+from ..sizing import Metric
+from ..sizing.field import SizeField
+from .meshing import Result
+
+LIBRARIES = ("numpy", "scipy", "shapely", "pythoncdt", "pyamg", "h5py")
+TIMED_BUBBLES = {"cuda": 2_000_000, "cpu": 100_000, "numpy": 5_000}
+
+
+def doctor(arguments: Namespace) -> Result:
+    versions = {"gpubpm": __version__, "Python": platform.python_version(), **{name: metadata.version(name) for name in LIBRARIES}}
+    lines = [", ".join(f"{name} {version}" for name, version in versions.items()), platform.platform()]
+    reports: dict[str, dict[str, Any]] = {}
+    for name in BACKENDS:
+        try:
+            backend = choose_backend(name, device=arguments.device)
+        except InputError as error:
+            reports[name] = {"available": False, "reason": str(error)}
+            lines.append(f"{name:<6} not available: {error}")
+            continue
+        reports[name] = found = _examine(backend)
+        lines.append(f"{name:<6} {backend.describe()}")
+        if "error" not in found:
+            lines.append(f"{'':<6} a small mesh has mean q {found['q_mean']:.4f}; {found['bubble_steps_per_second']:.2g} bubble-steps a second")
+        if found["mismatches"] or "error" in found:
+            lines.append(f"{'':<6} MISMATCH with the reference: {', '.join(found['mismatches'])} {found.get('error', '')}")
+        elif name != "numpy":
+            lines.append(f"{'':<6} {found['kernels_checked']} kernels agree with the reference")
+    ok = not any(report.get("mismatches") or "error" in report for report in reports.values())
+    return {"ok": ok, "versions": versions, "platform": lines[1], "backends": reports}, "\n".join(lines)
+
+
+def _examine(backend: Backend) -> dict[str, Any]:
+    checked, found = CrossCheck(backend), {"available": True, "device": backend.describe()}
+    try:
+        with backend.active():
+            if backend.name != "numpy":
+                exercise(checked)
+            found["q_mean"] = _meshed(backend, planning.field_for_size(Disk(), 0.15, 0.25)).quality().q_mean
+            found["bubble_steps_per_second"] = step_rate(backend, TIMED_BUBBLES[backend.name])
+    except Exception as error:  # a broken backend can fail anywhere, and the report must still be printed
+        found["error"] = f"{type(error).__name__}: {error}"
+    return found | {"kernels_checked": len(checked.rows), "mismatches": checked.mismatches()}
+
+
+def _meshed(backend: Backend, field: SizeField, **options: Any) -> Mesh:
+    return pack(seed(Workspace(backend, field), Options(**options)), Clock(), lambda state: None)
+
+
+def exercise(backend: CrossCheck) -> None:
+    """Launch every kernel, with circles and with ellipses."""
+    plate = Rectangle((0, 0), (2.03, 1.31)) - Disk((1.81, 0.37), 0.13)
+    _meshed(backend, planning.field_for_size(plate, "0.03 + 0.2 * max(x - 1.7, 0) * (1 + y / 9)", 0.25))
+    _meshed(backend, planning.field_for_size(plate, "0.1 + 0.03 * x", 0.25), start="random")
+    planner = planning.MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
+    backend.launches.clear()  # the same kernels take another path for ellipses
+    _meshed(backend, planner.field(Metric(("40 + 9 * y", "20 * x", "400")), None))
+    matrix = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csr")
+    conjugate_gradients(backend, hierarchy(matrix, None), np.ones(900), 1e-8, 50)
+
+
+def step_rate(backend: Backend, bubbles: int, steps: int = 20) -> float:
+    """Bubble-steps a second of the force and step kernel alone, with every bubble awake."""
+    work = Workspace(backend, planning.field_for_size(Disk(), planning.size_for(Disk(), bubbles), 0.25))
+    swarm = Swarm(work, seed(work, Options(start="random")).bubbles, 8)
+    swarm.list_neighbours()
+    state = {"velocity": backend.full((swarm.count, 2), 0, np.float32), "moved": swarm.bubbles["xy"].copy()}
+    times = []
+    for _ in range(5):
+        start = time.perf_counter()
+        for _ in range(steps):
+            work.run("force_and_step", swarm.awake, swarm.bubbles, swarm.lists, state)
+        backend.download(state["velocity"][:1])  # waits for a device
+        times.append(time.perf_counter() - start)
+    return swarm.count * steps / min(times)
