@@ -82,17 +82,23 @@ def exercise(backend: CrossCheck) -> None:
     conjugate_gradients(backend, hierarchy(matrix, None), np.ones(900), 1e-8, 50)
 
 
-def step_rate(backend: Backend, bubbles: int, steps: int = 20) -> float:
-    """Bubble-steps a second of the force and step kernel alone, with every bubble awake."""
+def awake_swarm(backend: Backend, bubbles: int) -> Swarm:
     work = Workspace(backend, planning.field_for_size(Disk(), planning.size_for(Disk(), bubbles), 0.25))
     swarm = Swarm(work, seed(work, Options(start="random")).bubbles, 8)
+    swarm.relax(20)
     swarm.list_neighbours()
+    return swarm
+
+
+def step_rate(backend: Backend, bubbles: int, steps: int = 20) -> float:
+    """Bubble-steps a second of the force and step kernel alone, with every bubble awake."""
+    swarm = awake_swarm(backend, bubbles)
     state = {"velocity": backend.full((swarm.count, 2), 0, np.float32), "moved": swarm.bubbles["xy"].copy()}
     times = []
     for _ in range(5):
         start = time.perf_counter()
         for _ in range(steps):
-            work.run("force_and_step", swarm.awake, swarm.bubbles, swarm.lists, state)
+            backend.run("force_and_step", swarm.awake, swarm.bubbles, swarm.lists, state)
         backend.download(state["velocity"][:1])  # waits for a device
         times.append(time.perf_counter() - start)
     return swarm.count * steps / min(times)

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, find, pair_keys, sides_of, signed_areas
-from ..errors import warn
+from ..errors import InputError, warn
 from ..mesh import Mesh
 from ..packing.bubbles import DEAD, DEEP, FIXED, Workspace
 from ..packing.state import Iteration, Options, Packing
 from ..sizing.field import SizeField
-from .files import Outputs, check_target
+from .files import Outputs, as_path, check_target
 from .hdf5 import Reader, Tree, check_ours, corrupt, open_tree, write_tree
 from .locking import hidden_beside, locked
 from .stored_domain import SIZE_RANGE, UNIT_BOX, field_tree, load_field
@@ -119,6 +119,8 @@ class StoredRun:
 
 
 def load_run(path: Any) -> StoredRun | Mesh:
+    if not as_path(path).exists():
+        raise InputError(f"{path}: no such file; if the run was stopped, no checkpoint was written yet, so start it again")
     with open_tree(path) as reader:
         if "rounds" in reader:
             warn("this is the last round of an adaptive loop; gpubpm adapt PROBLEM.toml --resume goes on with the loop")

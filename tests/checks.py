@@ -1,0 +1,44 @@
+"""Assertions that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+from cases import figures, flaws
+
+import gpubpm
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
+
+
+def unit_square():
+    return gpubpm.Rectangle((0, 0), (1, 1))
+
+
+def assert_valid(mesh, polygon=None, size=None):
+    """Returns the mesh's figures, measured without gpubpm."""
+    assert flaws(mesh.points, mesh.cells, polygon) == []
+    return figures(mesh.points, mesh.cells, size)
+
+
+def assert_same(first, second):
+    assert first.points.tobytes() == second.points.tobytes()
+    assert first.cells.tobytes() == second.cells.tobytes()
+
+
+def assert_nodes(mesh, points):
+    assert {tuple(point) for point in np.asarray(points, float).tolist()} <= {tuple(point) for point in mesh.points.tolist()}
+
+
+def tag_length(mesh, name):
+    return shapely.length(shapely.linestrings(mesh.points[mesh.tags[name]])).sum()
+
+
+def region_areas(mesh):
+    return {name: shapely.area(shapely.polygons(mesh.points[mesh.cells[cells]])).sum() for name, cells in mesh.regions.items()}
+
+
+def edge_sets(mesh):
+    """Each tag's edges by their coordinates, whatever the numbering."""
+    return {name: {frozenset(map(tuple, ends)) for ends in mesh.points[edges].round(12).tolist()} for name, edges in mesh.tags.items()}

@@ -1,0 +1,166 @@
+"""What we write, read back by Gmsh, VTK, meshio, scikit-fem and ourselves."""
+
+import warnings
+
+import meshio
+import numpy as np
+import pytest
+from checks import SQUARE, assert_valid, edge_sets, region_areas, unit_square
+
+import gpubpm
+from gpubpm import Disk, InputError, MeshWarning, generate, read_mesh
+
+FORMATS = ["a.msh", "a.vtu", "a.xdmf", "a.mesh", "a.inp", "a.su2", "a.node", "a.h5"]
+
+
+@pytest.fixture(scope="module")
+def mesh():
+    domain = (unit_square().named("air") | Disk((0.5, 0.5), 0.2, tag="rim").named("core")).tag("all")
+    return generate(domain.periodic("left", "right"), 0.1)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [*((name, {}) for name in FORMATS), *(("a.msh", {"format": f, "binary": b}) for f in ("msh", "msh22") for b in (True, False)), ("a.vtu", {"binary": False})],
+    ids=str,
+)
+def test_round_trip(name, options, order, mesh, tmp_path):
+    if name == "a.su2" and order == 2:
+        with pytest.raises(InputError, match="second-order"):
+            mesh.write(tmp_path / name, order=2)
+        return
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "SU2's format holds no regions")
+        mesh.write(tmp_path / name, order=order, **options)
+    back = read_mesh(tmp_path / name)
+    assert back.points == pytest.approx(mesh.points, abs=1e-14 * (name == "a.inp"), rel=0)
+    assert edge_sets(back) == edge_sets(mesh)
+    assert name == "a.su2" or region_areas(back) == pytest.approx(region_areas(mesh))
+    if name in ("a.msh", "a.vtu", "a.h5"):
+        assert np.array_equal(back.periodic["left", "right"], mesh.periodic["left", "right"])
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("binary", [True, False])
+@pytest.mark.parametrize("version", ["msh", "msh22"])
+def test_gmsh_reads_groups_and_periodic_pairs(version, binary, order, mesh, gmsh, tmp_path):
+    mesh.write(tmp_path / "a.msh", format=version, binary=binary, order=order)
+    gmsh.open(str(tmp_path / "a.msh"))
+    model, found = gmsh.model, {}
+    for dimension, group in model.getPhysicalGroups():
+        entities = model.getEntitiesForPhysicalGroup(dimension, group)
+        nodes = np.concatenate([model.mesh.getElements(dimension, entity)[2][0] for entity in entities])
+        found[model.getPhysicalName(dimension, group)] = len(np.unique(nodes.reshape(-1, 3 * order if dimension == 2 else order + 1), axis=0))
+    assert found == {name: len(members) for name, members in (mesh.tags | mesh.regions).items()}
+    links = [model.mesh.getPeriodicNodes(1, entity, True) for _, entity in model.getEntities(1)]
+    ((_, copies, sources, _),) = [link for link in links if len(link[1])]
+    assert len(copies) == order * len(mesh.tags["left"]) + 1
+    assert all(model.mesh.getNode(a)[0] - model.mesh.getNode(b)[0] == pytest.approx((1, 0, 0)) for a, b in zip(copies, sources, strict=True))
+
+
+@pytest.mark.parametrize(("version", "binary"), [(4.1, 0), (4.1, 1), (2.2, 0), (2.2, 1)])
+def test_we_read_what_gmsh_writes(version, binary, gmsh, tmp_path, cli):
+    gmsh.model.occ.addRectangle(0, 0, 0, 2, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(1, [1, 2], name="two sides")
+    gmsh.model.addPhysicalGroup(2, [1], name="plate")
+    for option, value in {"MshFileVersion": version, "Binary": binary, "SaveAll": version > 4}.items():
+        gmsh.option.setNumber(f"Mesh.{option}", value)
+    gmsh.model.mesh.generate(2)
+    gmsh.write("g.msh")
+    mesh = read_mesh("g.msh")
+    assert region_areas(mesh) == pytest.approx({"plate": 2})
+    assert list(mesh.tags) == ["two sides"]
+    assert f"mean {assert_valid(mesh)['q_mean']:.4f}" in cli("quality", "g.msh")[1]
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize(("name", "reader"), [("a.vtu", "vtkIOXML.vtkXMLUnstructuredGridReader"), ("a.vtkhdf", "vtkIOHDF.vtkHDFReader")])
+def test_vtk_reads(name, reader, order, mesh, tmp_path):
+    module, kind = reader.split(".")
+    reader = getattr(pytest.importorskip(f"vtkmodules.{module}"), kind)()
+    mesh.write(tmp_path / name, order=order)
+    reader.SetFileName(str(tmp_path / name))
+    reader.Update()
+    grid = reader.GetOutput()
+    tags, regions = (np.array(memoryview(grid.GetCellData().GetArray(array))) for array in ("tag", "region"))
+    assert np.bincount(tags)[1:].tolist() == [len(edges) for edges in mesh.tags.values()]
+    assert np.bincount(regions)[1:].tolist() == [len(cells) for cells in mesh.regions.values()]
+    assert grid.GetCellType(0) == (5 if order == 1 else 22)
+    assert grid.GetPoint(grid.GetCell(7).GetPointId(2))[:2] == tuple(mesh.points[mesh.cells[7, 2]])
+    assert grid.GetFieldData().GetArray("tag:rim").GetValue(0) == 1 + list(mesh.tags).index("rim")
+
+
+@pytest.mark.parametrize("name", ["a.msh", "a.vtu", "a.xdmf", "a.mesh", "a.inp"])
+def test_meshio_reads(name, mesh, tmp_path):
+    mesh.write(tmp_path / name)
+    read = meshio.read(tmp_path / name, "gmsh" if name == "a.msh" else None)
+    assert read.points[:, :2] == pytest.approx(mesh.points)
+    assert set(map(tuple, read.cells_dict["triangle"].tolist())) == set(map(tuple, mesh.cells.tolist()))
+    if name == "a.msh":
+        for tag, edges in mesh.tags.items():
+            assert set(map(frozenset, read.cells_dict["line"][read.cell_sets_dict[tag]["line"]].tolist())) == set(map(frozenset, edges.tolist()))
+    assert len(mesh.to_meshio().cell_sets_dict["rim"]["line"]) == len(mesh.tags["rim"])
+
+
+@pytest.mark.parametrize("through_file", [True, False])
+def test_scikit_fem_solves_with_a_named_boundary(through_file, mesh, tmp_path):
+    skfem = pytest.importorskip("skfem")
+    from skfem.io.meshio import from_meshio
+    from skfem.models import laplace
+
+    mesh.write(tmp_path / "a.msh")
+    basis = skfem.Basis(from_meshio(meshio.read(tmp_path / "a.msh", "gmsh")) if through_file else mesh.to_skfem(), skfem.ElementTriP1())
+    known = basis.zeros()
+    known[basis.get_dofs("right")] = 1
+    found = skfem.solve(*skfem.condense(laplace.assemble(basis), basis.zeros(), known, D=basis.get_dofs({"left", "right"})))
+    assert found == pytest.approx(basis.doflocs[0], abs=1e-10)
+    assert len(basis.mesh.subdomains["core"]) == len(mesh.regions["core"])
+
+
+def test_second_order_midnodes_lie_on_the_circle():
+    skfem = pytest.importorskip("skfem")
+    mesh = generate(Disk(), 0.7)
+    second = mesh.to_meshio(order=2)
+    assert np.hypot(*second.points[second.cells_dict["line3"]].T) == pytest.approx(1, abs=1e-15)
+    basis = skfem.Basis(mesh.to_skfem(order=2), skfem.ElementTriP2())
+    assert basis.mapping.detDF(basis.X).min() > 0
+    assert basis.dx.sum() == pytest.approx(np.pi, rel=1e-4)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_awkward_names_stay_one_name_or_change_with_a_warning(name, tmp_path):
+    names = ['say "hi"', "a b", "a,b", "a\nb", "a_b", "A_B", "entrée", "<&>$x^$", "7", "é" * 200, "$EndPhysicalNames"]
+    domain = gpubpm.Polygon(SQUARE)
+    for tag in names:
+        domain = domain.tag(tag)
+    mesh = generate(domain, 0.5)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MeshWarning)
+        mesh.write(tmp_path / name)
+    back = read_mesh(tmp_path / name)
+    assert [len(edges) for edges in back.tags.values()] == [8] * len(names)
+    assert all(tag in back.tags or any(repr(tag) in str(warning.message) for warning in caught) for tag in names)
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.png", b"\x89PNG"), ("a.svg", b"<?xml"), ("a.pdf", b"%PDF")])
+def test_pictures(name, start, mesh, tmp_path):
+    mesh.write(tmp_path / name)
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_jupyter_pictures(mesh):
+    for shown in (mesh, unit_square().tag("$\\bad{$"), gpubpm.fem.solve_poisson(mesh, 1)):
+        assert shown._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_failed_write_leaves_the_old_file(mesh, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "a.msh").write_text("old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(InputError, match="No space left"):
+        mesh.write(tmp_path / "a.msh")
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.msh", "old")]

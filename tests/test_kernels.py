@@ -1,0 +1,101 @@
+"""Each backend's kernels against the numpy reference, and against brute force."""
+
+import json
+import os
+import signal
+import threading
+
+import numpy as np
+import pytest
+from checks import assert_same, unit_square
+from scipy.spatial import Delaunay
+
+import gpubpm
+from gpubpm.backends import choose_backend, reference
+from gpubpm.backends.cpu import CpuBackend
+from gpubpm.backends.crosscheck import CrossCheck
+from gpubpm.backends.source import signatures
+from gpubpm.cli.doctor import exercise
+from gpubpm.packing import planning
+from gpubpm.packing.bubbles import Workspace
+from gpubpm.packing.dynamics import Swarm
+from gpubpm.packing.method import pack, seed
+from gpubpm.packing.state import Options
+from gpubpm.packing.timing import Clock
+
+
+@pytest.mark.parametrize("backend", ["cpu", "stand-in", "cuda"], indirect=True)
+def test_every_kernel_agrees_with_its_twin(backend):
+    checked = CrossCheck(choose_backend(backend))
+    with checked.active():
+        exercise(checked)
+    assert set(checked.rows) == set(signatures())
+    assert checked.mismatches() == []
+
+
+def test_doctor_reports_and_fails_on_a_mismatch(cli, monkeypatch):
+    monkeypatch.setattr(reference.dynamics, "KICK", 0.5)
+    status, out, _ = cli("doctor", "--json")
+    report = json.loads(out)["backends"]
+    assert status == 1
+    assert report["cpu"]["mismatches"] == ["force_and_step"]
+    assert report["numpy"]["bubble_steps_per_second"] > 0
+
+
+def test_neighbour_lists_match_brute_force_over_very_unequal_sizes(backend):
+    field = planning.field_for_size(unit_square(), gpubpm.sizing.Distance((0.4, 0.5), 1e-5, growth=0.25), 0.25)
+    work = Workspace(choose_backend(backend), field)
+    swarm = Swarm(work, seed(work, Options(start="random")).bubbles, 12)
+    swarm.list_neighbours()
+    found, lists = work.download(swarm.bubbles), work.backend.download(swarm.lists["neighbours"])
+    xy, size = found["xy"], found["size"]
+    assert size.max() > 5000 * size.min()
+    w = 2 * np.linalg.norm(xy[:, None] - xy, axis=2) / (size[:, None] + size)
+    for i, row in enumerate(w):
+        assert set(lists[:, i]) - {i} == {j for j in np.argsort(row)[1:13] if row[j] < 1.7}
+
+
+def test_the_force_is_the_papers(backend):
+    chosen, w = choose_backend(backend), np.linspace(0.85, 1.7, 18)
+    xy = np.c_[np.stack([0 * w, 0.01 * w], axis=1).ravel(), np.zeros(36)]
+    arrays = {"xy": (xy, "f8"), "moved": (xy, "f8"), "along": (xy[:, 0], "f8"), "size": (np.full(36, 0.01), "f4"), "velocity": (0 * xy, "f4")}
+    arrays |= dict.fromkeys(("home", "track", "neighbours"), (np.arange(36)[None] ^ 1, "i4"))
+    arrays = {name: chosen.upload(*given) for name, given in arrays.items()}
+    chosen.run("force_and_step", 36, arrays, first_awake=0, stride=36, width=1)
+    force = np.where(w < 1.5, 1.25 * w**3 - 2.375 * w**2 + 1.125, 0)
+    assert chosen.download(arrays["velocity"])[1::2, 0] == pytest.approx(reference.dynamics.KICK * force, abs=1e-6)
+
+
+def test_stars_and_the_host_together_give_the_delaunay_triangulation(backend):
+    mesh = gpubpm.generate(gpubpm.Disk(), 0.1, start="random", finish=False, backend=backend)
+    assert set(map(frozenset, mesh.cells.tolist())) == set(map(frozenset, Delaunay(mesh.points).simplices.tolist()))
+
+
+def test_every_instruction_set_gives_the_same_bytes():
+    import _gpubpm_cpu
+
+    field = planning.field_for_size(gpubpm.Disk(), "0.03 + 0.02 * x", 0.25)
+    backends = [CpuBackend(threads, name) for threads, name in enumerate(_gpubpm_cpu.instruction_sets(), 1)]
+    meshes = [pack(seed(Workspace(each, field), Options()), Clock(), lambda state: None) for each in backends]
+    for mesh in meshes:
+        assert_same(mesh, meshes[0])
+
+
+def test_launches_are_checked_against_the_signature():
+    cpu = CpuBackend()
+    for out, offset in [(np.zeros(4), 0), (np.zeros(8, np.int32)[::2], 0), (np.zeros(4, np.int32), 0.5)]:
+        with pytest.raises(TypeError, match="count_from"):
+            cpu.run("count_from", 4, out=out, offset=offset)
+
+
+def test_a_launch_releases_the_gil_and_stops_on_ctrl_c():
+    """The signal is sent by a thread that can run only while the kernel does. Unbroken, the launch would take hours."""
+    timer = threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGUSR1))
+    previous = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    nothing = np.zeros(1, np.int32)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            timer.start()
+            CpuBackend().run("take_rows", 2**50, source=nothing, rows=nothing, words=0, out=nothing)
+    finally:
+        signal.signal(signal.SIGUSR1, previous)
