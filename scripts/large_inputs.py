@@ -1,0 +1,79 @@
+"""Long outlines, a wide span of sizes, and the cost of files. Writes two tables of docs/benchmarks.md."""
+
+import resource
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import peers
+import shapely
+from cases import SAMPLES, Case, figures, flaws
+from pages import publish, table, timed
+from scipy.spatial import cKDTree
+
+import gpubpm
+from gpubpm.io.job import Job
+from gpubpm.plot import plot_page
+
+FEET, GMSH_LIMIT = 500, 60
+
+
+def measured(shape: Any) -> tuple[int, float, float, float]:
+    """Nodes, mean q, seconds, and the bytes that the run added to its process."""
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    mesh, seconds = timed(gpubpm.generate, shape, FEET)
+    added = 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
+    if found := flaws(mesh.points, mesh.cells, shape):
+        raise SystemExit(str(found))
+    return len(mesh.points), mesh.quality().q_mean, seconds, added
+
+
+def boroughs() -> list[list[str]]:
+    import pyogrio
+
+    path = SAMPLES / "nybb_16a.zip"
+    shape = shapely.union_all(shapely.from_wkb(pyogrio.raw.read(path)[2]))
+    tiled = shapely.MultiPolygon([shapely.affinity.translate(part, k % 4 * 2e5, k // 4 * 2e5) for k in range(10) for part in shape.geoms])
+    once, tenfold = (peers.within(3600, measured, each) for each in (shape, tiled))
+    theirs = peers.within(GMSH_LIMIT, peers.gmsh_on, shape, FEET)
+    loose = gpubpm.generate(gpubpm.read_domain(path, tolerance=50), FEET)
+    outline = shapely.segmentize(gpubpm.read_domain(path).to_shapely().boundary, 5)
+    moved = cKDTree(shapely.get_coordinates(outline)).query(loose.points[loose._boundary].mean(axis=1))[0].max()
+    gmsh = f"{theirs[2]:.0f} s, {len(theirs[0]):,} nodes, mean q {figures(*theirs[:2])['q_mean']:.4f}" if theirs else f"not done in {GMSH_LIMIT} s"
+    return [
+        [f"five boroughs, size {FEET} ft", f"{once[2]:.0f} s, {once[0]:,} nodes, mean q {once[1]:.4f}; Gmsh: {gmsh}"],
+        ["the same, with a tolerance of 50 ft", f"{len(loose.points):,} nodes; the boundary is within {moved:.0f} ft of the outline"],
+        ["ten copies of the boroughs", f"{tenfold[2] / once[2]:.1f} times the time, {tenfold[3] / once[3]:.1f} times the memory"],
+    ]
+
+
+def wing() -> list[str]:
+    job, case = Job(Path(__file__).parents[1] / "examples" / "wing.toml"), Case("graded", 0.025)
+    mesh, seconds = timed(gpubpm.generate, job.domain(), job.size(), repeats=2)
+    graded, theirs = timed(gpubpm.generate, case.domain, case.size, repeats=2)
+    lengths = np.linalg.norm(np.diff(mesh.points[mesh._edges.nodes], axis=1), axis=2)
+    ratio = seconds / len(mesh.points) / (theirs / len(graded.points))
+    found = f"sizes span {lengths.max() / lengths.min():,.0f} to 1, mean q {mesh.quality().q_mean:.4f}, {ratio:.1f} times `graded`'s time a node"
+    return ["`examples/wing.toml`", found]
+
+
+def files(case: Case, folder: Path) -> list[str]:
+    mesh, plain = timed(gpubpm.generate, case.domain, case.size, repeats=2)
+    saving = timed(gpubpm.generate, case.domain, case.size, checkpoint=folder / "run.h5", repeats=2)[1]
+    writing = [timed(mesh.write, folder / name)[1] / plain for name in ("a.msh", "a.vtu")]
+    drawing = timed(plot_page, mesh, [], folder / "page.png")[1]
+    return [f"`{case.name}`, {case.h}", f"{plain:.1f}", f"{1 - plain / saving:.0%}", *(f"{share:.2f}" for share in writing), f"{drawing:.0f}"]
+
+
+def main() -> None:
+    gpubpm.generate(gpubpm.Disk(), 0.1)
+    publish("benchmarks.md", "large", table(["Input", "Found"], [*(boroughs() if SAMPLES.is_dir() else []), wing()]))
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [files(case, Path(folder)) for case in (Case("disk", 0.0019), Case("graded", 0.0046))]
+    head = ["A million nodes", "Seconds to mesh", "Checkpoints' share of a run", "`.msh`, over meshing", "`.vtu`, over meshing", "Seconds to draw the page"]
+    publish("benchmarks.md", "files", table(head, rows))
+
+
+if __name__ == "__main__":
+    main()
