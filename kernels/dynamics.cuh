@@ -46,23 +46,30 @@ DEVICE void list_neighbours_of(const Hash& hash, const Bubbles& bubbles, const L
 // There is no branch: padding lies at distance zero, which pushes in no direction.
 template <int Count>
 DEVICE void step_bubbles(const Bubbles& bubbles, const Lists& lists, Index first, float* velocity, double* moved) {
+    // A CPU gathers several neighbours before it computes with any, or each vector load would wait for its scalar stores.
+    constexpr int Batch = Count == 1 ? 1 : 4;
     float fx[Count] = {}, fy[Count] = {};
-    for (int k = 0; k < lists.width; ++k) {
-        const int* others = &lists.at(first, k);
-        double there[2 * Count];
-        float size[Count], offset[2 * Count];
-        UNROLL for (int n = 0; n < Count; ++n) {
-            store(there, n, point_at(bubbles.xy, others[n]));
-            size[n] = bubbles.size[others[n]];
+    for (int start = 0; start < lists.width; start += Batch) {
+        double there[Batch][2 * Count];
+        float size[Batch][Count];
+        for (int k = 0; k < Batch; ++k) {
+            const int* others = &lists.at(first, lesser(start + k, lists.width - 1));
+            UNROLL for (int n = 0; n < Count; ++n) {
+                copy_point(there[k] + 2 * n, bubbles.xy + 2 * Index(others[n]));
+                size[k][n] = bubbles.size[others[n]];
+            }
         }
-        VECTORISE for (int n = 0; n < 2 * Count; ++n) offset[n] = float(bubbles.xy[2 * first + n] - there[n]);
-        VECTORISE for (int n = 0; n < Count; ++n) {
-            const float dx = offset[2 * n], dy = offset[2 * n + 1], wanted = 0.5f * (size[n] + bubbles.size[first + n]);
-            const float squared = dx * dx + dy * dy, distance = root(squared);
-            const float inverse = 1.0f / (distance * wanted + 1e-36f);  // one division serves both quotients
-            const float push = pair_force(squared * inverse) * (inverse * wanted);
-            fx[n] += push * dx;
-            fy[n] += push * dy;
+        for (int k = 0; k < lesser(Batch, lists.width - start); ++k) {
+            float offset[2 * Count];
+            VECTORISE for (int n = 0; n < 2 * Count; ++n) offset[n] = float(bubbles.xy[2 * first + n] - there[k][n]);
+            VECTORISE for (int n = 0; n < Count; ++n) {
+                const float dx = offset[2 * n], dy = offset[2 * n + 1], wanted = 0.5f * (size[k][n] + bubbles.size[first + n]);
+                const float squared = dx * dx + dy * dy, distance = root(squared);
+                const float inverse = 1.0f / (distance * wanted + 1e-36f);  // one division serves both quotients
+                const float push = pair_force(squared * inverse) * (inverse * wanted);
+                fx[n] += push * dx;
+                fy[n] += push * dy;
+            }
         }
     }
     VECTORISE for (int n = 0; n < Count; ++n) {

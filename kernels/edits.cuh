@@ -15,12 +15,22 @@ template <class Size> DEVICE_CALL float flip_gain(const Bubbles& bubbles, const 
     const float left = distortion(a, q, p), right = distortion(b, p, q);
     if (greater(left, right) >= FLAT) return -FLAT;
     const float before = shape_energy(weights, distortion(a, b, p)).value + shape_energy(weights, distortion(b, a, q)).value;
-    const float after = shape_energy(weights, left).value + shape_energy(weights, right).value;
+    const float after = shape_energy(weights, left).value + shape_energy(weights, right).value +
+                        corner_energy(a, q, p, web.walls[Web::after(twin)], web.walls[Web::before(side)]) +
+                        corner_energy(b, p, q, web.walls[Web::after(side)], web.walls[Web::before(twin)]);
     return lesser(before - 1.001f * after, FLAT);  // the margin stops round-off from flipping a square for ever
 }
 
-// The best flip among the sides from bubble v to higher bubbles.
-template <class Size> DEVICE Edit best_flip(const Bubbles& bubbles, const Web& web, const Weights& weights, int v, float& gain) {
+// How many triangles a bubble has beyond a crystal's six, or three on the boundary. Corners have no such rule.
+DEVICE int excess_triangles(const Bubbles& bubbles, const Web& web, int v) {
+    int count = 0;
+    FOR_CORNERS(c, web, v) ++count;
+    return bubbles.track[v] == FIXED ? 0 : count - (bubbles.track[v] >= 0 && count < 5 ? 3 : 6);
+}
+
+// The best flip among the sides from bubble v to higher bubbles. `order` is the worth of a step towards a crystal.
+template <class Size>
+DEVICE Edit best_flip(const Bubbles& bubbles, const Web& web, const Weights& weights, int v, float order, float& gain) {
     Edit best{NO_EDIT, 0, 0};
     gain = 0;
     const auto own = node_of<Size>(bubbles, v);
@@ -31,8 +41,13 @@ template <class Size> DEVICE Edit best_flip(const Bubbles& bubbles, const Web& w
         // A flip that would lengthen the diagonal by a third is not worth rating.
         const Vec old = own.size.unit(point_at(bubbles.xy, web.ahead(c)) - own.at);
         const Vec fresh = own.size.unit(point_at(bubbles.xy, web.behind(c)) - point_at(bubbles.xy, web.behind(twin)));
-        if (dot(fresh, fresh) > 1.8f * dot(old, old) && magnitude(dot(old, fresh)) < 0.5f * magnitude(cross(old, fresh))) continue;
-        const float freed = flip_gain<Size>(bubbles, web, weights, c, twin);
+        float freed = 0;
+        if (order > 0)
+            freed = order * (excess_triangles(bubbles, web, v) + excess_triangles(bubbles, web, web.ahead(c)) - 2 -
+                             excess_triangles(bubbles, web, web.behind(c)) - excess_triangles(bubbles, web, web.behind(twin)));
+        const bool square = magnitude(dot(old, fresh)) < 0.5f * magnitude(cross(old, fresh));
+        if (freed <= 0 && square && dot(fresh, fresh) > 1.8f * dot(old, old)) continue;
+        freed += flip_gain<Size>(bubbles, web, weights, c, twin);
         if (freed > gain) { gain = freed; best = {FLIP, c, twin}; }
     }
     return best;

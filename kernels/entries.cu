@@ -152,8 +152,14 @@ KERNEL(link_corners, WEB_ARGS) {
 
 KERNEL(sort_corners, WEB_ARGS) { FOR_EACH(v) sort_corners_of(WEB, v); }
 
-KERNEL(polish, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, float gain, float momentum, float* velocity, double* moved) {
+// A bubble whose last step was shorter than `rest` sits this sweep out.
+KERNEL(polish, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, float gain, float momentum, float rest,
+       float* velocity, double* moved) {
     FOR_EACH(v) {
+        if (length({velocity[2 * v], velocity[2 * v + 1]}) < rest) {
+            store(moved, v, point_at(xy, v));
+            continue;
+        }
         Vec carried{momentum * velocity[2 * v], momentum * velocity[2 * v + 1]};
         store(moved, v, BY_MODEL(polish_bubble, BUBBLES, WEB, CURVES, WEIGHTS, v, gain, carried));
         velocity[2 * v] = carried.x;
@@ -162,12 +168,12 @@ KERNEL(polish, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, float
 }
 
 KERNEL(propose_edits, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, int resize, float longest, float shortest,
-       float sparse, float crowded, float chance, int salt, Index first_awake, int* edits, Key* claims) {
+       float sparse, float crowded, float chance, float order, int salt, Index first_awake, int* edits, Key* claims) {
     const Limits limits{longest, shortest, sparse, crowded, chance};
     FOR_EACH(v) {
         float urgency = 0;
         const Edit edit = resize ? BY_MODEL(best_resize, BUBBLES, WEB, CURVES, limits, int(v), salt, urgency)
-                                 : BY_MODEL(best_flip, BUBBLES, WEB, WEIGHTS, int(v), urgency);
+                                 : BY_MODEL(best_flip, BUBBLES, WEB, WEIGHTS, int(v), order, urgency);
         int* row = edits + 3 * (v - first_awake);
         row[0] = edit.kind; row[1] = edit.a; row[2] = edit.b;
         for_each_claimed(WEB, edit, [&](int t) { atomic_raise(claims + t, priority(urgency, unsigned(v), salt)); });

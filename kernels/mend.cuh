@@ -95,14 +95,14 @@ template <class Size> struct Patch {
     DEVICE_CALL void untangle(const Curves& curves, const Weights& weights) {
         for (int v = 0; v < inner; ++v) {
             float gain;
-            const Edit found = best_flip<Size>(bubbles(), web(), weights, v, gain);
+            const Edit found = best_flip<Size>(bubbles(), web(), weights, v, 0, gain);
             if (found.kind != NO_EDIT) edit(curves, found);
         }
     }
     DEVICE_CALL float energy(const Weights& weights) {
         float total = 0;
         for (int t = 0; t < cell_count + 2 * added; ++t)
-            if (cells[3 * t] >= 0) total += cell_energy<Size>(bubbles(), cells + 3 * t, weights);
+            if (cells[3 * t] >= 0) total += cell_energy<Size>(bubbles(), cells + 3 * t, walls + 3 * t, weights);
         return total;
     }
     // The most promising edits at the first `count` bubbles, as 4 * side + kind; `noise` shuffles the ranking.

@@ -21,6 +21,7 @@ DEVICE void atomic_raise(Key* at, Key value) {
     Key seen = __atomic_load_n(at, __ATOMIC_RELAXED);
     while (seen < value && !__atomic_compare_exchange_n(at, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
 }
+DEVICE void copy_point(double* to, const double* from) { __builtin_memcpy(to, from, 16); }
 DEVICE float root(float x) { return __builtin_sqrtf(x); }
 DEVICE double root(double x) { return __builtin_sqrt(x); }
 DEVICE float exponential(float x) { return __builtin_expf(x); }
@@ -40,6 +41,7 @@ DEVICE float float_of(int bits) { float x; __builtin_memcpy(&x, &bits, 4); retur
 
 DEVICE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
 DEVICE void atomic_raise(Key* at, Key value) { atomicMax(at, value); }
+DEVICE void copy_point(double* to, const double* from) { to[0] = from[0]; to[1] = from[1]; }
 DEVICE float root(float x) { return sqrtf(x); }
 DEVICE double root(double x) { return sqrt(x); }
 DEVICE float exponential(float x) { return expf(x); }

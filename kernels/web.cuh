@@ -46,7 +46,7 @@ struct Weights { float shape_onset, shape_penalty, spring, size_onset, size_pena
 constexpr float TWO_ROOT_3 = 3.46410162f;
 constexpr float FLAT = 1e5f;       // a distortion at which float32 no longer trusts the orientation
 constexpr float SHAPE_CAP = 0.3f;  // penalties turn linear this far past their onset, so that a triangle
-constexpr float SIZE_CAP = 0.1f;   // that the outline forces to be bad does not spoil its neighbours
+constexpr float SIZE_CAP = 0.05f;  // that the outline forces to be bad does not spoil its neighbours
 
 struct Penalty { float value, slope, curvature; };
 DEVICE Penalty ramp(float excess, float cap, float weight) {
@@ -81,11 +81,22 @@ template <class Size> DEVICE float distortion(const Node<Size>& a, const Node<Si
     return area * FLAT > sides ? sides / area - 1 : FLAT;
 }
 
-template <class Size> DEVICE float cell_energy(const Bubbles& bubbles, const int* cell, const Weights& weights) {
+// The corner rule. Giving a corner its second triangle makes worse ones at first, which later repairs mend; so one
+// triangle in a corner of over 82 degrees costs more than that first step does.
+constexpr float LONE_COSINE = 0.14f, LONE_PENALTY = 25;
+template <class Size> DEVICE float corner_energy(const Node<Size>& at, const Node<Size>& a, const Node<Size>& b, int wall_a, int wall_b) {
+    if (wall_a < 0 || wall_b < 0) return 0;
+    const Vec u = at.size.unit(a.at - at.at), v = at.size.unit(b.at - at.at);
+    return dot(u, v) < LONE_COSINE * length(u) * length(v) ? LONE_PENALTY : 0;
+}
+
+template <class Size> DEVICE float cell_energy(const Bubbles& bubbles, const int* cell, const int* wall, const Weights& weights) {
     const auto a = node_of<Size>(bubbles, cell[0]), b = node_of<Size>(bubbles, cell[1]), c = node_of<Size>(bubbles, cell[2]);
     const float springs = spring_energy(weights, stretch(a, b)).value + spring_energy(weights, stretch(b, c)).value +
                           spring_energy(weights, stretch(c, a)).value;
-    return shape_energy(weights, distortion(a, b, c)).value + 0.5f * springs;
+    const float corners = corner_energy(a, b, c, wall[0], wall[2]) + corner_energy(b, c, a, wall[1], wall[0]) +
+                          corner_energy(c, a, b, wall[2], wall[1]);
+    return shape_energy(weights, distortion(a, b, c)).value + 0.5f * springs + corners;
 }
 
 // How far a triangle is from the goals: over 1 if it misses either.

@@ -46,6 +46,7 @@ def test_round_trip(name, options, order, mesh, tmp_path):
 @pytest.mark.parametrize("version", ["msh", "msh22"])
 def test_gmsh_reads_groups_and_periodic_pairs(version, binary, order, mesh, gmsh, tmp_path):
     mesh.write(tmp_path / "a.msh", format=version, binary=binary, order=order)
+    gmsh.option.setNumber("Mesh.IgnorePeriodicity", 0)  # by default, it skips that section of a 2.2 file
     gmsh.open(str(tmp_path / "a.msh"))
     model, found = gmsh.model, {}
     for dimension, group in model.getPhysicalGroups():
@@ -125,7 +126,8 @@ def test_second_order_midnodes_lie_on_the_circle():
     second = mesh.to_meshio(order=2)
     assert np.hypot(*second.points[second.cells_dict["line3"]].T) == pytest.approx(1, abs=1e-15)
     basis = skfem.Basis(mesh.to_skfem(order=2), skfem.ElementTriP2())
-    assert basis.mapping.detDF(basis.X).min() > 0
+    jacobians = basis.mapping.detDF(basis.X)  # scikit-fem sorts each cell's nodes, so the sign is its own
+    assert (jacobians * jacobians[:, :1] > 0).all()
     assert basis.dx.sum() == pytest.approx(np.pi, rel=1e-4)
 
 

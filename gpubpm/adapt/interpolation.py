@@ -22,6 +22,7 @@ from .hessians import _family, best_z, largest_determinant, local_hessians
 from .minimax import level_errors
 
 FLOOR = 1e-3  # eigenvalues of |H| are raised to this share of its mean magnitude, which covers flat and singular spots
+PASSES, Z_PASSES = 2, 6  # of averaging over neighbours
 MAX_Z = 6.0  # a stretch of e^6 = 400 from M_V
 
 
@@ -62,8 +63,23 @@ def _metric_on(mesh: Mesh, function: Function, family: str, p: float) -> Metric:
     at_corners = finite_values_at(function, mesh.points, "u")[mesh.cells]
     hessians = local_hessians(corners, at_corners, finite_values_at(function, (corners + corners[:, [1, 2, 0]]) / 2, "u"))
     hessians = floored(hessians, mesh, float(np.abs(at_corners).max()))
-    metrics = _family(hessians, np.clip(best_z(hessians, corners), -MAX_Z, MAX_Z) if family == "optimal" else 0.0)
-    return Metric.on_mesh(mesh, lp_scaled(metrics[largest_determinant(metrics, mesh.cells, len(mesh.points))], p))
+    z = np.zeros((len(mesh.points), 1))
+    if family == "optimal":  # each triangle's own z carries its accidents of shape
+        z = averaged(mesh, _node_means(mesh, np.clip(best_z(hessians, corners), -MAX_Z, MAX_Z)[:, None]), Z_PASSES)
+    chosen = hessians[largest_determinant(_family(hessians, 0.0), mesh.cells, len(mesh.points))]
+    return Metric.on_mesh(mesh, lp_scaled(averaged(mesh, _family(chosen, z[:, 0]), PASSES), p))
+
+
+def _node_means(mesh: Mesh, on_cells: Array) -> Array:
+    nodes = mesh.cells.ravel()
+    return np.stack([np.bincount(nodes, np.repeat(column, 3)) for column in on_cells.T], axis=1) / np.bincount(nodes)[:, None]
+
+
+def averaged(mesh: Mesh, nodal: Array, passes: int) -> Array:
+    """A mean over neighbours. Of metrics, it shortens the long axis where the axes turn, which edges could not follow."""
+    for _ in range(passes):
+        nodal = _node_means(mesh, nodal[mesh.cells].mean(axis=1))
+    return nodal
 
 
 def floored(hessians: Array, mesh: Mesh, magnitude: float) -> Array:

@@ -12,7 +12,7 @@ from .base import Backend
 from .reference import NumpyBackend
 from .reference.geometry import hashed
 from .reference.rows import Arguments
-from .reference.web import cell_measures, shape_energy, spring_energy
+from .reference.web import cell_energy
 from .source import signatures
 
 TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on stretched ellipses
@@ -84,8 +84,7 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
 
 
 def _energy(a: Arguments) -> float:
-    distorted, w = cell_measures(a, np.flatnonzero(a.cells[:, 0] >= 0))
-    return float(shape_energy(a, distorted)[0].sum() + spring_energy(a, w)[0].sum() / 2)
+    return float(cell_energy(a, np.flatnonzero(a.cells[:, 0] >= 0)).sum())
 
 
 def _differing(found: Array, expected: Array) -> int:

@@ -99,7 +99,8 @@ def open_tree(path: Any) -> Iterator[Reader]:
             if not SIGNATURE.startswith(raw.read(8)):
                 raise InputError("it is not an HDF5 file, so not one of gpubpm's")
         try:
-            with h5py.File(path, "r", locking=False) as file:
+            # Through a file object, HDF5 takes no lock and shares no state with a reader that has the path open.
+            with path.open("rb") as raw, h5py.File(raw, "r") as file:
                 reader = Reader(file, size)
                 if reader.attribute("format") != "gpubpm":
                     raise InputError("it is an HDF5 file, but not one of gpubpm's")

@@ -14,7 +14,7 @@ from .files import Outputs
 from .hdf5 import Reader, Tree, corrupt, open_tree, write_tree
 from .locking import locked
 from .meshes.export import Export, fitting_names
-from .meshes.vtu import vtk_arrays
+from .meshes.vtu import legend, vtk_arrays
 from .stored_domain import domain_tree, load_domain, load_samples
 
 Kept = Sequence[tuple[Array, Array]]  # the centres and sizes of each kept iteration's bubbles
@@ -48,8 +48,10 @@ def mesh_tree(mesh: Mesh, solutions: Mapping[str, Array], order: int = 1, kept: 
     steps = [*(_bubble_step(xy, size, last) for xy, size in kept), last]
     counts = {word: np.array([len(step[name]) for step in steps]) for word, name in _COUNTS.items()}
     vtk = {name: np.concatenate([step[name] for step in steps]) if kept else last[name] for name in last}
-    vtk |= {f"NumberOf{word}s": values for word, values in counts.items()} | {"PointData/": None, "FieldData/": None}
-    if kept:
+    vtk |= {f"NumberOf{word}s": values for word, values in counts.items()} | {"PointData/": None}
+    if not kept:  # a series would need offsets for these too
+        vtk |= {f"FieldData/{name}": number for name, number in legend(export, r"[/@\x00-\x1f]").items()}
+    else:
         starts = {word: np.cumsum(values) - values for word, values in counts.items()}
         vtk |= {"Steps/Values": np.arange(len(steps), dtype=float), "Steps/PartOffsets": np.arange(len(steps))}
         vtk |= {"Steps/NumberOfParts": np.ones(len(steps), int), "Steps@NSteps": len(steps)}

@@ -15,10 +15,7 @@ def spaced_outline(field: SizeField) -> Outline:
     fine, chains = field.outline, field.outline.chains
     steps = _steps(field)
     totals = np.bincount(fine.owner, steps)
-    # Of the two nearest counts, take the one whose steps are nearer the size.
-    counts = np.maximum(np.floor(totals), 1).astype(int)
-    counts += totals / counts - 1 > 1 - totals / (counts + 1)
-    counts = np.maximum(counts, np.where(chains.ends[:, 0] == chains.ends[:, 1], 3, 1))
+    counts = np.maximum(_nearest_counts(totals), np.where(chains.ends[:, 0] == chains.ends[:, 1], 3, 1))
     counts[np.r_[field.domain.kept, len(field.domain.chains) : len(chains)]] = 1
     counts[field.shape.twins[:, 1]] = 1
     chain, k = ragged(counts - 1)
@@ -38,6 +35,19 @@ def spaced_outline(field: SizeField) -> Outline:
     offset = along[row[chain] >= 0] - chains.start[source]
     mirrored = np.where(backwards, chains.start[copy + 1] - offset, chains.start[copy] + offset)
     return Outline(chains, np.r_[chain, copy], np.r_[along, mirrored]).untangled()
+
+
+def _nearest_counts(lengths: Array) -> Array:
+    """Of the two nearest counts of steps, the one whose steps are nearer the size."""
+    counts = np.maximum(np.floor(lengths), 1).astype(int)
+    return counts + (lengths / counts - 1 > 1 - lengths / (counts + 1))
+
+
+def forced_size_error(field: SizeField) -> float:
+    """The size error that the worst fiftieth of the outline's edges must have, for chains to take whole steps."""
+    lengths = np.bincount(field.outline.owner, _steps(field))
+    counts = _nearest_counts(lengths)
+    return float(np.quantile(np.repeat(np.abs(lengths / counts - 1), counts), 0.98))
 
 
 def _steps(field: SizeField) -> Array:

@@ -13,7 +13,11 @@ from .state import Iteration, Options, Packing
 from .web import Limits, Web, renumbered
 
 SPARSE, CROWDED = 5.45, 6.5  # overlap ratios at which a bubble's edges are 9% too long, or 8% too short
-COUNT_TOLERANCE = 0.004
+COUNT_TOLERANCE = 0.01
+CHANCE = 0.03  # that such a bubble acts in a round: more would overshoot
+ORDER = 1.0  # a flip towards six triangles at each bubble may cost this much distortion
+# Penalties on the worst triangles stiffen the web, so they wait for finishing.
+SOFT = {"shape_penalty": 0.0, "spring": 0.5, "size_penalty": 0.0}
 
 
 def seed(work: Workspace, options: Options) -> Packing:
@@ -39,24 +43,27 @@ def iterate(state: Packing) -> Iteration:
     assert state.web is not None
     work, before = state.work, state.bubbles.count
     web = Web(work, state.bubbles, *state.web, 0, state.options.salt(len(state.history)))
-    most = 20 * work.field.node_estimate() + 10 * before
+    web.settings |= SOFT
+    wanted = work.field.triangle_estimate()
     web.refresh_sizes()
-    web.flip(3)
+    web.flip(2)
     for turn in range(200):  # a round halves some of the longest edges
-        changed = web.resize(Limits())
+        # Where the metric turns faster than edges can follow, splitting would never end: a surplus raises the bar.
+        changed = web.resize(Limits(1.45 * max(1, web.living_cells() / wanted / 1.1) ** 3))
         web.refresh_sizes()
         web.flip(1)
         if turn % 2:
-            web.polish(2)
-        if changed < 0.005 * web.count or web.count > most:
+            web.polish(1)
+        if changed < 0.02 * wanted / 2:
             break
     for _ in range(4):
+        surplus = web.living_cells() / wanted - 1
+        shift = float(np.clip(3 * surplus, -0.3, 0.3))
+        web.resize(Limits(1.5 * max(1, 1 + surplus) ** 3, 0.62, SPARSE - shift, CROWDED - shift, CHANCE))
+        web.polish(2)
+        web.flip(2, ORDER)
         web.polish(3)
-        web.flip(1)
-        web.resize(Limits(1.4, 0.68, SPARSE, CROWDED, 0.15))
     _meet_count(web)
-    web.polish(4)
-    web.flip(2)
 
     errors = web.badness(1e30, 1)
     epsilon, energy = work.sum_and_max(errors)[::-1]
@@ -70,24 +77,24 @@ def _meet_count(web: Web) -> None:
     """Insert at sparse bubbles, or delete crowded ones, until there are as many triangles as the metric holds."""
     wanted = web.work.field.triangle_estimate()
     for turn in range(12):
-        surplus = web.work.rows_between(web.arrays["cells"], 0).shape[0] / wanted - 1
+        surplus = web.living_cells() / wanted - 1
         if abs(surplus) < max(COUNT_TOLERANCE, 1.5 / wanted):
             break
         margin, chance = max(0.3 - 0.04 * turn, 0), min(3 * abs(surplus), 0.3)
-        web.resize(Limits(1.5, 0.5, 0, 6 + margin, chance) if surplus > 0 else Limits(1.5, 0.5, 6 - margin, 99, chance))
+        web.resize(Limits(99, 0.5, 0, 6 + margin, chance) if surplus > 0 else Limits(1.5, 0.5, 6 - margin, 99, chance))
         web.polish(2)
         web.flip(1)
 
 
 def has_converged(state: Packing) -> bool:
     history = state.history
-    return len(history) > 1 and history[-1].energy > 0.85 * history[-2].energy
+    return len(history) > 1 and history[-1].energy > 0.8 * history[-2].energy
 
 
 def finish(web: Web) -> None:
     web.polish(6)
     web.flip(2)
-    mend_worst(web, int(200 + 0.05 * web.count), 0.12, 0.2)
+    mend_worst(web, int(200 + 0.02 * web.count), 0.14, 0.19)
     _meet_count(web)
     web.polish(6)
     web.flip(2)

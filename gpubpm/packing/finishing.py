@@ -1,19 +1,22 @@
-"""Finishing: springs and flips on the web, then local repairs around the worst triangles.
+"""Finishing: springs and flips on the web, then local repairs around the worst triangles."""
 
-The corner rule needs no code of its own: a corner with the wrong number of triangles holds the worst ones.
-"""
+import numpy as np
 
-from .web import Limits, Web
+from .boundary import forced_size_error
+from .web import WEIGHTS, Limits, Web
 
-SHAPE_GOAL = 0.066  # distortion: under 0.074, q is above 0.9 and the angles lie between 43 and 83 degrees
+SHAPE_GOAL = 0.068  # distortion: under 0.074, q is above 0.9 and the angles lie between 43 and 83 degrees
 SIZE_GOAL = 0.18
-PATIENCE = 8  # repairs at one place
-MAX_ROUNDS = 60
-BUDGET = 0.03
-BASE = 400
+LOOSEST_SIZE_GOAL = 0.3
+PATIENCE = 16  # repairs at one place
+MAX_ROUNDS = 40
+REPAIRS, REPAIRS_PER_BUBBLE = 300, 0.02  # the budget: about as long as the rest of the run
 
 
 def finish(web: Web) -> None:
+    # Holding the inside nearer its size than short sides hold the outline would cost shape, and gain nothing.
+    size_goal = float(np.clip(forced_size_error(web.work.field), SIZE_GOAL, LOOSEST_SIZE_GOAL))
+    web.settings["size_onset"] = WEIGHTS["size_onset"] + size_goal - SIZE_GOAL
     web.polish(6)
     web.flip(3)
     for _ in range(4):
@@ -22,7 +25,7 @@ def finish(web: Web) -> None:
         web.flip(2)
         web.polish(4)
     web.polish(6)
-    mend_worst(web, int(BASE + BUDGET * (web.count - web.first_awake)), SHAPE_GOAL, SIZE_GOAL)
+    mend_worst(web, int(REPAIRS + REPAIRS_PER_BUBBLE * (web.count - web.first_awake)), SHAPE_GOAL, size_goal)
     web.polish(10)
 
 
@@ -32,6 +35,5 @@ def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float) -> No
         budget -= mended
         if not mended or budget <= 0:
             break
-        web.refresh_sizes()
         if turn % 4 == 3:
             web.polish(3)

@@ -8,8 +8,9 @@ from ..backends import DeviceArray
 from .bubbles import Bubbles, Workspace
 
 # kernels/web.cuh defines the energy.
-WEIGHTS = {"shape_onset": 0.03, "shape_penalty": 2000.0, "spring": 0.3, "size_onset": 0.12, "size_penalty": 300.0}
+WEIGHTS = {"shape_onset": 0.048, "shape_penalty": 4500.0, "spring": 0.3, "size_onset": 0.15, "size_penalty": 5000.0}
 POLISH = {"gain": 0.7, "momentum": 0.6}  # all bubbles move at once, so each takes less than its own best step
+REST = 0.002  # a bubble that moves less than this many sizes is looked at in every fourth sweep only
 SPARES = 2  # bubbles that one repair may add
 
 
@@ -74,23 +75,24 @@ class Web:
         self.refresh_sizes()
         self.sweeps += sweeps
         velocity, moved = self.work.backend.full((self.count, 2), 0, np.float32), self.bubbles["xy"].copy()
-        for _ in range(sweeps):
-            self._run("polish", (self.first_awake, self.count), velocity=velocity, moved=moved)
+        for sweep in range(sweeps):
+            self._run("polish", (self.first_awake, self.count), rest=REST if sweep % 4 else 0, velocity=velocity, moved=moved)
             self.bubbles["xy"], moved = moved, self.bubbles["xy"]
 
-    def flip(self, most_rounds: int) -> None:
+    def flip(self, most_rounds: int, order: float = 0) -> None:
+        """`order` is the energy that a step towards six triangles at each bubble is worth."""
         for _ in range(most_rounds):
-            if not self._edit(None):
+            if not self._edit(None, order):
                 break
 
     def resize(self, limits: Limits) -> int:
         """One round of splits and collapses. Returns how many."""
         return self._edit(limits)
 
-    def _edit(self, limits: Limits | None) -> int:
+    def _edit(self, limits: Limits | None, order: float = 0) -> int:
         work, backend, awake = self.work, self.work.backend, self.count - self.first_awake
         shared = {"edits": backend.empty((awake, 3), np.int32), "claims": backend.full(self.cell_count, 0, np.uint64), "salt": self._next_salt()}
-        self._run("propose_edits", (self.first_awake, self.count), resize=int(limits is not None), **(limits or Limits())._asdict(), **shared)
+        self._run("propose_edits", (self.first_awake, self.count), resize=int(limits is not None), order=order, **(limits or Limits())._asdict(), **shared)
         flags, splits = work.flags(awake), work.flags(awake)
         self._run("flag_winning_edits", awake, flags=flags, splits=splits, **shared)
         rows = work.flagged(flags)
@@ -125,6 +127,9 @@ class Web:
             self._run("mend_patches", seeds.shape[0], seeds=seeds, tries=self.tries, salt=self._next_salt(), **spares)
             self._link()
         return int(seeds.shape[0])
+
+    def living_cells(self) -> int:
+        return int(self.work.rows_between(self.arrays["cells"][: self.cell_count], 0).shape[0])
 
     def living(self) -> tuple[Bubbles, DeviceArray, DeviceArray]:
         """The bubbles, dead ones too, and the cells and walls that remain."""

@@ -12,7 +12,7 @@ from ..geometry.chains import Chains, Outline
 from ..geometry.delaunay import triangulate
 from .gradation import graded
 
-SHORT_EDGE = 1.1  # the size at the ends of a side, over its length
+SHORT_EDGE = 1.25  # the size at the ends of a short side, over its length
 GAP = 1.1  # the size in a gap, over its width: an equilateral triangle across it would give 1.15
 DETOUR = 3.5  # across a 35 degree corner, the way round is 3.2 times the way across; beyond that lies a gap
 FINE_CELL = 3.0  # the field's resolution, in sizes, where features govern it

@@ -29,8 +29,8 @@ def probe(outline: Outline, boundary: Array, wanted_at: Sampler, holds: Sampler)
     inside = np.bincount(row * (PROBES + 1) + column, minlength=PROBES * (PROBES + 1)).reshape(PROBES, -1).cumsum(axis=1)[:, :-1] % 2 == 1
     # The polyline may stray outside a curve, where the size need not be defined.
     core = inside.copy()
-    for shift in ((1, 0), (-1, 0), (1, 1), (-1, 1)):
-        core &= np.roll(inside, *shift)
+    for axis in (0, 1):
+        core &= np.roll(core, 1, axis) & np.roll(core, -1, axis)
     centres = (np.arange(PROBES) + 0.5 - PROBES / 2) * step
     row, column = np.nonzero(inside & ~core)
     inside[row, column] = holds(np.c_[centres[column], centres[row]] + ROOT_CENTRE)

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...arrays import Array, cross, dot
 from .geometry import halfway, on_chain
-from .rows import DEAD, FREE, Arguments, scramble, uniform
-from .web import FLAT, Node, after, before, distortion, fans, node, shape_energy, stretch, twin, unit
+from .rows import DEAD, FIXED, FREE, Arguments, scramble, uniform
+from .web import FLAT, Node, after, before, corner_energy, distortion, fans, node, shape_energy, stretch, twin, unit
 
 NO_EDIT, FLIP, SPLIT, COLLAPSE = range(4)
 
@@ -17,17 +17,28 @@ def _at(a: Arguments, c: Array) -> Node:
 def flip_gain(a: Arguments, side: Array, other: Array) -> Array:
     p, q, left, right = _at(a, side), _at(a, after(side)), _at(a, before(side)), _at(a, before(other))
     old, new = (distortion(p, q, left), distortion(q, p, right)), (distortion(p, right, left), distortion(q, left, right))
-    gain = sum(shape_energy(a, d)[0] for d in old) - 1.001 * sum(shape_energy(a, d)[0] for d in new)
+    walls = a.walls.ravel()
+    lone = corner_energy(p, right, left, walls[after(other)], walls[before(side)])
+    lone += corner_energy(q, left, right, walls[after(side)], walls[before(other)])
+    gain = sum(shape_energy(a, d)[0] for d in old) - 1.001 * (sum(shape_energy(a, d)[0] for d in new) + lone)
     return np.where((other >= 0) & (a.walls.ravel()[side] < 0) & (np.maximum(*new) < FLAT), np.minimum(gain, FLAT), -FLAT)
 
 
-def best_flips(a: Arguments, v: Array) -> tuple[Array, Array]:
+def _excess_triangles(a: Arguments, v: Array) -> Array:
+    count = np.bincount(a.cells[a.cells >= 0], minlength=len(a.track))[v]
+    return np.where(a.track[v] == FIXED, 0, count - np.where((a.track[v] >= 0) & (count < 5), 3, 6))
+
+
+def best_flips(a: Arguments, v: Array, order: float = 0) -> tuple[Array, Array]:
     """For each bubble, the best flip among its sides to higher bubbles, and its gain."""
     corners, real = fans(a, v)
     others, own = twin(a, corners), node(a, v[:, None])
     old, new = unit(own[1], _at(a, after(corners))[0] - own[0]), unit(own[1], _at(a, before(corners))[0] - _at(a, before(others))[0])
     hopeless = (dot(new, new) > 1.8 * dot(old, old)) & (np.abs(dot(old, new)) < 0.5 * np.abs(cross(old, new)))
-    gains = np.where(real & ~hopeless & (a.cells.ravel()[after(corners)] > v[:, None]), flip_gain(a, corners, others), 0)
+    excess = _excess_triangles(a, a.cells.ravel()[np.array([corners, after(corners), before(corners), before(others)])])
+    freed = order * (excess[0] + excess[1] - excess[2] - excess[3] - 2)
+    worth_rating = real & ~(hopeless & (freed <= 0)) & (a.cells.ravel()[after(corners)] > v[:, None])
+    gains = np.where(worth_rating, freed + flip_gain(a, corners, others), 0)
     best = np.arange(len(v)), gains.argmax(axis=1)
     return np.c_[np.full(len(v), FLIP), corners[best], others[best]] * (gains[best] > 0)[:, None], gains[best]
 
@@ -91,7 +102,7 @@ def claimed(a: Arguments, edits: Array) -> tuple[Array, Array]:
 
 
 def propose_edits(v: Array, a: Arguments) -> None:
-    edits, urgency = _best_resizes(a, v) if a.resize else best_flips(a, v)
+    edits, urgency = _best_resizes(a, v) if a.resize else best_flips(a, v, a.order)
     a.edits[v - a.first_awake] = edits
     edit, cell = claimed(a, edits)
     coarse = urgency[edit].astype(np.float32).view(np.uint32) >> 21

@@ -11,7 +11,7 @@ from ...arrays import Array
 from . import edits as editing
 from .edits import COLLAPSE, FLIP, SPLIT
 from .rows import Arguments, scramble, uniform
-from .web import FLAT, after, cell_measures, node, polish, shape_energy, sort_corners, spring_energy, stretch, twin
+from .web import FLAT, after, cell_energy, node, polish, sort_corners, stretch, twin
 
 SPARES, TRIALS = 2, 5
 _BUBBLES, _CELLS = ("xy", "size", "home", "track", "along"), ("cells", "walls")
@@ -58,7 +58,7 @@ class _Patches:
         self.ring[self.spare], self.patch[self.spare] = 2, np.arange(len(k))
         local = {name: getattr(a, name)[self.rows] for name in _BUBBLES} | {"walls": a.walls[self.cell_rows]}
         local["cells"] = np.where(a.cells[self.cell_rows] < 0, -1, np.searchsorted(self.rows, a.cells[self.cell_rows]))
-        self.start = self.copy(Arguments(**{**vars(a), **local, "gain": 0.8, "momentum": 0.6}))
+        self.start = self.copy(Arguments(**{**vars(a), **local, "gain": 0.8, "momentum": 0.6, "rest": 0}))
 
     def copy(self, web: Arguments) -> Arguments:
         copied = Arguments(**{**vars(web), **{name: getattr(web, name).copy() for name in _BUBBLES + _CELLS}})
@@ -86,8 +86,7 @@ class _Patches:
 
     def energy(self, web: Arguments) -> Array:
         alive = np.flatnonzero(web.cells[:, 0] >= 0)
-        distorted, w = cell_measures(web, alive)
-        return np.bincount(self.patch_of_cell[alive], shape_energy(web, distorted)[0] + spring_energy(web, w)[0].sum(axis=0) / 2, len(self.spare))
+        return np.bincount(self.patch_of_cell[alive], cell_energy(web, alive), len(self.spare))
 
     def trials(self, web: Arguments, tried: Array, salt: Array) -> Array:
         """(TRIALS, patches, 3): the most promising edits near each seed. Later repairs look wider, and more at random."""

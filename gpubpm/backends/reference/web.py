@@ -8,7 +8,8 @@ from ...sizing import tensors
 from .geometry import advance, on_chain
 from .rows import FREE, Arguments
 
-FLAT, SHAPE_CAP, SIZE_CAP, SAFE_STEP, LANES = 1e5, 0.3, 0.1, 0.3, 8
+FLAT, SHAPE_CAP, SIZE_CAP, SAFE_STEP, LANES = 1e5, 0.3, 0.05, 0.3, 8
+LONE_COSINE, LONE_PENALTY = 0.14, 25
 TWO_ROOT_3 = 2 * np.sqrt(3)
 Node = tuple[Array, Array]  # positions, and sizes
 
@@ -95,6 +96,18 @@ def cell_measures(a: Arguments, t: Array) -> tuple[Array, Array]:
     return distortion(p, q, r), np.array([stretch(p, q), stretch(q, r), stretch(r, p)])
 
 
+def corner_energy(at: Node, p: Node, q: Node, *walls: Array) -> Array:
+    """The corner rule: one triangle in a corner of over 82 degrees is costly."""
+    u, v = unit(at[1], p[0] - at[0]), unit(at[1], q[0] - at[0])
+    return LONE_PENALTY * ((np.min(walls, axis=0) >= 0) & (dot(u, v) < LONE_COSINE * norm(u) * norm(v)))
+
+
+def cell_energy(a: Arguments, t: Array) -> Array:
+    (distorted, w), nodes, walls = cell_measures(a, t), [node(a, v) for v in a.cells[t].T], a.walls[t].T
+    corners = sum(corner_energy(nodes[k], nodes[k - 2], nodes[k - 1], walls[k], walls[k - 1]) for k in range(3))
+    return shape_energy(a, distorted)[0] + spring_energy(a, w)[0].sum(axis=0) / 2 + corners
+
+
 def rate_cells(t: Array, a: Arguments) -> None:
     distorted, w = cell_measures(a, t)
     error = np.abs(w - 1).max(axis=0)
@@ -127,10 +140,12 @@ def _pull(a: Arguments, own: Node, ahead: Node, behind: Node, real: Array) -> tu
 
 def polish(i: Array, a: Arguments) -> None:
     """A damped Newton step with momentum, never so long that a triangle could turn over."""
+    a.moved[i] = a.xy[i]
+    i = i[norm(a.velocity[i]) >= a.rest]
     corners, real = fans(a, i)
     moving = (a.track[i] >= FREE) & real[:, 0] & (real.sum(axis=1) <= LANES)
     v, corners, real, carried = i[moving], corners[moving], real[moving], a.momentum * a.velocity[i[moving]]
-    a.moved[i], a.velocity[i] = a.xy[i], 0
+    a.velocity[i] = 0
     own, ahead, behind = node(a, v[:, None]), node(a, a.cells.ravel()[after(corners)]), node(a, a.cells.ravel()[before(corners)])
     size, (gradient, hessian) = own[1][:, 0], _pull(a, own, ahead, behind, real)
     carried = carried * (dot(carried, gradient) <= 0)[:, None]

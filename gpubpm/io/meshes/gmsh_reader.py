@@ -53,7 +53,7 @@ def read_parts(path: Path) -> Parts:
         raise InputError("it is not a Gmsh mesh of version 4.1 or 2.2")
     binary, modern = header[2] == b"1", header[1] == b"4.1"
     with parsing("Gmsh"):
-        listed = decode(data.partition(b"$PhysicalNames")[2].partition(b"$EndPhysicalNames")[0])
+        listed = decode(data.partition(b"$PhysicalNames")[2].partition(b"\n$EndPhysicalNames")[0])
         names = {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d)\s+(\d+)\s+"(.*)"', listed)}
         ids, points, blocks = _read_41(data, binary) if modern else _read_22(data, binary)
         lines: dict[str, list[Array]] = {}

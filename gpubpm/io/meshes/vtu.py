@@ -30,9 +30,16 @@ def vtk_arrays(export: Export, q: Array) -> tuple[Array, Array, Array, dict[str,
     return connectivity, offsets, types, data
 
 
+def legend(export: Export, forbidden: str) -> dict[str, Array]:
+    names = dict(zip(("tag", "region"), export.names(forbidden), strict=True))
+    return {f"{kind}:{name}": np.array([k], np.int32) for kind in names for k, name in enumerate(names[kind], 1)}
+
+
 def write(export: Export, path: Path, outputs: Outputs) -> None:
     connectivity, offsets, types, data = vtk_arrays(export, export.mesh._cell_quality())
-    appended: list[Array] = []
+    xyz, appended = export.xyz, list[Array]()
+    # The data go in reverse order: meshio renumbers offsets in place, and would mistake a new one for a later old one.
+    total = sum(8 + array.nbytes for array in (xyz, connectivity, offsets[1:], types, *export.values.values(), *data.values()))
 
     def arrays(element: str, named: dict[str, Array], inline: bool = False) -> str:
         parts = []
@@ -40,21 +47,19 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             kind = {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind] + str(8 * array.itemsize)
             shape = f' NumberOfComponents="{array.shape[1]}"' if array.ndim == 2 else f' NumberOfTuples="{len(array)}"' * inline
             if export.binary and not inline:
-                body = f'format="appended" offset="{sum(8 + earlier.nbytes for earlier in appended)}">'
+                body = f'format="appended" offset="{total - sum(8 + each.nbytes for each in (*appended, array))}">'
                 appended.append(array)
             else:
                 body = 'format="ascii">' + " ".join(map(repr, array.ravel().tolist()))
             parts.append(f'<DataArray type="{kind}" Name={quoteattr(name)}{shape} {body}</DataArray>\n')
         return f"<{element}>\n{''.join(parts)}</{element}>\n"
 
-    names = dict(zip(("tag", "region"), export.names(XML_FORBIDDEN), strict=True))
-    legend = {f"{kind}:{name}": np.array([k], np.int32) for kind in names for k, name in enumerate(names[kind], 1)}
-    legend |= {f"periodic:{k}": pairs for k, pairs in enumerate(export.periodic.values(), 1)}
+    fields = legend(export, XML_FORBIDDEN) | {f"periodic:{k}": pairs for k, pairs in enumerate(export.periodic.values(), 1)}
     head = (
         '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        f"<UnstructuredGrid>\n{arrays('FieldData', {name: array.ravel() for name, array in legend.items()}, inline=True)}"
+        f"<UnstructuredGrid>\n{arrays('FieldData', {name: array.ravel() for name, array in fields.items()}, inline=True)}"
         f'<Piece NumberOfPoints="{len(export.points)}" NumberOfCells="{len(types)}">\n'
-        + arrays("Points", {"Points": export.xyz})
+        + arrays("Points", {"Points": xyz})
         + arrays("Cells", {"connectivity": connectivity, "offsets": offsets[1:], "types": types})
         + arrays("PointData", dict(zip(fitting_names(export.values, XML_FORBIDDEN), export.values.values(), strict=True)))
         + arrays("CellData", data)
@@ -64,7 +69,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         file.write(head.encode())
         if appended:
             file.write(b'<AppendedData encoding="raw">\n_')
-            for array in appended:
+            for array in reversed(appended):
                 file.write(array.nbytes.to_bytes(8, "little"))
                 file.write(np.ascontiguousarray(array).data)
             file.write(b"\n</AppendedData>\n")
