@@ -51,7 +51,8 @@ constexpr float SIZE_CAP = 0.05f;  // that the outline forces to be bad does not
 struct Penalty { float value, slope, curvature; };
 DEVICE Penalty ramp(float excess, float cap, float weight) {
     const float y = clamped(excess, 0.0f, cap);
-    return {weight * y * y * (3 * excess - 2 * y), 3 * weight * y * y, 6 * weight * y};
+    // Past the cap the curvature fades, so that a Newton step takes off half the excess, however large.
+    return {weight * y * y * (3 * excess - 2 * y), 3 * weight * y * y, 6 * weight * y * cap / greater(excess, cap)};
 }
 DEVICE Penalty shape_energy(const Weights& weights, float distortion) {
     const Penalty p = ramp(distortion - weights.shape_onset, SHAPE_CAP, weights.shape_penalty);

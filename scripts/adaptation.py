@@ -43,7 +43,7 @@ def families() -> str:
 def loops() -> str:
     rows = []
     for degree in (1, 2):
-        last = adapt.solve(Case("ell", 0).domain, nodes=30_000 // degree**2, dirichlet=corner_solution, exact=corner_solution, degree=degree).history[-4:]
+        last = adapt.solve(Case("ell", 0).domain, nodes=30_000 // degree, dirichlet=corner_solution, exact=corner_solution, degree=degree).history[-4:]
         slopes = [np.polyfit(*np.log([[row["unknowns"], row[name]] for row in last]).T, 1)[0] for name in ("h1", "supercloseness")]
         rows.append([f"P{degree}", *(f"{slope:.2f}" for slope in slopes), f"{last[-1]['estimate'] / last[-1]['h1_semi']:.3f}"])
     problem: dict = {"diffusion": 1e-6, "reaction": 1, "dirichlet": "exp(-1000 * x)", "exact": "exp(-1000 * x)"}

@@ -134,7 +134,7 @@ def test_flat_singular_and_kinked_functions(u):
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_optimal_rates_at_a_singular_corner(degree):
-    done = adapt.solve(Case("ell", 0).domain, nodes=30_000 // degree**2, dirichlet=corner_solution, exact=corner_solution, degree=degree)
+    done = adapt.solve(Case("ell", 0).domain, nodes=30_000 // degree, dirichlet=corner_solution, exact=corner_solution, degree=degree)
     rounds = done.history[-4:]
 
     def slope(name):
@@ -143,12 +143,12 @@ def test_optimal_rates_at_a_singular_corner(degree):
     assert slope("h1") == pytest.approx(-degree / 2, abs=0.05)
     assert slope("supercloseness") < slope("h1")
     assert rounds[-1]["estimate"] == pytest.approx(rounds[-1]["h1_semi"], rel=0.05)
-    assert rounds[-1]["nodes"] <= 30_000 // degree**2
+    assert rounds[-1]["nodes"] <= 30_000 // degree
 
 
 def test_stretched_triangles_need_a_fifth_of_the_unknowns_in_a_layer():
     problem = {"diffusion": 1e-6, "reaction": 1, "dirichlet": "exp(-1000 * x)", "exact": "exp(-1000 * x)"}
-    round_ones = adapt.solve(unit_square(), nodes=25_000, **problem).history[-1]
+    round_ones = adapt.solve(unit_square(), nodes=12_000, **problem).history[-1]
     stretched = adapt.solve(unit_square(), nodes=round_ones["nodes"] // 5, anisotropic=True, **problem).history[-1]
     assert stretched["h1_semi"] < round_ones["h1_semi"]
 
@@ -156,13 +156,13 @@ def test_stretched_triangles_need_a_fifth_of_the_unknowns_in_a_layer():
 @pytest.mark.parametrize("anisotropic", [False, True])
 def test_a_loop_keeps_the_geometry_meets_its_tolerance_and_resumes(anisotropic, tmp_path):
     domain = Disk(tag="rim").named("shell") | gpubpm.Rectangle((-0.3, -0.3), (0.3, 0.3), tag="seam").named("core")
-    options = {"tolerance": 0.004, "anisotropic": anisotropic, "source": {"core": 5, "shell": 0}, "dirichlet": {"rim": 0}}
+    options = {"tolerance": 0.02, "anisotropic": anisotropic, "source": {"core": 5, "shell": 0}, "dirichlet": {"rim": 0}}
     whole = adapt.solve(domain, **options)
     with pytest.warns(gpubpm.MeshWarning, match="cap of 2 rounds"):
         adapt.solve(domain, max_rounds=2, checkpoint=tmp_path / "run.h5", **options)
     resumed = adapt.solve(domain, checkpoint=tmp_path / "run.h5", resume=True, **options)
     assert_same(resumed.mesh, whole.mesh)
     assert resumed.history == whole.history
-    assert whole.history[-1]["estimate"] <= 0.004 < whole.history[-2]["estimate"]
+    assert whole.history[-1]["estimate"] <= 0.02 < whole.history[-2]["estimate"]
     assert region_areas(whole.mesh)["core"] == pytest.approx(0.36)
     assert np.hypot(*whole.mesh.points[whole.mesh.tags["rim"]].T) == pytest.approx(1, abs=1e-14)

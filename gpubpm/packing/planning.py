@@ -32,7 +32,7 @@ DEFAULT_NODES = 4000
 DEFAULT_GRADE = 0.25
 COUNT_TOLERANCE = 0.015
 WHOLE_TRIALS_UP_TO = 50_000  # nodes; in a larger mesh the loops change the seeded count by far less than the tolerance
-FIRST_SAMPLES = 1500  # nodes of the uniform mesh on which a metric is first looked at
+FIRST_SAMPLES = 1000  # nodes of the uniform mesh on which a metric is first looked at
 
 Choose = Callable[[float], Backend]  # a backend for a job of this many nodes
 

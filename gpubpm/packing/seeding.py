@@ -103,6 +103,7 @@ class Crystal:
 
     def __init__(self, work: Workspace, bubbles: Bubbles, expected: int) -> None:
         self.work, self.count = work, bubbles.count
+        self.most = 4 * max(expected, bubbles.count) + 1000  # far more than bubbles that keep their clearance can be
         self._reserve(bubbles, max(expected - bubbles.count, 0) + 64)
 
     def _reserve(self, bubbles: Bubbles, spare: int) -> None:
@@ -116,6 +117,8 @@ class Crystal:
             born, parents = new_neighbours(work, self.bubbles, self.table, front, from_outline)
             if not born.count:
                 break
+            if self.count > self.most:
+                raise RuntimeError("the crystal grew without end; please report this shape and size")
             begin, end = self.count, self.count + born.count
             if end > self.bubbles.count:
                 self._reserve(self.bubbles.part(0, begin), born.count + begin // 8)

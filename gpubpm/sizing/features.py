@@ -45,7 +45,7 @@ def sample_outline(
         feet = _limit_at_gaps(state, cells, labels, walls)
         state.limit = graded(state.limit, outline.points, sides_of(cells[labels != OUTSIDE]), grade)
         settled = (state.limit > (0.85 if attempt else 1) * before).all() or (state.limit >= state.wanted).all()
-        state = _refined(_split(state, *feet, wanted_at, grade), wanted_at, grade, world)
+        state = refined(_split(state, *feet, wanted_at, grade), wanted_at, grade, world)
         if settled or len(state.outline.along) == len(outline.along):
             break
     untangled = state.outline.untangled()
@@ -119,7 +119,7 @@ def _split(state: Sampled, segment: Array, fraction: Array, limit: Array, wanted
     return Sampled(outline, np.r_[state.wanted, wanted_at(outline.points[len(old.points) :])], limit)
 
 
-def _refined(state: Sampled, wanted_at: Callable[[Array], Array], grade: float, world: Callable[[Array], Array]) -> Sampled:
+def refined(state: Sampled, wanted_at: Callable[[Array], Array], grade: float, world: Callable[[Array], Array]) -> Sampled:
     """Halve segments until they resolve both sizes and the curve. Only the new halves are looked at again."""
     outline, chains = state.outline, state.outline.chains
     chain, span, ends = outline.owner, outline.span, outline.points[outline.segments]

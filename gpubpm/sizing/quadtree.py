@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..geometry.chains import Outline
 from .features import ACCURACY, COARSE_CELL, FINE_CELL, Sampled
 
-PROBES = 512  # across the domain, to find dips that the tree would step over
+PROBES = {True: 512, False: 64}  # across the domain: many, if they must find dips that the tree would step over
 ROOT_CENTRE = np.array([0.00137, 0.00211])  # off the axes, where outlines like to lie
 ROOT_WIDTH = 2.01
 MAX_LEAVES = 20_000_000
@@ -18,24 +18,24 @@ _CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)]) / 2
 Sampler = Callable[[Array], Array]
 
 
-def probe(outline: Outline, boundary: Array, wanted_at: Sampler, holds: Sampler) -> tuple[Array, Array]:
+def probe(outline: Outline, boundary: Array, wanted_at: Sampler, holds: Sampler, count: int) -> tuple[Array, Array]:
     """Sample the size on a regular grid. Returns the sizes inside, and the places where they dip."""
-    step = ROOT_WIDTH / PROBES
-    a, b = (outline.points[outline.segments[boundary].T] - ROOT_CENTRE) / step + PROBES / 2 - 0.5
+    step = ROOT_WIDTH / count
+    a, b = (outline.points[outline.segments[boundary].T] - ROOT_CENTRE) / step + count / 2 - 0.5
     low, high = np.ceil(np.minimum(a[:, 1], b[:, 1])).astype(int), np.ceil(np.maximum(a[:, 1], b[:, 1])).astype(int)
     segment, k = ragged(high - low)
     row, a, b = low[segment] + k, a[segment], b[segment]
     column = np.ceil(a[:, 0] + (row - a[:, 1]) / (b[:, 1] - a[:, 1]) * (b[:, 0] - a[:, 0])).astype(int)
-    inside = np.bincount(row * (PROBES + 1) + column, minlength=PROBES * (PROBES + 1)).reshape(PROBES, -1).cumsum(axis=1)[:, :-1] % 2 == 1
+    inside = np.bincount(row * (count + 1) + column, minlength=count * (count + 1)).reshape(count, -1).cumsum(axis=1)[:, :-1] % 2 == 1
     # The polyline may stray outside a curve, where the size need not be defined.
     core = inside.copy()
     for axis in (0, 1):
         core &= np.roll(core, 1, axis) & np.roll(core, -1, axis)
-    centres = (np.arange(PROBES) + 0.5 - PROBES / 2) * step
+    centres = (np.arange(count) + 0.5 - count / 2) * step
     row, column = np.nonzero(inside & ~core)
     inside[row, column] = holds(np.c_[centres[column], centres[row]] + ROOT_CENTRE)
     row, column = np.nonzero(inside)
-    sizes = np.full((PROBES, PROBES), np.nan)
+    sizes = np.full((count, count), np.nan)
     sizes[inside] = wanted_at(np.c_[centres[column], centres[row]] + ROOT_CENTRE)
     dips = np.zeros_like(inside)
     dips[2:-2] = sizes[2:-2] < 0.48 * (sizes[4:] + sizes[:-4])
@@ -93,7 +93,10 @@ class Quadtree:
         def too_wide(centres: Array, widths: Array, wanted: Array, distance: Array) -> Array:
             corners = self._inside_sizes(centres[:, None] + _CORNERS * widths[:, None, None])
             least, most = (pick.reduce(np.c_[corners, wanted], axis=1) for pick in (np.fmin, np.fmax))
-            bend = np.fmax(np.abs(corners[:, :2].mean(axis=1) - wanted), np.abs(corners[:, 2:].mean(axis=1) - wanted))
+            # Values are interpolated from centre to centre, so a crease between two leaves counts too.
+            beyond = self._inside_sizes(centres[:, None] + 2 * _CORNERS * widths[:, None, None])
+            bends = [np.abs(ends.reshape(-1, 2, 2).mean(axis=2) - wanted[:, None]) / span for ends, span in ((corners, 1), (beyond, 4))]
+            bend = np.fmax.reduce(np.hstack(bends), axis=1)
             # A leaf cut by the outline may show no diagonal; there, any large change counts.
             rough = np.where(np.isnan(bend), most > 1.5 * least, bend > 2 * ACCURACY * least) | (widths > ROOT_WIDTH / 20)
             if len(hints) and len(centres):

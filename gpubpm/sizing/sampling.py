@@ -12,7 +12,7 @@ from ..geometry.delaunay import triangulate
 
 from ..geometry.tips import blunt
 from ..limits import check_node_count
-from .features import Sampled, sample_outline
+from .features import Sampled, refined, sample_outline
 from .field import CELL_AREA, Frame, SizeField
 from .gradation import graded
 from .quadtree import PROBES, ROOT_WIDTH, Quadtree, probe
@@ -48,8 +48,10 @@ class Sampling:
 
 def sample(domain: Domain, wanted: Wanted, grade: float, cut_tips: bool = True) -> Sampling:
     bounded = within_region_bounds(wanted, domain)
-    first = _sample(domain, bounded, grade, wanted.constant, cut_tips, None)
-    return _sample(domain, bounded, grade, wanted.constant, cut_tips, first.field) if domain.periods else first
+    sampling = _sample(domain, bounded, grade, wanted.constant, cut_tips, None)
+    for _ in range(min(2 * len(domain.periods), 6)):  # a size that one pair hands over can reach round a corner to another
+        sampling = _sample(domain, bounded, grade, wanted.constant, cut_tips, sampling.field)
+    return sampling
 
 
 def _sample(domain: Domain, wanted: Wanted, grade: float, uniform: float | None, cut_tips: bool, earlier: SizeField | None) -> Sampling:
@@ -70,16 +72,16 @@ def _sample(domain: Domain, wanted: Wanted, grade: float, uniform: float | None,
         check_node_count(domain.area / (2 * CELL_AREA) / wanted.constant / wanted.constant)
     else:
         coarse = domain.chains.rescaled(frame.centre, frame.scale).flatten(0.05)
-        probed, dips = probe(coarse, (domain.sides[coarse.owner] == OUTSIDE).any(axis=1), wanted_at, holds)
+        probed, dips = probe(coarse, (domain.sides[coarse.owner] == OUTSIDE).any(axis=1), wanted_at, holds, PROBES[wanted.opaque])
         probed = probed if len(probed) else wanted_at(coarse.points)
-        area = min(len(probed) * (ROOT_WIDTH / PROBES) ** 2, domain.area / frame.scale**2)
+        area = min(len(probed) * (ROOT_WIDTH / PROBES[wanted.opaque]) ** 2, domain.area / frame.scale**2)
         check_node_count(area * float(np.mean(probed**-2)) / (2 * CELL_AREA))
         hints = np.r_[hints, dips]
 
     shape = blunt(domain, wanted.at if cut_tips else None)
     sampled = sample_outline(shape.chains.rescaled(frame.centre, frame.scale), shape.sides, wanted_at, grade, wanted.turn, frame.world)
     if earlier is not None:
-        sampled = _with_twin_sizes(sampled, earlier)
+        sampled = refined(_with_twin_sizes(sampled, earlier), wanted_at, grade, frame.world)
     outline = sampled.outline
     floor = _kept_floor(sampled, domain.kept)
     tree = Quadtree(sampled, wanted_at, holds, grade)
@@ -151,6 +153,7 @@ def _with_twin_sizes(sampled: Sampled, earlier: SizeField) -> Sampled:
         profiles[own] = along, earlier.size[old.segments[theirs].ravel()][order]
         known = outline.span[mine].ravel()
         new = np.unique(along[np.abs(along - known[np.minimum(np.searchsorted(known, along - 1e-9), len(known) - 1)]) > 1e-9])
+        new = new[np.diff(new, prepend=-1) > 1e-9]
         rows.append((np.full(len(new), own), new, np.interp(new, known, sampled.wanted[outline.segments[mine].ravel()])))
     chain, along, wanted = (np.concatenate(column) for column in zip(*rows, strict=True))
     outline = Outline(outline.chains, chain, along)

@@ -27,6 +27,7 @@ class Wanted:
     constant: float | None = None
     turn: float = TURN
     hints: Array = field(default_factory=lambda: np.zeros((0, 2)))  # places that sampling must not miss
+    opaque: bool = False  # a user's function, which may dip anywhere
 
 
 def uniform(size: float, turn: float = TURN) -> Wanted:
@@ -61,7 +62,7 @@ def bind(size: Any, domain: Domain) -> Wanted:
         require(values > 0, values, points, "the size must be positive")
         return values
 
-    return Wanted(checked)
+    return Wanted(checked, opaque=True)
 
 
 def within_region_bounds(wanted: Wanted, domain: Domain) -> Wanted:
@@ -91,7 +92,7 @@ def _by_region(sizes: Mapping[str, Any], domain: Domain, required: bool) -> Want
         return values
 
     hints = np.concatenate([shapely.get_coordinates(shapely.point_on_surface(polygons)), *(part.hints for part in parts)])
-    return Wanted(at, None, min(part.turn for part in parts), hints)
+    return Wanted(at, None, min(part.turn for part in parts), hints, any(part.opaque for part in parts))
 
 
 def _least(parts: list[Wanted]) -> Wanted:
@@ -99,7 +100,7 @@ def _least(parts: list[Wanted]) -> Wanted:
     if len(constants) == len(parts):
         return uniform(min(constants), turn)
     hints = np.concatenate([part.hints for part in parts])
-    return Wanted(lambda points: np.min([part.at(points) for part in parts], axis=0), None, turn, hints)
+    return Wanted(lambda points: np.min([part.at(points) for part in parts], axis=0), None, turn, hints, any(part.opaque for part in parts))
 
 
 class Minimum(Size):

@@ -77,7 +77,7 @@ def distortion(p: Node, q: Node, r: Node) -> Array:
 def _ramp(excess: Array, cap: float, weight: float) -> tuple[Array, Array, Array]:
     """A cubic penalty that turns linear at the cap: its value, slope and curvature."""
     y = np.clip(excess, 0, cap)
-    return weight * y * y * (3 * excess - 2 * y), 3 * weight * y * y, 6 * weight * y
+    return weight * y * y * (3 * excess - 2 * y), 3 * weight * y * y, 6 * weight * y * cap / np.maximum(excess, cap)
 
 
 def shape_energy(a: Arguments, distorted: Array) -> tuple[Array, Array, Array]:
