@@ -67,7 +67,9 @@ def components(count: int, first: Array, second: Array) -> Array:
 
     if not len(first):
         return np.arange(count)
-    return connected_components(coo_array((np.ones(len(first), bool), (first, second)), (count, count)), directed=False)[1]
+    return connected_components(
+        coo_array((np.ones(len(first), bool), (first, second)), (count, count)), directed=False
+    )[1]
 
 
 def nearest_on_segments(points: Array, a: Array, b: Array) -> tuple[Array, Array]:
@@ -89,5 +91,7 @@ def as_points(values: Any, what: str) -> Array:
     bad = np.flatnonzero(~(np.abs(points) < LARGEST_COORDINATE).all(axis=1))
     if len(bad):
         x, y = points[bad[0]]
-        raise InputError(f"{what}: point {bad[0] + 1} is ({x}, {y}); coordinates must be finite, and below {LARGEST_COORDINATE}")
+        raise InputError(
+            f"{what}: point {bad[0] + 1} is ({x}, {y}); coordinates must be finite, and below {LARGEST_COORDINATE}"
+        )
     return points

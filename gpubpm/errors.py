@@ -56,4 +56,6 @@ def optional_module(name: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError as error:
-        raise InputError(f"this needs {name}, from the '{extra}' extra: run pip install \".[{extra}]\" in the checkout") from error
+        raise InputError(
+            f"this needs {name}, from the '{extra}' extra: run pip install \".[{extra}]\" in the checkout"
+        ) from error

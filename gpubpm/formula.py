@@ -21,7 +21,11 @@ _UNARY = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "s
 # name: (function, fewest arguments, most arguments)
 _FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
     **{name: (getattr(np, name), 1, 1) for name in _UNARY},
-    **{f"{prefix}{name}": (getattr(np, f"arc{name}"), 1, 1) for name in ("sin", "cos", "tan") for prefix in ("a", "arc")},
+    **{
+        f"{prefix}{name}": (getattr(np, f"arc{name}"), 1, 1)
+        for name in ("sin", "cos", "tan")
+        for prefix in ("a", "arc")
+    },
     **dict.fromkeys(("atan2", "arctan2"), (np.arctan2, 2, 2)),
     **dict.fromkeys(("min", "minimum"), (lambda *values: functools.reduce(np.minimum, values), 2, 100)),
     **dict.fromkeys(("max", "maximum"), (lambda *values: functools.reduce(np.maximum, values), 2, 100)),
@@ -52,7 +56,9 @@ def parse_formula(text: str) -> Function:
             warnings.simplefilter("ignore")
             return _compile(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body, 0)
     except SyntaxError as error:
-        raise InputError(f"cannot read the formula {text[:200]!r}: {error.msg}, near column {error.offset or 1}") from None
+        raise InputError(
+            f"cannot read the formula {text[:200]!r}: {error.msg}, near column {error.offset or 1}"
+        ) from None
     except (ValueError, RecursionError, MemoryError, OverflowError) as error:
         raise InputError(f"cannot read the formula {text[:200]!r}: {error or 'it is nested too deeply'}") from None
 
@@ -127,7 +133,7 @@ def finite_values_at(function: Function, points: Array, what: str) -> Array:
     return values
 
 
-def require(good: Array, values: Array, points: Array, rule: str) -> None:
+def require(good: Any, values: Array, points: Array, rule: str) -> None:
     """Raise an error that gives the first place where a rule is broken."""
     if not good.all():
         at = np.unravel_index(np.argmin(good), good.shape)

@@ -10,7 +10,8 @@ from .geometry import Domain, as_domain
 from .mesh import Mesh
 from .packing import planning
 from .packing.bubbles import Workspace
-from .packing.method import pack, seed as seed_bubbles
+from .packing.method import pack
+from .packing.method import seed as seed_bubbles
 from .packing.state import Options
 from .packing.timing import Clock
 from .sizing import Metric
@@ -69,7 +70,9 @@ def generate(
                 count = None if triangles is None else whole(triangles, "triangles", 2)
                 field = planning.MetricPlanner(domain, grade, options, choose).field(metric, count, previous)
             elif nodes is not None:
-                field, made = planning.field_for_count(domain, whole(nodes, "nodes", 3), grade or planning.DEFAULT_GRADE, options, choose)
+                field, made = planning.field_for_count(
+                    domain, whole(nodes, "nodes", 3), grade or planning.DEFAULT_GRADE, options, choose
+                )
                 if made is not None and saver is None:
                     made.report["seconds"]["sizing"] = clock.elapsed - sum(made.report["seconds"].values())
                     return made
@@ -80,7 +83,12 @@ def generate(
 
 
 def resume(
-    checkpoint: Any, *, backend: str | None = None, threads: int | None = None, device: int | None = None, progress: Progress | None = None
+    checkpoint: Any,
+    *,
+    backend: str | None = None,
+    threads: int | None = None,
+    device: int | None = None,
+    progress: Progress | None = None,
 ) -> Mesh:
     """Go on from a checkpoint, by default on the backend that wrote it if that works here. A finished run gives its mesh."""
     from .io.checkpoint import Checkpointer, load_run
@@ -99,7 +107,9 @@ def resume(
         return _run(stored.field, choose, stored.restore, Clock(progress), saver)
 
 
-def _run(field: SizeField, choose: planning.Choose, begin: Callable[[Workspace], Any], clock: Clock, saver: Any) -> Mesh:
+def _run(
+    field: SizeField, choose: planning.Choose, begin: Callable[[Workspace], Any], clock: Clock, saver: Any
+) -> Mesh:
     backend = choose(field.node_estimate())
 
     def observe(state: Any) -> None:
@@ -131,7 +141,11 @@ def _size_or_metric(domain: Domain, size: Any, metric: Any, nodes: Any, triangle
         raise InputError("give only one of a size, a metric and a node count")
     if size is None and nodes is None and metric is None and domain.default_size:
         size = domain.default_size()
-    if isinstance(size, Metric) or getattr(size, "shape", None) == (2, 2) or (callable(size) and gives_tensors(size, domain._inner_point)):
+    if (
+        isinstance(size, Metric)
+        or getattr(size, "shape", None) == (2, 2)
+        or (callable(size) and gives_tensors(size, domain._inner_point))
+    ):
         size, metric = None, size
     if triangles is not None and metric is None:
         raise InputError("a triangle count scales a metric; with a size, ask for a node count")

@@ -110,7 +110,9 @@ DEVICE void offer_site(const Hash& hash, const Bubbles& bubbles, const Field& fi
         int home = bubbles.home[i];
         if (!look_up(field, p + site, home, wanted)) continue;
         site = apex(offset[k], h, size[k], wanted.h, side);
-        if (!look_up(field, p + site, home, wanted) || !clear(site, wanted.h, CLEARANCE)) continue;
+        if (!look_up(field, p + site, home, wanted)) continue;
+        wanted.h = clamped(wanted.h, h / hash.spread, h * hash.spread);  // or i would not find it, and offer it for ever
+        if (!clear(site, wanted.h, CLEARANCE)) continue;
         if (length(site) < CLEARANCE * 0.5f * (h + wanted.h)) continue;
         store(sites.xy, at, p + site);
         sites.size[at] = wanted.h;

@@ -33,14 +33,22 @@ def ours(case: Case, repeats: int = 1, backend: str = "cpu") -> dict[str, float]
 
 def compare(case: Case, others: list[str], results: Results) -> None:
     results[case.name, case.h, "gpubpm"] = ours(case, 3)
-    varied = [results[case.name, case.h, "gpubpm"], *(ours(Case(case.name, case.h * f, turn, shift), 2) for f, turn, shift in VARIATIONS)]
+    varied = [
+        results[case.name, case.h, "gpubpm"],
+        *(ours(Case(case.name, case.h * f, turn, shift), 2) for f, turn, shift in VARIATIONS),
+    ]
     worst = {key: (max if "max" in key else min)(row[key] for row in varied) for key in varied[0]}
-    worst |= {"nodes": varied[0]["nodes"], "seconds": max(row["seconds"] / row["nodes"] for row in varied) * varied[0]["nodes"]}
+    worst |= {
+        "nodes": varied[0]["nodes"],
+        "seconds": max(row["seconds"] / row["nodes"] for row in varied) * varied[0]["nodes"],
+    }
     results[case.name, case.h, "gpubpm, worst"] = worst
     if has_gpu():
         results[case.name, case.h, "gpubpm, cuda"] = ours(case, 3, "cuda")
     for name in others:
-        points, cells, seconds = min((PEERS[name](case) for _ in range(3 if case.h > 0.03 or name == "Triangle" else 1)), key=lambda run: run[2])
+        points, cells, seconds = min(
+            (PEERS[name](case) for _ in range(3 if case.h > 0.03 or name == "Triangle" else 1)), key=lambda run: run[2]
+        )
         results[case.name, case.h, name] = figures(points, cells, case.size) | {"seconds": seconds}
 
 
@@ -53,30 +61,67 @@ def supercloseness() -> str:
     for name, sizes in (("disk", (0.1, 0.05, 0.025, 0.0125)), ("pentagon", (0.025,))):
         u, f = SOLUTIONS[name]
         for case in (Case(name, h) for h in sizes):
-            meshes = [gpubpm.generate(case.domain, case.h), *(gpubpm.Mesh(*peer(case)[:2]) for peer in (peers.gmsh, peers.netgen))]
-            varied = [Case(name, case.h * factor, turn) for factor, turn, _ in VARIATIONS if case.h == 0.025 and (factor != 1 or turn)]
-            meshes += [mesh for other in varied for mesh in (gpubpm.generate(other.domain, other.h), gpubpm.Mesh(*peers.gmsh(other)[:2]))]
+            meshes = [
+                gpubpm.generate(case.domain, case.h),
+                *(gpubpm.Mesh(*peer(case)[:2]) for peer in (peers.gmsh, peers.netgen)),
+            ]
+            varied = [
+                Case(name, case.h * factor, turn)
+                for factor, turn, _ in VARIATIONS
+                if case.h == 0.025 and (factor != 1 or turn)
+            ]
+            meshes += [
+                mesh
+                for other in varied
+                for mesh in (gpubpm.generate(other.domain, other.h), gpubpm.Mesh(*peers.gmsh(other)[:2]))
+            ]
             values = np.array([gpubpm.fem.solve_poisson(mesh, f, u).supercloseness(u) for mesh in meshes])
             ratios = [values[0] / values[1], *(values[3::2] / values[4::2])]
-            rows.append([f"`{name}`, {case.h}", *(f"{value:.2e}" for value in values[:3]), f"{ratios[0]:.2f}", f"{max(ratios):.2f}" * bool(varied)])
+            rows.append(
+                [
+                    f"`{name}`, {case.h}",
+                    *(f"{value:.2e}" for value in values[:3]),
+                    f"{ratios[0]:.2f}",
+                    f"{max(ratios):.2f}" * bool(varied),
+                ]
+            )
     return table(["Case", "gpubpm", "Gmsh", "Netgen", "Over Gmsh's", "Worst"], rows)
 
 
 def kernel_rows() -> list[list[str]]:
     swarm = awake_swarm(choose_backend("cpu"), 200_000)
-    arrays = [np.array([swarm.count, 8], np.int32), swarm.bubbles["xy"], swarm.bubbles["size"].astype(float), swarm.lists["neighbours"].T]
+    arrays = [
+        np.array([swarm.count, 8], np.int32),
+        swarm.bubbles["xy"],
+        swarm.bubbles["size"].astype(float),
+        swarm.lists["neighbours"].T,
+    ]
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder) / "plain", Path(__file__).with_name("plain_loop.cpp")
         subprocess.run(["c++", "-O2", "-fno-tree-vectorize", "-pthread", source, "-o", program], check=True)
-        printed = subprocess.run([program], input=b"".join(array.tobytes() for array in arrays), capture_output=True, check=True).stdout
+        printed = subprocess.run(
+            [program], input=b"".join(array.tobytes() for array in arrays), capture_output=True, check=True
+        ).stdout
     plain, bandwidth, _ = map(float, printed.split())
     one, two, every = (step_rate(choose_backend("cpu", threads=threads), 200_000) for threads in (1, 2, None))
     rows = [
-        ["force kernel on one thread, over a plain loop", f"{one / plain:.1f} ({one:.2g} bubble-steps a second)", "at least 6"],
+        [
+            "force kernel on one thread, over a plain loop",
+            f"{one / plain:.1f} ({one:.2g} bubble-steps a second)",
+            "at least 6",
+        ],
         ["force kernel, two threads over one", f"{two / one:.2f}", "at least 1.7"],
-        ["force kernel's share of the memory bandwidth", f"{every * STEP_BYTES / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s", ""],
+        [
+            "force kernel's share of the memory bandwidth",
+            f"{every * STEP_BYTES / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s",
+            "",
+        ],
     ]
-    return rows + ([["force kernel, cuda over cpu", f"{step_rate(choose_backend('cuda'), 2_000_000) / every:.1f}", ""]] if has_gpu() else [])
+    return rows + (
+        [["force kernel, cuda over cpu", f"{step_rate(choose_backend('cuda'), 2_000_000) / every:.1f}", ""]]
+        if has_gpu()
+        else []
+    )
 
 
 def fresh_run(size: float) -> list[float]:
@@ -86,7 +131,10 @@ def fresh_run(size: float) -> list[float]:
         f"mesh = gpubpm.generate(gpubpm.Disk(), {size}, backend='cpu'); seconds = time.perf_counter() - start;"
         "print(len(mesh.points), seconds, 1024 * int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]))"
     )
-    return [float(word) for word in subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()]
+    return [
+        float(word)
+        for word in subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()
+    ]
 
 
 def speed_rows(results: Results) -> list[list[str]]:
@@ -96,7 +144,10 @@ def speed_rows(results: Results) -> list[list[str]]:
         ("superior", 0.005, "Gmsh", "at least 15"), ("disk", 0.05, "Gmsh", "over 1"),
     ]:  # fmt: skip
         if (name, h, peer) in results:
-            usual, worst = (results[name, h, peer]["seconds"] / results[name, h, who]["seconds"] for who in ("gpubpm", "gpubpm, worst"))
+            usual, worst = (
+                results[name, h, peer]["seconds"] / results[name, h, who]["seconds"]
+                for who in ("gpubpm", "gpubpm, worst")
+            )
             rows.append([f"`{name}`, {h}: times as fast as {peer}", f"{usual:.2f} (worst {worst:.2f})", target])
     helping, importing = (
         timed(subprocess.run, [sys.executable, *arguments], capture_output=True, check=True, repeats=5)[1]
@@ -109,16 +160,27 @@ def speed_rows(results: Results) -> list[list[str]]:
         ["ten million nodes, over the time of one million", f"{large[1] / small[1]:.1f}", "at most 12"],
         ["ten million nodes: bytes a node at peak", f"{large[2] / large[0]:.0f}", "at most 400"],
         *kernel_rows(),
-        ["`graded`, a million nodes: share of the time that stays on the host", f"{host_share(Case('graded', 0.0046)):.0%}", "at most 15%"],
+        [
+            "`graded`, a million nodes: share of the time that stays on the host",
+            f"{host_share(Case('graded', 0.0046)):.0%}",
+            "at most 15%",
+        ],
     ]
 
 
 def plot(results: Results) -> None:
     figure = Figure(figsize=(7, 4.2), layout="constrained")
-    axes: Any = figure.add_subplot(xscale="log", yscale="log", xlabel="microseconds a node", ylabel="1 - mean q", title="Lower left is better")
+    axes: Any = figure.add_subplot(
+        xscale="log", yscale="log", xlabel="microseconds a node", ylabel="1 - mean q", title="Lower left is better"
+    )
     for who, marker in (("gpubpm", "o"), ("gpubpm, cuda", "*"), ("Gmsh", "s"), ("Netgen", "^"), ("Triangle", "D")):
         if rows := [row for (_, _, mesher), row in results.items() if mesher == who]:
-            axes.scatter([1e6 * row["seconds"] / row["nodes"] for row in rows], [1 - row["q_mean"] for row in rows], marker=marker, label=who)
+            axes.scatter(
+                [1e6 * row["seconds"] / row["nodes"] for row in rows],
+                [1 - row["q_mean"] for row in rows],
+                marker=marker,
+                label=who,
+            )
     axes.legend()
     figure.savefig(DOCS / "images" / "quality-time.png", dpi=100)
 
@@ -128,13 +190,28 @@ def main() -> None:
     cases = [(Case("disk", 0.05), ["Gmsh"]), (Case("disk", 0.025), list(PEERS))]
     cases += [(Case(name, 0.025), ["Gmsh", "Netgen"]) for name in ("pentagon", "ell", "graded")]
     cases += [(Case("disk", 0.006), ["Gmsh"]), (Case("graded", 0.01), ["Gmsh"]), (Case("disk", MILLION), ["Triangle"])]
-    cases += [(Case(name, h), ["Gmsh"]) for name, h in (("superior", 0.02), ("huron", 0.02), ("superior", 0.005)) if SAMPLES.is_dir()]
+    cases += [
+        (Case(name, h), ["Gmsh"])
+        for name, h in (("superior", 0.02), ("huron", 0.02), ("superior", 0.005))
+        if SAMPLES.is_dir()
+    ]
     for case, others in cases:
         compare(case, others, results)
     shown = "{nodes:,}|{q_mean:.4f}|{q_min:.2f}|{angle_min:.1f} to {angle_max:.1f}|{size_error_max:.3f}|{seconds:.2f}"
-    rows = [[f"`{name}`, {h}" * (who == "gpubpm"), who, *shown.format(**row).split("|")] for (name, h, who), row in results.items()]
-    publish("benchmarks.md", "quality", table(["Case", "Mesher", "Nodes", "Mean q", "Min q", "Angles", "Max size error", "Seconds"], rows))
-    publish("benchmarks.md", "speed", table(["Measure", "Found", "Target"], speed_rows(results)) + f"\n\nMeasured on {machine()}.")
+    rows = [
+        [f"`{name}`, {h}" * (who == "gpubpm"), who, *shown.format(**row).split("|")]
+        for (name, h, who), row in results.items()
+    ]
+    publish(
+        "benchmarks.md",
+        "quality",
+        table(["Case", "Mesher", "Nodes", "Mean q", "Min q", "Angles", "Max size error", "Seconds"], rows),
+    )
+    publish(
+        "benchmarks.md",
+        "speed",
+        table(["Measure", "Found", "Target"], speed_rows(results)) + f"\n\nMeasured on {machine()}.",
+    )
     publish("benchmarks.md", "supercloseness", supercloseness())
     plot(results)
 

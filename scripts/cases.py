@@ -15,7 +15,10 @@ SAMPLES = Path(__file__).parents[2] / "shared" / "samples"  # public data, kept 
 
 def features(file: str) -> list[tuple[str, Any]]:
     listed = json.loads((SAMPLES / file).read_text(encoding="utf-8"))["features"]
-    return [(item["properties"].get("name") or item["properties"].get("NAME"), shapely.geometry.shape(item["geometry"])) for item in listed]
+    return [
+        (item["properties"].get("name") or item["properties"].get("NAME"), shapely.geometry.shape(item["geometry"]))
+        for item in listed
+    ]
 
 
 @dataclass
@@ -85,7 +88,13 @@ def angles(points: Any, cells: Any) -> Any:
 def figures(points: Any, cells: Any, size: Any = None) -> dict[str, float]:
     inner = np.abs(angles(points, cells))
     q = 8 * np.sin(np.radians(inner) / 2).prod(axis=1)
-    found = {"nodes": len(points), "q_mean": q.mean(), "q_min": q.min(), "angle_min": inner.min(), "angle_max": inner.max()}
+    found = {
+        "nodes": len(points),
+        "q_mean": q.mean(),
+        "q_min": q.min(),
+        "angle_min": inner.min(),
+        "angle_max": inner.max(),
+    }
     if size is not None:
         z = _complex_corners(points, cells)
         middles = (z + np.roll(z, 1, axis=1)) / 2
@@ -98,7 +107,10 @@ def flaws(points: Any, cells: Any, polygon: Any = None) -> list[str]:
     """What keeps a mesh from being a triangulation, and, given a polygon, one of that."""
     z = _complex_corners(points, cells)
     areas = ((z[:, 1] - z[:, 0]).conj() * (z[:, 2] - z[:, 0])).imag / 2
-    forward, backward = (cells * len(points) + np.roll(cells, -1, axis=1)).ravel(), (np.roll(cells, -1, axis=1) * len(points) + cells).ravel()
+    forward, backward = (
+        (cells * len(points) + np.roll(cells, -1, axis=1)).ravel(),
+        (np.roll(cells, -1, axis=1) * len(points) + cells).ravel(),
+    )
     checks = {
         "a triangle is flat or turned over": (areas > 0).all(),
         "a node is unused": np.bincount(cells.ravel(), minlength=len(points)).all(),
@@ -118,7 +130,10 @@ def flaws(points: Any, cells: Any, polygon: Any = None) -> list[str]:
 def least_angle_off_sharp_corners(points: Any, cells: Any) -> float:
     """The smallest angle, but for triangles that fill a corner of the domain sharper than 60 degrees on their own."""
     inner = angles(points, cells)
-    forward, backward = cells * len(points) + np.roll(cells, -1, axis=1), np.roll(cells, -1, axis=1) * len(points) + cells
+    forward, backward = (
+        cells * len(points) + np.roll(cells, -1, axis=1),
+        np.roll(cells, -1, axis=1) * len(points) + cells,
+    )
     free = ~np.isin(forward, backward)
     alone = free & np.roll(free, 1, axis=1) & (inner < 60)
     return float(inner[~alone.any(axis=1)].min(initial=60))

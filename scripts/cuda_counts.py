@@ -22,8 +22,26 @@ def main() -> None:
         device.close()
         counts = device.counts
         moved = [f"{counts[name] / nodes:.0f}" for name in ("bytes_up", "bytes_down", "peak_bytes")]
-        rows.append([f"`{case.name}`, {case.h}", f"{nodes:,}", f"{counts['launches']:,}", f"{counts['waits']:,}", *moved, f"{host_share(case):.0%}"])
-    head = ["Case", "Bubbles", "Launches", "Waits", "Bytes up a bubble", "Bytes down", "Device bytes at peak", "Host share"]
+        rows.append(
+            [
+                f"`{case.name}`, {case.h}",
+                f"{nodes:,}",
+                f"{counts['launches']:,}",
+                f"{counts['waits']:,}",
+                *moved,
+                f"{host_share(case):.0%}",
+            ]
+        )
+    head = [
+        "Case",
+        "Bubbles",
+        "Launches",
+        "Waits",
+        "Bytes up a bubble",
+        "Bytes down",
+        "Device bytes at peak",
+        "Host share",
+    ]
     publish("cuda.md", "counts", table(head, rows))
 
 

@@ -38,7 +38,13 @@ def main() -> None:
         peers.within(600, lambda: gpubpm.generate(gpubpm.Disk(), 0.0019).write(path))
         (ours, memory), (theirs, their_memory) = (peers.within(600, measured, path, who) for who in (True, False))
     rows = [
-        [f"P{degree}", *(solve_poisson(gpubpm.generate(gpubpm.Disk(), h * degree), F, U, degree).report["iterations"] for h in (0.019, 0.006, 0.0019))]
+        [
+            f"P{degree}",
+            *(
+                solve_poisson(gpubpm.generate(gpubpm.Disk(), h * degree), F, U, degree).report["iterations"]
+                for h in (0.019, 0.006, 0.0019)
+            ),
+        ]
         for degree in (1, 2)
     ]
     speed = f"A million P1 unknowns are assembled and solved {theirs / ours:.1f} times as fast as by scikit-fem ({ours:.1f} s), in {memory:.2f} GB against {their_memory:.2f}."

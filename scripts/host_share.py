@@ -14,7 +14,13 @@ from gpubpm.backends.cpu import CpuBackend
 from gpubpm.packing.bubbles import Workspace
 
 # Kernels, the two library calls, and the fills and copies of whole arrays. All else counts as the host's.
-ON_DEVICE = [(CpuBackend, "_launch"), (CpuBackend, "running_sum"), (CpuBackend, "stable_order"), (CpuBackend, "full"), (Workspace, "joined")]
+ON_DEVICE = [
+    (CpuBackend, "_launch"),
+    (CpuBackend, "running_sum"),
+    (CpuBackend, "stable_order"),
+    (CpuBackend, "full"),
+    (Workspace, "joined"),
+]
 
 
 def host_share(case: Case) -> float:

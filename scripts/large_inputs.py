@@ -34,17 +34,29 @@ def boroughs() -> list[list[str]]:
 
     path = SAMPLES / "nybb_16a.zip"
     shape = shapely.union_all(shapely.from_wkb(pyogrio.raw.read(path)[2]))
-    tiled = shapely.MultiPolygon([shapely.affinity.translate(part, k % 4 * 2e5, k // 4 * 2e5) for k in range(10) for part in shape.geoms])
+    tiled = shapely.MultiPolygon(
+        [shapely.affinity.translate(part, k % 4 * 2e5, k // 4 * 2e5) for k in range(10) for part in shape.geoms]
+    )
     once, tenfold = (peers.within(3600, measured, each) for each in (shape, tiled))
     theirs = peers.within(GMSH_LIMIT, peers.gmsh_on, shape, FEET)
     loose = gpubpm.generate(gpubpm.read_domain(path, tolerance=50), FEET)
     outline = shapely.segmentize(gpubpm.read_domain(path).to_shapely().boundary, 5)
     moved = cKDTree(shapely.get_coordinates(outline)).query(loose.points[loose._boundary].mean(axis=1))[0].max()
-    gmsh = f"{theirs[2]:.0f} s, {len(theirs[0]):,} nodes, mean q {figures(*theirs[:2])['q_mean']:.4f}" if theirs else f"not done in {GMSH_LIMIT} s"
+    gmsh = (
+        f"{theirs[2]:.0f} s, {len(theirs[0]):,} nodes, mean q {figures(*theirs[:2])['q_mean']:.4f}"
+        if theirs
+        else f"not done in {GMSH_LIMIT} s"
+    )
     return [
         [f"five boroughs, size {FEET} ft", f"{once[2]:.0f} s, {once[0]:,} nodes, mean q {once[1]:.4f}; Gmsh: {gmsh}"],
-        ["the same, with a tolerance of 50 ft", f"{len(loose.points):,} nodes; the boundary is within {moved:.0f} ft of the outline"],
-        ["ten copies of the boroughs", f"{tenfold[2] / once[2]:.1f} times the time, {tenfold[3] / once[3]:.1f} times the memory"],
+        [
+            "the same, with a tolerance of 50 ft",
+            f"{len(loose.points):,} nodes; the boundary is within {moved:.0f} ft of the outline",
+        ],
+        [
+            "ten copies of the boroughs",
+            f"{tenfold[2] / once[2]:.1f} times the time, {tenfold[3] / once[3]:.1f} times the memory",
+        ],
     ]
 
 
@@ -63,7 +75,13 @@ def files(case: Case, folder: Path) -> list[str]:
     saving = timed(gpubpm.generate, case.domain, case.size, checkpoint=folder / "run.h5", repeats=2)[1]
     writing = [timed(mesh.write, folder / name)[1] / plain for name in ("a.msh", "a.vtu")]
     drawing = timed(plot_page, mesh, [], folder / "page.png")[1]
-    return [f"`{case.name}`, {case.h}", f"{plain:.1f}", f"{1 - plain / saving:.0%}", *(f"{share:.2f}" for share in writing), f"{drawing:.0f}"]
+    return [
+        f"`{case.name}`, {case.h}",
+        f"{plain:.1f}",
+        f"{1 - plain / saving:.0%}",
+        *(f"{share:.2f}" for share in writing),
+        f"{drawing:.0f}",
+    ]
 
 
 def main() -> None:
@@ -71,7 +89,14 @@ def main() -> None:
     publish("benchmarks.md", "large", table(["Input", "Found"], [*(boroughs() if SAMPLES.is_dir() else []), wing()]))
     with tempfile.TemporaryDirectory() as folder:
         rows = [files(case, Path(folder)) for case in (Case("disk", 0.0019), Case("graded", 0.0046))]
-    head = ["A million nodes", "Seconds to mesh", "Checkpoints' share of a run", "`.msh`, over meshing", "`.vtu`, over meshing", "Seconds to draw the page"]
+    head = [
+        "A million nodes",
+        "Seconds to mesh",
+        "Checkpoints' share of a run",
+        "`.msh`, over meshing",
+        "`.vtu`, over meshing",
+        "Seconds to draw the page",
+    ]
     publish("benchmarks.md", "files", table(head, rows))
 
 

@@ -30,7 +30,9 @@ def publish(page: str, name: str, text: str) -> None:
     print(text, end="\n\n", flush=True)
     path = DOCS / page
     pattern = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
-    path.write_text(pattern.sub(lambda match: f"{match[1]}{text}\n{match[2]}", path.read_text(encoding="utf-8")), encoding="utf-8")
+    path.write_text(
+        pattern.sub(lambda match: f"{match[1]}{text}\n{match[2]}", path.read_text(encoding="utf-8")), encoding="utf-8"
+    )
 
 
 def machine() -> str:

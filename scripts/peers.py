@@ -30,7 +30,9 @@ def gmsh_on(polygon: Any, size: float | str) -> Meshed:
             kernel.addDisk(0, 0, 0, 1, 1)
         for rings in [] if polygon is None else _rings(polygon):
             corners = [[kernel.addPoint(*point, 0) for point in ring] for ring in rings]
-            kernel.addPlaneSurface([kernel.addCurveLoop([kernel.addLine(ids[k - 1], ids[k]) for k in range(len(ids))]) for ids in corners])
+            kernel.addPlaneSurface(
+                [kernel.addCurveLoop([kernel.addLine(ids[k - 1], ids[k]) for k in range(len(ids))]) for ids in corners]
+            )
         kernel.synchronize()
         if isinstance(size, str):
             mesh.field.setString(mesh.field.add("MathEval", 1), "F", size)
@@ -49,7 +51,9 @@ def gmsh_on(polygon: Any, size: float | str) -> Meshed:
 
 
 def gmsh(case: Case) -> Meshed:
-    return gmsh_on(case.polygon, f"{case.h} * (1 + 2 * max(sqrt(x^2 + y^2) - 2, 0))" if case.name == "graded" else case.h)
+    return gmsh_on(
+        case.polygon, f"{case.h} * (1 + 2 * max(sqrt(x^2 + y^2) - 2, 0))" if case.name == "graded" else case.h
+    )
 
 
 def netgen(case: Case) -> Meshed:
@@ -78,7 +82,10 @@ def triangle(case: Case) -> Meshed:
 
     count = round(2 * np.pi / case.h)
     turns = np.arange(count) * 2 * np.pi / count
-    outline = {"vertices": np.c_[np.cos(turns), np.sin(turns)], "segments": np.c_[np.arange(count), np.roll(np.arange(count), 1)]}
+    outline = {
+        "vertices": np.c_[np.cos(turns), np.sin(turns)],
+        "segments": np.c_[np.arange(count), np.roll(np.arange(count), 1)],
+    }
     mesh, seconds = timed(library.triangulate, outline, f"pq30a{case.h**2 * np.sqrt(3) / 4 / 0.65:.18f}")
     return mesh["vertices"], mesh["triangles"].astype(int), seconds
 

@@ -28,7 +28,9 @@ def assert_same(first, second):
 
 
 def assert_nodes(mesh, points):
-    assert {tuple(point) for point in np.asarray(points, float).tolist()} <= {tuple(point) for point in mesh.points.tolist()}
+    assert {tuple(point) for point in np.asarray(points, float).tolist()} <= {
+        tuple(point) for point in mesh.points.tolist()
+    }
 
 
 def tag_length(mesh, name):
@@ -36,9 +38,15 @@ def tag_length(mesh, name):
 
 
 def region_areas(mesh):
-    return {name: shapely.area(shapely.polygons(mesh.points[mesh.cells[cells]])).sum() for name, cells in mesh.regions.items()}
+    return {
+        name: shapely.area(shapely.polygons(mesh.points[mesh.cells[cells]])).sum()
+        for name, cells in mesh.regions.items()
+    }
 
 
 def edge_sets(mesh):
     """Each tag's edges by their coordinates, whatever the numbering."""
-    return {name: {frozenset(map(tuple, ends)) for ends in mesh.points[edges].round(12).tolist()} for name, edges in mesh.tags.items()}
+    return {
+        name: {frozenset(map(tuple, ends)) for ends in mesh.points[edges].round(12).tolist()}
+        for name, edges in mesh.tags.items()
+    }

@@ -61,7 +61,9 @@ def test_metrics_from_a_mesh_and_a_sol_file(tmp_path):
     old = generate(unit_square(), 0.3)
     old.write(tmp_path / "a.mesh")
     rows = "400 0 10000\n" * len(old.points)
-    (tmp_path / "a.sol").write_text(f"MeshVersionFormatted 2\nDimension 2\nSolAtVertices\n{len(old.points)}\n1 3\n{rows}End\n")
+    (tmp_path / "a.sol").write_text(
+        f"MeshVersionFormatted 2\nDimension 2\nSolAtVertices\n{len(old.points)}\n1 3\n{rows}End\n"
+    )
     on_mesh = Metric.on_mesh(old, np.tile(np.diag([400, 10_000]), (len(old.points), 1, 1)))
     for mesh in (generate(gpubpm.read_domain(tmp_path / "a.mesh")), generate(unit_square(), on_mesh)):
         assert len(mesh.cells) == pytest.approx(2000 / (np.sqrt(3) / 4), rel=0.03)
@@ -84,7 +86,10 @@ def test_gradation_smooths_a_jump():
     assert np.mean(np.abs(np.log(metric_lengths(mesh, graded))) < np.log(1.5)) > 0.97
 
 
-@pytest.mark.parametrize(("tensor", "message"), [((9, "20 * x", 9), "positive definite"), (("log(x - 0.5) + 99", 0, 9), "finite"), ([[9, 1], [2, 9]], "symmetric")])
+@pytest.mark.parametrize(
+    ("tensor", "message"),
+    [((9, "20 * x", 9), "positive definite"), (("log(x - 0.5) + 99", 0, 9), "finite"), ([[9, 1], [2, 9]], "symmetric")],
+)
 def test_a_wrong_tensor_gives_its_place(tensor, message):
     with pytest.raises(InputError, match=rf"{message}.* at \("):
         generate(unit_square(), metric=tensor)
@@ -102,10 +107,16 @@ def test_the_papers_three_examples():
 def test_the_family_has_one_determinant_and_its_optimum_is_least(seed, z):
     a, b, c, *corners = np.random.default_rng(seed).normal(size=9)
     hessian, triangle = np.array([[a, b], [b, c]]), np.reshape(corners, (3, 2))
-    member, best, sides = adapt.metric_family(hessian, z), adapt.optimal_metric(hessian, triangle), triangle - np.roll(triangle, 1, axis=0)
+    member, best, sides = (
+        adapt.metric_family(hessian, z),
+        adapt.optimal_metric(hessian, triangle),
+        triangle - np.roll(triangle, 1, axis=0),
+    )
     assert np.linalg.det([member, best]) == pytest.approx(abs(np.linalg.det(hessian)), rel=1e-6)
     assert np.trace(sides @ best @ sides.T) <= np.trace(sides @ member @ sides.T) * (1 + 1e-9)
-    at_corners, at_middles = (np.einsum("ni,ij,nj->n", p, hessian, p)[None] / 2 for p in (triangle, (triangle + triangle[[1, 2, 0]]) / 2))
+    at_corners, at_middles = (
+        np.einsum("ni,ij,nj->n", p, hessian, p)[None] / 2 for p in (triangle, (triangle + triangle[[1, 2, 0]]) / 2)
+    )
     assert local_hessians(triangle[None], at_corners, at_middles)[0] == pytest.approx([a, b, c], rel=1e-6, abs=1e-7)
 
 
@@ -120,7 +131,10 @@ def test_interpolation_errors(name, mmg, metric):
 
 def test_only_the_optimal_metric_keeps_a_stretch():
     start = generate(unit_square(), metric=[[20_001, 19_999], [19_999, 20_001]], triangles=4000)
-    ratios = [adapt.to_function(unit_square(), FUNCTIONS["u1"], 4000, m, start=start).quality().radius_ratio_max for m in ("optimal", "hessian")]
+    ratios = [
+        adapt.to_function(unit_square(), FUNCTIONS["u1"], 4000, m, start=start).quality().radius_ratio_max
+        for m in ("optimal", "hessian")
+    ]
     assert ratios[0] > 100
     assert ratios[1] < 5
 
@@ -134,7 +148,9 @@ def test_flat_singular_and_kinked_functions(u):
 
 @pytest.mark.parametrize("degree", [1, 2])
 def test_optimal_rates_at_a_singular_corner(degree):
-    done = adapt.solve(Case("ell", 0).domain, nodes=30_000 // degree, dirichlet=corner_solution, exact=corner_solution, degree=degree)
+    done = adapt.solve(
+        Case("ell", 0).domain, nodes=30_000 // degree, dirichlet=corner_solution, exact=corner_solution, degree=degree
+    )
     rounds = done.history[-4:]
 
     def slope(name):
@@ -156,7 +172,12 @@ def test_stretched_triangles_need_a_fifth_of_the_unknowns_in_a_layer():
 @pytest.mark.parametrize("anisotropic", [False, True])
 def test_a_loop_keeps_the_geometry_meets_its_tolerance_and_resumes(anisotropic, tmp_path):
     domain = Disk(tag="rim").named("shell") | gpubpm.Rectangle((-0.3, -0.3), (0.3, 0.3), tag="seam").named("core")
-    options = {"tolerance": 0.02, "anisotropic": anisotropic, "source": {"core": 5, "shell": 0}, "dirichlet": {"rim": 0}}
+    options = {
+        "tolerance": 0.02,
+        "anisotropic": anisotropic,
+        "source": {"core": 5, "shell": 0},
+        "dirichlet": {"rim": 0},
+    }
     whole = adapt.solve(domain, **options)
     with pytest.warns(gpubpm.MeshWarning, match="cap of 2 rounds"):
         adapt.solve(domain, max_rounds=2, checkpoint=tmp_path / "run.h5", **options)

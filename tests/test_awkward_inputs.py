@@ -14,12 +14,19 @@ HOLE = [(0.3, 0.3), (0.6, 0.3), (0.5, 0.6)]
 
 @pytest.mark.parametrize("gap", [0, 1e-15])
 def test_a_corner_listed_twice(gap):
-    assert_same(generate(Polygon([(0, 0), (1, 0), (1 + gap, -gap), (1, 1), (0, 1)]), 0.1), generate(Polygon(SQUARE), 0.1))
+    assert_same(
+        generate(Polygon([(0, 0), (1, 0), (1 + gap, -gap), (1, 1), (0, 1)]), 0.1), generate(Polygon(SQUARE), 0.1)
+    )
 
 
 @pytest.mark.parametrize(
     "respell",
-    [lambda ring: ring[::-1], lambda ring: [*ring, ring[0]], lambda ring: [*ring, np.add(ring[0], 1e-16)], lambda ring: ring[1:] + ring[:1]],
+    [
+        lambda ring: ring[::-1],
+        lambda ring: [*ring, ring[0]],
+        lambda ring: [*ring, np.add(ring[0], 1e-16)],
+        lambda ring: ring[1:] + ring[:1],
+    ],
     ids=["clockwise", "closed", "nearly closed", "another start"],
 )
 def test_rings_however_listed(respell):
@@ -68,17 +75,25 @@ def test_sudan(samples):
 
 def test_a_short_edge_far_from_the_origin():
     corners = np.array([(0, 0), (10, 0), (10, 5), (10, 5.001), (10, 10), (0, 10)])
-    near, far = (assert_valid(generate(Polygon(corners + at), 0.5), shapely.Polygon(corners + at)) for at in ((0, 0), (4e5, 6e6)))
+    near, far = (
+        assert_valid(generate(Polygon(corners + at), 0.5), shapely.Polygon(corners + at)) for at in ((0, 0), (4e5, 6e6))
+    )
     assert far["q_mean"] == pytest.approx(near["q_mean"], abs=0.002)
     assert far["angle_min"] > 35
 
 
 def test_scale_does_not_matter():
-    counts = [len(generate(Rectangle((0, 0), (2 * s, s)) - Disk((0.5 * s, 0.5 * s), 0.2 * s), 0.04 * s).points) for s in (1e-6, 1, 1e6)]
+    counts = [
+        len(generate(Rectangle((0, 0), (2 * s, s)) - Disk((0.5 * s, 0.5 * s), 0.2 * s), 0.04 * s).points)
+        for s in (1e-6, 1, 1e6)
+    ]
     assert max(counts) <= 1.01 * min(counts)
 
 
-@pytest.mark.parametrize("hole", [Disk((0.5, 0.2001), 0.2), Rectangle((0.3, 1e-4), (0.6, 0.3)), Polygon([(0.5, 1e-4), (0.7, 0.4), (0.3, 0.4)])])
+@pytest.mark.parametrize(
+    "hole",
+    [Disk((0.5, 0.2001), 0.2), Rectangle((0.3, 1e-4), (0.6, 0.3)), Polygon([(0.5, 1e-4), (0.7, 0.4), (0.3, 0.4)])],
+)
 def test_a_hole_close_to_the_wall(hole):
     assert assert_valid(generate(unit_square() - hole, 0.1))["angle_min"] > 30
 
@@ -101,12 +116,17 @@ def test_a_narrowing_inlet_stays_open(operation):
     assert assert_valid(generate(shape, 0.1), shape)["angle_min"] > 30
 
 
-@pytest.mark.parametrize(("shape", "size", "most"), [(shapely.box(0, 0, 1, 1), 50, 5), (shapely.box(0, 0, 1000, 1), 5, 2100)])
+@pytest.mark.parametrize(
+    ("shape", "size", "most"), [(shapely.box(0, 0, 1, 1), 50, 5), (shapely.box(0, 0, 1000, 1), 5, 2100)]
+)
 def test_a_size_larger_than_the_shape(shape, size, most):
     assert assert_valid(generate(shape, size), shape)["nodes"] <= most
 
 
-@pytest.mark.parametrize("size", ["0.01 if x < 0.3 else 1", "where(abs(x + 0.3 * y - 0.2) < 0.01, 0.01, 1)", "where(abs(x - 0.2) < 0.002, 0.01, 1)"])
+@pytest.mark.parametrize(
+    "size",
+    ["0.01 if x < 0.3 else 1", "where(abs(x + 0.3 * y - 0.2) < 0.01, 0.01, 1)", "where(abs(x - 0.2) < 0.002, 0.01, 1)"],
+)
 def test_jumps_and_thin_bands(size):
     mesh = generate(unit_square(), size)
     assert assert_valid(mesh, shapely.box(0, 0, 1, 1))["angle_min"] > 35
@@ -115,7 +135,9 @@ def test_jumps_and_thin_bands(size):
     assert np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)[line.prod(axis=1) < 0].max() < 0.015
 
 
-@pytest.mark.parametrize("size", ["x - 0.5", "sqrt(x - 0.5)", "where(hypot(x - 0.3, y - 0.6) < 0.02, 0, 0.1)", "hypot(x - 0.3, y - 0.6)"])
+@pytest.mark.parametrize(
+    "size", ["x - 0.5", "sqrt(x - 0.5)", "where(hypot(x - 0.3, y - 0.6) < 0.02, 0, 0.1)", "hypot(x - 0.3, y - 0.6)"]
+)
 def test_a_size_that_is_not_positive_somewhere(size):
     with pytest.raises(InputError, match=r"positive.* \(-?[\d.]+, -?[\d.]+\)"):
         generate(unit_square(), size)
@@ -148,7 +170,13 @@ def test_degenerate_shapes(make, message):
 
 
 def test_overlapping_tags():
-    mesh = generate(Polygon(SQUARE).tag("lid", "y == 1").tag("wall", shapely.LineString([(0, 1), (0, 0), (1, 0), (1, 1)])).tag("all"), 0.1)
+    mesh = generate(
+        Polygon(SQUARE)
+        .tag("lid", "y == 1")
+        .tag("wall", shapely.LineString([(0, 1), (0, 0), (1, 0), (1, 1)]))
+        .tag("all"),
+        0.1,
+    )
     assert {name: tag_length(mesh, name) for name in mesh.tags} == pytest.approx({"lid": 1, "wall": 3, "all": 4})
 
 
@@ -169,7 +197,9 @@ def test_a_line_with_free_ends():
     assert (mesh._edges.index(mesh.tags["crack"]) >= 0).all()
 
 
-@pytest.mark.parametrize("options", [{"size": "0.05 + 0.05 * x"}, {"size": "0.1 - 0.08 * x * y"}, {"metric": (100, 0, 900)}])
+@pytest.mark.parametrize(
+    "options", [{"size": "0.05 + 0.05 * x"}, {"size": "0.1 - 0.08 * x * y"}, {"metric": (100, 0, 900)}]
+)
 def test_periodic_sides(options):
     mesh = generate(unit_square().periodic("left", "right").periodic("bottom", "top"), **options)
     assert_valid(mesh, shapely.box(0, 0, 1, 1))

@@ -53,10 +53,19 @@ def test_resuming_gives_the_unbroken_bytes_on_each_backend(backend, tmp_path):
 
 @pytest.mark.parametrize("after", [0, 1, 99])
 @pytest.mark.parametrize(
-    "options", [{"size": 0.02, "checkpoint_every": 9}, {"nodes": 900}, {"metric": (100, 20, 2000)}, {"size": 0.1, "start": "random", "finish": False}], ids=str
+    "options",
+    [
+        {"size": 0.02, "checkpoint_every": 9},
+        {"nodes": 900},
+        {"metric": (100, 20, 2000)},
+        {"size": 0.1, "start": "random", "finish": False},
+    ],
+    ids=str,
 )
 def test_resuming_each_kind_of_run(options, after, tmp_path):
-    domain = (gpubpm.Polygon([(0, 0), (1, 0), (3, 0.5), (1, 1), (0, 1)]) | Disk((0.5, 0.5), 0.1).named("core")).tag("lid", "y == 1")
+    domain = (gpubpm.Polygon([(0, 0), (1, 0), (3, 0.5), (1, 1), (0, 1)]) | Disk((0.5, 0.5), 0.1).named("core")).tag(
+        "lid", "y == 1"
+    )
     resumed, unbroken = resume(interrupt(tmp_path / "run.h5", domain, after, **options)), generate(domain, **options)
     assert_same(resumed, unbroken)
     assert list(resumed.tags) == list(unbroken.tags)
@@ -119,8 +128,24 @@ def test_a_full_disk_leaves_the_last_checkpoint(tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_signals_leave_a_checkpoint_and_the_command(number, tmp_path):
     (tmp_path / "a.wkt").write_text("POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))")
-    command = [sys.executable, "-m", "gpubpm", "mesh", "a.wkt", "--size=0.006", "--start=random", "--checkpoint", "my run.h5"]
-    with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+    command = [
+        sys.executable,
+        "-m",
+        "gpubpm",
+        "mesh",
+        "a.wkt",
+        "--size=0.006",
+        "--start=random",
+        "--checkpoint",
+        "my run.h5",
+    ]
+    with subprocess.Popen(
+        command,
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
         while process.poll() is None and not (tmp_path / "my run.h5").exists():
             time.sleep(0.01)
         process.send_signal(number)
@@ -144,7 +169,7 @@ def test_other_files_are_not_overwritten(is_hdf5, tmp_path):
     path = tmp_path / "theirs.h5"
     h5py.File(path, "w").close() if is_hdf5 else path.write_text("notes")
     before = path.read_bytes()
-    with pytest.raises(InputError, match="refusing to overwrite.*not one of gpubpm's"):
+    with pytest.raises(InputError, match=r"refusing to overwrite.*not one of gpubpm's"):
         generate(Disk(), 0.5, checkpoint=path)
     assert path.read_bytes() == before
 
@@ -169,7 +194,15 @@ def test_a_flipped_byte_is_noticed_or_harmless(unfinished, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "value"),
-    [("bubbles/home", 10**6), ("best/track", 99), ("bubbles/size", 0), ("deep/xy", np.nan), ("field/cells", -1), ("packed/start", 7), ("bubbles/along", 1e9)],
+    [
+        ("bubbles/home", 10**6),
+        ("best/track", 99),
+        ("bubbles/size", 0),
+        ("deep/xy", np.nan),
+        ("field/cells", -1),
+        ("packed/start", 7),
+        ("bubbles/along", 1e9),
+    ],
 )
 def test_wrong_indices_and_sizes_never_reach_a_kernel(name, value, unfinished):
     with h5py.File(unfinished, "r+") as file:
@@ -213,7 +246,11 @@ def test_every_dataset_is_documented():
     for path in DATA.glob("v1-*.h5"):
         with h5py.File(path) as file:
             file.visit(lambda name: names.update(part for part in name.split("/") if not part.isdigit()))
-    assert [name for name in names - {"u", "tag:left"} if f"{name}`" not in page and f"{name}/" not in page and ":" not in name] == []
+    assert [
+        name
+        for name in names - {"u", "tag:left"}
+        if f"{name}`" not in page and f"{name}/" not in page and ":" not in name
+    ] == []
 
 
 def test_vtk_reads_kept_iterations_as_time_steps_with_a_solution(tmp_path):

@@ -16,7 +16,9 @@ SQUARE = "POLYGON ((0 0, 1 0, 1 1, 0 1, 0 0))"
 
 def test_a_lake_from_file_to_solution(cli, samples):
     outputs = ["--checkpoint", "lake.h5", "-o", "lake.msh", "-o", "lake.vtu", "-o", "lake.png"]
-    status, out, err = cli("mesh", samples / "ne_50m_lakes.json", "--select", "name=Lake Superior", "--size", "0.02", "--json", *outputs)
+    status, out, err = cli(
+        "mesh", samples / "ne_50m_lakes.json", "--select", "name=Lake Superior", "--size", "0.02", "--json", *outputs
+    )
     summary, mesh = json.loads(out), gpubpm.read_mesh("lake.msh")
     assert (status, summary["backend"], summary["nodes"]) == (0, "cpu", len(mesh.points))
     assert summary["q_mean"] == pytest.approx(assert_valid(mesh)["q_mean"])
@@ -81,7 +83,9 @@ def test_a_job_reaches_tags_lines_points_and_sizes(cli):
     """)
     assert cli("mesh", "jobs/a.toml")[0] == 0
     mesh = gpubpm.read_mesh("jobs/a.msh")
-    assert (len(mesh.tags["crack"]), len(mesh.tags["pin"]), tag_length(mesh, "east")) == pytest.approx((50, 40, 1), rel=0.1)
+    assert (len(mesh.tags["crack"]), len(mesh.tags["pin"]), tag_length(mesh, "east")) == pytest.approx(
+        (50, 40, 1), rel=0.1
+    )
     assert [0.8, 0.4] in mesh.points.tolist()
     assert list(mesh.periodic) == [("west", "east")]
 
@@ -106,7 +110,9 @@ def test_wrong_jobs(text, message, cli):
 
 def test_solve_from_a_mesh_file(cli):
     gpubpm.generate(gpubpm.Rectangle((0, 0), (1, 1)), 0.2).write("a.msh")
-    Path("a.toml").write_text('[mesh]\nfile = "a.msh"\n[problem]\ndegree = 2\nsource = -2\ndirichlet = {left = 0}\nneumann = {right = 2}\nexact = "x^2"')
+    Path("a.toml").write_text(
+        '[mesh]\nfile = "a.msh"\n[problem]\ndegree = 2\nsource = -2\ndirichlet = {left = 0}\nneumann = {right = 2}\nexact = "x^2"'
+    )
     status, out, _ = cli("solve", "a.toml", "--json")
     assert status == 0
     assert json.loads(out)["errors"]["h1"] < 1e-8
@@ -124,5 +130,7 @@ def test_the_solve_and_adapt_examples(cli):
 @pytest.mark.parametrize("path", sorted((EXAMPLES.parent / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_draw(path, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
-    done = nbclient.NotebookClient(nbformat.read(path, 4), timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    done = nbclient.NotebookClient(
+        nbformat.read(path, 4), timeout=300, resources={"metadata": {"path": tmp_path}}
+    ).execute()
     assert any("image/png" in output.get("data", {}) for cell in done.cells for output in cell.get("outputs", []))

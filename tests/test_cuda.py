@@ -22,7 +22,11 @@ def test_nvrtc_compiles_what_the_backend_loads(architecture):
     program = nvrtc.createProgram(kernel_source(), "kernels.cu", [], [])
     nvrtc.compileProgram(program, [*cuda.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"])
     assert len(nvrtc.getCUBIN(program)) > 10_000
-    report = re.search(r"properties for force_and_step\s.*?(\d+) bytes spill stores, (\d+) bytes spill loads", nvrtc.getProgramLog(program), re.DOTALL)
+    report = re.search(
+        r"properties for force_and_step\s.*?(\d+) bytes spill stores, (\d+) bytes spill loads",
+        nvrtc.getProgramLog(program),
+        re.DOTALL,
+    )
     assert report.groups() == ("0", "0")
 
 
@@ -34,7 +38,11 @@ def _parameters(function):
         names = []
     if not names or names[-2:] == ["args", "kwargs"]:
         listed = re.match(r"[\w.]+\((.*?)\)(?: ->.*)?$", (function.__doc__ or "").split("\n")[0])
-        names = [part.split("=")[0].split()[-1].lstrip("*") for part in listed[1].split(",") if part.strip("* ")] if listed else names
+        names = (
+            [part.split("=")[0].split()[-1].lstrip("*") for part in listed[1].split(",") if part.strip("* ")]
+            if listed
+            else names
+        )
     return [name.rstrip(":") for name in names if name != "self"]
 
 
@@ -42,9 +50,16 @@ def test_the_stand_in_offers_only_what_cupy_has():
     cupy, ours = pytest.importorskip("cupy"), StandIn()
     from stand_in.cupy import RawKernel
 
-    pairs = [(getattr(ours, name), getattr(cupy, name)) for name in ("empty", "asarray", "cumsum", "argsort", "get_default_memory_pool")]
+    pairs = [
+        (getattr(ours, name), getattr(cupy, name))
+        for name in ("empty", "asarray", "cumsum", "argsort", "get_default_memory_pool")
+    ]
     pairs += [(value, getattr(cupy.cuda.runtime, name)) for name, value in vars(ours.cuda.runtime).items()]
-    pairs += [(getattr(ours.ndarray, name), getattr(cupy.ndarray, name)) for name in vars(ours.ndarray) if name[0] != "_" and name != "flags"]
+    pairs += [
+        (getattr(ours.ndarray, name), getattr(cupy.ndarray, name))
+        for name in vars(ours.ndarray)
+        if name[0] != "_" and name != "flags"
+    ]
     pairs += [(ours.cuda.Device, cupy.cuda.Device), (RawKernel.__call__, cupy.RawKernel.__call__)]
     for offered, real in pairs:
         assert _parameters(offered) == _parameters(real)[: len(_parameters(offered))], real
@@ -57,7 +72,9 @@ def test_the_stand_in_offers_only_what_cupy_has():
     assert all(hasattr(cupy.ndarray, name) for name in ("shape", "dtype", "size", "nbytes", "flags"))
 
 
-@pytest.mark.parametrize("case", [Case("disk", 0.025), Case("graded", 0.06), Case("huron", 0.05)], ids=lambda case: case.name)
+@pytest.mark.parametrize(
+    "case", [Case("disk", 0.025), Case("graded", 0.06), Case("huron", 0.05)], ids=lambda case: case.name
+)
 def test_meshes_match_cpu_in_any_thread_order(case, stand_in, request):
     if case.name == "huron":
         request.getfixturevalue("samples")
@@ -80,7 +97,9 @@ def test_sanitizers_find_nothing(sanitizer, stand_in):
         gpubpm.generate(Case("graded", 0.2).domain, Case("graded", 0.2).size, backend="cuda"),
         gpubpm.generate(plate, 0.08, start="random", backend="cuda"),
         gpubpm.generate(plate, metric=(50, 10, 900), backend="cuda"),
-        gpubpm.generate(gpubpm.Polygon([(0, 0), (3, 0), (3, 0.4), (1.5, 0.25), (1.51, 0.26), (1, 1)]), 0.1, backend="cuda"),
+        gpubpm.generate(
+            gpubpm.Polygon([(0, 0), (3, 0), (3, 0.4), (1.5, 0.25), (1.51, 0.26), (1, 1)]), 0.1, backend="cuda"
+        ),
     ]
     for mesh in meshes:
         assert_valid(mesh)
@@ -99,7 +118,14 @@ def test_the_rig_catches_wrong_arguments(stand_in):
     cupy = stand_in()
     kernel, out = cupy.RawModule(code=FAULTY).get_function("overrun"), cupy.empty(8, np.int32)
     assert (out.get() == 0x7B7B7B7B).all()
-    for wrong in [(out, 3), (out, np.int64(3)), (out,), (cupy.empty(8, np.int64), np.int32(3)), (np.zeros(1, np.int32), np.int32(0)), (out, out[:1])]:
+    for wrong in [
+        (out, 3),
+        (out, np.int64(3)),
+        (out,),
+        (cupy.empty(8, np.int64), np.int32(3)),
+        (np.zeros(1, np.int32), np.int32(0)),
+        (out, out[:1]),
+    ]:
         with pytest.raises(TypeError, match="overrun takes"):
             kernel((1,), (4,), wrong)
     with pytest.raises(ValueError, match="0 blocks"):

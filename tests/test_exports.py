@@ -22,7 +22,11 @@ def mesh():
 @pytest.mark.parametrize("order", [1, 2])
 @pytest.mark.parametrize(
     ("name", "options"),
-    [*((name, {}) for name in FORMATS), *(("a.msh", {"format": f, "binary": b}) for f in ("msh", "msh22") for b in (True, False)), ("a.vtu", {"binary": False})],
+    [
+        *((name, {}) for name in FORMATS),
+        *(("a.msh", {"format": f, "binary": b}) for f in ("msh", "msh22") for b in (True, False)),
+        ("a.vtu", {"binary": False}),
+    ],
     ids=str,
 )
 def test_round_trip(name, options, order, mesh, tmp_path):
@@ -52,12 +56,17 @@ def test_gmsh_reads_groups_and_periodic_pairs(version, binary, order, mesh, gmsh
     for dimension, group in model.getPhysicalGroups():
         entities = model.getEntitiesForPhysicalGroup(dimension, group)
         nodes = np.concatenate([model.mesh.getElements(dimension, entity)[2][0] for entity in entities])
-        found[model.getPhysicalName(dimension, group)] = len(np.unique(nodes.reshape(-1, 3 * order if dimension == 2 else order + 1), axis=0))
+        found[model.getPhysicalName(dimension, group)] = len(
+            np.unique(nodes.reshape(-1, 3 * order if dimension == 2 else order + 1), axis=0)
+        )
     assert found == {name: len(members) for name, members in (mesh.tags | mesh.regions).items()}
     links = [model.mesh.getPeriodicNodes(1, entity, True) for _, entity in model.getEntities(1)]
     ((_, copies, sources, _),) = [link for link in links if len(link[1])]
     assert len(copies) == order * len(mesh.tags["left"]) + 1
-    assert all(model.mesh.getNode(a)[0] - model.mesh.getNode(b)[0] == pytest.approx((1, 0, 0)) for a, b in zip(copies, sources, strict=True))
+    assert all(
+        model.mesh.getNode(a)[0] - model.mesh.getNode(b)[0] == pytest.approx((1, 0, 0))
+        for a, b in zip(copies, sources, strict=True)
+    )
 
 
 @pytest.mark.parametrize(("version", "binary"), [(4.1, 0), (4.1, 1), (2.2, 0), (2.2, 1)])
@@ -77,7 +86,9 @@ def test_we_read_what_gmsh_writes(version, binary, gmsh, tmp_path, cli):
 
 
 @pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize(("name", "reader"), [("a.vtu", "vtkIOXML.vtkXMLUnstructuredGridReader"), ("a.vtkhdf", "vtkIOHDF.vtkHDFReader")])
+@pytest.mark.parametrize(
+    ("name", "reader"), [("a.vtu", "vtkIOXML.vtkXMLUnstructuredGridReader"), ("a.vtkhdf", "vtkIOHDF.vtkHDFReader")]
+)
 def test_vtk_reads(name, reader, order, mesh, tmp_path):
     module, kind = reader.split(".")
     reader = getattr(pytest.importorskip(f"vtkmodules.{module}"), kind)()
@@ -101,7 +112,9 @@ def test_meshio_reads(name, mesh, tmp_path):
     assert set(map(tuple, read.cells_dict["triangle"].tolist())) == set(map(tuple, mesh.cells.tolist()))
     if name == "a.msh":
         for tag, edges in mesh.tags.items():
-            assert set(map(frozenset, read.cells_dict["line"][read.cell_sets_dict[tag]["line"]].tolist())) == set(map(frozenset, edges.tolist()))
+            assert set(map(frozenset, read.cells_dict["line"][read.cell_sets_dict[tag]["line"]].tolist())) == set(
+                map(frozenset, edges.tolist())
+            )
     assert len(mesh.to_meshio().cell_sets_dict["rim"]["line"]) == len(mesh.tags["rim"])
 
 
@@ -112,10 +125,14 @@ def test_scikit_fem_solves_with_a_named_boundary(through_file, mesh, tmp_path):
     from skfem.models import laplace
 
     mesh.write(tmp_path / "a.msh")
-    basis = skfem.Basis(from_meshio(meshio.read(tmp_path / "a.msh", "gmsh")) if through_file else mesh.to_skfem(), skfem.ElementTriP1())
+    basis = skfem.Basis(
+        from_meshio(meshio.read(tmp_path / "a.msh", "gmsh")) if through_file else mesh.to_skfem(), skfem.ElementTriP1()
+    )
     known = basis.zeros()
     known[basis.get_dofs("right")] = 1
-    found = skfem.solve(*skfem.condense(laplace.assemble(basis), basis.zeros(), known, D=basis.get_dofs({"left", "right"})))
+    found = skfem.solve(
+        *skfem.condense(laplace.assemble(basis), basis.zeros(), known, D=basis.get_dofs({"left", "right"}))
+    )
     assert found == pytest.approx(basis.doflocs[0], abs=1e-10)
     assert len(basis.mesh.subdomains["core"]) == len(mesh.regions["core"])
 

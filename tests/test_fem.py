@@ -13,7 +13,9 @@ SIZES = (0.1, 0.05, 0.025, 0.0125)
 
 @pytest.fixture(scope="module")
 def mesh():
-    return generate(unit_square().named("a") | Rectangle((0.25, 0.25), (0.6, 0.7), tag="seam").named("b"), "0.04 + 0.03 * x")
+    return generate(
+        unit_square().named("a") | Rectangle((0.25, 0.25), (0.6, 0.7), tag="seam").named("b"), "0.04 + 0.03 * x"
+    )
 
 
 PROBLEMS = {
@@ -38,20 +40,33 @@ def test_solutions_agree_with_scikit_fem(kind, degree, mesh):
         (x, y), (ux, uy), (vx, vy) = w.x, u.grad, v.grad
         inner, core = ux * vx + uy * vy, (x > 0.25) & (x < 0.6) & (y > 0.25) & (y < 0.7)
         tensor = inner + ux * vx + x / 2 * (ux * vy + uy * vx)
-        return {"dirichlet": inner, "neumann": (1 + x * y) * inner, "robin": tensor, "reaction": (1 + 49 * core) * inner + (1 + y) * u * v}[kind]
+        return {
+            "dirichlet": inner,
+            "neumann": (1 + x * y) * inner,
+            "robin": tensor,
+            "reaction": (1 + 49 * core) * inner + (1 + y) * u * v,
+        }[kind]
 
     def load(f, where):
         return skfem.LinearForm(lambda v, w: f(*w.x) * v).assemble(where)
 
-    matrix, right, (x, y) = skfem.BilinearForm(weak).assemble(basis), load(lambda x, y: np.sin(x + y), basis), basis.doflocs
+    matrix, right, (x, y) = (
+        skfem.BilinearForm(weak).assemble(basis),
+        load(lambda x, y: np.sin(x + y), basis),
+        basis.doflocs,
+    )
     if kind in ("neumann", "reaction"):
         right += load(lambda x, y: x, on("top")) + load(lambda x, y: 2 * (kind == "neumann"), on("right"))
     if kind == "robin":
         matrix += skfem.BilinearForm(lambda u, v, w: (1 + w.x[0]) * u * v).assemble(on("bottom"))
         right += load(lambda x, y: x * x, on("bottom"))
-    known, fixed = {"dirichlet": (x * x - y, basis.get_dofs()), "neumann": (y.copy(), basis.get_dofs("left"))}.get(kind, (0 * x, np.zeros(0, int)))
+    known, fixed = {"dirichlet": (x * x - y, basis.get_dofs()), "neumann": (y.copy(), basis.get_dofs("left"))}.get(
+        kind, (0 * x, np.zeros(0, int))
+    )
     expected = skfem.solve(*skfem.condense(matrix, right, known, D=fixed))
-    assert fem.solve(mesh, source="sin(x + y)", degree=degree, **PROBLEMS[kind])(x, y) == pytest.approx(expected, abs=1e-8)
+    assert fem.solve(mesh, source="sin(x + y)", degree=degree, **PROBLEMS[kind])(x, y) == pytest.approx(
+        expected, abs=1e-8
+    )
 
 
 @pytest.mark.parametrize("degree", [1, 2])
@@ -116,7 +131,9 @@ def test_a_point_outside_is_an_error(mesh):
 
 def test_error_norms_against_integrals(mesh):
     found = fem.Solution.interpolate(mesh, 0).errors("x * y")
-    assert [found[name] for name in ("l2", "h1_semi", "h1", "nodal_max")] == pytest.approx(np.sqrt([1 / 9, 2 / 3, 7 / 9, 1]))
+    assert [found[name] for name in ("l2", "h1_semi", "h1", "nodal_max")] == pytest.approx(
+        np.sqrt([1 / 9, 2 / 3, 7 / 9, 1])
+    )
 
 
 @pytest.mark.parametrize("stretched", [False, True])
@@ -127,7 +144,9 @@ def test_recovery_is_exact_for_polynomials(degree, method, extra, stretched, mes
     solution = fem.Solution.interpolate(mesh, lambda x, y: (x + 2 * y) ** n + (x - 1) ** n, degree)
     x, y = solution.points.T
     slope = n * (x + 2 * y) ** (n - 1)
-    assert solution.recovered_gradient(method) == pytest.approx(np.c_[slope + n * (x - 1) ** (n - 1), 2 * slope], abs=1e-7)
+    assert solution.recovered_gradient(method) == pytest.approx(
+        np.c_[slope + n * (x - 1) ** (n - 1), 2 * slope], abs=1e-7
+    )
     if n == 2:
         assert np.abs(solution.recovered_hessian(method) - [[4, 4], [4, 8]]).max() < 1e-5
 
@@ -148,7 +167,9 @@ def test_table_1():
     (u, f), meshes = SOLUTIONS["triangle"], [generate(Case("triangle", h).domain, h) for h in (0.2, *SIZES)]
 
     def row(interpolant="lagrange", **options):
-        return [fem.solve_poisson(mesh, f, u, tolerance=1e-13, **options).supercloseness(u, interpolant) for mesh in meshes]
+        return [
+            fem.solve_poisson(mesh, f, u, tolerance=1e-13, **options).supercloseness(u, interpolant) for mesh in meshes
+        ]
 
     assert row(quadrature=1) == pytest.approx([1.81e-1, 4.30e-2, 1.05e-2, 2.63e-3, 6.55e-4], rel=0.02)
     assert row(quadrature=8) == pytest.approx([4.354e-3, 2.756e-4, 1.732e-5, 1.084e-6, 6.777e-8], rel=0.01)

@@ -58,7 +58,13 @@ def test_neighbour_lists_match_brute_force_over_very_unequal_sizes(backend):
 def test_the_force_is_the_papers(backend):
     chosen, w = choose_backend(backend), np.linspace(0.85, 1.7, 18)
     xy = np.c_[np.stack([0 * w, 0.01 * w], axis=1).ravel(), np.zeros(36)]
-    arrays = {"xy": (xy, "f8"), "moved": (xy, "f8"), "along": (xy[:, 0], "f8"), "size": (np.full(36, 0.01), "f4"), "velocity": (0 * xy, "f4")}
+    arrays = {
+        "xy": (xy, "f8"),
+        "moved": (xy, "f8"),
+        "along": (xy[:, 0], "f8"),
+        "size": (np.full(36, 0.01), "f4"),
+        "velocity": (0 * xy, "f4"),
+    }
     arrays |= dict.fromkeys(("home", "track", "neighbours"), (np.arange(36)[None] ^ 1, "i4"))
     arrays = {name: chosen.upload(*given) for name, given in arrays.items()}
     chosen.run("force_and_step", 36, arrays, first_awake=0, stride=36, width=1)

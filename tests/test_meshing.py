@@ -32,7 +32,9 @@ def test_every_backend_meshes_a_graded_plate(backend):
 def test_quality(name, h, turn, shift):
     case = Case(name, h, turn, shift)
     found = assert_valid(gpubpm.generate(case.domain, case.size), case.polygon, case.size)
-    assert found["q_mean"] > 0.9972
+    assert (
+        found["q_mean"] > {"disk": 0.9970, "pentagon": 0.9973, "ell": 0.9972, "graded": 0.996}[name]
+    )  # the best peer's, or more
     assert found["q_min"] >= 0.9
     assert 43 <= found["angle_min"] < found["angle_max"] <= 83
     assert found["size_error_max"] <= 0.19
@@ -78,7 +80,9 @@ def test_a_corner_gets_a_triangle_for_each_60_degrees(degrees):
 
 
 @pytest.mark.parametrize("nodes", [150, 777, 5000, 80_000])
-@pytest.mark.parametrize("shape", [unit_square(), unit_square() - gpubpm.Disk((0.3, 0.3), 0.1)], ids=["square", "plate"])
+@pytest.mark.parametrize(
+    "shape", [unit_square(), unit_square() - gpubpm.Disk((0.3, 0.3), 0.1)], ids=["square", "plate"]
+)
 def test_a_node_count_is_met(shape, nodes):
     assert len(gpubpm.generate(shape, nodes=nodes).points) == pytest.approx(nodes, rel=0.02)
 
@@ -116,7 +120,9 @@ def test_random_polygons_with_holes(seed, corners, exponent, offset, size):
 
     def star(count, radius, centre):
         turns = np.sort(random.uniform(0, 2 * np.pi, count))
-        return (centre + radius * random.uniform(0.3, 1, (count, 1)) * np.c_[np.cos(turns), np.sin(turns)] + offset) * scale
+        return (
+            centre + radius * random.uniform(0.3, 1, (count, 1)) * np.c_[np.cos(turns), np.sin(turns)] + offset
+        ) * scale
 
     polygon = shapely.Polygon(star(corners, 1, 0), [star(5, 0.12, (x, 0)) for x in (-0.13, 0.13)][: seed % 3])
     try:

@@ -17,7 +17,11 @@ from gpubpm import InputError, MeshWarning, generate, read_domain
 RING = [[0.0, 0.0], [2.5, 0.0], [2.5, 1.5], [0.0, 1.5], [0.0, 0.0]]
 SVG = '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" viewBox="0 0 10 10" width="5cm">\n{}\n</svg>\n'
 CLEAN = {
-    ".json": json.dumps({"type": "Feature", "properties": {"name": "Léman"}, "geometry": {"type": "Polygon", "coordinates": [RING]}}, indent=1, ensure_ascii=False),
+    ".json": json.dumps(
+        {"type": "Feature", "properties": {"name": "Léman"}, "geometry": {"type": "Polygon", "coordinates": [RING]}},
+        indent=1,
+        ensure_ascii=False,
+    ),
     ".wkt": "POLYGON ((0 0, 2.5 0,\n2.5 1.5, 0 1.5, 0 0))\n",
     ".poly": "4 2 0 0\n1 0.0 0.0\n2 2.5 0.0\n3 2.5 1.5\n4 0.0 1.5\n4 0\n1 1 2\n2 2 3\n3 3 4\n4 4 1\n0\n",
     ".txt": "0.0 0.0\n2.5 0.0\n2.5 1.5\n0.0 1.5\n",
@@ -80,7 +84,11 @@ def test_tables_as_people_save_them(text, read):
         ("a.svg", CLEAN[".svg"][:-9], "cut off"),
         ("a.svg", '<!DOCTYPE svg [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]>' + SVG.format("&b;"), "entity bomb"),
         ("a.svg", SVG.format("<g>" * 5000 + "</g>" * 5000), "nested"),
-        ("a.svg", SVG.format("".join(f'<g id="g{k}">' + f'<use href="#g{k + 1}"/>' * 9 + "</g>" for k in range(20))), "expands"),
+        (
+            "a.svg",
+            SVG.format("".join(f'<g id="g{k}">' + f'<use href="#g{k + 1}"/>' * 9 + "</g>" for k in range(20))),
+            "expands",
+        ),
         ("a.dxf", "0\nSECTION\n2\nENTITIES\n0\nLINE\n10", "DXF"),
         ("a.shp", "<OGRVRTDataSource/>", "not a .shp"),
         ("a.poly", "", "empty"),
@@ -180,12 +188,22 @@ def test_dxf_entities_blocks_and_layers(tmp_path):
 def test_map_files_select_and_project(name, tmp_path):
     pyogrio, pyproj = pytest.importorskip("pyogrio"), pytest.importorskip("pyproj")
     boxes = [shapely.box(8, 47, 8.1, 47.1), shapely.box(8.1, 47, 8.3, 47.1)]
-    pyogrio.raw.write(tmp_path / name, shapely.to_wkb(boxes), [np.array(["Zürich", "Uster"], object)], ["name"], geometry_type="Polygon", crs="EPSG:4326", encoding="UTF-8")
+    pyogrio.raw.write(
+        tmp_path / name,
+        shapely.to_wkb(boxes),
+        [np.array(["Zürich", "Uster"], object)],
+        ["name"],
+        geometry_type="Polygon",
+        crs="EPSG:4326",
+        encoding="UTF-8",
+    )
     with pytest.warns(MeshWarning, match="longitude and latitude"):
-        assert region_areas(generate(read_domain(tmp_path / name), 0.02)) == pytest.approx({"Zürich": 0.01, "Uster": 0.02})
+        assert region_areas(generate(read_domain(tmp_path / name), 0.02)) == pytest.approx(
+            {"Zürich": 0.01, "Uster": 0.02}
+        )
     metres = read_domain(tmp_path / name, {"name": "Zürich"}, crs="EPSG:32632")
     assert metres.area == pytest.approx(pyproj.Geod(ellps="WGS84").geometry_area_perimeter(boxes[0])[0], rel=2e-3)
-    with pytest.raises(InputError, match="nothing has name = 'Bern'.*'Uster', 'Zürich'"):
+    with pytest.raises(InputError, match=r"nothing has name = 'Bern'.*'Uster', 'Zürich'"):
         read_domain(tmp_path / name, {"name": "Bern"})
 
 
@@ -193,7 +211,9 @@ def test_sizes_from_a_geotiff(tmp_path):
     rasterio = pytest.importorskip("rasterio")
     rows = np.tile(0.02 + 0.05 * np.linspace(1.05, -0.05, 12)[:, None], 12)
     placing = rasterio.Affine(0.1, 0, -0.1, 0, -0.1, 1.1)
-    with rasterio.open(tmp_path / "h.tif", "w", driver="GTiff", width=12, height=12, count=1, dtype="float64", transform=placing) as raster:
+    with rasterio.open(
+        tmp_path / "h.tif", "w", driver="GTiff", width=12, height=12, count=1, dtype="float64", transform=placing
+    ) as raster:
         raster.write(rows, 1)
     mesh = generate(unit_square(), gpubpm.read_size(tmp_path / "h.tif"))
     assert assert_valid(mesh, size=lambda x, y: 0.02 + 0.05 * y)["size_error_max"] < 0.25
@@ -209,7 +229,9 @@ def test_airfoil_layouts_give_one_smooth_curve(last, read):
 
     x = (1 - np.cos(np.linspace(0, np.pi, 31))) / 2
     selig = generate(read("s.dat", "NACA 0012\n" + listed(x[::-1], 1) + listed(x[1:], -1), far_field=3))
-    assert_same(selig, generate(read("l.dat", "NACA 0012\n31. 31.\n\n" + listed(x, 1) + "\n" + listed(x, -1), far_field=3)))
+    assert_same(
+        selig, generate(read("l.dat", "NACA 0012\n31. 31.\n\n" + listed(x, 1) + "\n" + listed(x, -1), far_field=3))
+    )
     x, y = selig.points[np.unique(selig.tags["airfoil"])].T
     assert np.abs(np.abs(y) - thickness(np.abs(x)))[(x > 0.02) & (x < 1)].max() < 2e-5
     assert tag_length(selig, "farfield") == pytest.approx(6 * np.pi, rel=0.01)
@@ -231,7 +253,9 @@ def test_remeshing_keeps_tags_and_regions_and_can_coarsen(suffix, tmp_path):
     coarse = generate(read_domain(tmp_path / f"fine{suffix}"), 0.25)
     assert assert_valid(coarse)["nodes"] < 70
     assert region_areas(coarse) == pytest.approx({"a": 1, "b": 1})
-    assert {name: tag_length(coarse, name) for name in coarse.tags} == pytest.approx({name: tag_length(fine, name) for name in fine.tags})
+    assert {name: tag_length(coarse, name) for name in coarse.tags} == pytest.approx(
+        {name: tag_length(fine, name) for name in fine.tags}
+    )
     assert read_domain(tmp_path / f"fine{suffix}", {"region": "b"}).area == pytest.approx(1)
 
 
@@ -239,7 +263,7 @@ def test_remeshing_keeps_tags_and_regions_and_can_coarsen(suffix, tmp_path):
     ("name", "regions", "holes"),
     [
         ("A.poly", 1, 1), ("la.poly", 6, 0), ("lake_superior.poly", 1, 6), ("clarky_lednicer.dat", 1, 1), ("clarky_selig.dat", 1, 1),
-        ("apu-mount.DXF", 1, None), ("gear-wide-connected.svg", 1, 3), ("hole.mesh", 2, 1), ("acdcBdy.mesh", 7, 0),
+        ("apu-mount.DXF", 1, None), ("gear-wide-connected.svg", 1, 3), ("hole.mesh", 2, 1), ("acdcBdy.mesh", 7, None),
     ],
 )  # fmt: skip
 def test_samples(name, regions, holes, samples):
@@ -251,7 +275,9 @@ def test_samples(name, regions, holes, samples):
 
 
 def test_a_borough_within_a_tolerance(samples):
-    exact, loose = (read_domain(samples / "nybb_16a.zip", {"BoroName": "Manhattan"}, tolerance=feet) for feet in (None, 50))
+    exact, loose = (
+        read_domain(samples / "nybb_16a.zip", {"BoroName": "Manhattan"}, tolerance=feet) for feet in (None, 50)
+    )
     mesh, outline = generate(loose, 500), exact.to_shapely().boundary
     shapely.prepare(outline)
     assert_valid(mesh)

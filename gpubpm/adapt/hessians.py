@@ -13,7 +13,9 @@ def local_hessians(corners: Array, at_corners: Array, at_middles: Array) -> Arra
     sides = corners[:, [1, 2, 0]] - corners
     bends = 4 * (at_corners + at_corners[:, [1, 2, 0]] - 2 * at_middles)  # e' H e
     a, b = sides[:, [1, 2, 0]], sides[:, [2, 0, 1]]  # normal to these are the gradients of side k's two hat functions
-    products = np.stack([a[..., 1] * b[..., 1], -(a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0]) / 2, a[..., 0] * b[..., 0]], axis=-1)
+    products = np.stack(
+        [a[..., 1] * b[..., 1], -(a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0]) / 2, a[..., 0] * b[..., 0]], axis=-1
+    )
     return -np.einsum("mk,mkd->md", bends, products) / cross(sides[:, 0], sides[:, 1])[:, None] ** 2
 
 
@@ -27,10 +29,15 @@ def _family(hessians: Array, z: Any) -> Array:
 
 
 def best_z(hessians: Array, corners: Array) -> Array:
-    """The member of the family in which a triangle's squared sides have the least sum: ln((mu - lambda) / (mu + lambda)) / 2."""
+    """The member of the family in which a triangle's squared sides have the least sum: ln((mu - lambda) / (mu +
+    lambda)) / 2.
+    """
     first, second, angle = (values[..., None] for values in tensors.eigen(hessians))
     x, y = np.moveaxis(corners[..., [1, 2, 0], :] - corners, -1, 0)
-    u, v = np.sqrt(np.abs(first)) * (x * np.cos(angle) + y * np.sin(angle)), np.sqrt(np.abs(second)) * (y * np.cos(angle) - x * np.sin(angle))
+    u, v = (
+        np.sqrt(np.abs(first)) * (x * np.cos(angle) + y * np.sin(angle)),
+        np.sqrt(np.abs(second)) * (y * np.cos(angle) - x * np.sin(angle)),
+    )
     return np.log((((u - v) ** 2).sum(axis=-1) + 1e-300) / (((u + v) ** 2).sum(axis=-1) + 1e-300)) / 2
 
 
@@ -41,7 +48,9 @@ def metric_family(hessian: Any, z: Any = 0.0) -> Array:
 
 def optimal_metric(hessian: Any, triangle: Any) -> Array:
     """M_O: the member of the family that suits a triangle, given as (..., 3, 2) corners, best."""
-    return metric_family(hessian, best_z(tensors.from_matrices(np.asarray(hessian, float)), np.asarray(triangle, float)))
+    return metric_family(
+        hessian, best_z(tensors.from_matrices(np.asarray(hessian, float)), np.asarray(triangle, float))
+    )
 
 
 def largest_determinant(metrics: Array, cells: Array, node_count: int) -> Array:

@@ -12,7 +12,8 @@ from ..geometry import as_domain
 from ..limits import check_node_count
 from ..mesh import Mesh
 from ..packing.bubbles import Workspace
-from ..packing.method import pack, seed as seed_bubbles
+from ..packing.method import pack
+from ..packing.method import seed as seed_bubbles
 from ..packing.planning import MetricPlanner
 from ..packing.state import Options
 from ..packing.timing import Clock
@@ -61,7 +62,9 @@ def to_function(
 def _metric_on(mesh: Mesh, function: Function, family: str, p: float) -> Metric:
     corners = mesh.points[mesh.cells]
     at_corners = finite_values_at(function, mesh.points, "u")[mesh.cells]
-    hessians = local_hessians(corners, at_corners, finite_values_at(function, (corners + corners[:, [1, 2, 0]]) / 2, "u"))
+    hessians = local_hessians(
+        corners, at_corners, finite_values_at(function, (corners + corners[:, [1, 2, 0]]) / 2, "u")
+    )
     hessians = floored(hessians, mesh, float(np.abs(at_corners).max()))
     z = np.zeros((len(mesh.points), 1))
     if family == "optimal":  # each triangle's own z carries its accidents of shape
@@ -72,11 +75,17 @@ def _metric_on(mesh: Mesh, function: Function, family: str, p: float) -> Metric:
 
 def _node_means(mesh: Mesh, on_cells: Array) -> Array:
     nodes = mesh.cells.ravel()
-    return np.stack([np.bincount(nodes, np.repeat(column, 3)) for column in on_cells.T], axis=1) / np.bincount(nodes)[:, None]
+    return (
+        np.stack([np.bincount(nodes, np.repeat(column, 3)) for column in on_cells.T], axis=1)
+        / np.bincount(nodes)[:, None]
+    )
 
 
 def averaged(mesh: Mesh, nodal: Array, passes: int) -> Array:
-    """A mean over neighbours. Of metrics, it shortens the long axis where the axes turn, which edges could not follow."""
+    """A mean over neighbours.
+
+    Of metrics, it shortens the long axis where the axes turn, which edges could not follow.
+    """
     for _ in range(passes):
         nodal = _node_means(mesh, nodal[mesh.cells].mean(axis=1))
     return nodal

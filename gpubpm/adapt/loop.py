@@ -25,12 +25,16 @@ GROWTH = 1.8  # of the node count in a round
 GRADE = 0.3
 METRIC_GRADE = 0.6
 MAX_ASPECT = 1000
-OUTLIER = 2.5  # an estimate this many times the median marks a singularity, where errors fall slower than the element's rate
+OUTLIER = (
+    2.5  # an estimate this many times the median marks a singularity, where errors fall slower than the element's rate
+)
 
 
 @dataclass(frozen=True)
 class Adaptation:
-    """The last solution, and for each round its nodes, unknowns and estimate, and its errors if an exact solution was given."""
+    """The last solution, and for each round its nodes, unknowns and estimate, and its errors if an exact solution
+    was given.
+    """
 
     solution: fem.Solution
     history: list[dict[str, float]]
@@ -44,7 +48,12 @@ class Adaptation:
         from ..plot import plot_rates
 
         names = [name for name in ("estimate", "h1_semi", "supercloseness") if all(name in row for row in self.history)]
-        return plot_rates("unknowns", [row["unknowns"] for row in self.history], {n: [row[n] for row in self.history] for n in names}, path)
+        return plot_rates(
+            "unknowns",
+            [row["unknowns"] for row in self.history],
+            {n: [row[n] for row in self.history] for n in names},
+            path,
+        )
 
 
 def solve(
@@ -85,8 +94,16 @@ def solve(
                 progress(f"round {done + 1}: {len(mesh.points):,} nodes")
             solution = fem.solve(mesh, backend=backend, **problem)
             estimates = solution.estimate()
-            row = {"nodes": len(mesh.points), "unknowns": len(solution.values), "estimate": float(np.linalg.norm(estimates))}
-            history.append(row if exact is None else row | solution.errors(exact) | {"supercloseness": solution.supercloseness(exact)})
+            row = {
+                "nodes": len(mesh.points),
+                "unknowns": len(solution.values),
+                "estimate": float(np.linalg.norm(estimates)),
+            }
+            history.append(
+                row
+                if exact is None
+                else row | solution.errors(exact) | {"supercloseness": solution.supercloseness(exact)}
+            )
             if saver:
                 saver.write_round(solution, history)
             if row["estimate"] <= goal or row["nodes"] > 0.85 * budget:
@@ -110,11 +127,19 @@ def _saver(checkpoint: Any) -> Any:
 def _first_mesh(domain: Domain, nodes: float, anisotropic: bool, meshing: dict[str, Any]) -> Mesh:
     if not anisotropic:
         return generate(domain, size_for(domain, nodes), grade=GRADE, **meshing)
-    return MetricPlanner(domain, None, Options(meshing["seed"]), lambda count: choose_backend(meshing["backend"], count)).uniform_mesh(nodes)
+    return MetricPlanner(
+        domain, None, Options(meshing["seed"]), lambda count: choose_backend(meshing["backend"], count)
+    ).uniform_mesh(nodes)
 
 
 def _next_mesh(
-    domain: Domain, solution: fem.Solution, estimates: Array, growth: float, budget: float, anisotropic: bool, meshing: dict[str, Any]
+    domain: Domain,
+    solution: fem.Solution,
+    estimates: Array,
+    growth: float,
+    budget: float,
+    anisotropic: bool,
+    meshing: dict[str, Any],
 ) -> Mesh:
     old = solution.mesh
     growth = min(growth, 0.97 * budget / len(old.points))
@@ -124,7 +149,9 @@ def _next_mesh(
         if metric:
             mesh = generate(domain, metric, triangles=round(triangles), grade=METRIC_GRADE, start=old, **meshing)
         else:
-            mesh = generate(domain, OnMesh(old, _sizes(solution, estimates, triangles)), grade=GRADE, start=old, **meshing)
+            mesh = generate(
+                domain, OnMesh(old, _sizes(solution, estimates, triangles)), grade=GRADE, start=old, **meshing
+            )
         if len(mesh.points) <= budget:
             break
         growth *= 0.96 * budget / len(mesh.points)
@@ -152,5 +179,9 @@ def _metric(solution: fem.Solution) -> Metric:
     """|H|, scaled so that the gradient's error is least in L2."""
     mesh = solution.mesh
     hessians = tensors.from_matrices(solution.recovered_hessian()[: len(mesh.points)])
-    metrics = tensors.bounded(tensors.apply(np.abs, floored(hessians, mesh, float(np.abs(solution.values).max()))), 0, np.inf, MAX_ASPECT)
-    return Metric.on_mesh(mesh, metrics * (tensors.eigen(metrics)[0] ** 2 / tensors.determinant(metrics))[:, None] ** 0.25)
+    metrics = tensors.bounded(
+        tensors.apply(np.abs, floored(hessians, mesh, float(np.abs(solution.values).max()))), 0, np.inf, MAX_ASPECT
+    )
+    return Metric.on_mesh(
+        mesh, metrics * (tensors.eigen(metrics)[0] ** 2 / tensors.determinant(metrics))[:, None] ** 0.25
+    )

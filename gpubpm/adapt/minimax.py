@@ -61,8 +61,14 @@ def level_errors(mesh: Mesh, function: Function) -> None:
         values, found = np.zeros(tried.shape[:2]), np.full(well_shaped.shape, np.inf)
         values[trial, which] = finite_values_at(function, tried[trial, which], "u")
         trial, pair = np.nonzero(np.logical_and.reduceat(well_shaped, np.flatnonzero(k == 0), axis=1)[:, owner])
-        found[trial, pair] = _errors(function, corners[:, trial, pair], np.r_[values[None, trial, owner[pair]], nodal[others[:, pair]]], samples)
-        scores = np.add.reduceat(np.minimum(np.r_[errors[None, corner // 3], found] / errors.max(), 1e3) ** POWER, np.flatnonzero(k == 0), axis=1)
+        found[trial, pair] = _errors(
+            function, corners[:, trial, pair], np.r_[values[None, trial, owner[pair]], nodal[others[:, pair]]], samples
+        )
+        scores = np.add.reduceat(
+            np.minimum(np.r_[errors[None, corner // 3], found] / errors.max(), 1e3) ** POWER,
+            np.flatnonzero(k == 0),
+            axis=1,
+        )
         best = scores.argmin(axis=0) - 1
         moved, changed = np.flatnonzero(best >= 0), np.flatnonzero(best[owner] >= 0)
         points[node[moved]], nodal[node[moved]] = tried[best[moved], moved], values[best[moved], moved]

@@ -73,7 +73,9 @@ class Backend(ABC):
             value: Any = given[name]
             if is_array and not (isinstance(value, self.array_type) and _fits(value, dtype)):
                 raise TypeError(f"{kernel}: {name} must be a contiguous {dtype} array on the {self.name} backend")
-            if not is_array and not isinstance(value, (int, np.integer) if dtype.kind == "i" else (int, float, np.number)):
+            if not is_array and not isinstance(
+                value, (int, np.integer) if dtype.kind == "i" else (int, float, np.number)
+            ):
                 raise TypeError(f"{kernel}: {name} must be a number of type {dtype}, not {type(value).__name__}")
             arguments.append(value if is_array else int(value) if dtype.kind == "i" else float(value))
         if end > begin:

@@ -32,7 +32,9 @@ class CpuBackend(Backend):
         try:
             import _gpubpm_cpu
         except ImportError as error:
-            raise InputError(f"the cpu backend is not built ({error}); install gpubpm with pip, or use the numpy backend") from error
+            raise InputError(
+                f"the cpu backend is not built ({error}); install gpubpm with pip, or use the numpy backend"
+            ) from error
         self.instruction_set = instruction_set or _gpubpm_cpu.instruction_sets()[-1]
         # Each run has its own pool, so that none outlives a fork or is shared between threads.
         self._runner = _gpubpm_cpu.Runner(self.threads, self.instruction_set)

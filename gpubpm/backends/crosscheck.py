@@ -33,15 +33,30 @@ class CrossCheck(Backend):
             yield
 
     def mismatches(self) -> list[str]:
-        may_tie = {"list_neighbours", "offer_sites", "propose_edits", "survey", "find_stars", "fill_lattice", "refresh_sizes", "polish"}
-        return [kernel for kernel in self.rows if self.differing[kernel] > TIES * self.rows[kernel] * (kernel in may_tie)]
+        may_tie = {
+            "list_neighbours",
+            "offer_sites",
+            "propose_edits",
+            "survey",
+            "find_stars",
+            "fill_lattice",
+            "refresh_sizes",
+            "polish",
+        }
+        return [
+            kernel for kernel in self.rows if self.differing[kernel] > TIES * self.rows[kernel] * (kernel in may_tie)
+        ]
 
     def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
         parameters = signatures()[kernel]
 
         def fetched() -> dict[str, Any]:
-            copies = {id(value): self.inner.download(value) for value in arguments if isinstance(value, self.array_type)}
-            return {p.name: copies.get(id(value), value) for p, value in zip(parameters, arguments, strict=True)}  # aliases stay so
+            copies = {
+                id(value): self.inner.download(value) for value in arguments if isinstance(value, self.array_type)
+            }
+            return {
+                p.name: copies.get(id(value), value) for p, value in zip(parameters, arguments, strict=True)
+            }  # aliases stay so
 
         self.launches[kernel] += 1
         if self.launches[kernel] > FIRST_CHECKS and self.launches[kernel] % THEN_EVERY:
@@ -51,7 +66,10 @@ class CrossCheck(Backend):
         self.reference._launch(kernel, begin, end, list(expected.values()))
         with np.errstate(all="ignore"):
             found = _comparable(kernel, Arguments(**fetched()), Arguments(**start))
-            wrong = [_differing(found[name], values) for name, values in _comparable(kernel, Arguments(**expected), Arguments(**start)).items()]
+            wrong = [
+                _differing(found[name], values)
+                for name, values in _comparable(kernel, Arguments(**expected), Arguments(**start)).items()
+            ]
         self.rows[kernel] += end - begin
         self.differing[kernel] += max(wrong)
 
@@ -65,7 +83,10 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         return {"linked": a.first_corner >= 0}
     if kernel == "mend_patches":
         alive = a.cells[a.cells[:, 0] >= 0]
-        return {"valid": np.array([(signed_areas(a.xy, alive) > 0).all(), _energy(a) <= 1.001 * _energy(start)]), "tries": a.tries}
+        return {
+            "valid": np.array([(signed_areas(a.xy, alive) > 0).all(), _energy(a) <= 1.001 * _energy(start)]),
+            "tries": a.tries,
+        }
     if kernel == "sum_and_max":
         return {"results": np.array([a.partial[:, 0].sum(), a.partial[:, 1].max()])}
     if kernel == "dot_product":
@@ -73,13 +94,18 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
     if kernel == "list_neighbours":
         return {"neighbours": np.sort(a.neighbours, axis=0).T}
     if kernel == "find_stars":
-        return {"stars": np.sort(np.where(np.arange(len(a.stars))[:, None] < a.degree, a.stars, -1), axis=0).T, "flags": a.flags}
+        return {
+            "stars": np.sort(np.where(np.arange(len(a.stars))[:, None] < a.degree, a.stars, -1), axis=0).T,
+            "flags": a.flags,
+        }
     if kernel == "propose_edits":
         arrays["claims"] = a.claims.astype(np.uint32)
     if kernel == "refresh_sizes":  # on the side of a triangle, either home will do
         del arrays["home"]
     for name in arrays.keys() & {"xy", "moved", "site_xy", "size", "site_size"} if kernel != "sort_keys" else ():
-        arrays[name] = arrays[name] / float(np.median(np.abs(a.field_size if kernel == "fill_lattice" else start.size).reshape(-1, 1)) or 1)
+        arrays[name] = arrays[name] / float(
+            np.median(np.abs(a.field_size if kernel == "fill_lattice" else start.size).reshape(-1, 1)) or 1
+        )
     return arrays
 
 
@@ -90,5 +116,7 @@ def _energy(a: Arguments) -> float:
 def _differing(found: Array, expected: Array) -> int:
     if found.shape != expected.shape:
         return max(len(found), len(expected))
-    same = np.isclose(found, expected, 1e-5, TOLERANCE, equal_nan=True) if found.dtype.kind == "f" else found == expected
+    same = (
+        np.isclose(found, expected, 1e-5, TOLERANCE, equal_nan=True) if found.dtype.kind == "f" else found == expected
+    )
     return int((~same.reshape(len(same), same.size // max(len(same), 1))).any(axis=1).sum())

@@ -83,7 +83,9 @@ class CudaBackend(Backend):
             try:
                 yield
             except self.cupy.cuda.memory.OutOfMemoryError as error:
-                raise InputError(f"GPU {self.index} ran out of memory ({error}); a checkpoint can be resumed on the cpu backend") from None
+                raise InputError(
+                    f"GPU {self.index} ran out of memory ({error}); a checkpoint can be resumed on the cpu backend"
+                ) from None
 
     def empty(self, shape: int | tuple[int, ...], dtype: Any) -> DeviceArray:
         return self.cupy.empty(shape, dtype)
@@ -104,6 +106,9 @@ class CudaBackend(Backend):
 
     def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
         # CuPy would pass a Python int as 64 bits and a float as a double, whatever the kernel declares.
-        typed = [value if is_array else dtype.type(value) for value, (_, dtype, is_array) in zip(arguments, signatures()[kernel], strict=True)]
+        typed = [
+            value if is_array else dtype.type(value)
+            for value, (_, dtype, is_array) in zip(arguments, signatures()[kernel], strict=True)
+        ]
         blocks = min(-(-(end - begin) // BLOCK), MEND_BLOCKS if kernel == "mend_patches" else MAX_BLOCKS)
         self._kernels[kernel]((blocks,), (BLOCK,), (np.int64(begin), np.int64(end), *typed))

@@ -10,7 +10,14 @@ from collections.abc import Sequence
 from ..errors import InputError, MeshWarning
 from .arguments import parser
 
-_MODULES = {"mesh": "meshing", "resume": "meshing", "inspect": "inspecting", "quality": "inspecting", "solve": "solving", "adapt": "solving"}
+_MODULES = {
+    "mesh": "meshing",
+    "resume": "meshing",
+    "inspect": "inspecting",
+    "quality": "inspecting",
+    "solve": "solving",
+    "adapt": "solving",
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -14,7 +14,9 @@ def count(text: str) -> int:
 
 
 def parser() -> ArgumentParser:
-    top = ArgumentParser(prog="gpubpm", description="Triangle meshes for finite elements, made by packing bubbles.", allow_abbrev=False)
+    top = ArgumentParser(
+        prog="gpubpm", description="Triangle meshes for finite elements, made by packing bubbles.", allow_abbrev=False
+    )
     top.add_argument("--version", action="version", version=f"gpubpm {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -27,13 +29,23 @@ def parser() -> ArgumentParser:
 
     mesh = command("mesh", "mesh a shape", "INPUT", "a geometry file, a mesh to remesh, or a TOML job")
     shape = mesh.add_argument_group("shape")
-    shape.add_argument("--select", action="append", metavar="KEY=VALUE", help="keep these features, layers or regions; may be repeated")
-    shape.add_argument("--repair", action="store_true", default=None, help="accept an outline that crosses itself or has small gaps")
-    shape.add_argument("--tolerance", type=float, metavar="D", help="let the boundary move by at most D, so that finer details go")
+    shape.add_argument(
+        "--select", action="append", metavar="KEY=VALUE", help="keep these features, layers or regions; may be repeated"
+    )
+    shape.add_argument(
+        "--repair", action="store_true", default=None, help="accept an outline that crosses itself or has small gaps"
+    )
+    shape.add_argument(
+        "--tolerance", type=float, metavar="D", help="let the boundary move by at most D, so that finer details go"
+    )
     shape.add_argument("--crs", help="project map data to this system, such as EPSG:32616, or auto")
     shape.add_argument("--regions", metavar="KEY", help="the property that names each feature's region")
-    shape.add_argument("--far-field", type=float, metavar="R", help="the radius around an airfoil, in chords (default 20)")
-    shape.add_argument("--keep-boundary", action="store_true", default=None, help="add no node to straight boundary sides")
+    shape.add_argument(
+        "--far-field", type=float, metavar="R", help="the radius around an airfoil, in chords (default 20)"
+    )
+    shape.add_argument(
+        "--keep-boundary", action="store_true", default=None, help="add no node to straight boundary sides"
+    )
     size = mesh.add_argument_group("size")
     size.add_argument("--size", metavar="H", help="an edge length, a formula in x and y, or a .sol or GeoTIFF file")
     size.add_argument("--nodes", type=count, metavar="N", help="a node count to meet, in place of a size")
@@ -44,20 +56,30 @@ def parser() -> ArgumentParser:
     method.add_argument("--no-finish", dest="finish", action="store_false", default=None, help="skip finishing")
     method.add_argument("--max-iterations", type=count, metavar="N", help="the cap on outer iterations (default 50)")
     method.add_argument("--checkpoint", metavar="FILE", help="an HDF5 file to resume from; it ends up holding the mesh")
-    method.add_argument("--checkpoint-every", type=count, metavar="N", help="write it every N outer iterations (default 1)")
-    method.add_argument("--keep-iterations", action="store_true", default=None, help="keep every iteration's bubbles in it")
+    method.add_argument(
+        "--checkpoint-every", type=count, metavar="N", help="write it every N outer iterations (default 1)"
+    )
+    method.add_argument(
+        "--keep-iterations", action="store_true", default=None, help="keep every iteration's bubbles in it"
+    )
 
     resume = command("resume", "go on from a checkpoint", "CHECKPOINT", "an HDF5 run")
     inspect = command("inspect", "show the state, history and quality of an HDF5 run", "FILE", "an HDF5 run")
     quality = command("quality", "measure a mesh from any mesher", "MESH", "a mesh file")
-    quality.add_argument("--size", metavar="H", help="the wanted edge length or formula, to measure size errors against")
+    quality.add_argument(
+        "--size", metavar="H", help="the wanted edge length or formula, to measure size errors against"
+    )
     solve = command("solve", "solve -div(a grad u) + c u = f", "PROBLEM.toml", "a job with a [problem] table")
-    adapt = command("adapt", "solve, adapting the mesh to the solution", "PROBLEM.toml", "a job with [problem] and [adapt] tables")
+    adapt = command(
+        "adapt", "solve, adapting the mesh to the solution", "PROBLEM.toml", "a job with [problem] and [adapt] tables"
+    )
     adapt.add_argument("--resume", action="store_true", help="go on from the job's checkpoint")
     doctor = command("doctor", "check each backend against the reference, and print a report")
 
     for reporting in (inspect, quality):
-        reporting.add_argument("--plot", nargs="?", const="", metavar="PICTURE", help="draw one page (default: the input's name with .png)")
+        reporting.add_argument(
+            "--plot", nargs="?", const="", metavar="PICTURE", help="draw one page (default: the input's name with .png)"
+        )
     for running in (mesh, resume, solve, adapt):
         running.add_argument("-o", "--output", action="append", metavar="OUT", help="a file to write; may be repeated")
         running.add_argument("--backend", choices=("auto", "cuda", "cpu", "numpy"))

@@ -31,7 +31,11 @@ TIMED_BUBBLES = {"cuda": 2_000_000, "cpu": 100_000, "numpy": 5_000}
 
 
 def doctor(arguments: Namespace) -> Result:
-    versions = {"gpubpm": __version__, "Python": platform.python_version(), **{name: metadata.version(name) for name in LIBRARIES}}
+    versions = {
+        "gpubpm": __version__,
+        "Python": platform.python_version(),
+        **{name: metadata.version(name) for name in LIBRARIES},
+    }
     lines = [", ".join(f"{name} {version}" for name, version in versions.items()), platform.platform()]
     reports: dict[str, dict[str, Any]] = {}
     for name in BACKENDS:
@@ -44,9 +48,13 @@ def doctor(arguments: Namespace) -> Result:
         reports[name] = found = _examine(backend)
         lines.append(f"{name:<6} {backend.describe()}")
         if "error" not in found:
-            lines.append(f"{'':<6} a small mesh has mean q {found['q_mean']:.4f}; {found['bubble_steps_per_second']:.2g} bubble-steps a second")
+            lines.append(
+                f"{'':<6} a small mesh has mean q {found['q_mean']:.4f}; {found['bubble_steps_per_second']:.2g} bubble-steps a second"
+            )
         if found["mismatches"] or "error" in found:
-            lines.append(f"{'':<6} MISMATCH with the reference: {', '.join(found['mismatches'])} {found.get('error', '')}")
+            lines.append(
+                f"{'':<6} MISMATCH with the reference: {', '.join(found['mismatches'])} {found.get('error', '')}"
+            )
         elif name != "numpy":
             lines.append(f"{'':<6} {found['kernels_checked']} kernels agree with the reference")
     ok = not any(report.get("mismatches") or "error" in report for report in reports.values())

@@ -26,14 +26,23 @@ def inspect(arguments: Namespace) -> Result:
     with open_tree(arguments.input) as reader:
         result: dict[str, Any] = {name: reader.attribute(name) for name in ("state", "gpubpm_version")}
         result |= {"format_version": int(reader.attribute("format_version")), "history": [], **reader.json("report")}
-        result |= {name.rpartition("/")[2]: reader.json(name) for name in ("options", "rounds", "mesh/quality") if name in reader}
+        result |= {
+            name.rpartition("/")[2]: reader.json(name)
+            for name in ("options", "rounds", "mesh/quality")
+            if name in reader
+        }
         result |= reader.json("mesh/names" if "mesh/names" in reader else "domain/names")
         result["kept_iterations"] = len(reader.file.get("iterations", ()))
         text = _described(result)
     if picture:
         from ..plot import plot_page
 
-        plot_page(_mesh_so_far(arguments.input), result["history"], picture, "" if result["state"] == "finished" else "unfinished: ")
+        plot_page(
+            _mesh_so_far(arguments.input),
+            result["history"],
+            picture,
+            "" if result["state"] == "finished" else "unfinished: ",
+        )
     return result, text + (f"\n{'wrote':<11} {picture}" if picture else "")
 
 
@@ -53,8 +62,16 @@ def _described(found: dict[str, Any]) -> str:
 
 
 def formatted_table(label: str, table: list[dict[str, Any]]) -> str:
-    rows = [[label, *table[0]], *([str(k), *(f"{v:,}" if isinstance(v, int) else f"{v:.4g}" for v in row.values())] for k, row in enumerate(table, 1))]
-    return "\n".join("".join(cell.rjust(max(len(head) + 2, 11)) for cell, head in zip(row, rows[0], strict=False)) for row in rows)
+    rows = [
+        [label, *table[0]],
+        *(
+            [str(k), *(f"{v:,}" if isinstance(v, int) else f"{v:.4g}" for v in row.values())]
+            for k, row in enumerate(table, 1)
+        ),
+    ]
+    return "\n".join(
+        "".join(cell.rjust(max(len(head) + 2, 11)) for cell, head in zip(row, rows[0], strict=False)) for row in rows
+    )
 
 
 def _mesh_so_far(path: Any) -> Mesh:

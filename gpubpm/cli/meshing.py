@@ -16,7 +16,17 @@ from .progress import progress
 
 Result = tuple[dict[str, Any], str]
 _SHAPE_FLAGS = ("repair", "tolerance", "crs", "regions", "far_field", "keep_boundary")
-_MESH_FLAGS = ("nodes", "grade", "seed", "start", "finish", "max_iterations", "checkpoint", "checkpoint_every", "keep_iterations")
+_MESH_FLAGS = (
+    "nodes",
+    "grade",
+    "seed",
+    "start",
+    "finish",
+    "max_iterations",
+    "checkpoint",
+    "checkpoint_every",
+    "keep_iterations",
+)
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
@@ -46,7 +56,9 @@ def mesh(arguments: Namespace) -> Result:
     if arguments.size is not None:
         from_file = arguments.size.lower().endswith((".sol", ".tif", ".tiff"))
         on_input = arguments.input.lower().endswith(".mesh") and not Path(arguments.size).with_suffix(".mesh").exists()
-        settings["size"] = read_size(arguments.size, arguments.input if on_input else None) if from_file else arguments.size
+        settings["size"] = (
+            read_size(arguments.size, arguments.input if on_input else None) if from_file else arguments.size
+        )
     elif job and not overridden:
         settings["size"] = job.size()
     with progress() as announce:
@@ -80,13 +92,23 @@ def _deliver(made: Mesh, paths: list[Any], order: int, arguments: Namespace, ann
             add_mesh(outputs, made, path, order, "msh22" if old_gmsh else None, not arguments.ascii)
     result, text = summary(made)
     written = [str(path) for path in paths]
-    return result | {"written": written}, f"{text}\n{'wrote':<11} {', '.join(written) or 'nothing: name a file with -o'}"
+    return result | {
+        "written": written
+    }, f"{text}\n{'wrote':<11} {', '.join(written) or 'nothing: name a file with -o'}"
 
 
 def summary(made: Mesh) -> Result:
     quality, report = made.quality(), made.report
-    result = {**quality, "tags": {name: len(edges) for name, edges in made.tags.items()}, "regions": list(made._region_names), **report}
-    rows = {"tags": shortened(made.tags), "regions": shortened(made._region_names) if len(made._region_names) > 1 else ""}
+    result = {
+        **quality,
+        "tags": {name: len(edges) for name, edges in made.tags.items()},
+        "regions": list(made._region_names),
+        **report,
+    }
+    rows = {
+        "tags": shortened(made.tags),
+        "regions": shortened(made._region_names) if len(made._region_names) > 1 else "",
+    }
     if "seconds" in report:
         stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in report["seconds"].items())
         rows["iterations"] = f"{len(report['history'])}" + ("" if report["converged"] else ", stopped at the cap")

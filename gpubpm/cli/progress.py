@@ -6,7 +6,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 DELAY = 1.5  # seconds
-_DONE_BEFORE = {"sizing": 0, "seeding": 10, "packing": 30, "triangulating": 55, "finishing": 70, "assembling": 90, "writing": 95}
+_DONE_BEFORE = {
+    "sizing": 0,
+    "seeding": 10,
+    "packing": 30,
+    "triangulating": 55,
+    "finishing": 70,
+    "assembling": 90,
+    "writing": 95,
+}
 
 
 @contextmanager
@@ -16,7 +24,9 @@ def progress() -> Iterator[Callable[[str], None]]:
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = TextColumn("{task.description}"), BarColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False, disable=not sys.stderr.isatty())
+    bar = Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, disable=not sys.stderr.isatty()
+    )
     task = bar.add_task("starting", total=100)
     timer = threading.Timer(DELAY, (lambda: None) if bar.disable else bar.start)
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .. import adapt as adaptation, fem, run
+from .. import adapt as adaptation
+from .. import fem, run
 from ..errors import InputError
 from ..io import read_mesh
 from ..io.files import Outputs, check_target
@@ -27,9 +28,17 @@ class _Task:
         self.problem, self.meshing = dict(job.problem), job.mesh | given(arguments, ("backend", "device"))
         self.exact, listed = self.problem.pop("exact", None), self.problem.pop("output", None)
         self.paths = arguments.output or listed or [f"{job.path.stem}-solution{suffix}" for suffix in (".vtu", ".png")]
-        self.mesh_paths, self.order, self.source = self.meshing.pop("output", []), self.meshing.pop("order", 1), self.meshing.pop("file", None)
+        self.mesh_paths, self.order, self.source = (
+            self.meshing.pop("output", []),
+            self.meshing.pop("order", 1),
+            self.meshing.pop("file", None),
+        )
         check_outputs(self.mesh_paths, self.order, (job.geometry.get("file"), self.source))
-        check_outputs(self.paths, 1, [job.geometry.get("file"), None if str(self.source).endswith((".h5", ".vtkhdf")) else self.source])
+        check_outputs(
+            self.paths,
+            1,
+            [job.geometry.get("file"), None if str(self.source).endswith((".h5", ".vtkhdf")) else self.source],
+        )
         for path in self.paths:
             check_holds_solution(path)
 
@@ -39,8 +48,18 @@ class _Task:
         for path in self.paths:
             add_solution(outputs, solution, path, "u")
         values, errors = solution.values, {} if self.exact is None else solution.errors(self.exact)
-        result: dict[str, Any] = {"nodes": len(solution.mesh.points), "unknowns": len(values), "degree": solution.degree, **solution.report}
-        result |= {"min": values.min(), "max": values.max(), "estimate": float(np.linalg.norm(solution.estimate())), "errors": errors}
+        result: dict[str, Any] = {
+            "nodes": len(solution.mesh.points),
+            "unknowns": len(values),
+            "degree": solution.degree,
+            **solution.report,
+        }
+        result |= {
+            "min": values.min(),
+            "max": values.max(),
+            "estimate": float(np.linalg.norm(solution.estimate())),
+            "errors": errors,
+        }
         result["written"] = [str(path) for path in (*self.mesh_paths, *self.paths)]
         rows = {
             "problem": "P{degree}, {nodes:,} nodes, {unknowns:,} unknowns".format(**result),
@@ -73,7 +92,9 @@ def adapt(arguments: Namespace) -> Result:
     task = _Task(arguments)
     job, settings = task.job, dict(task.job.adapt)
     if "tolerance" in task.problem:
-        raise InputError(f"{job.path}: when adapting, tolerance belongs under [adapt], where it bounds the error estimate")
+        raise InputError(
+            f"{job.path}: when adapting, tolerance belongs under [adapt], where it bounds the error estimate"
+        )
     picture = settings.pop("plot", f"{job.path.stem}-convergence.png")
     check_outputs([picture], 1, ())
     settings |= {key: task.meshing[key] for key in ("backend", "seed") if key in task.meshing}
@@ -81,8 +102,16 @@ def adapt(arguments: Namespace) -> Result:
         domain, size = job.domain(), job.size()
         if not arguments.resume and (size is not None or task.meshing.keys() & {"nodes", "metric"}):
             settings["start"] = run.generate(domain, **task.meshing | {"size": size})
-        done = adaptation.solve(domain, exact=task.exact, resume=arguments.resume, progress=announce, **settings, **task.problem)
+        done = adaptation.solve(
+            domain, exact=task.exact, resume=arguments.resume, progress=announce, **settings, **task.problem
+        )
         save(done.plot(), check_target(picture), outputs)
         result, text = task.deliver(done.solution, outputs)
-    shown = [{name: row[name] for name in ("nodes", "unknowns", "estimate", "h1_semi") if name in row} for row in done.history]
-    return result | {"rounds": done.history, "written": [*result["written"], str(picture)]}, f"{formatted_table('round', shown)}\n{text}, {picture}"
+    shown: list[dict[str, float]] = [
+        {name: row[name] for name in ("nodes", "unknowns", "estimate", "h1_semi") if name in row}
+        for row in done.history
+    ]
+    return result | {
+        "rounds": done.history,
+        "written": [*result["written"], str(picture)],
+    }, f"{formatted_table('round', shown)}\n{text}, {picture}"

@@ -20,7 +20,12 @@ class System:
 
     def __init__(self, space: Space) -> None:
         count = len(space.points)
-        self.space, self.load, self.anchor, self.turnover = space, np.zeros(count), np.zeros(count, bool), np.zeros(count)
+        self.space, self.load, self.anchor, self.turnover = (
+            space,
+            np.zeros(count),
+            np.zeros(count, bool),
+            np.zeros(count),
+        )
         self._matrix, self._batch = sparse.csr_array((count, count)), list[tuple[Array, Array]]()
 
     def _add_matrices(self, dofs: Array, local: Array) -> None:
@@ -33,14 +38,19 @@ class System:
             rows = np.concatenate([np.repeat(dofs, dofs.shape[1], axis=1).ravel() for dofs, _ in self._batch])
             columns = np.concatenate([np.tile(dofs, dofs.shape[1]).ravel() for dofs, _ in self._batch])
             entries = np.concatenate([local.ravel() for _, local in self._batch])
-            self._matrix, self._batch = self._matrix + sparse.csr_array((entries, (rows, columns)), self._matrix.shape), []
+            self._matrix, self._batch = (
+                self._matrix + sparse.csr_array((entries, (rows, columns)), self._matrix.shape),
+                [],
+            )
         return self._matrix
 
     def _add_load(self, dofs: Array, weighted: Array, basis: Array) -> None:
         np.add.at(self.load, dofs.ravel(), (weighted @ basis).ravel())
         np.add.at(self.turnover, dofs[:, 0], np.abs(weighted).sum(axis=1))
 
-    def add_cells(self, diffusion: Coefficient, reaction: Coefficient, source: Coefficient, order: int, load_order: int) -> None:
+    def add_cells(
+        self, diffusion: Coefficient, reaction: Coefficient, source: Coefficient, order: int, load_order: int
+    ) -> None:
         simple = diffusion.constant is not None and reaction.constant == 0 and not self.space.curved
         for block in self.space.blocks(2 * self.space.degree - 2 if simple else order):
             local = _stiffness(block, diffusion(block))
@@ -58,7 +68,10 @@ class System:
         t, weights = line_rule(order)
         basis, slope = np.c_[1 - t, t], np.c_[-1 + 0 * t, 1 + 0 * t]
         if self.space.degree == 2:
-            basis, slope = np.c_[(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)], np.c_[4 * t - 3, 4 * t - 1, 4 - 8 * t]
+            basis, slope = (
+                np.c_[(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)],
+                np.c_[4 * t - 3, 4 * t - 1, 4 - 8 * t],
+            )
         nodes = self.space.points[dofs]
         points, weights = basis @ nodes, weights * norm(slope @ (nodes - nodes[:, :1]))
         self._add_load(dofs, finite_values_at(flux, points, "the boundary flux") * weights, basis)

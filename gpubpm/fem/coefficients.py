@@ -25,7 +25,10 @@ class Coefficient:
             raise InputError(f"{what} is given for {listing(given)}, but the regions are {listing(mesh._region_names)}")
         values = [given[name] for name in mesh._region_names] if self.by_region else [given]
         inside = mesh.points[mesh.cells[0]].mean(axis=0)
-        kinds = [may_be_tensor and (isinstance(v, list | tuple | np.ndarray) or (callable(v) and gives_tensors(v, inside))) for v in values]
+        kinds = [
+            may_be_tensor and (isinstance(v, list | tuple | np.ndarray) or (callable(v) and gives_tensors(v, inside)))
+            for v in values
+        ]
         self.tensor = any(kinds)
         self.parts = [self._part(value, is_tensor) for value, is_tensor in zip(values, kinds, strict=True)]
 
@@ -35,7 +38,9 @@ class Coefficient:
             return lambda points: require_definite(at(points), points, self.what)
         function = as_function(value, self.what)
         if self.tensor:
-            return lambda points: require_definite(finite_values_at(function, points, self.what)[:, None] * tensors.IDENTITY, points, self.what)
+            return lambda points: require_definite(
+                finite_values_at(function, points, self.what)[:, None] * tensors.IDENTITY, points, self.what
+            )
         return lambda points: finite_values_at(function, points, self.what)
 
     def __call__(self, block: Block) -> Array:

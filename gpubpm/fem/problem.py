@@ -60,7 +60,11 @@ def solve(
     load_order = order if quadrature is None else whole(quadrature, "the quadrature order", 1, 30)
     if (flat := signed_areas(mesh.points, mesh.cells) <= 0).any():
         raise InputError(f"the triangle at {place(mesh.points[mesh.cells[flat.argmax(), 0]])} has no area")
-    given = {"dirichlet": 0.0 if dirichlet is None and neumann is None and robin is None else dirichlet, "neumann": neumann, "robin": robin}
+    given = {
+        "dirichlet": 0.0 if dirichlet is None and neumann is None and robin is None else dirichlet,
+        "neumann": neumann,
+        "robin": robin,
+    }
     conditions = list(_conditions(mesh, given))
     space = Space.on(mesh, degree, curved)
     chosen = choose_backend(backend, len(space.points), None, device)
@@ -71,7 +75,10 @@ def solve(
     for kind, lines, value in conditions:
         dofs = lines if degree == 1 else np.c_[lines, len(mesh.points) + mesh._edges.index(lines)]
         if kind == "dirichlet":
-            values[dofs], free[dofs] = finite_values_at(as_function(value, kind), space.points[dofs], "the Dirichlet value"), False
+            values[dofs], free[dofs] = (
+                finite_values_at(as_function(value, kind), space.points[dofs], "the Dirichlet value"),
+                False,
+            )
         elif kind == "neumann":
             system.add_edges(dofs, as_function(value, kind), None, order)
         elif isinstance(value, list | tuple) and len(value) == 2:
@@ -91,16 +98,25 @@ def solve(
         with chosen.active():
             values[free], iterations, residual = conjugate_gradients(chosen, levels, load, tolerance, most)
     floating.centre(values)
-    return Solution(mesh, space, values, {"backend": chosen.name, "iterations": iterations, "residual": residual}, a.by_region)
+    return Solution(
+        mesh, space, values, {"backend": chosen.name, "iterations": iterations, "residual": residual}, a.by_region
+    )
 
 
 def _conditions(mesh: Mesh, given: dict[str, Any]) -> Iterator[tuple[str, Array, Any]]:
-    tagged = [(kind, tag, value) for kind, values in given.items() if isinstance(values, Mapping) for tag, value in values.items()]
+    tagged = [
+        (kind, tag, value)
+        for kind, values in given.items()
+        if isinstance(values, Mapping)
+        for tag, value in values.items()
+    ]
     for index, (kind, tag, value) in enumerate(tagged):
         lines = mesh._tagged(tag)
         for other_kind, other, _ in tagged[:index] if kind != "dirichlet" else ():
             if np.isin(edge_keys(lines), edge_keys(mesh.tags[other])).any():
-                raise InputError(f"the tags {other!r} ({other_kind}) and {tag!r} ({kind}) share edges, which can have one condition only")
+                raise InputError(
+                    f"the tags {other!r} ({other_kind}) and {tag!r} ({kind}) share edges, which can have one condition only"
+                )
         yield kind, lines, value
     untagged = [kind for kind, value in given.items() if value is not None and not isinstance(value, Mapping)]
     if len(untagged) > 1:
@@ -113,7 +129,9 @@ def _conditions(mesh: Mesh, given: dict[str, Any]) -> Iterator[tuple[str, Array,
 def _from_linear(mesh: Mesh) -> Any:
     """P1 functions as P2 ones."""
     ends = mesh._edges.nodes
-    middles = sparse.csr_array((np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)), (len(ends), len(mesh.points)))
+    middles = sparse.csr_array(
+        (np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)), (len(ends), len(mesh.points))
+    )
     return sparse.vstack([sparse.eye_array(len(mesh.points)), middles], format="csr")
 
 

@@ -9,7 +9,10 @@ from ..arrays import Array
 # Symmetric rules (Dunavant, 1985), by the degree that each integrates exactly: (weight, two barycentric coordinates).
 _ORBITS = {
     2: [(1 / 3, 1 / 6, 1 / 6)],
-    4: [(0.223381589678011, 0.445948490915965, 0.445948490915965), (0.109951743655322, 0.091576213509771, 0.091576213509771)],
+    4: [
+        (0.223381589678011, 0.445948490915965, 0.445948490915965),
+        (0.109951743655322, 0.091576213509771, 0.091576213509771),
+    ],
     6: [
         (0.116786275726379, 0.249286745170910, 0.249286745170910),
         (0.050844906370207, 0.063089014491502, 0.063089014491502),
@@ -29,7 +32,9 @@ def triangle_rule(order: int) -> tuple[Array, Array]:
         return np.full((1, 3), 1 / 3), np.ones(1)
     if order <= 6:
         orbits = _ORBITS[order + order % 2]
-        rows = np.array([(w, *point) for w, a, b in orbits for point in sorted(set(itertools.permutations((a, b, 1 - a - b))))])
+        rows = np.array(
+            [(w, *point) for w, a, b in orbits for point in sorted(set(itertools.permutations((a, b, 1 - a - b))))]
+        )
         return rows[:, 1:], rows[:, 0] / rows[:, 0].sum()
     nodes, weights = line_rule(order + 1)  # a square, collapsed
     s, t = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()

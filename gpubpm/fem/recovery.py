@@ -23,27 +23,41 @@ def recover(space: Space, values: Array, method: str) -> Array:
     one_of(method, "the recovery method", METHODS)
     if method == "ppr":  # polynomial preservation: fit the values one degree higher, and differentiate
         return _fitted(space, space.points, values, space.dofs, space.degree + 1, differentiate=True)
-    at, weights = (NODES[: 3 * space.degree], np.ones(3 * space.degree)) if method == "average" else triangle_rule(space.degree)
+    at, weights = (
+        (NODES[: 3 * space.degree], np.ones(3 * space.degree)) if method == "average" else triangle_rule(space.degree)
+    )
     blocks = list(space.blocks_at(at, weights))
-    gradients = np.concatenate([np.stack([np.broadcast_to(b.gradients(v), b.points.shape) for v in values.T], axis=2) for b in blocks])
+    gradients = np.concatenate(
+        [np.stack([np.broadcast_to(b.gradients(v), b.points.shape) for v in values.T], axis=2) for b in blocks]
+    )
     if method == "zz":  # Zienkiewicz and Zhu: fit the gradient at its most accurate points
         points = np.concatenate([block.points for block in blocks]).reshape(-1, 2)
         samples = np.arange(len(points)).reshape(len(space.dofs), -1)
-        return _fitted(space, points, gradients.reshape(len(points), -1), samples, space.degree, differentiate=False).reshape(-1, values.shape[1], 2)
-    areas, total = np.concatenate([block.weights for block in blocks]), np.zeros((len(space.points), values.shape[1], 2))
+        return _fitted(
+            space, points, gradients.reshape(len(points), -1), samples, space.degree, differentiate=False
+        ).reshape(-1, values.shape[1], 2)
+    areas, total = (
+        np.concatenate([block.weights for block in blocks]),
+        np.zeros((len(space.points), values.shape[1], 2)),
+    )
     np.add.at(total, space.dofs, areas[..., None, None] * gradients)
     return total / np.maximum(np.bincount(space.dofs.ravel(), areas.ravel(), len(total)), 1e-300)[:, None, None]
 
 
 def _incidence(items: Array, count: int) -> Any:
-    return sparse.csr_array((np.ones(items.size, bool), items.ravel(), np.arange(0, items.size + 1, items.shape[1])), (len(items), count))
+    return sparse.csr_array(
+        (np.ones(items.size, bool), items.ravel(), np.arange(0, items.size + 1, items.shape[1])), (len(items), count)
+    )
 
 
 def _powers(local: Array, degree: int, axis: int | None = None) -> Array:
     """The monomials, or their derivatives along an axis."""
     x, y = ([np.ones(local.shape[:-1]), v, v * v, v * v * v] for v in np.moveaxis(local, -1, 0))
     pairs = [(total - j, j) for total in range(degree + 1) for j in range(total + 1)]
-    return np.stack([x[i] * y[j] if axis is None else i * x[i - 1] * y[j] if axis == 0 else j * x[i] * y[j - 1] for i, j in pairs], axis=-1)
+    return np.stack(
+        [x[i] * y[j] if axis is None else i * x[i - 1] * y[j] if axis == 0 else j * x[i] * y[j - 1] for i, j in pairs],
+        axis=-1,
+    )
 
 
 def _fitted(space: Space, points: Array, values: Array, samples: Array, degree: int, differentiate: bool) -> Array:
@@ -75,7 +89,10 @@ def _fitted(space: Space, points: Array, values: Array, samples: Array, degree: 
         vertex, dof = np.r_[vertex, edges.nodes.ravel()], np.r_[dof, np.repeat(middles, 2)]
     local = (frames[vertex] @ (space.points[dof] - space.points[vertex])[..., None])[..., 0]
     if differentiate:
-        found = np.stack([np.einsum("nk,nkc->nc", _powers(local, degree, axis), fits[vertex]) for axis in (0, 1)], axis=-1) @ frames[vertex]
+        found = (
+            np.stack([np.einsum("nk,nkc->nc", _powers(local, degree, axis), fits[vertex]) for axis in (0, 1)], axis=-1)
+            @ frames[vertex]
+        )
     else:
         found = np.einsum("nk,nkc->nc", _powers(local, degree), fits[vertex])
     total = np.zeros((len(space.points), *found.shape[1:]))
@@ -87,7 +104,9 @@ def _fitted(space: Space, points: Array, values: Array, samples: Array, degree: 
 def _fit(offsets: Array, values: Array, degree: int) -> tuple[Array, Array, Array]:
     """Least squares in a frame that makes each patch round, so that stretched cells do no harm."""
     spread = tensors.from_matrices(offsets.swapaxes(1, 2) @ offsets) / offsets.shape[1]
-    frames = tensors.as_matrices(tensors.power(spread + 1e-14 * (spread[:, :1] + spread[:, 2:]) * tensors.IDENTITY, -0.5))
+    frames = tensors.as_matrices(
+        tensors.power(spread + 1e-14 * (spread[:, :1] + spread[:, 2:]) * tensors.IDENTITY, -0.5)
+    )
     design = _powers(offsets @ frames, degree)
     normal, mean = design.swapaxes(1, 2) @ design, values.mean(axis=1, keepdims=True)
     spectrum = np.linalg.eigvalsh(normal)

@@ -45,7 +45,9 @@ class Solution:
         dofs = self._space.dofs[cell]
         for _ in range(6 if self._space.curved else 0):  # invert the cell's map
             nodes = self.points[dofs] - points[:, None]
-            step = np.linalg.solve(nodes.swapaxes(1, 2) @ slopes(2, at), -np.einsum("nk,nkd->nd", shapes(2, at), nodes)[..., None])[..., 0]
+            step = np.linalg.solve(
+                nodes.swapaxes(1, 2) @ slopes(2, at), -np.einsum("nk,nkd->nd", shapes(2, at), nodes)[..., None]
+            )[..., 0]
             at = at + np.c_[-step.sum(axis=1), step]
         return (self.values[dofs] * shapes(self.degree, at)).sum(axis=1).reshape(x.shape)
 
@@ -58,15 +60,29 @@ class Solution:
         for block in space.blocks(order):
             nodes = space.points[block.dofs[:, : mapping.shape[1]]]
             tangents = STEP * np.einsum("bkd,qka->abqd", nodes - nodes[:, :1], mapping)
-            ahead, behind = (finite_values_at(u, block.points + sign * tangents, "the exact solution") for sign in (1, -1))
+            ahead, behind = (
+                finite_values_at(u, block.points + sign * tangents, "the exact solution") for sign in (1, -1)
+            )
             gradient = block.to_world(np.moveaxis(ahead - behind, 0, 2) / (2 * STEP))
             gaps = [block.gradients(self.values) - gradient]
             gaps += [] if recovered is None else [block.basis @ recovered[block.dofs] - gradient]
-            terms = [(block.values(self.values) - finite_values_at(u, block.points, "the exact solution")) ** 2, *(dot(g, g) for g in gaps)]
+            terms = [
+                (block.values(self.values) - finite_values_at(u, block.points, "the exact solution")) ** 2,
+                *(dot(g, g) for g in gaps),
+            ]
             squares[: len(terms)] += [np.sum(block.weights * term) for term in terms]
         nodal = (self.values - finite_values_at(u, self.points, "the exact solution"))[: len(self.mesh.points)]
-        found = {"l2": squares[0], "h1": squares[0] + squares[1], "h1_semi": squares[1], "nodal_max": (nodal**2).max(), "nodal_rms": (nodal**2).mean()}
-        return {name: float(np.sqrt(value)) for name, value in (found | ({"recovered": squares[2]} if recovery else {})).items()}
+        found = {
+            "l2": squares[0],
+            "h1": squares[0] + squares[1],
+            "h1_semi": squares[1],
+            "nodal_max": (nodal**2).max(),
+            "nodal_rms": (nodal**2).mean(),
+        }
+        return {
+            name: float(np.sqrt(value))
+            for name, value in (found | ({"recovered": squares[2]} if recovery else {})).items()
+        }
 
     def supercloseness(self, exact: Any, interpolant: str = "lagrange") -> float:
         """The H1 norm of this minus an interpolant of the exact solution: "lagrange", or for P2 "edge_mean"."""
@@ -84,7 +100,12 @@ class Solution:
     def _edge_mean_values(self, u: Function, nodal: Array) -> Array:
         (t, weights), ends = line_rule(9), self.mesh._edges.nodes
         nodes = np.concatenate([self.points[ends], self.points[len(self.mesh.points) :, None]], axis=1)
-        mean = finite_values_at(u, np.c_[(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)] @ nodes, "the exact solution") @ weights
+        mean = (
+            finite_values_at(
+                u, np.c_[(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)] @ nodes, "the exact solution"
+            )
+            @ weights
+        )
         return (6 * mean - nodal[ends].sum(axis=1)) / 4  # Simpson's rule is exact for the interpolant
 
     def recovered_gradient(self, method: str = "ppr") -> Array:

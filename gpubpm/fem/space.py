@@ -82,4 +82,12 @@ class Space:
             determinant = xu * yv - xv * yu
             inverse = (np.stack([yv, -xv, -yu, xu], axis=-1) / determinant[..., None]).reshape(*determinant.shape, 2, 2)
             points = np.moveaxis(offsets @ shapes(mapping, at).T + nodes[:, 0].T[..., None], 0, 2)
-            yield Block(cells, self.dofs[cells], points, determinant * weights / 2, inverse, shapes(self.degree, at), slopes(self.degree, at))
+            yield Block(
+                cells,
+                self.dofs[cells],
+                points,
+                determinant * weights / 2,
+                inverse,
+                shapes(self.degree, at),
+                slopes(self.degree, at),
+            )

@@ -21,7 +21,12 @@ def edge_statistics(mesh: Mesh, size: float) -> dict[str, float]:
     error = np.abs(lengths - positive(size, "the size"))
     bad = error > BAD_EDGE * size
     beside = mesh._edges.sides[bad]
-    found = {"edge_mean": lengths.mean(), "edge_variance": lengths.var(), "edge_error_mean": error.mean(), "edge_error_max": error.max()}
+    found = {
+        "edge_mean": lengths.mean(),
+        "edge_variance": lengths.var(),
+        "edge_error_mean": error.mean(),
+        "edge_error_max": error.max(),
+    }
     found |= {"good_edge_error": error[~bad].sum() / max((~bad).sum(), 1), "bad_edge_share": bad.mean()}
     found["bad_edge_area"] = signed_areas(mesh.points, mesh.cells[beside[beside >= 0] // 3]).sum()
     return {name: float(value) for name, value in found.items()}
@@ -54,7 +59,10 @@ class Study:
     def __str__(self) -> str:
         names = ["l2", "h1", "supercloseness", "recovered", "estimate", "edge_error_mean"]
         table = [["h", "unknowns", "q_mean", *names]]
-        table += [[f"{row['h']:g}", f"{row['unknowns']:,}", f"{row['q_mean']:.4f}", *(f"{row[name]:.3e}" for name in names)] for row in self.rows]
+        table += [
+            [f"{row['h']:g}", f"{row['unknowns']:,}", f"{row['q_mean']:.4f}", *(f"{row[name]:.3e}" for name in names)]
+            for row in self.rows
+        ]
         table += [["order", "", "", *(f"{self.order(name):.2f}" for name in names)]]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in table]
@@ -63,10 +71,17 @@ class Study:
     def plot(self, path: Any = None) -> Any:
         from ..plot import plot_rates
 
-        return plot_rates("h", self.column("h"), {name: self.column(name) for name in ("l2", "h1", "supercloseness", "recovered")}, path)
+        return plot_rates(
+            "h",
+            self.column("h"),
+            {name: self.column(name) for name in ("l2", "h1", "supercloseness", "recovered")},
+            path,
+        )
 
 
-def convergence_study(domain: Any, exact: Any, sizes: Sequence[float], *, meshing: dict[str, Any] | None = None, **problem: Any) -> Study:
+def convergence_study(
+    domain: Any, exact: Any, sizes: Sequence[float], *, meshing: dict[str, Any] | None = None, **problem: Any
+) -> Study:
     """Mesh at each size, solve, and measure against the exact solution, which is also the default Dirichlet value.
 
     `problem` holds the arguments of `solve`, and `meshing` those of `generate`.
@@ -79,9 +94,16 @@ def convergence_study(domain: Any, exact: Any, sizes: Sequence[float], *, meshin
     for size in sizes:
         mesh = generate(domain, positive(size, "a size"), **(meshing or {}))
         solution, quality = solve(mesh, **{"dirichlet": exact, **problem}), mesh.quality()
-        row = {"h": size, "unknowns": len(solution.values), **{name: quality[name] for name in ("q_mean", "G_e", "G_v")}}
+        row = {
+            "h": size,
+            "unknowns": len(solution.values),
+            **{name: quality[name] for name in ("q_mean", "G_e", "G_v")},
+        }
         row |= solution.errors(exact, "ppr") | edge_statistics(mesh, size)
-        row |= {"supercloseness": solution.supercloseness(exact), "estimate": float(np.linalg.norm(solution.estimate()))}
+        row |= {
+            "supercloseness": solution.supercloseness(exact),
+            "estimate": float(np.linalg.norm(solution.estimate())),
+        }
         if solution.degree == 2:
             row["supercloseness_edge_mean"] = solution.supercloseness(exact, "edge_mean")
         rows.append(row)

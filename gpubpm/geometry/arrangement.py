@@ -87,22 +87,30 @@ class Arrangement:
             self._cut(cuts.piece, cuts.u)
         outline = self.chains.flatten(FACE_TURN)
         self.polygons, beside = outline.faces()
-        self.beside = beside[np.searchsorted(outline.owner, np.arange(len(self.chains)))]  # (p, 2): faces left and right
+        self.beside = beside[
+            np.searchsorted(outline.owner, np.arange(len(self.chains)))
+        ]  # (p, 2): faces left and right
 
-    def _connect(self, pieces: Array, straight: Array, labels: Array, points: Array, first: Array | None = None) -> None:
+    def _connect(
+        self, pieces: Array, straight: Array, labels: Array, points: Array, first: Array | None = None
+    ) -> None:
         """Merge the ends, and drop the pieces that vanish or repeat. Points in `first` keep their coordinates."""
         first = np.zeros((0, 2)) if first is None else first
         vertices, which = merge_points(np.r_[first, pieces[:, ::3, :2].reshape(-1, 2), points], 2 * self.tolerance)
         ends, self.fixed = which[len(first) :][: 2 * len(pieces)].reshape(-1, 2), which[len(which) - len(points) :]
         pieces[:, ::3, :2] = vertices[ends]
         pieces[straight] = curves.lines(*vertices[ends[straight].T])
-        alive = (ends[:, 0] != ends[:, 1]) | (~straight & (np.ptp(pieces[..., :2], axis=1).max(axis=1) > 1e3 * self.tolerance))
+        alive = (ends[:, 0] != ends[:, 1]) | (
+            ~straight & (np.ptp(pieces[..., :2], axis=1).max(axis=1) > 1e3 * self.tolerance)
+        )
         order = np.flatnonzero(alive)[np.argsort(edge_keys(ends[alive]), kind="stable")]
         keys = edge_keys(ends[order])
         group_start = np.searchsorted(keys, keys)
         for k in np.flatnonzero(group_start < np.arange(len(order))):
             for earlier in order[group_start[k] : k]:
-                if alive[earlier] and (straight[[earlier, order[k]]].all() or self._same_curve(pieces[earlier], pieces[order[k]])):
+                if alive[earlier] and (
+                    straight[[earlier, order[k]]].all() or self._same_curve(pieces[earlier], pieces[order[k]])
+                ):
                     labels[earlier] |= labels[order[k]]
                     alive[order[k]] = False
                     break
@@ -113,7 +121,10 @@ class Arrangement:
 
     def _same_curve(self, a: Array, b: Array) -> bool:
         u = np.array([0.3, 0.5, 0.7])
-        return bool(curves.project(np.stack([b] * 3), u, curves.evaluate(np.stack([a] * 3), u)[0])[1].max() < 100 * self.tolerance)
+        return bool(
+            curves.project(np.stack([b] * 3), u, curves.evaluate(np.stack([a] * 3), u)[0])[1].max()
+            < 100 * self.tolerance
+        )
 
     def _cut(self, piece: Array, u: Array) -> None:
         chains, every = self.chains, np.arange(len(self.chains))
@@ -123,7 +134,9 @@ class Arrangement:
         spans = np.flatnonzero(piece[:-1] == piece[1:])
         source = piece[spans]
         pieces = curves.portions(chains.pieces[source], u[spans], u[spans + 1])
-        self._connect(pieces, chains.straight[source], self.labels[source], chains.vertices[self.fixed], chains.vertices)
+        self._connect(
+            pieces, chains.straight[source], self.labels[source], chains.vertices[self.fixed], chains.vertices
+        )
 
     def inner_points(self) -> Array:
         """A point well inside each face."""
@@ -160,8 +173,12 @@ class Arrangement:
         source, backwards = entries // 2, entries % 2 == 1
         pieces = np.where(backwards[:, None, None], pieces[source, ::-1], pieces[source])
         first, last = entries[start[:-1]], entries[start[1:] - 1]
-        used, numbered = np.unique(np.r_[np.c_[ends.ravel()[first], ends.ravel()[last ^ 1]].ravel(), points], return_inverse=True)
-        chains = Chains(self.chains.vertices[used], pieces, start, numbered[: 2 * len(first)].reshape(-1, 2), straight[first // 2])
+        used, numbered = np.unique(
+            np.r_[np.c_[ends.ravel()[first], ends.ravel()[last ^ 1]].ravel(), points], return_inverse=True
+        )
+        chains = Chains(
+            self.chains.vertices[used], pieces, start, numbered[: 2 * len(first)].reshape(-1, 2), straight[first // 2]
+        )
         return chains, np.c_[sides.ravel()[first], sides.ravel()[first ^ 1]], labels[first // 2]
 
 

@@ -80,7 +80,9 @@ class Outline:
     def sags(self) -> Array:
         """How far the curve lies to the left of each segment's middle."""
         a, b = self.points[self.segments.T]
-        return np.where(self.chains.straight[self.owner], 0, cross(b - a, self.middles - a) / np.maximum(self.lengths, 1e-300))
+        return np.where(
+            self.chains.straight[self.owner], 0, cross(b - a, self.middles - a) / np.maximum(self.lengths, 1e-300)
+        )
 
     def split(self, segment: Array, fraction: Array | float = 0.5) -> "Outline":
         along = self.span[segment, 0] + fraction * (self.span[segment, 1] - self.span[segment, 0])
@@ -115,7 +117,9 @@ class Outline:
         """The polygons that the segments enclose, and (s, 2) the one left and right of each segment, or -1."""
         # The third coordinate carries each point's number through GEOS.
         numbered = np.c_[self.points, np.arange(len(self.points))]
-        polygons = shapely.orient_polygons(shapely.get_parts(shapely.polygonize(shapely.linestrings(numbered[self.segments]))))
+        polygons = shapely.orient_polygons(
+            shapely.get_parts(shapely.polygonize(shapely.linestrings(numbered[self.segments])))
+        )
         rings, polygon = shapely.get_rings(polygons, return_index=True)
         coordinates, ring = shapely.get_coordinates(rings, include_z=True, return_index=True)
         node, within = coordinates[:, 2].astype(int), ring[:-1] == ring[1:]

@@ -37,7 +37,10 @@ def find_cuts(pieces: Array, straight: Array, points: Array, tolerance: float) -
     ends = np.unique(np.r_[pieces[:, 0, :2], pieces[:, 3, :2], points].view(complex)).view(float).reshape(-1, 2)
     end, span = tree.query(shapely.points(ends))
     fraction, distance = nearest_on_segments(ends[end], a[span], b[span])
-    away = np.minimum(norm(ends[end] - pieces[piece[span], 0, :2]), norm(ends[end] - pieces[piece[span], 3, :2])) > tolerance
+    away = (
+        np.minimum(norm(ends[end] - pieces[piece[span], 0, :2]), norm(ends[end] - pieces[piece[span], 3, :2]))
+        > tolerance
+    )
     end, span, fraction = (values[away & (distance <= slack[span])] for values in (end, span, fraction))
     u, distance = curves.project(pieces[piece[span]], start[span] + fraction * (stop - start)[span], ends[end])
     touched, touched_u = piece[span][distance <= tolerance], u[distance <= tolerance]
@@ -53,13 +56,19 @@ def find_cuts(pieces: Array, straight: Array, points: Array, tolerance: float) -
     sine = np.abs(cross(along_first, along_second)) / np.maximum(norm(along_first) * norm(along_second), 1e-300)
     blur = 2 * tolerance / np.maximum(sine, GRAZING)
     corners = np.concatenate([first[:, ::3, :2], second[:, ::3, :2]], axis=1)
-    met = (gap <= tolerance) & (norm(corners - at[:, None]).min(axis=1) > blur) & ((piece[i] != piece[j]) | (np.abs(u - v) > 1e-3))
+    met = (
+        (gap <= tolerance)
+        & (norm(corners - at[:, None]).min(axis=1) > blur)
+        & ((piece[i] != piece[j]) | (np.abs(u - v) > 1e-3))
+    )
     for step in (-0.02, 0.02):  # pieces that run together are cut at each other's ends alone
         beside = np.clip(u + step, 0, 1)
         apart = curves.project(second, v, curves.evaluate(first, beside)[0])[1] > tolerance
         met &= apart | (sine > GRAZING)
     met[met] = _first_of_each(at[met], blur[met], piece[i][met] * len(pieces) + piece[j][met])
-    return Cuts(np.r_[touched, piece[i][met], piece[j][met]], np.r_[touched_u, u[met], v[met]], at[met & (sine > GRAZING)])
+    return Cuts(
+        np.r_[touched, piece[i][met], piece[j][met]], np.r_[touched_u, u[met], v[met]], at[met & (sine > GRAZING)]
+    )
 
 
 def _one_side(a: Array, b: Array, p: Array, q: Array) -> Array:

@@ -27,7 +27,9 @@ def beziers(control: Array, weights: Array | None = None) -> Array:
     lifted = np.dstack([(control - origin) * weights[..., None], weights])
     for order in range(control.shape[1], 4):
         share = (np.arange(1, order) / order)[:, None]
-        lifted = np.concatenate([lifted[:, :1], share * lifted[:, :-1] + (1 - share) * lifted[:, 1:], lifted[:, -1:]], axis=1)
+        lifted = np.concatenate(
+            [lifted[:, :1], share * lifted[:, :-1] + (1 - share) * lifted[:, 1:], lifted[:, -1:]], axis=1
+        )
     pieces = _projected(lifted, origin)
     pieces[:, 3, :2] = control[:, -1]
     return pieces
@@ -52,7 +54,9 @@ def spline_through(points: Array, closed: bool = False) -> Array:
     knots = np.r_[0, np.cumsum(steps)]
     slopes = CubicSpline(knots, points, bc_type="periodic" if closed else "not-a-knot")(knots, 1)
     reach = steps[:, None] / 3
-    return beziers(np.stack([points[:-1], points[:-1] + reach * slopes[:-1], points[1:] - reach * slopes[1:], points[1:]], axis=1))
+    return beziers(
+        np.stack([points[:-1], points[:-1] + reach * slopes[:-1], points[1:] - reach * slopes[1:], points[1:]], axis=1)
+    )
 
 
 def _lifted(pieces: Array) -> Array:
@@ -131,7 +135,11 @@ def divide(pieces: Array, straight: Array, angle: float) -> tuple[Array, Array, 
         span, k = ragged(parts)
         step = ((stop - start) / parts)[span]
         last = k + 1 == parts[span]
-        piece, start, stop = piece[span], start[span] + k * step, np.where(last, stop[span], start[span] + (k + 1) * step)
+        piece, start, stop = (
+            piece[span],
+            start[span] + k * step,
+            np.where(last, stop[span], start[span] + (k + 1) * step),
+        )
         open_spans = parts[span] > 1
     return piece, start, stop
 

@@ -1,5 +1,7 @@
 """The constrained Delaunay triangulation, with its faces labelled."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import Array, components, find, pair_keys, sides_of
@@ -22,7 +24,7 @@ def triangulate(points: Array, segments: Array, sides: Array) -> tuple[Array, Ar
 
     if not np.isfinite(points).all():  # the library would hang
         raise TangledError("a point is not finite")
-    mesh = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0)
+    mesh: Any = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0)
     try:
         mesh.insert_vertices(np.ascontiguousarray(points, np.float64))
         mesh.insert_edges(np.ascontiguousarray(segments, np.uint32))
@@ -55,5 +57,7 @@ def walls_of(cells: Array, segments: Array, node_count: int) -> Array:
     sides = sides_of(cells)
     candidates = np.flatnonzero(on_segment[sides[:, 0]] & on_segment[sides[:, 1]])
     walls = np.full(len(sides), -1, np.int32)
-    walls[candidates] = find(pair_keys(np.stack([segments, segments[:, ::-1]], axis=1)).ravel(), pair_keys(sides[candidates]))
+    walls[candidates] = find(
+        pair_keys(np.stack([segments, segments[:, ::-1]], axis=1)).ravel(), pair_keys(sides[candidates])
+    )
     return walls.reshape(-1, 3)

@@ -68,17 +68,27 @@ class Domain:
         return np.r_[region, OUTSIDE][containing(polygons, points)]
 
     @cached_property
-    def _solid(self) -> Any:
-        solid = shapely.multipolygons(self._faces[0])
-        shapely.prepare(solid)
-        return solid
+    def _solid(self) -> tuple[Any, Any]:
+        """The faces, and triangles over the places where they stray beyond a curved boundary."""
+        outline = self.chains.flatten(FACE_TURN)
+        sides = self.sides[outline.owner]
+        strays = np.where(outline.sags > 0, sides[:, 1], sides[:, 0]) == OUTSIDE
+        a, b = outline.points[outline.segments[strays & (outline.sags != 0)].T]
+        peaks = 3 * outline.middles[strays & (outline.sags != 0)] - (a + b)
+        shapes = (
+            shapely.MultiPolygon(list(self._faces[0])),
+            shapely.MultiPolygon(list(shapely.polygons(np.stack([a, b, peaks], axis=1)))),
+        )
+        shapely.prepare(shapes)
+        return shapes
 
     @property
     def _inner_point(self) -> Array:
         return shapely.get_coordinates(shapely.point_on_surface(self._faces[0][0]))[0]
 
     def _holds(self, points: Array) -> Array:
-        return shapely.intersects_xy(self._solid, points[..., 0], points[..., 1])
+        inside, astray = (shapely.intersects_xy(shape, points[..., 0], points[..., 1]) for shape in self._solid)
+        return inside & ~astray
 
     def _tagged(self, name: str) -> Array:
         if name not in self.tags:
@@ -95,15 +105,22 @@ class Domain:
         chosen = (self.sides == OUTSIDE).any(axis=1)
         if where is not None:
             chain = np.repeat(np.arange(len(self.chains)), 5)
-            along = self.chains.start[chain] + np.tile(np.linspace(0, 1, 5), len(self.chains)) * np.diff(self.chains.start)[chain]
+            along = (
+                self.chains.start[chain]
+                + np.tile(np.linspace(0, 1, 5), len(self.chains)) * np.diff(self.chains.start)[chain]
+            )
             points = self.chains.at(chain, along).reshape(-1, 5, 2)
             points[:, ::4] = self.chains.vertices[self.chains.ends]
             if isinstance(where, shapely.Geometry):
-                chosen = shapely.dwithin(where, shapely.points(points), 10 * tolerance_of(points.reshape(-1, 2))).all(axis=1)
+                chosen = shapely.dwithin(where, shapely.points(points), 10 * tolerance_of(points.reshape(-1, 2))).all(
+                    axis=1
+                )
             else:
                 chosen = (np.abs(values_at(as_function(where, "where"), points, "where")) > 0).all(axis=1)
         if not chosen.any():
-            raise InputError(f"the tag {name!r} matches no whole side; to tag part of one, first add its ends with `with_points`")
+            raise InputError(
+                f"the tag {name!r} matches no whole side; to tag part of one, first add its ends with `with_points`"
+            )
         chains = np.union1d(self.tags.get(checked_name(name), np.zeros(0, int)), np.flatnonzero(chosen))
         return self._with(tags={**self.tags, name: chains})
 
@@ -125,13 +142,19 @@ class Domain:
         points = as_points(points, "fixed points")
         domain = self._redrawn(self._sketch() + Sketch(points=points))
         for point in points if len(domain.fixed) < len(self.fixed) + len(points) else ():
-            if norm(domain.chains.vertices - point).min() > 4 * tolerance_of(self.chains.pieces[..., :2].reshape(-1, 2)):
+            if norm(domain.chains.vertices - point).min() > 4 * tolerance_of(
+                self.chains.pieces[..., :2].reshape(-1, 2)
+            ):
                 raise InputError(f"the fixed point {place(point)} is outside the domain")
         return domain
 
     def keep_boundary(self, *tags: str) -> "Domain":
         """Add no node to the straight sides with these tags, or, with none, to any on the boundary."""
-        chains = np.concatenate([self._tagged(tag) for tag in tags]) if tags else np.flatnonzero((self.sides == OUTSIDE).any(axis=1))
+        chains = (
+            np.concatenate([self._tagged(tag) for tag in tags])
+            if tags
+            else np.flatnonzero((self.sides == OUTSIDE).any(axis=1))
+        )
         return self._with(kept=np.union1d(self.kept, chains[self.chains.straight[chains]]))
 
     def periodic(self, source: str, copy: str) -> "Domain":
@@ -177,7 +200,10 @@ class Domain:
 
     def _labels(self) -> list[frozenset[str | Mark]]:
         labels: list[frozenset[str | Mark]] = [frozenset()] * len(self.chains)
-        marked: list[tuple[str | Mark, Array]] = [(Mark.KEPT, self.kept), (Mark.EMBEDDED, np.flatnonzero(np.diff(self.sides) == 0))]
+        marked: list[tuple[str | Mark, Array]] = [
+            (Mark.KEPT, self.kept),
+            (Mark.EMBEDDED, np.flatnonzero(np.diff(self.sides) == 0)),
+        ]
         for label, chains in [*self.tags.items(), *marked]:
             for chain in chains.tolist():
                 labels[chain] |= {label}

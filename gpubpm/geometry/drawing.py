@@ -59,14 +59,20 @@ def check_closed(plan: Arrangement, lenient: bool, among: Array | None = None) -
         return
     free = np.flatnonzero(np.bincount(chains.ends.ravel(), minlength=len(chains.vertices)) == 1)
     group = components(len(chains.vertices), *chains.ends[stray].T)
-    lengths = np.bincount(group[chains.ends[stray, 0]], norm(np.diff(chains.vertices[chains.ends[stray]], axis=1))[:, 0], len(group))
+    lengths = np.bincount(
+        group[chains.ends[stray, 0]], norm(np.diff(chains.vertices[chains.ends[stray]], axis=1))[:, 0], len(group)
+    )
     free = free[np.argsort(group[free], kind="stable")]
     gaps = norm(np.diff(chains.vertices[free], axis=0))
     open_loops = free[:-1][(np.diff(group[free]) == 0) & (gaps < 0.1 * lengths[group[free[:-1]]])]
     outside = np.intersect1d(free, chains.ends[stray[plan.beside[stray, 0] < 0]])
     faults = np.r_[open_loops, outside].astype(int)
     if len(faults) and not (lenient and len(plan.polygons)):
-        advice = "close it, or select other layers" if lenient else "close it, or let --repair close small gaps and drop stray lines"
+        advice = (
+            "close it, or select other layers"
+            if lenient
+            else "close it, or let --repair close small gaps and drop stray lines"
+        )
         raise InputError(f"the outline is open at {place(chains.vertices[faults[0]])}; {advice}")
     if len(outside):
         warn(f"skipped open lines outside the shape, such as the one that ends at {place(chains.vertices[outside[0]])}")

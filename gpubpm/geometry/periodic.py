@@ -27,7 +27,9 @@ def with_matching_vertices(domain: Domain) -> Domain:
     """Give each periodic side the vertices of its twin."""
     for source, copy in domain.periods:
         offset = translation(domain, source, copy)
-        first, second = (domain.chains.vertices[np.unique(domain.chains.ends[domain.tags[tag]])] for tag in (source, copy))
+        first, second = (
+            domain.chains.vertices[np.unique(domain.chains.ends[domain.tags[tag]])] for tag in (source, copy)
+        )
         domain = domain._redrawn(domain._sketch() + Sketch(points=np.r_[first + offset, second - offset]))
     twin_chains(domain)
     return domain
@@ -46,7 +48,9 @@ def twin_chains(domain: Domain) -> Array:
         gap = np.minimum(forwards, backwards)
         if len(sources) != len(copies) or gap.max() > 100 * tolerance_of(domain.chains.vertices):
             where = place(targets[twin[gap.argmax()], 2])
-            raise InputError(f"periodic sides must be translated copies, but {copy!r} differs from {source!r} near {where}")
+            raise InputError(
+                f"periodic sides must be translated copies, but {copy!r} differs from {source!r} near {where}"
+            )
         rows.append(np.c_[sources, copies[twin], backwards < forwards, np.full(len(twin), period)])
     twins = np.concatenate(rows)
     if len(np.unique(twins[:, :2])) < 2 * len(twins):

@@ -68,7 +68,11 @@ def polygon_from_rings(rings: Sequence[Any], repair: bool) -> list[Any]:
     parts = polygons_of(shapely.make_valid(polygon, method="structure", keep_collapsed=False))
     areas = [abs(cross(ring - ring[0], np.roll(ring, -1, axis=0) - ring[0]).sum()) / 2 for ring in rings]
     new = np.setdiff1d(shapely.get_coordinates(parts).view(complex), np.concatenate(rings).view(complex))
-    if parts and not repair and (len(new) or abs(shapely.area(parts).sum() - areas[0] + sum(areas[1:])) > 1e-12 * areas[0]):
+    if (
+        parts
+        and not repair
+        and (len(new) or abs(shapely.area(parts).sum() - areas[0] + sum(areas[1:])) > 1e-12 * areas[0])
+    ):
         reason, x, y = re.split(r"[\[ ](?=[-\d])", shapely.is_valid_reason(polygon).rstrip("]"))[:3]
         fault = "crosses itself" if "ntersection" in reason else f"is not valid ({reason.lower()})"
         raise crossing_error((new[0].real, new[0].imag) if len(new) else (float(x), float(y)), fault)
@@ -98,7 +102,9 @@ def polygons_of(geometry: Any) -> list[Any]:
 
 
 def checked_polygons(geometry: Any, repair: bool) -> list[Any]:
-    rings = ([shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)] for polygon in polygons_of(geometry))
+    rings = (
+        [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)] for polygon in polygons_of(geometry)
+    )
     return [part for polygon in rings for part in polygon_from_rings(polygon, repair)]
 
 
@@ -107,7 +113,8 @@ def from_regions(regions: Mapping[str, list[Any]], extra: Sketch | None = None, 
     polygons = np.array([polygon for parts in regions.values() for polygon in parts], object)
     if not len(polygons):
         raise InputError("the domain is empty: its outline encloses zero area")
-    points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    # In normal form, how a ring was listed does not change the mesh.
+    points, ring = shapely.get_coordinates(shapely.get_rings(shapely.normalize(polygons)), return_index=True)
     within = ring[:-1] == ring[1:]
     plan = Arrangement(Sketch().add(curves.lines(points[:-1][within], points[1:][within]), tags) + (extra or Sketch()))
     owner = np.repeat(np.arange(len(regions)), [len(parts) for parts in regions.values()])
@@ -129,7 +136,9 @@ def as_domain(shape: Any, repair: bool = False) -> Domain:
     if isinstance(shape, Domain):
         return shape
     if not isinstance(shape, shapely.Geometry):
-        raise InputError(f"a domain must be a gpubpm shape or a shapely geometry, not {type(shape).__name__}; read_domain reads files")
+        raise InputError(
+            f"a domain must be a gpubpm shape or a shapely geometry, not {type(shape).__name__}; read_domain reads files"
+        )
     if not polygons_of(shape):
         raise InputError(f"the {shape.geom_type} holds no polygon: it is empty, or an open outline")
     if shape.has_z:

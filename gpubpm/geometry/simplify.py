@@ -19,7 +19,9 @@ def simplify(domain: Domain, tolerance: float) -> Domain:
     if plain and uniform and not len(domain.kept) and not len(domain.fixed):
         # Opening and closing by a disk puts each new point within its radius of the old outline.
         radius = 0.25 * tolerance
-        shape = domain.to_shapely().buffer(radius, quad_segs=3).buffer(-2 * radius, quad_segs=3).buffer(radius, quad_segs=3)
+        shape = (
+            domain.to_shapely().buffer(radius, quad_segs=3).buffer(-2 * radius, quad_segs=3).buffer(radius, quad_segs=3)
+        )
         if polygons_of(shape):
             smoothed = from_regions({domain.regions[0]: polygons_of(shape)}, tags=domain.tags)
             return thinned(smoothed._with(region_sizes=domain.region_sizes), 0.7 * tolerance)
@@ -36,7 +38,9 @@ def _without_specks(domain: Domain, tolerance: float) -> Domain:
     for own, other in (plan.beside.T, plan.beside.T[::-1]):
         bordering = speck[own] & ~speck[other]
         region[own[bordering]] = region[other[bordering]]
-    plan.labels[speck[plan.beside].any(axis=1)] = [labels - {Mark.EMBEDDED} for labels in plan.labels[speck[plan.beside].any(axis=1)]]
+    plan.labels[speck[plan.beside].any(axis=1)] = [
+        labels - {Mark.EMBEDDED} for labels in plan.labels[speck[plan.beside].any(axis=1)]
+    ]
     return fill(plan, region[:-1], domain.regions)._with(region_sizes=domain.region_sizes, periods=domain.periods)
 
 
@@ -52,7 +56,9 @@ def thinned(domain: Domain, tolerance: float) -> Domain:
     lines = [shapely.LineString(chains.vertices[run]) for run, _ in runs]
     thinned = shapely.get_parts(shapely.simplify(shapely.MultiLineString([*lines, *still]), tolerance))
     fixed_pieces = np.repeat(~movable, np.diff(chains.start))
-    result = Sketch([chains.pieces[fixed_pieces]], [label for label, keep in zip(sketch.labels, fixed_pieces, strict=True) if keep])
+    result = Sketch(
+        [chains.pieces[fixed_pieces]], [label for label, keep in zip(sketch.labels, fixed_pieces, strict=True) if keep]
+    )
     result.points = domain.fixed
     for line, (_, chain) in zip(thinned, runs, strict=False):
         result.add(curves.polyline(shapely.get_coordinates(line)), labels[chain])

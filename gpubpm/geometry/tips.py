@@ -49,7 +49,9 @@ def blunt(domain: Domain, size_at: Callable[[Array], Array] | None) -> Blunted:
     owner = np.r_[np.full(len(chains.vertices), -1), outline.chain][near]
     foreign = (distance > 0) & (owner != chain[::2, None]) & (owner != chain[1::2, None])
     foreign[:, -1] = True
-    radius = np.repeat(np.minimum(size_at(tips), 0.48 * np.minimum(reach, np.where(foreign, distance, np.inf).min(axis=1))), 2)
+    radius = np.repeat(
+        np.minimum(size_at(tips), 0.48 * np.minimum(reach, np.where(foreign, distance, np.inf).min(axis=1))), 2
+    )
 
     low, high = np.zeros(len(piece)), np.ones(len(piece))
     for _ in range(45):
@@ -74,7 +76,7 @@ def blunt(domain: Domain, size_at: Callable[[Array], Array] | None) -> Blunted:
         np.r_[chains.vertices, cuts][kept],
         np.r_[pieces, curves.lines(cuts[::2], cuts[1::2])],
         np.r_[chains.start, chains.start[-1] + 1 + np.arange(count)],
-        np.searchsorted(kept, ends),
+        np.asarray(np.searchsorted(kept, ends)),
         np.r_[chains.straight, np.ones(count, bool)],
     )
     sides = np.r_[domain.sides, np.c_[np.full(count, OUTSIDE), domain.sides.ravel()[flanks[:, 0]]]]

@@ -50,7 +50,10 @@ class Checkpointer:
             stack.enter_context(locked(self.path))
             check_ours(self.path)
             self._thread = stack.enter_context(ThreadPoolExecutor(1))
-            if threading.current_thread() is threading.main_thread() and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            if (
+                threading.current_thread() is threading.main_thread()
+                and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+            ):
                 stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, _terminate))
             self._stack = stack.pop_all()
         return self
@@ -83,14 +86,24 @@ class Checkpointer:
         if not self._constant:
             settings = {**asdict(state.options), "checkpoint_every": self.every, "keep_iterations": self.keep}
             self._constant = field_tree(work.field) | {"@state": "packing", "options": settings}
-            self._constant |= {f"deep/{name}": work.backend.download(state.deep[name], copy=False) for name in ("xy", "size", "home")}
-        tree = self._constant | {"report": {"backend": work.backend.name, "history": [record._asdict() for record in state.history]}}
-        tree |= {f"{group}/{name}": array for group in ("bubbles", "best") for name, array in work.download(getattr(state, group)).items()}
+            self._constant |= {
+                f"deep/{name}": work.backend.download(state.deep[name], copy=False) for name in ("xy", "size", "home")
+            }
+        tree: Tree = self._constant | {
+            "report": {"backend": work.backend.name, "history": [record._asdict() for record in state.history]}
+        }
+        tree |= {
+            f"{group}/{name}": array
+            for group in ("bubbles", "best")
+            for name, array in work.download(getattr(state, group)).items()
+        }
         if state.web is not None:
             tree |= {"web/cells": work.backend.download(state.web[0]), "web/walls": work.backend.download(state.web[1])}
         if self.keep and done > len(self.kept):
             alive, frame = tree["bubbles/track"] != DEAD, work.field.frame
-            xy, size = (np.concatenate([tree[f"bubbles/{name}"][alive], tree[f"deep/{name}"]]) for name in ("xy", "size"))
+            xy, size = (
+                np.concatenate([tree[f"bubbles/{name}"][alive], tree[f"deep/{name}"]]) for name in ("xy", "size")
+            )
             self.kept.append((frame.world(xy), scalar_sizes(size.astype(float)) * frame.scale))
         self._unwritten = tree | kept_tree(self.kept)
         if done and done % self.every == 0:
@@ -120,7 +133,9 @@ class StoredRun:
 
 def load_run(path: Any) -> StoredRun | Mesh:
     if not as_path(path).exists():
-        raise InputError(f"{path}: no such file; if the run was stopped, no checkpoint was written yet, so start it again")
+        raise InputError(
+            f"{path}: no such file; if the run was stopped, no checkpoint was written yet, so start it again"
+        )
     with open_tree(path) as reader:
         if "rounds" in reader:
             warn("this is the last round of an adaptive loop; gpubpm adapt PROBLEM.toml --resume goes on with the loop")
@@ -131,13 +146,20 @@ def load_run(path: Any) -> StoredRun | Mesh:
         groups = [_load_bubbles(reader, group, field) for group in GROUPS]
         history = [Iteration(**{name: value + 0 for name, value in record.items()}) for record in report["history"]]
         web = _load_web(reader, groups[0], field) if field.tensor else None
-        return StoredRun(field, Options(**settings), str(report["backend"]), every, keep, load_kept(reader), history, groups, web)
+        return StoredRun(
+            field, Options(**settings), str(report["backend"]), every, keep, load_kept(reader), history, groups, web
+        )
 
 
 def _load_bubbles(reader: Reader, group: str, field: SizeField) -> dict[str, Array]:
     xy, chains = reader.array(f"{group}/xy", "f", (None, 2), UNIT_BOX), field.outline.chains
     count = len(xy)
-    size = reader.array(f"{group}/size", "f", (count, *field.size.shape[1:]), (-SIZE_RANGE[1], SIZE_RANGE[1]) if field.tensor else SIZE_RANGE)
+    size = reader.array(
+        f"{group}/size",
+        "f",
+        (count, *field.size.shape[1:]),
+        (-SIZE_RANGE[1], SIZE_RANGE[1]) if field.tensor else SIZE_RANGE,
+    )
     home = reader.array(f"{group}/home", "i", (count,), (0, len(field.cells)))
     if group == "deep":
         return {"xy": xy, "size": size, "home": home, "track": np.full(count, DEEP), "along": np.zeros(count)}
@@ -147,7 +169,9 @@ def _load_bubbles(reader: Reader, group: str, field: SizeField) -> dict[str, Arr
     corners = np.sort(-1 - along[(track == FIXED) & (along < 0)])
     if ((along[track >= 0] < chains.start[sliding]) | (along[track >= 0] > chains.start[sliding + 1])).any():
         raise corrupt(f"{group}/along leaves its chain")
-    if (count or group == "bubbles" or not field.tensor) and not np.array_equal(corners, np.arange(len(chains.vertices))):
+    if (count or group == "bubbles" or not field.tensor) and not np.array_equal(
+        corners, np.arange(len(chains.vertices))
+    ):
         raise corrupt(f"{group} lacks a corner of the outline")
     if not field.tensor and (np.diff(rank) < 0).any():
         raise corrupt(f"{group}/track is out of order")

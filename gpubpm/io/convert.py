@@ -37,4 +37,6 @@ def to_skfem(mesh: Mesh, order: int) -> Any:
         result = skfem.MeshTri2.from_mesh(result)
         result.doflocs[:, result.dofs.facet_dofs[0]] = mesh._midnodes[edge_of_facet].T
     facet = np.argsort(edge_of_facet)
-    return result.with_boundaries({name: facet[mesh._edges.index(lines)] for name, lines in mesh.tags.items()}).with_subdomains(mesh.regions)
+    return result.with_boundaries(
+        {name: facet[mesh._edges.index(lines)] for name, lines in mesh.tags.items()}
+    ).with_subdomains(mesh.regions)

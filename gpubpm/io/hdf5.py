@@ -65,7 +65,9 @@ class Reader:
         value = self.file.attrs.get(name)
         return value.decode(errors="replace") if isinstance(value, bytes) else value
 
-    def array(self, key: str, kind: str, shape: tuple[int | None, ...] = (None,), within: tuple[float, float] | None = None) -> Array:
+    def array(
+        self, key: str, kind: str, shape: tuple[int | None, ...] = (None,), within: tuple[float, float] | None = None
+    ) -> Array:
         """A dataset of floats (f), integers (i) or text (S), checked. `within` is a range without its end."""
         dataset = self.file.get(key)
         if not isinstance(dataset, h5py.Dataset):
@@ -111,10 +113,21 @@ def open_tree(path: Any) -> Iterator[Reader]:
                 yield reader
         except InputError:
             raise
-        except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError, AttributeError, OverflowError) as error:
+        except (
+            OSError,
+            KeyError,
+            ValueError,
+            TypeError,
+            IndexError,
+            RuntimeError,
+            AttributeError,
+            OverflowError,
+        ) as error:
             if "truncated" in str(error) or size < 100:
                 raise InputError("the file is cut off") from error
-            raise corrupt("a checksum does not match" if "filter" in str(error) or "checksum" in str(error) else str(error)[:200]) from error
+            raise corrupt(
+                "a checksum does not match" if "filter" in str(error) or "checksum" in str(error) else str(error)[:200]
+            ) from error
 
 
 def _check_links(file: h5py.File) -> None:
@@ -123,7 +136,9 @@ def _check_links(file: h5py.File) -> None:
         for name in group:
             item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
             if item is None or (isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)):
-                raise InputError(f"{group.name.rstrip('/')}/{name} is a link to somewhere else, and links are not followed")
+                raise InputError(
+                    f"{group.name.rstrip('/')}/{name} is a link to somewhere else, and links are not followed"
+                )
             if isinstance(item, h5py.Group):
                 groups.append(item)
         if len(groups) > MAX_OBJECTS or group.name.count("/") > 20:

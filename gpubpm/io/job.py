@@ -28,9 +28,27 @@ _SIZES: dict[str, dict[str, Any]] = {
     "file": {"file": str, "mesh": str},
 }
 SCHEMA: dict[str, dict[str, Any]] = {
-    "geometry": {"file": str, **_READING, "shapes": list, "tags": dict, "lines": list, "points": list, "periodic": list, "keep_boundary": (bool, list)},
+    "geometry": {
+        "file": str,
+        **_READING,
+        "shapes": list,
+        "tags": dict,
+        "lines": list,
+        "points": list,
+        "periodic": list,
+        "keep_boundary": (bool, list),
+    },
     "mesh": {
-        **{"file": str, "size": (*VALUE, dict), "nodes": int, "metric": list, "triangles": int, "grade": NUMBER, "backend": str, "seed": int},
+        **{
+            "file": str,
+            "size": (*VALUE, dict),
+            "nodes": int,
+            "metric": list,
+            "triangles": int,
+            "grade": NUMBER,
+            "backend": str,
+            "seed": int,
+        },
         **{"checkpoint": str, "output": (str, list), "order": int},
     },
     "problem": {
@@ -38,7 +56,14 @@ SCHEMA: dict[str, dict[str, Any]] = {
         **{"diffusion": (*VALUE, dict, list), "robin": (dict, list), "degree": int, "curved": bool, "quadrature": int},
         **{"tolerance": NUMBER, "max_iterations": int, "exact": VALUE, "output": (str, list)},
     },
-    "adapt": {"tolerance": NUMBER, "nodes": int, "anisotropic": bool, "max_rounds": int, "checkpoint": str, "plot": str},
+    "adapt": {
+        "tolerance": NUMBER,
+        "nodes": int,
+        "anisotropic": bool,
+        "max_rounds": int,
+        "checkpoint": str,
+        "plot": str,
+    },
 }
 
 
@@ -51,7 +76,9 @@ def _checked(table: Any, schema: Mapping[str, Any], where: str, required: tuple[
             raise InputError(f"unknown key {key!r} in {where}{near}; the keys are {listing(schema)}")
         kinds = schema[key] if isinstance(schema[key], tuple) else (schema[key],)
         if type(value) not in kinds:
-            raise InputError(f"{key} in {where} must be of type {' or '.join(kind.__name__ for kind in kinds)}, not {value!r}")
+            raise InputError(
+                f"{key} in {where} must be of type {' or '.join(kind.__name__ for kind in kinds)}, not {value!r}"
+            )
     if missing := [key for key in required if key not in table]:
         raise InputError(f"{where} needs {listing(missing)}")
     return dict(table)
@@ -66,13 +93,18 @@ class Job:
             check_nesting(text)
             with parsing("TOML"):
                 document = _checked(tomllib.loads(text), {**dict.fromkeys(SCHEMA, dict), "size": list}, "the job")
-            self.geometry, self.mesh, self.problem, self.adapt = (_checked(document.get(name, {}), SCHEMA[name], f"[{name}]") for name in SCHEMA)
+            self.geometry, self.mesh, self.problem, self.adapt = (
+                _checked(document.get(name, {}), SCHEMA[name], f"[{name}]") for name in SCHEMA
+            )
             self._sizes = document.get("size", [])
             for table in (self.geometry, self.mesh, self.problem, self.adapt):
                 for key in table.keys() & {"file", "checkpoint", "plot"}:
                     table[key] = self._beside(table[key])
                 if "output" in table:
-                    table["output"] = [self._beside(name) for name in ([table["output"]] if isinstance(table["output"], str) else table["output"])]
+                    table["output"] = [
+                        self._beside(name)
+                        for name in ([table["output"]] if isinstance(table["output"], str) else table["output"])
+                    ]
 
     def _beside(self, name: Any) -> Path:
         if not isinstance(name, str):
@@ -81,7 +113,9 @@ class Job:
 
     def domain(self) -> Domain:
         with reading(self.path):
-            return build_domain({"file": self.mesh["file"]} if "file" in self.mesh and not self.geometry else self.geometry)
+            return build_domain(
+                {"file": self.mesh["file"]} if "file" in self.mesh and not self.geometry else self.geometry
+            )
 
     def size(self) -> Any:
         """The least of [mesh]'s size and every [[size]]."""
@@ -97,7 +131,9 @@ class Job:
         given = _checked(table, {"kind": str, **_SIZES[kind]}, f"the {kind} [[size]]", required)
         del given["kind"]
         if kind == "file":
-            return read_size(self._beside(given["file"]), read_mesh(self._beside(given["mesh"])) if "mesh" in given else None)
+            return read_size(
+                self._beside(given["file"]), read_mesh(self._beside(given["mesh"])) if "mesh" in given else None
+            )
         return given["value"] if kind == "formula" else getattr(sizing, kind.capitalize())(**given)
 
 
@@ -139,7 +175,9 @@ def _shape(table: Any, repair: bool) -> tuple[str, Domain]:
     elif kinds == {"polygon"} and "radius" not in given:
         shape = Polygon(given["polygon"], tag=tag, repair=repair)
     else:
-        raise InputError("a shape is disk = [x, y] with a radius, rectangle = [[x, y], [x, y]], or polygon = [[x, y], ...]")
+        raise InputError(
+            "a shape is disk = [x, y] with a radius, rectangle = [[x, y], [x, y]], or polygon = [[x, y], ...]"
+        )
     if given.get("op", "add") not in _OPERATIONS:
         raise InputError(f"a shape's op must be one of {listing(_OPERATIONS)}, not {given['op']!r}")
     return given.get("op", "add"), shape.named(given["region"]) if "region" in given else shape

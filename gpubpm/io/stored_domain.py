@@ -16,11 +16,16 @@ SIZE_RANGE = (SMALLEST / 1e3, 10 * LARGEST)
 
 def _chains_tree(group: str, chains: Chains) -> Tree:
     arrays = {name: getattr(chains, name) for name in ("vertices", "pieces", "start", "ends")}
-    return {f"{group}/{name}": array for name, array in {**arrays, "straight": chains.straight.astype(np.uint8)}.items()}
+    return {
+        f"{group}/{name}": array for name, array in {**arrays, "straight": chains.straight.astype(np.uint8)}.items()
+    }
 
 
 def _load_chains(reader: Reader, group: str) -> Chains:
-    vertices, pieces = reader.array(f"{group}/vertices", "f", (None, 2)), reader.array(f"{group}/pieces", "f", (None, 4, 3))
+    vertices, pieces = (
+        reader.array(f"{group}/vertices", "f", (None, 2)),
+        reader.array(f"{group}/pieces", "f", (None, 4, 3)),
+    )
     ends = reader.array(f"{group}/ends", "i", (None, 2), (0, len(vertices)))
     start = reader.array(f"{group}/start", "i", (len(ends) + 1,)).astype(int)
     if start[0] != 0 or start[-1] != len(pieces) or (np.diff(start) < 1).any() or (pieces[..., 2] <= 0).any():
@@ -29,10 +34,22 @@ def _load_chains(reader: Reader, group: str) -> Chains:
 
 
 def domain_tree(domain: Domain) -> Tree:
-    names = {"regions": domain.regions, "tags": list(domain.tags), "region_sizes": dict(domain.region_sizes), "periods": domain.periods}
+    names = {
+        "regions": domain.regions,
+        "tags": list(domain.tags),
+        "region_sizes": dict(domain.region_sizes),
+        "periods": domain.periods,
+    }
     members = [np.c_[np.full(len(chains), k), chains] for k, chains in enumerate(domain.tags.values())]
-    arrays = {"sides": domain.sides, "kept": domain.kept, "fixed": domain.fixed, "tags": np.concatenate([np.zeros((0, 2), int), *members])}
-    return _chains_tree("domain", domain.chains) | {f"domain/{name}": value for name, value in {**arrays, "names": names}.items()}
+    arrays = {
+        "sides": domain.sides,
+        "kept": domain.kept,
+        "fixed": domain.fixed,
+        "tags": np.concatenate([np.zeros((0, 2), int), *members]),
+    }
+    return _chains_tree("domain", domain.chains) | {
+        f"domain/{name}": value for name, value in {**arrays, "names": names}.items()
+    }
 
 
 def load_domain(reader: Reader) -> Domain:
@@ -63,12 +80,20 @@ def load_samples(reader: Reader, group: str, chains: Chains) -> Outline:
 def field_tree(field: SizeField) -> Tree:
     shape = field.shape
     packed = {name: getattr(shape, name) for name in ("sides", "twins", "tips", "flanks", "flank_middles")}
-    sampled = {"frame": np.r_[field.frame.centre, field.frame.scale], "xy": field.xy, "cells": field.cells, "size": field.size}
+    sampled = {
+        "frame": np.r_[field.frame.centre, field.frame.scale],
+        "xy": field.xy,
+        "cells": field.cells,
+        "size": field.size,
+    }
     return (
         domain_tree(field.domain)
         | _chains_tree("packed", shape.chains)
         | {f"packed/{name}": array for name, array in {**packed, "frozen": shape.frozen.astype(np.uint8)}.items()}
-        | {f"field/{name}": array for name, array in {**sampled, "chain": field.outline.chain, "along": field.outline.along}.items()}
+        | {
+            f"field/{name}": array
+            for name, array in {**sampled, "chain": field.outline.chain, "along": field.outline.along}.items()
+        }
     )
 
 
@@ -93,7 +118,9 @@ def load_field(reader: Reader) -> SizeField:
         size = reader.array("field/size", "f", (len(xy), 3), (-40, 40))
     else:
         size = reader.array("field/size", "f", (len(xy),), SIZE_RANGE)
-    field = SizeField(domain, shape, frame, outline, xy, reader.array("field/cells", "i", (None, 3), (0, len(xy))), size)
+    field = SizeField(
+        domain, shape, frame, outline, xy, reader.array("field/cells", "i", (None, 3), (0, len(xy))), size
+    )
     if not len(field.cells) or len(xy) < len(outline.points) or (field.areas < -1e-12).any():
         raise corrupt("field/cells is not a triangulation")
     check_node_count(field.node_estimate())

@@ -23,12 +23,19 @@ _COUNTS = {"Point": "Points", "Cell": "Types", "ConnectivityId": "Connectivity"}
 
 
 def kept_tree(kept: Kept) -> Tree:
-    return {f"iterations/{k}/{name}": array for k, pair in enumerate(kept) for name, array in zip(("xy", "size"), pair, strict=True)}
+    return {
+        f"iterations/{k}/{name}": array
+        for k, pair in enumerate(kept)
+        for name, array in zip(("xy", "size"), pair, strict=True)
+    }
 
 
 def load_kept(reader: Reader) -> list[tuple[Array, Array]]:
     count = len(reader.file["iterations"]) if "iterations" in reader else 0
-    return [(reader.array(f"iterations/{k}/xy", "f", (None, 2)), reader.array(f"iterations/{k}/size", "f")) for k in range(count)]
+    return [
+        (reader.array(f"iterations/{k}/xy", "f", (None, 2)), reader.array(f"iterations/{k}/size", "f"))
+        for k in range(count)
+    ]
 
 
 def scalar_sizes(sizes: Array) -> Array:
@@ -44,10 +51,12 @@ def mesh_tree(mesh: Mesh, solutions: Mapping[str, Array], order: int = 1, kept: 
     if mesh._sizes is not None:
         on_points["size"] = export._at_points(scalar_sizes(mesh._sizes)).astype(np.float32)
     last = {"Points": export.xyz, "Connectivity": connectivity, "Offsets": offsets, "Types": types}
-    last |= {f"CellData/{name}": array for name, array in on_cells.items()} | {f"PointData/{name}": array for name, array in on_points.items()}
+    last |= {f"CellData/{name}": array for name, array in on_cells.items()} | {
+        f"PointData/{name}": array for name, array in on_points.items()
+    }
     steps = [*(_bubble_step(xy, size, last) for xy, size in kept), last]
     counts = {word: np.array([len(step[name]) for step in steps]) for word, name in _COUNTS.items()}
-    vtk = {name: np.concatenate([step[name] for step in steps]) if kept else last[name] for name in last}
+    vtk: Tree = {name: np.concatenate([step[name] for step in steps]) if kept else last[name] for name in last}
     vtk |= {f"NumberOf{word}s": values for word, values in counts.items()} | {"PointData/": None}
     if not kept:  # a series would need offsets for these too
         vtk |= {f"FieldData/{name}": number for name, number in legend(export, r"[/@\x00-\x1f]").items()}
@@ -59,8 +68,18 @@ def mesh_tree(mesh: Mesh, solutions: Mapping[str, Array], order: int = 1, kept: 
         vtk |= {f"Steps/PointDataOffsets/{name}": starts["Point"] for name in on_points}
         vtk |= {f"Steps/CellDataOffsets/{name}": starts["Cell"] for name in on_cells}
 
-    names = {"tags": list(mesh.tags), "regions": mesh._region_names, "periods": list(mesh.periodic), "solutions": list(solutions)}
-    tree: Tree = {"@state": "finished", "VTKHDF@Version": np.array([2, 2]), "VTKHDF@Type": "UnstructuredGrid", "report": mesh.report}
+    names = {
+        "tags": list(mesh.tags),
+        "regions": mesh._region_names,
+        "periods": list(mesh.periodic),
+        "solutions": list(solutions),
+    }
+    tree: Tree = {
+        "@state": "finished",
+        "VTKHDF@Version": np.array([2, 2]),
+        "VTKHDF@Type": "UnstructuredGrid",
+        "report": mesh.report,
+    }
     tree |= {f"VTKHDF/{name}": value for name, value in vtk.items()} | kept_tree(kept)
     tree |= {"mesh/names": names, "mesh/quality": summary, "mesh/curved": mesh._curved, "mesh/middles": mesh._middles}
     tree |= {f"mesh/periodic/{k}": pairs for k, pairs in enumerate(mesh.periodic.values())}
@@ -77,7 +96,12 @@ def mesh_tree(mesh: Mesh, solutions: Mapping[str, Array], order: int = 1, kept: 
 def _bubble_step(xy: Array, size: Array, last: dict[str, Array]) -> dict[str, Array]:
     step = {name: np.zeros(len(xy), array.dtype) for name, array in last.items()}
     numbers = np.arange(len(xy) + 1, dtype=last["Offsets"].dtype)
-    step |= {"Points": np.c_[xy, np.zeros(len(xy))], "Connectivity": numbers[:-1], "Offsets": numbers, "Types": step["Types"] + VERTEX}
+    step |= {
+        "Points": np.c_[xy, np.zeros(len(xy))],
+        "Connectivity": numbers[:-1],
+        "Offsets": numbers,
+        "Types": step["Types"] + VERTEX,
+    }
     return step | {"PointData/size": size.astype(np.float32)}
 
 
@@ -95,7 +119,10 @@ def read_stored_mesh(reader: Reader) -> Mesh:
             raise corrupt(f"VTKHDF/{name} does not match the rest")
         return values
 
-    points, connectivity = last_step("Points", "Point", "f"), last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"]))
+    points, connectivity = (
+        last_step("Points", "Point", "f"),
+        last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"])),
+    )
     order = 1 if len(points) == nodes else 2
     cells = connectivity[: 3 * order * triangles].reshape(triangles, 3 * order)[:, :3].astype(np.int64)
     lines = connectivity[3 * order * triangles :].reshape(count["Cell"] - triangles, order + 1)[:, :2].astype(np.int64)
@@ -105,8 +132,13 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     tag = last_step("CellData/tag", "Cell", "i")[triangles:]
     mesh.tags = {str(name): lines[tag == k] for k, name in enumerate(names["tags"], 1)}
     mesh._region_names = tuple(map(str, names["regions"]))
-    mesh._region_of = np.maximum(last_step("CellData/region", "Cell", "i", (0, len(names["regions"]) + 1))[:triangles].astype(np.int32) - 1, 0)
-    mesh.periodic = {(a, b): reader.array(f"mesh/periodic/{k}", "i", (None, 2), (0, nodes)) for k, (a, b) in enumerate(names["periods"])}
+    mesh._region_of = np.maximum(
+        last_step("CellData/region", "Cell", "i", (0, len(names["regions"]) + 1))[:triangles].astype(np.int32) - 1, 0
+    )
+    mesh.periodic = {
+        (a, b): reader.array(f"mesh/periodic/{k}", "i", (None, 2), (0, nodes))
+        for k, (a, b) in enumerate(names["periods"])
+    }
     mesh._curved = reader.array("mesh/curved", "i", (None, 2), (0, nodes))
     mesh._middles, mesh.report = reader.array("mesh/middles", "f", (len(mesh._curved), 2)), dict(reader.json("report"))
     if "mesh/ellipses" in reader:
@@ -117,7 +149,11 @@ def read_stored_mesh(reader: Reader) -> Mesh:
         mesh._domain = load_domain(reader)
         if "mesh/outline" in reader:
             outline = load_samples(reader, "mesh", mesh._domain.chains)
-            mesh._outline = outline.chain, outline.along, reader.array("mesh/outline", "i", (len(outline.points),), (0, nodes))
+            mesh._outline = (
+                outline.chain,
+                outline.along,
+                reader.array("mesh/outline", "i", (len(outline.points),), (0, nodes)),
+            )
     return mesh
 
 
@@ -127,7 +163,9 @@ def load_mesh(path: Any) -> Mesh:
 
 
 def load_solutions(reader: Reader) -> dict[str, Array]:
-    return {str(name): reader.array(f"solutions/{k}", "f") for k, name in enumerate(reader.json("mesh/names")["solutions"])}
+    return {
+        str(name): reader.array(f"solutions/{k}", "f") for k, name in enumerate(reader.json("mesh/names")["solutions"])
+    }
 
 
 def store_solution(mesh: Mesh, name: str, values: Array, path: Path, order: int, outputs: Outputs) -> None:

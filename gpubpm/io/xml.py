@@ -11,7 +11,9 @@ MAX_EXPANSION = 1_000_000  # characters that entities may add; drawing programs 
 def check_entities(text: str) -> None:
     plain = re.findall(r"""<!ENTITY\s+[\w.-]+\s+("[^"&%<]*"|'[^'&%<]*')\s*>""", text)
     if len(plain) < text.count("<!ENTITY") or max(map(len, plain), default=0) * text.count("&") > MAX_EXPANSION:
-        raise InputError(f"refused as an XML entity bomb: entities must be plain text, and add at most {MAX_EXPANSION:,} characters")
+        raise InputError(
+            f"refused as an XML entity bomb: entities must be plain text, and add at most {MAX_EXPANSION:,} characters"
+        )
 
 
 def parse_xml(text: str) -> ElementTree.Element:

@@ -22,7 +22,13 @@ class Mesh:
     report: how the mesh was made, if gpubpm made it.
     """
 
-    def __init__(self, points: Any, cells: Any, tags: Mapping[str, Any] | None = None, regions: Mapping[str, Any] | None = None) -> None:
+    tags: dict[str, Array]
+    _region_names: tuple[str, ...]
+    _region_of: Array
+
+    def __init__(
+        self, points: Any, cells: Any, tags: Mapping[str, Any] | None = None, regions: Mapping[str, Any] | None = None
+    ) -> None:
         points = as_points(points, "the mesh's points")
         cells = checked_indices(cells, 3, len(points), "the triangles")
         if not len(cells):
@@ -30,12 +36,14 @@ class Mesh:
         clockwise = signed_areas(points, cells) < 0
         cells[clockwise] = cells[clockwise][:, [0, 2, 1]]
         self._fill(points, cells)
-        self.tags = {name: checked_indices(edges, 2, len(points), f"the tag {name!r}") for name, edges in (tags or {}).items()}
+        self.tags = {
+            name: checked_indices(edges, 2, len(points), f"the tag {name!r}") for name, edges in (tags or {}).items()
+        }
         for name, edges in self.tags.items():
             if (missing := self._edges.index(edges) < 0).any():
                 raise InputError(f"the tag {name!r} holds the nodes {edges[missing][0].tolist()}, which no edge joins")
         if regions:
-            owner = np.full(len(cells), len(regions), np.int32)
+            owner: Array = np.full(len(cells), len(regions), np.int32)
             for k, (name, members) in enumerate(regions.items()):
                 owner[checked_indices(np.reshape(members, (-1, 1)), 1, len(cells), f"the region {name!r}")] = k
             names = [*regions, "domain" if "domain" not in regions else "rest"]
@@ -44,11 +52,11 @@ class Mesh:
 
     def _fill(self, points: Array, cells: Array) -> None:
         self.points, self.cells = points, cells
-        self.tags: dict[str, Array] = {}
+        self.tags = {}
         self.periodic: dict[tuple[str, str], Array] = {}
         self.report: dict[str, Any] = {}
-        self._region_names: tuple[str, ...] = ("domain",)
-        self._region_of: Array = np.zeros(len(cells), np.int32)
+        self._region_names = ("domain",)
+        self._region_of = np.zeros(len(cells), np.int32)
         self._sizes: Array | None = None  # at the nodes: (n) sizes, or (n, 3) the xx, xy and yy of metric^(-1/2)
         self._curved, self._middles = np.zeros((0, 2), int), np.zeros((0, 2))  # edges on curves, and their true middles
         self._domain: Domain | None = None
@@ -132,7 +140,9 @@ def checked_indices(values: Any, width: int, count: int, what: str) -> Array:
     if not indices.size:
         return np.zeros((0, width), np.int64)
     if indices.ndim != 2 or indices.shape[1] != width or indices.dtype.kind not in "iu":
-        raise InputError(f"{what} must be whole numbers in {width} columns, not {indices.dtype} of shape {indices.shape}")
+        raise InputError(
+            f"{what} must be whole numbers in {width} columns, not {indices.dtype} of shape {indices.shape}"
+        )
     if indices.min() < 0 or indices.max() >= count:
         row = np.flatnonzero(((indices < 0) | (indices >= count)).any(axis=1))[0]
         raise InputError(f"{what}: row {row} holds {indices[row].tolist()}, but the numbers run from 0 to {count - 1}")

@@ -26,7 +26,10 @@ class Quality(dict[str, Any]):
             ("angles", "{angle_min:.1f} to {angle_max:.1f} degrees"),
         ]
         if self.get("size_error_mean") is not None:
-            rows += [("size error", "mean {size_error_mean:.3f}, max {size_error_max:.3f}"), ("fusion", "degree up to {fusion_degree:.3f}")]
+            rows += [
+                ("size error", "mean {size_error_mean:.3f}, max {size_error_max:.3f}"),
+                ("fusion", "degree up to {fusion_degree:.3f}"),
+            ]
         elif self.get("size_error_max") is not None:
             rows.append(("size error", "max {size_error_max:.3f}"))
         if self.get("in_metric"):
@@ -49,7 +52,9 @@ def _side_vectors(points: Array, cells: Array, sizes: Array | None = None) -> It
         nodes = cells[start : start + BLOCK].T
         corners = np.take(points, nodes, axis=0)
         sides = corners[[1, 2, 0]] - corners
-        yield sides if sizes is None or sizes.ndim == 1 else in_unit_frame(sides, sizes[nodes].mean(axis=0, dtype=float))
+        yield (
+            sides if sizes is None or sizes.ndim == 1 else in_unit_frame(sides, sizes[nodes].mean(axis=0, dtype=float))
+        )
 
 
 def _q(sides: Array, lengths: Array) -> Array:
@@ -81,7 +86,14 @@ def brief_quality(points: Array, cells: Array, sizes: Array | None) -> tuple[Arr
             wanted = sizes[cells[start : start + BLOCK].T]
             error = max(error, np.abs(2 * lengths / (wanted + wanted[[1, 2, 0]]) - 1).max())
     least, most = np.degrees(np.arccos(np.clip([sharpest, bluntest], -1, 1))).tolist()
-    figures = Quality(nodes=len(points), triangles=len(cells), q_mean=float(q.mean()), q_min=float(q.min()), angle_min=least, angle_max=most)
+    figures = Quality(
+        nodes=len(points),
+        triangles=len(cells),
+        q_mean=float(q.mean()),
+        q_min=float(q.min()),
+        angle_min=least,
+        angle_max=most,
+    )
     return q, Quality(figures, size_error_max=float(error) if sizes is not None and sizes.ndim == 1 else None)
 
 
@@ -91,7 +103,10 @@ def cell_angles(points: Array, cells: Array, sizes: Array | None = None) -> Arra
 
 def edge_stretch(points: Array, edges: Array, sizes: Array) -> Array:
     """w: each edge's length over the wanted length."""
-    offsets, size = points[edges[:, 1]] - points[edges[:, 0]], (sizes[edges[:, 0]].astype(float) + sizes[edges[:, 1]]) / 2
+    offsets, size = (
+        points[edges[:, 1]] - points[edges[:, 0]],
+        (sizes[edges[:, 0]].astype(float) + sizes[edges[:, 1]]) / 2,
+    )
     return norm(offsets) / size if sizes.ndim == 1 else norm(in_unit_frame(offsets, size))
 
 
@@ -134,6 +149,8 @@ def measure(points: Array, cells: Array, edges: Edges, sizes: Array | None) -> Q
     if sizes is not None:
         fusion = 1 - edge_stretch(points, edges.nodes, sizes)
         error = np.abs(fusion)
-        figures.update(size_error_mean=float(error.mean()), size_error_max=float(error.max()), fusion_degree=float(fusion.max()))
+        figures.update(
+            size_error_mean=float(error.mean()), size_error_max=float(error.max()), fusion_degree=float(fusion.max())
+        )
     figures["G_e"], figures["G_v"] = mesh_parameters(points, cells, edges)
     return figures

@@ -25,7 +25,9 @@ def assemble(work: Workspace, joined: Connected) -> Mesh:
     cells = np.empty((joined.settled.shape[0] + joined.cells.shape[0] + tips, 3), np.int64)
     at = 0
     for part, numbers in ((joined.settled, settled_number), (joined.cells, number)):
-        cells[at : at + part.shape[0]] = backend.download(work.take(numbers, part.reshape(-1)), copy=False).reshape(-1, 3)
+        cells[at : at + part.shape[0]] = backend.download(work.take(numbers, part.reshape(-1)), copy=False).reshape(
+            -1, 3
+        )
         at += part.shape[0]
     points, sizes = (backend.download(work.take(everything[name], rows), copy=False) for name in ("xy", "size"))
     nodes = backend.download(work.take(number, backend.upload(nodes, np.int32)))
@@ -47,7 +49,9 @@ def assemble(work: Workspace, joined: Connected) -> Mesh:
         sizes[tip] = sizes[ends[:, 0]]
         flanks = np.stack([np.c_[tip, ends[:, 0]], np.c_[tip, ends[:, 1]]], axis=1).reshape(-1, 2)
         flank_owner = field.shape.flanks.ravel()
-        arriving = field.shape.chains.ends[flank_owner, 1] == field.shape.chains.ends[len(field.domain.chains) :].ravel()
+        arriving = (
+            field.shape.chains.ends[flank_owner, 1] == field.shape.chains.ends[len(field.domain.chains) :].ravel()
+        )
         flanks[arriving] = flanks[arriving, ::-1]
         edges, owner = np.r_[edges[~base], flanks], np.r_[owner[~base], flank_owner]
         middles = np.r_[middles[~base], field.shape.flank_middles.reshape(-1, 2)]

@@ -74,7 +74,9 @@ class Workspace:
         out = self.backend.empty((rows.shape[0], *array.shape[1:]), array.dtype) if out is None else out
         if rows.shape[0]:
             words = out.nbytes // rows.shape[0] // 4
-            self.run("take_rows", rows.shape[0], source=array.view(np.int32), rows=rows, words=words, out=out.view(np.int32))
+            self.run(
+                "take_rows", rows.shape[0], source=array.view(np.int32), rows=rows, words=words, out=out.view(np.int32)
+            )
         return out
 
     def chosen(self, bubbles: Bubbles, rows: DeviceArray) -> Bubbles:
@@ -97,7 +99,15 @@ class Workspace:
     def rows_between(self, array: DeviceArray, least: int, most: int = LARGEST_INT) -> DeviceArray:
         """The rows whose largest entry lies in [least, most]."""
         flags = self.flags(array.shape[0])
-        self.run("flag_rows", array.shape[0], source=array, words=int(np.prod(array.shape[1:])), least=least, most=most, flags=flags)
+        self.run(
+            "flag_rows",
+            array.shape[0],
+            source=array,
+            words=int(np.prod(array.shape[1:])),
+            least=least,
+            most=most,
+            flags=flags,
+        )
         return self.flagged(flags)
 
     def values_between(self, values: DeviceArray, low: float, high: float, offset: int = 0) -> DeviceArray:
@@ -108,7 +118,9 @@ class Workspace:
     def sum_and_max(self, values: DeviceArray) -> tuple[float, float]:
         """The sum, and the largest magnitude."""
         partial = self.backend.empty((REDUCTION_LANES, 2), np.float64)
-        self.run("sum_and_max", REDUCTION_LANES, values=values, count=values.size, lanes=REDUCTION_LANES, partial=partial)
+        self.run(
+            "sum_and_max", REDUCTION_LANES, values=values, count=values.size, lanes=REDUCTION_LANES, partial=partial
+        )
         partial = self.backend.download(partial)
         return float(partial[:, 0].sum()), float(partial[:, 1].max())
 
@@ -142,7 +154,9 @@ class Workspace:
 
     def outline_of(self, bubbles: Bubbles) -> tuple[Outline, Array]:
         """The outline that the bubbles on it make, and the bubble at each of its points."""
-        rows = np.concatenate([self.backend.download(self.rows_between(bubbles["track"], *span)) for span in ((FIXED, FIXED), (0,))])
+        rows = np.concatenate(
+            [self.backend.download(self.rows_between(bubbles["track"], *span)) for span in ((FIXED, FIXED), (0,))]
+        )
         on_outline = self.backend.upload(rows, np.int32)
         track, along = (self.backend.download(self.take(bubbles[name], on_outline)) for name in ("track", "along"))
         chains, corner = self.field.outline.chains, along < 0

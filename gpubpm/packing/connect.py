@@ -34,7 +34,9 @@ def connect(work: Workspace, bubbles: Bubbles, deep: Bubbles) -> Connected:
     bubbles = work.regrouped(bubbles)
     outline, nodes = work.outline_of(bubbles)
     if len((untangled := outline.untangled()).along) > len(outline.along):
-        added = work.upload({name: column[len(nodes) :] for name, column in outline_bubbles(work.field, untangled).items()})
+        added = work.upload(
+            {name: column[len(nodes) :] for name, column in outline_bubbles(work.field, untangled).items()}
+        )
         work.run("refresh_sizes", added.count, added, work.constants, drop_strays=0)
         bubbles = work.regrouped(work.joined(bubbles, added))
         outline, nodes = work.outline_of(bubbles)
@@ -54,8 +56,18 @@ def connect(work: Workspace, bubbles: Bubbles, deep: Bubbles) -> Connected:
     del everything
 
     work.run("delete_bubbles", len(strays), bubbles, rows=backend.upload(strays, np.int32))
-    settled, loose = work.take(starred, work.rows_between(starred, bubbles.count)), work.rows_between(starred, 0, bubbles.count - 1)
-    work.run("pin_nodes", settled.size, cells=settled, first_free=int(nodes.max()) + 1, count=bubbles.count, track=bubbles["track"])
+    settled, loose = (
+        work.take(starred, work.rows_between(starred, bubbles.count)),
+        work.rows_between(starred, 0, bubbles.count - 1),
+    )
+    work.run(
+        "pin_nodes",
+        settled.size,
+        cells=settled,
+        first_free=int(nodes.max()) + 1,
+        count=bubbles.count,
+        track=bubbles["track"],
+    )
     shape = (loose.shape[0] + len(rest), 3)
     all_cells, all_walls = backend.empty(shape, np.int32), backend.full(shape, -1, np.int32)
     all_cells[: len(rest)], all_walls[: len(rest)] = backend.upload(rest, np.int32), backend.upload(walls, np.int32)
@@ -78,12 +90,17 @@ def _stars(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, Array, Array
     return cells, backend.download(work.flagged(flags)), backend.download(work.take(cells, work.flagged(fenced)))[:, 1:]
 
 
-def _fill(work: Workspace, xy: Array, unclear: Array, outline: Outline, nodes: Array, fence: Array) -> tuple[Array, Array, Array]:
+def _fill(
+    work: Workspace, xy: Array, unclear: Array, outline: Outline, nodes: Array, fence: Array
+) -> tuple[Array, Array, Array]:
     """Triangulate between the outline and the fence. Returns the cells, their walls, and the bubbles left outside."""
     both_sides = find(pair_keys(fence), pair_keys(fence[:, ::-1])) >= 0
     once = ~both_sides | (fence[:, 0] < fence[:, 1])
-    segments = np.searchsorted(unclear, np.r_[nodes[outline.segments], fence[once]])
-    sides = np.r_[work.field.shape.sides[outline.owner], np.c_[np.full(once.sum(), CERTIFIED), np.where(both_sides[once], CERTIFIED, UNKNOWN)]]
+    segments = np.searchsorted(unclear, np.concatenate([nodes[outline.segments], fence[once]]))
+    sides = np.r_[
+        work.field.shape.sides[outline.owner],
+        np.c_[np.full(once.sum(), CERTIFIED), np.where(both_sides[once], CERTIFIED, UNKNOWN)],
+    ]
     cells, labels, walls = triangulate(xy, segments, sides)
     strays = np.delete(unclear, cells[labels != OUTSIDE].ravel())
     cells, walls = (array[(labels != OUTSIDE) & (labels != CERTIFIED)] for array in (cells, walls))
@@ -100,4 +117,6 @@ def _cell_count(work: Workspace, outline: Outline, nodes: int) -> int:
     """By Euler's formula, cells - 2 nodes + boundary edges is the same for every triangulation of a domain."""
     field = work.field
     outer = (field.shape.sides == OUTSIDE).any(axis=1)
-    return int(len(field.cells) + 2 * (nodes - len(field.xy)) + outer[field.outline.owner].sum() - outer[outline.owner].sum())
+    return int(
+        len(field.cells) + 2 * (nodes - len(field.xy)) + outer[field.outline.owner].sum() - outer[outline.owner].sum()
+    )

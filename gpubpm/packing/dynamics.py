@@ -27,7 +27,12 @@ class Swarm:
         _, self.first_awake, self.first_free = work.group_ends(bubbles)
         self.awake, self.count = (self.first_awake, bubbles.count), bubbles.count - self.first_awake
         neighbours = work.backend.empty((width, self.count), np.int32)
-        self.lists: dict[str, Any] = {"neighbours": neighbours, "first_awake": self.first_awake, "stride": self.count, "width": width}
+        self.lists: dict[str, Any] = {
+            "neighbours": neighbours,
+            "first_awake": self.first_awake,
+            "stride": self.count,
+            "width": width,
+        }
 
     def list_neighbours(self) -> dict[str, Any]:
         work = self.work
@@ -45,7 +50,14 @@ class Swarm:
             self.list_neighbours()
             for _ in range(STEPS_PER_LIST):
                 work.run("force_and_step", self.awake, bubbles, self.lists, velocity=velocity, moved=moved)
-                work.run("slide", (self.first_awake, self.first_free), bubbles, work.constants, velocity=velocity, moved=moved)
+                work.run(
+                    "slide",
+                    (self.first_awake, self.first_free),
+                    bubbles,
+                    work.constants,
+                    velocity=velocity,
+                    moved=moved,
+                )
                 bubbles["xy"], moved = moved, bubbles["xy"]
             steps += STEPS_PER_LIST
             if work.sum_and_max(velocity)[1] < AT_REST:
@@ -63,9 +75,13 @@ class Swarm:
         work, bubbles = self.work, self.bubbles
         table = self.list_neighbours()
         overlap = self.survey().overlap
-        born, _ = new_neighbours(work, bubbles, table, work.values_between(overlap, 0, SPARSE, self.first_awake), from_outline=True)
+        born, _ = new_neighbours(
+            work, bubbles, table, work.values_between(overlap, 0, SPARSE, self.first_awake), from_outline=True
+        )
         flags = work.flags(self.count)
-        work.run("flag_deletions", self.awake, bubbles, self.lists, overlap=overlap, crowded=CROWDED, salt=salt, flags=flags)
+        work.run(
+            "flag_deletions", self.awake, bubbles, self.lists, overlap=overlap, crowded=CROWDED, salt=salt, flags=flags
+        )
         crowded = work.flagged(flags, self.first_awake)
         bubbles = work.joined(bubbles, born)
         work.run("delete_bubbles", crowded.shape[0], bubbles, rows=crowded)

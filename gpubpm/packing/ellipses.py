@@ -27,12 +27,23 @@ def seed(work: Workspace, options: Options) -> Packing:
     if len(field.shape.twins):  # their nodes cannot change later, so they are spaced now
         spaced, twins = spaced_outline(field), field.shape.twins[:, :2]
         old, new = ~np.isin(outline.chain, twins), np.isin(spaced.chain, twins)
-        outline = Outline(outline.chains, np.r_[outline.chain[old], spaced.chain[new]], np.r_[outline.along[old], spaced.along[new]])
-        cells, labels, _ = triangulate(np.r_[outline.points, field.xy[first:]], outline.segments, field.shape.sides[outline.owner])
+        outline = Outline(
+            outline.chains, np.r_[outline.chain[old], spaced.chain[new]], np.r_[outline.along[old], spaced.along[new]]
+        )
+        cells, labels, _ = triangulate(
+            np.r_[outline.points, field.xy[first:]], outline.segments, field.shape.sides[outline.owner]
+        )
         cells = cells[labels != OUTSIDE]
     count = len(field.xy) - first
-    inner = {"xy": field.xy[first:], "size": np.ones((count, 3)), "home": field.home_of_node[first:], "track": np.full(count, FREE)}
-    bubbles = work.joined(work.upload(outline_bubbles(field, outline)), work.upload({**inner, "along": np.zeros(count)}))
+    inner = {
+        "xy": field.xy[first:],
+        "size": np.ones((count, 3)),
+        "home": field.home_of_node[first:],
+        "track": np.full(count, FREE),
+    }
+    bubbles = work.joined(
+        work.upload(outline_bubbles(field, outline)), work.upload({**inner, "along": np.zeros(count)})
+    )
     walls = chain_walls(outline, walls_of(cells, outline.segments, bubbles.count))
     web = work.backend.upload(cells, np.int32), work.backend.upload(walls, np.int32)
     return Packing(work, options, bubbles, work.new_bubbles(0), work.new_bubbles(0), web)
@@ -70,7 +81,9 @@ def iterate(state: Packing) -> Iteration:
     bubbles, cells, walls = web.living()
     rows, number = renumbered(work, bubbles)
     state.bubbles, state.web = work.chosen(bubbles, rows), (work.take(number, cells.reshape(-1)).reshape(-1, 3), walls)
-    return Iteration(epsilon, state.bubbles.count, web.count - before, web.count - state.bubbles.count, web.sweeps, energy, 0)
+    return Iteration(
+        epsilon, state.bubbles.count, web.count - before, web.count - state.bubbles.count, web.sweeps, energy, 0
+    )
 
 
 def _meet_count(web: Web) -> None:

@@ -6,6 +6,7 @@ from .boundary import forced_size_error
 from .web import WEIGHTS, Limits, Web
 
 SHAPE_GOAL = 0.068  # distortion: under 0.074, q is above 0.9 and the angles lie between 43 and 83 degrees
+STUBBORN = 0.17  # the distortion at which an angle nears 36 degrees
 SIZE_GOAL = 0.18
 LOOSEST_SIZE_GOAL = 0.3
 PATIENCE = 16  # repairs at one place
@@ -25,15 +26,20 @@ def finish(web: Web) -> None:
         web.flip(2)
         web.polish(4)
     web.polish(6)
-    mend_worst(web, int(REPAIRS + REPAIRS_PER_BUBBLE * (web.count - web.first_awake)), SHAPE_GOAL, size_goal)
+    budget = int(REPAIRS + REPAIRS_PER_BUBBLE * (web.count - web.first_awake))
+    mend_worst(web, budget, SHAPE_GOAL, size_goal)
     web.polish(10)
+    # In a narrows, only smaller triangles can be better ones.
+    web.settings["size_penalty"] = 0.0
+    web.tries.fill(0)
+    mend_worst(web, budget // 2, STUBBORN, np.inf, sweeps=0)
 
 
-def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float) -> None:
+def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float, sweeps: int = 3) -> None:
     for turn in range(MAX_ROUNDS):
         mended = web.mend(web.badness(shape_goal, size_goal, PATIENCE), budget // 3 + 1)
         budget -= mended
         if not mended or budget <= 0:
             break
-        if turn % 4 == 3:
-            web.polish(3)
+        if turn % 4 == 3 and sweeps:
+            web.polish(sweeps)

@@ -21,7 +21,9 @@ def plateaus(field: SizeField) -> list[float]:
     sites = np.bincount(which, field.areas[flat], len(values)) / values**2
     found: list[float] = []
     for k in np.argsort(-sites, kind="stable")[:MAX_PLATEAUS]:
-        if sites[k] >= max(FEWEST_SITES, 0.02 * sites.max()) and all(abs(values[k] / size - 1) > 3 * TOLERANCE for size in found):
+        if sites[k] >= max(FEWEST_SITES, 0.02 * sites.max()) and all(
+            abs(values[k] / size - 1) > 3 * TOLERANCE for size in found
+        ):
             found.append(float(values[k]))
     return found
 
@@ -39,7 +41,10 @@ def aligned_frame(field: SizeField, outline: Outline, size: float) -> Array:
         segments = np.flatnonzero(fitting & (outline.owner == best))
         middle = segments[len(segments) // 2]
         spacing = outline.lengths[middle] if abs(outline.lengths[middle] / size - 1) < 0.01 else size
-        origin, step = outline.points[outline.segments[middle, 0]], (ends[best, 1] - ends[best, 0]) * spacing / lengths[best]
+        origin, step = (
+            outline.points[outline.segments[middle, 0]],
+            (ends[best, 1] - ends[best, 0]) * spacing / lengths[best],
+        )
     return np.array([origin, step, np.array([[0.5, -np.sqrt(0.75)], [np.sqrt(0.75), 0.5]]) @ step])
 
 
@@ -53,7 +58,12 @@ def depths(field: SizeField, outline: Outline, size: float) -> Array:
     edge[: len(field.outline.points)] = True
     depth = np.zeros(len(field.xy))
     ends = np.r_[outline.points, field.xy[edge & ~off]]
-    depth[~edge] = cKDTree(ends, balanced_tree=False, compact_nodes=False).query(field.xy[~edge], distance_upper_bound=60 * size)[0] / size
+    depth[~edge] = (
+        cKDTree(ends, balanced_tree=False, compact_nodes=False).query(field.xy[~edge], distance_upper_bound=60 * size)[
+            0
+        ]
+        / size
+    )
     return np.minimum(depth, 60)
 
 

@@ -44,7 +44,9 @@ def pack(state: Packing, clock: Clock, observe: Observer) -> Mesh:
         observe(state)
     converged = has_converged(state)
     if not converged:
-        warn(f"packing stopped at its cap of {options.max_iterations} outer iterations, before epsilon had stopped falling")
+        warn(
+            f"packing stopped at its cap of {options.max_iterations} outer iterations, before epsilon had stopped falling"
+        )
 
     with clock.stage("triangulating"):
         if state.web is None:
@@ -73,7 +75,9 @@ def iterate(state: Packing) -> Iteration:
     work, quick = state.work, _is_quick(state.options)
     inserted = deleted = 0
     if state.history:
-        state.bubbles, inserted, deleted = Swarm(work, state.bubbles, LIST_WIDTH[quick]).adjusted(state.options.salt(len(state.history)))
+        state.bubbles, inserted, deleted = Swarm(work, state.bubbles, LIST_WIDTH[quick]).adjusted(
+            state.options.salt(len(state.history))
+        )
         state.bubbles = work.regrouped(state.bubbles)
     swarm = Swarm(work, state.bubbles, LIST_WIDTH[quick])
     steps = swarm.relax(MOST_STEPS[quick])

@@ -45,7 +45,9 @@ def field_for_size(domain: Domain, size: Any, grade: float) -> SizeField:
     return sample(domain, bind(size_for(domain, DEFAULT_NODES) if size is None else size, domain), grade).field
 
 
-def field_for_count(domain: Domain, nodes: int, grade: float, options: Options, choose: Choose) -> tuple[SizeField, Mesh | None]:
+def field_for_count(
+    domain: Domain, nodes: int, grade: float, options: Options, choose: Choose
+) -> tuple[SizeField, Mesh | None]:
     """The uniform size that gives this many nodes. Also returns the mesh, if a trial has made it."""
     check_node_count(nodes)
     size = size_for(domain, nodes)
@@ -67,10 +69,18 @@ def field_for_count(domain: Domain, nodes: int, grade: float, options: Options, 
         low, high = (size, high) if count > nodes else (low, size)
         size = sampling.size_for(field.node_estimate() * nodes / count)
         if not low < size < high:  # the count moves in steps: look between them, and then around
-            size = float(np.sqrt(low * high) if 1.004 * low < high < np.inf and low else size * (1 + 0.002 * trial * (-1) ** trial))
+            size = float(
+                np.sqrt(low * high)
+                if 1.004 * low < high < np.inf and low
+                else size * (1 + 0.002 * trial * (-1) ** trial)
+            )
             low, high = (low, high) if 1.004 * low < high else (0.0, np.inf)
     if abs(best[0]) > 0.02 * nodes:
-        reason = "the outline needs that many; a tolerance or a larger grade would lower it" if best[0] > 0 else "none nearer was found"
+        reason = (
+            "the outline needs that many; a tolerance or a larger grade would lower it"
+            if best[0] > 0
+            else "none nearer was found"
+        )
         warn(f"the mesh has about {nodes + best[0]:,.0f} nodes, not {nodes:,}: {reason}")
     return best[1], best[2] if best[2] is None or best[2].report["converged"] else None
 
@@ -119,7 +129,10 @@ class MetricPlanner:
             total = count if triangles is None else self.field_on(mesh, values, None, check=False).triangle_estimate()
             if (len(mesh.cells) > 0.8 * count and abs(total - previous) < 0.05 * total) or attempt == 11:
                 break
-            mesh, previous = self.rough_mesh(field if count < 8 * len(mesh.cells) else self.field_on(mesh, values, count / 4)), total
+            mesh, previous = (
+                self.rough_mesh(field if count < 8 * len(mesh.cells) else self.field_on(mesh, values, count / 4)),
+                total,
+            )
         return field
 
     def field_on(self, mesh: Mesh, metrics: Array, triangles: float | None, check: bool = True) -> SizeField:
@@ -128,7 +141,10 @@ class MetricPlanner:
         base, (chain, along, on_outline) = self.features.field, mesh._outline
         order = np.r_[on_outline, np.delete(np.arange(len(mesh.points)), on_outline)]
         outline = Outline(base.outline.chains, chain, along)
-        xy, cells = np.r_[outline.points, base.frame.unit(mesh.points[order[len(on_outline) :]])], np.argsort(order)[mesh.cells]
+        xy, cells = (
+            np.r_[outline.points, base.frame.unit(mesh.points[order[len(on_outline) :]])],
+            np.argsort(order)[mesh.cells],
+        )
         cell, weights = self._locator.nearest(xy)
         largest = (base.size[base.cells[cell]] * weights).sum(axis=1)
         metrics, scale = metrics[order] * base.frame.scale**2, 1.0
@@ -137,12 +153,18 @@ class MetricPlanner:
             limited = tensors.bounded(metrics * scale, SMALLEST, largest, MAX_ASPECT)
             if self.grade is not None:
                 sides = sides_of(cells)
-                limited = tensors.graded(limited, xy, np.r_[sides[sides[:, 0] < sides[:, 1]], outline.segments], self.grade)
+                limited = tensors.graded(
+                    limited, xy, np.r_[sides[sides[:, 0] < sides[:, 1]], outline.segments], self.grade
+                )
             field = replace(field, size=(-0.5 * tensors.log(limited)).astype(np.float32))
             if triangles is None or abs(field.triangle_estimate() / triangles - 1) < 0.002:
                 break
             if scale == 1.0:  # start from the count that holds without bounds, which may hide a tiny metric
-                scale = triangles * CELL_AREA / float(field.areas @ np.sqrt(tensors.determinant(metrics))[cells].mean(axis=1))
+                scale = (
+                    triangles
+                    * CELL_AREA
+                    / float(field.areas @ np.sqrt(tensors.determinant(metrics))[cells].mean(axis=1))
+                )
             else:
                 scale *= triangles / field.triangle_estimate()
         if check:
@@ -156,4 +178,6 @@ class MetricPlanner:
             state = ellipses.seed(Workspace(backend, field), self.options)
             ellipses.iterate(state)
             assert state.web is not None
-            return assemble(state.work, Connected(state.bubbles, state.deep, *state.web, state.web[0][:0], state.bubbles.count))
+            return assemble(
+                state.work, Connected(state.bubbles, state.deep, *state.web, state.web[0][:0], state.bubbles.count)
+            )

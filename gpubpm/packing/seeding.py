@@ -27,7 +27,9 @@ def seed_crystal(work: Workspace, previous: Mesh | None = None) -> tuple[Bubbles
     shallow, deep = [], [work.new_bubbles(0)]
     sizes = lattice.plateaus(field)
     for size in sizes:
-        sites = lattice.lattice_bubbles(work, lattice.aligned_frame(field, outline, size), size, lattice.depths(field, outline, size))
+        sites = lattice.lattice_bubbles(
+            work, lattice.aligned_frame(field, outline, size), size, lattice.depths(field, outline, size)
+        )
         deep.append(work.chosen(sites, work.rows_between(sites["track"], DEEP, DEEP)))
         shallow.append(work.chosen(sites, work.rows_between(sites["track"], ASLEEP)))
     if previous is not None and (survivors := _survivors(work, previous, sizes)).count:
@@ -50,7 +52,9 @@ def seed_at_random(work: Workspace, seed: int) -> tuple[Bubbles, Bubbles]:
     count = max(round(share.sum() / (2 * CELL_AREA) - rim.count / 2), 0)
     home = random.choice(len(share), count, p=share / share.sum())
     xy = np.einsum("nk,nkd->nd", random.dirichlet(np.ones(3), count), field.xy[field.cells[home]])
-    inner = _sized(work, {"xy": xy, "size": np.ones(count), "home": home, "track": np.full(count, FREE), "along": np.zeros(count)})
+    inner = _sized(
+        work, {"xy": xy, "size": np.ones(count), "home": home, "track": np.full(count, FREE), "along": np.zeros(count)}
+    )
     return work.regrouped(work.joined(rim, inner)), work.new_bubbles(0)
 
 
@@ -66,7 +70,10 @@ def _finest_pair(work: Workspace) -> Bubbles:
         return work.new_bubbles(0)
     node = first + int(field.size[first:].argmin())
     xy = field.xy[node] + np.array([[0, 0], [field.size[node], 0]])
-    return _sized(work, {"xy": xy, "size": np.ones(2), "home": field.home_of_node[[node, node]], "track": [FREE] * 2, "along": [0, 0]})
+    return _sized(
+        work,
+        {"xy": xy, "size": np.ones(2), "home": field.home_of_node[[node, node]], "track": [FREE] * 2, "along": [0, 0]},
+    )
 
 
 def _survivors(work: Workspace, previous: Mesh, plateaus: list[float]) -> Bubbles:
@@ -79,7 +86,15 @@ def _survivors(work: Workspace, previous: Mesh, plateaus: list[float]) -> Bubble
     for plateau in plateaus:
         keep &= np.abs(size / plateau - 1) > lattice.TOLERANCE
     count = keep.sum()
-    return work.upload({"xy": xy[keep], "size": size[keep], "home": home[keep], "track": np.full(count, FREE), "along": np.zeros(count)})
+    return work.upload(
+        {
+            "xy": xy[keep],
+            "size": size[keep],
+            "home": home[keep],
+            "track": np.full(count, FREE),
+            "along": np.zeros(count),
+        }
+    )
 
 
 def _roomy(work: Workspace, bubbles: Bubbles) -> Bubbles:
@@ -89,11 +104,15 @@ def _roomy(work: Workspace, bubbles: Bubbles) -> Bubbles:
     return work.chosen(bubbles, work.flagged(flags))
 
 
-def new_neighbours(work: Workspace, bubbles: Bubbles, table: dict[str, Any], front: DeviceArray, from_outline: bool) -> tuple[Bubbles, DeviceArray]:
+def new_neighbours(
+    work: Workspace, bubbles: Bubbles, table: dict[str, Any], front: DeviceArray, from_outline: bool
+) -> tuple[Bubbles, DeviceArray]:
     """Let each bubble of the front offer a site beside it. Returns the sites taken, and the bubbles that offered one."""
     sites = work.new_bubbles(front.shape[0])
     named = {f"site_{name}": array for name, array in sites.items()}
-    work.run("offer_sites", sites.count, bubbles, table, work.constants, named, front=front, outline_grows=int(from_outline))
+    work.run(
+        "offer_sites", sites.count, bubbles, table, work.constants, named, front=front, outline_grows=int(from_outline)
+    )
     offered = work.rows_between(sites["track"], FREE)
     return _roomy(work, work.chosen(sites, offered)), work.take(front, offered)
 

@@ -27,7 +27,9 @@ class Limits(NamedTuple):
 class Web:
     """Arrays have spare rows past `count` bubbles and `cell_count` cells. Removed ones stay, as DEAD and -1."""
 
-    def __init__(self, work: Workspace, bubbles: Bubbles, cells: DeviceArray, walls: DeviceArray, first_awake: int, salt: int) -> None:
+    def __init__(
+        self, work: Workspace, bubbles: Bubbles, cells: DeviceArray, walls: DeviceArray, first_awake: int, salt: int
+    ) -> None:
         self.work, self.bubbles, self.first_awake, self.salt = work, bubbles, first_awake, salt
         self.count, self.cell_count = bubbles.count, int(cells.shape[0])
         self.arrays: dict[str, DeviceArray] = {"cells": cells, "walls": walls}
@@ -50,7 +52,11 @@ class Web:
         tries, self.tries = self.tries, backend.full(self.count + spare, 0, np.uint8)
         self.tries[: self.count] = tries[: self.count]
         for name in ("cells", "walls", "next_corner", "first_corner"):
-            shape, used = (self.count + spare, self.count) if name == "first_corner" else ((self.cell_count + 2 * spare, 3), self.cell_count)
+            shape, used = (
+                (self.count + spare, self.count)
+                if name == "first_corner"
+                else ((self.cell_count + 2 * spare, 3), self.cell_count)
+            )
             old, self.arrays[name] = self.arrays.get(name), backend.full(shape, -1, np.int32)
             if old is not None:
                 self.arrays[name][:used] = old[:used]
@@ -76,7 +82,9 @@ class Web:
         self.sweeps += sweeps
         velocity, moved = self.work.backend.full((self.count, 2), 0, np.float32), self.bubbles["xy"].copy()
         for sweep in range(sweeps):
-            self._run("polish", (self.first_awake, self.count), rest=REST if sweep % 4 else 0, velocity=velocity, moved=moved)
+            self._run(
+                "polish", (self.first_awake, self.count), rest=REST if sweep % 4 else 0, velocity=velocity, moved=moved
+            )
             self.bubbles["xy"], moved = moved, self.bubbles["xy"]
 
     def flip(self, most_rounds: int, order: float = 0) -> None:
@@ -91,8 +99,19 @@ class Web:
 
     def _edit(self, limits: Limits | None, order: float = 0) -> int:
         work, backend, awake = self.work, self.work.backend, self.count - self.first_awake
-        shared = {"edits": backend.empty((awake, 3), np.int32), "claims": backend.full(self.cell_count, 0, np.uint64), "salt": self._next_salt()}
-        self._run("propose_edits", (self.first_awake, self.count), resize=int(limits is not None), order=order, **(limits or Limits())._asdict(), **shared)
+        shared = {
+            "edits": backend.empty((awake, 3), np.int32),
+            "claims": backend.full(self.cell_count, 0, np.uint64),
+            "salt": self._next_salt(),
+        }
+        self._run(
+            "propose_edits",
+            (self.first_awake, self.count),
+            resize=int(limits is not None),
+            order=order,
+            **(limits or Limits())._asdict(),
+            **shared,
+        )
         flags, splits = work.flags(awake), work.flags(awake)
         self._run("flag_winning_edits", awake, flags=flags, splits=splits, **shared)
         rows = work.flagged(flags)
@@ -106,7 +125,15 @@ class Web:
     def badness(self, shape_goal: float, size_goal: float, patience: int = 255) -> DeviceArray:
         """For each cell, over 1 if it misses a goal; 0 if it has been through `patience` repairs."""
         badness = self.work.backend.empty(self.cell_count, np.float32)
-        self._run("rate_cells", self.cell_count, shape_goal=shape_goal, size_goal=size_goal, tries=self.tries, patience=patience, badness=badness)
+        self._run(
+            "rate_cells",
+            self.cell_count,
+            shape_goal=shape_goal,
+            size_goal=size_goal,
+            tries=self.tries,
+            patience=patience,
+            badness=badness,
+        )
         return badness
 
     def mend(self, badness: DeviceArray, most: int) -> int:
@@ -134,7 +161,11 @@ class Web:
     def living(self) -> tuple[Bubbles, DeviceArray, DeviceArray]:
         """The bubbles, dead ones too, and the cells and walls that remain."""
         rows = self.work.rows_between(self.arrays["cells"][: self.cell_count], 0)
-        return self.bubbles.part(0, self.count), self.work.take(self.arrays["cells"], rows), self.work.take(self.arrays["walls"], rows)
+        return (
+            self.bubbles.part(0, self.count),
+            self.work.take(self.arrays["cells"], rows),
+            self.work.take(self.arrays["walls"], rows),
+        )
 
 
 def renumbered(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, DeviceArray]:

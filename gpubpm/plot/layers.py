@@ -17,12 +17,18 @@ def frame(axes: Any, points: Array) -> float:
     """Fit the axes to the points. Returns the width of a pixel."""
     low, high = points.min(axis=0), points.max(axis=0)
     extent = float((high - low).max())
-    axes.set(xlim=(low[0] - extent / 50, high[0] + extent / 50), ylim=(low[1] - extent / 50, high[1] + extent / 50), aspect="equal")
+    axes.set(
+        xlim=(low[0] - extent / 50, high[0] + extent / 50),
+        ylim=(low[1] - extent / 50, high[1] + extent / 50),
+        aspect="equal",
+    )
     axes.tick_params(labelsize=8)
     return extent / PIXELS
 
 
-def _bin_smallest(axes: Any, centres: Array, widths: Array, values: Array, rank: Array, pixel: float, colours: dict[str, Any]) -> Array:
+def _bin_smallest(
+    axes: Any, centres: Array, widths: Array, values: Array, rank: Array, pixel: float, colours: dict[str, Any]
+) -> Array:
     """Paint the smallest shapes as an image, each bin in the value that ranks highest. Returns which are left."""
     if len(widths) <= MOST_SHAPES:
         return np.ones(len(widths), bool)
@@ -34,7 +40,13 @@ def _bin_smallest(axes: Any, centres: Array, widths: Array, values: Array, rank:
     image = np.full((row.max() + 1, column.max() + 1), np.nan)
     image[row, column] = values[small]
     bounds = axes.axis()
-    axes.imshow(image, origin="lower", extent=(low[0], low[0] + step * image.shape[1], low[1], low[1] + step * len(image)), interpolation="nearest", **colours)
+    axes.imshow(
+        image,
+        origin="lower",
+        extent=(low[0], low[0] + step * image.shape[1], low[1], low[1] + step * len(image)),
+        interpolation="nearest",
+        **colours,
+    )
     axes.axis(bounds)
     return widths > limit
 
@@ -45,19 +57,35 @@ def draw_cells(axes: Any, mesh: Mesh, values: Array, colours: dict[str, Any], zo
     a, b, c = (np.take(mesh.points, mesh.cells[:, k], axis=0) for k in range(3))
     widths = np.maximum(norm(b - a), norm(c - a))
     shown = _bin_smallest(axes, (a + b + c) / 3, widths, values, -values, pixel, colours)
-    corners = np.stack([a[shown], b[shown], c[shown]], axis=1)
+    corners: Any = np.stack([a[shown], b[shown], c[shown]], axis=1)
     thickness = np.minimum(np.minimum(norm(b - a), norm(c - a)), norm(c - b))[shown] / pixel
     faces = colours["cmap"](colours["norm"](values[shown]))
     edges = faces * np.c_[np.tile(1 - 0.75 * np.clip(thickness / 6 - 0.2, 0, 1)[:, None], 3), np.ones(len(faces))]
-    axes.add_collection(PolyCollection(corners, facecolors=faces, edgecolors=edges, linewidths=0.25, rasterized=len(corners) > 20_000), autolim=False)
+    axes.add_collection(
+        PolyCollection(corners, facecolors=faces, edgecolors=edges, linewidths=0.25, rasterized=len(corners) > 20_000),
+        autolim=False,
+    )
     lines = mesh.points[np.concatenate(list(mesh.tags.values())) if mesh._domain is not None else mesh._boundary]
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.6), autolim=False)
 
 
-def draw_bubbles(axes: Any, centres: Array, sizes: Array, values: Array, colours: dict[str, Any], zoom: float = 1) -> None:
+def draw_bubbles(
+    axes: Any, centres: Array, sizes: Array, values: Array, colours: dict[str, Any], zoom: float = 1
+) -> None:
     """Where bubbles are binned, the value of largest magnitude shows."""
     major, minor, angle = (sizes, sizes, 0 * sizes) if sizes.ndim == 1 else tensors.eigen(sizes)
     shown = _bin_smallest(axes, centres, major, values, np.abs(values), frame(axes, centres) * zoom, colours)
-    shapes = {"widths": major[shown], "heights": minor[shown], "angles": np.degrees(angle[shown]), "units": "xy", "offsets": centres[shown]}
-    style = {"array": values[shown], "edgecolors": "0.3", "linewidths": 0.15 * (len(centres) < 8000), "rasterized": True}
+    shapes: dict[str, Any] = {
+        "widths": major[shown],
+        "heights": minor[shown],
+        "angles": np.degrees(angle[shown]),
+        "units": "xy",
+        "offsets": centres[shown],
+    }
+    style: dict[str, Any] = {
+        "array": values[shown],
+        "edgecolors": "0.3",
+        "linewidths": 0.15 * (len(centres) < 8000),
+        "rasterized": True,
+    }
     axes.add_collection(EllipseCollection(**shapes, offset_transform=axes.transData, **style, **colours), autolim=False)

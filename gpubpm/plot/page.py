@@ -18,16 +18,21 @@ from .pictures import colour_scale, quality_colours
 def plot_page(mesh: Mesh, history: Sequence[Mapping[str, float]], path: Any = None, title: str = "") -> Figure:
     figure = new_figure(14, 9.5)
     figure.set_layout_engine("constrained")
-    upper, lower = figure.subfigures(2, 1, height_ratios=(2.4, 1))
+    upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(2.4, 1))[:, 0]
     (left, right), charts = upper.subplots(1, 2), lower.subplots(1, 4)
     q, edges, sizes = mesh._cell_quality(), mesh._edges.nodes, mesh._sizes
-    figure.suptitle(f"{title}{len(mesh.points):,} nodes, {len(q):,} triangles; mean q {q.mean():.4f}, min q {q.min():.3f}", parse_math=False)
+    figure.suptitle(
+        f"{title}{len(mesh.points):,} nodes, {len(q):,} triangles; mean q {q.mean():.4f}, min q {q.min():.3f}",
+        parse_math=False,
+    )
     draw_cells(left, mesh, q, quality_colours(left), zoom=1.4)
     left.set_title("triangles")
     right.set_title("bubbles")
     if sizes is None:
         lengths = np.repeat(norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]]), 2)
-        sizes = np.bincount(edges.ravel(), lengths, len(mesh.points)) / np.maximum(np.bincount(edges.ravel(), minlength=len(mesh.points)), 1)
+        sizes = np.bincount(edges.ravel(), lengths, len(mesh.points)) / np.maximum(
+            np.bincount(edges.ravel(), minlength=len(mesh.points)), 1
+        )
         right.set_title("bubbles, sized by the mean edge at each node")
     colours = colour_scale(right, "coolwarm", -0.25, 0.25, "fusion degree: gap to overlap", "both")
     draw_bubbles(right, mesh.points, sizes, node_fusion(mesh.points, edges, sizes), colours, zoom=1.4)

@@ -24,12 +24,16 @@ MOST_LABELS = 16
 
 def colour_scale(axes: Any, name: str, low: float, high: float, label: str, extend: str = "neither") -> dict[str, Any]:
     colours: dict[str, Any] = {"cmap": colormaps[name], "norm": Normalize(low, high)}
-    axes.figure.colorbar(ScalarMappable(**colours), ax=axes, label=label, extend=extend, shrink=0.8, aspect=30).ax.tick_params(labelsize=8)
+    axes.figure.colorbar(
+        ScalarMappable(**colours), ax=axes, label=label, extend=extend, shrink=0.8, aspect=30
+    ).ax.tick_params(labelsize=8)
     return colours
 
 
 def quality_colours(axes: Any) -> dict[str, Any]:
-    colours = colour_scale(axes, "RdYlBu", 0.75, 1.08, "q", "min")  # the scale stops short of dark blue, which would hide edges
+    colours = colour_scale(
+        axes, "RdYlBu", 0.75, 1.08, "q", "min"
+    )  # the scale stops short of dark blue, which would hide edges
     axes.figure.axes[-1].set_ylim(0.75, 1)
     return colours
 
@@ -43,7 +47,10 @@ def plot_mesh(mesh: Mesh, path: Any = None) -> Figure:
     axes, q = _map_axes(mesh.points), mesh._cell_quality()
     draw_cells(axes, mesh, q, quality_colours(axes))
     where = " in the metric" if mesh._sizes is not None and mesh._sizes.ndim == 2 else ""
-    axes.set_title(f"{len(mesh.points):,} nodes, {len(q):,} triangles; q{where}: mean {q.mean():.4f}, min {q.min():.3f}", fontsize=10)
+    axes.set_title(
+        f"{len(mesh.points):,} nodes, {len(q):,} triangles; q{where}: mean {q.mean():.4f}, min {q.min():.3f}",
+        fontsize=10,
+    )
     return finished(axes.figure, path)
 
 
@@ -53,7 +60,9 @@ def plot_values(mesh: Mesh, values: Array, path: Any = None) -> Figure:
     if len(mesh.cells) < 200_000:
         frame(axes, mesh.points)
         axes.tripcolor(*mesh.points.T, mesh.cells, values, shading="gouraud", rasterized=True, **colours)
-        axes.add_collection(LineCollection(list(mesh.points[mesh._boundary]), colors="black", linewidths=0.6), autolim=False)
+        axes.add_collection(
+            LineCollection(list(mesh.points[mesh._boundary]), colors="black", linewidths=0.6), autolim=False
+        )
         if np.ptp(values) > 1e-9 * np.abs(values).max():
             axes.tricontour(*mesh.points.T, mesh.cells, values, 12, colors="white", linewidths=0.4)
     else:
@@ -69,14 +78,27 @@ def plot_domain(domain: Domain, path: Any = None) -> Figure:
     named = []
     for k, name in enumerate(domain.regions):
         rings = [Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(polygons[region == k])]
-        named.append((axes.add_artist(PathPatch(Path.make_compound_path(*rings), color=colormaps["Pastel2"](k % 8), linewidth=0)), name))
+        named.append(
+            (
+                axes.add_artist(
+                    PathPatch(Path.make_compound_path(*rings), color=colormaps["Pastel2"](k % 8), linewidth=0)
+                ),
+                name,
+            )
+        )
     axes.add_collection(LineCollection(list(segments), colors="black", linewidths=0.6), autolim=False)
     for k, (name, chains) in enumerate(domain.tags.items()):
         lines = LineCollection(list(segments[np.isin(outline.owner, chains)]), colors=f"C{k % 10}", linewidths=2)
         named.append((axes.add_collection(lines, autolim=False), name))
     axes.plot(*domain.fixed.T, "k.")
     labels = [name[:40].replace("$", r"\$") for _, name in named]  # a name is text, not mathematics
-    axes.legend([artist for artist, _ in named][:MOST_LABELS], labels[:MOST_LABELS], loc="upper left", bbox_to_anchor=(1.01, 1), fontsize=8)
+    axes.legend(
+        [artist for artist, _ in named][:MOST_LABELS],
+        labels[:MOST_LABELS],
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        fontsize=8,
+    )
     return finished(axes.figure, path)
 
 

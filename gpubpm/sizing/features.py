@@ -31,7 +31,12 @@ class Sampled:
 
 
 def sample_outline(
-    chains: Chains, sides: Array, wanted_at: Callable[[Array], Array], grade: float, turn: float, world: Callable[[Array], Array]
+    chains: Chains,
+    sides: Array,
+    wanted_at: Callable[[Array], Array],
+    grade: float,
+    turn: float,
+    world: Callable[[Array], Array],
 ) -> Sampled:
     outline = chains.flatten(0.25)
     state = Sampled(outline, wanted_at(outline.points), np.full(len(outline.points), np.inf))
@@ -102,14 +107,18 @@ def _around_a_corner(state: Sampled, apex: Array, segment: Array, fraction: Arra
     own_ends = np.where(sample, chains.ends[own], apex[:, None])
     to_own_ends = np.where(sample, np.c_[position[apex], lengths[own] - position[apex]], 0)
     ways = to_own_ends[:, :, None] + np.c_[foot, lengths[chain] - foot][:, None, :]
-    way = np.where(own_ends[:, :, None] == chains.ends[chain][:, None, :], ways, np.inf).min(axis=(1, 2), initial=np.inf)
+    way = np.where(own_ends[:, :, None] == chains.ends[chain][:, None, :], ways, np.inf).min(
+        axis=(1, 2), initial=np.inf
+    )
     # A wedge that keeps its tip, as between two regions, would ask for ever smaller sizes towards it.
     wedge = np.isfinite(way) & ((chains.straight[chain] & chains.straight[own]) | (way < 2 * state.wanted[apex]))
     way = np.where(own == chain, np.minimum(way, np.abs(position[apex] - foot)), way)
     return (way < DETOUR * gap) | (wedge & (own != chain) & (own >= 0))
 
 
-def _split(state: Sampled, segment: Array, fraction: Array, limit: Array, wanted_at: Callable[[Array], Array], grade: float) -> Sampled:
+def _split(
+    state: Sampled, segment: Array, fraction: Array, limit: Array, wanted_at: Callable[[Array], Array], grade: float
+) -> Sampled:
     if not len(segment):
         return state
     old = state.outline
@@ -119,7 +128,9 @@ def _split(state: Sampled, segment: Array, fraction: Array, limit: Array, wanted
     return Sampled(outline, np.r_[state.wanted, wanted_at(outline.points[len(old.points) :])], limit)
 
 
-def refined(state: Sampled, wanted_at: Callable[[Array], Array], grade: float, world: Callable[[Array], Array]) -> Sampled:
+def refined(
+    state: Sampled, wanted_at: Callable[[Array], Array], grade: float, world: Callable[[Array], Array]
+) -> Sampled:
     """Halve segments until they resolve both sizes and the curve. Only the new halves are looked at again."""
     outline, chains = state.outline, state.outline.chains
     chain, span, ends = outline.owner, outline.span, outline.points[outline.segments]
@@ -137,7 +148,9 @@ def refined(state: Sampled, wanted_at: Callable[[Array], Array], grade: float, w
         if not split.any():
             break
         if sum(len(part[0]) for part in found) + split.sum() > MAX_SAMPLES:
-            raise InputError(f"the outline needs too many nodes, as near {place(world(middle[size.argmin()]))}; try --tolerance")
+            raise InputError(
+                f"the outline needs too many nodes, as near {place(world(middle[size.argmin()]))}; try --tolerance"
+            )
         found.append((chain[split], along[split], wanted_there[split], limit_there[split]))
         span, ends, wanted, limit = (
             np.r_[np.stack([pair[split, 0], mid[split]], axis=1), np.stack([mid[split], pair[split, 1]], axis=1)]

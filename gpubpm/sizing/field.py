@@ -82,4 +82,6 @@ class SizeField:
 
     def node_estimate(self, size: Array | None = None) -> float:
         size = self._mean_sizes() if size is None else size
-        return (self.triangle_estimate(size) + float(self.outline.lengths @ (2 / size[self.outline.segments].sum(axis=1)))) / 2
+        return (
+            self.triangle_estimate(size) + float(self.outline.lengths @ (2 / size[self.outline.segments].sum(axis=1)))
+        ) / 2

@@ -18,5 +18,7 @@ def graded(values: Array, points: Array, edges: Array, grade: float) -> Array:
     count, order = len(values), np.argsort(a, kind="stable")
     finite = np.flatnonzero(np.isfinite(values))
     rows = np.r_[0, np.cumsum(np.bincount(a, minlength=count)), len(a) + len(finite)].astype(np.int32)
-    graph = csr_array((np.r_[rise[order], values[finite]], np.r_[b[order], finite].astype(np.int32), rows), (count + 1, count + 1))
+    graph = csr_array(
+        (np.r_[rise[order], values[finite]], np.r_[b[order], finite].astype(np.int32), rows), (count + 1, count + 1)
+    )
     return np.minimum(values, dijkstra(graph, indices=count)[:-1])

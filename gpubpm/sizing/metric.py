@@ -24,7 +24,9 @@ def tensor_function(value: Any, what: str) -> Callable[[Array], Array]:
 
         return at
     rows = list(value) if isinstance(value, list | tuple | np.ndarray) else []
-    flat = [entry for row in rows for entry in row] if len(rows) == 2 and all(np.ndim(row) == 1 for row in rows) else rows
+    flat = (
+        [entry for row in rows for entry in row] if len(rows) == 2 and all(np.ndim(row) == 1 for row in rows) else rows
+    )
     if len(flat) not in (3, 4):
         raise InputError(f"{what} must be a function, a 2 x 2 matrix, or its three entries xx, xy and yy")
     parts = [as_function(entry, what) for entry in flat]
@@ -51,7 +53,12 @@ def _symmetric(columns: Array, points: Array, what: str) -> Array:
     require(np.isfinite(columns).all(axis=1), columns, points, f"{what} must be finite")
     if columns.shape[1] == 3:
         return columns
-    require(np.abs(columns[:, 1] - columns[:, 2]) <= 1e-6 * np.abs(columns).max(axis=1), columns, points, f"{what} must be symmetric")
+    require(
+        np.abs(columns[:, 1] - columns[:, 2]) <= 1e-6 * np.abs(columns).max(axis=1),
+        columns,
+        points,
+        f"{what} must be symmetric",
+    )
     return tensors.from_matrices(columns.reshape(-1, 2, 2))
 
 
@@ -63,7 +70,12 @@ def gives_tensors(function: Any, point: Array) -> bool:
 
 
 def require_definite(values: Array, points: Array, what: str) -> Array:
-    require((values[:, 0] > 0) & (tensors.determinant(values) > 0), values, points, f"{what} (xx, xy, yy) must be positive definite")
+    require(
+        (values[:, 0] > 0) & (tensors.determinant(values) > 0),
+        values,
+        points,
+        f"{what} (xx, xy, yy) must be positive definite",
+    )
     return values
 
 
@@ -93,20 +105,24 @@ class Metric:
         return cls._of(at, (mesh, nodal))
 
     @classmethod
-    def from_hessian(cls, hessian: Any, *, largest: float, smallest: float = 0.0, aspect: float = 1000, p: float = np.inf) -> "Metric":
+    def from_hessian(
+        cls, hessian: Any, *, largest: float, smallest: float = 0.0, aspect: float = 1000, p: float = np.inf
+    ) -> "Metric":
         """|H|, scaled for the L^p norm of the interpolation error. The bounds take care of a zero or singular Hessian."""
         given = tensor_function(hessian, "the Hessian")
         floor = positive(largest, "largest") ** -2
-        return cls._of(lambda points: lp_scaled(tensors.apply(lambda v: np.maximum(np.abs(v), floor), given(points)), p)).bounded(
-            smallest=smallest, largest=largest, aspect=aspect
-        )
+        return cls._of(
+            lambda points: lp_scaled(tensors.apply(lambda v: np.maximum(np.abs(v), floor), given(points)), p)
+        ).bounded(smallest=smallest, largest=largest, aspect=aspect)
 
     def __call__(self, x: Any, y: Any) -> Array:
         """(n, 2, 2) tensors."""
         return tensors.as_matrices(self._at(as_points(np.c_[np.ravel(x), np.ravel(y)], "the points")))
 
     def _mapped(self, change: Callable[[Array], Array]) -> "Metric":
-        return Metric._of(lambda points: change(self._at(points)), self._nodal and (self._nodal[0], change(self._nodal[1])))
+        return Metric._of(
+            lambda points: change(self._at(points)), self._nodal and (self._nodal[0], change(self._nodal[1]))
+        )
 
     def intersect(self, other: "Metric") -> "Metric":
         """The coarsest metric that is at least as fine as both, in every direction."""
@@ -115,7 +131,9 @@ class Metric:
     def bounded(self, *, smallest: float = 0.0, largest: float = np.inf, aspect: float = MAX_ASPECT) -> "Metric":
         """Bound the sizes in every direction, and their ratio."""
         if not (0 <= smallest <= largest and largest > 0 and aspect >= 1):
-            raise InputError(f"bounds need 0 <= smallest <= largest and aspect >= 1, not {smallest}, {largest} and {aspect}")
+            raise InputError(
+                f"bounds need 0 <= smallest <= largest and aspect >= 1, not {smallest}, {largest} and {aspect}"
+            )
         return self._mapped(lambda values: tensors.bounded(values, smallest, largest, aspect))
 
 

@@ -26,7 +26,11 @@ def probe(outline: Outline, boundary: Array, wanted_at: Sampler, holds: Sampler,
     segment, k = ragged(high - low)
     row, a, b = low[segment] + k, a[segment], b[segment]
     column = np.ceil(a[:, 0] + (row - a[:, 1]) / (b[:, 1] - a[:, 1]) * (b[:, 0] - a[:, 0])).astype(int)
-    inside = np.bincount(row * (count + 1) + column, minlength=count * (count + 1)).reshape(count, -1).cumsum(axis=1)[:, :-1] % 2 == 1
+    inside = (
+        np.bincount(row * (count + 1) + column, minlength=count * (count + 1)).reshape(count, -1).cumsum(axis=1)[:, :-1]
+        % 2
+        == 1
+    )
     # The polyline may stray outside a curve, where the size need not be defined.
     core = inside.copy()
     for axis in (0, 1):
@@ -68,13 +72,20 @@ class Quadtree:
             distance, near = self.outline_tree.query(centres, eps=0.1)
             wanted = self._inside_sizes(centres)
             touching = np.isfinite(wanted) | (distance < widths)
-            centres, widths, wanted, distance, near = (values[touching] for values in (centres, widths, wanted, distance, near))
+            centres, widths, wanted, distance, near = (
+                values[touching] for values in (centres, widths, wanted, distance, near)
+            )
             rise = self.grade * np.maximum(distance - 0.5 * widths, 0)
             limit = np.minimum(self.sampled.limit, self.sampled.wanted)[near] + rise
             local = np.where(np.isnan(wanted), self.sampled.wanted[near], wanted)
             split = (widths > COARSE_CELL * local) | ((limit < 0.999 * local) & (widths > FINE_CELL * limit))
             split |= too_wide(centres, widths, wanted, distance)
-            leaves.append([values[~split] for values in (centres, widths, wanted, np.isfinite(wanted) & (distance > 0.4 * widths))])
+            leaves.append(
+                [
+                    values[~split]
+                    for values in (centres, widths, wanted, np.isfinite(wanted) & (distance > 0.4 * widths))
+                ]
+            )
             count += len(leaves[-1][0])
             if count + 4 * split.sum() > MAX_LEAVES:
                 raise InputError(f"the size varies too finely to sample in {MAX_LEAVES:,} cells, which is the limit")
@@ -82,7 +93,9 @@ class Quadtree:
             widths = np.repeat(widths[split] / 2, 4)
             if not len(centres):
                 break
-        self.centres, self.widths, self.wanted, self.clear = (np.concatenate(column) for column in zip(*leaves, strict=True))
+        self.centres, self.widths, self.wanted, self.clear = (
+            np.concatenate(column) for column in zip(*leaves, strict=True)
+        )
 
     def resolve(self, hints: Array) -> tuple[Array, Array]:
         """Refine until the wanted size is linear in each leaf. Returns where it is too steep for that, and its value there."""
@@ -95,12 +108,19 @@ class Quadtree:
             least, most = (pick.reduce(np.c_[corners, wanted], axis=1) for pick in (np.fmin, np.fmax))
             # Values are interpolated from centre to centre, so a crease between two leaves counts too.
             beyond = self._inside_sizes(centres[:, None] + 2 * _CORNERS * widths[:, None, None])
-            bends = [np.abs(ends.reshape(-1, 2, 2).mean(axis=2) - wanted[:, None]) / span for ends, span in ((corners, 1), (beyond, 4))]
+            bends = [
+                np.abs(ends.reshape(-1, 2, 2).mean(axis=2) - wanted[:, None]) / span
+                for ends, span in ((corners, 1), (beyond, 4))
+            ]
             bend = np.fmax.reduce(np.hstack(bends), axis=1)
             # A leaf cut by the outline may show no diagonal; there, any large change counts.
-            rough = np.where(np.isnan(bend), most > 1.5 * least, bend > 2 * ACCURACY * least) | (widths > ROOT_WIDTH / 20)
+            rough = np.where(np.isnan(bend), most > 1.5 * least, bend > 2 * ACCURACY * least) | (
+                widths > ROOT_WIDTH / 20
+            )
             if len(hints) and len(centres):
-                keys = [pair_keys(np.floor((points - ROOT_CENTRE + ROOT_WIDTH) / widths[0])) for points in (centres, hints)]
+                keys = [
+                    pair_keys(np.floor((points - ROOT_CENTRE + ROOT_WIDTH) / widths[0])) for points in (centres, hints)
+                ]
                 leaf = find(*keys)
                 dip = np.full(len(centres) + 1, np.inf)
                 np.minimum.at(dip, leaf, hint_sizes)

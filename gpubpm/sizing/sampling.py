@@ -1,5 +1,6 @@
 """Sample a wanted size, once, into a field that also respects the outline's features and the grade."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,6 @@ from ..errors import InputError, place
 from ..geometry import OUTSIDE, Domain
 from ..geometry.chains import Outline
 from ..geometry.delaunay import triangulate
-
 from ..geometry.tips import blunt
 from ..limits import check_node_count
 from .features import Sampled, refined, sample_outline
@@ -49,19 +49,25 @@ class Sampling:
 def sample(domain: Domain, wanted: Wanted, grade: float, cut_tips: bool = True) -> Sampling:
     bounded = within_region_bounds(wanted, domain)
     sampling = _sample(domain, bounded, grade, wanted.constant, cut_tips, None)
-    for _ in range(min(2 * len(domain.periods), 6)):  # a size that one pair hands over can reach round a corner to another
+    for _ in range(
+        min(2 * len(domain.periods), 6)
+    ):  # a size that one pair hands over can reach round a corner to another
         sampling = _sample(domain, bounded, grade, wanted.constant, cut_tips, sampling.field)
     return sampling
 
 
-def _sample(domain: Domain, wanted: Wanted, grade: float, uniform: float | None, cut_tips: bool, earlier: SizeField | None) -> Sampling:
+def _sample(
+    domain: Domain, wanted: Wanted, grade: float, uniform: float | None, cut_tips: bool, earlier: SizeField | None
+) -> Sampling:
     frame = Frame.around(domain)
 
     def wanted_at(points: Array) -> Array:
         sizes = np.minimum(wanted.at(frame.world(points)) / frame.scale, LARGEST)
         if len(sizes) and sizes.min() < SMALLEST:
             where = place(frame.world(points[sizes.argmin()]))
-            raise InputError(f"the size must be positive, and over {SMALLEST * frame.scale:.2g} on this domain, but it falls to zero near {where}")
+            raise InputError(
+                f"the size must be positive, and over {SMALLEST * frame.scale:.2g} on this domain, but it falls to zero near {where}"
+            )
         return sizes
 
     def holds(points: Array) -> Array:
@@ -72,18 +78,20 @@ def _sample(domain: Domain, wanted: Wanted, grade: float, uniform: float | None,
         check_node_count(domain.area / (2 * CELL_AREA) / wanted.constant / wanted.constant)
     else:
         coarse = domain.chains.rescaled(frame.centre, frame.scale).flatten(0.05)
-        probed, dips = probe(coarse, (domain.sides[coarse.owner] == OUTSIDE).any(axis=1), wanted_at, holds, PROBES[wanted.opaque])
+        probed, dips = probe(
+            coarse, (domain.sides[coarse.owner] == OUTSIDE).any(axis=1), wanted_at, holds, PROBES[wanted.opaque]
+        )
         probed = probed if len(probed) else wanted_at(coarse.points)
         area = min(len(probed) * (ROOT_WIDTH / PROBES[wanted.opaque]) ** 2, domain.area / frame.scale**2)
         check_node_count(area * float(np.mean(probed**-2)) / (2 * CELL_AREA))
         hints = np.r_[hints, dips]
 
     shape = blunt(domain, wanted.at if cut_tips else None)
-    sampled = sample_outline(shape.chains.rescaled(frame.centre, frame.scale), shape.sides, wanted_at, grade, wanted.turn, frame.world)
+    sampled = sample_outline(
+        shape.chains.rescaled(frame.centre, frame.scale), shape.sides, wanted_at, grade, wanted.turn, frame.world
+    )
     if earlier is not None:
         sampled = refined(_with_twin_sizes(sampled, earlier), wanted_at, grade, frame.world)
-    outline = sampled.outline
-    floor = _kept_floor(sampled, domain.kept)
     tree = Quadtree(sampled, wanted_at, holds, grade)
     steep, steep_sizes = np.zeros((0, 2)), np.zeros(0)
     if wanted.constant is None:
@@ -92,16 +100,16 @@ def _sample(domain: Domain, wanted: Wanted, grade: float, uniform: float | None,
             tree.surround(steep, steep_sizes)
     else:
         tree.refine(lambda centres, *_: np.zeros(len(centres), bool))
+    near_steep = _cones(steep, steep_sizes, grade)
+    if len(steep):  # a thin band can cross the outline between two of its samples
+        lowered = replace(sampled, wanted=np.minimum(sampled.wanted, near_steep(sampled.outline.points)))
+        sampled = refined(lowered, lambda points: np.minimum(wanted_at(points), near_steep(points)), grade, frame.world)
+    outline, floor = sampled.outline, _kept_floor(sampled, domain.kept)
     if (raised := floor > sampled.wanted).any():
         tree.surround(outline.points[raised], floor[raised], raised=True)
 
     xy = np.r_[outline.points, tree.centres[tree.clear]]
-    sizes = np.r_[sampled.wanted, tree.wanted[tree.clear]]
-    if len(steep):
-        from scipy.spatial import cKDTree
-
-        distance, near = cKDTree(steep).query(xy)
-        sizes = np.minimum(sizes, steep_sizes[near] + grade * distance)
+    sizes = np.minimum(np.r_[sampled.wanted, tree.wanted[tree.clear]], near_steep(xy))
     cells, labels, _ = triangulate(xy, outline.segments, shape.sides[outline.owner])
     cells = cells[labels != OUTSIDE]
     used = np.bincount(cells.ravel(), minlength=len(xy)) > 0
@@ -124,6 +132,19 @@ def _sample(domain: Domain, wanted: Wanted, grade: float, uniform: float | None,
     return Sampling(field, ceiling, floor)
 
 
+def _cones(sources: Array, sizes: Array, grade: float) -> Callable[[Array], Array]:
+    """The size that the nearest source allows."""
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(sources)
+
+    def at(points: Array) -> Array:
+        distance, near = tree.query(points)
+        return np.r_[sizes, np.inf][near] + grade * distance
+
+    return at
+
+
 def _kept_floor(sampled: Sampled, kept: Array) -> Array:
     """At each point of the outline, the least size that suits the sides that may not be split."""
     outline, chains = sampled.outline, sampled.outline.chains
@@ -135,7 +156,9 @@ def _kept_floor(sampled: Sampled, kept: Array) -> Array:
     at_vertices[np.isinf(at_vertices)] = 0
     u = outline.along - chains.start[outline.chain]
     reached = at_vertices[chains.ends[outline.chain]] + 2 * np.c_[u, 1 - u] * lengths[outline.chain, None]
-    return KEPT_SIDE * np.r_[at_vertices, np.minimum(lengths[outline.chain], reached.min(axis=1)) * is_kept[outline.chain]]
+    return (
+        KEPT_SIDE * np.r_[at_vertices, np.minimum(lengths[outline.chain], reached.min(axis=1)) * is_kept[outline.chain]]
+    )
 
 
 def _with_twin_sizes(sampled: Sampled, earlier: SizeField) -> Sampled:
@@ -152,9 +175,13 @@ def _with_twin_sizes(sampled: Sampled, earlier: SizeField) -> Sampled:
         along = start[own] + (start[other + 1] - start[other] - along if backwards else along)[order]
         profiles[own] = along, earlier.size[old.segments[theirs].ravel()][order]
         known = outline.span[mine].ravel()
-        new = np.unique(along[np.abs(along - known[np.minimum(np.searchsorted(known, along - 1e-9), len(known) - 1)]) > 1e-9])
+        new = np.unique(
+            along[np.abs(along - known[np.minimum(np.searchsorted(known, along - 1e-9), len(known) - 1)]) > 1e-9]
+        )
         new = new[np.diff(new, prepend=-1) > 1e-9]
-        rows.append((np.full(len(new), own), new, np.interp(new, known, sampled.wanted[outline.segments[mine].ravel()])))
+        rows.append(
+            (np.full(len(new), own), new, np.interp(new, known, sampled.wanted[outline.segments[mine].ravel()]))
+        )
     chain, along, wanted = (np.concatenate(column) for column in zip(*rows, strict=True))
     outline = Outline(outline.chains, chain, along)
     limit = np.r_[limit, np.full(len(wanted) - len(limit), np.inf)]

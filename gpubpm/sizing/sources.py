@@ -74,7 +74,9 @@ def _by_region(sizes: Mapping[str, Any], domain: Domain, required: bool) -> Want
     for name in sizes:
         if name not in domain.regions:
             raise InputError(f"there is no region {name!r}; the regions are {listing(domain.regions)}")
-    if required and (missing := [name for name in domain.regions if name not in sizes and name not in domain.region_sizes]):
+    if required and (
+        missing := [name for name in domain.regions if name not in sizes and name not in domain.region_sizes]
+    ):
         raise InputError(f"no size is given for the regions {listing(missing)}")
     parts = [bind(sizes[name], domain) if name in sizes else uniform(np.inf) for name in domain.regions]
     if len(parts) == 1:
@@ -91,7 +93,9 @@ def _by_region(sizes: Mapping[str, Any], domain: Domain, required: bool) -> Want
             values[region == k] = parts[k].at(points[region == k])
         return values
 
-    hints = np.concatenate([shapely.get_coordinates(shapely.point_on_surface(polygons)), *(part.hints for part in parts)])
+    hints = np.concatenate(
+        [shapely.get_coordinates(shapely.point_on_surface(polygons)), *(part.hints for part in parts)]
+    )
     return Wanted(at, None, min(part.turn for part in parts), hints, any(part.opaque for part in parts))
 
 
@@ -100,7 +104,13 @@ def _least(parts: list[Wanted]) -> Wanted:
     if len(constants) == len(parts):
         return uniform(min(constants), turn)
     hints = np.concatenate([part.hints for part in parts])
-    return Wanted(lambda points: np.min([part.at(points) for part in parts], axis=0), None, turn, hints, any(part.opaque for part in parts))
+    return Wanted(
+        lambda points: np.min([part.at(points) for part in parts], axis=0),
+        None,
+        turn,
+        hints,
+        any(part.opaque for part in parts),
+    )
 
 
 class Minimum(Size):
@@ -146,12 +156,17 @@ class Distance(Size):
             return outline.points[outline.segments[np.isin(outline.owner, domain._tagged(self._to))]]
         paths = [self._to]
         if isinstance(self._to, shapely.Geometry):
-            parts = [shapely.get_rings(part) if isinstance(part, shapely.Polygon) else [part] for part in simple_parts(self._to)]
+            parts = [
+                shapely.get_rings(part) if isinstance(part, shapely.Polygon) else [part]
+                for part in simple_parts(self._to)
+            ]
             paths = [shapely.get_coordinates(path) for part in parts for path in part]
         if not paths:
             raise InputError("the distance is to an empty geometry")
         paths = [as_points(path, "the target of a distance") for path in paths]
-        return np.concatenate([np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1) for path in paths])
+        return np.concatenate(
+            [np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1) for path in paths]
+        )
 
     def _bind(self, domain: Domain) -> Wanted:
         from scipy.spatial import cKDTree
@@ -161,7 +176,9 @@ class Distance(Size):
         lengths = norm(segments[:, 1] - segments[:, 0])
         parts = np.ceil(lengths / max(4 * self._size, lengths.sum() / 20_000)).astype(int) + 1
         owner, k = ragged(parts)
-        samples = segments[owner, 0] + (k / np.maximum(parts - 1, 1)[owner])[:, None] * (segments[owner, 1] - segments[owner, 0])
+        samples = segments[owner, 0] + (k / np.maximum(parts - 1, 1)[owner])[:, None] * (
+            segments[owner, 1] - segments[owner, 0]
+        )
         tree = cKDTree(samples, compact_nodes=False)
         solid = self._to if isinstance(self._to, shapely.Geometry) and self._to.area > 0 else None
 
@@ -182,7 +199,9 @@ class Grid(Size):
         self._values = np.array(values, dtype=float)
         self._corners = as_points(np.reshape(bounds, (-1, 2)) if np.size(bounds) == 4 else [[]], "a grid's bounds")
         if self._values.ndim != 2 or min(self._values.shape) < 2 or (self._corners[1] <= self._corners[0]).any():
-            raise InputError("a grid needs at least 2 by 2 values, and bounds (left, bottom, right, top) of positive area")
+            raise InputError(
+                "a grid needs at least 2 by 2 values, and bounds (left, bottom, right, top) of positive area"
+            )
 
     def _at(self, x: Array, y: Array) -> Array:
         last = np.array(self._values.shape[::-1]) - 1
@@ -220,4 +239,6 @@ class OnMesh(Size):
             return (values[cells[cell]] * weights).sum(axis=1)
 
         steep = cells[values[cells].min(axis=1) < 0.9 * values[cells].max(axis=1)]
-        return Wanted(at, hints=self._mesh.points[np.unique(steep[np.arange(len(steep)), values[steep].argmin(axis=1)])])
+        return Wanted(
+            at, hints=self._mesh.points[np.unique(steep[np.arange(len(steep)), values[steep].argmin(axis=1)])]
+        )

@@ -14,7 +14,9 @@ def as_matrices(tensors: Array) -> Array:
 
 
 def from_matrices(matrices: Array) -> Array:
-    return np.stack([matrices[..., 0, 0], (matrices[..., 0, 1] + matrices[..., 1, 0]) / 2, matrices[..., 1, 1]], axis=-1)
+    return np.stack(
+        [matrices[..., 0, 0], (matrices[..., 0, 1] + matrices[..., 1, 0]) / 2, matrices[..., 1, 1]], axis=-1
+    )
 
 
 def determinant(tensors: Array) -> Array:
@@ -30,7 +32,9 @@ def eigen(tensors: Array) -> tuple[Array, Array, Array]:
 
 def compose(first: Array, second: Array, angle: Array) -> Array:
     cos, sin = np.cos(angle), np.sin(angle)
-    return np.stack([first * cos**2 + second * sin**2, (first - second) * cos * sin, first * sin**2 + second * cos**2], axis=-1)
+    return np.stack(
+        [first * cos**2 + second * sin**2, (first - second) * cos * sin, first * sin**2 + second * cos**2], axis=-1
+    )
 
 
 def apply(function: Callable[[Array], Array], tensors: Array) -> Array:
@@ -53,12 +57,21 @@ def power(tensors: Array, exponent: float) -> Array:
 def sandwich(outer: Array, inner: Array) -> Array:
     """outer inner outer."""
     (a, b, c), (p, q, r) = np.moveaxis(outer, -1, 0), np.moveaxis(inner, -1, 0)
-    return np.stack([a * a * p + 2 * a * b * q + b * b * r, a * b * p + (a * c + b * b) * q + b * c * r, b * b * p + 2 * b * c * q + c * c * r], -1)
+    return np.stack(
+        [
+            a * a * p + 2 * a * b * q + b * b * r,
+            a * b * p + (a * c + b * b) * q + b * c * r,
+            b * b * p + 2 * b * c * q + c * c * r,
+        ],
+        -1,
+    )
 
 
 def intersect(first: Array, second: Array) -> Array:
     """The metric of the largest ellipse that fits inside both."""
-    return sandwich(power(first, 0.5), apply(lambda values: np.maximum(values, 1), sandwich(power(first, -0.5), second)))
+    return sandwich(
+        power(first, 0.5), apply(lambda values: np.maximum(values, 1), sandwich(power(first, -0.5), second))
+    )
 
 
 def bounded(metrics: Array, smallest: float | Array, largest: float | Array, aspect: float) -> Array:

@@ -45,7 +45,9 @@ class ndarray:
         return np.frombuffer(data, self.dtype).reshape(self.shape).copy()
 
     def _write(self, values):
-        self._owner.device.request(WRITE, self._allocation.address + self._offset, self.nbytes, np.asarray(values, self.dtype).tobytes())
+        self._owner.device.request(
+            WRITE, self._allocation.address + self._offset, self.nbytes, np.asarray(values, self.dtype).tobytes()
+        )
         return self
 
     def __getitem__(self, key):
@@ -96,14 +98,26 @@ class RawKernel:
     def __call__(self, grid, block, args):
         if not (isinstance(grid, tuple) and isinstance(block, tuple) and 0 < grid[0] < 2**31 and 0 < block[0] <= 1024):
             raise ValueError("a grid of 0 blocks would run as 1, and a block has at most 1024 threads")
-        found = [("*" if isinstance(v, ndarray) else "") + v.dtype.str[1:] if isinstance(v, ndarray | np.generic) else type(v).__name__ for v in args]
+        found = [
+            ("*" if isinstance(v, ndarray) else "") + v.dtype.str[1:]
+            if isinstance(v, ndarray | np.generic)
+            else type(v).__name__
+            for v in args
+        ]
         if found != self.types:
             raise TypeError(f"{self.name} takes {self.types}, not {found}")
-        words = [struct.pack("Q", v._allocation.address + v._offset) if isinstance(v, ndarray) else v.tobytes().ljust(8, b"\0") for v in args]
+        words = [
+            struct.pack("Q", v._allocation.address + v._offset)
+            if isinstance(v, ndarray)
+            else v.tobytes().ljust(8, b"\0")
+            for v in args
+        ]
         owner = self.owner
         owner.counts["launches"] += 1
         owner.log.append(self.name)
-        head = struct.pack("4Q", grid[0], block[0], owner.shuffle and owner.shuffle + owner.counts["launches"], owner.threads)
+        head = struct.pack(
+            "4Q", grid[0], block[0], owner.shuffle and owner.shuffle + owner.counts["launches"], owner.threads
+        )
         owner.device.request(LAUNCH, self.number, 4 + len(words), head + b"".join(words))
 
 
@@ -114,8 +128,20 @@ class StandIn:
     ndarray = ndarray
 
     def __init__(self, sanitizer=None, shuffle=0, memory=8 << 30, capability="86", cards=1):
-        self.sanitizer, self.shuffle, self.memory, self.threads = sanitizer, shuffle, memory, 2 if sanitizer == "thread" else 1
-        self.counts, self.log, self.in_use, self.device, self.code, self.used_cards = Counter(), [], 0, None, None, set()
+        self.sanitizer, self.shuffle, self.memory, self.threads = (
+            sanitizer,
+            shuffle,
+            memory,
+            2 if sanitizer == "thread" else 1,
+        )
+        self.counts, self.log, self.in_use, self.device, self.code, self.used_cards = (
+            Counter(),
+            [],
+            0,
+            None,
+            None,
+            set(),
+        )
         owner = self
 
         class Card:
@@ -137,7 +163,9 @@ class StandIn:
             driverGetVersion=lambda: 0,
             runtimeGetVersion=lambda: 0,
         )
-        self.cuda = SimpleNamespace(Device=Card, runtime=runtime, memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError))
+        self.cuda = SimpleNamespace(
+            Device=Card, runtime=runtime, memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError)
+        )
 
     def RawModule(self, *, code=None, options=()):
         if "#include" in code:

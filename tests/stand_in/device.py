@@ -24,7 +24,14 @@ def build(code, sanitizer):
     table = ", ".join(f'server::kernel<{name}>("{name}", {name})' for name in names)
     prelude, server = ((HERE / name).read_text() for name in ("prelude.h", "server.h"))
     source = f"{prelude}\n{code}\n{server}\nint main() {{ return server::serve({{{table}}}); }}\n"
-    flags = ["-std=c++17", "-O1", "-w", "-pthread", "-ffp-contract=off", *([f"-fsanitize={sanitizer}"] if sanitizer else [])]
+    flags = [
+        "-std=c++17",
+        "-O1",
+        "-w",
+        "-pthread",
+        "-ffp-contract=off",
+        *([f"-fsanitize={sanitizer}"] if sanitizer else []),
+    ]
     folder = Path(tempfile.gettempdir()) / f"gpubpm-stand-in-{os.getuid()}"
     folder.mkdir(exist_ok=True, mode=0o700)
     program = folder / hashlib.sha256((source + str(flags)).encode()).hexdigest()[:20]
@@ -40,7 +47,11 @@ class Device:
     def __init__(self, code, sanitizer):
         command = [str(build(code, sanitizer))]
         # Older sanitizers cannot cope with the address randomisation of newer kernels.
-        if sanitizer and shutil.which("setarch") and subprocess.run(["setarch", "-R", "true"], capture_output=True).returncode == 0:
+        if (
+            sanitizer
+            and shutil.which("setarch")
+            and subprocess.run(["setarch", "-R", "true"], capture_output=True).returncode == 0
+        ):
             command = ["setarch", "-R", *command]
         environment = os.environ | {"ASAN_OPTIONS": "detect_leaks=0", "TSAN_OPTIONS": "halt_on_error=1"}
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)

@@ -20,6 +20,8 @@ class NumpyBackend(Backend):
 
     def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
         twin = next(getattr(module, kernel) for module in _MODULES if hasattr(module, kernel))
-        named = SimpleNamespace(**{parameter.name: value for parameter, value in zip(signatures()[kernel], arguments, strict=True)})
+        named = SimpleNamespace(
+            **{parameter.name: value for parameter, value in zip(signatures()[kernel], arguments, strict=True)}
+        )
         with np.errstate(all="ignore"):  # padding is computed, and then masked
             twin(np.arange(begin, end), named)

@@ -15,7 +15,9 @@ def list_neighbours(i: Array, a: Arguments) -> None:
     others, offsets, within = nearest(a, i, LIST_REACH * a.size[i] * (1 + a.spread) / 2, 24)
     w = np.where(within & (a.track[i, None] != DEAD), 2 * norm(offsets) / (a.size[i, None] + a.size[others]), np.inf)
     order = np.lexsort((others, w.astype(np.float32)))[:, : a.width]
-    a.neighbours[:, i - a.first_awake] = np.where(np.take_along_axis(w, order, 1) < LIST_REACH, np.take_along_axis(others, order, 1), i[:, None]).T
+    a.neighbours[:, i - a.first_awake] = np.where(
+        np.take_along_axis(w, order, 1) < LIST_REACH, np.take_along_axis(others, order, 1), i[:, None]
+    ).T
 
 
 def _pairs(i: Array, a: Arguments) -> tuple[Array, Array, Array]:
@@ -40,9 +42,17 @@ def slide(i: Array, a: Arguments) -> None:
     speed = dot(tangent, a.velocity[sliding])
     along = advance(a, chain, a.along[sliding], speed * h)
     there = on_chain(a, chain, along)[0]
-    fine = (along > a.chain_start[chain]) & (along < a.chain_start[chain + 1]) & (norm(there - a.xy[sliding]) < 2 * TOP_SPEED * h)
+    fine = (
+        (along > a.chain_start[chain])
+        & (along < a.chain_start[chain + 1])
+        & (norm(there - a.xy[sliding]) < 2 * TOP_SPEED * h)
+    )
     a.moved[i], a.velocity[i] = a.xy[i], 0
-    a.moved[sliding[fine]], a.along[sliding[fine]], a.velocity[sliding[fine]] = there[fine], along[fine], (tangent * speed[:, None])[fine]
+    a.moved[sliding[fine]], a.along[sliding[fine]], a.velocity[sliding[fine]] = (
+        there[fine],
+        along[fine],
+        (tangent * speed[:, None])[fine],
+    )
 
 
 def survey(i: Array, a: Arguments) -> None:
@@ -51,11 +61,17 @@ def survey(i: Array, a: Arguments) -> None:
     a.overlap[at] = (real * (w < CUTOFF) * (2 - w)).sum(axis=1)
     a.energy[at] = (real * ENERGY(np.minimum(w, CUTOFF))).sum(axis=1) / 2
     # Two bubbles are adjacent when the circle on their centres holds no third.
-    blocks = (dot(offsets[:, None], offsets[:, None] - offsets[:, :, None]) <= 0) & real[:, None] & ~np.eye(a.width, dtype=bool)
+    blocks = (
+        (dot(offsets[:, None], offsets[:, None] - offsets[:, :, None]) <= 0)
+        & real[:, None]
+        & ~np.eye(a.width, dtype=bool)
+    )
     a.fusion[at] = (real * ~blocks.any(axis=2) * ((a.track[i, None] == FREE) | (w < 1)) * np.abs(1 - w)).max(axis=1)
 
 
 def flag_deletions(i: Array, a: Arguments) -> None:
     crowded, others = np.zeros(len(a.track), bool), a.neighbours[:, i - a.first_awake].T
     crowded[i] = (a.track[i] == FREE) & (a.overlap[i - a.first_awake] > a.crowded)
-    a.flags[i - a.first_awake] = crowded[i] & ~(crowded[others] & (scramble(others, a.salt) > scramble(i, a.salt)[:, None])).any(axis=1)
+    a.flags[i - a.first_awake] = crowded[i] & ~(
+        crowded[others] & (scramble(others, a.salt) > scramble(i, a.salt)[:, None])
+    ).any(axis=1)

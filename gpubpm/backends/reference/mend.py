@@ -22,7 +22,10 @@ def _rings(a: Arguments, seeds: Array) -> tuple[list[Any], Any]:
     from scipy.sparse import csr_array
 
     alive = np.flatnonzero(a.cells[:, 0] >= 0)
-    touches = csr_array((np.ones(3 * len(alive), bool), (np.repeat(alive, 3), a.cells[alive].ravel())), (len(a.cells), len(a.first_corner)))
+    touches = csr_array(
+        (np.ones(3 * len(alive), bool), (np.repeat(alive, 3), a.cells[alive].ravel())),
+        (len(a.cells), len(a.first_corner)),
+    )
     rings = [touches[seeds]]
     for _ in range(2):
         rings.append(rings[-1] @ touches.T @ touches)
@@ -32,7 +35,9 @@ def _rings(a: Arguments, seeds: Array) -> tuple[list[Any], Any]:
 def claim_patches(k: Array, a: Arguments) -> None:
     seeds = a.seeds[k]
     patch, cell = _rings(a, seeds)[1].nonzero()
-    np.maximum.at(a.claims, cell, (a.badness[seeds].view(np.uint32).astype(np.uint64) << 32 | seeds.astype(np.uint64))[patch])
+    np.maximum.at(
+        a.claims, cell, (a.badness[seeds].view(np.uint32).astype(np.uint64) << 32 | seeds.astype(np.uint64))[patch]
+    )
 
 
 def flag_winning_patches(k: Array, a: Arguments) -> None:
@@ -54,7 +59,10 @@ class _Patches:
         self.ring, self.patch = np.full(len(self.rows), 3), np.full(len(self.rows), -1)
         for depth in (2, 1, 0):
             patch, members = rings[depth].nonzero()
-            self.ring[np.searchsorted(self.rows, members)], self.patch[np.searchsorted(self.rows, members)] = depth, patch
+            self.ring[np.searchsorted(self.rows, members)], self.patch[np.searchsorted(self.rows, members)] = (
+                depth,
+                patch,
+            )
         self.ring[self.spare], self.patch[self.spare] = 2, np.arange(len(k))
         local = {name: getattr(a, name)[self.rows] for name in _BUBBLES} | {"walls": a.walls[self.cell_rows]}
         local["cells"] = np.where(a.cells[self.cell_rows] < 0, -1, np.searchsorted(self.rows, a.cells[self.cell_rows]))
@@ -81,7 +89,9 @@ class _Patches:
         inner = np.flatnonzero(self.ring < 2)
         flips, gains = editing.best_flips(web, inner)
         order = np.argsort(-gains, kind="stable")
-        editing.apply(web, flips[order[np.unique(self.patch[inner[order]], return_index=True)[1]]], self.spare, self.spare_cell)
+        editing.apply(
+            web, flips[order[np.unique(self.patch[inner[order]], return_index=True)[1]]], self.spare, self.spare_cell
+        )
         self.link(web)
 
     def energy(self, web: Arguments) -> Array:
@@ -96,15 +106,21 @@ class _Patches:
         side = side[(nodes >= 0) & near & ((nodes < nodes[after(side)]) | (web.walls.ravel() >= 0))]
         p, q, other = nodes[side], nodes[after(side)], twin(web, side)
         error = np.clip(stretch(node(web, p), node(web, q)) - 1, -1, 1)
-        forwards, backwards = (editing.can_collapse(web, v, into, 3) & (self.ring[v] < 3) for v, into in ((p, q), (q, p)))
+        forwards, backwards = (
+            editing.can_collapse(web, v, into, 3) & (self.ring[v] < 3) for v, into in ((p, q), (q, p))
+        )
         kinds = [
             (FLIP, side, other, editing.flip_gain(web, side, other) > -FLAT, error),
             (SPLIT, side, other, editing.can_split(web, side, other), error),
             (COLLAPSE, np.where(forwards, p, q), np.where(forwards, q, p), forwards | backwards, -error),
         ]
-        edits = np.concatenate([np.c_[np.full(len(side), kind), first, second][can] for kind, first, second, can, _ in kinds])
+        edits = np.concatenate(
+            [np.c_[np.full(len(side), kind), first, second][can] for kind, first, second, can, _ in kinds]
+        )
         patch = np.concatenate([patch[side][can] for *_, can, _ in kinds])
-        promise = np.concatenate([values[can] for *_, can, values in kinds]) + 0.25 * (tried[patch] > 0) * uniform(np.arange(len(patch)), salt[patch])
+        promise = np.concatenate([values[can] for *_, can, values in kinds]) + 0.25 * (tried[patch] > 0) * uniform(
+            np.arange(len(patch)), salt[patch]
+        )
         order = np.lexsort((-promise, patch))
         rank = np.arange(len(order)) - np.searchsorted(patch[order], patch[order])
         table = np.zeros((TRIALS, len(tried), 3), int)
@@ -134,4 +150,7 @@ def mend_patches(k: Array, a: Arguments) -> None:
                 getattr(best, name)[rows] = getattr(trial, name)[rows]
     for name in _BUBBLES:
         getattr(a, name)[patches.rows] = getattr(best, name)
-    a.cells[patches.cell_rows], a.walls[patches.cell_rows] = np.where(best.cells < 0, -1, patches.rows[best.cells]), best.walls
+    a.cells[patches.cell_rows], a.walls[patches.cell_rows] = (
+        np.where(best.cells < 0, -1, patches.rows[best.cells]),
+        best.walls,
+    )

@@ -15,7 +15,9 @@ def fill_lattice(t: Array, a: Arguments) -> None:
     low, high = a.spacing * (1 - a.tolerance), a.spacing * (1 + a.tolerance)
     area = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     bottom, top = np.ceil(corners[..., 1].min(axis=1)), np.ceil(corners[..., 1].max(axis=1))
-    cell, k = ragged(((top - bottom) * (area > 0) * (sizes.max(axis=1) >= low) * (sizes.min(axis=1) <= high)).astype(int))
+    cell, k = ragged(
+        ((top - bottom) * (area > 0) * (sizes.max(axis=1) >= low) * (sizes.min(axis=1) <= high)).astype(int)
+    )
     row, p, q = (bottom[cell] + k)[:, None], corners[cell], corners[cell][:, [1, 2, 0]]
     p, q = np.where(p[..., 1:] > q[..., 1:], (q, p), (p, q))
     x, met = p[..., 0] + (q - p)[..., 0] * ((row - p[..., 1]) / (q - p)[..., 1]), (p[..., 1] <= row) & (row < q[..., 1])
@@ -44,7 +46,10 @@ def _apex(offset: Array, here: Array, there: Array, size: Array, side: int) -> A
     """The centre of a bubble that touches one at the origin and one at the offset."""
     near, far, squared = (here + size) / 2, (there + size) / 2, dot(offset, offset)
     along = 0.5 + 0.5 * (near**2 - far**2) / squared
-    return offset * along[:, None] + offset[:, ::-1] * (-side, side) * np.sqrt(np.maximum(near**2 / squared - along**2, 0))[:, None]
+    return (
+        offset * along[:, None]
+        + offset[:, ::-1] * (-side, side) * np.sqrt(np.maximum(near**2 / squared - along**2, 0))[:, None]
+    )
 
 
 def offer_sites(k: Array, a: Arguments) -> None:
@@ -54,11 +59,18 @@ def offer_sites(k: Array, a: Arguments) -> None:
     others, offsets, within = nearest(a, i, (1 + CLEARANCE) * h * (1 + a.spread) / 2, 16)
     sizes = a.size[others]
     w = 2 * norm(offsets) / (h[:, None] + sizes)
-    partner = within & (w < PARTNER) & (w > 0.01) & (on_outline(a.track[i, None]) | ~on_outline(a.track[others]) | bool(a.outline_grows))
+    partner = (
+        within
+        & (w < PARTNER)
+        & (w > 0.01)
+        & (on_outline(a.track[i, None]) | ~on_outline(a.track[others]) | bool(a.outline_grows))
+    )
     by_age = np.argsort(np.where(partner, others, len(a.track)), axis=1, kind="stable")
 
     def clear(n: Array, site: Array, size: Array, clearance: float) -> Array:
-        return ~(within[n] & (norm(offsets[n] - site[:, None]) < clearance * (size[:, None] + sizes[n]) / 2)).any(axis=1)
+        return ~(within[n] & (norm(offsets[n] - site[:, None]) < clearance * (size[:, None] + sizes[n]) / 2)).any(
+            axis=1
+        )
 
     a.site_track[k] = DEAD
     for turn in range(2 * partner.sum(axis=1).max()):
@@ -70,6 +82,7 @@ def offer_sites(k: Array, a: Arguments) -> None:
         size, home, reached = look_up(a, a.xy[i[n]] + site, a.home[i[n]])
         site = _apex(offsets[n, m], h[n], sizes[n, m], size, side)
         size, home, inside = look_up(a, a.xy[i[n]] + site, home)
+        size = np.clip(size, h[n] / a.spread, h[n] * a.spread)
         good = reached & inside & clear(n, site, size, CLEARANCE) & (norm(site) >= CLEARANCE * (h[n] + size) / 2)
         at = k[n[good]]
         a.site_xy[at], a.site_size[at], a.site_home[at] = (a.xy[i[n]] + site)[good], size[good], home[good]

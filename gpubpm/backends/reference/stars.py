@@ -13,13 +13,17 @@ def find_stars(i: Array, a: Arguments) -> None:
     """Wrap around each bubble from its nearest neighbour: the next is the one with the smallest circle."""
     others, offsets, within = nearest(a, i, REACH * a.size[i], 15)
     offsets, n = offsets / a.size[i, None, None], np.arange(len(i))
-    going = ~on_outline(a.track[i]) & within[:, 2] & ~within[:, 14] & ~(within & on_outline(a.track[others])).any(axis=1)
+    going = (
+        ~on_outline(a.track[i]) & within[:, 2] & ~within[:, 14] & ~(within & on_outline(a.track[others])).any(axis=1)
+    )
     going &= dot(offsets[:, 0], offsets[:, 0]) >= 0.04
     current, degree = np.zeros(len(i), int), np.zeros(len(i), int)
     for count in range(1, WIDTH + 1):
         a.stars[count - 1, i[going]] = others[n, current][going]
         spoke = offsets[n, current][:, None]
-        cotangent = np.where(within & (cross(spoke, offsets) > 1e-4), dot(offsets, offsets - spoke) / cross(spoke, offsets), 1e9)
+        cotangent = np.where(
+            within & (cross(spoke, offsets) > 1e-4), dot(offsets, offsets - spoke) / cross(spoke, offsets), 1e9
+        )
         current, (best, second) = cotangent.argmin(axis=1), np.sort(cotangent, axis=1)[:, :2].T
         going &= (second - best >= MARGIN) & (dot(spoke, spoke)[:, 0] * (1 + best**2) <= 0.98 * REACH**2)
         degree[going & (current == 0)] = count

@@ -130,10 +130,14 @@ def _pull(a: Arguments, own: Node, ahead: Node, behind: Node, real: Array) -> tu
         offset = unit(size, other[0] - own[0])
         w = np.maximum(norm(offset), 1e-6)
         _, slope, curvature = spring_energy(a, w)
-        terms.append((world(own[1], unit(size, -offset / w[..., None])), slope / 2, curvature / 2, np.maximum(slope, 0) / 2))
+        terms.append(
+            (world(own[1], unit(size, -offset / w[..., None])), slope / 2, curvature / 2, np.maximum(slope, 0) / 2)
+        )
     gradient, slope, curvature, even = (np.concatenate(parts, axis=1) for parts in zip(*terms, strict=True))
     used = np.tile(real, 3)
-    hessian = (gradient * (used * curvature)[..., None]).swapaxes(1, 2) @ gradient + (used * even).sum(axis=1)[:, None, None] * np.eye(2)
+    hessian = (gradient * (used * curvature)[..., None]).swapaxes(1, 2) @ gradient + (used * even).sum(axis=1)[
+        :, None, None
+    ] * np.eye(2)
     trace = np.trace(hessian, axis1=1, axis2=2)
     return np.einsum("nk,nkd->nd", used * slope, gradient) / trace[:, None], hessian / trace[:, None, None]
 
@@ -146,20 +150,35 @@ def polish(i: Array, a: Arguments) -> None:
     moving = (a.track[i] >= FREE) & real[:, 0] & (real.sum(axis=1) <= LANES)
     v, corners, real, carried = i[moving], corners[moving], real[moving], a.momentum * a.velocity[i[moving]]
     a.velocity[i] = 0
-    own, ahead, behind = node(a, v[:, None]), node(a, a.cells.ravel()[after(corners)]), node(a, a.cells.ravel()[before(corners)])
+    own, ahead, behind = (
+        node(a, v[:, None]),
+        node(a, a.cells.ravel()[after(corners)]),
+        node(a, a.cells.ravel()[before(corners)]),
+    )
     size, (gradient, hessian) = own[1][:, 0], _pull(a, own, ahead, behind, real)
     carried = carried * (dot(carried, gradient) <= 0)[:, None]
     (xx, xy), (_, yy) = hessian.transpose(1, 2, 0)
-    newton = np.c_[yy * gradient[:, 0] - xy * gradient[:, 1], xx * gradient[:, 1] - xy * gradient[:, 0]] / np.maximum(xx * yy - xy**2, 1e-6)[:, None]
+    newton = (
+        np.c_[yy * gradient[:, 0] - xy * gradient[:, 1], xx * gradient[:, 1] - xy * gradient[:, 0]]
+        / np.maximum(xx * yy - xy**2, 1e-6)[:, None]
+    )
     step, s = carried - a.gain * newton, np.flatnonzero(a.track[v] >= 0)
     tangent = on_chain(a, a.track[v[s]], a.along[v[s]])[1]
     t = unit(size[s], tangent) / norm(unit(size[s], tangent))[:, None]
-    step[s] = t * (dot(carried[s], t) - a.gain * dot(gradient[s], t) / np.maximum(np.einsum("ni,nij,nj->n", t, hessian[s], t), 1e-6))[:, None]
+    step[s] = (
+        t
+        * (
+            dot(carried[s], t)
+            - a.gain * dot(gradient[s], t) / np.maximum(np.einsum("ni,nij,nj->n", t, hessian[s], t), 1e-6)
+        )[:, None]
+    )
 
     def strain(move: Array) -> Array:
         p, q = ahead[0] - own[0], behind[0] - own[0]
         first, second = cross(move[:, None], q), cross(p, move[:, None])
-        return (np.abs([first, second, first + second]).max(axis=0) / np.maximum(cross(p, q), 1e-36)).max(axis=1, initial=0)
+        return (np.abs([first, second, first + second]).max(axis=0) / np.maximum(cross(p, q), 1e-36)).max(
+            axis=1, initial=0
+        )
 
     step *= (SAFE_STEP / np.maximum(strain(world(size, step)), SAFE_STEP))[:, None]
     there, along = a.xy[v] + world(size, step), a.along[v]

@@ -14,11 +14,20 @@ from .export import Export
 HDF5 = (".h5", ".hdf5", ".vtkhdf", ".hdf")
 PICTURES = (".png", ".svg", ".pdf")
 _WRITERS = {
-    **{".msh": "gmsh_writer", ".msh22": "gmsh_writer", ".vtu": "vtu", ".xdmf": "xdmf", ".xmf": "xdmf", ".mesh": "medit"},
+    **{
+        ".msh": "gmsh_writer",
+        ".msh22": "gmsh_writer",
+        ".vtu": "vtu",
+        ".xdmf": "xdmf",
+        ".xmf": "xdmf",
+        ".mesh": "medit",
+    },
     **{".inp": "abaqus", ".su2": "su2", ".node": "triangle", ".ele": "triangle"},
 }
 _READERS = {
-    **dict.fromkeys((".vtu", ".xdmf", ".xmf", ".inp", ".vtk", ".off", ".obj", ".ply", ".stl", ".meshb"), "through_meshio"),
+    **dict.fromkeys(
+        (".vtu", ".xdmf", ".xmf", ".inp", ".vtk", ".off", ".obj", ".ply", ".stl", ".meshb"), "through_meshio"
+    ),
     **{".msh": "gmsh_reader", ".mesh": "medit", ".su2": "su2", ".node": "triangle", ".ele": "triangle"},
 }
 READABLE = (*_READERS, *HDF5)
@@ -60,7 +69,13 @@ def write_mesh(mesh: Mesh, path: Any, *, order: int = 1, format: str | None = No
 
 
 def add_mesh(
-    outputs: Outputs, mesh: Mesh, path: Any, order: int, format: str | None, binary: bool, values: Mapping[str, Array] | None = None
+    outputs: Outputs,
+    mesh: Mesh,
+    path: Any,
+    order: int,
+    format: str | None,
+    binary: bool,
+    values: Mapping[str, Array] | None = None,
 ) -> None:
     """`values` holds arrays at the nodes, with the midnodes' after them if there are any."""
     path, kind = check_writable(path, order, format)
@@ -74,4 +89,6 @@ def add_mesh(
 
         write_tree(mesh_tree(mesh, values or {}, order), path, outputs)
     else:
-        importlib.import_module(f".{_WRITERS[kind]}", __name__).write(Export(mesh, order, kind, binary, values or {}), path, outputs)
+        importlib.import_module(f".{_WRITERS[kind]}", __name__).write(
+            Export(mesh, order, kind, binary, values or {}), path, outputs
+        )

@@ -16,7 +16,9 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     tags, regions = export.names(_FORBIDDEN, 70, simple=True)
     with outputs.open(path) as file:
         file.write(b"*HEADING\ngpubpm mesh\n*NODE\n")
-        write_rows(file, "%d, %.15g, %.15g", counted(len(export.points)), export.points)  # CalculiX reads 20 characters a number
+        write_rows(
+            file, "%d, %.15g, %.15g", counted(len(export.points)), export.points
+        )  # CalculiX reads 20 characters a number
         file.write(f"*ELEMENT, TYPE=CPS{export.cells.shape[1]}\n".encode())
         write_rows(file, "%d" + ", %d" * export.cells.shape[1], counted(len(export.cells)), export.cells + 1)
         for k, name in enumerate(regions):

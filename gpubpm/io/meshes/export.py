@@ -15,9 +15,16 @@ from ...mesh import Mesh
 class Export:
     """At order 2, midnodes follow the nodes; cells list theirs from side 0-1 on, and a line lists its own last."""
 
-    def __init__(self, mesh: Mesh, order: int = 1, kind: str = "", binary: bool = True, values: Mapping[str, Array] | None = None) -> None:
+    def __init__(
+        self, mesh: Mesh, order: int = 1, kind: str = "", binary: bool = True, values: Mapping[str, Array] | None = None
+    ) -> None:
         self.mesh, self.order, self.kind, self.binary = mesh, order, kind, binary
-        self.points, self.cells, self.tags, self.periodic = mesh.points, mesh.cells, dict(mesh.tags), dict(mesh.periodic)
+        self.points, self.cells, self.tags, self.periodic = (
+            mesh.points,
+            mesh.cells,
+            dict(mesh.tags),
+            dict(mesh.periodic),
+        )
         self.region_of, self.regions = mesh._region_of, list(mesh._region_names)
         if order == 2:
             count, edges = len(mesh.points), mesh._edges
@@ -26,7 +33,9 @@ class Export:
             for (source, copy), pairs in mesh.periodic.items():
                 twin = np.zeros(count, int)
                 twin[pairs[:, 0]] = pairs[:, 1]
-                self.periodic[source, copy] = np.r_[pairs, np.c_[self.tags[source][:, 2], count + edges.index(twin[mesh.tags[source]])]]
+                self.periodic[source, copy] = np.r_[
+                    pairs, np.c_[self.tags[source][:, 2], count + edges.index(twin[mesh.tags[source]])]
+                ]
         self.values = {name: self._at_points(array) for name, array in (values or {}).items()}
 
     def _at_points(self, values: Array) -> Array:
@@ -47,7 +56,9 @@ class Export:
 
     def names(self, forbidden: str, longest: int = 10_000, simple: bool = False) -> tuple[list[str], list[str]]:
         """The names of the tags and of the regions, changed with a warning where the format cannot hold them."""
-        return fitting_names(self.tags, forbidden, longest, simple), fitting_names(self.regions, forbidden, longest, simple)
+        return fitting_names(self.tags, forbidden, longest, simple), fitting_names(
+            self.regions, forbidden, longest, simple
+        )
 
 
 def fitting_names(names: Iterable[str], forbidden: str, longest: int = 10_000, simple: bool = False) -> list[str]:
@@ -56,7 +67,9 @@ def fitting_names(names: Iterable[str], forbidden: str, longest: int = 10_000, s
 
     def fitted(name: str) -> str:
         if simple:
-            name = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
+            name = "".join(
+                letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter)
+            )
         return re.sub(forbidden, "_", name).encode(errors="replace")[:longest].decode(errors="ignore")
 
     fold = str.lower if simple else str

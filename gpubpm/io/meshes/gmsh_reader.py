@@ -30,7 +30,9 @@ class _Section:
         if count_line:
             head, self.body = self.body.lstrip().split(b"\n", 1)
             self.count = int(head)
-        self.numbers = np.zeros(0) if binary else np.array(self.body.replace(b"Affine", b"").replace(b"D", b"e").split(), float)
+        self.numbers = (
+            np.zeros(0) if binary else np.array(self.body.replace(b"Affine", b"").replace(b"D", b"e").split(), float)
+        )
 
     def take(self, kind: str, count: int = 1) -> Array:
         dtype = np.dtype({"i": "<i4", "u": "<i8", "d": "<f8", "b": "u1"}[kind])
@@ -94,12 +96,20 @@ def _read_41(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
     for _ in range(section.take("u", 4)[0]):
         (dimension, _, parametric), count = section.take("i", 3), section.take("u")[0]
         ids.append(section.take("u", count))
-        points.append(section.take("d", count * (3 + parametric * dimension)).reshape(count, 3 + parametric * dimension)[:, :3])
+        points.append(
+            section.take("d", count * (3 + parametric * dimension)).reshape(count, 3 + parametric * dimension)[:, :3]
+        )
     section, blocks = _Section(data, "Elements", binary), []
     for _ in range(section.take("u", 4)[0]):
         (dimension, entity, kind), count = section.take("i", 3), section.take("u")[0]
         width = _shape(kind)[1] + 1
-        blocks.append((dimension, groups.get((dimension, entity), []), section.take("u", count * width).reshape(count, width)[:, 1:]))
+        blocks.append(
+            (
+                dimension,
+                groups.get((dimension, entity), []),
+                section.take("u", count * width).reshape(count, width)[:, 1:],
+            )
+        )
     return np.concatenate(ids), np.concatenate(points), blocks
 
 
@@ -122,7 +132,11 @@ def _read_22(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
         first, left = at + 1 + tag_count, left - 1
         group, at = words[at + 1] if tag_count else 0, first + _shape(kind)[1]
         found.setdefault((kind, group), []).append(words[first:at])
-    return ids, points, [(_shape(kind)[0], [group] if group else [], np.array(rows)) for (kind, group), rows in found.items()]
+    return (
+        ids,
+        points,
+        [(_shape(kind)[0], [group] if group else [], np.array(rows)) for (kind, group), rows in found.items()],
+    )
 
 
 def _periodic(data: bytes, binary: bool, modern: bool) -> Iterator[Array]:

@@ -23,11 +23,16 @@ class _Writer:
 
     def rows(self, kinds: str, *columns: Any) -> None:
         """Columns side by side, each an int (i), a size_t (u) or a double (d)."""
-        arrays = [np.asarray(column, _TYPES[kind]).reshape(len(column), -1) for kind, column in zip(kinds, columns, strict=True)]
+        arrays = [
+            np.asarray(column, _TYPES[kind]).reshape(len(column), -1)
+            for kind, column in zip(kinds, columns, strict=True)
+        ]
         if not self.binary:
             write_rows(self.file, " ".join(["%r"] * sum(array.shape[1] for array in arrays)), *arrays)
         else:
-            self.file.write(np.concatenate([np.ascontiguousarray(array).view(np.uint8) for array in arrays], axis=1).data)
+            self.file.write(
+                np.concatenate([np.ascontiguousarray(array).view(np.uint8) for array in arrays], axis=1).data
+            )
 
     def row(self, kinds: str, *values: Any) -> None:
         self.rows(kinds, *([value] for value in values))
@@ -46,7 +51,11 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         if export.binary:
             out.row("i", 1)
         out.end("MeshFormat")
-        named = [f'{2 - k} {number} "{name}"' for k in (1, 0) for number, name in zip(numbers[k], (regions, tags)[k], strict=True)]
+        named = [
+            f'{2 - k} {number} "{name}"'
+            for k in (1, 0)
+            for number, name in zip(numbers[k], (regions, tags)[k], strict=True)
+        ]
         out.text("\n".join(["$PhysicalNames", str(len(named)), *named, "$EndPhysicalNames"]))
         curves = _curves(export)
         (_write_22 if export.kind == ".msh22" else _write_41)(out, export, curves, *numbers)
@@ -79,14 +88,19 @@ def _links(export: Export, curves: list[tuple[Array, tuple[int, ...]]]) -> list[
     """For each period: the copy's entity, the source's, the affine map, and the (copy, source) nodes."""
     links = []
     for names, pairs in export.periodic.items():
-        source, copy = (1 + next(k for k, (_, groups) in enumerate(curves) if list(export.tags).index(name) in groups) for name in names)
+        source, copy = (
+            1 + next(k for k, (_, groups) in enumerate(curves) if list(export.tags).index(name) in groups)
+            for name in names
+        )
         affine = np.eye(4)
         affine[:2, 3] = export.points[pairs[0, 1]] - export.points[pairs[0, 0]]
         links.append((copy, source, affine.ravel().tolist(), pairs[:, ::-1] + 1))
     return links
 
 
-def _write_41(out: _Writer, export: Export, curves: list[tuple[Array, tuple[int, ...]]], regions: list[int], tags: list[int]) -> None:
+def _write_41(
+    out: _Writer, export: Export, curves: list[tuple[Array, tuple[int, ...]]], regions: list[int], tags: list[int]
+) -> None:
     xyz, count = export.xyz, len(export.points)
     box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
     out.text("$Entities")
@@ -125,7 +139,9 @@ def _write_41(out: _Writer, export: Export, curves: list[tuple[Array, tuple[int,
         out.end("Periodic")
 
 
-def _write_22(out: _Writer, export: Export, curves: list[tuple[Array, tuple[int, ...]]], regions: list[int], tags: list[int]) -> None:
+def _write_22(
+    out: _Writer, export: Export, curves: list[tuple[Array, tuple[int, ...]]], regions: list[int], tags: list[int]
+) -> None:
     out.text(f"$Nodes\n{len(export.points)}")
     out.rows("id", counted(len(export.points)), export.xyz)
     out.end("Nodes")

@@ -23,10 +23,17 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     with outputs.open(path) as file:
         file.write(b"MeshVersionFormatted 2\n")
         for kind, names, references in (("tag", export.tags, tags), ("region", export.regions, regions)):
-            file.write("".join(f"# {kind} {k} {json.dumps(name)}\n" for k, name in zip(references, names, strict=True)).encode())
+            file.write(
+                "".join(
+                    f"# {kind} {k} {json.dumps(name)}\n" for k, name in zip(references, names, strict=True)
+                ).encode()
+            )
         file.write(f"Dimension 2\n\nVertices\n{len(export.points)}\n".encode())
         write_rows(file, "%r %r 0", export.points)
-        for section, elements, references in (("Edges", lines, tags[tag]), ("Triangles", export.cells, regions[export.region_of])):
+        for section, elements, references in (
+            ("Edges", lines, tags[tag]),
+            ("Triangles", export.cells, regions[export.region_of]),
+        ):
             file.write(f"\n{section}{suffix}\n{len(elements)}\n".encode())
             write_rows(file, "%d " * elements.shape[1] + "%d", elements + 1, references)
         file.write(b"\nEnd\n")
@@ -60,7 +67,9 @@ def _table(sections: dict[str, Array], name: str, width: int, skip: int = 1) -> 
     values = sections.get(name, np.zeros(1))
     if not len(values) or len(values) - skip != values[0] * width:
         promised = f"{values[0]:.0f} rows of {width} numbers" if len(values) else "a count"
-        raise InputError(f"the section {name} should hold {promised}, but has {max(len(values) - skip, 0)} numbers; it may be cut off")
+        raise InputError(
+            f"the section {name} should hold {promised}, but has {max(len(values) - skip, 0)} numbers; it may be cut off"
+        )
     return values[skip:].reshape(-1, width)
 
 
@@ -73,17 +82,27 @@ def read_parts(path: Path) -> Parts:
         points = _table(sections, "vertices", int(sections["dimension"][0]) + 1)[:, :-1]
         as_points(points, "the vertices")
         edges, cells = (
-            np.r_[_table(sections, name, width + 1), _table(sections, f"{name}p2", extra + 1)[:, [*range(width), -1]]].astype(int)
+            np.r_[
+                _table(sections, name, width + 1), _table(sections, f"{name}p2", extra + 1)[:, [*range(width), -1]]
+            ].astype(int)
             for name, width, extra in (("edges", 2, 3), ("triangles", 3, 6))
         )
         names = {
-            kind: {int(k): str(json.loads(name)) for k, name in re.findall(rf'^# {kind} (\d+) (".*")\s*$', text, re.MULTILINE)}
+            kind: {
+                int(k): str(json.loads(name))
+                for k, name in re.findall(rf'^# {kind} (\d+) (".*")\s*$', text, re.MULTILINE)
+            }
             for kind in ("tag", "region")
         }
     if "end" not in sections:
         warn(f"{path.name} has no End, so it may be cut off")
     lines = checked_indices(edges[:, :2] - 1, 2, len(points), "the edges")
-    return Parts(points, cells[:, :3] - 1, grouped(edges[:, 2], lines, names["tag"]), grouped(cells[:, 3], np.arange(len(cells)), names["region"]))
+    return Parts(
+        points,
+        cells[:, :3] - 1,
+        grouped(edges[:, 2], lines, names["tag"]),
+        grouped(cells[:, 3], np.arange(len(cells)), names["region"]),
+    )
 
 
 def read_solution(path: Path) -> Array:
@@ -92,4 +111,6 @@ def read_solution(path: Path) -> Array:
     head = sections.get("solatvertices", np.zeros(0))[:3].tolist()
     if head[1:] not in ([1, 1], [1, 3]):
         raise InputError("it must hold one scalar or one tensor field, under SolAtVertices")
-    return _table(sections, "solatvertices", 1 if head[2] == 1 else 3 if sections["dimension"].tolist() == [2] else 6, 3)[:, :3]
+    return _table(
+        sections, "solatvertices", 1 if head[2] == 1 else 3 if sections["dimension"].tolist() == [2] else 6, 3
+    )[:, :3]

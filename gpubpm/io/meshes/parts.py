@@ -41,7 +41,9 @@ class Parts:
         for pairs in self.periodic:
             pairs = number[checked_indices(pairs, 2, len(points), "the periodic pairs")]
             pairs = np.unique(pairs[(pairs < len(points)).all(axis=1)], axis=0)
-            names = [next((name for name, lines in tags.items() if set(lines.ravel()) == set(side)), "") for side in pairs.T]
+            names = [
+                next((name for name, lines in tags.items() if set(lines.ravel()) == set(side)), "") for side in pairs.T
+            ]
             if all(names):
                 mesh.periodic[names[0], names[1]] = pairs
         return mesh

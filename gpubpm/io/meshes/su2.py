@@ -21,7 +21,9 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         file.write(f"NPOIN= {len(export.points)}\n".encode())
         write_rows(file, "%r %r %d", export.points, counted(len(export.points), 0))
         file.write(f"NMARK= {len(export.tags)}\n".encode())
-        for name, lines in zip(fitting_names(export.tags, r"[^A-Za-z0-9_.-]", 190, simple=True), export.tags.values(), strict=True):
+        for name, lines in zip(
+            fitting_names(export.tags, r"[^A-Za-z0-9_.-]", 190, simple=True), export.tags.values(), strict=True
+        ):
             file.write(f"MARKER_TAG= {name}\nMARKER_ELEMS= {len(lines)}\n".encode())
             write_rows(file, "3 %d %d", lines)
 
@@ -37,8 +39,12 @@ def read_parts(path: Path) -> Parts:
             name = " ".join(head) if keyword == "MARKER_TAG" else name
             if width := {"NELEM": 4, "NPOIN": 2, "MARKER_ELEMS": 3}.get(keyword):
                 if len(rows) != int(head[0]):
-                    raise InputError(f"{keyword} promises {head[0]} rows, but {len(rows)} follow; the file may be cut off")
-                tables[keyword, name if width == 3 else ""] = np.array([row[:width] for row in rows], float).reshape(-1, width)
+                    raise InputError(
+                        f"{keyword} promises {head[0]} rows, but {len(rows)} follow; the file may be cut off"
+                    )
+                tables[keyword, name if width == 3 else ""] = np.array([row[:width] for row in rows], float).reshape(
+                    -1, width
+                )
         points, cells = tables.pop(("NPOIN", "")), tables.pop(("NELEM", "")).astype(int)
     if (cells[:, 0] != 5).any():
         raise InputError("it holds elements that are not triangles")

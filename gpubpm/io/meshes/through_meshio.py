@@ -29,7 +29,11 @@ def read_parts(path: Path) -> Parts:
     reader = getattr(meshio, {".inp": "abaqus", ".xmf": "xdmf", ".meshb": "medit"}.get(kind, kind[1:]))
     with parsing(kind), contextlib.redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
         if text:  # meshio knows CPS3, but not the other plane triangles
-            text = re.sub(r"(?i)TYPE\s*=\s*(?:CP[SE]|CAX|DC2D)([36])\w*", lambda m: "TYPE=" + ("CPS3" if m[1] == "3" else "CPE6"), text)
+            text = re.sub(
+                r"(?i)TYPE\s*=\s*(?:CP[SE]|CAX|DC2D)([36])\w*",
+                lambda m: "TYPE=" + ("CPS3" if m[1] == "3" else "CPE6"),
+                text,
+            )
         mesh = reader.read(io.StringIO(re.sub(r"\n\s*\n", "\n", text)) if text else str(path))
         parts = _parts(mesh)
         if text:
@@ -38,30 +42,60 @@ def read_parts(path: Path) -> Parts:
 
 
 def _parts(mesh: Any) -> Parts:
-    blocks = {kind: [k for k, block in enumerate(mesh.cells) if block.type.startswith(kind)] for kind in ("triangle", "line", "vertex")}
+    blocks = {
+        kind: [k for k, block in enumerate(mesh.cells) if block.type.startswith(kind)]
+        for kind in ("triangle", "line", "vertex")
+    }
     if others := {block.type for k, block in enumerate(mesh.cells) if not any(k in found for found in blocks.values())}:
         raise InputError(f"it holds elements that are not triangles: {', '.join(sorted(others))}")
 
     def joined(kind: str, arrays: Any, width: int) -> Any:
-        return np.concatenate([np.zeros((0, width), int), *(np.reshape(arrays[k], (len(arrays[k]), -1))[:, :width] for k in blocks[kind])])
+        return np.concatenate(
+            [np.zeros((0, width), int), *(np.reshape(arrays[k], (len(arrays[k]), -1))[:, :width] for k in blocks[kind])]
+        )
 
-    cells, lines = (joined(kind, [block.data for block in mesh.cells], width).astype(int) for kind, width in (("triangle", 3), ("line", 2)))
+    cells, lines = (
+        joined(kind, [block.data for block in mesh.cells], width).astype(int)
+        for kind, width in (("triangle", 3), ("line", 2))
+    )
     parts = Parts(np.asarray(mesh.points, float), cells)
-    for kind, word, items, found in (("line", "tag", lines, parts.tags), ("triangle", "region", np.arange(len(cells)), parts.regions)):
-        names = {int(value[0]): key.partition(":")[2] for key, value in mesh.field_data.items() if key.startswith(f"{word}:")}
-        masks = {key.partition(":")[2]: joined("triangle", data, 1).ravel() for key, data in mesh.cell_data.items() if key.startswith(f"{word}:")}
+    for kind, word, items, found in (
+        ("line", "tag", lines, parts.tags),
+        ("triangle", "region", np.arange(len(cells)), parts.regions),
+    ):
+        names = {
+            int(value[0]): key.partition(":")[2] for key, value in mesh.field_data.items() if key.startswith(f"{word}:")
+        }
+        masks = {
+            key.partition(":")[2]: joined("triangle", data, 1).ravel()
+            for key, data in mesh.cell_data.items()
+            if key.startswith(f"{word}:")
+        }
         for name, mask in masks.items():
             sides = np.flatnonzero(mask[:, None].astype(int) >> np.arange(3) & 1)
             found[name] = side_nodes(cells, sides) if word == "tag" else np.flatnonzero(mask)
         for name, members in mesh.cell_sets.items():
             starts = np.cumsum([0, *(len(mesh.cells[k]) for k in blocks[kind])])
-            rows = [start + np.asarray(members[k], int) for start, k in zip(starts, blocks[kind], strict=False) if k < len(members)]
+            rows = [
+                start + np.asarray(members[k], int)
+                for start, k in zip(starts, blocks[kind], strict=False)
+                if k < len(members)
+            ]
             if sum(map(len, rows)):
                 found[name] = items[np.concatenate(rows)]
-        key = next((key for key in (word, "gmsh:physical", "medit:ref", "CellEntityIds", "MaterialIds") if key in mesh.cell_data), None)
+        key = next(
+            (
+                key
+                for key in (word, "gmsh:physical", "medit:ref", "CellEntityIds", "MaterialIds")
+                if key in mesh.cell_data
+            ),
+            None,
+        )
         if key and not found:
             found.update(grouped(joined(kind, mesh.cell_data[key], 1).ravel(), items, names))
-    parts.periodic = [np.reshape(pairs, (-1, 2)).astype(int) for key, pairs in mesh.field_data.items() if key.startswith("periodic:")]
+    parts.periodic = [
+        np.reshape(pairs, (-1, 2)).astype(int) for key, pairs in mesh.field_data.items() if key.startswith("periodic:")
+    ]
     return parts
 
 

@@ -25,7 +25,13 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     cells = export.cells if export.order == 1 else export.cells[:, [0, 1, 2, 4, 5, 3]]
     files = {
         ".node": (f"{len(markers)} 2 0 1", "%d %r %r %d", export.points, markers, list(export.tags)),
-        ".ele": (f"{len(cells)} {cells.shape[1]} 1", "%d %d" + " %d" * cells.shape[1], cells + 1, export.region_of + 1, export.regions),
+        ".ele": (
+            f"{len(cells)} {cells.shape[1]} 1",
+            "%d %d" + " %d" * cells.shape[1],
+            cells + 1,
+            export.region_of + 1,
+            export.regions,
+        ),
         ".edge": (f"{len(lines)} 1", "%d %d %d %d", lines[:, :2] + 1, tag + 1, list(export.tags)),
     }
     for suffix, (head, template, table, labels, names) in files.items():
@@ -41,7 +47,9 @@ def numbered_rows(path: Path) -> Rows:
     for line, tokens in rows(read_text(path), "#"):
         started |= number(tokens[0]) is not None
         if started:
-            words = next((k for k, token in enumerate(tokens) if k and token.isalpha() and number(token) is None), len(tokens))
+            words = next(
+                (k for k, token in enumerate(tokens) if k and token.isalpha() and number(token) is None), len(tokens)
+            )
             yield line, tokens[:words]
 
 
@@ -52,12 +60,14 @@ def read_block(source: Rows, what: str, least: int, width: int, optional: bool =
     count = numbers(head[0], head[1][:1])[0] if head else 0.0
     if head and (count < 0 or not count.is_integer()):
         raise InputError(f"line {head[0]}: expected the number of {what}, not {head[1][0]!r}")
-    table, lines = [], []
+    table, lines = list[list[float]](), list[int]()
     for _ in range(int(count)):
         if (row := next(source, None)) is None:
             raise InputError(f"the file ends after {len(table)} of its {count:.0f} {what}; it may be cut off")
         if len(row[1]) < least:
-            raise InputError(f"line {row[0]}: each of the {what} needs {least} numbers, but this has {len(row[1])}")
+            raise InputError(
+                f"line {row[0]}: each of the {what} needs {least} numbers, but this has {len(row[1])}; is the file cut off?"
+            )
         table.append([*numbers(row[0], row[1][:width]), *[0.0] * width][:width])
         lines.append(row[0])
     return np.array(table).reshape(-1, width), lines
@@ -73,14 +83,19 @@ def read_parts(path: Path) -> Parts:
         return path if path.suffix.lower() == suffix else path.with_suffix(suffix)
 
     def names(file: Path) -> dict[int, str]:
-        return {int(k): str(json.loads(name)) for k, name in re.findall(r'^# name (\d+) (".*")\s*$', read_text(file), re.MULTILINE)}
+        return {
+            int(k): str(json.loads(name))
+            for k, name in re.findall(r'^# name (\d+) (".*")\s*$', read_text(file), re.MULTILINE)
+        }
 
     with reading(beside(".node")) as file:
         ids, points = read_nodes(numbered_rows(file))
     with reading(beside(".ele")) as file, parsing("Triangle"):
         corners = 6 if next(numbered_rows(file))[1][1:2] == ["6"] else 3
         table = read_block(numbered_rows(file), "triangles", 1 + corners, 2 + corners)[0]
-        parts = Parts(points, rows_of(ids, table[:, 1:4]), regions=grouped(table[:, -1], np.arange(len(table)), names(file)))
+        parts = Parts(
+            points, rows_of(ids, table[:, 1:4]), regions=grouped(table[:, -1], np.arange(len(table)), names(file))
+        )
     if beside(".edge").is_file():
         with reading(beside(".edge")) as file, parsing("Triangle"):
             table = read_block(numbered_rows(file), "edges", 3, 4)[0]

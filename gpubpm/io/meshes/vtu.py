@@ -19,7 +19,9 @@ def vtk_arrays(export: Export, q: Array) -> tuple[Array, Array, Array, dict[str,
     index = np.int32 if export.cells.size + lines.size < 2**31 else np.int64
     connectivity = np.concatenate([export.cells.ravel(), lines.ravel()], dtype=index)
     size, width = export.cells.size, export.cells.shape[1]
-    offsets = np.concatenate([np.arange(0, size, width, dtype=index), np.arange(size, len(connectivity) + 1, lines.shape[1], dtype=index)])
+    offsets = np.concatenate(
+        [np.arange(0, size, width, dtype=index), np.arange(size, len(connectivity) + 1, lines.shape[1], dtype=index)]
+    )
     types = np.repeat(np.array([TRIANGLE[export.order], LINE[export.order]], np.uint8), [count, len(lines)])
     label = np.int16 if max(len(export.tags), len(export.regions)) < 2**15 else np.int32
     data = {
@@ -39,13 +41,19 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     connectivity, offsets, types, data = vtk_arrays(export, export.mesh._cell_quality())
     xyz, appended = export.xyz, list[Array]()
     # The data go in reverse order: meshio renumbers offsets in place, and would mistake a new one for a later old one.
-    total = sum(8 + array.nbytes for array in (xyz, connectivity, offsets[1:], types, *export.values.values(), *data.values()))
+    total = sum(
+        8 + array.nbytes for array in (xyz, connectivity, offsets[1:], types, *export.values.values(), *data.values())
+    )
 
     def arrays(element: str, named: dict[str, Array], inline: bool = False) -> str:
         parts = []
         for name, array in named.items():
             kind = {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind] + str(8 * array.itemsize)
-            shape = f' NumberOfComponents="{array.shape[1]}"' if array.ndim == 2 else f' NumberOfTuples="{len(array)}"' * inline
+            shape = (
+                f' NumberOfComponents="{array.shape[1]}"'
+                if array.ndim == 2
+                else f' NumberOfTuples="{len(array)}"' * inline
+            )
             if export.binary and not inline:
                 body = f'format="appended" offset="{total - sum(8 + each.nbytes for each in (*appended, array))}">'
                 appended.append(array)
@@ -54,14 +62,18 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             parts.append(f'<DataArray type="{kind}" Name={quoteattr(name)}{shape} {body}</DataArray>\n')
         return f"<{element}>\n{''.join(parts)}</{element}>\n"
 
-    fields = legend(export, XML_FORBIDDEN) | {f"periodic:{k}": pairs for k, pairs in enumerate(export.periodic.values(), 1)}
+    fields = legend(export, XML_FORBIDDEN) | {
+        f"periodic:{k}": pairs for k, pairs in enumerate(export.periodic.values(), 1)
+    }
     head = (
         '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
         f"<UnstructuredGrid>\n{arrays('FieldData', {name: array.ravel() for name, array in fields.items()}, inline=True)}"
         f'<Piece NumberOfPoints="{len(export.points)}" NumberOfCells="{len(types)}">\n'
         + arrays("Points", {"Points": xyz})
         + arrays("Cells", {"connectivity": connectivity, "offsets": offsets[1:], "types": types})
-        + arrays("PointData", dict(zip(fitting_names(export.values, XML_FORBIDDEN), export.values.values(), strict=True)))
+        + arrays(
+            "PointData", dict(zip(fitting_names(export.values, XML_FORBIDDEN), export.values.values(), strict=True))
+        )
         + arrays("CellData", data)
         + "</Piece>\n</UnstructuredGrid>\n"
     )

@@ -31,7 +31,9 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
 
         def item(array: Array) -> str:
             name, kind = f"data{len(store)}", {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind]
-            store.create_dataset(name, data=array, compression="gzip" if array.itemsize == 1 else None, track_times=False)
+            store.create_dataset(
+                name, data=array, compression="gzip" if array.itemsize == 1 else None, track_times=False
+            )
             shape = " ".join(map(str, array.shape))
             return f'<DataItem DataType="{kind}" Precision="{array.itemsize}" Dimensions="{shape}" Format="HDF">{escape(heavy.name)}:/{name}</DataItem>'
 
@@ -41,8 +43,19 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             f'<Topology TopologyType="{shape}" NumberOfElements="{len(export.cells)}">{item(export.cells)}</Topology>',
         ]
         for centre, named in (("Cell", on_cells), ("Node", on_nodes)):
-            parts += [f'<Attribute Name={quoteattr(k)} AttributeType="Scalar" Center="{centre}">{item(v)}</Attribute>' for k, v in named.items()]
+            parts += [
+                f'<Attribute Name={quoteattr(k)} AttributeType="Scalar" Center="{centre}">{item(v)}</Attribute>'
+                for k, v in named.items()
+            ]
     with outputs.open(heavy) as file:
         file.write(image.getbuffer())
     with outputs.open(path) as file:
-        file.write("\n".join(['<?xml version="1.0"?>\n<Xdmf Version="3.0"><Domain><Grid Name="mesh">', *parts, "</Grid></Domain></Xdmf>\n"]).encode())
+        file.write(
+            "\n".join(
+                [
+                    '<?xml version="1.0"?>\n<Xdmf Version="3.0"><Domain><Grid Name="mesh">',
+                    *parts,
+                    "</Grid></Domain></Xdmf>\n",
+                ]
+            ).encode()
+        )

@@ -37,7 +37,9 @@ def read_domain(
     regions: the property that names each feature's region. far_field: its radius around an airfoil, in chords.
     """
     tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
-    request = Request(select, bool(repair), crs, regions, None if far_field is None else positive(far_field, "the far field"))
+    request = Request(
+        select, bool(repair), crs, regions, None if far_field is None else positive(far_field, "the far field")
+    )
     with reading(path) as path:
         if path.suffix.lower() not in _MODULES:
             raise InputError(f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(_MODULES))}")

@@ -19,9 +19,16 @@ CLOSED = 1e-6  # chords: a narrower trailing edge is a point
 def elements(points: Array, certain: bool) -> list[Array] | None:
     """Each element from its trailing edge round to it again, or None if the table is no airfoil."""
     upper, lower = points[0]
-    if min(upper, lower) >= 2 and upper.is_integer() and lower.is_integer() and np.abs(points[1:, 1]).max() < min(upper, lower):
+    if (
+        min(upper, lower) >= 2
+        and upper.is_integer()
+        and lower.is_integer()
+        and np.abs(points[1:, 1]).max() < min(upper, lower)
+    ):
         if upper + lower != len(points) - 1:
-            raise InputError(f"the count line promises {upper + lower:.0f} points, but {len(points) - 1} follow; the file may be cut off")
+            raise InputError(
+                f"the count line promises {upper + lower:.0f} points, but {len(points) - 1} follow; the file may be cut off"
+            )
         points = np.r_[points[int(upper) : 0 : -1], points[int(upper) + 1 :]]
     breaks = np.flatnonzero((points == 999).all(axis=1))
     parts = [part[int(k > 0) :] for k, part in enumerate(np.split(points, breaks))]
@@ -35,7 +42,9 @@ def elements(points: Array, certain: bool) -> list[Array] | None:
         if len(part) < 5 or not (certain or len(breaks) or (there_and_back and slender)):
             return None
         if reach[-1] > 0.2 * reach.max():
-            raise InputError(f"the airfoil ends at {place(part[-1])}, far from its trailing edge; the file may be cut off")
+            raise InputError(
+                f"the airfoil ends at {place(part[-1])}, far from its trailing edge; the file may be cut off"
+            )
     return parts
 
 
@@ -60,4 +69,6 @@ def in_far_field(parts: list[Array], far_field: float | None, repair: bool) -> D
         if norm(tails - crossing).min() > 0.02 * chord:
             raise crossing_error(crossing)
     domain = fill(plan, np.where(plan.depths() == 1, 0, OUTSIDE), ["fluid"])
-    return domain._with(default_size=lambda: Distance("airfoil", SURFACE_SIZE * chord, growth=0.15, largest=across[0] / 8))
+    return domain._with(
+        default_size=lambda: Distance("airfoil", SURFACE_SIZE * chord, growth=0.15, largest=across[0] / 8)
+    )

@@ -75,7 +75,9 @@ def _expanded_count(document: Any, entities: Iterable[Any], known: dict[str, int
         count += 1
         if entity.dxftype() == "INSERT":
             if entity.dxf.name not in known:
-                known[entity.dxf.name] = _expanded_count(document, document.blocks.get(entity.dxf.name) or (), known, depth + 1)
+                known[entity.dxf.name] = _expanded_count(
+                    document, document.blocks.get(entity.dxf.name) or (), known, depth + 1
+                )
             count += entity.mcount * (known[entity.dxf.name] + 1)
     return count
 
@@ -85,7 +87,9 @@ def _curves(entities: Iterable[Any], inherited: str, skipped: Counter[str]) -> I
 
     for entity in entities:
         kind = entity.dxftype()
-        if kind != "INSERT" and (kind not in _CURVES or (kind == "POLYLINE" and not (entity.is_2d_polyline or entity.is_3d_polyline))):
+        if kind != "INSERT" and (
+            kind not in _CURVES or (kind == "POLYLINE" and not (entity.is_2d_polyline or entity.is_3d_polyline))
+        ):
             skipped[kind] += 1
             continue
         layer = inherited if entity.dxf.layer == "0" else decode_dxf_unicode(entity.dxf.layer)
@@ -98,9 +102,15 @@ def _curves(entities: Iterable[Any], inherited: str, skipped: Counter[str]) -> I
 
 def _why_skipped(document: Any, layer: str, entity: Any) -> str | None:
     table = document.layers.get(layer) if document.layers.has_entry(layer) else None
-    if layer.lower() == "defpoints" or entity.dxf.invisible or (table is not None and (table.is_off() or table.is_frozen())):
+    if (
+        layer.lower() == "defpoints"
+        or entity.dxf.invisible
+        or (table is not None and (table.is_off() or table.is_frozen()))
+    ):
         return "hidden"
-    style = table.dxf.linetype if table is not None and entity.dxf.linetype.upper() == "BYLAYER" else entity.dxf.linetype
+    style = (
+        table.dxf.linetype if table is not None and entity.dxf.linetype.upper() == "BYLAYER" else entity.dxf.linetype
+    )
     return "centre or hidden lines" if style.upper().startswith(_GUIDE_LINES) else None
 
 
@@ -114,7 +124,12 @@ def _pieces(ezdxf: Any, entity: Any) -> Array:
         return _spline(entity.construction_tool())
     if kind == "ELLIPSE":
         ellipse = entity.construction_tool()
-        centre, axes, start, sweep = ellipse.center, (ellipse.major_axis, ellipse.minor_axis), ellipse.start_param, ellipse.param_span
+        centre, axes, start, sweep = (
+            ellipse.center,
+            (ellipse.major_axis, ellipse.minor_axis),
+            ellipse.start_param,
+            ellipse.param_span,
+        )
     else:
         frame = entity.ocs()
         centre, axes = frame.to_wcs(data.center), (frame.ux * data.radius, frame.uy * data.radius)

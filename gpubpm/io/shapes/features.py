@@ -19,7 +19,9 @@ from .request import Request
 NAME_KEYS = ("region", "material", "tag", "name")
 
 
-def from_features(properties: Sequence[Mapping[str, Any]], geometry_of: Callable[[int], Any], request: Request, crs: Any = None) -> Domain:
+def from_features(
+    properties: Sequence[Mapping[str, Any]], geometry_of: Callable[[int], Any], request: Request, crs: Any = None
+) -> Domain:
     """Polygons become regions; lines and points are embedded. `crs` is the file's own, if it says."""
     rows = request.chosen(properties)
     geometries = {row: geometry for row in rows if (geometry := geometry_of(row)) is not None and not geometry.is_empty}
@@ -32,7 +34,9 @@ def from_features(properties: Sequence[Mapping[str, Any]], geometry_of: Callable
         projection = _projection(crs, target, points)
         geometries = {row: shapely.transform(geometry, projection) for row, geometry in geometries.items()}
     elif _looks_geographic(crs, points):
-        warn("the coordinates look like longitude and latitude, so sizes are in degrees; --crs auto projects them to metres")
+        warn(
+            "the coordinates look like longitude and latitude, so sizes are in degrees; --crs auto projects them to metres"
+        )
 
     areas = [row for row in geometries if polygons_of(geometries[row])]
     if not areas:
@@ -55,7 +59,9 @@ def _from_lines(geometries: list[Any], request: Request) -> Domain:
     for part in simple_parts(geometries):
         sketch.add(curves.polyline(shapely.get_coordinates(part)))
     if not sketch.labels:
-        raise InputError(f"it holds no outline, only {listing(Counter(part.geom_type for part in simple_parts(geometries)))}")
+        raise InputError(
+            f"it holds no outline, only {listing(Counter(part.geom_type for part in simple_parts(geometries)))}"
+        )
     return from_loops(sketch, request.repair)
 
 
@@ -82,7 +88,9 @@ def _looks_geographic(crs: Any, points: Array) -> bool:
 def _projection(source: Any, target: Any, points: Array) -> Callable[[Array], Array]:
     pyproj = optional_module("pyproj", "gis")
     if source in (None, "OGC:CRS84") and not _in_degree_range(points):
-        raise InputError("cannot project: the file names no coordinate system, and its numbers are not longitude and latitude")
+        raise InputError(
+            "cannot project: the file names no coordinate system, and its numbers are not longitude and latitude"
+        )
     try:
         source = pyproj.CRS(source or "OGC:CRS84")
         if str(target).lower() == "auto":

@@ -41,7 +41,9 @@ def domain_of(mesh: Mesh) -> Domain:
     tagged = {name: edges.index(pairs) for name, pairs in mesh.tags.items()}
     kept = np.unique(np.concatenate([np.flatnonzero(sides[:, 0] != sides[:, 1]), *tagged.values()]))
     tags = {name: np.searchsorted(kept, rows) for name, rows in tagged.items()}
-    domain = from_edges(mesh.points, side_nodes(mesh.cells, edges.sides[kept, 0]), sides[kept], tags, mesh._region_names)
+    domain = from_edges(
+        mesh.points, side_nodes(mesh.cells, edges.sides[kept, 0]), sides[kept], tags, mesh._region_names
+    )
     for pair in mesh.periodic:
         domain = domain.periodic(*pair)
     return domain

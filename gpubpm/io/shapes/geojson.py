@@ -24,7 +24,9 @@ def read(path: Path, request: Request) -> Domain:
         try:
             document = json.loads(text)
         except json.JSONDecodeError as error:
-            raise InputError(f"line {error.lineno}, column {error.colno}: not valid JSON, or cut off ({error.msg})") from None
+            raise InputError(
+                f"line {error.lineno}, column {error.colno}: not valid JSON, or cut off ({error.msg})"
+            ) from None
         if not isinstance(document, dict) or "type" not in document:
             raise InputError('it is JSON, but not GeoJSON: there is no "type"')
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
@@ -37,7 +39,9 @@ def read(path: Path, request: Request) -> Domain:
 
     def geometry_of(row: int) -> Any:
         with parsing("GeoJSON"):
-            return _geometry(features[row]["geometry"] if features[row]["type"] == "Feature" else features[row], f"feature {row + 1}")
+            return _geometry(
+                features[row]["geometry"] if features[row]["type"] == "Feature" else features[row], f"feature {row + 1}"
+            )
 
     return from_features(properties, geometry_of, request, crs)
 
@@ -49,7 +53,9 @@ def _geometry(item: Any, where: str) -> Any:
     if kind == "GeometryCollection":
         return shapely.GeometryCollection([_geometry(part, where) for part in item["geometries"]])
     if kind.startswith("Multi"):
-        return shapely.GeometryCollection([_geometry({"type": kind[5:], "coordinates": part}, where) for part in item["coordinates"]])
+        return shapely.GeometryCollection(
+            [_geometry({"type": kind[5:], "coordinates": part}, where) for part in item["coordinates"]]
+        )
     if not item["coordinates"]:
         return None
     if kind == "Polygon":

@@ -65,10 +65,14 @@ def _read_layer(path: Path, request: Request) -> Domain:
     if kind == ".shp" and 2 * int.from_bytes(head[24:]) > path.stat().st_size:
         raise InputError("the shapefile is cut off")
     with parsing(kind):
-        layers = sorted((row for row in pyogrio.list_layers(path.resolve()) if row[1]), key=lambda row: "Polygon" not in row[1])
+        layers = sorted(
+            (row for row in pyogrio.list_layers(path.resolve()) if row[1]), key=lambda row: "Polygon" not in row[1]
+        )
         layer = _pick([row[0] for row in layers], request.take_selection("layer") if kind == ".gpkg" else None)
         meta, _, shapes, columns = pyogrio.raw.read(path.resolve(), layer=layer, force_2d=True)
         geometries = shapely.from_wkb(shapes, on_invalid="fix")
     columns = [column.tolist() for column in columns]
-    properties = [{key: column[row] for key, column in zip(meta["fields"], columns, strict=True)} for row in range(len(shapes))]
+    properties = [
+        {key: column[row] for key, column in zip(meta["fields"], columns, strict=True)} for row in range(len(shapes))
+    ]
     return from_features(properties, geometries.__getitem__, request, meta["crs"])

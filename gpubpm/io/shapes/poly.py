@@ -34,14 +34,19 @@ def read(path: Path, request: Request) -> Domain:
         raise InputError(f"line {lines[unknown.argmax()]}: the segment names a vertex that is not listed")
     holes, seeds = _optional(rows, "holes", 3), _optional(rows, "regions", 4)
 
-    labels = {marker: frozenset([Mark.EMBEDDED, *([f"{marker:.15g}"] if marker else [])]) for marker in np.unique(segments[:, 3])}
+    labels: dict[float, frozenset[str | Mark]] = {
+        marker: frozenset([Mark.EMBEDDED, *([f"{marker:.15g}"] if marker else [])])
+        for marker in np.unique(segments[:, 3])
+    }
     pieces = curves.lines(points[ends[:, 0]], points[ends[:, 1]])
-    plan = Arrangement(Sketch([pieces], [labels[marker] for marker in segments[:, 3]], np.delete(points, ends.ravel(), axis=0)))
+    plan = Arrangement(
+        Sketch([pieces], [labels[marker] for marker in segments[:, 3]], np.delete(points, ends.ravel(), axis=0))
+    )
     check_closed(plan, request.repair, plan.beside[:, 0] < 0)
     if len(plan.crossings) and not request.repair:
         raise crossing_error(plan.crossings[0])
 
-    names, sizes = ["0" if len(seeds) else DEFAULT_REGION], {}
+    names, sizes = ["0" if len(seeds) else DEFAULT_REGION], dict[str, float]()
     region = np.zeros(len(plan.polygons) + 1, int)
     for face, (attribute, area) in zip(containing(plan.polygons, seeds[:, 1:3]), seeds[:, 3:], strict=True):
         name = f"{attribute:.15g}"

@@ -14,11 +14,18 @@ from ...geometry.domain import fill
 
 
 class Request:
-    def __init__(self, select: Mapping[str, Any] | None, repair: bool, crs: str | None, regions: str | None, far_field: float | None) -> None:
+    def __init__(
+        self,
+        select: Mapping[str, Any] | None,
+        repair: bool,
+        crs: str | None,
+        regions: str | None,
+        far_field: float | None,
+    ) -> None:
         if select is not None and not isinstance(select, Mapping):
             raise InputError(f'select must map keys to values, as in {{"name": "Lake Superior"}}, not {select!r}')
         self.repair = repair
-        self._options = {"select": dict(select or {}) or None, "crs": crs, "regions": regions, "far_field": far_field}
+        self._options: dict[str, Any] = {"select": dict(select or {}) or None, "crs": crs, "regions": regions, "far_field": far_field}
 
     def take(self, option: str) -> Any:
         return self._options.pop(option, None)
@@ -31,15 +38,24 @@ class Request:
         rows = list(range(len(properties)))
         keys = list(dict.fromkeys(key for item in properties for key in item))
         for asked, wanted in (self.take("select") or {}).items():
-            key = asked if asked in keys else next((key for key in keys if _plain(key).lower() == _plain(asked).lower()), None)
+            key = (
+                asked
+                if asked in keys
+                else next((key for key in keys if _plain(key).lower() == _plain(asked).lower()), None)
+            )
             if key is None:
                 raise InputError(f"cannot select by {asked!r}; the keys are {listing(keys, 60)}")
-            values, found = {row: _plain(properties[row][key]) for row in rows if properties[row].get(key) is not None}, set()
+            values, found = (
+                {row: _plain(properties[row][key]) for row in rows if properties[row].get(key) is not None},
+                set(),
+            )
             for value in map(_plain, wanted if isinstance(wanted, list | tuple | set) else [wanted]):
                 if value not in values.values():
                     there = sorted(set(values.values()))
                     near = difflib.get_close_matches(value, there)
-                    raise InputError(f"nothing has {key} = {value!r}; the values are {listing(dict.fromkeys(near + there))}")
+                    raise InputError(
+                        f"nothing has {key} = {value!r}; the values are {listing(dict.fromkeys(near + there))}"
+                    )
                 found |= {row for row in values if values[row] == value}
             rows = sorted(found)
         return rows

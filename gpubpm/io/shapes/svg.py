@@ -71,7 +71,7 @@ def read(path: Path, request: Request) -> Domain:
         inside[shape.covers(points)] = not shape.white
     if strokes.labels:
         loops = Arrangement(strokes)
-        check_closed(loops, request.repair or inside.any())
+        check_closed(loops, request.repair or bool(inside.any()))
         inside |= np.r_[loops.depths(), 0][containing(loops.polygons, points)] % 2 == 1
     return fill(plan, np.where(inside, 0, OUTSIDE))
 
@@ -95,14 +95,23 @@ def _shapes(root: ElementTree.Element) -> list[_Shape]:
                 skipped[type(element).__name__.lower()] += 1
             if not isinstance(element, svg.Shape) or element.values.get("visibility") in ("hidden", "collapse"):
                 continue
-            skipped.update(f"{key} effect" for key in ("clip-path", "mask") if element.values.get(key, "none") != "none")
+            skipped.update(
+                f"{key} effect" for key in ("clip-path", "mask") if element.values.get(key, "none") != "none"
+            )
             m = element.transform
-            matrix, shift = np.array([[m.a, -m.b], [m.c, -m.d]], float), np.array([left + m.e, top + height - m.f], float)
+            matrix, shift = (
+                np.array([[m.a, -m.b], [m.c, -m.d]], float),
+                np.array([left + m.e, top + height - m.f], float),
+            )
             paths = _paths(svg, element)
             for pieces in paths:
                 pieces[..., :2] = pieces[..., :2] @ matrix + shift
             flat = all(len(pieces) == 1 and curves.is_straight(pieces)[0] for pieces in paths)
-            filled = element.values.get("fill", "black") not in ("none", "transparent") and element.fill.alpha != 0 and not flat
+            filled = (
+                element.values.get("fill", "black") not in ("none", "transparent")
+                and element.fill.alpha != 0
+                and not flat
+            )
             if paths and (filled or flat or element.values.get("stroke", "none") != "none"):
                 name = element.values["attributes"].get("id")
                 white = filled and element.fill.value is not None and element.fill.rgb == 0xFFFFFF
@@ -120,7 +129,11 @@ def _paths(svg: Any, element: Any) -> list[Array]:
         if isinstance(segment, svg.Move):
             paths.append([])
             continue
-        controls = [getattr(segment, name) for name in ("start", "control", "control1", "control2", "end") if hasattr(segment, name)]
+        controls = [
+            getattr(segment, name)
+            for name in ("start", "control", "control1", "control2", "end")
+            if hasattr(segment, name)
+        ]
         points = np.array([(point.x, point.y) for point in controls], float)
         if isinstance(segment, svg.Arc) and segment.sweep and segment.rx and segment.ry:
             centre, axis = np.array([segment.center.x, segment.center.y]), segment.get_rotation()
@@ -134,11 +147,15 @@ def _paths(svg: Any, element: Any) -> list[Array]:
     return [np.concatenate(path) for path in paths if path]
 
 
-def _expanded_count(element: ElementTree.Element, by_id: dict[Any, ElementTree.Element], known: dict[int, int], depth: int) -> int:
+def _expanded_count(
+    element: ElementTree.Element, by_id: dict[Any, ElementTree.Element], known: dict[int, int], depth: int
+) -> int:
     if depth > MAX_DEPTH:
         raise InputError(f"elements are nested, or refer to each other, more than {MAX_DEPTH} deep, which is the limit")
     if id(element) not in known:
-        links = [value[1:] for key, value in element.attrib.items() if key.endswith("href") and element.tag.endswith("use")]
+        links = [
+            value[1:] for key, value in element.attrib.items() if key.endswith("href") and element.tag.endswith("use")
+        ]
         children = [*element, *(by_id[link] for link in links if link in by_id)]
         known[id(element)] = 1 + sum(_expanded_count(child, by_id, known, depth + 1) for child in children)
     return known[id(element)]

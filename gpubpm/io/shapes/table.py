@@ -28,7 +28,9 @@ def read(path: Path, request: Request) -> Domain:
     if far_field or path.suffix.lower() == ".dat":
         if (elements := airfoil.elements(points, certain=bool(far_field))) is not None:
             return airfoil.in_far_field(elements, far_field, request.repair)
-        warn("read as a polygon, since it is not in an airfoil's Selig or Lednicer layout; --far-field R forces that reading")
+        warn(
+            "read as a polygon, since it is not in an airfoil's Selig or Lednicer layout; --far-field R forces that reading"
+        )
     shape = shapely.Polygon()
     for ring in _rings(points):
         part = shapely.multipolygons(polygon_from_rings([ring], request.repair))
@@ -53,7 +55,9 @@ def read_points(text: str) -> Array:
             if len(table) == 1 and len(tokens) == 2:  # the first row was a title made of numbers
                 table, columns, width = [], [0, 1], 2
             else:
-                raise InputError(f"line {line}: expected {width} values, as above, but found {len(tokens)}; the file may be cut off")
+                raise InputError(
+                    f"line {line}: expected {width} values, as above, but found {len(tokens)}; the file may be cut off"
+                )
         table.append(numbers(line, [tokens[k] for k in columns]))
     if len(table) < 3:
         raise InputError(f"an outline needs at least 3 rows of x and y, but {len(table)} were found")
