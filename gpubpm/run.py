@@ -1,4 +1,6 @@
-"""`generate` and `resume`: the field, the backend, the method, the checkpoint and the progress report, wired together."""
+"""`generate` and `resume`: the field, the backend, the method, the checkpoint and the progress report, wired
+together.
+"""
 
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
@@ -90,7 +92,10 @@ def resume(
     device: int | None = None,
     progress: Progress | None = None,
 ) -> Mesh:
-    """Go on from a checkpoint, by default on the backend that wrote it if that works here. A finished run gives its mesh."""
+    """Go on from a checkpoint, by default on the backend that wrote it if that works here.
+
+    A finished run gives its mesh.
+    """
     from .io.checkpoint import Checkpointer, load_run
 
     stored = load_run(checkpoint)

@@ -63,7 +63,10 @@ def families() -> str:
         adapt.to_function(SQUARE, FUNCTIONS["u1"], 4000, m, start=start).quality().radius_ratio_max
         for m in ("optimal", "hessian")
     )
-    note = f"Started from a mesh stretched 140 to 1 along a diagonal, `u1` ends with a largest R/r of {kept:.0f} in M_O and {lost:.1f} in M_V."
+    note = (
+        "Started from a mesh stretched 140 to 1 along a diagonal, `u1` ends with "
+        f"a largest R/r of {kept:.0f} in M_O and {lost:.1f} in M_V."
+    )
     return (
         table(["Function", "M_O: triangles", "R/r", "Error", "M_V: triangles", "R/r", "Error", "Ratio"], rows)
         + f"\n\n{note}"
@@ -80,10 +83,7 @@ def loops() -> str:
             exact=corner_solution,
             degree=degree,
         ).history[-4:]
-        slopes = [
-            slope([[row["unknowns"], row[name]] for row in last])
-            for name in ("h1", "supercloseness")
-        ]
+        slopes = [slope([[row["unknowns"], row[name]] for row in last]) for name in ("h1", "supercloseness")]
         rows.append(
             [f"P{degree}", *(f"{slope:.2f}" for slope in slopes), f"{last[-1]['estimate'] / last[-1]['h1_semi']:.3f}"]
         )
@@ -95,7 +95,8 @@ def loops() -> str:
         if row["h1_semi"] <= goal["h1_semi"]
     )
     note = (
-        f"On a reaction-diffusion layer of width 0.001, the isotropic loop needs {goal['unknowns']:,} unknowns for a gradient error "
+        "On a reaction-diffusion layer of width 0.001, the isotropic loop "
+        f"needs {goal['unknowns']:,} unknowns for a gradient error "
         f"of {goal['h1_semi']:.2g}; the anisotropic loop passes that with {reached['unknowns']:,}."
     )
     return (

@@ -129,7 +129,8 @@ def fresh_run(size: float) -> list[float]:
     code = (
         "import re, time, gpubpm; gpubpm.generate(gpubpm.Disk(), 0.1); start = time.perf_counter();"
         f"mesh = gpubpm.generate(gpubpm.Disk(), {size}, backend='cpu'); seconds = time.perf_counter() - start;"
-        "print(len(mesh.points), seconds, 1024 * int(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1]))"
+        "print(len(mesh.points), seconds, 1024 * int(re.search(r'VmHWM:\\s*(\\d+)', "
+        "open('/proc/self/status').read())[1]))"
     )
     return [
         float(word)
@@ -140,9 +141,12 @@ def fresh_run(size: float) -> list[float]:
 def speed_rows(results: Results) -> list[list[str]]:
     rows = []
     for name, h, peer, target in [
-        ("disk", MILLION, "Triangle", "at least 0.67"), ("disk", 0.006, "Gmsh", "at least 10"), ("graded", 0.01, "Gmsh", "at least 15"),
-        ("superior", 0.005, "Gmsh", "at least 15"), ("disk", 0.05, "Gmsh", "over 1"),
-    ]:  # fmt: skip
+        ("disk", MILLION, "Triangle", "at least 0.67"),
+        ("disk", 0.006, "Gmsh", "at least 10"),
+        ("graded", 0.01, "Gmsh", "at least 15"),
+        ("superior", 0.005, "Gmsh", "at least 15"),
+        ("disk", 0.05, "Gmsh", "over 1"),
+    ]:
         if (name, h, peer) in results:
             usual, worst = (
                 results[name, h, peer]["seconds"] / results[name, h, who]["seconds"]

@@ -47,7 +47,10 @@ def main() -> None:
         ]
         for degree in (1, 2)
     ]
-    speed = f"A million P1 unknowns are assembled and solved {theirs / ours:.1f} times as fast as by scikit-fem ({ours:.1f} s), in {memory:.2f} GB against {their_memory:.2f}."
+    speed = (
+        f"A million P1 unknowns are assembled and solved {theirs / ours:.1f} times as fast as by "
+        f"scikit-fem ({ours:.1f} s), in {memory:.2f} GB against {their_memory:.2f}."
+    )
     publish("fem.md", "speed", table(["Iterations", "10,000 unknowns", "100,000", "1,000,000"], rows) + f"\n\n{speed}")
 
 

@@ -66,7 +66,10 @@ def wing() -> list[str]:
     graded, theirs = timed(gpubpm.generate, case.domain, case.size, repeats=2)
     lengths = np.linalg.norm(np.diff(mesh.points[mesh._edges.nodes], axis=1), axis=2)
     ratio = seconds / len(mesh.points) / (theirs / len(graded.points))
-    found = f"sizes span {lengths.max() / lengths.min():,.0f} to 1, mean q {mesh.quality().q_mean:.4f}, {ratio:.1f} times `graded`'s time a node"
+    found = (
+        f"sizes span {lengths.max() / lengths.min():,.0f} to 1, mean q "
+        f"{mesh.quality().q_mean:.4f}, {ratio:.1f} times `graded`'s time a node"
+    )
     return ["`examples/wing.toml`", found]
 
 

@@ -1,4 +1,7 @@
-"""The four tables of Li, Qi, Nie and Zhang beside their values, and G_e and G_v against errors. Writes docs/papers.md."""
+"""The four tables of Li, Qi, Nie and Zhang beside their values, and G_e and G_v against errors.
+
+Writes docs/papers.md.
+"""
 
 from typing import Any
 
@@ -64,7 +67,8 @@ def convergence(name: str) -> str:
     )
     fine = fem.Study(linear.rows[1:])
     note = (
-        f"\n\nThe mean edge error has order {fine.order('edge_error_mean'):.2f}, with alpha {fine.alpha:.2f} and sigma {fine.sigma:.2f}. "
+        f"\n\nThe mean edge error has order {fine.order('edge_error_mean'):.2f}, "
+        f"with alpha {fine.alpha:.2f} and sigma {fine.sigma:.2f}. "
         f"The recovered P1 gradient has order {fine.order('recovered'):.2f}, and on the finest mesh the estimate is "
         f"{fine.rows[-1]['estimate'] / fine.rows[-1]['h1_semi']:.4f} of the true error."
     )

@@ -111,7 +111,8 @@ def test_wrong_jobs(text, message, cli):
 def test_solve_from_a_mesh_file(cli):
     gpubpm.generate(gpubpm.Rectangle((0, 0), (1, 1)), 0.2).write("a.msh")
     Path("a.toml").write_text(
-        '[mesh]\nfile = "a.msh"\n[problem]\ndegree = 2\nsource = -2\ndirichlet = {left = 0}\nneumann = {right = 2}\nexact = "x^2"'
+        '[mesh]\nfile = "a.msh"\n[problem]\ndegree = 2\nsource = -2\ndirichlet '
+        '= {left = 0}\nneumann = {right = 2}\nexact = "x^2"'
     )
     status, out, _ = cli("solve", "a.toml", "--json")
     assert status == 0

@@ -104,11 +104,19 @@ def test_nodes_are_numbered_for_locality():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"size": 0}, "positive"), ({"size": float("nan")}, "positive"), ({"size": 0.1, "nodes": 99}, "only one"), ({"nodes": 2.5}, "whole"),
-        ({"grade": -1}, "grade"), ({"backend": "gpu"}, "backend"), ({"start": "cold"}, "start"), ({"seed": -1}, "seed"),
-        ({"size": lambda x, y: [1.0] * 7}, "one number for each"), ({"triangles": 99}, "metric"), ({"threads": 0}, "threads"),
+        ({"size": 0}, "positive"),
+        ({"size": float("nan")}, "positive"),
+        ({"size": 0.1, "nodes": 99}, "only one"),
+        ({"nodes": 2.5}, "whole"),
+        ({"grade": -1}, "grade"),
+        ({"backend": "gpu"}, "backend"),
+        ({"start": "cold"}, "start"),
+        ({"seed": -1}, "seed"),
+        ({"size": lambda x, y: [1.0] * 7}, "one number for each"),
+        ({"triangles": 99}, "metric"),
+        ({"threads": 0}, "threads"),
     ],
-)  # fmt: skip
+)
 def test_wrong_options(options, message):
     with pytest.raises(gpubpm.InputError, match=message):
         gpubpm.generate(unit_square(), **options)

@@ -15,7 +15,10 @@ import gpubpm
 from gpubpm import InputError, MeshWarning, generate, read_domain
 
 RING = [[0.0, 0.0], [2.5, 0.0], [2.5, 1.5], [0.0, 1.5], [0.0, 0.0]]
-SVG = '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" viewBox="0 0 10 10" width="5cm">\n{}\n</svg>\n'
+SVG = (
+    '<svg xmlns="http://www.w3.org/2000/svg" xmlns:xlink="http://www.w3.org/1999/xlink" '
+    'viewBox="0 0 10 10" width="5cm">\n{}\n</svg>\n'
+)
 CLEAN = {
     ".json": json.dumps(
         {"type": "Feature", "properties": {"name": "Léman"}, "geometry": {"type": "Polygon", "coordinates": [RING]}},
@@ -26,7 +29,10 @@ CLEAN = {
     ".poly": "4 2 0 0\n1 0.0 0.0\n2 2.5 0.0\n3 2.5 1.5\n4 0.0 1.5\n4 0\n1 1 2\n2 2 3\n3 3 4\n4 4 1\n0\n",
     ".txt": "0.0 0.0\n2.5 0.0\n2.5 1.5\n0.0 1.5\n",
     ".svg": SVG.format('<title>café</title><path d="M0 10h2.5v-1.5h-2.5z"/>'),
-    ".mesh": "MeshVersionFormatted 2\nDimension 2\nVertices\n4\n0 0 0\n2.5 0 0\n2.5 1.5 0\n0 1.5 0\nTriangles\n2\n1 2 3 1\n1 3 4 1\nEnd\n",
+    ".mesh": (
+        "MeshVersionFormatted 2\nDimension 2\nVertices\n4\n0 0 0\n2.5 0 0\n2.5 "
+        "1.5 0\n0 1.5 0\nTriangles\n2\n1 2 3 1\n1 3 4 1\nEnd\n"
+    ),
 }
 
 
@@ -262,10 +268,17 @@ def test_remeshing_keeps_tags_and_regions_and_can_coarsen(suffix, tmp_path):
 @pytest.mark.parametrize(
     ("name", "regions", "holes"),
     [
-        ("A.poly", 1, 1), ("la.poly", 6, 0), ("lake_superior.poly", 1, 6), ("clarky_lednicer.dat", 1, 1), ("clarky_selig.dat", 1, 1),
-        ("apu-mount.DXF", 1, None), ("gear-wide-connected.svg", 1, 3), ("hole.mesh", 2, 1), ("acdcBdy.mesh", 7, None),
+        ("A.poly", 1, 1),
+        ("la.poly", 6, 0),
+        ("lake_superior.poly", 1, 6),
+        ("clarky_lednicer.dat", 1, 1),
+        ("clarky_selig.dat", 1, 1),
+        ("apu-mount.DXF", 1, None),
+        ("gear-wide-connected.svg", 1, 3),
+        ("hole.mesh", 2, 1),
+        ("acdcBdy.mesh", 7, None),
     ],
-)  # fmt: skip
+)
 def test_samples(name, regions, holes, samples):
     domain = read_domain(samples / name)
     mesh = generate(domain)

@@ -10,10 +10,25 @@ MAX_THREADS = 1024
 
 # Items that are worth waking a thread for: about 20 microseconds of work.
 _GRAIN = {
-    "mend_patches": 1, "claim_patches": 8, "flag_winning_patches": 16, "fill_lattice": 64, "offer_sites": 32, "sum_and_max": 256,
-    "list_neighbours": 64, "find_stars": 64, "polish": 64, "propose_edits": 128, "survey": 128, "flag_roomy": 128, "slide": 256,
-    "force_and_step": 512, "refresh_sizes": 512, "rate_cells": 512, "apply_edits": 256, "dot_product": 256,
-}  # fmt: skip
+    "mend_patches": 1,
+    "claim_patches": 8,
+    "flag_winning_patches": 16,
+    "fill_lattice": 64,
+    "offer_sites": 32,
+    "sum_and_max": 256,
+    "list_neighbours": 64,
+    "find_stars": 64,
+    "polish": 64,
+    "propose_edits": 128,
+    "survey": 128,
+    "flag_roomy": 128,
+    "slide": 256,
+    "force_and_step": 512,
+    "refresh_sizes": 512,
+    "rate_cells": 512,
+    "apply_edits": 256,
+    "dot_product": 256,
+}
 
 
 def thread_count(threads: int | None) -> int:

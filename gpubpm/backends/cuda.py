@@ -56,7 +56,8 @@ class CudaBackend(Backend):
                 self._kernels = {name: module.get_function(name) for name in signatures()}
         except Exception as error:  # CuPy's compiler and loader errors share no other base
             raise InputError(
-                f"the kernels could not be loaded on GPU {index} ({error}); check that the installed extra, cuda12 or cuda13, "
+                f"the kernels could not be loaded on GPU {index} ({error}); "
+                "check that the installed extra, cuda12 or cuda13, "
                 "matches the CUDA version that nvidia-smi shows"
             ) from error
 
@@ -73,7 +74,8 @@ class CudaBackend(Backend):
             free = self.device.mem_info[0] + self.cupy.get_default_memory_pool().free_bytes()
         if bubbles * DEVICE_BYTES_PER_BUBBLE > free:
             raise InputError(
-                f"about {bubbles:.2g} bubbles need {bubbles * DEVICE_BYTES_PER_BUBBLE / 2**20:,.0f} MB on GPU {self.index}, "
+                f"about {bubbles:.2g} bubbles need {bubbles * DEVICE_BYTES_PER_BUBBLE / 2**20:,.0f} "
+                f"MB on GPU {self.index}, "
                 f"which has {free / 2**20:,.0f} MB free; ask for a larger size, or use the cpu backend"
             )
 

@@ -49,7 +49,8 @@ def doctor(arguments: Namespace) -> Result:
         lines.append(f"{name:<6} {backend.describe()}")
         if "error" not in found:
             lines.append(
-                f"{'':<6} a small mesh has mean q {found['q_mean']:.4f}; {found['bubble_steps_per_second']:.2g} bubble-steps a second"
+                f"{'':<6} a small mesh has mean q {found['q_mean']:.4f}; "
+                f"{found['bubble_steps_per_second']:.2g} bubble-steps a second"
             )
         if found["mismatches"] or "error" in found:
             lines.append(

@@ -49,7 +49,10 @@ def inspect(arguments: Namespace) -> Result:
 def _described(found: dict[str, Any]) -> str:
     rows = {
         "state": found["state"] + ("" if found.get("converged", True) else ", stopped at the iteration cap"),
-        "made by": f"gpubpm {found['gpubpm_version']}, format {found['format_version']}, backend {found.get('backend', 'unknown')}",
+        "made by": (
+            f"gpubpm {found['gpubpm_version']}, format {found['format_version']}, "
+            f"backend {found.get('backend', 'unknown')}"
+        ),
         "options": ", ".join(f"{name}={value}" for name, value in found.get("options", {}).items()),
         **{name: shortened(found.get(name, ())) for name in ("tags", "regions", "solutions")},
     }

@@ -115,7 +115,8 @@ def _conditions(mesh: Mesh, given: dict[str, Any]) -> Iterator[tuple[str, Array,
         for other_kind, other, _ in tagged[:index] if kind != "dirichlet" else ():
             if np.isin(edge_keys(lines), edge_keys(mesh.tags[other])).any():
                 raise InputError(
-                    f"the tags {other!r} ({other_kind}) and {tag!r} ({kind}) share edges, which can have one condition only"
+                    f"the tags {other!r} ({other_kind}) and {tag!r} ({kind}) "
+                    "share edges, which can have one condition only"
                 )
         yield kind, lines, value
     untagged = [kind for kind, value in given.items() if value is not None and not isinstance(value, Mapping)]
@@ -156,7 +157,8 @@ class _Floating:
         for part in np.flatnonzero(np.abs(net) > (IMBALANCE + 0.2 * turn**2) * gross):
             raise InputError(
                 f"the pure Neumann data are incompatible: on the part that holds {place(space.points[first[part]])}, "
-                f"source and boundary flux add up to {net[part]:.3g}, not 0; balance them, or add a Dirichlet or Robin condition"
+                f"source and boundary flux add up to {net[part]:.3g}, not 0; "
+                "balance them, or add a Dirichlet or Robin condition"
             )
         system.load -= net[self.part] * self.mass
         free[first[self.floats]] = False

@@ -109,7 +109,9 @@ class Solution:
         return (6 * mean - nodal[ends].sum(axis=1)) / 4  # Simpson's rule is exact for the interpolant
 
     def recovered_gradient(self, method: str = "ppr") -> Array:
-        """(d, 2), by polynomial preservation ("ppr"), Zienkiewicz-Zhu patches ("zz") or weighted averaging ("average")."""
+        """(d, 2), by polynomial preservation ("ppr"), Zienkiewicz-Zhu patches ("zz") or weighted averaging
+        ("average").
+        """
         return recover(self._space, self.values[:, None], method)[:, 0]
 
     def recovered_hessian(self, method: str = "ppr") -> Array:
@@ -143,7 +145,10 @@ class Solution:
         return plot_values(self.mesh, self.values[: len(self.mesh.points)], path)
 
     def __repr__(self) -> str:
-        return f"<Solution: P{self.degree}, {len(self.values):,} values from {self.values.min():.6g} to {self.values.max():.6g}>"
+        return (
+            f"<Solution: P{self.degree}, {len(self.values):,} values from "
+            f"{self.values.min():.6g} to {self.values.max():.6g}>"
+        )
 
     def _repr_png_(self) -> bytes:
         from ..plot import png_bytes

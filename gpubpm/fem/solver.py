@@ -30,7 +30,10 @@ def _compact(matrix: Any) -> Any:
 
 
 def hierarchy(matrix: Any, from_linear: Any | None) -> list[tuple[Any, Any]]:
-    """Each level's matrix, and the prolongation to it. For P2 the second level is P1, on which classical AMG does well."""
+    """Each level's matrix, and the prolongation to it.
+
+    For P2 the second level is P1, on which classical AMG does well.
+    """
     import pyamg
 
     levels = []
@@ -135,5 +138,6 @@ def conjugate_gradients(
         if (relative := float(np.sqrt(dot(residual, residual) / first))) <= tolerance:
             return backend.download(solution) * unit, iteration, relative
     raise ConvergenceError(
-        f"the solver did not converge: the relative residual is {relative:.1e} after {iteration} iterations, not {tolerance:.1e}"
+        f"the solver did not converge: the relative residual is {relative:.1e} "
+        f"after {iteration} iterations, not {tolerance:.1e}"
     )

@@ -137,7 +137,8 @@ def as_domain(shape: Any, repair: bool = False) -> Domain:
         return shape
     if not isinstance(shape, shapely.Geometry):
         raise InputError(
-            f"a domain must be a gpubpm shape or a shapely geometry, not {type(shape).__name__}; read_domain reads files"
+            "a domain must be a gpubpm shape or a shapely geometry, not "
+            f"{type(shape).__name__}; read_domain reads files"
         )
     if not polygons_of(shape):
         raise InputError(f"the {shape.geom_type} holds no polygon: it is empty, or an open outline")

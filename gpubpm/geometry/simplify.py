@@ -76,7 +76,9 @@ def thinned(domain: Domain, tolerance: float) -> Domain:
 
 
 def _runs(domain: Domain, labels: Array, movable: Array) -> list[tuple[list[int], int]]:
-    """The longest paths of movable chains with the same labels and no junction: their vertices, and their first chain."""
+    """The longest paths of movable chains with the same labels and no junction: their vertices, and their first
+    chain.
+    """
     ends = domain.chains.ends.tolist()
     touching: list[list[int]] = [[] for _ in domain.chains.vertices]
     for chain, pair in enumerate(ends):

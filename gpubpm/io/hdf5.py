@@ -107,7 +107,10 @@ def open_tree(path: Any) -> Iterator[Reader]:
                 if reader.attribute("format") != "gpubpm":
                     raise InputError("it is an HDF5 file, but not one of gpubpm's")
                 if not 1 <= (version := int(reader.attribute("format_version"))) <= FORMAT_VERSION:
-                    newer = f"it has format version {version}, which is newer than this gpubpm's {FORMAT_VERSION}; upgrade gpubpm"
+                    newer = (
+                        f"it has format version {version}, which is newer than "
+                        f"this gpubpm's {FORMAT_VERSION}; upgrade gpubpm"
+                    )
                     raise InputError(newer) if version > 1 else corrupt(f"its format version is {version}")
                 _check_links(file)
                 yield reader

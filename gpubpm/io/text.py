@@ -77,7 +77,10 @@ def number(token: str) -> float | None:
 
 
 def fields(line: str) -> list[str]:
-    """Split at semicolons, tabs, spaces or commas. A comma between digits is a decimal one if anything else separates."""
+    """Split at semicolons, tabs, spaces or commas.
+
+    A comma between digits is a decimal one if anything else separates.
+    """
     line = line.strip().strip(";,")
     if '"' in line:
         return [quoted.strip() or bare for quoted, bare in re.findall(r'"([^"]*)"|([^\s,;"]+)', line)]

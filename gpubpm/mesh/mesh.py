@@ -60,7 +60,8 @@ class Mesh:
         self._sizes: Array | None = None  # at the nodes: (n) sizes, or (n, 3) the xx, xy and yy of metric^(-1/2)
         self._curved, self._middles = np.zeros((0, 2), int), np.zeros((0, 2))  # edges on curves, and their true middles
         self._domain: Domain | None = None
-        # The domain's samples (chain, along) and the node at each outline point, if no tip was cut: a metric can start here.
+        # Each sample's chain and place, and each outline point's node, if no tip was cut: a metric can start here.
+
         self._outline: tuple[Array, Array, Array] | None = None
 
     @classmethod

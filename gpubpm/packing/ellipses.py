@@ -1,4 +1,6 @@
-"""Packing in a metric. Ellipses are joined from the start, so each finds its neighbours in the web at any aspect ratio."""
+"""Packing in a metric. Ellipses are joined from the start, so each finds its neighbours in the web at any aspect
+ratio.
+"""
 
 import numpy as np
 

@@ -45,7 +45,8 @@ def pack(state: Packing, clock: Clock, observe: Observer) -> Mesh:
     converged = has_converged(state)
     if not converged:
         warn(
-            f"packing stopped at its cap of {options.max_iterations} outer iterations, before epsilon had stopped falling"
+            f"packing stopped at its cap of {options.max_iterations} outer "
+            "iterations, before epsilon had stopped falling"
         )
 
     with clock.stage("triangulating"):

@@ -107,7 +107,10 @@ def _roomy(work: Workspace, bubbles: Bubbles) -> Bubbles:
 def new_neighbours(
     work: Workspace, bubbles: Bubbles, table: dict[str, Any], front: DeviceArray, from_outline: bool
 ) -> tuple[Bubbles, DeviceArray]:
-    """Let each bubble of the front offer a site beside it. Returns the sites taken, and the bubbles that offered one."""
+    """Let each bubble of the front offer a site beside it.
+
+    Returns the sites taken, and the bubbles that offered one.
+    """
     sites = work.new_bubbles(front.shape[0])
     named = {f"site_{name}": array for name, array in sites.items()}
     work.run(

@@ -169,7 +169,10 @@ class Web:
 
 
 def renumbered(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, DeviceArray]:
-    """Order the living bubbles along a space-filling curve. Returns their rows in that order, and each row's new number."""
+    """Order the living bubbles along a space-filling curve.
+
+    Returns their rows in that order, and each row's new number.
+    """
     rows, number = work.curve_order(bubbles, grouped=False), work.backend.empty(bubbles.count, np.int32)
     work.run("invert_order", bubbles.count, rows=rows, out=number)
     return rows[: work.count_living(bubbles)], number

@@ -67,7 +67,10 @@ def _radii(outline: Outline) -> Array:
 
 
 def _limit_at_gaps(state: Sampled, cells: Array, labels: Array, walls: Array) -> tuple[Array, Array, Array]:
-    """Lower the limit where a point faces a segment or a corner. Returns the feet to add: segment, fraction and limit."""
+    """Lower the limit where a point faces a segment or a corner.
+
+    Returns the feet to add: segment, fraction and limit.
+    """
     outline, corners = state.outline, len(state.outline.chains.vertices)
     points = outline.points
     pairs = sides_of(cells)[(walls.ravel() < 0) & np.repeat(labels != OUTSIDE, 3)]

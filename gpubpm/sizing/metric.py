@@ -95,7 +95,10 @@ class Metric:
 
     @classmethod
     def on_mesh(cls, mesh: Mesh, values: Any) -> "Metric":
-        """Tensors at the nodes, (n, 2, 2) or (n, 3). Their logarithms are interpolated, so that ellipses do not swell."""
+        """Tensors at the nodes, (n, 2, 2) or (n, 3).
+
+        Their logarithms are interpolated, so that ellipses do not swell.
+        """
         nodal = require_definite(_entries(np.asarray(values), mesh.points, "the metric"), mesh.points, "the metric")
 
         def at(points: Array) -> Array:
@@ -108,7 +111,10 @@ class Metric:
     def from_hessian(
         cls, hessian: Any, *, largest: float, smallest: float = 0.0, aspect: float = 1000, p: float = np.inf
     ) -> "Metric":
-        """|H|, scaled for the L^p norm of the interpolation error. The bounds take care of a zero or singular Hessian."""
+        """|H|, scaled for the L^p norm of the interpolation error.
+
+        The bounds take care of a zero or singular Hessian.
+        """
         given = tensor_function(hessian, "the Hessian")
         floor = positive(largest, "largest") ** -2
         return cls._of(

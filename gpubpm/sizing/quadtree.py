@@ -66,7 +66,9 @@ class Quadtree:
         return sizes
 
     def refine(self, too_wide: Callable[[Array, Array, Array, Array], Array]) -> None:
-        """Split leaves for the outline's features, and while too_wide(centres, widths, wanted, distance to the outline)."""
+        """Split leaves for the outline's features, and while too_wide(centres, widths, wanted, distance to the
+        outline).
+        """
         centres, widths, leaves, count = self.centres, self.widths, [], 0
         for _ in range(40):
             distance, near = self.outline_tree.query(centres, eps=0.1)
@@ -98,7 +100,10 @@ class Quadtree:
         )
 
     def resolve(self, hints: Array) -> tuple[Array, Array]:
-        """Refine until the wanted size is linear in each leaf. Returns where it is too steep for that, and its value there."""
+        """Refine until the wanted size is linear in each leaf.
+
+        Returns where it is too steep for that, and its value there.
+        """
         hint_sizes = self._inside_sizes(hints)
         hints, hint_sizes = hints[np.isfinite(hint_sizes)], hint_sizes[np.isfinite(hint_sizes)]
         steep: list[Array] = [np.zeros((0, 3))]

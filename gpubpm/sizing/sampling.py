@@ -66,7 +66,8 @@ def _sample(
         if len(sizes) and sizes.min() < SMALLEST:
             where = place(frame.world(points[sizes.argmin()]))
             raise InputError(
-                f"the size must be positive, and over {SMALLEST * frame.scale:.2g} on this domain, but it falls to zero near {where}"
+                f"the size must be positive, and over {SMALLEST * frame.scale:.2g} "
+                f"on this domain, but it falls to zero near {where}"
             )
         return sizes
 

@@ -122,7 +122,10 @@ class RawKernel:
 
 
 class StandIn:
-    """Put one in sys.modules["cupy"]. `shuffle` seeds the order of the threads; `counts` and `log` say what happened."""
+    """Put one in sys.modules["cupy"].
+
+    `shuffle` seeds the order of the threads; `counts` and `log` say what happened.
+    """
 
     __version__ = "stand-in"
     ndarray = ndarray

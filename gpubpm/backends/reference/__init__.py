@@ -1,6 +1,7 @@
 """The kernels in plain NumPy: the readable statement of the method, and the oracle for the other backends.
 
-Each function here is the twin of the kernel of its name. It takes the items `i`, and the arguments as attributes of `a`.
+Each function here is the twin of the kernel of its name. It takes the items `i`, and the arguments as
+attributes of `a`.
 """
 
 from types import SimpleNamespace

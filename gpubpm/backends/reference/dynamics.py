@@ -12,7 +12,7 @@ ENERGY = -FORCE.integ(lbnd=1)
 
 
 def list_neighbours(i: Array, a: Arguments) -> None:
-    others, offsets, within = nearest(a, i, LIST_REACH * a.size[i] * (1 + a.spread) / 2, 24)
+    others, offsets, within = nearest(a, i, LIST_REACH * a.size[i] * (1 + a.spread) / 2, 48)
     w = np.where(within & (a.track[i, None] != DEAD), 2 * norm(offsets) / (a.size[i, None] + a.size[others]), np.inf)
     order = np.lexsort((others, w.astype(np.float32)))[:, : a.width]
     a.neighbours[:, i - a.first_awake] = np.where(

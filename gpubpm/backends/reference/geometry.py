@@ -78,7 +78,9 @@ def hashed(a: Arguments) -> Array:
 
 
 def nearest(a: Arguments, i: Array, radius: Array, most: int) -> tuple[Array, Array, Array]:
-    """For each bubble, its nearest hashed others: (n, most) their numbers, their offsets, and which lie within the radius."""
+    """For each bubble, its nearest hashed others: (n, most) their numbers, their offsets, and which lie within the
+    radius.
+    """
     from scipy.spatial import cKDTree
 
     members = hashed(a)

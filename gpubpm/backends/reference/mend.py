@@ -99,7 +99,10 @@ class _Patches:
         return np.bincount(self.patch_of_cell[alive], cell_energy(web, alive), len(self.spare))
 
     def trials(self, web: Arguments, tried: Array, salt: Array) -> Array:
-        """(TRIALS, patches, 3): the most promising edits near each seed. Later repairs look wider, and more at random."""
+        """(TRIALS, patches, 3): the most promising edits near each seed.
+
+        Later repairs look wider, and more at random.
+        """
         nodes, patch = web.cells.ravel(), np.repeat(self.patch_of_cell, 3)
         side = np.arange(nodes.size)
         near = np.minimum(self.ring[nodes], self.ring[nodes[after(side)]]) <= (tried[patch] >= 2)

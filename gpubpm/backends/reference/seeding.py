@@ -53,7 +53,9 @@ def _apex(offset: Array, here: Array, there: Array, size: Array, side: int) -> A
 
 
 def offer_sites(k: Array, a: Arguments) -> None:
-    """Each bubble of the front offers the first clear site that touches it and a partner, trying the oldest partner first."""
+    """Each bubble of the front offers the first clear site that touches it and a partner, trying the oldest partner
+    first.
+    """
     i = a.front[k]
     h = a.size[i].astype(float)
     others, offsets, within = nearest(a, i, (1 + CLEARANCE) * h * (1 + a.spread) / 2, 16)

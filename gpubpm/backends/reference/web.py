@@ -1,4 +1,7 @@
-"""The web of triangles, its energy, and polishing. Corner c = 3 t + k is a node of cell t, and the side that leaves it."""
+"""The web of triangles, its energy, and polishing.
+
+Corner c = 3 t + k is a node of cell t, and the side that leaves it.
+"""
 
 import numpy as np
 

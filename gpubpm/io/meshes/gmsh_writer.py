@@ -10,6 +10,7 @@ from ..files import Outputs
 from .export import Export, counted, fitting_names, write_rows
 
 LINE, TRIANGLE = {1: 1, 2: 8}, {1: 2, 2: 9}  # element types, by order
+POINT = 15
 _FORBIDDEN = r'["\\\x00-\x1f\x7f\x85\u2028\u2029]'
 _TYPES = {"i": "<i4", "u": "<u8", "d": "<f8"}
 
@@ -149,6 +150,10 @@ def _write_22(
     blocks = [(TRIANGLE[export.order], np.c_[np.array(regions)[export.region_of], export.region_of + 1], export.cells)]
     for entity, (lines, groups) in enumerate(curves, 1):
         blocks += [(LINE[export.order], np.tile([tags[k], entity], (len(lines), 1)), lines) for k in groups]
+    if export.periodic:  # Gmsh would move the end of a periodic side that it took for an inner node of that curve
+        uses = [np.unique(export.tags[name][:, :2], return_counts=True) for pair in export.periodic for name in pair]
+        ends = np.unique(np.concatenate([nodes[counts == 1] for nodes, counts in uses]))
+        blocks += [(POINT, np.c_[0 * ends, counted(len(ends))], ends[:, None])] * bool(len(ends))
     out.text(f"$Elements\n{sum(len(block[2]) for block in blocks)}")
     first = 1
     for kind, labels, elements in blocks:

@@ -68,7 +68,8 @@ def _table(sections: dict[str, Array], name: str, width: int, skip: int = 1) -> 
     if not len(values) or len(values) - skip != values[0] * width:
         promised = f"{values[0]:.0f} rows of {width} numbers" if len(values) else "a count"
         raise InputError(
-            f"the section {name} should hold {promised}, but has {max(len(values) - skip, 0)} numbers; it may be cut off"
+            f"the section {name} should hold {promised}, but has "
+            f"{max(len(values) - skip, 0)} numbers; it may be cut off"
         )
     return values[skip:].reshape(-1, width)
 

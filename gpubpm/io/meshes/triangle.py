@@ -66,7 +66,8 @@ def read_block(source: Rows, what: str, least: int, width: int, optional: bool =
             raise InputError(f"the file ends after {len(table)} of its {count:.0f} {what}; it may be cut off")
         if len(row[1]) < least:
             raise InputError(
-                f"line {row[0]}: each of the {what} needs {least} numbers, but this has {len(row[1])}; is the file cut off?"
+                f"line {row[0]}: each of the {what} needs {least} numbers, "
+                f"but this has {len(row[1])}; is the file cut off?"
             )
         table.append([*numbers(row[0], row[1][:width]), *[0.0] * width][:width])
         lines.append(row[0])

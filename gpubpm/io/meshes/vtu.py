@@ -66,9 +66,11 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         f"periodic:{k}": pairs for k, pairs in enumerate(export.periodic.values(), 1)
     }
     head = (
-        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        f"<UnstructuredGrid>\n{arrays('FieldData', {name: array.ravel() for name, array in fields.items()}, inline=True)}"
-        f'<Piece NumberOfPoints="{len(export.points)}" NumberOfCells="{len(types)}">\n'
+        '<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
+        'byte_order="LittleEndian" header_type="UInt64">\n'
+        "<UnstructuredGrid>\n"
+        + arrays("FieldData", {name: array.ravel() for name, array in fields.items()}, inline=True)
+        + f'<Piece NumberOfPoints="{len(export.points)}" NumberOfCells="{len(types)}">\n'
         + arrays("Points", {"Points": xyz})
         + arrays("Cells", {"connectivity": connectivity, "offsets": offsets[1:], "types": types})
         + arrays(

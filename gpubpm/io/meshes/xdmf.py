@@ -1,4 +1,7 @@
-"""XDMF, with its arrays in NAME.xdmf.h5. Bit k of the cell attribute "tag:NAME" marks the side from node k to the next."""
+"""XDMF, with its arrays in NAME.xdmf.h5.
+
+Bit k of the cell attribute "tag:NAME" marks the side from node k to the next.
+"""
 
 import io
 import re
@@ -35,7 +38,10 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
                 name, data=array, compression="gzip" if array.itemsize == 1 else None, track_times=False
             )
             shape = " ".join(map(str, array.shape))
-            return f'<DataItem DataType="{kind}" Precision="{array.itemsize}" Dimensions="{shape}" Format="HDF">{escape(heavy.name)}:/{name}</DataItem>'
+            return (
+                f'<DataItem DataType="{kind}" Precision="{array.itemsize}" Dimensions="{shape}" '
+                f'Format="HDF">{escape(heavy.name)}:/{name}</DataItem>'
+            )
 
         shape = "Triangle" if export.order == 1 else "Triangle_6"
         parts = [

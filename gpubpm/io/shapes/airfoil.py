@@ -27,7 +27,8 @@ def elements(points: Array, certain: bool) -> list[Array] | None:
     ):
         if upper + lower != len(points) - 1:
             raise InputError(
-                f"the count line promises {upper + lower:.0f} points, but {len(points) - 1} follow; the file may be cut off"
+                f"the count line promises {upper + lower:.0f} points, but "
+                f"{len(points) - 1} follow; the file may be cut off"
             )
         points = np.r_[points[int(upper) : 0 : -1], points[int(upper) + 1 :]]
     breaks = np.flatnonzero((points == 999).all(axis=1))

@@ -35,7 +35,8 @@ def from_features(
         geometries = {row: shapely.transform(geometry, projection) for row, geometry in geometries.items()}
     elif _looks_geographic(crs, points):
         warn(
-            "the coordinates look like longitude and latitude, so sizes are in degrees; --crs auto projects them to metres"
+            "the coordinates look like longitude and latitude, so sizes "
+            "are in degrees; --crs auto projects them to metres"
         )
 
     areas = [row for row in geometries if polygons_of(geometries[row])]

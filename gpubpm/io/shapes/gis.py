@@ -42,7 +42,8 @@ def _unpack(path: Path, folder: Path, request: Request) -> Path:
         packed_tight = any(member.file_size > max(10 << 20, MAX_RATIO * member.compress_size) for member in members)
         if len(members) > MAX_MEMBERS or sum(member.file_size for member in members) > MAX_UNPACKED or packed_tight:
             raise InputError(
-                f"refused as a zip bomb: the limits are {MAX_MEMBERS:,} members, {MAX_UNPACKED >> 30} GB unpacked, and a ratio of {MAX_RATIO}"
+                f"refused as a zip bomb: the limits are {MAX_MEMBERS:,} members, "
+                f"{MAX_UNPACKED >> 30} GB unpacked, and a ratio of {MAX_RATIO}"
             )
         named = {PurePosixPath(member.filename): member for member in members if "__MACOSX" not in member.filename}
         layers = {name.stem: name for name in named if name.suffix.lower() in _SIGNATURES}

@@ -25,7 +25,12 @@ class Request:
         if select is not None and not isinstance(select, Mapping):
             raise InputError(f'select must map keys to values, as in {{"name": "Lake Superior"}}, not {select!r}')
         self.repair = repair
-        self._options: dict[str, Any] = {"select": dict(select or {}) or None, "crs": crs, "regions": regions, "far_field": far_field}
+        self._options: dict[str, Any] = {
+            "select": dict(select or {}) or None,
+            "crs": crs,
+            "regions": regions,
+            "far_field": far_field,
+        }
 
     def take(self, option: str) -> Any:
         return self._options.pop(option, None)

@@ -29,7 +29,8 @@ def read(path: Path, request: Request) -> Domain:
         if (elements := airfoil.elements(points, certain=bool(far_field))) is not None:
             return airfoil.in_far_field(elements, far_field, request.repair)
         warn(
-            "read as a polygon, since it is not in an airfoil's Selig or Lednicer layout; --far-field R forces that reading"
+            "read as a polygon, since it is not in an airfoil's Selig or "
+            "Lednicer layout; --far-field R forces that reading"
         )
     shape = shapely.Polygon()
     for ring in _rings(points):
