@@ -79,7 +79,7 @@ KERNEL(fill_lattice, BUBBLE_ARGS, FIELD_ARGS, const double* uv, const float* dep
 }
 
 KERNEL(flag_roomy, BUBBLE_ARGS, HASH_ARGS, Flag* flags) {
-    FOR_EACH(i) flags[i] = track[i] != DEAD && (track[i] != FREE || has_room(HASH, BUBBLES, i));
+    FOR_EACH(i) flags[i] = track[i] != DEAD && (track[i] != FREE || has_room(HASH, BUBBLES, point_at(xy, i), size[i], i));
 }
 
 KERNEL(offer_sites, BUBBLE_ARGS, HASH_ARGS, FIELD_ARGS, const int* front, int outline_grows, double* site_xy,

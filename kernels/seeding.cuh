@@ -54,11 +54,10 @@ DEVICE int lattice_sites(const Lattice& lattice, const Field& field, Index t, co
     return count;
 }
 
-// Whether no earlier bubble is within the clearance of bubble i. The index is the priority.
-DEVICE bool has_room(const Hash& hash, const Bubbles& bubbles, Index i) {
-    const float h = bubbles.size[i];
+// Whether no bubble before the i-th is within the clearance of one at p. The index is the priority.
+DEVICE bool has_room(const Hash& hash, const Bubbles& bubbles, Point p, float h, Index i) {
     bool room = true;
-    for_each_near(hash, bubbles, point_at(bubbles.xy, i), h, CLEARANCE * 0.5f * h * (1 + hash.spread), [&](int j, Vec d) {
+    for_each_near(hash, bubbles, p, h, CLEARANCE * 0.5f * h * (1 + hash.spread), [&](int j, Vec d) {
         if (j < i && length(d) < CLEARANCE * 0.5f * (h + bubbles.size[j])) room = false;
     });
     return room;
@@ -114,6 +113,9 @@ DEVICE void offer_site(const Hash& hash, const Bubbles& bubbles, const Field& fi
         wanted.h = clamped(wanted.h, h / hash.spread, h * hash.spread);  // or i would not find it, and offer it for ever
         if (!clear(site, wanted.h, CLEARANCE)) continue;
         if (length(site) < CLEARANCE * 0.5f * (h + wanted.h)) continue;
+        // Many small neighbours can push one that is in the way off the list, and a far site has others around it.
+        const bool unsure = near.overflowed || length(site) > 0.55f * h * (1 + hash.spread);
+        if (unsure && !has_room(hash, bubbles, p + site, wanted.h, Index(1) << 31)) continue;
         store(sites.xy, at, p + site);
         sites.size[at] = wanted.h;
         sites.home[at] = home;

@@ -142,3 +142,11 @@ def test_random_polygons_with_holes(seed, corners, exponent, offset, size):
     assert_valid(mesh, polygon)
     assert_nodes(mesh, shapely.get_coordinates(polygon))
     assert least_angle_off_sharp_corners(mesh.points, mesh.cells) >= 30
+
+
+def test_growth_ends_beside_many_smaller_bubbles():
+    """A comb of slits brings fine bubbles close to coarse ones, across the outside."""
+    teeth = [shapely.box(k / 10, 0.2 + k / 50, k / 10 + 1e-4, 2) for k in range(1, 10)]
+    specks = [shapely.box(k / 10 + 1e-3, y, k / 10 + 2e-3, y + 1e-3) for k in range(1, 10) for y in (0.5, 0.63, 0.8)]
+    shape = shapely.box(0, 0, 1, 1) - shapely.union_all(teeth + specks)
+    assert assert_valid(gpubpm.generate(shape, 0.1, grade=0.5), shape)["angle_min"] > 25

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, norm
+from ..arrays import Array, norm, sides_of
 from ..backends import Backend, DeviceArray
 from ..geometry.chains import Outline
 from ..sizing.field import SizeField
@@ -165,15 +165,7 @@ class Workspace:
 
 
 def _neighbour_spread(field: SizeField) -> float:
-    """A bound on the ratio of two neighbours' sizes, from the field's slopes."""
-
-    def ratio(slope: Array) -> Array:
-        return (1 + slope) / np.maximum(1 - slope, 0.1)
-
-    sizes, corners = field.size[field.cells].astype(float), field.xy[field.cells]
-    sides = corners[:, [2, 0, 1]] - corners[:, [1, 2, 0]]
-    along = (np.abs(sizes[:, [2, 0, 1]] - sizes[:, [1, 2, 0]]) / norm(sides)).max()
-    # Across a sliver the slope can be far steeper than along its sides, but it cannot last.
-    across = norm(np.einsum("mk,mkd->md", sizes - sizes[:, :1], sides)) / np.maximum(2 * field.areas, 1e-300)
-    steepest = max(ratio(along), np.minimum(ratio(0.85 * across), sizes.max(axis=1) / sizes.min(axis=1)).max())
-    return float(min(steepest, sizes.max() / sizes.min(), 4.0))
+    """The largest ratio of two neighbours' sizes, from the field's steepest slope."""
+    a, b = sides_of(field.cells).T
+    slope = float((np.abs(field.size[a] - field.size[b]) / np.maximum(norm(field.xy[a] - field.xy[b]), 1e-30)).max())
+    return min((1 + slope) / max(1 - slope, 0.1), float(field.size.max() / field.size.min()), 4.0)

@@ -14,7 +14,6 @@ from . import lattice
 from .boundary import outline_bubbles, spaced_outline
 from .bubbles import ASLEEP, DEEP, FREE, Bubbles, Workspace
 
-MAX_ROUNDS = 200_000  # a round adds a ring, and the largest mesh is 20,000 rings across
 STILL_FITS = 0.1  # an earlier mesh's bubbles stay where their edges are this near the new size
 STEEP = 0.9  # where the outline's size is below this share of the plateau's, the crystal also grows from the outline
 
@@ -135,7 +134,7 @@ class Crystal:
     def grow(self, seeds: Any, from_outline: bool) -> None:
         work = self.work
         front = work.backend.upload(seeds, np.int32)
-        for _ in range(MAX_ROUNDS):
+        for _ in range(100 + 2 * int(np.sqrt(self.most))):  # a few rounds add a ring
             born, parents = new_neighbours(work, self.bubbles, self.table, front, from_outline)
             if not born.count:
                 break

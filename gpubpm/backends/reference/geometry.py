@@ -1,5 +1,7 @@
 """Curves, the size field, and who is near whom."""
 
+from typing import Any
+
 import numpy as np
 
 from ...arrays import Array, cross, norm
@@ -77,16 +79,21 @@ def hashed(a: Arguments) -> Array:
     return np.sort(np.concatenate(found))
 
 
+def search_tree(a: Arguments) -> tuple[Array, Any]:
+    from scipy.spatial import cKDTree
+
+    members = hashed(a)
+    return members, cKDTree(a.xy[members], balanced_tree=False)
+
+
 def nearest(a: Arguments, i: Array, radius: Array, most: int) -> tuple[Array, Array, Array]:
     """For each bubble, its nearest hashed others: (n, most) their numbers, their offsets, and which lie within the
     radius.
     """
-    from scipy.spatial import cKDTree
-
-    members = hashed(a)
+    members, tree = search_tree(a)
     if not len(members):
         return np.tile(i[:, None], most), np.zeros((len(i), most, 2)), np.zeros((len(i), most), bool)
-    distance, found = cKDTree(a.xy[members], balanced_tree=False).query(a.xy[i], most + 1)
+    distance, found = tree.query(a.xy[i], most + 1)
     others = np.r_[members, 0][found]
     distance = np.where(others == i[:, None], np.inf, distance).astype(np.float32)
     order = np.lexsort((others, distance))[:, :most]

@@ -1,9 +1,11 @@
 """The crystal: a lattice where the size is constant, grown bubble by bubble elsewhere."""
 
+from typing import Any
+
 import numpy as np
 
 from ...arrays import Array, cross, dot, norm, ragged
-from .geometry import look_up, nearest
+from .geometry import look_up, nearest, search_tree
 from .rows import ASLEEP, DEAD, DEEP, FREE, Arguments, on_outline
 
 CLEARANCE, PARTNER = 0.68, 1.45
@@ -52,6 +54,11 @@ def _apex(offset: Array, here: Array, there: Array, size: Array, side: int) -> A
     )
 
 
+def _has_room(a: Arguments, tree: tuple[Array, Any], points: Array, sizes: Array) -> Array:
+    distance, found = tree[1].query(points, 8)
+    return ~(distance < CLEARANCE * (sizes[:, None] + a.size[np.r_[tree[0], 0][found]]) / 2).any(axis=1)
+
+
 def offer_sites(k: Array, a: Arguments) -> None:
     """Each bubble of the front offers the first clear site that touches it and a partner, trying the oldest partner
     first.
@@ -74,7 +81,7 @@ def offer_sites(k: Array, a: Arguments) -> None:
             axis=1
         )
 
-    a.site_track[k] = DEAD
+    a.site_track[k], tree = DEAD, search_tree(a)
     for turn in range(2 * partner.sum(axis=1).max()):
         n = np.flatnonzero((a.site_track[k] == DEAD) & (a.track[i] != DEAD) & (partner.sum(axis=1) > turn // 2))
         m, side = by_age[n, turn // 2], -1 if turn % 2 else 1
@@ -86,6 +93,7 @@ def offer_sites(k: Array, a: Arguments) -> None:
         size, home, inside = look_up(a, a.xy[i[n]] + site, home)
         size = np.clip(size, h[n] / a.spread, h[n] * a.spread)
         good = reached & inside & clear(n, site, size, CLEARANCE) & (norm(site) >= CLEARANCE * (h[n] + size) / 2)
+        good[good] = _has_room(a, tree, (a.xy[i[n]] + site)[good], size[good])
         at = k[n[good]]
         a.site_xy[at], a.site_size[at], a.site_home[at] = (a.xy[i[n]] + site)[good], size[good], home[good]
         a.site_track[at], a.site_along[at] = FREE, 0
