@@ -31,6 +31,7 @@ def generate(
     metric: Any = None,
     triangles: int | None = None,
     grade: float | None = None,
+    repair: bool = False,
     backend: str = "auto",
     seed: int = 0,
     start: str | Mesh = "crystal",
@@ -49,6 +50,7 @@ def generate(
     nodes: a node count to meet, in place of a size. With neither, the size suits the shape.
     metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `triangles` scales it to a count.
     grade: the size's largest slope: 0.25 by default, and unlimited for a metric.
+    repair: accept a shapely geometry that crosses itself.
     start: "crystal", "random" (with finish=False, the paper's plain method), or an earlier mesh to repack.
     threads, device: how many threads `cpu` uses, and which GPU `cuda` does.
     checkpoint: an HDF5 file, written every `checkpoint_every` outer iterations; `keep_iterations` keeps each in it.
@@ -59,7 +61,7 @@ def generate(
     one_of(backend, "backend", ("auto", *BACKENDS))
     if grade is not None and positive(grade, "the grade") > 1:
         raise InputError(f"the grade must be at most 1, not {grade}")
-    domain = as_domain(domain)
+    domain = as_domain(domain, repair)
     size, metric = _size_or_metric(domain, size, metric, nodes, triangles)
 
     def choose(count: float) -> Any:

@@ -62,6 +62,7 @@ def test_a_bow_tie():
     with pytest.raises(InputError, match=r"crosses itself at \(0.5, 0.5\).*--repair"):
         Polygon(corners)
     assert_valid(generate(Polygon(corners, repair=True), 0.1), shapely.make_valid(shapely.Polygon(corners)))
+    assert_same(generate(shapely.Polygon(corners), 0.1, repair=True), generate(Polygon(corners, repair=True), 0.1))
 
 
 def test_sudan(samples):

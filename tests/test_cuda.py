@@ -67,6 +67,7 @@ def test_the_stand_in_offers_only_what_cupy_has():
     assert _parameters(cupy.RawModule.get_function) == ["name"]
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
+    assert hasattr(cupy.RawKernel, "local_size_bytes")
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
     assert all(hasattr(cupy.cuda.Device, name) for name in ("compute_capability", "mem_info", "__enter__"))
     assert all(hasattr(cupy.ndarray, name) for name in ("shape", "dtype", "size", "nbytes", "flags"))
@@ -205,7 +206,7 @@ def test_asking_for_cuda_never_falls_back(stand_in, monkeypatch):
     stand_in().cuda.runtime.getDeviceCount = no_driver
     assert "NVIDIA driver" in message()
     device = stand_in(memory=10 << 20)
-    assert re.search(r"need 69 MB .* 10 MB free", message())
+    assert re.search(r"need 71 MB .* 10 MB free", message())
     assert not device.counts["launches"]
     monkeypatch.setitem(sys.modules, "cupy", None)
     assert "cuda12" in message()

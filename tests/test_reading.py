@@ -63,6 +63,7 @@ def test_encodings_line_ends_and_capitals(suffix, encoding, read):
         "x;y\n0;0\n2,5;0\n2,5;1,5\n0;1,5",
         "My part\n\ny\tx\n0\t0\n0\t2,5\n1,5\t2,5 # corner\n1,5\t0",
         '"id","name","X","Y"\n1,"a b",0,0\n2,"c",2.5,0\n3,"d",2.5,1.5\n4,"e",0,1.5',
+        "name,x,y\nunit,m,m\nNew York,0,0\n,2.5,0\n# a remark\nc,2.5,1.5\nd,0,1.5",
         "0, 0\n.25D+01, 0\n2.5d0, 15.E-1\n0, 1.5\n0, 0",
         "4\n1 0 0 7\n2 2.5 0 7\n3 2.5 1.5 7\n4 0 1.5 7",
     ],
@@ -75,6 +76,8 @@ def test_tables_as_people_save_them(text, read):
     ("name", "text", "message"),
     [
         ("a.csv", "0,0,0,0\n2,5,0,0\n2,5,1,5\n0,0,1,5", "ambiguous"),
+        ("a.csv", "x,y\n#N/A,0\n1,0\n1,1\n0,1", "line 2"),
+        ("a.csv", "x,y\n0,0,0,0\n2,5,0,0\n2,5,1,5", "line 2"),
         ("a.csv", "0 0\n1 nan\n0 1", "line 2"),
         ("a.csv", "0 0\n1 0\n1 1\n0", "line 4.*cut off"),
         ("a.json", CLEAN[".json"][:150], r"line \d+, column \d+"),

@@ -18,7 +18,6 @@ OLDEST_CARD = 75  # compute capability; CUDA 13 compiles for nothing older
 DEVICE_BYTES_PER_BUBBLE = 250
 BLOCK = 128
 MAX_BLOCKS = 1 << 20  # kernels stride over what is left
-MEND_BLOCKS = 256  # each thread of a repair holds three patches in local memory
 
 
 class CudaBackend(Backend):
@@ -72,9 +71,13 @@ class CudaBackend(Backend):
     def check_room(self, bubbles: float) -> None:
         with self.device:
             free = self.device.mem_info[0] + self.cupy.get_default_memory_pool().free_bytes()
-        if bubbles * DEVICE_BYTES_PER_BUBBLE > free:
+            # The driver sets a kernel's local memory aside for every thread that the card could hold.
+            card = self.cupy.cuda.runtime.getDeviceProperties(self.index)
+            threads = card["multiProcessorCount"] * card["maxThreadsPerMultiProcessor"]
+            needed = bubbles * DEVICE_BYTES_PER_BUBBLE + threads * self._kernels["mend_patches"].local_size_bytes
+        if needed > free:
             raise InputError(
-                f"about {bubbles:.2g} bubbles need {bubbles * DEVICE_BYTES_PER_BUBBLE / 2**20:,.0f} "
+                f"about {bubbles:.2g} bubbles need {needed / 2**20:,.0f} "
                 f"MB on GPU {self.index}, "
                 f"which has {free / 2**20:,.0f} MB free; ask for a larger size, or use the cpu backend"
             )
@@ -112,5 +115,5 @@ class CudaBackend(Backend):
             value if is_array else dtype.type(value)
             for value, (_, dtype, is_array) in zip(arguments, signatures()[kernel], strict=True)
         ]
-        blocks = min(-(-(end - begin) // BLOCK), MEND_BLOCKS if kernel == "mend_patches" else MAX_BLOCKS)
+        blocks = min(-(-(end - begin) // BLOCK), MAX_BLOCKS)
         self._kernels[kernel]((blocks,), (BLOCK,), (np.int64(begin), np.int64(end), *typed))

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, warn
 
 MAX_BYTES = 4 << 30
 MAX_NESTING = 200
@@ -53,6 +53,8 @@ def read_text(path: Path) -> str:
     data = path.read_bytes()
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""", data[:200])
     text = decode(data, declared[1].decode() if declared else "cp1252")
+    if not (declared or wide_encoding(data) or data.isascii() or text.encode() == data.removeprefix(codecs.BOM_UTF8)):
+        warn(f"{path.name} is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8")
     text = re.sub(r"\r+\n?", "\n", text).replace("\ufeff", "").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("the file is not text: it holds NUL bytes")

@@ -91,6 +91,8 @@ class ndarray:
 
 
 class RawKernel:
+    local_size_bytes = 1024
+
     def __init__(self, owner, name):
         self.owner, self.name = owner, name
         self.number, self.types = owner.device.kernels[name]
@@ -162,7 +164,11 @@ class StandIn:
 
         runtime = SimpleNamespace(
             getDeviceCount=lambda: cards,
-            getDeviceProperties=lambda device: {"name": b"stand-in"},
+            getDeviceProperties=lambda device: {
+                "name": b"stand-in",
+                "multiProcessorCount": 2,
+                "maxThreadsPerMultiProcessor": 1024,
+            },
             driverGetVersion=lambda: 0,
             runtimeGetVersion=lambda: 0,
         )

@@ -2,6 +2,7 @@
 
 import io
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -64,7 +65,7 @@ def _load(ezdxf: Any, path: Path) -> Any:
     if not wide_encoding(data) and text.encode(errors="replace") != data.removeprefix(b"\xef\xbb\xbf"):
         page = text.partition("$DWGCODEPAGE")[2].split()[1:2]
         text = decode(data, ezdxf.tools.codepage.toencoding(page[0]) if page else "cp1252")
-    return ezdxf.read(io.StringIO(text.replace("\r\r\n", "\n").lstrip("\r\n\ufeff"), newline=None))
+    return ezdxf.read(io.StringIO(re.sub(r"(?<![ \t])[ \t]*\r*\n", "\n", text).lstrip("\r\n\ufeff"), newline=None))
 
 
 def _expanded_count(document: Any, entities: Iterable[Any], known: dict[str, int], depth: int) -> int:

@@ -1,5 +1,7 @@
 """Tables of x and y. A ring ends where it returns to its first point; a ring inside another is a hole."""
 
+import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +11,7 @@ from ...arrays import Array, as_points
 from ...errors import InputError, warn
 from ...geometry import Domain
 from ...geometry.shapes import polygon_from_rings
+from ..files import parsing
 from ..text import number, numbers, read_text, rows
 from . import airfoil
 from .features import from_features
@@ -41,25 +44,55 @@ def read(path: Path, request: Request) -> Domain:
     return from_features([{}], lambda _: shape, request)
 
 
-def read_points(text: str) -> Array:
+def _under_header(text: str) -> list[list[float]] | None:
+    """The x and y of a delimited table whose title row names them. Other columns may hold any text."""
+    lines = text.split("\n")
+    for start, line in enumerate(lines[:100]):
+        delimiter = max(";\t,", key=line.count)
+        columns = _named_columns([word.strip(' "#') for word in line.split(delimiter)])
+        if columns and all(delimiter in row for row in [row for row in lines[start:] if row[:1].isdigit()][:1]):
+            break
+    else:
+        return None
+    table: list[list[float]] = []
+    reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
+    with parsing("table"):
+        for row in reader:
+            if not "".join(row).strip() or re.match(r"\s*(#(?![A-Z/]+[!?0A])|%|!|//)", row[0]):  # #N/A is no comment
+                continue
+            at, cells = start + 1 + reader.line_num, [cell.split(" #")[0].strip() for cell in row]
+            if len(cells) <= max(columns) or any(cells[line.count(delimiter) + 1 :]):
+                raise InputError(f"line {at}: its {len(cells)} values do not match the title row; is it cut off?")
+            if table or any(number(cells[k]) is not None for k in columns):  # or else a row of units
+                table.append(numbers(at, [cells[k] for k in columns]))
+    return table
+
+
+def _numeric_rows(text: str) -> list[list[float]]:
+    """The rows from the first that is all numbers, or has numbers under the x and y of the row before."""
     header: list[str] = []
     table: list[list[float]] = []
-    columns = None
+    columns: list[int] = []
+    width = 0
     for line, tokens in rows(text):
-        if columns is None:
+        if not columns:
             named = _named_columns(header) if len(header) == len(tokens) else None
-            if len(tokens) < 2 or any(number(tokens[k]) is None for k in named or range(len(tokens))):
+            numeric = [number(tokens[k]) is not None for k in named or range(len(tokens))]
+            if len(tokens) < 2 or not (any if named else all)(numeric):
                 header = tokens
                 continue
             columns, width = named or list(range(len(tokens))), len(tokens)
         if len(tokens) != width:
-            if len(table) == 1 and len(tokens) == 2:  # the first row was a title made of numbers
-                table, columns, width = [], [0, 1], 2
-            else:
-                raise InputError(
-                    f"line {line}: expected {width} values, as above, but found {len(tokens)}; the file may be cut off"
-                )
+            if len(table) != 1 or len(tokens) != 2:
+                found = f"expected {width} values, as above, but found {len(tokens)}"
+                raise InputError(f"line {line}: {found}; the file may be cut off")
+            table, columns, width = [], [0, 1], 2  # the first row was a title made of numbers
         table.append(numbers(line, [tokens[k] for k in columns]))
+    return table
+
+
+def read_points(text: str) -> Array:
+    table = _under_header(text) or _numeric_rows(text)
     if len(table) < 3:
         raise InputError(f"an outline needs at least 3 rows of x and y, but {len(table)} were found")
     values = np.array(table)
