@@ -46,6 +46,7 @@ template <class Size> struct Patch {
     int cells[3 * PATCH_CELLS], walls[3 * PATCH_CELLS], next[3 * PATCH_CELLS];
     int node_count, cell_count, inner, loose, added;
 
+    DEVICE void assign(const Patch& other) { copy_bytes(this, &other, sizeof(Patch)); }
     DEVICE Bubbles bubbles() { return {xy, size, home, track, along}; }
     DEVICE Web web() { return {cells, walls, first, next}; }
 
@@ -147,15 +148,15 @@ DEVICE void mend_around(const Bubbles& bubbles, const Web& web, const Curves& cu
     Patch<Size> start, best, trial;
     start.load(bubbles, web, reach);
     start.relax(curves, weights, start.loose, 3);
-    best = start;
+    best.assign(start);
     float least = start.energy(weights);
-    const auto ranked = start.rank(tried < 2 ? 3 : start.inner, tried ? 0.25f : 0.0f, salt);
+    const auto ranked = start.rank(tried < 2 ? 3 : start.inner, tried ? 0.2f + 0.03f * tried : 0.0f, salt);
     bool improved = false;
     for (int k = 0; k < ranked.count; ++k) {
-        trial = start;
+        trial.assign(start);
         if (!trial.attempt(curves, weights, ranked[k])) continue;
-        if (tried >= 2 && k % 2 == 0) {
-            const auto second = trial.rank(trial.inner, 0.25f, salt + k + 1);
+        if (tried >= 2 && (k % 2 == 0 || tried >= 8)) {
+            const auto second = trial.rank(trial.inner, 0.2f + 0.02f * tried, salt + k + 1);
             if (second.count) trial.attempt(curves, weights, second[0]);
         }
         trial.relax(curves, weights, trial.loose, 2);
@@ -163,7 +164,7 @@ DEVICE void mend_around(const Bubbles& bubbles, const Web& web, const Curves& cu
         if (trial.energy(weights) > 8 * least) continue;  // too far behind to catch up
         trial.relax(curves, weights, trial.loose, 4);
         const float energy = trial.energy(weights);
-        if (energy < least) { least = energy; best = trial; improved = true; }
+        if (energy < least) { least = energy; best.assign(trial); improved = true; }
     }
     if (improved) best.relax(curves, weights, best.loose, 4);
     best.save(bubbles, web, reach, spare, spare_cell);

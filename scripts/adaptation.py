@@ -78,7 +78,7 @@ def loops() -> str:
     for degree in (1, 2):
         last = adapt.solve(
             Case("ell", 0).domain,
-            nodes=30_000 // degree,
+            nodes=28_000,
             dirichlet=corner_solution,
             exact=corner_solution,
             degree=degree,

@@ -19,10 +19,10 @@ from gpubpm.plot import plot_page
 FEET, GMSH_LIMIT = 500, 60
 
 
-def measured(shape: Any) -> tuple[int, float, float, float]:
+def measured(shape: Any, grade: float) -> tuple[int, float, float, float]:
     """Nodes, mean q, seconds, and the bytes that the run added to its process."""
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    mesh, seconds = timed(gpubpm.generate, shape, FEET)
+    mesh, seconds = timed(gpubpm.generate, shape, FEET, grade=grade)
     added = 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
     if found := flaws(mesh.points, mesh.cells, shape):
         raise SystemExit(str(found))
@@ -37,7 +37,7 @@ def boroughs() -> list[list[str]]:
     tiled = shapely.MultiPolygon(
         [shapely.affinity.translate(part, k % 4 * 2e5, k // 4 * 2e5) for k in range(10) for part in shape.geoms]
     )
-    once, tenfold = (peers.within(3600, measured, each) for each in (shape, tiled))
+    usual, once, tenfold = (peers.within(3600, measured, *run) for run in ((shape, 0.25), (shape, 1), (tiled, 1)))
     theirs = peers.within(GMSH_LIMIT, peers.gmsh_on, shape, FEET)
     loose = gpubpm.generate(gpubpm.read_domain(path, tolerance=50), FEET)
     outline = shapely.segmentize(gpubpm.read_domain(path).to_shapely().boundary, 5)
@@ -48,13 +48,16 @@ def boroughs() -> list[list[str]]:
         else f"not done in {GMSH_LIMIT} s"
     )
     return [
-        [f"five boroughs, size {FEET} ft", f"{once[2]:.0f} s, {once[0]:,} nodes, mean q {once[1]:.4f}; Gmsh: {gmsh}"],
+        [
+            f"five boroughs, size {FEET} ft",
+            f"{usual[2]:.0f} s, {usual[0]:,} nodes, mean q {usual[1]:.4f}; Gmsh: {gmsh}",
+        ],
         [
             "the same, with a tolerance of 50 ft",
             f"{len(loose.points):,} nodes; the boundary is within {moved:.0f} ft of the outline",
         ],
         [
-            "ten copies of the boroughs",
+            "ten copies over one, both at grade 1",
             f"{tenfold[2] / once[2]:.1f} times the time, {tenfold[3] / once[3]:.1f} times the memory",
         ],
     ]

@@ -81,9 +81,15 @@ def test_intersection_bounds_and_interpolation():
 
 
 def test_gradation_smooths_a_jump():
-    mesh = generate(unit_square(), metric=(100, 0, "where(y < 0.1, 40000, 100)"), grade=0.2)
-    graded = Metric((100, 0, "min(0.005 + 0.2 * max(y - 0.1, 0), 0.1)^-2"))
-    assert np.mean(np.abs(np.log(metric_lengths(mesh, graded))) < np.log(1.5)) > 0.97
+    """A grade of 0.2 allows heights of 0.011 to 0.045 on the ramp, where the metric alone asks for 0.1."""
+    heights = []
+    for grade in (0.2, None):
+        mesh = generate(unit_square(), metric=(100, 0, "where(y < 0.1, 40000, 100)"), grade=grade)
+        y = mesh.points[mesh.cells, 1]
+        ramp = (y.mean(axis=1) > 0.13) & (y.mean(axis=1) < 0.3)
+        heights.append(np.median(np.ptp(y[ramp], axis=1) / (0.005 + 0.2 * (y[ramp].mean(axis=1) - 0.1))))
+    assert heights[0] == pytest.approx(1, abs=0.35)
+    assert heights[1] > 2
 
 
 @pytest.mark.parametrize(
@@ -149,7 +155,7 @@ def test_flat_singular_and_kinked_functions(u):
 @pytest.mark.parametrize("degree", [1, 2])
 def test_optimal_rates_at_a_singular_corner(degree):
     done = adapt.solve(
-        Case("ell", 0).domain, nodes=30_000 // degree, dirichlet=corner_solution, exact=corner_solution, degree=degree
+        Case("ell", 0).domain, nodes=28_000, dirichlet=corner_solution, exact=corner_solution, degree=degree
     )
     rounds = done.history[-4:]
 
@@ -159,7 +165,7 @@ def test_optimal_rates_at_a_singular_corner(degree):
     assert slope("h1") == pytest.approx(-degree / 2, abs=0.05)
     assert slope("supercloseness") < slope("h1")
     assert rounds[-1]["estimate"] == pytest.approx(rounds[-1]["h1_semi"], rel=0.05)
-    assert rounds[-1]["nodes"] <= 30_000 // degree
+    assert rounds[-1]["nodes"] <= 28_000
 
 
 def test_stretched_triangles_need_a_fifth_of_the_unknowns_in_a_layer():

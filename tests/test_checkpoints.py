@@ -20,7 +20,7 @@ import gpubpm
 from gpubpm import Disk, InputError, generate, resume
 
 DATA = Path(__file__).parent / "data"
-RUN = {"size": "0.05 + 0.02 * x", "start": "random", "keep_iterations": True}
+RUN = {"size": 0.09, "start": "random", "keep_iterations": True}
 
 
 def interrupt(path, domain=None, after=1, **options):

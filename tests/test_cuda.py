@@ -18,7 +18,7 @@ from gpubpm.backends.source import kernel_source, signatures
 @pytest.mark.nvrtc
 @pytest.mark.parametrize("architecture", [75, 86, 90, 120])
 def test_nvrtc_compiles_what_the_backend_loads(architecture):
-    nvrtc = pytest.importorskip("cupy.cuda.nvrtc")
+    nvrtc = pytest.importorskip("cupy").cuda.nvrtc
     program = nvrtc.createProgram(kernel_source(), "kernels.cu", [], [])
     nvrtc.compileProgram(program, [*cuda.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"])
     assert len(nvrtc.getCUBIN(program)) > 10_000

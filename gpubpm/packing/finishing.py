@@ -11,7 +11,7 @@ SIZE_GOAL = 0.18
 LOOSEST_SIZE_GOAL = 0.3
 PATIENCE = 16  # repairs at one place
 MAX_ROUNDS = 40
-REPAIRS, REPAIRS_PER_BUBBLE = 300, 0.02  # the budget: about as long as the rest of the run
+REPAIRS, REPAIRS_PER_BUBBLE = 400, 0.02  # the budget: about as long as the rest of the run
 
 
 def finish(web: Web) -> None:
@@ -29,6 +29,8 @@ def finish(web: Web) -> None:
     budget = int(REPAIRS + REPAIRS_PER_BUBBLE * (web.count - web.first_awake))
     mend_worst(web, budget, SHAPE_GOAL, size_goal)
     web.polish(10)
+    web.tries.fill(0)  # what is left gets a fresh start, in its new surroundings
+    mend_worst(web, budget // 4, SHAPE_GOAL, size_goal, sweeps=0)
     # In a narrows, only smaller triangles can be better ones.
     web.settings["size_penalty"] = 0.0
     web.tries.fill(0)

@@ -121,9 +121,9 @@ class _Patches:
             [np.c_[np.full(len(side), kind), first, second][can] for kind, first, second, can, _ in kinds]
         )
         patch = np.concatenate([patch[side][can] for *_, can, _ in kinds])
-        promise = np.concatenate([values[can] for *_, can, values in kinds]) + 0.25 * (tried[patch] > 0) * uniform(
-            np.arange(len(patch)), salt[patch]
-        )
+        promise = np.concatenate([values[can] for *_, can, values in kinds]) + (0.2 + 0.03 * tried[patch]) * (
+            tried[patch] > 0
+        ) * uniform(np.arange(len(patch)), salt[patch])
         order = np.lexsort((-promise, patch))
         rank = np.arange(len(order)) - np.searchsorted(patch[order], patch[order])
         table = np.zeros((TRIALS, len(tried), 3), int)
