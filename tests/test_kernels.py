@@ -7,7 +7,7 @@ import threading
 
 import numpy as np
 import pytest
-from checks import assert_same, unit_square
+from checks import assert_same, assert_valid, unit_square
 from scipy.spatial import Delaunay
 
 import gpubpm
@@ -20,7 +20,7 @@ from gpubpm.packing import planning
 from gpubpm.packing.bubbles import Workspace
 from gpubpm.packing.dynamics import Swarm
 from gpubpm.packing.method import pack, seed
-from gpubpm.packing.state import Options
+from gpubpm.packing.state import Iteration, Options
 from gpubpm.packing.timing import Clock
 
 
@@ -105,3 +105,12 @@ def test_a_launch_releases_the_gil_and_stops_on_ctrl_c():
             CpuBackend().run("take_rows", 2**50, source=nothing, rows=nothing, words=0, out=nothing)
     finally:
         signal.signal(signal.SIGUSR1, previous)
+
+
+def test_two_bubbles_on_one_spot_become_one_node():
+    work = Workspace(CpuBackend(), planning.field_for_size(gpubpm.Disk(), 0.1, 0.25))
+    state = seed(work, Options(finish=False, max_iterations=1))
+    count = state.bubbles.count + state.deep.count
+    state.best = work.joined(state.bubbles, state.bubbles.part(state.bubbles.count - 3, state.bubbles.count))
+    state.history = [Iteration(0, count, 0, 0, 0, 0, 0)]
+    assert assert_valid(pack(state, Clock(), lambda state: None))["nodes"] == count

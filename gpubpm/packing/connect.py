@@ -96,6 +96,9 @@ def _fill(
     work: Workspace, xy: Array, unclear: Array, outline: Outline, nodes: Array, fence: Array
 ) -> tuple[Array, Array, Array]:
     """Triangulate between the outline and the fence. Returns the cells, their walls, and the bubbles left outside."""
+    # Two bubbles that were placed on one spot push in no direction, and stay there. The later one goes.
+    distinct = np.sort(np.unique(xy.view(complex).ravel(), return_index=True)[1])
+    doubles, xy, unclear = np.delete(unclear, distinct), xy[distinct], unclear[distinct]
     both_sides = find(pair_keys(fence), pair_keys(fence[:, ::-1])) >= 0
     once = ~both_sides | (fence[:, 0] < fence[:, 1])
     segments = np.searchsorted(unclear, np.concatenate([nodes[outline.segments], fence[once]]))
@@ -104,7 +107,7 @@ def _fill(
         np.c_[np.full(once.sum(), CERTIFIED), np.where(both_sides[once], CERTIFIED, UNKNOWN)],
     ]
     cells, labels, walls = triangulate(xy, segments, sides)
-    strays = np.delete(unclear, cells[labels != OUTSIDE].ravel())
+    strays = np.r_[doubles, np.delete(unclear, cells[labels != OUTSIDE].ravel())]
     cells, walls = (array[(labels != OUTSIDE) & (labels != CERTIFIED)] for array in (cells, walls))
     return unclear[cells], chain_walls(outline, walls), strays
 
