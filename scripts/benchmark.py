@@ -185,7 +185,7 @@ def plot(results: Results) -> None:
                 marker=marker,
                 label=who,
             )
-    axes.legend()
+    axes.legend(loc="lower right")
     figure.savefig(DOCS / "images" / "quality-time.png", dpi=100)
 
 

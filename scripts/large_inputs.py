@@ -1,6 +1,7 @@
 """Long outlines, a wide span of sizes, and the cost of files. Writes two tables of docs/benchmarks.md."""
 
 import resource
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -19,10 +20,10 @@ from gpubpm.plot import plot_page
 FEET, GMSH_LIMIT = 500, 60
 
 
-def measured(shape: Any, grade: float) -> tuple[int, float, float, float]:
+def measured(shape: Any) -> tuple[int, float, float, float]:
     """Nodes, mean q, seconds, and the bytes that the run added to its process."""
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    mesh, seconds = timed(gpubpm.generate, shape, FEET, grade=grade)
+    mesh, seconds = timed(gpubpm.generate, shape, FEET)
     added = 1024 * (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before)
     if found := flaws(mesh.points, mesh.cells, shape):
         raise SystemExit(str(found))
@@ -34,10 +35,11 @@ def boroughs() -> list[list[str]]:
 
     path = SAMPLES / "nybb_16a.zip"
     shape = shapely.union_all(shapely.from_wkb(pyogrio.raw.read(path)[2]))
-    tiled = shapely.MultiPolygon(
-        [shapely.affinity.translate(part, k % 4 * 2e5, k // 4 * 2e5) for k in range(10) for part in shape.geoms]
-    )
-    usual, once, tenfold = (peers.within(3600, measured, *run) for run in ((shape, 0.25), (shape, 1), (tiled, 1)))
+    usual, scaling = peers.within(3600, measured, shape), "not measured; `--tenfold` does that"
+    if "--tenfold" in sys.argv:
+        copies = [shapely.affinity.translate(shape, k % 4 * 2e5, k // 4 * 2e5) for k in range(10)]
+        tenfold = peers.within(3600, measured, shapely.multipolygons(shapely.get_parts(copies)))
+        scaling = f"{tenfold[2] / usual[2]:.1f} times the time, {tenfold[3] / usual[3]:.1f} times the memory"
     theirs = peers.within(GMSH_LIMIT, peers.gmsh_on, shape, FEET)
     loose = gpubpm.generate(gpubpm.read_domain(path, tolerance=50), FEET)
     outline = shapely.segmentize(gpubpm.read_domain(path).to_shapely().boundary, 5)
@@ -56,10 +58,7 @@ def boroughs() -> list[list[str]]:
             "the same, with a tolerance of 50 ft",
             f"{len(loose.points):,} nodes; the boundary is within {moved:.0f} ft of the outline",
         ],
-        [
-            "ten copies over one, both at grade 1",
-            f"{tenfold[2] / once[2]:.1f} times the time, {tenfold[3] / once[3]:.1f} times the memory",
-        ],
+        ["ten copies of the boroughs", scaling],
     ]
 
 

@@ -113,6 +113,7 @@ def correlations() -> str:
     figure, every = Figure(figsize=(9, 3.8), layout="constrained"), np.log(np.concatenate(list(found.values())))
     for k, (x, y) in enumerate([("G_e + G_v", "supercloseness"), ("G_v", "nodal error, rms")]):
         axes = figure.add_subplot(1, 2, k + 1, xscale="log", yscale="log", xlabel=x, ylabel=y)
+        axes.tick_params(which="minor", labelbottom=False)
         for label, rows in found.items():
             axes.scatter(*np.array(rows).T[2 * k : 2 * k + 2], label=label)
     axes.legend()
