@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpubpm
+from gpubpm.packing.planning import field_for_size
 
 
 def test_an_equilateral_triangle_comes_out_perfect(backend):
@@ -150,3 +151,10 @@ def test_growth_ends_beside_many_smaller_bubbles():
     specks = [shapely.box(k / 10 + 1e-3, y, k / 10 + 2e-3, y + 1e-3) for k in range(1, 10) for y in (0.5, 0.63, 0.8)]
     shape = shapely.box(0, 0, 1, 1) - shapely.union_all(teeth + specks)
     assert assert_valid(gpubpm.generate(shape, 0.1, grade=0.5), shape)["angle_min"] > 25
+
+
+def test_a_tiny_side_does_not_spoil_the_estimate_of_the_count(samples):
+    chile = gpubpm.read_domain(samples / "ne_110m_admin_0_countries.json", {"name": "Chile"})
+    assert field_for_size(chile, 0.3, 0.25).node_estimate() == pytest.approx(
+        len(gpubpm.generate(chile, 0.3).points), rel=0.2
+    )

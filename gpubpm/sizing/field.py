@@ -78,7 +78,8 @@ class SizeField:
         a, b, c = (self._mean_sizes() if size is None else size)[self.cells.T]
         if self.tensor:  # logarithms are interpolated
             return float(self.areas @ (1 / (a * b) + 1 / (b * c) + 1 / (c * a))) / 3 / CELL_AREA
-        return float(self.areas @ (1 / (a + b) ** 2 + 1 / (b + c) ** 2 + 1 / (c + a) ** 2)) * 4 / 3 / CELL_AREA
+        # The mean of 1 / size^2, to second order, in a form that also holds on a sliver from a tiny side.
+        return float(self.areas @ (1 / np.sqrt(a * b * c * (a + b + c) / 3))) / CELL_AREA
 
     def node_estimate(self, size: Array | None = None) -> float:
         size = self._mean_sizes() if size is None else size
