@@ -17,7 +17,7 @@ import gpubpm
 from gpubpm.io.job import Job
 from gpubpm.plot import plot_page
 
-FEET, GMSH_LIMIT = 500, 60
+FEET, GMSH_LIMIT = 500, 150
 
 
 def measured(shape: Any) -> tuple[int, float, float, float]:

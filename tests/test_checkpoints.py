@@ -20,6 +20,7 @@ import gpubpm
 from gpubpm import Disk, InputError, generate, resume
 
 DATA = Path(__file__).parent / "data"
+PRELOADED = ["gpubpm.run", "gpubpm.io.checkpoint", "scipy.spatial", "scipy.sparse.csgraph", "pythoncdt", "pytest"]
 RUN = {"size": 0.09, "start": "random", "keep_iterations": True}
 
 
@@ -86,9 +87,10 @@ def _run(path, started, limit=None):
 
 
 def _start(*arguments):
-    context = multiprocessing.get_context("fork")
+    context = multiprocessing.get_context("forkserver")  # a fork of this process could inherit a held lock
+    context.set_forkserver_preload(PRELOADED)
     started = context.Event()
-    process = context.Process(target=_run, args=(arguments[0], started, *arguments[1:]))
+    process = context.Process(target=_run, args=(arguments[0], started, *arguments[1:]), daemon=True)
     process.start()
     started.wait(60)
     return process
@@ -120,7 +122,7 @@ def test_killed_at_50_moments(tmp_path):
 def test_a_full_disk_leaves_the_last_checkpoint(tmp_path):
     size = interrupt(tmp_path / "two.h5", after=2, **RUN).stat().st_size
     process = _start(tmp_path / "run.h5", size + 1000)
-    process.join()
+    process.join(120)
     assert process.exitcode == 2
     assert_same(resume(tmp_path / "run.h5"), generate(Disk(), **RUN))
 
