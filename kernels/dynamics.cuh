@@ -1,139 +1,105 @@
-// The bubble placement method: neighbour lists, the pair force, damped motion and the overlap ratio.
+// Damped motion under the pair force.
 #pragma once
 #include "curves.cuh"
-#include "hash.cuh"
+#include "pairs.cuh"
 
-constexpr float CUTOFF = 1.5f;      // the force ends at this w = distance / wanted distance
-constexpr float LIST_REACH = 1.7f;  // the cutoff and a skin, short of a crystal's second ring at 1.73
 constexpr float MOMENTUM = 0.8f;    // the share of velocity that damping leaves after a step
 constexpr float KICK = 0.3f;        // time step squared over mass: half the stability limit of a crystal
 constexpr float TOP_SPEED = 0.15f;  // sizes per step
+constexpr int BATCH = 4;            // neighbours whose loads and divisions overlap; a list's width is a multiple of it
 
-// Positive repels. The cubic has a root at the cutoff, so clamping w ends it there.
-DEVICE float pair_force(float w) {
-    w = lesser(w, CUTOFF);
-    return (1.25f * w - 2.375f) * w * w + 1.125f;
+// While bubbles step, each is one row of four floats: one load for a neighbour, and no float64.
+// x and y are remainders by a period, a power of two of about ten sizes, so they keep a millionth of a size anywhere.
+// Adding `rounder` to a float, and taking it off again, rounds that to a multiple of the period.
+template <class Real> struct Spot { Real x, y, radius, rounder; };
+
+DEVICE Spot<float> spot_of(Point p, float size, float spread) {
+    const float period = float_of(bits_of(8 * (1 + spread) * size) & 0x7F800000);
+    auto remainder = [&](double x) { return float(x - period * double(round_down(x / period + 0.5))); };
+    return {remainder(p.x), remainder(p.y), 0.5f * size, 0x1.8p23f * period};
 }
 
-// The work that the force does from w to the resting distance.
-DEVICE float pair_energy(float w) {
-    w = lesser(w, CUTOFF);
-    return 31.0f / 48 - ((0.3125f * w - 2.375f / 3) * w * w + 1.125f) * w;
+// One lane's worth of what cpu/lanes.h does for many.
+struct alignas(16) FourFloats { float a, b, c, d; };
+DEVICE void load(const float* values, float& out) { out = *values; }
+DEVICE void save(float* values, float value) { *values = value; }
+DEVICE void gather(const float* table, const int* rows, float& first, float& second, float& third, float& fourth) {
+    const FourFloats row = reinterpret_cast<const FourFloats*>(table)[*rows];
+    first = row.a; second = row.b; third = row.c; fourth = row.d;
+}
+DEVICE void save_rows(float* table, float first, float second, float third, float fourth) {
+    *reinterpret_cast<FourFloats*>(table) = {first, second, third, fourth};
 }
 
-// Lists are (width, awake bubbles), so that adjacent threads read adjacent words. A bubble pads its list with itself.
-struct Lists {
-    int* entries;
-    Index first, stride;
-    int width;
-    DEVICE int& at(Index i, int k) const { return entries[k * stride + (i - first)]; }
-};
-#define LIST_ARGS int* neighbours, Index first_awake, Index stride, int width
-#define LISTS Lists{neighbours, first_awake, stride, width}
-
-DEVICE void list_neighbours_of(const Hash& hash, const Bubbles& bubbles, const Lists& lists, Index i) {
-    const float h = bubbles.size[i];
-    Nearest<12> near;
-    if (bubbles.track[i] != DEAD)
-        for_each_near(hash, bubbles, point_at(bubbles.xy, i), h, LIST_REACH * 0.5f * h * (1 + hash.spread), [&](int j, Vec d) {
-            const float wanted = 0.5f * (h + bubbles.size[j]), w2 = dot(d, d) / (wanted * wanted);
-            if (j != i && w2 < LIST_REACH * LIST_REACH) near.offer(w2, j);
-        });
-    for (int k = 0; k < lists.width; ++k) lists.at(i, k) = k < near.count ? near[k] : int(i);
+template <class Real> DEVICE void store(float* spots, Index i, const Spot<Real>& spot) {
+    save_rows(spots + 4 * i, spot.x, spot.y, spot.radius, spot.rounder);
 }
 
-// One step for `Count` consecutive bubbles: one on a GPU thread, a vector register's worth on a CPU.
 // There is no branch: padding lies at distance zero, which pushes in no direction.
-template <int Count>
-DEVICE void step_bubbles(const Bubbles& bubbles, const Lists& lists, Index first, float* velocity, double* moved) {
-    // A CPU gathers several neighbours before it computes with any, or each vector load would wait for its scalar stores.
-    constexpr int Batch = Count == 1 ? 1 : 4;
-    float fx[Count] = {}, fy[Count] = {};
-    for (int start = 0; start < lists.width; start += Batch) {
-        double there[Batch][2 * Count];
-        float size[Batch][Count];
-        for (int k = 0; k < Batch; ++k) {
-            const int* others = &lists.at(first, lesser(start + k, lists.width - 1));
-            UNROLL for (int n = 0; n < Count; ++n) {
-                copy_point(there[k] + 2 * n, bubbles.xy + 2 * Index(others[n]));
-                size[k][n] = bubbles.size[others[n]];
-            }
+template <class Real> DEVICE void sum_forces(const float* spots, const Lists& lists, Index first, const Spot<Real>& own, Real& fx, Real& fy) {
+    for (int start = 0; start < lists.width; start += BATCH) {
+        Real dx[BATCH], dy[BATCH], wanted[BATCH], squared[BATCH], inverse[BATCH];
+        UNROLL for (int k = 0; k < BATCH; ++k) {
+            Spot<Real> other;
+            PREFETCH(&lists.at(first, start + k) + 64);
+            gather(spots, &lists.at(first, start + k), other.x, other.y, other.radius, other.rounder);
+            const Real rounder = lesser(own.rounder, other.rounder), x = own.x - other.x, y = own.y - other.y;
+            dx[k] = x - ((x + rounder) - rounder);
+            dy[k] = y - ((y + rounder) - rounder);
+            wanted[k] = own.radius + other.radius;
         }
-        for (int k = 0; k < lesser(Batch, lists.width - start); ++k) {
-            float offset[2 * Count];
-            VECTORISE for (int n = 0; n < 2 * Count; ++n) offset[n] = float(bubbles.xy[2 * first + n] - there[k][n]);
-            VECTORISE for (int n = 0; n < Count; ++n) {
-                const float dx = offset[2 * n], dy = offset[2 * n + 1], wanted = 0.5f * (size[k][n] + bubbles.size[first + n]);
-                const float squared = dx * dx + dy * dy, distance = root(squared);
-                const float inverse = 1.0f / (distance * wanted + 1e-36f);  // one division serves both quotients
-                const float push = pair_force(squared * inverse) * (inverse * wanted);
-                fx[n] += push * dx;
-                fy[n] += push * dy;
-            }
+        UNROLL for (int k = 0; k < BATCH; ++k) {
+            squared[k] = dx[k] * dx[k] + dy[k] * dy[k];
+            inverse[k] = 1.0f / (root(squared[k]) * wanted[k] + 1e-36f);  // one division serves both quotients
+        }
+        UNROLL for (int k = 0; k < BATCH; ++k) {
+            const Real push = pair_force(squared[k] * inverse[k]) * (inverse[k] * wanted[k]);
+            fx += push * dx[k];
+            fy += push * dy[k];
         }
     }
-    VECTORISE for (int n = 0; n < Count; ++n) {
-        const Index i = first + n;
-        const float vx = MOMENTUM * velocity[2 * i] + KICK * fx[n], vy = MOMENTUM * velocity[2 * i + 1] + KICK * fy[n];
-        const float brake = TOP_SPEED / greater(root(vx * vx + vy * vy), TOP_SPEED);
-        velocity[2 * i] = vx * brake;
-        velocity[2 * i + 1] = vy * brake;
-        moved[2 * i] = bubbles.xy[2 * i] + vx * brake * bubbles.size[i];
-        moved[2 * i + 1] = bubbles.xy[2 * i + 1] + vy * brake * bubbles.size[i];
-    }
+}
+
+// One step for consecutive bubbles, one in each lane of `Real`: a float on a GPU thread, a vector register on a CPU.
+template <class Real> DEVICE void step_bubbles(const float* spots, const Lists& lists, Index first, float* all_vx, float* all_vy, float* moved) {
+    constexpr int Count = sizeof(Real) / sizeof(float);
+    int rows[Count];
+    for (int n = 0; n < Count; ++n) rows[n] = n;
+    for (int n = 0; n < Count; n += 4) { PREFETCH(spots + 4 * (first + n + 512)); PREFETCH(moved + 4 * (first + n + 64)); }
+    PREFETCH(all_vx + first + 64); PREFETCH(all_vy + first + 64);
+
+    Spot<Real> own;
+    Real fx{}, fy{}, vx, vy;
+    gather(spots + 4 * first, rows, own.x, own.y, own.radius, own.rounder);
+    sum_forces(spots, lists, first, own, fx, fy);
+    load(all_vx + first, vx); load(all_vy + first, vy);
+    vx = MOMENTUM * vx + KICK * fx; vy = MOMENTUM * vy + KICK * fy;
+    const Real brake = TOP_SPEED / greater(root(vx * vx + vy * vy), Real{} + TOP_SPEED);
+    vx *= brake; vy *= brake;
+    save(all_vx + first, vx); save(all_vy + first, vy);
+    own.x += vx * (2 * own.radius); own.y += vy * (2 * own.radius);
+    store(moved, first, own);
 }
 
 // Put a bubble of the outline back on its curve after a step.
-DEVICE void slide_bubble(const Bubbles& bubbles, const Curves& curves, Index i, float* velocity, double* moved) {
+DEVICE void slide_bubble(const Bubbles& bubbles, const Curves& curves, Index i, float spread, float* vx, float* vy, float* moved) {
     const int chain = bubbles.track[i];
     const float h = bubbles.size[i];
-    Point p = point_at(bubbles.xy, i);
     Vec kept{0, 0};
     if (chain >= 0) {
         Vec tangent = on_chain(curves, chain, bubbles.along[i]).velocity;
         tangent = tangent * (1 / greater(length(tangent), 1e-30f));
-        const float speed = dot(tangent, {velocity[2 * i], velocity[2 * i + 1]});
+        const float speed = dot(tangent, {vx[i], vy[i]});
         const double along = advance(curves, chain, bubbles.along[i], speed * h);
         const Point there = on_chain(curves, chain, along).at;
         const bool within = along > curves.chain_start[chain] && along < curves.chain_start[chain + 1];
-        if (within && length(there - p) < 2 * TOP_SPEED * h) {
+        if (within && length(there - point_at(bubbles.xy, i)) < 2 * TOP_SPEED * h) {
             bubbles.along[i] = along;
-            p = there;
+            store(bubbles.xy, i, there);
             kept = tangent * speed;
         }
     }
-    store(moved, i, p);
-    velocity[2 * i] = kept.x;
-    velocity[2 * i + 1] = kept.y;
-}
-
-struct Survey { float overlap, fusion, energy; };
-
-// The overlap ratio, the largest |1 - w| to an adjacent bubble, and half the pair energies.
-// Two bubbles are adjacent when the circle on their centres holds no third.
-DEVICE Survey survey_bubble(const Bubbles& bubbles, const Lists& lists, Index i) {
-    Vec offset[12];
-    int count = 0;
-    for (; count < lists.width && lists.at(i, count) != i; ++count)
-        offset[count] = point_at(bubbles.xy, lists.at(i, count)) - point_at(bubbles.xy, i);
-    Survey found{0, 0, 0};
-    for (int k = 0; k < count; ++k) {
-        const float w = 2 * length(offset[k]) / (bubbles.size[i] + bubbles.size[lists.at(i, k)]);
-        if (w < CUTOFF) found.overlap += 2 - w;
-        found.energy += 0.5f * pair_energy(w);
-        bool adjacent = bubbles.track[i] == FREE || w < 1;  // across a gap, the outline's bubbles are not adjacent
-        for (int m = 0; m < count; ++m) adjacent = adjacent && (m == k || dot(offset[m], offset[m] - offset[k]) > 0);
-        if (adjacent) found.fusion = greater(found.fusion, magnitude(1 - w));
-    }
-    return found;
-}
-
-// A crowded bubble goes unless a crowded neighbour outranks it, so that no two neighbours go at once.
-DEVICE bool should_delete(const Bubbles& bubbles, const Lists& lists, const float* overlap, float crowded, Index i, unsigned salt) {
-    if (bubbles.track[i] != FREE || overlap[i - lists.first] <= crowded) return false;
-    for (int k = 0; k < lists.width; ++k) {
-        const int j = lists.at(i, k);
-        if (bubbles.track[j] == FREE && overlap[j - lists.first] > crowded && scramble(j, salt) > scramble(unsigned(i), salt)) return false;
-    }
-    return true;
+    store(moved, i, spot_of(point_at(bubbles.xy, i), h, spread));
+    vx[i] = kept.x;
+    vy[i] = kept.y;
 }

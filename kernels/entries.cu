@@ -92,15 +92,27 @@ KERNEL(offer_sites, BUBBLE_ARGS, HASH_ARGS, FIELD_ARGS, const int* front, int ou
 
 KERNEL(list_neighbours, BUBBLE_ARGS, HASH_ARGS, LIST_ARGS) { FOR_EACH(i) list_neighbours_of(HASH, BUBBLES, LISTS, i); }
 
-KERNEL(force_and_step, BUBBLE_ARGS, LIST_ARGS, float* velocity, double* moved) {
-#ifdef GPUBPM_CPU
-    for (; begin + 16 <= end; begin += 16) step_bubbles<16>(BUBBLES, LISTS, begin, velocity, moved);
-#endif
-    FOR_EACH(i) step_bubbles<1>(BUBBLES, LISTS, i, velocity, moved);
+KERNEL(to_spots, BUBBLE_ARGS, float spread, float* spots) {
+    FOR_EACH(i) store(spots, i, spot_of(point_at(xy, i), size[i], spread));
 }
 
-KERNEL(slide, BUBBLE_ARGS, CURVE_ARGS, float* velocity, double* moved) {
-    FOR_EACH(i) slide_bubble(BUBBLES, CURVES, i, velocity, moved);
+KERNEL(force_and_step, const float* spots, LIST_ARGS, float* vx, float* vy, float* moved) {
+#ifdef GPUBPM_CPU
+    for (; begin + LANE_COUNT <= end; begin += LANE_COUNT) step_bubbles<Floats>(spots, LISTS, begin, vx, vy, moved);
+#endif
+    FOR_EACH(i) step_bubbles<float>(spots, LISTS, i, vx, vy, moved);
+}
+
+KERNEL(slide, BUBBLE_ARGS, CURVE_ARGS, float spread, float* vx, float* vy, float* moved) {
+    FOR_EACH(i) slide_bubble(BUBBLES, CURVES, i, spread, vx, vy, moved);
+}
+
+// Move each bubble as far as its spot has gone.
+KERNEL(follow_spots, BUBBLE_ARGS, float spread, const float* spots) {
+    FOR_EACH(i) {
+        const Spot<float> start = spot_of(point_at(xy, i), size[i], spread);
+        store(xy, i, point_at(xy, i) + Vec{spots[4 * i] - start.x, spots[4 * i + 1] - start.y});
+    }
 }
 
 KERNEL(survey, BUBBLE_ARGS, LIST_ARGS, float* overlap, float* fusion, float* energy) {

@@ -15,13 +15,13 @@ using Flag = unsigned char;
 #define FOR_SHARE(k, lane, lanes, count) for (Index k = count * lane / lanes, stop = count * (lane + 1) / lanes; k < stop; ++k)
 #define VECTORISE _Pragma("omp simd")
 #define UNROLL _Pragma("GCC unroll 16")
+#define PREFETCH(address) __builtin_prefetch(address)
 
 DEVICE int atomic_exchange(int* at, int value) { return __atomic_exchange_n(at, value, __ATOMIC_RELAXED); }
 DEVICE void atomic_raise(Key* at, Key value) {
     Key seen = __atomic_load_n(at, __ATOMIC_RELAXED);
     while (seen < value && !__atomic_compare_exchange_n(at, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
 }
-DEVICE void copy_point(double* to, const double* from) { __builtin_memcpy(to, from, 16); }
 DEVICE void copy_bytes(void* to, const void* from, int count) { __builtin_memcpy(to, from, count); }
 DEVICE float root(float x) { return __builtin_sqrtf(x); }
 DEVICE double root(double x) { return __builtin_sqrt(x); }
@@ -39,10 +39,10 @@ DEVICE float float_of(int bits) { float x; __builtin_memcpy(&x, &bits, 4); retur
 #define FOR_SHARE(k, lane, lanes, count) for (Index k = lane; k < count; k += lanes)
 #define VECTORISE
 #define UNROLL _Pragma("unroll")
+#define PREFETCH(address)
 
 DEVICE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
 DEVICE void atomic_raise(Key* at, Key value) { atomicMax(at, value); }
-DEVICE void copy_point(double* to, const double* from) { to[0] = from[0]; to[1] = from[1]; }
 // Assigning a large struct would be unrolled word by word, which takes NVRTC minutes.
 DEVICE_CALL void copy_bytes(void* to, const void* from, int count) {
     _Pragma("unroll 1") for (int k = 0; k < count; ++k) static_cast<char*>(to)[k] = static_cast<const char*>(from)[k];

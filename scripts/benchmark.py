@@ -20,7 +20,7 @@ from gpubpm.cli.doctor import awake_swarm, step_rate
 MILLION = 0.0019
 VARIATIONS = [(1, 23, (0, 0)), (1, 0, (1234.5, -67.8)), (0.96, 0, (0, 0)), (1.03, 131, (0.3, 0.7))]  # size, turn, shift
 PEERS = {"Gmsh": peers.gmsh, "Netgen": peers.netgen, "Triangle": peers.triangle}
-STEP_BYTES = 16 + 4 + 32 + 16 + 16  # a bubble's position, size and list; its velocity, in and out; its new position
+STEP_BYTES = 32 + 2 * (16 + 8)  # a bubble's list; its spot and velocity, in and out
 Results = dict[tuple[str, float, str], dict[str, float]]
 
 
@@ -99,11 +99,12 @@ def kernel_rows() -> list[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder) / "plain", Path(__file__).with_name("plain_loop.cpp")
         subprocess.run(["c++", "-O2", "-fno-tree-vectorize", "-pthread", source, "-o", program], check=True)
-        printed = subprocess.run(
-            [program], input=b"".join(array.tobytes() for array in arrays), capture_output=True, check=True
-        ).stdout
-    plain, bandwidth, _ = map(float, printed.split())
-    one, two, every = (step_rate(choose_backend("cpu", threads=threads), 200_000) for threads in (1, 2, None))
+        given, rates = b"".join(array.tobytes() for array in arrays), []
+        for _ in range(7):  # in turns, so that all see the same load on the machine
+            printed = subprocess.run([program], input=given, capture_output=True, check=True).stdout
+            backends = [choose_backend("cpu", threads=threads) for threads in (1, 2, None)]
+            rates.append([*map(float, printed.split()[:2]), *(step_rate(each, 200_000) for each in backends)])
+    plain, bandwidth, one, two, every = np.median(rates, axis=0)
     rows = [
         [
             "force kernel on one thread, over a plain loop",

@@ -55,21 +55,27 @@ def test_neighbour_lists_match_brute_force_over_very_unequal_sizes(backend):
         assert set(lists[:, i]) - {i} == {j for j in np.argsort(row)[1:13] if row[j] < 1.7}
 
 
-def test_the_force_is_the_papers(backend):
-    chosen, w = choose_backend(backend), np.linspace(0.85, 1.7, 18)
-    xy = np.c_[np.stack([0 * w, 0.01 * w], axis=1).ravel(), np.zeros(36)]
+@pytest.mark.parametrize("size", [0.01, 1e-9])
+@pytest.mark.parametrize("ratio", [1, 3.5])
+def test_the_force_is_the_papers_at_any_place_and_size(size, ratio, backend):
+    chosen, w = choose_backend(backend), np.linspace(0.85, 1.7, 180)
+    left = np.random.default_rng(0).uniform(-1, 1, (len(w), 2))
+    right = left + np.outer(w * size * (1 + ratio) / 2, (0.6, 0.8))
+    number = np.arange(2 * len(w))
     arrays = {
-        "xy": (xy, "f8"),
-        "moved": (xy, "f8"),
-        "along": (xy[:, 0], "f8"),
-        "size": (np.full(36, 0.01), "f4"),
-        "velocity": (0 * xy, "f4"),
+        "xy": (np.stack([left, right], axis=1).reshape(-1, 2), "f8"),
+        "along": (0 * number, "f8"),
+        "size": (np.where(number % 2, ratio * size, size), "f4"),
+        "neighbours": ([number ^ 1, number, number, number], "i4"),
     }
-    arrays |= dict.fromkeys(("home", "track", "neighbours"), (np.arange(36)[None] ^ 1, "i4"))
+    arrays |= dict.fromkeys(("home", "track"), (number, "i4")) | dict.fromkeys(("vx", "vy"), (0 * number, "f4"))
+    arrays |= dict.fromkeys(("spots", "moved"), (np.zeros((len(number), 4)), "f4"))
     arrays = {name: chosen.upload(*given) for name, given in arrays.items()}
-    chosen.run("force_and_step", 36, arrays, first_awake=0, stride=36, width=1)
+    chosen.run("to_spots", len(number), arrays, spread=ratio)
+    chosen.run("force_and_step", len(number), arrays, first_awake=0, stride=len(number), width=4)
     force = np.where(w < 1.5, 1.25 * w**3 - 2.375 * w**2 + 1.125, 0)
-    assert chosen.download(arrays["velocity"])[1::2, 0] == pytest.approx(reference.dynamics.KICK * force, abs=1e-6)
+    for name, share in (("vx", 0.6), ("vy", 0.8)):
+        assert chosen.download(arrays[name])[1::2] == pytest.approx(reference.dynamics.KICK * share * force, abs=1e-6)
 
 
 def test_stars_and_the_host_together_give_the_delaunay_triangulation(backend):

@@ -17,6 +17,7 @@ from .source import signatures
 
 TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on stretched ellipses
 TIES = 0.02  # the share of rows that may differ, where float32 and float64 break a tie differently
+LENGTHS = {"xy", "moved", "site_xy", "size", "site_size", "spots"}  # compared in sizes
 FIRST_CHECKS, THEN_EVERY = 3, 23  # launches of each kernel
 
 
@@ -102,11 +103,14 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         arrays["claims"] = a.claims.astype(np.uint32)
     if kernel == "refresh_sizes":  # on the side of a triangle, either home will do
         del arrays["home"]
-    for name in arrays.keys() & {"xy", "moved", "site_xy", "size", "site_size"} if kernel != "sort_keys" else ():
-        arrays[name] = arrays[name] / float(
-            np.median(np.abs(a.field_size if kernel == "fill_lattice" else start.size).reshape(-1, 1)) or 1
-        )
+    for name in arrays.keys() & LENGTHS if kernel != "sort_keys" else ():
+        arrays[name] = arrays[name] / _usual_size(kernel, start)
     return arrays
+
+
+def _usual_size(kernel: str, a: Arguments) -> float:
+    sizes = a.field_size if kernel == "fill_lattice" else a.spots[:, 2] if kernel == "force_and_step" else a.size
+    return float(np.median(np.abs(sizes)) or 1)
 
 
 def _energy(a: Arguments) -> float:

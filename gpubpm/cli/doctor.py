@@ -102,12 +102,13 @@ def awake_swarm(backend: Backend, bubbles: int) -> Swarm:
 def step_rate(backend: Backend, bubbles: int, steps: int = 20) -> float:
     """Bubble-steps a second of the force and step kernel alone, with every bubble awake."""
     swarm = awake_swarm(backend, bubbles)
-    state = {"velocity": backend.full((swarm.count, 2), 0, np.float32), "moved": swarm.bubbles["xy"].copy()}
+    state = {"spots": swarm.spots(), "moved": swarm.spots()}
+    state |= {name: backend.full(swarm.count, 0, np.float32) for name in ("vx", "vy")}
     times = []
     for _ in range(5):
         start = time.perf_counter()
         for _ in range(steps):
-            backend.run("force_and_step", swarm.awake, swarm.bubbles, swarm.lists, state)
-        backend.download(state["velocity"][:1])  # waits for a device
+            backend.run("force_and_step", swarm.awake, swarm.lists, state)
+        backend.download(state["vx"][:1])  # waits for a device
         times.append(time.perf_counter() - start)
     return swarm.count * steps / min(times)

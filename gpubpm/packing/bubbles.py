@@ -45,7 +45,7 @@ class Workspace:
             "tensor": int(field.tensor),
         }
         if not field.tensor:
-            self.spread = _neighbour_spread(field)
+            self.spread = self.constants["spread"] = _neighbour_spread(field)
             # The commonest size lies low in its class, and its neighbours still in it.
             self.base = float(field.size.max()) / min(self.spread, 1.4) / 1.001
 

@@ -41,24 +41,28 @@ class Swarm:
         work.run("list_neighbours", self.awake, self.bubbles, table, self.lists)
         return table
 
+    def spots(self) -> DeviceArray:
+        """The bubbles in the float32 form that steps work on."""
+        spots = self.work.backend.empty((self.bubbles.count, 4), np.float32)
+        self.work.run("to_spots", self.bubbles.count, self.bubbles, self.work.constants, spots=spots)
+        return spots
+
     def relax(self, most_steps: int) -> int:
         """The inner loop. Returns the steps taken."""
         work, bubbles = self.work, self.bubbles
-        velocity, moved = work.backend.full((bubbles.count, 2), 0, np.float32), bubbles["xy"].copy()
+        sliding, free = (self.first_awake, self.first_free), (self.first_free, bubbles.count)
+        velocity = work.backend.full(2 * bubbles.count, 0, np.float32)
+        speeds = {"vx": velocity[: bubbles.count], "vy": velocity[bubbles.count :]}
         steps = 0
         while steps < most_steps:
             self.list_neighbours()
+            spots, moved = self.spots(), self.spots()
             for _ in range(STEPS_PER_LIST):
-                work.run("force_and_step", self.awake, bubbles, self.lists, velocity=velocity, moved=moved)
-                work.run(
-                    "slide",
-                    (self.first_awake, self.first_free),
-                    bubbles,
-                    work.constants,
-                    velocity=velocity,
-                    moved=moved,
-                )
-                bubbles["xy"], moved = moved, bubbles["xy"]
+                work.run("force_and_step", self.awake, self.lists, speeds, spots=spots, moved=moved)
+                work.run("slide", sliding, bubbles, work.constants, speeds, moved=moved)
+                spots, moved = moved, spots
+            work.run("follow_spots", free, bubbles, work.constants, spots=spots)
+            del spots, moved
             steps += STEPS_PER_LIST
             if work.sum_and_max(velocity)[1] < AT_REST:
                 break

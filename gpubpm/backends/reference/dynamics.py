@@ -9,6 +9,7 @@ from .rows import DEAD, FREE, Arguments, scramble
 CUTOFF, LIST_REACH, MOMENTUM, KICK, TOP_SPEED = 1.5, 1.7, 0.8, 0.3, 0.15
 FORCE = np.polynomial.Polynomial([1.125, 0, -2.375, 1.25])  # of w = distance / wanted distance; positive repels
 ENERGY = -FORCE.integ(lbnd=1)
+ROUNDER = 1.5 * 2**23
 
 
 def list_neighbours(i: Array, a: Arguments) -> None:
@@ -27,32 +28,47 @@ def _pairs(i: Array, a: Arguments) -> tuple[Array, Array, Array]:
     return others, offsets, 2 * norm(offsets) / (a.size[i, None] + a.size[others])
 
 
+def _spots(i: Array, a: Arguments) -> Array:
+    """(n, 4): x and y as remainders by a period of about ten sizes, the radius, and a multiple of the period."""
+    period = 2.0 ** np.floor(np.log2(np.float32(8 * (1 + a.spread)) * a.size[i], dtype=float))[:, None]
+    remainders = a.xy[i] - period * np.floor(a.xy[i] / period + 0.5)
+    return np.c_[remainders, a.size[i] / 2, ROUNDER * period].astype(np.float32)
+
+
+def to_spots(i: Array, a: Arguments) -> None:
+    a.spots[i] = _spots(i, a)
+
+
+def follow_spots(i: Array, a: Arguments) -> None:
+    a.xy[i] += (a.spots[i] - _spots(i, a))[:, :2]
+
+
 def force_and_step(i: Array, a: Arguments) -> None:
-    _, offsets, w = _pairs(i, a)
-    force = -np.einsum("nk,nkd->nd", FORCE(np.minimum(w, CUTOFF)) / np.maximum(norm(offsets), 1e-36), offsets)
-    velocity = MOMENTUM * a.velocity[i] + KICK * force
-    a.velocity[i] = velocity = velocity * TOP_SPEED / np.maximum(norm(velocity), TOP_SPEED)[:, None]
-    a.moved[i] = a.xy[i] + velocity * a.size[i, None]
+    own, others = a.spots[i, None].astype(float), a.spots[a.neighbours[:, i - a.first_awake].T]
+    offsets, period = (own - others)[..., :2], np.minimum(own, others)[..., 3:] / ROUNDER
+    offsets -= period * np.round(offsets / period)
+    w = norm(offsets) / (own + others)[..., 2]
+    force = np.einsum("nk,nkd->nd", FORCE(np.minimum(w, CUTOFF)) / np.maximum(norm(offsets), 1e-36), offsets)
+    velocity = MOMENTUM * np.c_[a.vx[i], a.vy[i]] + KICK * force
+    velocity *= TOP_SPEED / np.maximum(norm(velocity), TOP_SPEED)[:, None]
+    a.vx[i], a.vy[i] = velocity.T
+    a.moved[i] = a.spots[i]
+    a.moved[i, :2] += velocity * 2 * a.spots[i, 2:3]
 
 
 def slide(i: Array, a: Arguments) -> None:
     sliding = i[a.track[i] >= 0]
     chain, h = a.track[sliding], a.size[sliding]
     tangent = on_chain(a, chain, a.along[sliding])[1]
-    speed = dot(tangent, a.velocity[sliding])
+    speed = dot(tangent, np.c_[a.vx[sliding], a.vy[sliding]])
     along = advance(a, chain, a.along[sliding], speed * h)
     there = on_chain(a, chain, along)[0]
-    fine = (
-        (along > a.chain_start[chain])
-        & (along < a.chain_start[chain + 1])
-        & (norm(there - a.xy[sliding]) < 2 * TOP_SPEED * h)
-    )
-    a.moved[i], a.velocity[i] = a.xy[i], 0
-    a.moved[sliding[fine]], a.along[sliding[fine]], a.velocity[sliding[fine]] = (
-        there[fine],
-        along[fine],
-        (tangent * speed[:, None])[fine],
-    )
+    within = (along > a.chain_start[chain]) & (along < a.chain_start[chain + 1])
+    fine = within & (norm(there - a.xy[sliding]) < 2 * TOP_SPEED * h)
+    a.vx[i] = a.vy[i] = 0
+    a.vx[sliding[fine]], a.vy[sliding[fine]] = (tangent.T * speed)[:, fine]
+    a.xy[sliding[fine]], a.along[sliding[fine]] = there[fine], along[fine]
+    a.moved[i] = _spots(i, a)
 
 
 def survey(i: Array, a: Arguments) -> None:

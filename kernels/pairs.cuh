@@ -1,0 +1,70 @@
+// Pairs of bubbles: neighbour lists, the force between two, and the overlap ratio.
+#pragma once
+#include "hash.cuh"
+
+constexpr float CUTOFF = 1.5f;      // the force ends at this w = distance / wanted distance
+constexpr float LIST_REACH = 1.7f;  // the cutoff and a skin, short of a crystal's second ring at 1.73
+
+// Positive repels. The cubic has a root at the cutoff, so clamping w ends it there.
+template <class Real> DEVICE Real pair_force(Real w) {
+    w = lesser(w, Real{} + CUTOFF);
+    return (1.25f * w - 2.375f) * w * w + 1.125f;
+}
+
+// The work that the force does from w to the resting distance.
+DEVICE float pair_energy(float w) {
+    w = lesser(w, CUTOFF);
+    return 31.0f / 48 - ((0.3125f * w - 2.375f / 3) * w * w + 1.125f) * w;
+}
+
+// Lists are (width, awake bubbles), so that adjacent threads read adjacent words. A bubble pads its list with itself.
+struct Lists {
+    int* entries;
+    Index first, stride;
+    int width;
+    DEVICE int& at(Index i, int k) const { return entries[k * stride + (i - first)]; }
+};
+#define LIST_ARGS int* neighbours, Index first_awake, Index stride, int width
+#define LISTS Lists{neighbours, first_awake, stride, width}
+
+DEVICE void list_neighbours_of(const Hash& hash, const Bubbles& bubbles, const Lists& lists, Index i) {
+    const float h = bubbles.size[i];
+    Nearest<12> near;
+    if (bubbles.track[i] != DEAD)
+        for_each_near(hash, bubbles, point_at(bubbles.xy, i), h, LIST_REACH * 0.5f * h * (1 + hash.spread), [&](int j, Vec d) {
+            const float wanted = 0.5f * (h + bubbles.size[j]), w2 = dot(d, d) / (wanted * wanted);
+            if (j != i && w2 < LIST_REACH * LIST_REACH) near.offer(w2, j);
+        });
+    for (int k = 0; k < lists.width; ++k) lists.at(i, k) = k < near.count ? near[k] : int(i);
+}
+
+struct Survey { float overlap, fusion, energy; };
+
+// The overlap ratio, the largest |1 - w| to an adjacent bubble, and half the pair energies.
+// Two bubbles are adjacent when the circle on their centres holds no third.
+DEVICE Survey survey_bubble(const Bubbles& bubbles, const Lists& lists, Index i) {
+    Vec offset[12];
+    int count = 0;
+    for (; count < lists.width && lists.at(i, count) != i; ++count)
+        offset[count] = point_at(bubbles.xy, lists.at(i, count)) - point_at(bubbles.xy, i);
+    Survey found{0, 0, 0};
+    for (int k = 0; k < count; ++k) {
+        const float w = 2 * length(offset[k]) / (bubbles.size[i] + bubbles.size[lists.at(i, k)]);
+        if (w < CUTOFF) found.overlap += 2 - w;
+        found.energy += 0.5f * pair_energy(w);
+        bool adjacent = bubbles.track[i] == FREE || w < 1;  // across a gap, the outline's bubbles are not adjacent
+        for (int m = 0; m < count; ++m) adjacent = adjacent && (m == k || dot(offset[m], offset[m] - offset[k]) > 0);
+        if (adjacent) found.fusion = greater(found.fusion, magnitude(1 - w));
+    }
+    return found;
+}
+
+// A crowded bubble goes unless a crowded neighbour outranks it, so that no two neighbours go at once.
+DEVICE bool should_delete(const Bubbles& bubbles, const Lists& lists, const float* overlap, float crowded, Index i, unsigned salt) {
+    if (bubbles.track[i] != FREE || overlap[i - lists.first] <= crowded) return false;
+    for (int k = 0; k < lists.width; ++k) {
+        const int j = lists.at(i, k);
+        if (bubbles.track[j] == FREE && overlap[j - lists.first] > crowded && scramble(j, salt) > scramble(unsigned(i), salt)) return false;
+    }
+    return true;
+}
