@@ -66,3 +66,11 @@ struct Bubbles {
 };
 #define BUBBLE_ARGS double* xy, float* size, int* home, int* track, double* along
 #define BUBBLES Bubbles{xy, size, home, track, along}
+#define OUT_ARGS double* out_xy, float* out_size, int* out_home, int* out_track, double* out_along
+#define OUT Bubbles{out_xy, out_size, out_home, out_track, out_along}
+
+template <class Size> DEVICE void copy_bubble(const Bubbles& from, Index i, const Bubbles& to, Index j) {
+    store(to.xy, j, point_at(from.xy, i));
+    Size::load(from.size, i).save(to.size, j);
+    to.home[j] = from.home[i]; to.track[j] = from.track[i]; to.along[j] = from.along[i];
+}

@@ -27,9 +27,7 @@ KERNEL(flag_rows, const int* source, int words, int least, int most, Flag* flags
     }
 }
 
-KERNEL(list_flagged, const Flag* flags, const int* totals, int offset, int* out) {
-    FOR_EACH(i) if (flags[i]) out[totals[i] - 1] = int(i) + offset;
-}
+KERNEL(take_bubbles, BUBBLE_ARGS, int tensor, const int* rows, OUT_ARGS) { FOR_EACH(i) BY_MODEL(copy_bubble, BUBBLES, rows[i], OUT, i); }
 
 // Lane i sums its share of the values in order, so the result is the same for any thread count.
 KERNEL(sum_and_max, const float* values, Index count, Index lanes, double* partial) {
@@ -82,10 +80,8 @@ KERNEL(flag_roomy, BUBBLE_ARGS, HASH_ARGS, Flag* flags) {
     FOR_EACH(i) flags[i] = track[i] != DEAD && (track[i] != FREE || has_room(HASH, BUBBLES, point_at(xy, i), size[i], i));
 }
 
-KERNEL(offer_sites, BUBBLE_ARGS, HASH_ARGS, FIELD_ARGS, const int* front, int outline_grows, double* site_xy,
-       float* site_size, int* site_home, int* site_track, double* site_along) {
-    const Bubbles sites{site_xy, site_size, site_home, site_track, site_along};
-    FOR_EACH(k) offer_site(HASH, BUBBLES, FIELD, front[k], outline_grows, sites, k);
+KERNEL(offer_sites, BUBBLE_ARGS, HASH_ARGS, FIELD_ARGS, const int* front, int outline_grows, OUT_ARGS, Flag* has_more) {
+    FOR_EACH(k) has_more[k] = offer_site(HASH, BUBBLES, FIELD, front[k], outline_grows, OUT, k);
 }
 
 // Dynamics
@@ -118,14 +114,14 @@ KERNEL(follow_spots, BUBBLE_ARGS, float spread, const float* spots) {
 KERNEL(survey, BUBBLE_ARGS, LIST_ARGS, float* overlap, float* fusion, float* energy) {
     FOR_EACH(i) {
         const Survey found = survey_bubble(BUBBLES, LISTS, i);
-        overlap[i - first_awake] = found.overlap;
-        fusion[i - first_awake] = found.fusion;
-        energy[i - first_awake] = found.energy;
+        overlap[i] = found.overlap;
+        fusion[i] = found.fusion;
+        energy[i] = found.energy;
     }
 }
 
 KERNEL(flag_deletions, BUBBLE_ARGS, LIST_ARGS, const float* overlap, float crowded, int salt, Flag* flags) {
-    FOR_EACH(i) flags[i - first_awake] = should_delete(BUBBLES, LISTS, overlap, crowded, i, salt);
+    FOR_EACH(i) flags[i] = should_delete(BUBBLES, LISTS, overlap, crowded, i, salt);
 }
 
 KERNEL(delete_bubbles, BUBBLE_ARGS, const int* rows) { FOR_EACH(k) track[rows[k]] = DEAD; }
@@ -158,17 +154,21 @@ KERNEL(pin_nodes, const int* cells, int first_free, int count, int* track) {
 
 // Finishing
 
-KERNEL(link_corners, WEB_ARGS) {
-    FOR_EACH(c) if (cells[c] >= 0) next_corner[c] = atomic_exchange(first_corner + cells[c], int(c));
+// stirred[v] is the last round of edits that reached bubble v. Kernels that take `since` leave out earlier ones.
+
+KERNEL(unlink_corners, WEB_ARGS, const int* stirred, int since) { FOR_EACH(v) if (stirred[v] >= since) first_corner[v] = -1; }
+
+KERNEL(link_corners, WEB_ARGS, const int* stirred, int since) {
+    FOR_EACH(c) if (cells[c] >= 0 && stirred[cells[c]] >= since) next_corner[c] = atomic_exchange(first_corner + cells[c], int(c));
 }
 
-KERNEL(sort_corners, WEB_ARGS) { FOR_EACH(v) sort_corners_of(WEB, v); }
+KERNEL(sort_corners, WEB_ARGS, const int* stirred, int since) { FOR_EACH(v) if (stirred[v] >= since) sort_corners_of(WEB, v); }
 
 // A bubble whose last step was shorter than `rest` sits this sweep out.
-KERNEL(polish, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, float gain, float momentum, float rest,
-       float* velocity, double* moved) {
+KERNEL(polish, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, const int* stirred, int since, float gain,
+       float momentum, float rest, float* velocity, double* moved) {
     FOR_EACH(v) {
-        if (length({velocity[2 * v], velocity[2 * v + 1]}) < rest) {
+        if (stirred[v] < since || length({velocity[2 * v], velocity[2 * v + 1]}) < rest) {
             store(moved, v, point_at(xy, v));
             continue;
         }
@@ -203,18 +203,21 @@ KERNEL(flag_winning_edits, WEB_ARGS, int salt, Index first_awake, const int* edi
 }
 
 KERNEL(apply_edits, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, int tensor, const int* edits, const int* rows, const int* totals,
-       int spare, Index spare_cell) {
+       int spare, Index spare_cell, int* stirred, int now) {
     FOR_EACH(n) {
         const Index k = rows[n];
         const Edit edit{edits[3 * k], edits[3 * k + 1], edits[3 * k + 2]};
+        for_each_claimed(WEB, edit, [&](Index t) { for (int m = 0; m < 3; ++m) atomic_exchange(stirred + cells[3 * t + m], now); });
         BY_MODEL(apply_edit, BUBBLES, WEB, CURVES, edit, spare + totals[k] - 1, spare_cell + 2 * Index(totals[k] - 1));
     }
 }
 
 // A triangle whose nodes have all been through `patience` repairs rates 0.
-KERNEL(rate_cells, BUBBLE_ARGS, WEB_ARGS, int tensor, float shape_goal, float size_goal, const Flag* tries, int patience, float* badness) {
+KERNEL(rate_cells, BUBBLE_ARGS, WEB_ARGS, int tensor, float shape_goal, float size_goal, const Flag* tries, int patience,
+       const int* stirred, int since, float* badness) {
     FOR_EACH(t) {
         const int* cell = cells + 3 * t;
+        if (cell[0] >= 0 && greater(stirred[cell[0]], greater(stirred[cell[1]], stirred[cell[2]])) < since) continue;
         const bool open = cell[0] >= 0 && lesser(tries[cell[0]], lesser(tries[cell[1]], tries[cell[2]])) < patience;
         badness[t] = open ? BY_MODEL(cell_badness, BUBBLES, cell, shape_goal, size_goal) : 0;
     }
@@ -239,14 +242,19 @@ KERNEL(flag_winning_patches, WEB_ARGS, const int* seeds, const Key* claims, Flag
     }
 }
 
+// No launch has more patches than `scratch` has rows.
 KERNEL(mend_patches, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, const int* seeds, Flag* tries, int salt,
-       int spare, Index spare_cell) {
+       int spare, Index spare_cell, int* stirred, int now, Key* scratch, int scratch_rows) {
     FOR_EACH(k) {
         const int* cell = cells + 3 * Index(seeds[k]);
         const int tried = lesser(tries[cell[0]], lesser(tries[cell[1]], tries[cell[2]]));
         for (int n = 0; n < 3; ++n) tries[cell[n]] = Flag(greater<int>(tries[cell[n]], tried + 1));
-        BY_MODEL(mend_around, BUBBLES, WEB, CURVES, WEIGHTS, seeds[k], tried, scramble(seeds[k], salt),
-                 spare + SPARES * int(k), spare_cell + 2 * SPARES * k);
+        Reach reach;
+        const bool fits = reach.collect(WEB, seeds[k]);
+        for (int n = 0; n < reach.nodes; ++n) atomic_exchange(stirred + reach.node[n], now);
+        if (!fits) continue;
+        BY_MODEL(mend_around, BUBBLES, WEB, CURVES, WEIGHTS, reach, tried, scramble(seeds[k], salt),
+                 spare + SPARES * int(k), spare_cell + 2 * SPARES * k, scratch + k % scratch_rows * SCRATCH_WORDS);
     }
 }
 

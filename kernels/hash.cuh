@@ -14,7 +14,7 @@ struct Hash {
 
 constexpr float CELL_WIDTH = 2.4f;  // in the class's smallest size: a search then covers about 3 x 3 cells
 
-DEVICE int size_class(const Hash& hash, float size) { return (bits_of(size / hash.base) >> 23) - 127; }
+DEVICE int size_class(const Hash& hash, float size) { return (bits_of(size) - bits_of(hash.base)) >> 23; }
 DEVICE double cells_per_length(const Hash& hash, int level) {
     return 1.0f / (CELL_WIDTH * hash.base * float_of((level + 127) << 23));
 }
@@ -33,7 +33,8 @@ DEVICE void hash_bubble(const Hash& hash, Point p, float size, Index i) {
     hash.later[i] = atomic_exchange(hash.bucket + at, int(i));
 }
 
-// Call visit(j, offset to j) once for each hashed bubble within `radius` of p, in no fixed order.
+// Call visit(j, offset to j, within) for the hashed bubbles around p, in no fixed order. `within` is true once for each
+// that lies within `radius`. Visitors take it as a value, since a processor could not predict a branch on it.
 template <class Visit>
 DEVICE void for_each_near(const Hash& hash, const Bubbles& bubbles, Point p, float size, float radius, Visit visit) {
     const int finest = size_class(hash, size / hash.spread), coarsest = size_class(hash, size * hash.spread);
@@ -46,28 +47,34 @@ DEVICE void for_each_near(const Hash& hash, const Bubbles& bubbles, Point p, flo
             for (Index column = left; column <= right; ++column)
                 for (int j = hash.bucket[slot(hash, start, column)]; j >= 0; j = hash.later[j]) {
                     Vec d = point_at(bubbles.xy, j) - p;
-                    if (dot(d, d) < radius * radius && size_class(hash, bubbles.size[j]) == level) visit(j, d);
+                    visit(j, d, (dot(d, d) < radius * radius) & (size_class(hash, bubbles.size[j]) == level));
                 }
         }
     }
 }
 
-// The K bubbles of least (key, index). Sorting removes the order that the table's atomics leave open.
+// The K bubbles of least (key, index), once sorted. That removes the order that the table's atomics leave open.
 template <int K> struct Nearest {
-    Key entry[K];
+    static constexpr int ROOM = K / 8 * 8 + 8;
+    Index entry[ROOM] = {};
     int count = 0;
     bool overflowed = false;
     DEVICE int operator[](int k) const { return int(unsigned(entry[k])); }
-    DEVICE void offer(float key, int j) {
-        const Key offered = Key(bits_of(key)) << 32 | unsigned(j);
-        if (count == K) {
-            overflowed = true;
-            if (offered > entry[K - 1]) return;
-            --count;
+    DEVICE void offer(float key, int j, bool wanted = true) {
+        entry[count] = Index(bits_of(key)) << 32 | unsigned(j);
+        count += wanted;
+        if (count == ROOM) sort();
+    }
+    // By counting the lesser entries, which needs no branch.
+    DEVICE void sort() {
+        Index unsorted[ROOM], rank[ROOM] = {};
+        VECTORISE for (int n = 0; n < ROOM; ++n) unsorted[n] = entry[n];
+        for (int k = 0; k < count; ++k) {
+            VECTORISE for (int n = 0; n < ROOM; ++n) rank[n] += unsorted[k] < unsorted[n];
         }
-        int k = count++;
-        for (; k > 0 && entry[k - 1] > offered; --k) entry[k] = entry[k - 1];
-        entry[k] = offered;
+        for (int k = 0; k < count; ++k) entry[rank[k]] = unsorted[k];
+        overflowed |= count > K;
+        count = lesser(count, K);
     }
 };
 

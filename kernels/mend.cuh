@@ -7,6 +7,8 @@
 constexpr int PATCH_NODES = 80, PATCH_CELLS = 128;  // a crystal needs 48 and 73
 constexpr int SPARES = 2;                           // bubbles that one repair may add
 constexpr int TRIALS = 5;
+// Room for three patches. On the stack, a GPU's driver would set that aside for every thread that the card can hold.
+constexpr Index SCRATCH_WORDS = 3200;
 
 // The bubbles within three sides of a triangle, ring by ring. The last ring is held still.
 struct Reach {
@@ -50,14 +52,9 @@ template <class Size> struct Patch {
     DEVICE Bubbles bubbles() { return {xy, size, home, track, along}; }
     DEVICE Web web() { return {cells, walls, first, next}; }
 
-    DEVICE static void copy_bubble(const Bubbles& from, Index i, const Bubbles& to, Index j) {
-        store(to.xy, j, point_at(from.xy, i));
-        Size::load(from.size, i).save(to.size, j);
-        to.home[j] = from.home[i]; to.track[j] = from.track[i]; to.along[j] = from.along[i];
-    }
     DEVICE void load(const Bubbles& all, const Web& whole, const Reach& reach) {
         node_count = reach.nodes; cell_count = reach.cells; inner = reach.inner; loose = reach.loose; added = 0;
-        for (int k = 0; k < node_count; ++k) copy_bubble(all, reach.node[k], bubbles(), k);
+        for (int k = 0; k < node_count; ++k) copy_bubble<Size>(all, reach.node[k], bubbles(), k);
         for (int c = 0; c < 3 * cell_count; ++c) {
             cells[c] = reach.place(whole.cells[3 * Index(reach.cell[c / 3]) + c % 3]);
             walls[c] = whole.walls[3 * Index(reach.cell[c / 3]) + c % 3];
@@ -66,8 +63,8 @@ template <class Size> struct Patch {
         link();
     }
     DEVICE void save(const Bubbles& all, const Web& whole, const Reach& reach, int spare, Index spare_cell) {
-        for (int k = 0; k < loose; ++k) copy_bubble(bubbles(), k, all, reach.node[k]);
-        for (int k = 0; k < added; ++k) copy_bubble(bubbles(), node_count + k, all, spare + k);
+        for (int k = 0; k < loose; ++k) copy_bubble<Size>(bubbles(), k, all, reach.node[k]);
+        for (int k = 0; k < added; ++k) copy_bubble<Size>(bubbles(), node_count + k, all, spare + k);
         for (int c = 0; c < 3 * (cell_count + 2 * added); ++c) {
             const Index at = 3 * (c / 3 < cell_count ? reach.cell[c / 3] : spare_cell + c / 3 - cell_count) + c % 3;
             whole.cells[at] = cells[c] < 0 ? -1 : cells[c] < node_count ? reach.node[cells[c]] : spare + cells[c] - node_count;
@@ -119,6 +116,7 @@ template <class Size> struct Patch {
                 ranked.offer(4 - promise - noise * uniform(4 * c + kind, salt), 4 * c + kind);
             }
         }
+        ranked.sort();
         return ranked;
     }
     DEVICE_CALL bool attempt(const Curves& curves, const Weights& weights, int code) {
@@ -141,11 +139,11 @@ template <class Size> struct Patch {
 
 // `tried` counts earlier repairs here: later ones rank more at random, and then try two edits at once.
 template <class Size>
-DEVICE void mend_around(const Bubbles& bubbles, const Web& web, const Curves& curves, const Weights& weights, int seed,
-                        int tried, unsigned salt, int spare, Index spare_cell) {
-    Reach reach;
-    if (!reach.collect(web, seed)) return;
-    Patch<Size> start, best, trial;
+DEVICE void mend_around(const Bubbles& bubbles, const Web& web, const Curves& curves, const Weights& weights, const Reach& reach,
+                        int tried, unsigned salt, int spare, Index spare_cell, Key* scratch) {
+    static_assert(3 * sizeof(Patch<Size>) <= SCRATCH_WORDS * sizeof(Key));
+    Patch<Size>* const copies = reinterpret_cast<Patch<Size>*>(scratch);
+    Patch<Size> &start = copies[0], &best = copies[1], &trial = copies[2];
     start.load(bubbles, web, reach);
     start.relax(curves, weights, start.loose, 3);
     best.assign(start);

@@ -31,10 +31,11 @@ DEVICE void list_neighbours_of(const Hash& hash, const Bubbles& bubbles, const L
     const float h = bubbles.size[i];
     Nearest<12> near;
     if (bubbles.track[i] != DEAD)
-        for_each_near(hash, bubbles, point_at(bubbles.xy, i), h, LIST_REACH * 0.5f * h * (1 + hash.spread), [&](int j, Vec d) {
+        for_each_near(hash, bubbles, point_at(bubbles.xy, i), h, LIST_REACH * 0.5f * h * (1 + hash.spread), [&](int j, Vec d, bool within) {
             const float wanted = 0.5f * (h + bubbles.size[j]), w2 = dot(d, d) / (wanted * wanted);
-            if (j != i && w2 < LIST_REACH * LIST_REACH) near.offer(w2, j);
+            near.offer(w2, j, within & (j != i) & (w2 < LIST_REACH * LIST_REACH));
         });
+    near.sort();
     for (int k = 0; k < lists.width; ++k) lists.at(i, k) = k < near.count ? near[k] : int(i);
 }
 
@@ -43,28 +44,35 @@ struct Survey { float overlap, fusion, energy; };
 // The overlap ratio, the largest |1 - w| to an adjacent bubble, and half the pair energies.
 // Two bubbles are adjacent when the circle on their centres holds no third.
 DEVICE Survey survey_bubble(const Bubbles& bubbles, const Lists& lists, Index i) {
-    Vec offset[12];
-    int count = 0;
-    for (; count < lists.width && lists.at(i, count) != i; ++count)
-        offset[count] = point_at(bubbles.xy, lists.at(i, count)) - point_at(bubbles.xy, i);
+    constexpr int MOST = 16;
+    float x[MOST] = {}, y[MOST] = {}, size[MOST] = {}, w[MOST];
+    int blocks[MOST] = {};
+    for (int k = 0; k < lists.width; ++k) {
+        const Vec d = point_at(bubbles.xy, lists.at(i, k)) - point_at(bubbles.xy, i);
+        x[k] = d.x; y[k] = d.y; size[k] = bubbles.size[lists.at(i, k)];
+    }
+    VECTORISE for (int k = 0; k < MOST; ++k) w[k] = 2 * root(x[k] * x[k] + y[k] * y[k]) / (bubbles.size[i] + size[k]);
+    for (int m = 0; m < lists.width; ++m) {
+        VECTORISE for (int k = 0; k < MOST; ++k) blocks[k] += x[m] * (x[m] - x[k]) + y[m] * (y[m] - y[k]) < 0;
+    }
+    // Across a gap, the outline's bubbles are not adjacent. Past the list's reach, the one between may not be listed.
+    const float furthest = bubbles.track[i] == FREE ? LIST_REACH : 1;
     Survey found{0, 0, 0};
-    for (int k = 0; k < count; ++k) {
-        const float w = 2 * length(offset[k]) / (bubbles.size[i] + bubbles.size[lists.at(i, k)]);
-        if (w < CUTOFF) found.overlap += 2 - w;
-        found.energy += 0.5f * pair_energy(w);
-        bool adjacent = bubbles.track[i] == FREE || w < 1;  // across a gap, the outline's bubbles are not adjacent
-        for (int m = 0; m < count; ++m) adjacent = adjacent && (m == k || dot(offset[m], offset[m] - offset[k]) > 0);
-        if (adjacent) found.fusion = greater(found.fusion, magnitude(1 - w));
+    for (int k = 0; k < lists.width; ++k) {
+        const bool real = lists.at(i, k) != i;
+        found.overlap += float(real & (w[k] < CUTOFF)) * (2 - w[k]);
+        found.energy += float(real) * 0.5f * pair_energy(w[k]);
+        found.fusion = greater(found.fusion, float(real & !blocks[k] & (w[k] < furthest)) * magnitude(1 - w[k]));
     }
     return found;
 }
 
 // A crowded bubble goes unless a crowded neighbour outranks it, so that no two neighbours go at once.
 DEVICE bool should_delete(const Bubbles& bubbles, const Lists& lists, const float* overlap, float crowded, Index i, unsigned salt) {
-    if (bubbles.track[i] != FREE || overlap[i - lists.first] <= crowded) return false;
+    if (bubbles.track[i] != FREE || overlap[i] <= crowded) return false;
     for (int k = 0; k < lists.width; ++k) {
         const int j = lists.at(i, k);
-        if (bubbles.track[j] == FREE && overlap[j - lists.first] > crowded && scramble(j, salt) > scramble(unsigned(i), salt)) return false;
+        if (bubbles.track[j] == FREE && overlap[j] > crowded && scramble(j, salt) > scramble(unsigned(i), salt)) return false;
     }
     return true;
 }

@@ -4,6 +4,7 @@
 #include "hash.cuh"
 
 constexpr float CLEARANCE = 0.68f;  // a new bubble keeps this many sizes from every other
+constexpr float ROOMY = 0.78f;      // and this many while one crystal spreads, or its rows would crowd as the size grows
 constexpr float PARTNER = 1.45f;    // two bubbles this close form an edge of the front
 
 struct Lattice {
@@ -57,8 +58,9 @@ DEVICE int lattice_sites(const Lattice& lattice, const Field& field, Index t, co
 // Whether no bubble before the i-th is within the clearance of one at p. The index is the priority.
 DEVICE bool has_room(const Hash& hash, const Bubbles& bubbles, Point p, float h, Index i) {
     bool room = true;
-    for_each_near(hash, bubbles, p, h, CLEARANCE * 0.5f * h * (1 + hash.spread), [&](int j, Vec d) {
-        if (j < i && length(d) < CLEARANCE * 0.5f * (h + bubbles.size[j])) room = false;
+    for_each_near(hash, bubbles, p, h, CLEARANCE * 0.5f * h * (1 + hash.spread), [&](int j, Vec d, bool within) {
+        const float least = CLEARANCE * 0.5f * (h + bubbles.size[j]);
+        room &= !(within & (j < i) & (dot(d, d) < least * least));
     });
     return room;
 }
@@ -71,47 +73,56 @@ DEVICE Vec apex(Vec d, float size_here, float size_there, float h, float side) {
 }
 
 // Offer a site for a new bubble that touches bubble i and its oldest possible partner; DEAD if there is none.
-DEVICE void offer_site(const Hash& hash, const Bubbles& bubbles, const Field& field, int i, int outline_grows,
+// Returns whether there may be room for another.
+DEVICE bool offer_site(const Hash& hash, const Bubbles& bubbles, const Field& field, int i, int outline_grows,
                        const Bubbles& sites, Index at) {
     constexpr int K = 16;
     const Point p = point_at(bubbles.xy, i);
     const float h = bubbles.size[i];
     sites.track[at] = DEAD;
-    if (bubbles.track[i] == DEAD) return;
-    Nearest<K> near;
-    for_each_near(hash, bubbles, p, h, (1 + CLEARANCE) * 0.5f * h * (1 + hash.spread), [&](int j, Vec d) {
-        if (j != i) near.offer(dot(d, d), j);
+    if (bubbles.track[i] == DEAD) return false;
+    Nearest<K - 1> near;
+    for_each_near(hash, bubbles, p, h, (1 + CLEARANCE) * 0.5f * h * (1 + hash.spread), [&](int j, Vec d, bool within) {
+        near.offer(dot(d, d), j, within & (j != i));
     });
-    Vec offset[K];
-    float size[K];
-    Nearest<K> partners;
+    near.sort();
+    float x[K] = {}, y[K] = {}, size[K] = {};
+    Nearest<K - 1> partners;
     for (int k = 0; k < near.count; ++k) {
-        offset[k] = point_at(bubbles.xy, near[k]) - p;
+        const Vec offset = point_at(bubbles.xy, near[k]) - p;
+        x[k] = offset.x; y[k] = offset.y;
         size[k] = bubbles.size[near[k]];
-        const float w = 2 * length(offset[k]) / (h + size[k]);
+        const float w = 2 * length(offset) / (h + size[k]);
         const bool grows = outline_grows || on_outline(bubbles.track[i]) || !on_outline(bubbles.track[near[k]]);
-        if (grows && w < PARTNER && w > 0.01f) partners.offer(float_of(near[k]), k);
+        partners.offer(float_of(near[k]), k, grows & (w < PARTNER) & (w > 0.01f));
     }
+    partners.sort();
     auto clear = [&](Vec site, float site_size, float clearance) {
-        for (int k = 0; k < near.count; ++k) {
-            const Vec gap = offset[k] - site;
+        int blocked = 0;
+        for (int k = 0; k < K; ++k) {
+            const Vec gap = Vec{x[k], y[k]} - site;
             const float least = clearance * 0.5f * (site_size + size[k]);
-            if (dot(gap, gap) < least * least) return false;
+            blocked |= (k < near.count) & (dot(gap, gap) < least * least);
         }
-        return true;
+        return !blocked;
     };
+    Vec offered{0, 0};
     for (int turn = 0; turn < 2 * partners.count; ++turn) {
         const int k = partners[turn / 2];
         const float side = turn % 2 ? -1.0f : 1.0f;
         Circle wanted{0.5f * (h + size[k])};
-        Vec site = apex(offset[k], h, size[k], wanted.h, side);
+        Vec site = apex({x[k], y[k]}, h, size[k], wanted.h, side);
         if (!clear(site, wanted.h, 0.8f * CLEARANCE)) continue;  // spares most lookups
+        if (sites.track[at] == FREE) {
+            if (length(site - offered) < 0.8f * CLEARANCE * wanted.h) continue;
+            return true;
+        }
         int home = bubbles.home[i];
         if (!look_up(field, p + site, home, wanted)) continue;
-        site = apex(offset[k], h, size[k], wanted.h, side);
+        site = apex({x[k], y[k]}, h, size[k], wanted.h, side);
         if (!look_up(field, p + site, home, wanted)) continue;
         wanted.h = clamped(wanted.h, h / hash.spread, h * hash.spread);  // or i would not find it, and offer it for ever
-        if (!clear(site, wanted.h, CLEARANCE)) continue;
+        if (!clear(site, wanted.h, outline_grows ? CLEARANCE : ROOMY)) continue;
         if (length(site) < CLEARANCE * 0.5f * (h + wanted.h)) continue;
         // Many small neighbours can push one that is in the way off the list, and a far site has others around it.
         const bool unsure = near.overflowed || length(site) > 0.55f * h * (1 + hash.spread);
@@ -121,6 +132,7 @@ DEVICE void offer_site(const Hash& hash, const Bubbles& bubbles, const Field& fi
         sites.home[at] = home;
         sites.track[at] = FREE;
         sites.along[at] = 0;
-        return;
+        offered = site;
     }
+    return false;
 }

@@ -13,7 +13,8 @@ DEVICE int find_star(const Hash& hash, const Bubbles& bubbles, Index i, int* sta
     const Point p = point_at(bubbles.xy, i);
     const float h = bubbles.size[i];
     Nearest<K> near;
-    for_each_near(hash, bubbles, p, h, STAR_REACH * h, [&](int j, Vec d) { if (j != i) near.offer(dot(d, d), j); });
+    for_each_near(hash, bubbles, p, h, STAR_REACH * h, [&](int j, Vec d, bool within) { near.offer(dot(d, d), j, within & (j != i)); });
+    near.sort();
     if (near.overflowed || near.count < 3) return 0;
     Vec offset[K];
     for (int k = 0; k < near.count; ++k) {
@@ -29,10 +30,10 @@ DEVICE int find_star(const Hash& hash, const Bubbles& bubbles, Index i, int* sta
         int next = -1;
         for (int k = 0; k < near.count; ++k) {
             const float sine = cross(a, offset[k]);
-            if (k == current || sine <= 1e-4f) continue;
-            const float cotangent = dot(offset[k], offset[k] - a) / sine;
+            const float cotangent = dot(offset[k], offset[k] - a) / greater(sine, 1e-4f) + float(sine <= 1e-4f) * 2e9f;
             second = lesser(second, greater(best, cotangent));
-            if (cotangent < best) { best = cotangent; next = k; }
+            next += (cotangent < best) * (k - next);
+            best = lesser(best, cotangent);
         }
         // The circumcircle must lie where we have looked.
         if (next < 0 || second - best < STAR_MARGIN || dot(a, a) * (1 + best * best) > 0.98f * STAR_REACH * STAR_REACH) return 0;

@@ -13,10 +13,11 @@ import gpubpm
 from gpubpm.backends.cpu import CpuBackend
 from gpubpm.packing.bubbles import Workspace
 
-# Kernels, the two library calls, and the fills and copies of whole arrays. All else counts as the host's.
+# Kernels, the three library calls, and the fills and copies of whole arrays. All else counts as the host's.
 ON_DEVICE = [
     (CpuBackend, "_launch"),
     (CpuBackend, "running_sum"),
+    (CpuBackend, "flagged"),
     (CpuBackend, "stable_order"),
     (CpuBackend, "full"),
     (Workspace, "joined"),

@@ -52,7 +52,7 @@ def test_the_stand_in_offers_only_what_cupy_has():
 
     pairs = [
         (getattr(ours, name), getattr(cupy, name))
-        for name in ("empty", "asarray", "cumsum", "argsort", "get_default_memory_pool")
+        for name in ("empty", "asarray", "cumsum", "flatnonzero", "argsort", "get_default_memory_pool")
     ]
     pairs += [(value, getattr(cupy.cuda.runtime, name)) for name, value in vars(ours.cuda.runtime).items()]
     pairs += [

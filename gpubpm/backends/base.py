@@ -1,4 +1,4 @@
-"""What packing needs of a backend: arrays, two library calls, and kernel launches by name."""
+"""What packing needs of a backend: arrays, three library calls, and kernel launches by name."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
@@ -11,13 +11,14 @@ from ..arrays import Array
 from .source import signatures
 
 DeviceArray = Any  # a NumPy or CuPy array; only slices, `fill`, `copy`, `view` and `reshape` are used on it
+_PYTHON_TYPES: dict[str, type] = {"i": int, "f": float}
 
 
 class Backend(ABC):
     """The methods here serve arrays in host memory; `cuda` replaces them."""
 
     name: str
-    array_type: type = np.ndarray
+    array_type: type[Any] = np.ndarray
 
     def describe(self) -> str:
         return "the reference, in plain NumPy"
@@ -43,6 +44,10 @@ class Backend(ABC):
 
     def running_sum(self, array: DeviceArray) -> DeviceArray:
         return np.cumsum(array, dtype=np.int32)
+
+    def flagged(self, flags: DeviceArray) -> DeviceArray:
+        """The numbers of the set flags."""
+        return np.flatnonzero(flags.view(bool)).astype(np.int32)
 
     def stable_order(self, keys: DeviceArray) -> DeviceArray:
         # The unstable sort is several times as fast, and ties are rare.
@@ -71,19 +76,16 @@ class Backend(ABC):
         arguments = []
         for name, dtype, is_array in signatures()[kernel]:
             value: Any = given[name]
-            if is_array and not (isinstance(value, self.array_type) and _fits(value, dtype)):
-                raise TypeError(f"{kernel}: {name} must be a contiguous {dtype} array on the {self.name} backend")
-            if not is_array and not isinstance(
-                value, (int, np.integer) if dtype.kind == "i" else (int, float, np.number)
-            ):
-                raise TypeError(f"{kernel}: {name} must be a number of type {dtype}, not {type(value).__name__}")
-            arguments.append(value if is_array else int(value) if dtype.kind == "i" else float(value))
+            if is_array:
+                if not (isinstance(value, self.array_type) and value.dtype == dtype and value.flags.c_contiguous):
+                    raise TypeError(f"{kernel}: {name} must be a contiguous {dtype} array on the {self.name} backend")
+            elif type(value) is not _PYTHON_TYPES[dtype.kind]:
+                if not isinstance(value, (int, np.integer) if dtype.kind == "i" else (int, float, np.number)):
+                    raise TypeError(f"{kernel}: {name} must be a number of type {dtype}, not {type(value).__name__}")
+                value = _PYTHON_TYPES[dtype.kind](value)
+            arguments.append(value)
         if end > begin:
             self._launch(kernel, int(begin), int(end), arguments)
 
     @abstractmethod
     def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None: ...
-
-
-def _fits(array: DeviceArray, dtype: np.dtype) -> bool:
-    return bool(array.dtype == dtype and array.flags.c_contiguous)

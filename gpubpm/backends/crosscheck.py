@@ -17,14 +17,14 @@ from .source import signatures
 
 TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on stretched ellipses
 TIES = 0.02  # the share of rows that may differ, where float32 and float64 break a tie differently
-LENGTHS = {"xy", "moved", "site_xy", "size", "site_size", "spots"}  # compared in sizes
+LENGTHS = {"xy", "moved", "out_xy", "size", "out_size", "spots"}  # compared in sizes
 FIRST_CHECKS, THEN_EVERY = 3, 23  # launches of each kernel
 
 
 class CrossCheck(Backend):
     def __init__(self, inner: Backend) -> None:
         self.inner, self.reference, self.name, self.array_type = inner, NumpyBackend(), inner.name, inner.array_type
-        for method in ("empty", "upload", "share", "download", "running_sum", "stable_order"):
+        for method in ("empty", "upload", "share", "download", "running_sum", "flagged", "stable_order"):
             setattr(self, method, getattr(inner, method))
         self.launches, self.rows, self.differing = Counter[str](), Counter[str](), Counter[str]()
 
@@ -87,6 +87,7 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         return {
             "valid": np.array([(signed_areas(a.xy, alive) > 0).all(), _energy(a) <= 1.001 * _energy(start)]),
             "tries": a.tries,
+            "stirred": a.stirred,
         }
     if kernel == "sum_and_max":
         return {"results": np.array([a.partial[:, 0].sum(), a.partial[:, 1].max()])}
@@ -103,7 +104,7 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         arrays["claims"] = a.claims.astype(np.uint32)
     if kernel == "refresh_sizes":  # on the side of a triangle, either home will do
         del arrays["home"]
-    for name in arrays.keys() & LENGTHS if kernel != "sort_keys" else ():
+    for name in arrays.keys() & LENGTHS if kernel not in ("sort_keys", "take_bubbles") else ():
         arrays[name] = arrays[name] / _usual_size(kernel, start)
     return arrays
 

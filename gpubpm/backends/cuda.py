@@ -106,6 +106,9 @@ class CudaBackend(Backend):
     def running_sum(self, array: DeviceArray) -> DeviceArray:
         return self.cupy.cumsum(array, dtype=np.int32)
 
+    def flagged(self, flags: DeviceArray) -> DeviceArray:
+        return self.cupy.flatnonzero(flags).astype(np.int32)
+
     def stable_order(self, keys: DeviceArray) -> DeviceArray:
         return self.cupy.argsort(keys).astype(np.int32)  # CuPy's sort is stable
 

@@ -27,12 +27,15 @@ class Bubbles(dict[str, DeviceArray]):
     def part(self, begin: int, end: int) -> "Bubbles":
         return Bubbles({name: array[begin:end] for name, array in self.items()})
 
+    def as_output(self) -> dict[str, DeviceArray]:
+        return {f"out_{name}": array for name, array in self.items()}
+
 
 class Workspace:
     """A backend, with the field and the curves uploaded to it."""
 
     def __init__(self, backend: Backend, field: SizeField) -> None:
-        self.backend, self.field, self.run = backend, field, backend.run
+        self.backend, self.field, self.run, self.flagged = backend, field, backend.run, backend.flagged
         chains, upload = field.outline.chains, backend.upload
         self.constants: dict[str, Any] = {
             "pieces": upload(chains.pieces, np.float64),
@@ -80,21 +83,15 @@ class Workspace:
         return out
 
     def chosen(self, bubbles: Bubbles, rows: DeviceArray) -> Bubbles:
-        return Bubbles({name: self.take(array, rows) for name, array in bubbles.items()})
+        out = self.new_bubbles(rows.shape[0])
+        self.run("take_bubbles", out.count, bubbles, out.as_output(), tensor=int(self.field.tensor), rows=rows)
+        return out
 
     def flags(self, count: int) -> DeviceArray:
         return self.backend.empty(count, np.uint8)
 
     def last(self, totals: DeviceArray) -> int:
         return int(self.backend.download(totals[-1:])[0]) if totals.shape[0] else 0
-
-    def flagged(self, flags: DeviceArray, offset: int = 0) -> DeviceArray:
-        """The numbers of the set flags, plus an offset."""
-        totals = self.backend.running_sum(flags)
-        rows = self.backend.empty(self.last(totals), np.int32)
-        if rows.shape[0]:
-            self.run("list_flagged", flags.shape[0], flags=flags, totals=totals, offset=offset, out=rows)
-        return rows
 
     def rows_between(self, array: DeviceArray, least: int, most: int = LARGEST_INT) -> DeviceArray:
         """The rows whose largest entry lies in [least, most]."""
@@ -110,10 +107,10 @@ class Workspace:
         )
         return self.flagged(flags)
 
-    def values_between(self, values: DeviceArray, low: float, high: float, offset: int = 0) -> DeviceArray:
+    def values_between(self, values: DeviceArray, low: float, high: float) -> DeviceArray:
         flags = self.flags(values.shape[0])
         self.run("flag_range", values.shape[0], values=values, low=low, high=high, flags=flags)
-        return self.flagged(flags, offset)
+        return self.flagged(flags)
 
     def sum_and_max(self, values: DeviceArray) -> tuple[float, float]:
         """The sum, and the largest magnitude."""

@@ -14,7 +14,7 @@ SPARSE, CROWDED = 5.2, 7.3  # overlap ratios: six touching neighbours give 6, fi
 
 
 class Survey(NamedTuple):
-    overlap: DeviceArray  # of each awake bubble
+    overlap: DeviceArray  # 0 for a sleeping bubble
     epsilon: float  # the largest |1 - w| between adjacent bubbles
     energy: float
 
@@ -70,7 +70,7 @@ class Swarm:
 
     def survey(self) -> Survey:
         work = self.work
-        overlap, fusion, energy = (work.backend.empty(self.count, np.float32) for _ in range(3))
+        overlap, fusion, energy = (work.backend.full(self.bubbles.count, 0, np.float32) for _ in range(3))
         work.run("survey", self.awake, self.bubbles, self.lists, overlap=overlap, fusion=fusion, energy=energy)
         return Survey(overlap, work.sum_and_max(fusion)[1], work.sum_and_max(energy)[0])
 
@@ -79,14 +79,12 @@ class Swarm:
         work, bubbles = self.work, self.bubbles
         table = self.list_neighbours()
         overlap = self.survey().overlap
-        born, _ = new_neighbours(
-            work, bubbles, table, work.values_between(overlap, 0, SPARSE, self.first_awake), from_outline=True
-        )
-        flags = work.flags(self.count)
+        born, _ = new_neighbours(work, bubbles, table, work.values_between(overlap, 0, SPARSE), from_outline=True)
+        flags = work.backend.full(bubbles.count, 0, np.uint8)
         work.run(
             "flag_deletions", self.awake, bubbles, self.lists, overlap=overlap, crowded=CROWDED, salt=salt, flags=flags
         )
-        crowded = work.flagged(flags, self.first_awake)
+        crowded = work.flagged(flags)
         bubbles = work.joined(bubbles, born)
         work.run("delete_bubbles", crowded.shape[0], bubbles, rows=crowded)
         return bubbles, born.count, int(crowded.shape[0])

@@ -78,7 +78,7 @@ def iterate(state: Packing) -> Iteration:
         web.polish(3)
     _meet_count(web)
 
-    errors = web.badness(1e30, 1)
+    errors = web.rate(1e30, 1)
     epsilon, energy = work.sum_and_max(errors)[::-1]
     bubbles, cells, walls = web.living()
     rows, number = renumbered(work, bubbles)

@@ -29,19 +29,22 @@ def finish(web: Web) -> None:
     budget = int(REPAIRS + REPAIRS_PER_BUBBLE * (web.count - web.first_awake))
     mend_worst(web, budget, SHAPE_GOAL, size_goal)
     web.polish(10)
-    web.tries.fill(0)  # what is left gets a fresh start, in its new surroundings
+    web.forget_tries()  # what is left gets a fresh start, in its new surroundings
     mend_worst(web, budget // 4, SHAPE_GOAL, size_goal, sweeps=0)
     # In a narrows, only smaller triangles can be better ones.
     web.settings["size_penalty"] = 0.0
-    web.tries.fill(0)
+    web.forget_tries()
     mend_worst(web, budget // 2, STUBBORN, np.inf, sweeps=0)
 
 
 def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float, sweeps: int = 3) -> None:
+    rated, polished = 0, web.now + 1  # the first rounds that came after each
     for turn in range(MAX_ROUNDS):
-        mended = web.mend(web.badness(shape_goal, size_goal, PATIENCE), budget // 3 + 1)
+        mended = web.mend(web.rate(shape_goal, size_goal, PATIENCE, rated), budget // 3 + 1)
         budget -= mended
         if not mended or budget <= 0:
             break
+        rated = web.now
         if turn % 4 == 3 and sweeps:
-            web.polish(sweeps)
+            web.polish(sweeps, polished)
+            rated, polished = polished, web.now + 1

@@ -108,15 +108,12 @@ def new_neighbours(
 ) -> tuple[Bubbles, DeviceArray]:
     """Let each bubble of the front offer a site beside it.
 
-    Returns the sites taken, and the bubbles that offered one.
+    Returns the sites taken, and the bubbles that may have room for another.
     """
-    sites = work.new_bubbles(front.shape[0])
-    named = {f"site_{name}": array for name, array in sites.items()}
-    work.run(
-        "offer_sites", sites.count, bubbles, table, work.constants, named, front=front, outline_grows=int(from_outline)
-    )
-    offered = work.rows_between(sites["track"], FREE)
-    return _roomy(work, work.chosen(sites, offered)), work.take(front, offered)
+    sites, has_more = work.new_bubbles(front.shape[0]), work.flags(front.shape[0])
+    given = {"front": front, "outline_grows": int(from_outline), "has_more": has_more}
+    work.run("offer_sites", sites.count, bubbles, table, work.constants, sites.as_output(), given)
+    return _roomy(work, sites), work.take(front, work.flagged(has_more))
 
 
 class Crystal:
@@ -147,7 +144,7 @@ class Crystal:
                 self.bubbles[name][begin:end] = array
             work.run("hash_bubbles", (begin, end), self.bubbles, self.table)
             self.count = end
-            # A parent may have room for another; the older go first.
+            # The older go first.
             front = work.backend.empty(parents.shape[0] + born.count, np.int32)
             front[: parents.shape[0]] = parents
             work.run("count_from", born.count, offset=begin, out=front[parents.shape[0] :])

@@ -11,7 +11,18 @@ from .bubbles import Bubbles, Workspace
 WEIGHTS = {"shape_onset": 0.048, "shape_penalty": 4500.0, "spring": 0.3, "size_onset": 0.15, "size_penalty": 5000.0}
 POLISH = {"gain": 0.7, "momentum": 0.6}  # all bubbles move at once, so each takes less than its own best step
 REST = 0.002  # a bubble that moves less than this many sizes is looked at in every fourth sweep only
-SPARES = 2  # bubbles that one repair may add
+SPARES, SCRATCH_WORDS = 2, 3200  # bubbles that one repair may add, and its working space: as in kernels/mend.cuh
+BUBBLES_PER_SCRATCH_ROW = 2000
+# Name: the shape of a cell's row or () for a value of each bubble, the value in a spare row, and the type.
+_ARRAYS: dict[str, tuple[tuple[int, ...], int, Any]] = {
+    "cells": ((3,), -1, np.int32),
+    "walls": ((3,), -1, np.int32),
+    "next_corner": ((3,), -1, np.int32),
+    "badness": ((1,), 0, np.float32),
+    "first_corner": ((), -1, np.int32),
+    "stirred": ((), 0, np.int32),
+    "tries": ((), 0, np.uint8),
+}
 
 
 class Limits(NamedTuple):
@@ -34,7 +45,7 @@ class Web:
         self.count, self.cell_count = bubbles.count, int(cells.shape[0])
         self.arrays: dict[str, DeviceArray] = {"cells": cells, "walls": walls}
         self.sweeps = 0
-        self.tries = work.backend.full(self.count, 0, np.uint8)
+        self.now = 0  # rounds of edits so far
         self.settings: dict[str, Any] = {**work.constants, **WEIGHTS, **POLISH, "first_awake": first_awake}
         self._enlarge(64 + self.count // 32)
         self._link()
@@ -47,44 +58,41 @@ class Web:
         return self.salt
 
     def _enlarge(self, spare: int) -> None:
-        backend = self.work.backend
         self.bubbles = self.work.joined(self.bubbles.part(0, self.count), spare=spare)
-        tries, self.tries = self.tries, backend.full(self.count + spare, 0, np.uint8)
-        self.tries[: self.count] = tries[: self.count]
-        for name in ("cells", "walls", "next_corner", "first_corner"):
-            shape, used = (
-                (self.count + spare, self.count)
-                if name == "first_corner"
-                else ((self.cell_count + 2 * spare, 3), self.cell_count)
-            )
-            old, self.arrays[name] = self.arrays.get(name), backend.full(shape, -1, np.int32)
+        for name, (width, blank, dtype) in _ARRAYS.items():
+            used, more = (self.cell_count, 2 * spare) if width else (self.count, spare)
+            old, self.arrays[name] = self.arrays.get(name), self.work.backend.full((used + more, *width), blank, dtype)
             if old is not None:
                 self.arrays[name][:used] = old[:used]
 
-    def _take_spares(self, count: int) -> dict[str, int]:
-        if self.count + count > self.bubbles.count:
-            self._enlarge(count + self.count // (4 if self.work.field.tensor else 32))
-        taken = {"spare": self.count, "spare_cell": self.cell_count}
-        self.count, self.cell_count = self.count + count, self.cell_count + 2 * count
+    def _begin_round(self, spares: int) -> dict[str, int]:
+        """Set bubbles, and two cells each, aside for a round of edits."""
+        if self.count + spares > self.bubbles.count:
+            self._enlarge(spares + self.count // (4 if self.work.field.tensor else 32))
+        self.now += 1
+        self.arrays["stirred"][self.count : self.count + spares].fill(self.now)
+        taken = {"spare": self.count, "spare_cell": self.cell_count, "now": self.now}
+        self.count, self.cell_count = self.count + spares, self.cell_count + 2 * spares
         return taken
 
     def _link(self) -> None:
-        self.arrays["first_corner"].fill(-1)
-        self._run("link_corners", 3 * self.cell_count)
-        self._run("sort_corners", self.count)
+        """List the corners of each bubble that the last round stirred."""
+        self._run("unlink_corners", self.count, since=self.now)
+        self._run("link_corners", 3 * self.cell_count, since=self.now)
+        self._run("sort_corners", self.count, since=self.now)
 
     def refresh_sizes(self) -> None:
         self._run("refresh_sizes", (self.first_awake, self.count), drop_strays=0)
 
-    def polish(self, sweeps: int) -> None:
-        """Move every awake bubble downhill."""
-        self.refresh_sizes()
+    def polish(self, sweeps: int, since: int = 0) -> None:
+        """Move the awake bubbles downhill: all, or those stirred from round `since` on."""
+        if not since:
+            self.refresh_sizes()
         self.sweeps += sweeps
         velocity, moved = self.work.backend.full((self.count, 2), 0, np.float32), self.bubbles["xy"].copy()
         for sweep in range(sweeps):
-            self._run(
-                "polish", (self.first_awake, self.count), rest=REST if sweep % 4 else 0, velocity=velocity, moved=moved
-            )
+            rest = REST if sweep % 4 else 0
+            self._run("polish", (self.first_awake, self.count), since=since, rest=rest, velocity=velocity, moved=moved)
             self.bubbles["xy"], moved = moved, self.bubbles["xy"]
 
     def flip(self, most_rounds: int, order: float = 0) -> None:
@@ -117,24 +125,23 @@ class Web:
         rows = work.flagged(flags)
         if rows.shape[0]:
             totals = backend.running_sum(splits)
-            spares = self._take_spares(work.last(totals) if limits else 0)
+            spares = self._begin_round(work.last(totals) if limits else 0)
             self._run("apply_edits", rows.shape[0], edits=shared["edits"], rows=rows, totals=totals, **spares)
             self._link()
         return int(rows.shape[0])
 
-    def badness(self, shape_goal: float, size_goal: float, patience: int = 255) -> DeviceArray:
-        """For each cell, over 1 if it misses a goal; 0 if it has been through `patience` repairs."""
-        badness = self.work.backend.empty(self.cell_count, np.float32)
+    def rate(self, shape_goal: float, size_goal: float, patience: int = 255, since: int = 0) -> DeviceArray:
+        """Each cell's badness: over 1 if it misses a goal; 0 if it has been through `patience` repairs.
+
+        Cells not stirred from round `since` on keep their last rating.
+        """
         self._run(
-            "rate_cells",
-            self.cell_count,
-            shape_goal=shape_goal,
-            size_goal=size_goal,
-            tries=self.tries,
-            patience=patience,
-            badness=badness,
+            "rate_cells", self.cell_count, shape_goal=shape_goal, size_goal=size_goal, patience=patience, since=since
         )
-        return badness
+        return self.arrays["badness"][: self.cell_count].reshape(-1)
+
+    def forget_tries(self) -> None:
+        self.arrays["tries"].fill(0)
 
     def mend(self, badness: DeviceArray, most: int) -> int:
         """Try edits around the worst cells whose surroundings do not overlap, `most` at most. Returns how many."""
@@ -146,12 +153,17 @@ class Web:
             bar *= 1.1
             seeds = work.values_between(badness, bar, np.inf)
         claims, flags = work.backend.full(self.cell_count, 0, np.uint64), work.flags(seeds.shape[0])
-        self._run("claim_patches", seeds.shape[0], seeds=seeds, badness=badness, claims=claims)
+        self._run("claim_patches", seeds.shape[0], seeds=seeds, claims=claims)
         self._run("flag_winning_patches", seeds.shape[0], seeds=seeds, claims=claims, flags=flags)
         seeds = work.take(seeds, work.flagged(flags))
         if seeds.shape[0]:
-            spares = self._take_spares(SPARES * seeds.shape[0])
-            self._run("mend_patches", seeds.shape[0], seeds=seeds, tries=self.tries, salt=self._next_salt(), **spares)
+            spares = self._begin_round(SPARES * seeds.shape[0])
+            rows = min(seeds.shape[0], 64 + self.count // BUBBLES_PER_SCRATCH_ROW)
+            scratch = {"scratch": work.backend.empty((rows, SCRATCH_WORDS), np.uint64), "scratch_rows": rows}
+            salt = self._next_salt()
+            for begin in range(0, seeds.shape[0], rows):
+                span = (begin, min(begin + rows, seeds.shape[0]))
+                self._run("mend_patches", span, seeds=seeds, salt=salt, **spares, **scratch)
             self._link()
         return int(seeds.shape[0])
 

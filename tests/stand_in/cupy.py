@@ -197,6 +197,15 @@ class StandIn:
     def cumsum(self, a, axis=None, dtype=None):
         return self.empty(a.size, dtype)._write(np.cumsum(a._read(), axis, dtype))
 
+    def flatnonzero(self, a):
+        scratch = self.empty(a.size, np.int32)  # the scan
+        self.counts["waits"] += 1  # for the count
+        self.log.append("wait")
+        rows = np.flatnonzero(a._read())
+        found = self.empty(rows.shape, np.int64)._write(rows)
+        del scratch
+        return found
+
     def argsort(self, a):
         scratch = self.empty(3 * a.size, np.int64)  # what a radix sort of keys and indices holds
         order = self.empty(a.shape, np.int64)._write(np.argsort(a._read(), kind="stable"))

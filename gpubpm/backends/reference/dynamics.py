@@ -73,21 +73,16 @@ def slide(i: Array, a: Arguments) -> None:
 
 def survey(i: Array, a: Arguments) -> None:
     others, offsets, w = _pairs(i, a)
-    real, at = others != i[:, None], i - a.first_awake
-    a.overlap[at] = (real * (w < CUTOFF) * (2 - w)).sum(axis=1)
-    a.energy[at] = (real * ENERGY(np.minimum(w, CUTOFF))).sum(axis=1) / 2
+    real = others != i[:, None]
+    a.overlap[i] = (real * (w < CUTOFF) * (2 - w)).sum(axis=1)
+    a.energy[i] = (real * ENERGY(np.minimum(w, CUTOFF))).sum(axis=1) / 2
     # Two bubbles are adjacent when the circle on their centres holds no third.
-    blocks = (
-        (dot(offsets[:, None], offsets[:, None] - offsets[:, :, None]) <= 0)
-        & real[:, None]
-        & ~np.eye(a.width, dtype=bool)
-    )
-    a.fusion[at] = (real * ~blocks.any(axis=2) * ((a.track[i, None] == FREE) | (w < 1)) * np.abs(1 - w)).max(axis=1)
+    blocked = (dot(offsets[:, None], offsets[:, None] - offsets[:, :, None]) < 0).any(axis=2)
+    adjacent = real & ~blocked & (w < np.where(a.track[i, None] == FREE, LIST_REACH, 1))
+    a.fusion[i] = (adjacent * np.abs(1 - w)).max(axis=1)
 
 
 def flag_deletions(i: Array, a: Arguments) -> None:
     crowded, others = np.zeros(len(a.track), bool), a.neighbours[:, i - a.first_awake].T
-    crowded[i] = (a.track[i] == FREE) & (a.overlap[i - a.first_awake] > a.crowded)
-    a.flags[i - a.first_awake] = crowded[i] & ~(
-        crowded[others] & (scramble(others, a.salt) > scramble(i, a.salt)[:, None])
-    ).any(axis=1)
+    crowded[i] = (a.track[i] == FREE) & (a.overlap[i] > a.crowded)
+    a.flags[i] = crowded[i] & ~(crowded[others] & (scramble(others, a.salt) > scramble(i, a.salt)[:, None])).any(axis=1)

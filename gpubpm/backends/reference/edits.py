@@ -154,6 +154,7 @@ def flag_winning_edits(k: Array, a: Arguments) -> None:
 
 def apply_edits(n: Array, a: Arguments) -> None:
     rank = a.totals[a.rows[n]] - 1
+    a.stirred[a.cells[claimed(a, a.edits[a.rows[n]])[1]]] = a.now
     apply(a, a.edits[a.rows[n]], a.spare + rank, a.spare_cell + 2 * rank)
 
 

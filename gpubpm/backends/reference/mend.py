@@ -11,7 +11,7 @@ from ...arrays import Array
 from . import edits as editing
 from .edits import COLLAPSE, FLIP, SPLIT
 from .rows import Arguments, scramble, uniform
-from .web import FLAT, after, cell_energy, node, polish, sort_corners, stretch, twin
+from .web import FLAT, after, cell_energy, link_all, node, polish, stretch, twin
 
 SPARES, TRIALS = 2, 5
 _BUBBLES, _CELLS = ("xy", "size", "home", "track", "along"), ("cells", "walls")
@@ -36,7 +36,7 @@ def claim_patches(k: Array, a: Arguments) -> None:
     seeds = a.seeds[k]
     patch, cell = _rings(a, seeds)[1].nonzero()
     np.maximum.at(
-        a.claims, cell, (a.badness[seeds].view(np.uint32).astype(np.uint64) << 32 | seeds.astype(np.uint64))[patch]
+        a.claims, cell, (a.badness[seeds, 0].view(np.uint32).astype(np.uint64) << 32 | seeds.astype(np.uint64))[patch]
     )
 
 
@@ -66,7 +66,7 @@ class _Patches:
         self.ring[self.spare], self.patch[self.spare] = 2, np.arange(len(k))
         local = {name: getattr(a, name)[self.rows] for name in _BUBBLES} | {"walls": a.walls[self.cell_rows]}
         local["cells"] = np.where(a.cells[self.cell_rows] < 0, -1, np.searchsorted(self.rows, a.cells[self.cell_rows]))
-        self.start = self.copy(Arguments(**{**vars(a), **local, "gain": 0.8, "momentum": 0.6, "rest": 0}))
+        self.start = self.copy(Arguments(**{**vars(a), **local, "gain": 0.8, "momentum": 0.6, "rest": 0, "since": 0}))
 
     def copy(self, web: Arguments) -> Arguments:
         copied = Arguments(**{**vars(web), **{name: getattr(web, name).copy() for name in _BUBBLES + _CELLS}})
@@ -75,7 +75,7 @@ class _Patches:
 
     def link(self, web: Arguments) -> None:
         web.first_corner, web.next_corner = np.full(len(self.rows), -1), np.full(web.cells.shape, -1)
-        sort_corners(self.rows, web)
+        link_all(web)
 
     def relax(self, web: Arguments, sweeps: int) -> None:
         web.velocity = np.zeros(web.xy.shape)
@@ -136,6 +136,7 @@ def mend_patches(k: Array, a: Arguments) -> None:
     tried = a.tries[corners].min(axis=1)
     a.tries[corners] = np.maximum(a.tries[corners], tried[:, None] + 1)
     patches = _Patches(k, a)
+    a.stirred[patches.rows] = a.now
     patches.relax(patches.start, 4)
     best, least = patches.copy(patches.start), patches.energy(patches.start)
     for edits in patches.trials(patches.start, tried, scramble(a.seeds[k], a.salt)):

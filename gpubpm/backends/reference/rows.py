@@ -43,9 +43,9 @@ def flag_rows(i: Array, a: Arguments) -> None:
     a.flags[i] = (largest >= a.least) & (largest <= a.most)
 
 
-def list_flagged(i: Array, a: Arguments) -> None:
-    i = i[a.flags[i] > 0]
-    a.out[a.totals[i] - 1] = i + a.offset
+def take_bubbles(i: Array, a: Arguments) -> None:
+    for name in ("xy", "size", "home", "track", "along"):
+        getattr(a, f"out_{name}")[i] = getattr(a, name)[a.rows[i]]
 
 
 def sum_and_max(i: Array, a: Arguments) -> None:

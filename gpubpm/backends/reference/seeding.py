@@ -8,7 +8,7 @@ from ...arrays import Array, cross, dot, norm, ragged
 from .geometry import look_up, nearest, search_tree
 from .rows import ASLEEP, DEAD, DEEP, FREE, Arguments, on_outline
 
-CLEARANCE, PARTNER = 0.68, 1.45
+CLEARANCE, ROOMY, PARTNER = 0.68, 0.78, 1.45
 
 
 def fill_lattice(t: Array, a: Arguments) -> None:
@@ -39,9 +39,12 @@ def fill_lattice(t: Array, a: Arguments) -> None:
 
 
 def flag_roomy(i: Array, a: Arguments) -> None:
+    a.flags[i], i = False, i[a.track[i] != DEAD]
+    if not len(i):
+        return
     others, offsets, within = nearest(a, i, CLEARANCE * a.size[i] * (1 + a.spread) / 2, 16)
     crowded = within & (others < i[:, None]) & (norm(offsets) < CLEARANCE * (a.size[i, None] + a.size[others]) / 2)
-    a.flags[i] = (a.track[i] != DEAD) & ((a.track[i] != FREE) | ~crowded.any(axis=1))
+    a.flags[i] = (a.track[i] != FREE) | ~crowded.any(axis=1)
 
 
 def _apex(offset: Array, here: Array, there: Array, size: Array, side: int) -> Array:
@@ -61,11 +64,11 @@ def _has_room(a: Arguments, tree: tuple[Array, Any], points: Array, sizes: Array
 
 def offer_sites(k: Array, a: Arguments) -> None:
     """Each bubble of the front offers the first clear site that touches it and a partner, trying the oldest partner
-    first.
+    first, and says whether there may be room for another.
     """
     i = a.front[k]
     h = a.size[i].astype(float)
-    others, offsets, within = nearest(a, i, (1 + CLEARANCE) * h * (1 + a.spread) / 2, 16)
+    others, offsets, within = nearest(a, i, (1 + CLEARANCE) * h * (1 + a.spread) / 2, 15)
     sizes = a.size[others]
     w = 2 * norm(offsets) / (h[:, None] + sizes)
     partner = (
@@ -81,19 +84,23 @@ def offer_sites(k: Array, a: Arguments) -> None:
             axis=1
         )
 
-    a.site_track[k], tree = DEAD, search_tree(a)
+    a.out_track[k], a.has_more[k], tree = DEAD, False, search_tree(a)
     for turn in range(2 * partner.sum(axis=1).max()):
-        n = np.flatnonzero((a.site_track[k] == DEAD) & (a.track[i] != DEAD) & (partner.sum(axis=1) > turn // 2))
+        n = np.flatnonzero((a.has_more[k] == 0) & (a.track[i] != DEAD) & (partner.sum(axis=1) > turn // 2))
         m, side = by_age[n, turn // 2], -1 if turn % 2 else 1
         size = (h[n] + sizes[n, m]) / 2
         site = _apex(offsets[n, m], h[n], sizes[n, m], size, side)
-        n, m, site = (values[clear(n, site, size, 0.8 * CLEARANCE)] for values in (n, m, site))
+        likely, served = clear(n, site, size, 0.8 * CLEARANCE), a.out_track[k[n]] == FREE
+        apart = norm(a.xy[i[n]] + site - a.out_xy[k[n]]) >= 0.8 * CLEARANCE * size
+        a.has_more[k[n]] = likely & served & apart
+        n, m, site = (values[likely & ~served] for values in (n, m, site))
         size, home, reached = look_up(a, a.xy[i[n]] + site, a.home[i[n]])
         site = _apex(offsets[n, m], h[n], sizes[n, m], size, side)
         size, home, inside = look_up(a, a.xy[i[n]] + site, home)
         size = np.clip(size, h[n] / a.spread, h[n] * a.spread)
-        good = reached & inside & clear(n, site, size, CLEARANCE) & (norm(site) >= CLEARANCE * (h[n] + size) / 2)
+        good = reached & inside & clear(n, site, size, CLEARANCE if a.outline_grows else ROOMY)
+        good &= norm(site) >= CLEARANCE * (h[n] + size) / 2
         good[good] = _has_room(a, tree, (a.xy[i[n]] + site)[good], size[good])
         at = k[n[good]]
-        a.site_xy[at], a.site_size[at], a.site_home[at] = (a.xy[i[n]] + site)[good], size[good], home[good]
-        a.site_track[at], a.site_along[at] = FREE, 0
+        a.out_xy[at], a.out_size[at], a.out_home[at] = (a.xy[i[n]] + site)[good], size[good], home[good]
+        a.out_track[at], a.out_along[at] = FREE, 0

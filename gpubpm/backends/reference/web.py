@@ -25,16 +25,25 @@ def before(c: Array) -> Array:
     return c - c % 3 + (c + 2) % 3
 
 
-def link_corners(c: Array, a: Arguments) -> None:
-    c = c[a.cells.ravel()[c] >= 0]
+def link_all(a: Arguments) -> None:
+    """Each bubble's corners, in order. Kernels get there in three launches, and only for stirred bubbles."""
+    c = np.flatnonzero(a.cells.ravel() >= 0)
     c = c[np.argsort(a.cells.ravel()[c], kind="stable")]
     same = np.diff(a.cells.ravel()[c]) == 0
     a.next_corner.ravel()[c] = np.r_[np.where(same, c[1:], -1), -1]
     a.first_corner[a.cells.ravel()[c[np.r_[True, ~same]]]] = c[np.r_[True, ~same]]
 
 
+def unlink_corners(v: Array, a: Arguments) -> None:
+    a.first_corner[v[a.stirred[v] >= a.since]] = -1
+
+
+def link_corners(c: Array, a: Arguments) -> None:
+    link_all(a)
+
+
 def sort_corners(v: Array, a: Arguments) -> None:
-    link_corners(np.arange(a.cells.size), a)
+    link_all(a)
 
 
 def fans(a: Arguments, v: Array) -> tuple[Array, Array]:
@@ -112,10 +121,11 @@ def cell_energy(a: Arguments, t: Array) -> Array:
 
 
 def rate_cells(t: Array, a: Arguments) -> None:
+    t = t[(a.cells[t, 0] < 0) | (a.stirred[a.cells[t]].max(axis=1) >= a.since)]
     distorted, w = cell_measures(a, t)
     error = np.abs(w - 1).max(axis=0)
     badness = np.maximum(distorted / a.shape_goal, np.minimum(error / a.size_goal, 1 + error))
-    a.badness[t] = np.where((a.cells[t, 0] >= 0) & (a.tries[a.cells[t]].min(axis=1) < a.patience), badness, 0)
+    a.badness[t, 0] = np.where((a.cells[t, 0] >= 0) & (a.tries[a.cells[t]].min(axis=1) < a.patience), badness, 0)
 
 
 def _pull(a: Arguments, own: Node, ahead: Node, behind: Node, real: Array) -> tuple[Array, Array]:
@@ -148,7 +158,7 @@ def _pull(a: Arguments, own: Node, ahead: Node, behind: Node, real: Array) -> tu
 def polish(i: Array, a: Arguments) -> None:
     """A damped Newton step with momentum, never so long that a triangle could turn over."""
     a.moved[i] = a.xy[i]
-    i = i[norm(a.velocity[i]) >= a.rest]
+    i = i[(a.stirred[i] >= a.since) & (norm(a.velocity[i]) >= a.rest)]
     corners, real = fans(a, i)
     moving = (a.track[i] >= FREE) & real[:, 0] & (real.sum(axis=1) <= LANES)
     v, corners, real, carried = i[moving], corners[moving], real[moving], a.momentum * a.velocity[i[moving]]
