@@ -76,7 +76,7 @@ def nearest_on_segments(points: Array, a: Array, b: Array) -> tuple[Array, Array
     """The fraction along each segment that is nearest to its point, and the distance there."""
     span = b - a
     fraction = np.clip(dot(points - a, span) / np.maximum(dot(span, span), 1e-300), 0, 1)
-    return fraction, norm(points - a - fraction[:, None] * span)
+    return fraction, norm(points - a - fraction[..., None] * span)
 
 
 def as_points(values: Any, what: str) -> Array:

@@ -1,6 +1,7 @@
 // Every kernel's entry: a loop over [begin, end) around a per-item function.
 // Python reads these signatures to check each launch, and passes arguments by these names.
 #include "algebra.cuh"
+#include "balance.cuh"
 #include "dynamics.cuh"
 #include "mend.cuh"
 #include "seeding.cuh"
@@ -67,9 +68,9 @@ KERNEL(refresh_sizes, BUBBLE_ARGS, FIELD_ARGS, int tensor, int drop_strays) {
 // Seeding
 
 // With `write` off, totals[t] gets the count; with it on, totals holds the running sum of the counts.
-KERNEL(fill_lattice, BUBBLE_ARGS, FIELD_ARGS, const double* uv, const float* depth, const double* frame, float spacing,
-       float tolerance, float awake_depth, int* totals, Index start, int write) {
-    const Lattice lattice{uv, depth, frame, spacing, tolerance, awake_depth};
+KERNEL(fill_lattice, BUBBLE_ARGS, FIELD_ARGS, const double* uv, const float* depth, const double* frame, const double* sides,
+       int own_sides, int all_sides, float spacing, float tolerance, float awake_depth, int* totals, Index start, int write) {
+    const Lattice lattice{uv, depth, frame, sides, own_sides, all_sides, spacing, tolerance, awake_depth};
     FOR_EACH(t) {
         if (write) lattice_sites(lattice, FIELD, t, BUBBLES, start + (t ? totals[t - 1] : 0));
         else totals[t] = lattice_sites(lattice, FIELD, t, BUBBLES, -1);
@@ -165,15 +166,22 @@ KERNEL(link_corners, WEB_ARGS, const int* stirred, int since) {
 KERNEL(sort_corners, WEB_ARGS, const int* stirred, int since) { FOR_EACH(v) if (stirred[v] >= since) sort_corners_of(WEB, v); }
 
 // A bubble whose last step was shorter than `rest` sits this sweep out.
+KERNEL(measure_imbalances, BUBBLE_ARGS, WEB_ARGS, float rest, const float* velocity, float* imbalance) {
+    FOR_EACH(v) if (length({velocity[2 * v], velocity[2 * v + 1]}) >= rest) measure_imbalance(BUBBLES, WEB, v, imbalance);
+}
+
+// `balance` weighs half the squared imbalances; at 0 they are not read.
 KERNEL(polish, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, const int* stirred, int since, float gain,
-       float momentum, float rest, float* velocity, double* moved) {
+       float momentum, float rest, float balance, const float* imbalance, float* velocity, double* moved) {
     FOR_EACH(v) {
         if (stirred[v] < since || length({velocity[2 * v], velocity[2 * v + 1]}) < rest) {
             store(moved, v, point_at(xy, v));
             continue;
         }
         Vec carried{momentum * velocity[2 * v], momentum * velocity[2 * v + 1]};
-        store(moved, v, BY_MODEL(polish_bubble, BUBBLES, WEB, CURVES, WEIGHTS, v, gain, carried));
+        const Vec uphill = balance > 0 ? imbalance_gradient(BUBBLES, WEB, v, imbalance) * balance : Vec{0, 0};
+        const Pull extra{uphill.x, uphill.y, balance, 0, balance};
+        store(moved, v, BY_MODEL(polish_bubble, BUBBLES, WEB, CURVES, WEIGHTS, v, gain, carried, extra));
         velocity[2 * v] = carried.x;
         velocity[2 * v + 1] = carried.y;
     }

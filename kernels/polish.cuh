@@ -74,21 +74,22 @@ template <class Size> DEVICE Pull triangle_pull(const Fan<Size>& fan, int k, Siz
     return pull;
 }
 
-template <class Size> DEVICE Pull pull_on(const Fan<Size>& fan, Size own, const Weights weights) {
+template <class Size> DEVICE Pull pull_on(const Fan<Size>& fan, Size own, const Weights weights, Pull extra) {
     float x[LANES], y[LANES], xx[LANES], xy[LANES], yy[LANES];
     for (int k = 0; k < LANES; ++k) {
         const Pull pull = triangle_pull(fan, k, own, weights);
         const float used = fan.used[k];
         x[k] = pull.x * used; y[k] = pull.y * used; xx[k] = pull.xx * used; xy[k] = pull.xy * used; yy[k] = pull.yy * used;
     }
-    const float scale = 1 / (lane_sum(xx) + lane_sum(yy));  // keeps the determinant within float32's range
-    return {lane_sum(x) * scale, lane_sum(y) * scale, lane_sum(xx) * scale, lane_sum(xy) * scale, lane_sum(yy) * scale};
+    const Pull sum{lane_sum(x) + extra.x, lane_sum(y) + extra.y, lane_sum(xx) + extra.xx, lane_sum(xy) + extra.xy, lane_sum(yy) + extra.yy};
+    const float scale = 1 / (sum.xx + sum.yy);  // keeps the determinant within float32's range
+    return {sum.x * scale, sum.y * scale, sum.xx * scale, sum.xy * scale, sum.yy * scale};
 }
 
 // Where bubble v goes: `gain` times its Newton step, plus `velocity` (unit frame, updated) while that points downhill.
 template <class Size>
 DEVICE_CALL Point polish_bubble(const Bubbles& bubbles, const Web& web, const Curves& curves, const Weights& weights,
-                                Index v, float gain, Vec& velocity) {
+                                Index v, float gain, Vec& velocity, Pull extra = {}) {
     const Point p = point_at(bubbles.xy, v);
     const int track = bubbles.track[v];
     Vec carried = velocity;
@@ -96,7 +97,7 @@ DEVICE_CALL Point polish_bubble(const Bubbles& bubbles, const Web& web, const Cu
     Fan<Size> fan;
     if (!mobile(track) || !fan.gather(bubbles, web, v)) return p;
     const Size own = Size::load(bubbles.size, v);
-    const Pull pull = pull_on(fan, own, weights);
+    const Pull pull = pull_on(fan, own, weights, extra);
     if (dot(carried, {pull.x, pull.y}) > 0) carried = {0, 0};
     Vec tangent{0, 0}, step;
     if (track == FREE) {

@@ -19,6 +19,7 @@ _GRAIN = {
     "list_neighbours": 64,
     "find_stars": 64,
     "polish": 64,
+    "measure_imbalances": 128,
     "propose_edits": 128,
     "survey": 128,
     "flag_roomy": 128,

@@ -6,12 +6,15 @@ from .boundary import forced_size_error
 from .web import WEIGHTS, Limits, Web
 
 SHAPE_GOAL = 0.068  # distortion: under 0.074, q is above 0.9 and the angles lie between 43 and 83 degrees
+UNTIDY = 0.05  # a distortion that meets the goal, but that one repair often lowers
 STUBBORN = 0.17  # the distortion at which an angle nears 36 degrees
 SIZE_GOAL = 0.18
 LOOSEST_SIZE_GOAL = 0.3
+BALANCE = 12.0  # lowers the supercloseness by a twelfth, for 0.0002 of mean q
 PATIENCE = 16  # repairs at one place
 MAX_ROUNDS = 40
 REPAIRS, REPAIRS_PER_BUBBLE = 400, 0.02  # the budget: about as long as the rest of the run
+MOST_TIDYING = 200  # repairs; in a larger mesh they would not show in the mean
 
 
 def finish(web: Web) -> None:
@@ -26,21 +29,24 @@ def finish(web: Web) -> None:
         web.flip(2)
         web.polish(4)
     web.polish(6)
-    budget = int(REPAIRS + REPAIRS_PER_BUBBLE * (web.count - web.first_awake))
+    awake = web.count - web.first_awake
+    budget = int(REPAIRS + REPAIRS_PER_BUBBLE * awake)
+    mend_worst(web, min(awake // 10, MOST_TIDYING), UNTIDY, size_goal, patience=1)
     mend_worst(web, budget, SHAPE_GOAL, size_goal)
-    web.polish(10)
-    web.forget_tries()  # what is left gets a fresh start, in its new surroundings
+    web.polish(8, balance=BALANCE)
     mend_worst(web, budget // 4, SHAPE_GOAL, size_goal, sweeps=0)
     # In a narrows, only smaller triangles can be better ones.
     web.settings["size_penalty"] = 0.0
-    web.forget_tries()
     mend_worst(web, budget // 2, STUBBORN, np.inf, sweeps=0)
 
 
-def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float, sweeps: int = 3) -> None:
+def mend_worst(
+    web: Web, budget: int, shape_goal: float, size_goal: float, sweeps: int = 3, patience: int = PATIENCE
+) -> None:
+    web.forget_tries()  # what an earlier pass left gets a fresh start, in its new surroundings
     rated, polished = 0, web.now + 1  # the first rounds that came after each
     for turn in range(MAX_ROUNDS):
-        mended = web.mend(web.rate(shape_goal, size_goal, PATIENCE, rated), budget // 3 + 1)
+        mended = web.mend(web.rate(shape_goal, size_goal, patience, rated), budget // 3 + 1)
         budget -= mended
         if not mended or budget <= 0:
             break

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array, norm
+from ..arrays import Array
 from ..geometry.chains import Outline
 from ..sizing.field import SizeField
 from .bubbles import Bubbles, Workspace
+from .grains import Grain
 
 TOLERANCE = 0.004  # sizes this close to a plateau's belong to it
 AWAKE_DEPTH = 9.0  # rings: strain from the edge of a lattice has faded by here
@@ -28,26 +29,6 @@ def plateaus(field: SizeField) -> list[float]:
     return found
 
 
-def aligned_frame(field: SizeField, outline: Outline, size: float) -> Array:
-    """(3, 2): an origin and two basis vectors. One row lies on the straight side with most bubbles of this size."""
-    chains = outline.chains
-    ends = chains.vertices[chains.ends]
-    lengths = norm(ends[:, 1] - ends[:, 0])
-    fitting = np.abs(outline.lengths / size - 1) < 0.05
-    score = np.round(np.bincount(outline.owner, fitting * outline.lengths / size) * chains.straight, 3)
-    best = int(score.argmax())
-    origin, step = np.zeros(2), np.array([size, 0.0])
-    if score[best] >= 3:
-        segments = np.flatnonzero(fitting & (outline.owner == best))
-        middle = segments[len(segments) // 2]
-        spacing = outline.lengths[middle] if abs(outline.lengths[middle] / size - 1) < 0.01 else size
-        origin, step = (
-            outline.points[outline.segments[middle, 0]],
-            (ends[best, 1] - ends[best, 0]) * spacing / lengths[best],
-        )
-    return np.array([origin, step, np.array([[0.5, -np.sqrt(0.75)], [np.sqrt(0.75), 0.5]]) @ step])
-
-
 def depths(field: SizeField, outline: Outline, size: float) -> Array:
     """At each node of the field, the distance in sizes to where this plateau ends."""
     from scipy.spatial import cKDTree
@@ -67,12 +48,15 @@ def depths(field: SizeField, outline: Outline, size: float) -> Array:
     return np.minimum(depth, 60)
 
 
-def lattice_bubbles(work: Workspace, frame: Array, size: float, depth: Array) -> Bubbles:
-    field, backend = work.field, work.backend
+def lattice_bubbles(work: Workspace, grain: Grain, size: float, depth: Array) -> Bubbles:
+    field, backend, frame = work.field, work.backend, grain.frame
     lattice = {
         "uv": backend.upload((field.xy - frame[0]) @ np.linalg.inv(frame[1:]), np.float64),
         "depth": backend.upload(depth, np.float32),
         "frame": backend.upload(frame, np.float64),
+        "sides": backend.upload(np.r_[grain.own, grain.rivals], np.float64),
+        "own_sides": len(grain.own),
+        "all_sides": len(grain.own) + len(grain.rivals),
         "spacing": size,
         "tolerance": TOLERANCE,
         "awake_depth": AWAKE_DEPTH,

@@ -13,6 +13,7 @@ from ..sizing.field import CELL_AREA
 from . import lattice
 from .boundary import outline_bubbles, spaced_outline
 from .bubbles import ASLEEP, DEEP, FREE, Bubbles, Workspace
+from .grains import grains
 
 STILL_FITS = 0.1  # an earlier mesh's bubbles stay where their edges are this near the new size
 STEEP = 0.9  # where the outline's size is below this share of the plateau's, the crystal also grows from the outline
@@ -26,11 +27,11 @@ def seed_crystal(work: Workspace, previous: Mesh | None = None) -> tuple[Bubbles
     shallow, deep = [], [work.new_bubbles(0)]
     sizes = lattice.plateaus(field)
     for size in sizes:
-        sites = lattice.lattice_bubbles(
-            work, lattice.aligned_frame(field, outline, size), size, lattice.depths(field, outline, size)
-        )
-        deep.append(work.chosen(sites, work.rows_between(sites["track"], DEEP, DEEP)))
-        shallow.append(work.chosen(sites, work.rows_between(sites["track"], ASLEEP)))
+        depth = lattice.depths(field, outline, size)
+        for grain in grains(field, outline, size):
+            sites = lattice.lattice_bubbles(work, grain, size, depth)
+            deep.append(work.chosen(sites, work.rows_between(sites["track"], DEEP, DEEP)))
+            shallow.append(work.chosen(sites, work.rows_between(sites["track"], ASLEEP)))
     if previous is not None and (survivors := _survivors(work, previous, sizes)).count:
         shallow.append(survivors)
     bubbles = _roomy(work, work.joined(rim, *(shallow or [_finest_pair(work)])))

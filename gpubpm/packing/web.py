@@ -8,7 +8,7 @@ from ..backends import DeviceArray
 from .bubbles import Bubbles, Workspace
 
 # kernels/web.cuh defines the energy.
-WEIGHTS = {"shape_onset": 0.048, "shape_penalty": 4500.0, "spring": 0.3, "size_onset": 0.15, "size_penalty": 5000.0}
+WEIGHTS = {"shape_onset": 0.055, "shape_penalty": 4500.0, "spring": 0.3, "size_onset": 0.15, "size_penalty": 5000.0}
 POLISH = {"gain": 0.7, "momentum": 0.6}  # all bubbles move at once, so each takes less than its own best step
 REST = 0.002  # a bubble that moves less than this many sizes is looked at in every fourth sweep only
 SPARES, SCRATCH_WORDS = 2, 3200  # bubbles that one repair may add, and its working space: as in kernels/mend.cuh
@@ -84,15 +84,24 @@ class Web:
     def refresh_sizes(self) -> None:
         self._run("refresh_sizes", (self.first_awake, self.count), drop_strays=0)
 
-    def polish(self, sweeps: int, since: int = 0) -> None:
-        """Move the awake bubbles downhill: all, or those stirred from round `since` on."""
+    def polish(self, sweeps: int, since: int = 0, balance: float = 0.0) -> None:
+        """Move the awake bubbles downhill: all, or those stirred from round `since` on.
+
+        `balance` weighs the imbalances of kernels/balance.cuh, which only circles have.
+        """
         if not since:
             self.refresh_sizes()
         self.sweeps += sweeps
-        velocity, moved = self.work.backend.full((self.count, 2), 0, np.float32), self.bubbles["xy"].copy()
+        backend, awake, moved = self.work.backend, (self.first_awake, self.count), self.bubbles["xy"].copy()
+        state = {
+            "velocity": backend.full((self.count, 2), 0, np.float32),
+            "imbalance": backend.full((self.count if balance else 1, 3), 0, np.float32),
+        }
         for sweep in range(sweeps):
             rest = REST if sweep % 4 else 0
-            self._run("polish", (self.first_awake, self.count), since=since, rest=rest, velocity=velocity, moved=moved)
+            if balance:
+                self._run("measure_imbalances", awake, rest=rest, **state)
+            self._run("polish", awake, since=since, rest=rest, balance=balance, moved=moved, **state)
             self.bubbles["xy"], moved = moved, self.bubbles["xy"]
 
     def flip(self, most_rounds: int, order: float = 0) -> None:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...arrays import Array, cross, dot
+from .corners import after, before, fans, twin
 from .geometry import halfway, on_chain
 from .rows import DEAD, FIXED, FREE, Arguments, scramble, uniform
-from .web import FLAT, Node, after, before, corner_energy, distortion, fans, node, shape_energy, stretch, twin, unit
+from .web import FLAT, Node, corner_energy, distortion, node, shape_energy, stretch, unit
 
 NO_EDIT, FLIP, SPLIT, COLLAPSE = range(4)
 

@@ -9,9 +9,10 @@ import numpy as np
 
 from ...arrays import Array
 from . import edits as editing
+from .corners import after, link_all, twin
 from .edits import COLLAPSE, FLIP, SPLIT
 from .rows import Arguments, scramble, uniform
-from .web import FLAT, after, cell_energy, link_all, node, polish, stretch, twin
+from .web import FLAT, cell_energy, node, polish, stretch
 
 SPARES, TRIALS = 2, 5
 _BUBBLES, _CELLS = ("xy", "size", "home", "track", "along"), ("cells", "walls")
@@ -66,7 +67,9 @@ class _Patches:
         self.ring[self.spare], self.patch[self.spare] = 2, np.arange(len(k))
         local = {name: getattr(a, name)[self.rows] for name in _BUBBLES} | {"walls": a.walls[self.cell_rows]}
         local["cells"] = np.where(a.cells[self.cell_rows] < 0, -1, np.searchsorted(self.rows, a.cells[self.cell_rows]))
-        self.start = self.copy(Arguments(**{**vars(a), **local, "gain": 0.8, "momentum": 0.6, "rest": 0, "since": 0}))
+        self.start = self.copy(
+            Arguments(**{**vars(a), **local, "gain": 0.8, "momentum": 0.6, "rest": 0, "since": 0, "balance": 0})
+        )
 
     def copy(self, web: Arguments) -> Arguments:
         copied = Arguments(**{**vars(web), **{name: getattr(web, name).copy() for name in _BUBBLES + _CELLS}})

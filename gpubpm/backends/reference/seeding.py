@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, cross, dot, norm, ragged
+from ...arrays import Array, cross, dot, nearest_on_segments, norm, ragged
 from .geometry import look_up, nearest, search_tree
 from .rows import ASLEEP, DEAD, DEEP, FREE, Arguments, on_outline
 
-CLEARANCE, ROOMY, PARTNER = 0.68, 0.78, 1.45
+CLEARANCE, ROOMY, PARTNER, SEAM = 0.68, 0.78, 1.45, 0.1
 
 
 def fill_lattice(t: Array, a: Arguments) -> None:
@@ -29,13 +29,23 @@ def fill_lattice(t: Array, a: Arguments) -> None:
     offsets = corners[cell] - sites[:, None]
     weights = cross(offsets[:, [1, 2, 0]], offsets[:, [2, 0, 1]]) / area[cell, None]
     size, depth = (weights * sizes[cell]).sum(axis=1), (weights * a.depth[a.field_cells[t[cell]]]).sum(axis=1)
-    keep = (size >= low) & (size <= high)
+    points = a.frame[0] + sites @ a.frame[1:]
+    lead = _lead(a, points)
+    keep, depth = (size >= low) & (size <= high) & (lead >= SEAM), np.minimum(depth, lead)
     if not a.write:
         a.totals[t] = np.bincount(cell[keep], minlength=len(t))
         return
     i = a.start + np.arange(keep.sum())
-    a.xy[i], a.size[i], a.home[i], a.along[i] = a.frame[0] + sites[keep] @ a.frame[1:], size[keep], t[cell[keep]], 0
+    a.xy[i], a.size[i], a.home[i], a.along[i] = points[keep], size[keep], t[cell[keep]], 0
     a.track[i] = np.select([depth[keep] > a.awake_depth + 3, depth[keep] > a.awake_depth], [DEEP, ASLEEP], FREE)
+
+
+def _lead(a: Arguments, points: Array) -> Array:
+    """How much nearer each point is to the grain's own sides than to the others, halved and in sizes."""
+    if not a.all_sides:
+        return np.full(len(points), np.inf)
+    distance = nearest_on_segments(points[:, None], a.sides[:, 0], a.sides[:, 1])[1]
+    return (distance[:, a.own_sides :].min(axis=1) - distance[:, : a.own_sides].min(axis=1)) / (2 * a.spacing)
 
 
 def flag_roomy(i: Array, a: Arguments) -> None:

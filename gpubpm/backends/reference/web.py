@@ -1,13 +1,12 @@
-"""The web of triangles, its energy, and polishing.
-
-Corner c = 3 t + k is a node of cell t, and the side that leaves it.
-"""
+"""The energy of the web of triangles, and polishing."""
 
 import numpy as np
 
 from ...arrays import Array, cross, dot, norm
 from ...mesh.quality import in_unit_frame
 from ...sizing import tensors
+from .balance import imbalance_gradient
+from .corners import after, before, fans
 from .geometry import advance, on_chain
 from .rows import FREE, Arguments
 
@@ -15,51 +14,6 @@ FLAT, SHAPE_CAP, SIZE_CAP, SAFE_STEP, LANES = 1e5, 0.3, 0.05, 0.3, 8
 LONE_COSINE, LONE_PENALTY = 0.14, 25
 TWO_ROOT_3 = 2 * np.sqrt(3)
 Node = tuple[Array, Array]  # positions, and sizes
-
-
-def after(c: Array) -> Array:
-    return c - c % 3 + (c + 1) % 3
-
-
-def before(c: Array) -> Array:
-    return c - c % 3 + (c + 2) % 3
-
-
-def link_all(a: Arguments) -> None:
-    """Each bubble's corners, in order. Kernels get there in three launches, and only for stirred bubbles."""
-    c = np.flatnonzero(a.cells.ravel() >= 0)
-    c = c[np.argsort(a.cells.ravel()[c], kind="stable")]
-    same = np.diff(a.cells.ravel()[c]) == 0
-    a.next_corner.ravel()[c] = np.r_[np.where(same, c[1:], -1), -1]
-    a.first_corner[a.cells.ravel()[c[np.r_[True, ~same]]]] = c[np.r_[True, ~same]]
-
-
-def unlink_corners(v: Array, a: Arguments) -> None:
-    a.first_corner[v[a.stirred[v] >= a.since]] = -1
-
-
-def link_corners(c: Array, a: Arguments) -> None:
-    link_all(a)
-
-
-def sort_corners(v: Array, a: Arguments) -> None:
-    link_all(a)
-
-
-def fans(a: Arguments, v: Array) -> tuple[Array, Array]:
-    """(n, k): each bubble's corners, padded with its first, and which are real."""
-    columns = [a.first_corner[v]]
-    while (following := np.where(columns[-1] >= 0, a.next_corner.ravel()[columns[-1]], -1)).max(initial=-1) >= 0:
-        columns.append(following)
-    corners = np.stack(columns, axis=-1)
-    return np.where(corners >= 0, corners, np.maximum(corners[..., :1], 0)), corners >= 0
-
-
-def twin(a: Arguments, side: Array) -> Array:
-    """The side that runs the other way, or -1."""
-    nodes = a.cells.ravel()
-    corners, real = fans(a, nodes[side])
-    return np.where(real & (nodes[before(corners)] == nodes[after(side)][..., None]), before(corners), -1).max(axis=-1)
 
 
 def node(a: Arguments, v: Array) -> Node:
@@ -128,15 +82,15 @@ def rate_cells(t: Array, a: Arguments) -> None:
     a.badness[t, 0] = np.where((a.cells[t, 0] >= 0) & (a.tries[a.cells[t]].min(axis=1) < a.patience), badness, 0)
 
 
-def _pull(a: Arguments, own: Node, ahead: Node, behind: Node, real: Array) -> tuple[Array, Array]:
+def _pull(a: Arguments, v: Array, own: Node, ahead: Node, behind: Node, real: Array) -> tuple[Array, Array]:
     """The energy's gradient and a positive estimate of its Hessian, in each bubble's unit frame."""
     size = (own[1] + ahead[1] + behind[1]) / 3
-    u, v = unit(size, ahead[0] - own[0]), unit(size, behind[0] - own[0])
-    sides = 2 * (dot(u, u) + dot(v, v) - dot(u, v))
-    area = np.maximum(TWO_ROOT_3 * cross(u, v), sides / FLAT)
+    p, q = unit(size, ahead[0] - own[0]), unit(size, behind[0] - own[0])
+    sides = 2 * (dot(p, p) + dot(q, q) - dot(p, q))
+    area = np.maximum(TWO_ROOT_3 * cross(p, q), sides / FLAT)
     ratio = sides / area
     _, slope, curvature = shape_energy(a, ratio - 1)
-    direction = (-2 * (u + v) - (u - v)[..., ::-1] * (1, -1) * (ratio * TWO_ROOT_3)[..., None]) / area[..., None]
+    direction = (-2 * (p + q) - (p - q)[..., ::-1] * (1, -1) * (ratio * TWO_ROOT_3)[..., None]) / area[..., None]
     terms = [(world(own[1], unit(size, direction)), slope, curvature, 4 * slope * ratio / area)]
     for other in (ahead, behind):
         size = (own[1] + other[1]) / 2
@@ -148,11 +102,13 @@ def _pull(a: Arguments, own: Node, ahead: Node, behind: Node, real: Array) -> tu
         )
     gradient, slope, curvature, even = (np.concatenate(parts, axis=1) for parts in zip(*terms, strict=True))
     used = np.tile(real, 3)
-    hessian = (gradient * (used * curvature)[..., None]).swapaxes(1, 2) @ gradient + (used * even).sum(axis=1)[
-        :, None, None
-    ] * np.eye(2)
+    hessian = (gradient * (used * curvature)[..., None]).swapaxes(1, 2) @ gradient
+    hessian += ((used * even).sum(axis=1) + a.balance)[:, None, None] * np.eye(2)
+    total = np.einsum("nk,nkd->nd", used * slope, gradient)
+    if a.balance:
+        total += a.balance * imbalance_gradient(a, v)
     trace = np.trace(hessian, axis1=1, axis2=2)
-    return np.einsum("nk,nkd->nd", used * slope, gradient) / trace[:, None], hessian / trace[:, None, None]
+    return total / trace[:, None], hessian / trace[:, None, None]
 
 
 def polish(i: Array, a: Arguments) -> None:
@@ -168,7 +124,7 @@ def polish(i: Array, a: Arguments) -> None:
         node(a, a.cells.ravel()[after(corners)]),
         node(a, a.cells.ravel()[before(corners)]),
     )
-    size, (gradient, hessian) = own[1][:, 0], _pull(a, own, ahead, behind, real)
+    size, (gradient, hessian) = own[1][:, 0], _pull(a, v, own, ahead, behind, real)
     carried = carried * (dot(carried, gradient) <= 0)[:, None]
     (xx, xy), (_, yy) = hessian.transpose(1, 2, 0)
     newton = (
