@@ -158,3 +158,10 @@ def test_a_tiny_side_does_not_spoil_the_estimate_of_the_count(samples):
     assert field_for_size(chile, 0.3, 0.25).node_estimate() == pytest.approx(
         len(gpubpm.generate(chile, 0.3).points), rel=0.2
     )
+
+
+@pytest.mark.parametrize("side", [1e-4, 1e-7])
+@pytest.mark.parametrize("x", [0.5, 0.81])
+def test_the_size_shrinks_at_one_tiny_side_of_a_long_boundary(x, side):
+    polygon = shapely.Polygon([(0, 0), (x, -0.02), (x + side, -0.02), (1, 0), (1, 1), (0, 1)])
+    assert assert_valid(gpubpm.generate(polygon, 0.05), polygon)["angle_min"] > 40

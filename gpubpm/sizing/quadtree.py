@@ -16,6 +16,7 @@ MAX_LEAVES = 20_000_000
 _CORNERS = np.array([(-1, -1), (1, 1), (1, -1), (-1, 1)]) / 2
 
 Sampler = Callable[[Array], Array]
+TooWide = Callable[[Array, Array, Array], Array]  # of leaves' centres, widths and wanted sizes
 
 
 def probe(outline: Outline, boundary: Array, wanted_at: Sampler, holds: Sampler, count: int) -> tuple[Array, Array]:
@@ -48,6 +49,15 @@ def probe(outline: Outline, boundary: Array, wanted_at: Sampler, holds: Sampler,
     return sizes[inside], np.c_[centres[column], centres[row]] + ROOT_CENTRE
 
 
+def _least_within(centres: Array, widths: Array, points: Array, values: Array) -> Array:
+    """For leaves of one level, the least value at the points in each, or infinity."""
+    least = np.full(len(centres) + 1, np.inf)
+    if len(points) and len(centres):
+        keys = [pair_keys(np.floor((where - ROOT_CENTRE + ROOT_WIDTH) / widths[0])) for where in (centres, points)]
+        np.minimum.at(least, find(*keys), values)
+    return least[:-1]
+
+
 class Quadtree:
     """The leaves that touch the domain: their centres, widths, and the wanted size (NaN if the centre is outside)."""
 
@@ -57,6 +67,7 @@ class Quadtree:
         self.sampled, self.wanted_at, self.holds, self.grade = sampled, wanted_at, holds, grade
         self.outline_tree = cKDTree(sampled.outline.points, balanced_tree=False, compact_nodes=False)
         self.centres, self.widths = ROOT_CENTRE + _CORNERS * ROOT_WIDTH / 2, np.full(4, ROOT_WIDTH / 2)
+        self.limits, self.refined = np.minimum(sampled.limit, sampled.wanted), False
         self.wanted = np.full(4, np.nan)
         self.clear = np.zeros(4, bool)  # the centre is inside, and not close to a point of the outline
 
@@ -65,10 +76,18 @@ class Quadtree:
         sizes[inside] = self.wanted_at(points[inside])
         return sizes
 
-    def refine(self, too_wide: Callable[[Array, Array, Array, Array], Array]) -> None:
-        """Split leaves for the outline's features, and while too_wide(centres, widths, wanted, distance to the
-        outline).
-        """
+    def _features_ask(self, centres: Array, widths: Array, wanted: Array, distance: Array, near: Array) -> Array:
+        """Which leaves of one level are too wide for the outline's nearest point, or for any point within them."""
+        local = np.where(np.isnan(wanted), self.sampled.wanted[near], wanted)
+        limit = self.limits[near] + self.grade * np.maximum(distance - 0.5 * widths, 0)
+        finer = np.flatnonzero(FINE_CELL * self.limits < widths[:1].sum())
+        limit = np.minimum(
+            limit, _least_within(centres, widths, self.sampled.outline.points[finer], self.limits[finer])
+        )
+        return (widths > COARSE_CELL * local) | ((limit < 0.999 * local) & (widths > FINE_CELL * limit))
+
+    def refine(self, too_wide: TooWide | None = None) -> None:
+        """Split leaves while they are too wide; the first time, for the outline's features too."""
         centres, widths, leaves, count = self.centres, self.widths, [], 0
         for _ in range(40):
             distance, near = self.outline_tree.query(centres, eps=0.1)
@@ -77,11 +96,9 @@ class Quadtree:
             centres, widths, wanted, distance, near = (
                 values[touching] for values in (centres, widths, wanted, distance, near)
             )
-            rise = self.grade * np.maximum(distance - 0.5 * widths, 0)
-            limit = np.minimum(self.sampled.limit, self.sampled.wanted)[near] + rise
-            local = np.where(np.isnan(wanted), self.sampled.wanted[near], wanted)
-            split = (widths > COARSE_CELL * local) | ((limit < 0.999 * local) & (widths > FINE_CELL * limit))
-            split |= too_wide(centres, widths, wanted, distance)
+            split = too_wide(centres, widths, wanted) if too_wide else np.zeros(len(centres), bool)
+            if not self.refined:
+                split |= self._features_ask(centres, widths, wanted, distance, near)
             leaves.append(
                 [
                     values[~split]
@@ -98,6 +115,7 @@ class Quadtree:
         self.centres, self.widths, self.wanted, self.clear = (
             np.concatenate(column) for column in zip(*leaves, strict=True)
         )
+        self.refined = True
 
     def resolve(self, hints: Array) -> tuple[Array, Array]:
         """Refine until the wanted size is linear in each leaf.
@@ -108,7 +126,7 @@ class Quadtree:
         hints, hint_sizes = hints[np.isfinite(hint_sizes)], hint_sizes[np.isfinite(hint_sizes)]
         steep: list[Array] = [np.zeros((0, 3))]
 
-        def too_wide(centres: Array, widths: Array, wanted: Array, distance: Array) -> Array:
+        def too_wide(centres: Array, widths: Array, wanted: Array) -> Array:
             corners = self._inside_sizes(centres[:, None] + _CORNERS * widths[:, None, None])
             least, most = (pick.reduce(np.c_[corners, wanted], axis=1) for pick in (np.fmin, np.fmax))
             # Values are interpolated from centre to centre, so a crease between two leaves counts too.
@@ -122,15 +140,9 @@ class Quadtree:
             rough = np.where(np.isnan(bend), most > 1.5 * least, bend > 2 * ACCURACY * least) | (
                 widths > ROOT_WIDTH / 20
             )
-            if len(hints) and len(centres):
-                keys = [
-                    pair_keys(np.floor((points - ROOT_CENTRE + ROOT_WIDTH) / widths[0])) for points in (centres, hints)
-                ]
-                leaf = find(*keys)
-                dip = np.full(len(centres) + 1, np.inf)
-                np.minimum.at(dip, leaf, hint_sizes)
-                rough |= ~(dip[:-1] > 0.98 * least) & np.isfinite(dip[:-1])
-                least = np.fmin(least, dip[:-1])
+            dip = _least_within(centres, widths, hints, hint_sizes)
+            rough |= ~(dip > 0.98 * least) & np.isfinite(dip)
+            least = np.fmin(least, np.where(np.isfinite(dip), dip, np.nan))
             split = rough & (widths > least)
             sharp = ~split & (most - least > 1.5 * self.grade * widths)
             steep.append(np.c_[centres[sharp], np.where(rough, least, np.fmin(wanted, most))[sharp]])
@@ -146,7 +158,7 @@ class Quadtree:
 
         tree = cKDTree(sources)
 
-        def too_wide(centres: Array, widths: Array, wanted: Array, _: Array) -> Array:
+        def too_wide(centres: Array, widths: Array, wanted: Array) -> Array:
             distance, near = tree.query(centres, eps=0.1)
             change = self.grade * np.maximum(distance - 0.5 * widths, 0)
             size = sizes[near] + (-change if raised else change)

@@ -100,7 +100,7 @@ def _sample(
         if len(steep):
             tree.surround(steep, steep_sizes)
     else:
-        tree.refine(lambda centres, *_: np.zeros(len(centres), bool))
+        tree.refine()
     near_steep = _cones(steep, steep_sizes, grade)
     if len(steep):  # a thin band can cross the outline between two of its samples
         lowered = replace(sampled, wanted=np.minimum(sampled.wanted, near_steep(sampled.outline.points)))
