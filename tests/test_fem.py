@@ -200,6 +200,12 @@ def test_superconvergence(name, degree, published, tmp_path):
     assert "supercloseness" in str(study)
 
 
+@pytest.mark.parametrize(("name", "gmsh"), [("disk", 2.64e-4), ("pentagon", 1.38e-3)])
+def test_supercloseness_is_well_below_gmshs(name, gmsh):
+    u, f = SOLUTIONS[name]
+    assert fem.solve_poisson(generate(Case(name, 0).domain, 0.025), f, u).supercloseness(u) < 0.8 * gmsh
+
+
 def test_mesh_parameters_by_their_formulas():
     perfect = generate(Case("triangle", 0.1).domain, 0.1).quality()
     assert max(perfect.G_e, perfect.G_v) < 1e-8

@@ -52,6 +52,16 @@ def test_lakes(name, gmsh_nodes, samples):
     assert found["nodes"] < gmsh_nodes
 
 
+@pytest.mark.parametrize("turn", [0, 23])
+def test_each_side_of_a_pentagon_has_a_lattice_of_its_own(turn):
+    mesh = gpubpm.generate(Case("pentagon", 0, turn).domain, 0.025)
+    z = mesh.points @ (1, 1j)
+    edges = z[mesh.cells] - z[np.roll(mesh.cells, 1, axis=1)]
+    for normal in np.exp(1j * np.radians(turn - 90 + 72 * np.arange(5))):
+        near = np.abs(z[mesh.cells].mean(axis=1) - 0.7 * normal) < 0.1
+        assert np.cos(6 * np.angle(edges[near] / (1j * normal))).mean() > 0.99
+
+
 def test_the_same_bytes_whatever_the_thread_count():
     case = Case("graded", 0.04)
     first, *others = (gpubpm.generate(case.domain, case.size, threads=threads) for threads in (2, 2, 1, 5))
