@@ -1,6 +1,4 @@
-"""`generate` and `resume`: the field, the backend, the method, the checkpoint and the progress report, wired
-together.
-"""
+"""`generate` and `resume`, which wire the field, the backend, the method and the checkpoint together."""
 
 from collections.abc import Callable
 from contextlib import nullcontext, suppress

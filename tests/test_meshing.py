@@ -33,9 +33,8 @@ def test_every_backend_meshes_a_graded_plate(backend):
 def test_quality(name, h, turn, shift):
     case = Case(name, h, turn, shift)
     found = assert_valid(gpubpm.generate(case.domain, case.size), case.polygon, case.size)
-    assert (
-        found["q_mean"] > {"disk": 0.9970, "pentagon": 0.9973, "ell": 0.9972, "graded": 0.996}[name]
-    )  # the best peer's, or more
+    best_peer_or_more = {"disk": 0.9970, "pentagon": 0.9975, "ell": 0.9972, "graded": 0.996}
+    assert found["q_mean"] > best_peer_or_more[name]
     assert found["q_min"] >= 0.9
     assert 43 <= found["angle_min"] < found["angle_max"] <= 83
     assert found["size_error_max"] <= 0.19

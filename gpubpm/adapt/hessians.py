@@ -29,8 +29,9 @@ def _family(hessians: Array, z: Any) -> Array:
 
 
 def best_z(hessians: Array, corners: Array) -> Array:
-    """The member of the family in which a triangle's squared sides have the least sum: ln((mu - lambda) / (mu +
-    lambda)) / 2.
+    """The member of the family in which a triangle's squared sides have the least sum.
+
+    It is the paper's z = ln((mu - lambda) / (mu + lambda)) / 2.
     """
     first, second, angle = (values[..., None] for values in tensors.eigen(hessians))
     x, y = np.moveaxis(corners[..., [1, 2, 0], :] - corners, -1, 0)

@@ -32,9 +32,7 @@ OUTLIER = (
 
 @dataclass(frozen=True)
 class Adaptation:
-    """The last solution, and for each round its nodes, unknowns and estimate, and its errors if an exact solution
-    was given.
-    """
+    """The last solution, and each round's nodes, unknowns, estimate and, given an exact solution, errors."""
 
     solution: fem.Solution
     history: list[dict[str, float]]

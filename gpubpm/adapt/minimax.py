@@ -1,5 +1,7 @@
 """Lower the largest interpolation errors by moving nodes. A metric evens errors out only as far as it is followed."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..arrays import Array, cross, dot, nearest_on_segments, ragged
@@ -17,63 +19,89 @@ _SAMPLES = np.array([[3, 3, 0], [0, 3, 3], [3, 0, 3], [2, 2, 2]]) / 6
 _CUBIC_SAMPLES = np.array([[3, 1, 0], [1, 3, 0], [0, 3, 1], [0, 1, 3], [1, 0, 3], [3, 0, 1]]) / 4
 
 
-def _errors(function: Function, corners: Array, nodal: Array, samples: Array) -> Array:
-    """For (3, n, 2) corners."""
-    points = np.tensordot(samples, corners, 1)
-    return np.abs(finite_values_at(function, points, "u") - samples @ nodal).max(axis=0)
+class _Stars(NamedTuple):
+    """The triangles around some nodes, laid end to end."""
+
+    node: Array
+    start: Array  # of each node's triangles
+    owner: Array  # of each triangle, as a place in `node`
+    cell: Array
+    others: Array  # (2, triangles): the nodes that follow the owner
 
 
 def level_errors(mesh: Mesh, function: Function) -> None:
-    points, cells = mesh.points, mesh.cells
-    assert mesh._sizes is not None
-    nodal = finite_values_at(function, points, "u")
-    samples = np.r_[_SAMPLES, _CUBIC_SAMPLES]
-    errors = _errors(function, points[cells.T], nodal[cells.T], samples)
-    if _errors(function, points[cells.T], nodal[cells.T], _SAMPLES).max() > 0.97 * errors.max():
-        samples = _SAMPLES
-    by_node, degree = np.argsort(cells.ravel(), kind="stable"), np.bincount(cells.ravel())
-    first, (movable, rail) = np.cumsum(degree) - degree, _freedom(mesh)
-    random = np.random.default_rng(0)
-    for turn in range(ROUNDS if errors.max() > 1e-12 * np.abs(nodal).max() else 0):
-        worst = np.argsort(-errors, kind="stable")[: 20 + int(WORST_SHARE * len(cells))]
-        rank = np.zeros(len(points))
-        rank[cells[worst]] = movable[cells[worst]] * (1 + random.random((len(worst), 3)))
-        # Nodes that share no triangle can move at once.
-        node = np.flatnonzero(rank)
-        owner, k = ragged(degree[node])
-        corner = by_node[first[node][owner] + k]
-        node = np.delete(node, owner[rank[cells[corner // 3]].max(axis=1) > rank[node][owner]])
-        if not len(node):
-            continue
-        owner, k = ragged(degree[node])
-        corner = by_node[first[node][owner] + k]
-        others = cells[corner // 3, (corner + np.array([[1], [2]])) % 3]
-
-        # Try a step towards and away from three neighbours. On a straight side, stay on it.
-        spoke = (np.cumsum(degree[node]) - degree[node]) + (np.arange(3)[:, None] + turn) % degree[node]
-        towards = np.where(rail[node] >= 0, rail[node], others[0, spoke])
-        steps = (points[towards] - points[node]) * (0.1 * 0.96**turn * random.uniform(0.4, 1.4, (3, len(node), 1)))
-        tried = points[node] + np.r_[steps, -steps]
-        corners = np.stack(np.broadcast_arrays(tried[:, owner], points[others[0]], points[others[1]]))
-        u, v = in_unit_frame(corners[1:] - corners[0], mesh._sizes[node][owner])
-        well_shaped = np.sqrt(3) * cross(u, v) * (1 + MOST_DISTORTION) > dot(u, u) + dot(v, v) - dot(u, v)
-        trial, which = np.nonzero(np.logical_and.reduceat(well_shaped, np.flatnonzero(k == 0), axis=1))
-        values, found = np.zeros(tried.shape[:2]), np.full(well_shaped.shape, np.inf)
-        values[trial, which] = finite_values_at(function, tried[trial, which], "u")
-        trial, pair = np.nonzero(np.logical_and.reduceat(well_shaped, np.flatnonzero(k == 0), axis=1)[:, owner])
-        found[trial, pair] = _errors(
-            function, corners[:, trial, pair], np.r_[values[None, trial, owner[pair]], nodal[others[:, pair]]], samples
-        )
-        scores = np.add.reduceat(
-            np.minimum(np.r_[errors[None, corner // 3], found] / errors.max(), 1e3) ** POWER,
-            np.flatnonzero(k == 0),
-            axis=1,
-        )
-        best = scores.argmin(axis=0) - 1
-        moved, changed = np.flatnonzero(best >= 0), np.flatnonzero(best[owner] >= 0)
-        points[node[moved]], nodal[node[moved]] = tried[best[moved], moved], values[best[moved], moved]
-        errors[corner[changed] // 3] = found[best[owner[changed]], changed]
+    leveller = _Leveller(mesh, function)
+    if leveller.errors.max() > 1e-12 * np.abs(leveller.nodal).max():
+        for turn in range(ROUNDS):
+            if len(nodes := leveller.nodes_to_move()):
+                stars = leveller.stars(nodes)
+                leveller.take_best(stars, leveller.places_to_try(stars, turn))
     _place_on_chains(mesh)
+
+
+class _Leveller:
+    def __init__(self, mesh: Mesh, function: Function) -> None:
+        assert mesh._sizes is not None
+        self.points, self.cells, self.sizes, self.function = mesh.points, mesh.cells, mesh._sizes, function
+        self.movable, self.rail = _freedom(mesh)
+        self.by_node, self.degree = np.argsort(self.cells.ravel(), kind="stable"), np.bincount(self.cells.ravel())
+        self.first = np.cumsum(self.degree) - self.degree
+        self.random = np.random.default_rng(0)
+        self.nodal = finite_values_at(function, self.points, "u")
+        self.samples = np.r_[_SAMPLES, _CUBIC_SAMPLES]
+        sampled = self._sampled(self.points[self.cells.T], self.nodal[self.cells.T])
+        self.errors = sampled.max(axis=0)
+        if sampled[: len(_SAMPLES)].max() > 0.97 * self.errors.max():
+            self.samples = _SAMPLES
+
+    def _sampled(self, corners: Array, nodal: Array) -> Array:
+        """The error at each sample of triangles with (3, n, 2) corners."""
+        points = np.tensordot(self.samples, corners, 1)
+        return np.abs(finite_values_at(self.function, points, "u") - self.samples @ nodal)
+
+    def stars(self, node: Array) -> _Stars:
+        degree = self.degree[node]
+        owner, k = ragged(degree)
+        cell, corner = np.divmod(self.by_node[self.first[node][owner] + k], 3)
+        others = self.cells[cell, (corner + np.array([[1], [2]])) % 3]
+        return _Stars(node, np.cumsum(degree) - degree, owner, cell, others)
+
+    def nodes_to_move(self) -> Array:
+        """Nodes of the worst triangles. No two share a triangle, so all can move at once."""
+        count = min(20 + int(WORST_SHARE * len(self.cells)), len(self.cells))
+        worst = self.cells[self.errors >= np.partition(self.errors, -count)[-count]]
+        rank = np.zeros(len(self.points))
+        rank[worst] = self.movable[worst] * (1 + self.random.random(worst.shape))
+        node, _, owner, _, others = self.stars(np.flatnonzero(rank))
+        return np.delete(node, owner[rank[others].max(axis=0) > rank[node][owner]])
+
+    def places_to_try(self, stars: _Stars, turn: int) -> Array:
+        """(6, nodes, 2): a step towards and away from three neighbours. On a straight side, steps stay on it."""
+        node, points = stars.node, self.points
+        spoke = stars.start + (np.arange(3)[:, None] + turn) % self.degree[node]
+        towards = np.where(self.rail[node] >= 0, self.rail[node], stars.others[0, spoke])
+        share = 0.1 * 0.96**turn * self.random.uniform(0.4, 1.4, (3, len(node), 1))
+        steps = (points[towards] - points[node]) * share
+        return points[node] + np.r_[steps, -steps]
+
+    def take_best(self, stars: _Stars, tried: Array) -> None:
+        node, start, owner, cell, others = stars
+        corners = np.stack(np.broadcast_arrays(tried[:, owner], *self.points[others]))
+        u, v = in_unit_frame(corners[1:] - corners[0], self.sizes[node][owner])
+        well_shaped = np.sqrt(3) * cross(u, v) * (1 + MOST_DISTORTION) > dot(u, u) + dot(v, v) - dot(u, v)
+        allowed = np.logical_and.reduceat(well_shaped, start, axis=1)
+
+        values, found = np.zeros(allowed.shape), np.full(well_shaped.shape, np.inf)
+        values[allowed] = finite_values_at(self.function, tried[allowed], "u")
+        trial, pair = np.nonzero(allowed[:, owner])
+        nodal = np.r_[values[None, trial, owner[pair]], self.nodal[others[:, pair]]]
+        found[trial, pair] = self._sampled(corners[:, trial, pair], nodal).max(axis=0)
+
+        relative = np.minimum(np.r_[self.errors[None, cell], found] / self.errors.max(), 1e3)
+        best = np.add.reduceat(relative**POWER, start, axis=1).argmin(axis=0) - 1
+        moved, changed = np.flatnonzero(best >= 0), np.flatnonzero(best[owner] >= 0)
+        self.points[node[moved]], self.nodal[node[moved]] = tried[best[moved], moved], values[best[moved], moved]
+        self.errors[cell[changed]] = found[best[owner[changed]], changed]
 
 
 def _freedom(mesh: Mesh) -> tuple[Array, Array]:

@@ -109,9 +109,7 @@ class Solution:
         return (6 * mean - nodal[ends].sum(axis=1)) / 4  # Simpson's rule is exact for the interpolant
 
     def recovered_gradient(self, method: str = "ppr") -> Array:
-        """(d, 2), by polynomial preservation ("ppr"), Zienkiewicz-Zhu patches ("zz") or weighted averaging
-        ("average").
-        """
+        """(d, 2), by polynomial preservation ("ppr"), Zienkiewicz-Zhu patches ("zz") or averaging ("average")."""
         return recover(self._space, self.values[:, None], method)[:, 0]
 
     def recovered_hessian(self, method: str = "ppr") -> Array:

@@ -76,9 +76,7 @@ def thinned(domain: Domain, tolerance: float) -> Domain:
 
 
 def _runs(domain: Domain, labels: Array, movable: Array) -> list[tuple[list[int], int]]:
-    """The longest paths of movable chains with the same labels and no junction: their vertices, and their first
-    chain.
-    """
+    """The vertices and first chain of each longest path of movable chains with equal labels and no junction."""
     ends = domain.chains.ends.tolist()
     touching: list[list[int]] = [[] for _ in domain.chains.vertices]
     for chain, pair in enumerate(ends):

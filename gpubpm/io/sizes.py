@@ -15,9 +15,7 @@ MAX_PIXELS = 500_000_000
 
 
 def read_size(path: Any, mesh: Mesh | Any = None) -> Size | Metric:
-    """A GeoTIFF of sizes, or a Medit .sol file of sizes or metrics at the nodes of `mesh` (by default, the .mesh
-    beside it).
-    """
+    """A GeoTIFF of sizes, or a Medit .sol file of sizes or metrics on `mesh` (by default, the .mesh beside it)."""
     with reading(path) as path:
         if path.suffix.lower() in (".tif", ".tiff"):
             return _read_raster(path)

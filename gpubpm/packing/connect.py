@@ -76,9 +76,7 @@ def connect(work: Workspace, bubbles: Bubbles, deep: Bubbles) -> Connected:
 
 
 def _stars(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, Array, Array]:
-    """The certified cells, the bubbles with no certified star, and the edges between those that have a cell on the
-    left.
-    """
+    """The certified cells, the bubbles with no certified star, and the fence: edges of those cells between them."""
     backend, count = work.backend, bubbles.count
     stars = {"stars": backend.empty((STAR_WIDTH, count), np.int32), "stride": count, "degree": work.flags(count)}
     flags, counts = work.flags(count), backend.empty(count, np.int32)

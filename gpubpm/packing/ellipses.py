@@ -1,6 +1,4 @@
-"""Packing in a metric. Ellipses are joined from the start, so each finds its neighbours in the web at any aspect
-ratio.
-"""
+"""Packing in a metric. Ellipses stay joined in a web, where each finds its neighbours at any aspect ratio."""
 
 import numpy as np
 
@@ -9,7 +7,7 @@ from ..geometry.chains import Outline
 from ..geometry.delaunay import triangulate, walls_of
 from .boundary import outline_bubbles, spaced_outline
 from .bubbles import FREE, Workspace
-from .connect import chain_walls
+from .connect import Connected, chain_walls
 from .finishing import mend_worst
 from .state import Iteration, Options, Packing
 from .web import Limits, Web, renumbered
@@ -104,6 +102,12 @@ def _meet_count(web: Web) -> None:
 def has_converged(state: Packing) -> bool:
     history = state.history
     return len(history) > 1 and history[-1].energy > 0.8 * history[-2].energy
+
+
+def connected(state: Packing) -> Connected:
+    assert state.web is not None
+    cells, walls = state.web
+    return Connected(state.bubbles, state.deep, cells, walls, cells[:0], state.bubbles.count)
 
 
 def finish(web: Web) -> None:

@@ -1,13 +1,14 @@
 """The method, top to bottom: seed, relax, adjust the population, triangulate, finish."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from ..errors import warn
 from ..mesh import Mesh
 from . import ellipses
 from .assemble import assemble
 from .bubbles import Workspace
-from .connect import Connected, connect
+from .connect import connect
 from .dynamics import Swarm
 from .finishing import finish
 from .seeding import seed_at_random, seed_crystal
@@ -17,11 +18,16 @@ from .web import Web
 
 Observer = Callable[[Packing], None]
 
+
+class Effort(NamedTuple):
+    most_steps: int  # of motion in an outer iteration
+    list_width: int  # neighbours that a bubble's list starts with
+    patience: int  # iterations in which epsilon may fail to fall
+    fall: float  # epsilon has fallen if it is below this share of its least
+
+
 # A crystal starts near equilibrium and finishing takes over from the loops; without either, they must do it all.
-MOST_STEPS = {True: 20, False: 400}
-PATIENCE = {True: 1, False: 6}  # iterations in which epsilon may fail to fall
-LIST_WIDTH = {True: 8, False: 12}
-FALL = {True: 0.8, False: 0.99}
+QUICK, THOROUGH = Effort(20, 8, 1, 0.8), Effort(400, 12, 6, 0.99)
 
 
 def seed(work: Workspace, options: Options, previous: Mesh | None = None) -> Packing:
@@ -54,7 +60,7 @@ def pack(state: Packing, clock: Clock, observe: Observer) -> Mesh:
             state.bubbles = state.best
             joined = connect(work, state.best, state.deep)
         else:
-            joined = Connected(state.bubbles, state.deep, *state.web, state.web[0][:0], state.bubbles.count)
+            joined = ellipses.connected(state)
         state.bubbles = state.best = work.new_bubbles(0)  # frees their memory
     if options.finish:
         with clock.stage("finishing"):
@@ -73,15 +79,14 @@ def pack(state: Packing, clock: Clock, observe: Observer) -> Mesh:
 
 def iterate(state: Packing) -> Iteration:
     """One outer iteration. The best state is kept, not the last."""
-    work, quick = state.work, _is_quick(state.options)
+    work, effort = state.work, _effort(state.options)
     inserted = deleted = 0
     if state.history:
-        state.bubbles, inserted, deleted = Swarm(work, state.bubbles, LIST_WIDTH[quick]).adjusted(
-            state.options.salt(len(state.history))
-        )
+        salt = state.options.salt(len(state.history))
+        state.bubbles, inserted, deleted = Swarm(work, state.bubbles, effort.list_width).adjusted(salt)
         state.bubbles = work.regrouped(state.bubbles)
-    swarm = Swarm(work, state.bubbles, LIST_WIDTH[quick])
-    steps = swarm.relax(MOST_STEPS[quick])
+    swarm = Swarm(work, state.bubbles, effort.list_width)
+    steps = swarm.relax(effort.most_steps)
     survey = swarm.survey()
     if all(survey.epsilon < record.epsilon for record in state.history):
         state.best = work.joined(state.bubbles)
@@ -92,10 +97,10 @@ def has_converged(state: Packing) -> bool:
     """Whether epsilon has stopped falling."""
     if state.work.field.tensor:
         return ellipses.has_converged(state)
-    quick, epsilons = _is_quick(state.options), [record.epsilon for record in state.history]
-    earlier, lately = epsilons[: -PATIENCE[quick]], epsilons[-PATIENCE[quick] :]
-    return bool(epsilons) and (epsilons[-1] < 1e-4 or (bool(earlier) and min(lately) > FALL[quick] * min(earlier)))
+    effort, epsilons = _effort(state.options), [record.epsilon for record in state.history]
+    earlier, lately = epsilons[: -effort.patience], epsilons[-effort.patience :]
+    return bool(epsilons) and (epsilons[-1] < 1e-4 or (bool(earlier) and min(lately) > effort.fall * min(earlier)))
 
 
-def _is_quick(options: Options) -> bool:
-    return options.start == "crystal" and options.finish
+def _effort(options: Options) -> Effort:
+    return QUICK if options.start == "crystal" and options.finish else THOROUGH

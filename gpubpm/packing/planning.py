@@ -23,7 +23,6 @@ from ..sizing.sources import bind, uniform
 from . import ellipses
 from .assemble import assemble
 from .bubbles import Workspace
-from .connect import Connected
 from .method import pack, seed
 from .state import Options
 from .timing import Clock
@@ -177,7 +176,4 @@ class MetricPlanner:
         with backend.active():
             state = ellipses.seed(Workspace(backend, field), self.options)
             ellipses.iterate(state)
-            assert state.web is not None
-            return assemble(
-                state.work, Connected(state.bubbles, state.deep, *state.web, state.web[0][:0], state.bubbles.count)
-            )
+            return assemble(state.work, ellipses.connected(state))

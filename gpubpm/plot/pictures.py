@@ -31,9 +31,8 @@ def colour_scale(axes: Any, name: str, low: float, high: float, label: str, exte
 
 
 def quality_colours(axes: Any) -> dict[str, Any]:
-    colours = colour_scale(
-        axes, "RdYlBu", 0.75, 1.08, "q", "min"
-    )  # the scale stops short of dark blue, which would hide edges
+    # The scale stops short of dark blue, which would hide edges.
+    colours = colour_scale(axes, "RdYlBu", 0.75, 1.08, "q", "min")
     axes.figure.axes[-1].set_ylim(0.75, 1)
     return colours
 

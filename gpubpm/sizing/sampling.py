@@ -49,9 +49,8 @@ class Sampling:
 def sample(domain: Domain, wanted: Wanted, grade: float, cut_tips: bool = True) -> Sampling:
     bounded = within_region_bounds(wanted, domain)
     sampling = _sample(domain, bounded, grade, wanted.constant, cut_tips, None)
-    for _ in range(
-        min(2 * len(domain.periods), 6)
-    ):  # a size that one pair hands over can reach round a corner to another
+    # A size that one periodic pair hands over can reach round a corner to another.
+    for _ in range(min(2 * len(domain.periods), 6)):
         sampling = _sample(domain, bounded, grade, wanted.constant, cut_tips, sampling.field)
     return sampling
 

@@ -87,9 +87,7 @@ def search_tree(a: Arguments) -> tuple[Array, Any]:
 
 
 def nearest(a: Arguments, i: Array, radius: Array, most: int) -> tuple[Array, Array, Array]:
-    """For each bubble, its nearest hashed others: (n, most) their numbers, their offsets, and which lie within the
-    radius.
-    """
+    """Each bubble's nearest hashed others, as (n, most): their numbers, offsets, and which lie within the radius."""
     members, tree = search_tree(a)
     if not len(members):
         return np.tile(i[:, None], most), np.zeros((len(i), most, 2)), np.zeros((len(i), most), bool)
