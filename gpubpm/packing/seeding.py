@@ -13,9 +13,11 @@ from ..sizing.field import CELL_AREA
 from . import lattice
 from .boundary import outline_bubbles, spaced_outline
 from .bubbles import ASLEEP, DEEP, FREE, Bubbles, Workspace
+from .corners import corner_bubbles
 from .grains import grains
 
 STILL_FITS = 0.1  # an earlier mesh's bubbles stay where their edges are this near the new size
+FEWEST_SURVIVORS = 0.25  # of an earlier mesh's bubbles: a scattered few would each start a grain
 STEEP = 0.9  # where the outline's size is below this share of the plateau's, the crystal also grows from the outline
 
 
@@ -24,6 +26,7 @@ def seed_crystal(work: Workspace, previous: Mesh | None = None) -> tuple[Bubbles
     field = work.field
     outline = spaced_outline(field)
     rim = _sized(work, outline_bubbles(field, outline))
+    fans = _sized(work, corner_bubbles(field))
     shallow, deep = [], [work.new_bubbles(0)]
     sizes = lattice.plateaus(field)
     for size in sizes:
@@ -32,9 +35,11 @@ def seed_crystal(work: Workspace, previous: Mesh | None = None) -> tuple[Bubbles
             sites = lattice.lattice_bubbles(work, grain, size, depth)
             deep.append(work.chosen(sites, work.rows_between(sites["track"], DEEP, DEEP)))
             shallow.append(work.chosen(sites, work.rows_between(sites["track"], ASLEEP)))
-    if previous is not None and (survivors := _survivors(work, previous, sizes)).count:
-        shallow.append(survivors)
-    bubbles = _roomy(work, work.joined(rim, *(shallow or [_finest_pair(work)])))
+    if previous is not None:
+        survivors = _survivors(work, previous, sizes)
+        if survivors.count > FEWEST_SURVIVORS * len(previous.points):
+            shallow.append(survivors)
+    bubbles = _roomy(work, work.joined(rim, fans, *(shallow or [_finest_pair(work)])))
     buried = deep[1] if len(deep) == 2 else work.joined(*deep)
 
     crystal = Crystal(work, bubbles, int(1.05 * field.node_estimate()) - buried.count)
