@@ -88,7 +88,7 @@ def test_gradation_smooths_a_jump():
         y = mesh.points[mesh.cells, 1]
         ramp = (y.mean(axis=1) > 0.13) & (y.mean(axis=1) < 0.3)
         heights.append(np.median(np.ptp(y[ramp], axis=1) / (0.005 + 0.2 * (y[ramp].mean(axis=1) - 0.1))))
-    assert heights[0] == pytest.approx(1, abs=0.35)
+    assert heights[0] == pytest.approx(1, abs=0.2)
     assert heights[1] > 2
 
 
@@ -149,7 +149,7 @@ def test_only_the_optimal_metric_keeps_a_stretch():
 def test_flat_singular_and_kinked_functions(u):
     mesh = adapt.to_function(unit_square(), u, 1000)
     assert_valid(mesh, BOX)
-    assert len(mesh.cells) == pytest.approx(1000, rel=0.1)
+    assert len(mesh.cells) == pytest.approx(1000, rel=0.03)
 
 
 @pytest.mark.parametrize("degree", [1, 2])

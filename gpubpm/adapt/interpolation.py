@@ -50,13 +50,9 @@ def to_function(
     counts = [count / 4**k for k in range(12, 0, -1) if count / 4**k >= 1500 and start is None]
     for target in [*counts[:1] * 2, *counts, *[count] * (1 if counts else 3)]:
         mesh = planner.rough_mesh(planner.field(_metric_on(mesh, function, metric, p), target))
-    last, chosen, asked = _metric_on(mesh, function, metric, p), choose_backend(backend, count / 2), float(count)
-    for _ in range(4):  # at a kink, edges cannot follow the metric, and the count falls short of its estimate
-        with chosen.active():
-            mesh = pack(seed_bubbles(Workspace(chosen, planner.field(last, asked)), options), Clock(), lambda _: None)
-        if abs(len(mesh.cells) / count - 1) < 0.025:
-            break
-        asked *= float(np.clip(count / len(mesh.cells), 0.5, 2))
+    field, chosen = planner.field(_metric_on(mesh, function, metric, p), count), choose_backend(backend, count / 2)
+    with chosen.active():
+        mesh = pack(seed_bubbles(Workspace(chosen, field), options), Clock(), lambda _: None)
     if p == np.inf:
         level_errors(mesh, function)
     return mesh

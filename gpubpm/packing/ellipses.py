@@ -89,12 +89,15 @@ def iterate(state: Packing) -> Iteration:
 def _meet_count(web: Web) -> None:
     """Insert at sparse bubbles, or delete crowded ones, until there are as many triangles as the metric holds."""
     wanted = web.work.field.triangle_estimate()
-    for turn in range(12):
+    for turn in range(40):
         surplus = web.living_cells() / wanted - 1
         if abs(surplus) < max(COUNT_TOLERANCE, 1.5 / wanted):
             break
-        margin, chance = max(0.3 - 0.04 * turn, 0), min(3 * abs(surplus), 0.3)
-        web.resize(Limits(99, 0.5, 0, 6 + margin, chance) if surplus > 0 else Limits(1.5, 0.5, 6 - margin, 99, chance))
+        margin, chance = 0.3 - 0.04 * turn, min(3 * abs(surplus), 0.3)
+        if surplus > 0:
+            web.resize(Limits(99, 0.5, 0, 6 + max(margin, 0), chance))
+        else:  # at a kink, edges stay short across it, and collapsing them would undo each insertion
+            web.resize(Limits(1.5, 0.5 if turn < 4 else 0, 6 - margin, 99, chance))
         web.polish(2)
         web.flip(1)
 

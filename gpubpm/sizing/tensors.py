@@ -84,20 +84,24 @@ def bounded(metrics: Array, smallest: float | Array, largest: float | Array, asp
 
 
 def graded(metrics: Array, points: Array, edges: Array, grade: float) -> Array:
-    """Shrink ellipses until none sticks out of a neighbour's, grown by `grade` times the distance between them."""
+    """Shrink ellipses until none sticks out of another, grown by `grade` times the distance between them.
+
+    A path along stretched edges is far longer than that distance, so a node also hands on the one that shrank it.
+    """
     metrics, edges = metrics.copy(), np.r_[edges, edges[:, ::-1]]
-    rise = grade * norm(points[edges[:, 0]] - points[edges[:, 1]])
-    active = np.arange(len(edges))
+    sizes, origin, active = power(metrics, -0.5), np.arange(len(metrics)), edges
     for _ in range(500):
-        source, target = edges[active].T
-        sizes = power(metrics, -0.5)
-        grown = power(sizes[source] + rise[active, None] * IDENTITY, -2)
+        source, target = np.r_[
+            active, np.c_[origin[active[:, 0]], active[:, 1]][origin[active[:, 0]] != active[:, 0]]
+        ].T
+        grown = power(sizes[source] + grade * norm(points[source] - points[target])[:, None] * IDENTITY, -2)
         excess = eigen(sandwich(sizes[target], grown))[0]
         order = np.flatnonzero(excess > 1.02)
         if not len(order):
             break
         order = order[np.argsort(-excess[order], kind="stable")]
         changed, worst = np.unique(target[order], return_index=True)
-        metrics[changed] = intersect(metrics[changed], grown[order[worst]])
-        active = np.flatnonzero(np.isin(edges, changed).any(axis=1))
+        metrics[changed], origin[changed] = intersect(metrics[changed], grown[order[worst]]), source[order[worst]]
+        sizes[changed] = power(metrics[changed], -0.5)
+        active = edges[np.isin(edges, changed).any(axis=1)]
     return metrics
