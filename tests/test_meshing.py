@@ -40,9 +40,10 @@ def test_quality(name, h, turn, shift):
     assert found["size_error_max"] <= 0.19
 
 
+@pytest.mark.parametrize(("h", "turn"), [(0.02, 0), (0.01947, 51)])
 @pytest.mark.parametrize(("name", "gmsh_nodes"), [("superior", 41_703), ("huron", 33_456)])
-def test_lakes(name, gmsh_nodes, samples):
-    case = Case(name, 0.02)
+def test_lakes(name, gmsh_nodes, h, turn, samples):
+    case = Case(name, h, turn)
     mesh = gpubpm.generate(case.domain, case.size)
     found = assert_valid(mesh, case.polygon)
     assert_nodes(mesh, shapely.get_coordinates(case.polygon))

@@ -15,6 +15,8 @@ from .gradation import graded
 SHORT_EDGE = 1.25  # the size at the ends of a short side, over its length
 GAP = 1.1  # the size in a gap, over its width: an equilateral triangle across it would give 1.15
 DETOUR = 3.5  # across a 35 degree corner, the way round is 3.2 times the way across; beyond that lies a gap
+THIN = np.radians(37)  # a sharper triangle between three corners is split
+SPLIT = 0.6  # the size that splits a side, over its length
 FINE_CELL = 3.0  # the field's resolution, in sizes, where features govern it
 COARSE_CELL = 20.0  # and anywhere
 ACCURACY = 0.007  # of the field, relative to a smooth wanted size
@@ -48,6 +50,7 @@ def sample_outline(
         np.minimum.at(state.limit, outline.segments, (turn * _radii(outline))[:, None])
         cells, labels, walls = triangulate(outline.points, outline.segments, sides[outline.owner])
         feet = _limit_at_gaps(state, cells, labels, walls)
+        _limit_at_thin_cells(state, cells[labels != OUTSIDE], walls[labels != OUTSIDE])
         state.limit = graded(state.limit, outline.points, sides_of(cells[labels != OUTSIDE]), grade)
         settled = (state.limit > (0.85 if attempt else 1) * before).all() or (state.limit >= state.wanted).all()
         state = refined(_split(state, *feet, wanted_at, grade), wanted_at, grade, world)
@@ -95,6 +98,20 @@ def _limit_at_gaps(state: Sampled, cells: Array, labels: Array, walls: Array) ->
     foot = foot[np.argsort(limit[foot], kind="stable")]
     foot = foot[np.unique(segment[foot], return_index=True)[1]]
     return segment[foot], fraction[foot], limit[foot]
+
+
+def _limit_at_thin_cells(state: Sampled, cells: Array, walls: Array) -> None:
+    """Three corners cannot move, so a thin triangle between them must be too large to stay."""
+    fixed = cells.max(axis=1) < len(state.outline.chains.vertices)
+    cells, walls = cells[fixed], walls[fixed] >= 0
+    corners = state.outline.points[cells]
+    lengths = norm(corners[:, [1, 2, 0]] - corners)
+    short, middle, long = np.sort(lengths, axis=1).T
+    thin = middle**2 + long**2 - short**2 > 2 * middle * long * np.cos(THIN)
+    given = (walls | (lengths == short[:, None])).all(axis=1)  # the thin angle is the outline's own
+    stays = long < 1.5 * np.minimum(state.limit, state.wanted)[cells].mean(axis=1)
+    rows = thin & stays & ~given
+    np.minimum.at(state.limit, cells[rows], (SPLIT * long[rows])[:, None])
 
 
 def _around_a_corner(state: Sampled, apex: Array, segment: Array, fraction: Array, gap: Array) -> Array:
