@@ -10,6 +10,8 @@ UNTIDY = 0.05  # a distortion that meets the goal, but that one repair often low
 STUBBORN = 0.17  # the distortion at which an angle nears 36 degrees
 SIZE_GOAL = 0.18
 LOOSEST_SIZE_GOAL = 0.3
+FIELD_MARGIN = 0.008  # the sampled field is about this far from the size asked for
+LAST_PASSES = 3
 BALANCE = 12.0  # lowers the supercloseness by a twelfth, for 0.0002 of mean q
 PATIENCE = 16  # repairs at one place
 MAX_ROUNDS = 40
@@ -34,7 +36,13 @@ def finish(web: Web) -> None:
     mend_worst(web, min(awake // 10, MOST_TIDYING), UNTIDY, size_goal, patience=1)
     mend_worst(web, budget, SHAPE_GOAL, size_goal)
     web.polish(8, balance=BALANCE)
-    mend_worst(web, budget // 4, SHAPE_GOAL, size_goal, sweeps=0)
+    left = budget // 4
+    for _ in range(LAST_PASSES):
+        spent = mend_worst(web, left, SHAPE_GOAL, size_goal - FIELD_MARGIN, sweeps=0)
+        left -= spent
+        if not spent or left <= 0:
+            break
+        web.refresh_sizes()  # a repair moves bubbles, but leaves them the sizes of their old places
     # In a narrows, only smaller triangles can be better ones.
     web.settings["size_penalty"] = 0.0
     mend_worst(web, budget // 2, STUBBORN, np.inf, sweeps=0)
@@ -42,15 +50,18 @@ def finish(web: Web) -> None:
 
 def mend_worst(
     web: Web, budget: int, shape_goal: float, size_goal: float, sweeps: int = 3, patience: int = PATIENCE
-) -> None:
+) -> int:
+    """Returns the number of repairs."""
+    spent = 0
     web.forget_tries()  # what an earlier pass left gets a fresh start, in its new surroundings
     rated, polished = 0, web.now + 1  # the first rounds that came after each
     for turn in range(MAX_ROUNDS):
-        mended = web.mend(web.rate(shape_goal, size_goal, patience, rated), budget // 3 + 1)
-        budget -= mended
-        if not mended or budget <= 0:
+        mended = web.mend(web.rate(shape_goal, size_goal, patience, rated), (budget - spent) // 3 + 1)
+        spent += mended
+        if not mended or spent >= budget:
             break
         rated = web.now
         if turn % 4 == 3 and sweeps:
             web.polish(sweeps, polished)
             rated, polished = polished, web.now + 1
+    return spent
