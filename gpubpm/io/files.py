@@ -82,7 +82,7 @@ class Outputs:
         target = check_target(path).resolve()
         temporary = self._pending.setdefault(target, temporary or _temporary(target))
         try:
-            with temporary.open("wb") as file:
+            with temporary.open("w+b") as file:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())

@@ -2,8 +2,9 @@
 
 import io
 import json
+import os
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,24 +25,69 @@ MAX_OBJECTS = 200_000
 Tree = dict[str, Any]
 
 
+class _Sink(io.RawIOBase):
+    """The file as HDF5 sees it. HDF5 does not recover from a write that fails, so the failure is held back."""
+
+    def __init__(self, descriptor: int) -> None:
+        self.descriptor, self.position, self.end = descriptor, 0, 0
+        self.failure: OSError | None = None
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self.position = offset + (0, self.position, self.end)[whence]
+        return self.position
+
+    def readinto(self, buffer: Any) -> int:
+        data = os.pread(self.descriptor, len(buffer), self.position)
+        memoryview(buffer)[: len(data)] = data
+        self.position += len(data)
+        return len(data)
+
+    def write(self, buffer: Any) -> int:
+        rest, start = memoryview(buffer), self.position
+        self.position += len(rest)
+        self.end = max(self.end, self.position)
+        try:
+            while len(rest) and self.failure is None:  # each write makes progress or raises
+                rest = rest[os.pwrite(self.descriptor, rest, self.position - len(rest)) :]
+        except OSError as error:
+            self.failure = error
+        if self.position - start > CHUNK_BYTES // 4 and hasattr(os, "posix_fadvise"):
+            with suppress(OSError):  # a hint: the disk starts now, and the sync at the end has less to wait for
+                os.posix_fadvise(self.descriptor, start, self.position - start, os.POSIX_FADV_DONTNEED)
+        return self.position - start
+
+    def truncate(self, size: int | None = None) -> int:
+        self.end = self.position if size is None else size
+        return self.end
+
+    def check(self) -> None:
+        if self.failure is not None:
+            raise self.failure
+
+
 def write_tree(tree: Mapping[str, Any], path: Path, outputs: Outputs, temporary: Path | None = None) -> None:
-    """The image is built in memory, since HDF5 does not recover well from a write that fails."""
-    image = io.BytesIO()
     header = {"@format": "gpubpm", "@format_version": FORMAT_VERSION, "@gpubpm_version": __version__}
-    with h5py.File(image, "w", libver=("v110", "v110")) as file:  # 1.10 has checksums on all its metadata
-        for key, value in {**tree, **header}.items():
-            if key.endswith("/"):
-                file.require_group(key)
-            elif "@" in key:
-                group, _, name = key.partition("@")
-                file.require_group(group or "/").attrs[name] = np.bytes_(value) if isinstance(value, str) else value
-            else:
-                array = np.array([json.dumps(value).encode()]) if isinstance(value, dict | list) else np.asarray(value)
-                rows = -(-len(array) // (1 + array.nbytes // CHUNK_BYTES))
-                chunked = {"chunks": (rows, *array.shape[1:]), "fletcher32": True} if array.size else {}
-                file.create_dataset(key, data=array, track_times=False, **chunked)
     with outputs.open(path, temporary) as target:
-        target.write(image.getbuffer())
+        sink = _Sink(target.fileno())
+        with h5py.File(sink, "w", libver=("v110", "v110")) as file:  # 1.10 has checksums on all its metadata
+            for key, value in {**tree, **header}.items():
+                _store(file, key, value)
+                sink.check()
+        sink.check()
+        target.truncate(sink.end)
+
+
+def _store(file: h5py.File, key: str, value: Any) -> None:
+    if key.endswith("/"):
+        file.require_group(key)
+    elif "@" in key:
+        group, _, name = key.partition("@")
+        file.require_group(group or "/").attrs[name] = np.bytes_(value) if isinstance(value, str) else value
+    else:
+        array = np.array([json.dumps(value).encode()]) if isinstance(value, dict | list) else np.asarray(value)
+        rows = -(-len(array) // (1 + array.nbytes // CHUNK_BYTES))
+        chunked = {"chunks": (rows, *array.shape[1:]), "fletcher32": True} if array.size else {}
+        file.create_dataset(key, data=array, track_times=False, **chunked)
 
 
 def check_ours(path: Path) -> None:
