@@ -167,7 +167,9 @@ def speed_rows(results: Results) -> list[list[str]]:
         *kernel_rows(),
         [
             "`graded`, a million nodes: share of the time that stays on the host",
-            f"{host_share(Case('graded', 0.0046)):.0%}",
+            "{1:.0%} ({0:.0%} to {2:.0%} in five runs)".format(
+                *sorted(host_share(Case("graded", 0.0046)) for _ in range(5))[::2]
+            ),
             "at most 15%",
         ],
     ]
