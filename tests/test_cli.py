@@ -59,6 +59,14 @@ def test_help_imports_nothing_heavy():
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "False\n"
 
 
+def test_a_name_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
+    gpubpm.generate(gpubpm.Disk(tag="côté"), 0.5).write(tmp_path / "a.h5")
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    run = subprocess.run([sys.executable, "-m", "gpubpm", "inspect", tmp_path / "a.h5"], capture_output=True)
+    assert run.returncode == 0
+    assert rb"c\xf4t\xe9" in run.stdout
+
+
 def test_a_job_reaches_tags_lines_points_and_sizes(cli):
     Path("jobs").mkdir()
     Path("jobs/a.wkt").write_text(SQUARE)

@@ -82,6 +82,8 @@ def test_tables_as_people_save_them(text, read):
         ("a.csv", "0 0\n1 0\n1 1\n0", "line 4.*cut off"),
         ("a.json", CLEAN[".json"][:150], r"line \d+, column \d+"),
         ("a.json", CLEAN[".json"].replace("2.5", "NaN"), "feature 1: point 2"),
+        ("a.json", '{"type": "feature", "geometry": null}', "feature 1 has the unknown type 'feature'"),
+        ("a.json", '{"type": "Polygon"}', "'coordinates' is missing"),
         ("a.json", "[" * 100_000, "nested"),
         ("a.wkt", "GEOMETRYCOLLECTION(" * 100_000, "nested"),
         ("a.wkt", "POLYGON ((0 0, 1 0, 1", "cut off"),

@@ -1,6 +1,7 @@
 """The command line. Results go to stdout; progress, warnings and errors to stderr."""
 
 import importlib
+import io
 import json
 import os
 import sys
@@ -21,6 +22,8 @@ _MODULES = {
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may hold letters that the terminal lacks
     arguments = parser().parse_args(argv)
     with warnings.catch_warnings():
         warnings.simplefilter("default", MeshWarning)

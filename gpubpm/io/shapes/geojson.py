@@ -16,6 +16,8 @@ from ..text import check_nesting, read_text
 from .features import from_features
 from .request import Request
 
+_TYPES = ("Polygon", "MultiPolygon", "LineString", "MultiLineString", "Point", "MultiPoint", "GeometryCollection")
+
 
 def read(path: Path, request: Request) -> Domain:
     text = read_text(path)
@@ -50,6 +52,8 @@ def _geometry(item: Any, where: str) -> Any:
     if item is None:
         return None
     kind = item["type"]
+    if kind not in _TYPES:
+        raise InputError(f"{where} has the unknown type {kind!r}; expected Feature, {', '.join(_TYPES)}")
     if kind == "GeometryCollection":
         return shapely.GeometryCollection([_geometry(part, where) for part in item["geometries"]])
     if kind.startswith("Multi"):
@@ -62,7 +66,5 @@ def _geometry(item: Any, where: str) -> Any:
         rings = [as_points([point[:2] for point in ring], where) for ring in item["coordinates"] if ring]
         rings = [np.r_[ring, ring[[0] * max(3 - len(ring), 0)]] for ring in rings]
         return shapely.Polygon(rings[0], rings[1:])
-    if kind in ("Point", "LineString"):
-        points = as_points(item["coordinates"], where)
-        return shapely.LineString(points) if len(points) > 1 else shapely.Point(points[0])
-    raise InputError(f"{where} has the unknown type {kind!r}")
+    points = as_points(item["coordinates"], where)
+    return shapely.LineString(points) if len(points) > 1 else shapely.Point(points[0])
