@@ -8,8 +8,10 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
@@ -154,6 +156,37 @@ def test_signals_leave_a_checkpoint_and_the_command(number, tmp_path):
         assert process.communicate()[1].endswith("gpubpm resume 'my run.h5'\n")
     assert process.returncode == 128 + number
     assert sorted(os.listdir(tmp_path)) == ["a.wkt", "my run.h5"]
+
+
+def _write_with_ctrl_c_at_each_write(path):
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    mesh, pwrite = generate(Disk(), size=0.3), os.pwrite
+    with mock.patch("os.pwrite", wraps=pwrite) as counted:
+        mesh.write(path)
+    before = path.stat().st_ino, path.read_bytes()
+    assert counted.call_count > 10
+
+    def interrupting(*arguments):
+        if patched.call_count == moment:
+            os.kill(os.getpid(), signal.SIGINT)
+        return pwrite(*arguments)
+
+    for moment in range(1, counted.call_count + 1):
+        with mock.patch("os.pwrite", wraps=interrupting) as patched, pytest.raises(KeyboardInterrupt):
+            mesh.write(path)
+        for thread in set(threading.enumerate()) - {threading.current_thread()}:
+            thread.join(60)  # one that was interrupted as it started must not count in the next round
+        assert (path.stat().st_ino, path.read_bytes()) == before, moment
+        assert os.listdir(path.parent) == [path.name], moment
+
+
+def test_ctrl_c_inside_hdf5_leaves_the_old_file(tmp_path):
+    """In a process of its own, since HDF5 crashes after a write that raises."""
+    context = multiprocessing.get_context("spawn")
+    process = context.Process(target=_write_with_ctrl_c_at_each_write, args=(tmp_path / "mesh.h5",), daemon=True)
+    process.start()
+    process.join(120)
+    assert process.exitcode == 0
 
 
 def test_a_second_run_is_refused_but_a_reader_is_not(unfinished):

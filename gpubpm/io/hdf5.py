@@ -4,9 +4,10 @@ import io
 import json
 import os
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -66,15 +67,21 @@ class _Sink(io.RawIOBase):
 
 
 def write_tree(tree: Mapping[str, Any], path: Path, outputs: Outputs, temporary: Path | None = None) -> None:
+    # Signals raise on the main thread alone. Ctrl-C inside the sink would be a failed write, and crash HDF5.
+    with outputs.open(path, temporary) as target, ThreadPoolExecutor(1) as thread:
+        thread.submit(_fill, target, tree).result()
+
+
+def _fill(target: BinaryIO, tree: Mapping[str, Any]) -> None:
     header = {"@format": "gpubpm", "@format_version": FORMAT_VERSION, "@gpubpm_version": __version__}
-    with outputs.open(path, temporary) as target:
-        sink = _Sink(target.fileno())
+    with open(os.dup(target.fileno()), "r+b") as own:  # a second Ctrl-C may close the target before we are done
+        sink = _Sink(own.fileno())
         with h5py.File(sink, "w", libver=("v110", "v110")) as file:  # 1.10 has checksums on all its metadata
             for key, value in {**tree, **header}.items():
                 _store(file, key, value)
                 sink.check()
         sink.check()
-        target.truncate(sink.end)
+        own.truncate(sink.end)
 
 
 def _store(file: h5py.File, key: str, value: Any) -> None:
