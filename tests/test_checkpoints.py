@@ -189,6 +189,18 @@ def test_ctrl_c_inside_hdf5_leaves_the_old_file(tmp_path):
     assert process.exitcode == 0
 
 
+def test_ctrl_c_while_the_folder_is_tried_leaves_nothing(tmp_path, monkeypatch):
+    def touch(path):
+        path.write_bytes(b"")
+        raise KeyboardInterrupt
+
+    mesh = generate(Disk(), size=0.3)
+    monkeypatch.setattr(Path, "touch", touch)
+    with pytest.raises(KeyboardInterrupt):
+        mesh.write(tmp_path / "mesh.h5")
+    assert not os.listdir(tmp_path)
+
+
 def test_a_second_run_is_refused_but_a_reader_is_not(unfinished):
     def meddle(stage):
         with pytest.raises(InputError, match="in use by another run"):

@@ -59,8 +59,10 @@ def check_target(path: Any) -> Path:
         if not path.resolve().parent.is_dir():
             raise InputError(f"cannot write {path}: the folder {path.parent} does not exist")
         probe = _temporary(path.resolve())
-        probe.touch()
-        probe.unlink()
+        try:
+            probe.touch()
+        finally:
+            probe.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
     return path
