@@ -44,9 +44,9 @@ def parsing(what: str) -> Iterator[None]:
         if isinstance(error, RuntimeWarning):
             raise InputError(f"a number in this {what} file is out of range ({error})") from error
         raise
+    except KeyError as error:
+        raise InputError(f"not a valid {what} file: {str(error)[:300]} is missing or unknown") from error
     except (Exception, SystemExit) as error:
-        if isinstance(error, KeyError):
-            raise InputError(f"not a valid {what} file: {str(error)[:300]} is missing or unknown") from error
         detail = "it ends early" if isinstance(error, StopIteration) else str(error)[:300] or type(error).__name__
         raise InputError(f"not a valid {what} file; it may be cut off ({detail})") from error
 
