@@ -50,8 +50,9 @@ def sample_outline(
         np.minimum.at(state.limit, outline.segments, (turn * _radii(outline))[:, None])
         cells, labels, walls = triangulate(outline.points, outline.segments, sides[outline.owner])
         feet = _limit_at_gaps(state, cells, labels, walls)
-        _limit_at_thin_cells(state, cells[labels != OUTSIDE], walls[labels != OUTSIDE])
-        state.limit = graded(state.limit, outline.points, sides_of(cells[labels != OUTSIDE]), grade)
+        inside = labels != OUTSIDE
+        _limit_at_thin_cells(state, cells[inside], walls[inside])
+        state.limit = graded(state.limit, outline.points, sides_of(cells[inside]), grade)
         settled = (state.limit > (0.85 if attempt else 1) * before).all() or (state.limit >= state.wanted).all()
         state = refined(_split(state, *feet, wanted_at, grade), wanted_at, grade, world)
         if settled or len(state.outline.along) == len(outline.along):
