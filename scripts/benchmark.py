@@ -159,6 +159,7 @@ def speed_rows(results: Results) -> list[list[str]]:
         for arguments in (["-m", "gpubpm", "--help"], ["-c", "import numpy"])
     )
     small, large = min((fresh_run(MILLION) for _ in range(2)), key=lambda run: run[1]), fresh_run(MILLION / np.sqrt(10))
+    shares = [host_share(Case("graded", 0.0046)) for _ in range(5)]
     return [
         *rows,
         ["`gpubpm --help`, over `import numpy`", f"{helping / importing:.2f}", "at most 2"],
@@ -167,9 +168,7 @@ def speed_rows(results: Results) -> list[list[str]]:
         *kernel_rows(),
         [
             "`graded`, a million nodes: share of the time that stays on the host",
-            "{1:.0%} ({0:.0%} to {2:.0%} in five runs)".format(
-                *sorted(host_share(Case("graded", 0.0046)) for _ in range(5))[::2]
-            ),
+            f"{np.median(shares):.0%} ({min(shares):.0%} to {max(shares):.0%} in five runs)",
             "at most 15%",
         ],
     ]
