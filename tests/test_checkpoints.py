@@ -8,7 +8,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 from unittest import mock
@@ -174,8 +173,6 @@ def _write_with_ctrl_c_at_each_write(path):
     for moment in range(1, counted.call_count + 1):
         with mock.patch("os.pwrite", wraps=interrupting) as patched, pytest.raises(KeyboardInterrupt):
             mesh.write(path)
-        for thread in set(threading.enumerate()) - {threading.current_thread()}:
-            thread.join(60)  # one that was interrupted as it started must not count in the next round
         assert (path.stat().st_ino, path.read_bytes()) == before, moment
         assert os.listdir(path.parent) == [path.name], moment
 
@@ -187,6 +184,17 @@ def test_ctrl_c_inside_hdf5_leaves_the_old_file(tmp_path):
     process.start()
     process.join(120)
     assert process.exitcode == 0
+
+
+def test_a_thread_that_outlives_the_main_one_writes_hdf5(tmp_path):
+    script = """
+import threading, gpubpm
+mesh = gpubpm.generate(gpubpm.Disk(), size=0.3)
+threading.Thread(target=lambda: (threading.main_thread().join(), mesh.write("late.h5"))).start()
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True, timeout=120)
+    generate(Disk(), size=0.3).write(tmp_path / "early.h5")
+    assert_same(resume(tmp_path / "late.h5"), resume(tmp_path / "early.h5"))
 
 
 def test_ctrl_c_while_the_folder_is_tried_leaves_nothing(tmp_path, monkeypatch):

@@ -4,10 +4,9 @@ import io
 import json
 import os
 from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import h5py
 import numpy as np
@@ -16,6 +15,7 @@ from .. import __version__
 from ..arrays import Array
 from ..errors import InputError
 from .files import Outputs, reading
+from .signals import signals_held
 
 FORMAT_VERSION = 1
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -67,21 +67,16 @@ class _Sink(io.RawIOBase):
 
 
 def write_tree(tree: Mapping[str, Any], path: Path, outputs: Outputs, temporary: Path | None = None) -> None:
-    # Signals raise on the main thread alone. Ctrl-C inside the sink would be a failed write, and crash HDF5.
-    with outputs.open(path, temporary) as target, ThreadPoolExecutor(1) as thread:
-        thread.submit(_fill, target, tree).result()
-
-
-def _fill(target: BinaryIO, tree: Mapping[str, Any]) -> None:
     header = {"@format": "gpubpm", "@format_version": FORMAT_VERSION, "@gpubpm_version": __version__}
-    with open(os.dup(target.fileno()), "r+b") as own:  # a second Ctrl-C may close the target before we are done
-        sink = _Sink(own.fileno())
-        with h5py.File(sink, "w", libver=("v110", "v110")) as file:  # 1.10 has checksums on all its metadata
+    with outputs.open(path, temporary) as target:
+        sink = _Sink(target.fileno())
+        # Ctrl-C inside the sink would be a failed write, and crash HDF5. 1.10 has checksums on all its metadata.
+        with signals_held(), h5py.File(sink, "w", libver=("v110", "v110")) as file:
             for key, value in {**tree, **header}.items():
                 _store(file, key, value)
                 sink.check()
         sink.check()
-        own.truncate(sink.end)
+        target.truncate(sink.end)
 
 
 def _store(file: h5py.File, key: str, value: Any) -> None:
