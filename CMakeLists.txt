@@ -10,8 +10,8 @@ find_package(Threads REQUIRED)
 # The driver's table lists every KERNEL in entries.cu.
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS kernels/entries.cu)
 file(READ kernels/entries.cu entries)
-string(REGEX MATCHALL "\nKERNEL\\([a-z_]+" names "${entries}")
-list(TRANSFORM names REPLACE "\nKERNEL\\((.*)" "ENTRY(\\1)")
+string(REGEX MATCHALL "\n(BLOCK_)?KERNEL\\([a-z_]+" names "${entries}")
+list(TRANSFORM names REPLACE "\n[A-Z_]+\\((.*)" "ENTRY(\\1)")
 list(JOIN names "\n" names)
 file(CONFIGURE OUTPUT kernel_names.inc CONTENT "${names}\n")
 

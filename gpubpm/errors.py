@@ -1,6 +1,8 @@
 """What gpubpm raises and warns, and the checks that every package shares."""
 
+import functools
 import importlib
+import logging
 import math
 import numbers
 import warnings
@@ -19,6 +21,12 @@ class MeshWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, MeshWarning, stacklevel=3)
+
+
+@functools.cache
+def note_once(message: str) -> None:
+    """A line on stderr that is no fault of the mesh, so not a warning that a program may have made an error."""
+    logging.getLogger("gpubpm").warning("note: %s", message)
 
 
 def place(point: Any) -> str:

@@ -74,3 +74,9 @@ template <class Size> DEVICE void copy_bubble(const Bubbles& from, Index i, cons
     Size::load(from.size, i).save(to.size, j);
     to.home[j] = from.home[i]; to.track[j] = from.track[i]; to.along[j] = from.along[i];
 }
+
+DEVICE void blank_bubble(const Bubbles& bubbles, Index i, int size_width) {
+    store(bubbles.xy, i, {0, 0});
+    for (int k = 0; k < size_width; ++k) bubbles.size[i * size_width + k] = 1;
+    bubbles.home[i] = 0; bubbles.track[i] = DEAD; bubbles.along[i] = 0;
+}

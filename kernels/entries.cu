@@ -3,6 +3,7 @@
 #include "algebra.cuh"
 #include "balance.cuh"
 #include "dynamics.cuh"
+#include "lattice.cuh"
 #include "mend.cuh"
 #include "seeding.cuh"
 #include "stars.cuh"
@@ -30,6 +31,16 @@ KERNEL(flag_rows, const int* source, int words, int least, int most, Flag* flags
 
 KERNEL(take_bubbles, BUBBLE_ARGS, int tensor, const int* rows, OUT_ARGS) { FOR_EACH(i) BY_MODEL(copy_bubble, BUBBLES, rows[i], OUT, i); }
 
+// Items from `count` on become dead bubbles.
+KERNEL(copy_bubbles, BUBBLE_ARGS, int tensor, Index count, OUT_ARGS) {
+    FOR_EACH(i) {
+        if (i < count) BY_MODEL(copy_bubble, BUBBLES, i, OUT, i);
+        else blank_bubble(OUT, i, tensor ? Ellipse::WIDTH : Circle::WIDTH);
+    }
+}
+
+KERNEL(last_of_parts, const int* values, Index length, int* out) { FOR_EACH(i) out[i] = values[(i + 1) * length - 1]; }
+
 // Lane i sums its share of the values in order, so the result is the same for any thread count.
 KERNEL(sum_and_max, const float* values, Index count, Index lanes, double* partial) {
     FOR_EACH(i) {
@@ -40,8 +51,6 @@ KERNEL(sum_and_max, const float* values, Index count, Index lanes, double* parti
         partial[2 * i + 1] = most;
     }
 }
-
-KERNEL(count_from, int offset, int* out) { FOR_EACH(i) out[i] = int(i) + offset; }
 
 KERNEL(invert_order, const int* rows, int* out) { FOR_EACH(i) out[rows[i]] = int(i); }
 
@@ -65,17 +74,102 @@ KERNEL(refresh_sizes, BUBBLE_ARGS, FIELD_ARGS, int tensor, int drop_strays) {
     FOR_EACH(i) BY_MODEL(refresh_size, BUBBLES, FIELD, i, drop_strays);
 }
 
-// Seeding
+// Grains
 
-// With `write` off, totals[t] gets the count; with it on, totals holds the running sum of the counts.
-KERNEL(fill_lattice, BUBBLE_ARGS, FIELD_ARGS, const double* uv, const float* depth, const double* frame, const double* sides,
-       int own_sides, int all_sides, float spacing, float tolerance, float awake_depth, int* totals, Index start, int write) {
-    const Lattice lattice{uv, depth, frame, sides, own_sides, all_sides, spacing, tolerance, awake_depth};
-    FOR_EACH(t) {
-        if (write) lattice_sites(lattice, FIELD, t, BUBBLES, start + (t ? totals[t - 1] : 0));
-        else totals[t] = lattice_sites(lattice, FIELD, t, BUBBLES, -1);
+KERNEL(scan_pieces, PIECE_ARGS, Key* run_keys, int* run_pieces, int* run_lengths) {
+    FOR_EACH(r) {
+        const Run run = scan_piece(PIECES, r);
+        run_keys[r] = run.first; run_pieces[r] = run.piece; run_lengths[r] = run.length;
     }
 }
+
+// The runs' lengths, in order of their keys. Where pieces overlap, a run ends at the next one.
+KERNEL(trim_runs, const Key* run_keys, const int* run_lengths, const int* order, Index count, int* lengths) {
+    FOR_EACH(k) {
+        const Key room = (k + 1 < count ? run_keys[order[k + 1]] : NO_SITE) - run_keys[order[k]];
+        lengths[k] = int(lesser(room, Key(run_lengths[order[k]])));
+    }
+}
+
+// The bubbles and the hash are the rim's.
+KERNEL(place_sites, BUBBLE_ARGS, HASH_ARGS, FIELD_ARGS, MAP_ARGS, PIECE_ARGS, const float* tolerance, const double* anchors,
+       const int* anchor_start, const Key* run_keys, const int* run_pieces, const int* order, const int* run_ends,
+       Key* site_keys, int* site_homes) {
+    const Claims claims{tolerance, anchors, anchor_start};
+    FOR_EACH(k) {
+        Key key = run_keys[order[k]];
+        for (Index n = run_start(run_ends, k); n < run_ends[k]; ++n, ++key) {
+            site_keys[n] = key;
+            site_homes[n] = site_home(site_of(MAPS, key), claims, PIECES, run_pieces[order[k]], FIELD, HASH, BUBBLES);
+        }
+    }
+}
+
+KERNEL(flag_exposed, const Key* site_keys, Index sites, const int* site_homes, const int* run_ends, Flag* flags) {
+    FOR_EACH(k) flag_exposed_in(SITES, site_homes, run_start(run_ends, k), run_ends[k], flags);
+}
+
+// An item for each of the 2 * rings - 1 rows around each exposed site.
+KERNEL(wake_sites, const Key* site_keys, Index sites, const int* exposed, int rings, int* nearness) {
+    const int rows = 2 * rings - 1;
+    FOR_EACH(k) wake_row(SITES, site_keys[exposed[k / rows]], int(k % rows) + 1 - rings, rings, nearness);
+}
+
+// Flag the sites that become bubbles, those that sleep, and those that start a run of sleepers. The hem is both.
+KERNEL(sort_out_sites, const Key* site_keys, const int* site_homes, const int* nearness, Flag* flags, Flag* sleeping, Flag* starts) {
+    FOR_EACH(n) {
+        flags[n] = site_homes[n] >= 0 && nearness[n] >= HEM;
+        sleeping[n] = site_homes[n] >= 0 && nearness[n] <= HEM;
+        starts[n] = sleeping[n] && (nearness[n - 1] > HEM || site_keys[n] % LONGEST_RUN == 0);
+    }
+}
+
+// `totals` counts the sleepers up to each site. A bubble of the hem keeps its number among them as `along`.
+KERNEL(write_sites, BUBBLE_ARGS, FIELD_ARGS, MAP_ARGS, const Key* site_keys, const int* site_homes, const int* nearness,
+       const int* rows, const int* totals) {
+    FOR_EACH(i) {
+        const int n = rows[i];
+        int start = site_homes[n];
+        write_site(MAPS, FIELD, site_keys[n], start, BUBBLES, i);
+        track[i] = nearness[n] == HEM ? DEEP : nearness[n] <= LAST_ASLEEP ? ASLEEP : FREE;
+        along[i] = nearness[n] == HEM ? totals[n] - 1 : 0;
+    }
+}
+
+KERNEL(end_runs, const int* rows, Index count, const int* totals, Index sites, int* run_ends) {
+    FOR_EACH(k) run_ends[k] = totals[(k + 1 < count ? rows[k + 1] : sites) - 1];
+}
+
+KERNEL(wake_sleepers, BUBBLE_ARGS, FIELD_ARGS, MAP_ARGS, RUN_ARGS, const int* run_homes) {
+    FOR_EACH(k) {
+        Key key = run_keys[k];
+        int start = run_homes[k];
+        for (Index n = run_start(run_ends, k); n < run_ends[k]; ++n, ++key) {
+            write_site(MAPS, FIELD, key, start, BUBBLES, n);
+            track[n] = ASLEEP;
+            along[n] = 0;
+        }
+    }
+}
+
+KERNEL(count_lattice_cells, RUN_ARGS, int* counts) {
+    FOR_EACH(k) {
+        int count = 0;
+        for_each_lattice_cell(RUNS, k, [&](Index, Index, Index) { ++count; });
+        counts[k] = count;
+    }
+}
+
+KERNEL(write_lattice_cells, RUN_ARGS, const int* totals, const int* number, Index* mesh_cells) {
+    FOR_EACH(k) {
+        Index* cell = mesh_cells + 3 * run_start(totals, k);
+        for_each_lattice_cell(RUNS, k, [&](Index a, Index b, Index c) {
+            *cell++ = number[a]; *cell++ = number[b]; *cell++ = number[c];
+        });
+    }
+}
+
+// Growth
 
 KERNEL(flag_roomy, BUBBLE_ARGS, HASH_ARGS, Flag* flags) {
     FOR_EACH(i) flags[i] = track[i] != DEAD && (track[i] != FREE || has_room(HASH, BUBBLES, point_at(xy, i), size[i], i));
@@ -83,6 +177,19 @@ KERNEL(flag_roomy, BUBBLE_ARGS, HASH_ARGS, Flag* flags) {
 
 KERNEL(offer_sites, BUBBLE_ARGS, HASH_ARGS, FIELD_ARGS, const int* front, int outline_grows, OUT_ARGS, Flag* has_more) {
     FOR_EACH(k) has_more[k] = offer_site(HASH, BUBBLES, FIELD, front[k], outline_grows, OUT, k);
+}
+
+// `flags` holds offer_sites' has_more and then which sites are taken; `totals` is its running sum. The older go first.
+KERNEL(adopt_sites, BUBBLE_ARGS, HASH_ARGS, OUT_ARGS, const int* front, const Flag* flags, const int* totals, Index offers,
+       int first_new, int* next_front) {
+    FOR_EACH(k) {
+        if (flags[k]) next_front[totals[k] - 1] = front[k];
+        if (!flags[offers + k]) continue;
+        const int i = first_new + totals[offers + k] - totals[offers - 1] - 1;
+        copy_bubble<Circle>(OUT, k, BUBBLES, i);
+        hash_bubble(HASH, point_at(xy, i), size[i], i);
+        next_front[totals[offers + k] - 1] = i;
+    }
 }
 
 // Dynamics
@@ -129,13 +236,15 @@ KERNEL(delete_bubbles, BUBBLE_ARGS, const int* rows) { FOR_EACH(k) track[rows[k]
 
 // Triangulation
 
+// Flags the bubbles whose stars are unclear. The hem needs none: the lattice has its other triangles.
 KERNEL(find_stars, BUBBLE_ARGS, HASH_ARGS, int* stars, Index stride, Flag* degree, Flag* flags) {
     FOR_EACH(i) {
-        degree[i] = Flag(find_star(HASH, BUBBLES, i, stars, stride));
-        flags[i] = degree[i] == 0;
+        degree[i] = track[i] == DEEP ? 0 : Flag(find_star(HASH, BUBBLES, i, stars, stride));
+        flags[i] = degree[i] == 0 && track[i] != DEEP;
     }
 }
 
+// With `write` off, totals[i] gets the count; with it on, totals holds the running sum of the counts.
 KERNEL(star_triangles, const int* stars, Index stride, const Flag* degree, int* totals, int* cells, int write) {
     FOR_EACH(i) {
         if (write) own_triangles(stars, stride, degree, i, cells + 3 * Index(i ? totals[i - 1] : 0));
@@ -144,13 +253,29 @@ KERNEL(star_triangles, const int* stars, Index stride, const Flag* degree, int* 
 }
 
 // Triangles whose far side joins two unclear bubbles: together those sides fence in the certified part.
-KERNEL(flag_fence, const int* cells, const Flag* degree, Flag* flags) {
-    FOR_EACH(t) flags[t] = !degree[cells[3 * t + 1]] && !degree[cells[3 * t + 2]];
+KERNEL(flag_fence, const int* cells, const Flag* unclear, Flag* flags) {
+    FOR_EACH(t) flags[t] = unclear[cells[3 * t + 1]] && unclear[cells[3 * t + 2]];
 }
 
-// Bubbles in [first_free, count) that touch a settled triangle must hold still.
-KERNEL(pin_nodes, const int* cells, int first_free, int count, int* track) {
-    FOR_EACH(c) if (cells[c] >= first_free && cells[c] < count) atomic_exchange(track + cells[c], ASLEEP);
+// Assembly
+
+// The hem's bubbles are dead here, and take their sleepers' numbers.
+KERNEL(number_hem, const double* along, Index first_sleeper, int* number) { FOR_EACH(i) number[i] = number[first_sleeper + Index(along[i])]; }
+
+KERNEL(number_cells, const int* cells, const int* number, Index* mesh_cells) { FOR_EACH(c) mesh_cells[c] = number[cells[c]]; }
+
+// In the user's coordinates. A size has `words` numbers.
+KERNEL(write_nodes, BUBBLE_ARGS, const int* rows, int words, double scale, double left, double bottom, double* points, double* sizes) {
+    FOR_EACH(i) {
+        const Point p = point_at(xy, rows[i]);
+        store(points, i, {p.x * scale + left, p.y * scale + bottom});
+        for (int k = 0; k < words; ++k) sizes[i * words + k] = size[Index(rows[i]) * words + k] * scale;
+    }
+}
+
+// The region at a triangle's first node, which is the triangle's own away from the outline.
+KERNEL(find_regions, const int* home, const int* rows, const Index* mesh_cells, const int* field_regions, int* regions) {
+    FOR_EACH(t) regions[t] = field_regions[home[rows[mesh_cells[3 * t]]]];
 }
 
 // Finishing
@@ -220,49 +345,55 @@ KERNEL(apply_edits, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, int tensor, const int* ed
     }
 }
 
-// A triangle whose nodes have all been through `patience` repairs rates 0.
-KERNEL(rate_cells, BUBBLE_ARGS, WEB_ARGS, int tensor, float shape_goal, float size_goal, const Flag* tries, int patience,
-       const int* stirred, int since, float* badness) {
+KERNEL(rate_cells, BUBBLE_ARGS, WEB_ARGS, GOAL_ARGS, int tensor, const int* stirred, int since, float* badness) {
     FOR_EACH(t) {
         const int* cell = cells + 3 * t;
         if (cell[0] >= 0 && greater(stirred[cell[0]], greater(stirred[cell[1]], stirred[cell[2]])) < since) continue;
-        const bool open = cell[0] >= 0 && lesser(tries[cell[0]], lesser(tries[cell[1]], tries[cell[2]])) < patience;
-        badness[t] = open ? BY_MODEL(cell_badness, BUBBLES, cell, shape_goal, size_goal) : 0;
+        badness[t] = BY_MODEL(rating, BUBBLES, cell, GOALS);
     }
 }
 
-KERNEL(claim_patches, WEB_ARGS, const int* seeds, const float* badness, Key* claims) {
-    FOR_EACH(k) {
-        Reach reach;
-        reach.collect(WEB, seeds[k]);
-        const Key rank = Key(bits_of(badness[seeds[k]])) << 32 | unsigned(seeds[k]);
-        for (int t = 0; t < reach.cells; ++t) atomic_raise(claims + reach.cell[t], rank);
+// Repair
+
+// A bad triangle claims the bubbles that its repair would move, and wins if none that it would read has a higher claim.
+KERNEL(claim_patches, WEB_ARGS, const int* track, const float* badness, int now, Key* patch_claims) {
+    FOR_EACH(t) {
+        if (!(badness[t] > 1)) continue;
+        const Key claim = patch_claim(now, badness[t], t);
+        for (int k = 0; k < 3; ++k) all_within<2>(WEB, track, cells[3 * t + k], [&](int v) { return atomic_raise(patch_claims + v, claim), true; });
     }
 }
 
-KERNEL(flag_winning_patches, WEB_ARGS, const int* seeds, const Key* claims, Flag* flags) {
-    FOR_EACH(k) {
-        Reach reach;
-        bool won = int(unsigned(claims[seeds[k]])) == seeds[k];
-        if (won) reach.collect(WEB, seeds[k]);
-        for (int t = 0; t < reach.cells; ++t) won &= int(unsigned(claims[reach.cell[t]])) == seeds[k];
-        flags[k] = won;
+KERNEL(flag_winning_patches, WEB_ARGS, const int* track, const float* badness, int now, const Key* patch_claims, Flag* flags) {
+    FOR_EACH(t) {
+        const Key claim = patch_claim(now, badness[t], t);
+        bool won = badness[t] > 1;
+        for (int k = 0; k < 3 && won; ++k) won = all_within<3>(WEB, track, cells[3 * t + k], [&](int v) { return patch_claims[v] <= claim; });
+        flags[t] = won;
     }
 }
 
-// No launch has more patches than `scratch` has rows.
-KERNEL(mend_patches, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, const int* seeds, Flag* tries, int salt,
-       int spare, Index spare_cell, int* stirred, int now, Key* scratch, int scratch_rows) {
-    FOR_EACH(k) {
-        const int* cell = cells + 3 * Index(seeds[k]);
-        const int tried = lesser(tries[cell[0]], lesser(tries[cell[1]], tries[cell[2]]));
-        for (int n = 0; n < 3; ++n) tries[cell[n]] = Flag(greater<int>(tries[cell[n]], tried + 1));
-        Reach reach;
-        const bool fits = reach.collect(WEB, seeds[k]);
-        for (int n = 0; n < reach.nodes; ++n) atomic_exchange(stirred + reach.node[n], now);
-        if (!fits) continue;
-        BY_MODEL(mend_around, BUBBLES, WEB, CURVES, WEIGHTS, reach, tried, scramble(seeds[k], salt),
-                 spare + SPARES * int(k), spare_cell + 2 * SPARES * k, scratch + k % scratch_rows * SCRATCH_WORDS);
+// `scratch` has 1 + trials rows for each patch.
+BLOCK_KERNEL(open_patches, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, int tensor, const int* seeds, const Flag* tries, int trials, Key* scratch) {
+    SHARED Benches benches;
+    SHARED Reach reach;
+    FOR_BLOCKS(k) ON_BENCH(open_patch, reach, BUBBLES, WEB, CURVES, WEIGHTS, tries, seeds[k], scratch + k * (1 + trials) * SCRATCH_WORDS);
+}
+
+BLOCK_KERNEL(try_edits, CURVE_ARGS, WEIGHT_ARGS, int tensor, const int* seeds, int salt, int trials, Key* scratch) {
+    SHARED Benches benches;
+    FOR_BLOCKS(n) {
+        const Index k = n / trials;
+        ON_BENCH(try_edit, CURVES, WEIGHTS, int(n % trials), scramble(seeds[k], salt), scratch + k * (1 + trials) * SCRATCH_WORDS);
+    }
+}
+
+BLOCK_KERNEL(close_patches, BUBBLE_ARGS, WEB_ARGS, CURVE_ARGS, WEIGHT_ARGS, GOAL_ARGS, int tensor, const int* seeds, int spare,
+             Index spare_cell, int* stirred, int now, float* badness, int trials, Key* scratch) {
+    SHARED Benches benches;
+    FOR_BLOCKS(k) {
+        const Outcome out{spare + SPARES * int(k), spare_cell + 2 * SPARES * k, stirred, now, tries, badness};
+        ON_BENCH(close_patch, BUBBLES, WEB, CURVES, WEIGHTS, GOALS, out, seeds[k], trials, scratch + k * (1 + trials) * SCRATCH_WORDS);
     }
 }
 

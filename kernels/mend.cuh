@@ -1,169 +1,173 @@
-// Local repair: try edits around one bad triangle on a private copy, and keep the best if it lowers the energy.
+// Local repair, in three launches: a block opens each patch, one tries each edit on it, and one keeps the best.
+// Edits change only the triangles at inner bubbles, so the held ring's triangles stay as they are.
 #pragma once
-#include "edits.cuh"
-#include "hash.cuh"
-#include "polish.cuh"
+#include "patch.cuh"
 
-constexpr int PATCH_NODES = 80, PATCH_CELLS = 128;  // a crystal needs 48 and 73
-constexpr int SPARES = 2;                           // bubbles that one repair may add
-constexpr int TRIALS = 5;
-// Room for three patches. On the stack, a GPU's driver would set that aside for every thread that the card can hold.
-constexpr Index SCRATCH_WORDS = 3200;
+constexpr int TRIALS = 5;  // in one try
+constexpr Index SCRATCH_WORDS = 1250;
+constexpr float NOT_BETTER = 1e38f, NOT_OFFERED = 9;
 
-// The bubbles within three sides of a triangle, ring by ring. The last ring is held still.
-struct Reach {
-    int node[PATCH_NODES], cell[PATCH_CELLS];
-    int nodes = 0, cells = 0, inner = 0, loose = 0;  // `inner` may be edited; `loose` may move
+// Between launches, each patch has a row of scratch memory for this, and then a row for each trial's Patch.
+template <class Size> struct Opened { Patch<Size> patch; Reach reach; int tried; bool fits; };
+static_assert(sizeof(Opened<Ellipse>) <= SCRATCH_WORDS * sizeof(Key));
+template <class T> DEVICE T& scratch_row(Key* scratch, Index row) { return *reinterpret_cast<T*>(scratch + row * SCRATCH_WORDS); }
 
-    DEVICE int place(int v) const {
-        for (int k = nodes - 1; k >= 0; --k) if (node[k] == v) return k;
-        return -1;
-    }
-    DEVICE_CALL bool collect(const Web& web, int seed) {
-        for (int k = 0; k < 3; ++k) node[nodes++] = web.cells[3 * Index(seed) + k];
-        for (int ring = 0; ring < 3; ++ring) {
-            inner = loose;
-            for (const int stop = nodes; loose < stop; ++loose)
-                FOR_CORNERS(c, web, node[loose]) {
-                    bool seen = false;
-                    for (int k = 0; k < 2; ++k) {
-                        const int other = k ? web.behind(c) : web.ahead(c), at = place(other);
-                        if (at >= 0) seen |= at < loose;
-                        else if (nodes == PATCH_NODES - SPARES) return false;
-                        else node[nodes++] = other;
-                    }
-                    if (seen) continue;
-                    if (cells == PATCH_CELLS - 2 * SPARES) return false;
-                    cell[cells++] = c / 3;
-                }
-        }
-        return true;
-    }
+union Benches {
+    Bench<Circle> circles;
+    Bench<Ellipse> ellipses;
 };
+#define ON_BENCH(function, ...) (tensor ? function(benches.ellipses, __VA_ARGS__) : function(benches.circles, __VA_ARGS__))
 
-template <class Size> struct Patch {
-    double xy[2 * PATCH_NODES], along[PATCH_NODES];
-    float size[Size::WIDTH * PATCH_NODES];
-    int home[PATCH_NODES], track[PATCH_NODES], first[PATCH_NODES];
-    int cells[3 * PATCH_CELLS], walls[3 * PATCH_CELLS], next[3 * PATCH_CELLS];
-    int node_count, cell_count, inner, loose, added;
-
-    DEVICE void assign(const Patch& other) { copy_bytes(this, &other, sizeof(Patch)); }
-    DEVICE Bubbles bubbles() { return {xy, size, home, track, along}; }
-    DEVICE Web web() { return {cells, walls, first, next}; }
-
-    DEVICE void load(const Bubbles& all, const Web& whole, const Reach& reach) {
-        node_count = reach.nodes; cell_count = reach.cells; inner = reach.inner; loose = reach.loose; added = 0;
-        for (int k = 0; k < node_count; ++k) copy_bubble<Size>(all, reach.node[k], bubbles(), k);
-        for (int c = 0; c < 3 * cell_count; ++c) {
-            cells[c] = reach.place(whole.cells[3 * Index(reach.cell[c / 3]) + c % 3]);
-            walls[c] = whole.walls[3 * Index(reach.cell[c / 3]) + c % 3];
-        }
-        for (int t = cell_count; t < cell_count + 2 * SPARES; ++t) clear_cell(web(), t);
-        link();
-    }
-    DEVICE void save(const Bubbles& all, const Web& whole, const Reach& reach, int spare, Index spare_cell) {
-        for (int k = 0; k < loose; ++k) copy_bubble<Size>(bubbles(), k, all, reach.node[k]);
-        for (int k = 0; k < added; ++k) copy_bubble<Size>(bubbles(), node_count + k, all, spare + k);
-        for (int c = 0; c < 3 * (cell_count + 2 * added); ++c) {
-            const Index at = 3 * (c / 3 < cell_count ? reach.cell[c / 3] : spare_cell + c / 3 - cell_count) + c % 3;
-            whole.cells[at] = cells[c] < 0 ? -1 : cells[c] < node_count ? reach.node[cells[c]] : spare + cells[c] - node_count;
-            whole.walls[at] = walls[c];
-        }
-    }
-    DEVICE_CALL void link() {
-        for (int v = 0; v < node_count + added; ++v) first[v] = -1;
-        for (int c = 3 * (cell_count + 2 * added) - 1; c >= 0; --c)
-            if (cells[c] >= 0) { next[c] = first[cells[c]]; first[cells[c]] = c; }
-    }
-    DEVICE void edit(const Curves& curves, Edit chosen) {
-        apply_edit<Size>(bubbles(), web(), curves, chosen, node_count + added, cell_count + 2 * added);
-        added += chosen.kind == SPLIT;
-        link();
-    }
-    // Sweep over the added bubbles and the first `count`.
-    DEVICE_CALL void relax(const Curves& curves, const Weights& weights, int count, int sweeps) {
-        for (int sweep = 0; sweep < sweeps; ++sweep)
-            for (int k = -added; k < count; ++k) {
-                const int v = k < 0 ? node_count - 1 - k : k;
-                Vec still{0, 0};
-                store(xy, v, polish_bubble<Size>(bubbles(), web(), curves, weights, v, 1.3f, still));
-            }
-    }
-    DEVICE_CALL void untangle(const Curves& curves, const Weights& weights) {
-        for (int v = 0; v < inner; ++v) {
-            float gain;
-            const Edit found = best_flip<Size>(bubbles(), web(), weights, v, 0, gain);
-            if (found.kind != NO_EDIT) edit(curves, found);
-        }
-    }
-    DEVICE_CALL float energy(const Weights& weights) {
-        float total = 0;
-        for (int t = 0; t < cell_count + 2 * added; ++t)
-            if (cells[3 * t] >= 0) total += cell_energy<Size>(bubbles(), cells + 3 * t, walls + 3 * t, weights);
-        return total;
-    }
-    // The most promising edits at the first `count` bubbles, as 4 * side + kind; `noise` shuffles the ranking.
-    DEVICE_CALL Nearest<TRIALS> rank(int count, float noise, unsigned salt) {
-        Nearest<TRIALS> ranked;
-        const Web w = web();
-        for (int c = 0; c < 3 * (cell_count + 2 * added); ++c) {
-            const int a = cells[c], b = w.ahead(c);
-            if (a < 0 || lesser(a, b) >= count || (a > b && walls[c] < 0)) continue;
-            const float error = stretch(node_of<Size>(bubbles(), a), node_of<Size>(bubbles(), b)) - 1;
-            for (int kind = walls[c] < 0 ? FLIP : SPLIT; kind <= COLLAPSE; ++kind) {
-                const float promise = clamped(kind == COLLAPSE ? -error : error, -1.0f, 1.0f);
-                ranked.offer(4 - promise - noise * uniform(4 * c + kind, salt), 4 * c + kind);
-            }
-        }
-        ranked.sort();
-        return ranked;
-    }
-    DEVICE_CALL bool attempt(const Curves& curves, const Weights& weights, int code) {
-        const int side = code / 4, twin = web().twin(side), a = cells[side], b = web().ahead(side);
-        Edit chosen{code % 4, side, twin};
-        if (chosen.kind == FLIP && flip_gain<Size>(bubbles(), web(), Weights{}, side, twin) <= -FLAT) return false;
-        if (chosen.kind == SPLIT && !can_split<Size>(bubbles(), web(), curves, side, twin)) return false;
-        if (chosen.kind == COLLAPSE) {
-            auto can = [&](int v, int into) { return (v < loose || v >= node_count) && can_collapse<Size>(bubbles(), web(), v, into, 3); };
-            if (can(a, b)) chosen = {COLLAPSE, a, b};
-            else if (can(b, a)) chosen = {COLLAPSE, b, a};
-            else return false;
-        }
-        edit(curves, chosen);
-        relax(curves, weights, inner, 2);
-        untangle(curves, weights);
-        return true;
-    }
-};
-
-// `tried` counts earlier repairs here: later ones rank more at random, and then try two edits at once.
 template <class Size>
-DEVICE void mend_around(const Bubbles& bubbles, const Web& web, const Curves& curves, const Weights& weights, const Reach& reach,
-                        int tried, unsigned salt, int spare, Index spare_cell, Key* scratch) {
-    static_assert(3 * sizeof(Patch<Size>) <= SCRATCH_WORDS * sizeof(Key));
-    Patch<Size>* const copies = reinterpret_cast<Patch<Size>*>(scratch);
-    Patch<Size> &start = copies[0], &best = copies[1], &trial = copies[2];
-    start.load(bubbles, web, reach);
-    start.relax(curves, weights, start.loose, 3);
-    best.assign(start);
-    float least = start.energy(weights);
-    const auto ranked = start.rank(tried < 2 ? 3 : start.inner, tried ? 0.2f + 0.03f * tried : 0.0f, salt);
-    bool improved = false;
-    for (int k = 0; k < ranked.count; ++k) {
-        trial.assign(start);
-        if (!trial.attempt(curves, weights, ranked[k])) continue;
-        if (tried >= 2 && (k % 2 == 0 || tried >= 8)) {
-            const auto second = trial.rank(trial.inner, 0.2f + 0.02f * tried, salt + k + 1);
-            if (second.count) trial.attempt(curves, weights, second[0]);
-        }
-        trial.relax(curves, weights, trial.loose, 2);
-        trial.untangle(curves, weights);
-        if (trial.energy(weights) > 8 * least) continue;  // too far behind to catch up
-        trial.relax(curves, weights, trial.loose, 4);
-        const float energy = trial.energy(weights);
-        if (energy < least) { least = energy; best.assign(trial); improved = true; }
+DEVICE void open_patch(Bench<Size>& bench, Reach& reach, const Bubbles& bubbles, const Web& web, const Curves& curves,
+                       const Weights& weights, const Flag* tries, int seed, Key* scratch) {
+    Opened<Size>& opened = scratch_row<Opened<Size>>(scratch, 0);
+    Patch<Size>& patch = bench.patch;
+    each_lane(Reach::SLOTS, [&](int slot) { reach.places[slot] = 0; });
+    one_lane([&] {
+        opened.fits = bench.answer = reach.collect(web, seed);
+        opened.tried = lesser(tries[reach.node[0]], lesser(tries[reach.node[1]], tries[reach.node[2]]));
+        patch.node_count = reach.nodes; patch.cell_count = reach.cells; patch.inner = reach.inner; patch.loose = reach.loose;
+        patch.added = 0;
+    });
+    if (!bench.answer) return;
+    each_lane(reach.nodes, [&](int k) { copy_bubble<Size>(bubbles, reach.node[k], patch.bubbles(), k); });
+    each_lane(3 * (reach.cells + 2 * SPARES), [&](int c) {
+        const Index at = c < 3 * reach.cells ? 3 * Index(reach.cell[c / 3]) + c % 3 : -1;
+        patch.cells[c] = at < 0 ? -1 : reach.place(web.cells[at]);
+        patch.walls[c] = at < 0 ? -1 : web.walls[at];
+    });
+    one_lane([&] { patch.link(); });
+    bench.form_batches();
+    bench.relax(curves, weights, false, 3);
+    bench.weigh(weights);
+    copy_by_lanes(opened.patch, patch);
+    copy_by_lanes(opened.reach, reach);
+}
+
+// Make the edit, given as 4 * side + kind, if it keeps the patch valid.
+template <class Size> DEVICE_CALL bool make_edit(Patch<Size>& patch, const Curves& curves, int code) {
+    const Bubbles bubbles = patch.bubbles();
+    const Web web = patch.web();
+    const int side = code / 4, twin = web.twin(side), a = web.cells[side], b = web.ahead(side);
+    Edit chosen{code % 4, side, twin};
+    if (chosen.kind == FLIP && flip_gain<Size>(bubbles, web, Weights{}, side, twin) <= -FLAT) return false;
+    if (chosen.kind == SPLIT && !can_split<Size>(bubbles, web, curves, side, twin)) return false;
+    if (chosen.kind == COLLAPSE) {
+        auto can = [&](int v, int into) { return (v < patch.inner || v >= patch.node_count) && can_collapse<Size>(bubbles, web, v, into, 3); };
+        if (can(a, b)) chosen = {COLLAPSE, a, b};
+        else if (can(b, a)) chosen = {COLLAPSE, b, a};
+        else return false;
     }
-    if (improved) best.relax(curves, weights, best.loose, 4);
-    best.save(bubbles, web, reach, spare, spare_cell);
+    patch.edit(curves, chosen);
+    return true;
+}
+
+// The edit that has this rank, by how long or short its side is; -1 if there are too few. `noise` shuffles the ranking.
+template <class Size> DEVICE int ranked_edit(const Bench<Size>& bench, int rank, float noise, unsigned salt) {
+    float promise[TRIALS];
+    int code[TRIALS];
+    for (int k = 0; k < TRIALS; ++k) promise[k] = -NOT_OFFERED, code[k] = -1;
+    for (int c = 0; c < bench.patch.corners(); ++c) {
+        const float error = bench.values[c];
+        if (error == NOT_OFFERED) continue;
+        for (int kind = bench.patch.walls[c] < 0 ? FLIP : SPLIT; kind <= COLLAPSE; ++kind) {
+            const float offered = (kind == COLLAPSE ? -error : error) + noise * uniform(4 * c + kind, salt);
+            int k = rank;
+            if (offered <= promise[k]) continue;
+            for (; k > 0 && offered > promise[k - 1]; --k) promise[k] = promise[k - 1], code[k] = code[k - 1];
+            promise[k] = offered; code[k] = 4 * c + kind;
+        }
+    }
+    return code[rank];
+}
+
+// Make an edit at one of the first `count` bubbles, and let its neighbours settle. Returns whether it could be made.
+template <class Size>
+DEVICE_CALL bool attempt(Bench<Size>& bench, const Curves& curves, const Weights& weights, int count, int rank, float noise, unsigned salt) {
+    Patch<Size>& patch = bench.patch;
+    each_lane(patch.corners(), [&](int c) {
+        const int a = patch.cells[c], b = patch.web().ahead(c);
+        const bool offered = a >= 0 && lesser(a, b) < count && (a < b || patch.walls[c] >= 0);
+        bench.values[c] = offered ? lesser(stretch(node_of<Size>(patch.bubbles(), a), node_of<Size>(patch.bubbles(), b)) - 1, 1.0f) : NOT_OFFERED;
+    });
+    one_lane([&] {
+        const int code = ranked_edit(bench, rank, noise, salt);
+        bench.answer = code >= 0 && make_edit(patch, curves, code);
+    });
+    if (!bench.answer) return false;
+    bench.form_batches();
+    bench.relax(curves, weights, true, 2);
+    bench.untangle(curves, weights);
+    return true;
+}
+
+// Later tries at a place look wider and rank more at random, and then make two edits at once.
+template <class Size>
+DEVICE bool improves(Bench<Size>& bench, const Curves& curves, const Weights& weights, const Opened<Size>& opened, int trial, unsigned salt) {
+    const int tried = opened.tried + trial / TRIALS, rank = trial % TRIALS;
+    Patch<Size>& patch = bench.patch;
+    copy_by_lanes(patch, opened.patch);
+    if (!attempt(bench, curves, weights, tried < 2 ? 3 : patch.inner, rank, tried ? 0.2f + 0.03f * tried : 0.0f, salt + trial - rank)) return false;
+    if (tried >= 2 && (rank % 2 == 0 || tried >= 8)) attempt(bench, curves, weights, patch.inner, 0, 0.2f + 0.02f * tried, ~salt + trial);
+    bench.relax(curves, weights, false, 2);
+    bench.untangle(curves, weights);
+    bench.weigh(weights);
+    if (patch.energy > 8 * opened.patch.energy) return false;  // too far behind to catch up
+    bench.relax(curves, weights, false, 4);
+    bench.weigh(weights);
+    return patch.energy < opened.patch.energy;
+}
+
+template <class Size> DEVICE void try_edit(Bench<Size>& bench, const Curves& curves, const Weights& weights, int trial, unsigned salt, Key* scratch) {
+    const Opened<Size>& opened = scratch_row<Opened<Size>>(scratch, 0);
+    Patch<Size>& result = scratch_row<Patch<Size>>(scratch, 1 + trial);
+    if (opened.fits && improves(bench, curves, weights, opened, trial, salt)) copy_by_lanes(result, bench.patch);
+    else one_lane([&] { result.energy = NOT_BETTER; });
+}
+
+// Where a repair's results go. It takes SPARES bubbles from `spare`, and twice as many triangles from `spare_cell`.
+struct Outcome { int spare; Index spare_cell; int* stirred; int now; Flag* tries; float* badness; };
+
+template <class Size>
+DEVICE void save_patch(Patch<Size>& patch, const Reach& reach, const Bubbles& bubbles, const Web& web, const Goals& goals, const Outcome& out) {
+    auto node_at = [&](int v) { return v < patch.node_count ? reach.node[v] : out.spare + v - patch.node_count; };
+    auto corner_at = [&](int c) { return 3 * (c / 3 < patch.cell_count ? reach.cell[c / 3] : out.spare_cell + c / 3 - patch.cell_count) + c % 3; };
+    each_lane(patch.corners(), [&](int c) {
+        web.cells[corner_at(c)] = patch.cells[c] < 0 ? -1 : node_at(patch.cells[c]);
+        web.walls[corner_at(c)] = patch.walls[c];
+    });
+    each_lane(patch.node_count + patch.added, [&](int k) {
+        const int v = node_at(k);
+        atomic_exchange(out.stirred + v, out.now);  // a held bubble may be in two patches
+        if (k >= patch.loose && k < patch.node_count) return;
+        copy_bubble<Size>(patch.bubbles(), k, bubbles, v);
+        web.first[v] = -1;
+        FOR_CORNERS(c, patch.web(), k) { web.next[corner_at(c)] = web.first[v]; web.first[v] = int(corner_at(c)); }
+        sort_corners_of(web, v);
+    });
+    each_lane(patch.corners() / 3, [&](int t) { out.badness[corner_at(3 * t) / 3] = rating<Size>(bubbles, web.cells + corner_at(3 * t), goals); });
+}
+
+template <class Size>
+DEVICE void close_patch(Bench<Size>& bench, const Bubbles& bubbles, const Web& web, const Curves& curves, const Weights& weights,
+                        const Goals& goals, const Outcome& out, int seed, int trials, Key* scratch) {
+    const Opened<Size>& opened = scratch_row<Opened<Size>>(scratch, 0);
+    one_lane([&] {
+        for (int k = 0; k < 3; ++k) {
+            Flag& tries = out.tries[web.cells[3 * Index(seed) + k]];
+            tries = Flag(greater<int>(tries, opened.tried + trials / TRIALS));
+        }
+        out.badness[seed] = 0;
+    });
+    if (!opened.fits) return;
+    const Patch<Size>* best = &opened.patch;
+    for (int trial = 0; trial < trials; ++trial)
+        if (const auto& result = scratch_row<Patch<Size>>(scratch, 1 + trial); result.energy < best->energy) best = &result;
+    copy_by_lanes(bench.patch, *best);
+    if (best != &opened.patch) {
+        bench.form_batches();
+        bench.relax(curves, weights, false, 4);
+    }
+    save_patch(bench.patch, opened.reach, bubbles, web, goals, out);
 }

@@ -13,9 +13,11 @@ DEVICE float lane_sum(const float* v) { return ((v[0] + v[4]) + (v[2] + v[6])) +
 template <class Size> struct Fan {
     float ax[LANES], ay[LANES], bx[LANES], by[LANES], used[LANES];
     float size_a[LANES * Size::WIDTH], size_b[LANES * Size::WIDTH];
+    Size own;
 
     DEVICE bool gather(const Bubbles& bubbles, const Web& web, Index v) {
         const Point p = point_at(bubbles.xy, v);
+        own = Size::load(bubbles.size, v);
         int count = 0;
         FOR_CORNERS(c, web, v) {
             if (count == LANES) return false;
@@ -60,8 +62,8 @@ template <class Size> DEVICE void add_spring(Pull& pull, const Weights& weights,
     add_term(pull, gradient.x, gradient.y, 0.5f * p.slope, 0.5f * p.curvature, 0.5f * greater(p.slope, 0.0f));
 }
 
-template <class Size> DEVICE Pull triangle_pull(const Fan<Size>& fan, int k, Size own, const Weights& weights) {
-    const Size at_a = Size::load(fan.size_a, k), at_b = Size::load(fan.size_b, k), size = (own + at_a + at_b) * (1.0f / 3);
+template <class Size> DEVICE Pull triangle_pull(const Fan<Size>& fan, int k, const Weights& weights) {
+    const Size own = fan.own, at_a = Size::load(fan.size_a, k), at_b = Size::load(fan.size_b, k), size = (own + at_a + at_b) * (1.0f / 3);
     const Vec to_a{fan.ax[k], fan.ay[k]}, to_b{fan.bx[k], fan.by[k]}, a = size.unit(to_a), b = size.unit(to_b);
     const float sides = 2 * (dot(a, a) + dot(b, b) - dot(a, b));
     const float inverse = 1 / greater(TWO_ROOT_3 * cross(a, b), sides * (1 / FLAT)), ratio = sides * inverse;
@@ -74,30 +76,30 @@ template <class Size> DEVICE Pull triangle_pull(const Fan<Size>& fan, int k, Siz
     return pull;
 }
 
-template <class Size> DEVICE Pull pull_on(const Fan<Size>& fan, Size own, const Weights weights, Pull extra) {
+// The pull of each triangle of a fan.
+struct Pulls {
     float x[LANES], y[LANES], xx[LANES], xy[LANES], yy[LANES];
-    for (int k = 0; k < LANES; ++k) {
-        const Pull pull = triangle_pull(fan, k, own, weights);
+
+    template <class Size> DEVICE void find(const Fan<Size>& fan, int k, const Weights weights) {
+        const Pull pull = triangle_pull(fan, k, weights);
         const float used = fan.used[k];
         x[k] = pull.x * used; y[k] = pull.y * used; xx[k] = pull.xx * used; xy[k] = pull.xy * used; yy[k] = pull.yy * used;
     }
-    const Pull sum{lane_sum(x) + extra.x, lane_sum(y) + extra.y, lane_sum(xx) + extra.xx, lane_sum(xy) + extra.xy, lane_sum(yy) + extra.yy};
-    const float scale = 1 / (sum.xx + sum.yy);  // keeps the determinant within float32's range
-    return {sum.x * scale, sum.y * scale, sum.xx * scale, sum.xy * scale, sum.yy * scale};
-}
+    DEVICE Pull total(Pull extra) const {
+        const Pull sum{lane_sum(x) + extra.x, lane_sum(y) + extra.y, lane_sum(xx) + extra.xx, lane_sum(xy) + extra.xy, lane_sum(yy) + extra.yy};
+        const float scale = 1 / (sum.xx + sum.yy);  // keeps the determinant within float32's range
+        return {sum.x * scale, sum.y * scale, sum.xx * scale, sum.xy * scale, sum.yy * scale};
+    }
+};
 
-// Where bubble v goes: `gain` times its Newton step, plus `velocity` (unit frame, updated) while that points downhill.
+// Where bubble v goes: `gain` times its Newton step, plus `carried` while that points downhill.
+// If it moves, `velocity` gets the step. Both are in its unit frame.
 template <class Size>
-DEVICE_CALL Point polish_bubble(const Bubbles& bubbles, const Web& web, const Curves& curves, const Weights& weights,
-                                Index v, float gain, Vec& velocity, Pull extra = {}) {
+DEVICE Point step_downhill(const Bubbles& bubbles, const Curves& curves, Index v, const Fan<Size>& fan, Pull pull, float gain,
+                           Vec carried, Vec& velocity) {
     const Point p = point_at(bubbles.xy, v);
     const int track = bubbles.track[v];
-    Vec carried = velocity;
-    velocity = {0, 0};
-    Fan<Size> fan;
-    if (!mobile(track) || !fan.gather(bubbles, web, v)) return p;
-    const Size own = Size::load(bubbles.size, v);
-    const Pull pull = pull_on(fan, own, weights, extra);
+    const Size own = fan.own;
     if (dot(carried, {pull.x, pull.y}) > 0) carried = {0, 0};
     Vec tangent{0, 0}, step;
     if (track == FREE) {
@@ -124,4 +126,17 @@ DEVICE_CALL Point polish_bubble(const Bubbles& bubbles, const Web& web, const Cu
     bubbles.along[v] = along;
     velocity = step;
     return there;
+}
+
+// `velocity` comes in as what is carried over, and goes out as the step.
+template <class Size>
+DEVICE_CALL Point polish_bubble(const Bubbles& bubbles, const Web& web, const Curves& curves, const Weights weights,
+                                Index v, float gain, Vec& velocity, Pull extra) {
+    const Vec carried = velocity;
+    velocity = {0, 0};
+    Fan<Size> fan;
+    if (!mobile(bubbles.track[v]) || !fan.gather(bubbles, web, v)) return point_at(bubbles.xy, v);
+    Pulls pulls;
+    for (int k = 0; k < LANES; ++k) pulls.find(fan, k, weights);
+    return step_downhill(bubbles, curves, v, fan, pulls.total(extra), gain, carried, velocity);
 }

@@ -1,4 +1,4 @@
-// The crystal: a lattice where the size is constant, grown bubble by bubble elsewhere.
+// Where no grain fits, the crystal grows bubble by bubble.
 #pragma once
 #include "field.cuh"
 #include "hash.cuh"
@@ -6,76 +6,6 @@
 constexpr float CLEARANCE = 0.68f;  // a new bubble keeps this many sizes from every other
 constexpr float ROOMY = 0.78f;      // and this many while one crystal spreads, or its rows would crowd as the size grows
 constexpr float PARTNER = 1.45f;    // two bubbles this close form an edge of the front
-constexpr float SEAM = 0.1f;        // a grain ends where its lead falls below this
-
-struct Lattice {
-    const double* uv;    // the field's nodes in lattice coordinates
-    const float* depth;  // at the field's nodes: sizes to the nearest place where the lattice ends
-    const double* frame; // origin and the two basis vectors
-    const double* sides; // (all_sides, 2, 2): this grain's straight sides, and then those of other grains
-    int own_sides, all_sides;
-    float spacing, tolerance, awake_depth;
-};
-
-// How much nearer p is to the grain's own sides than to the others, halved and in sizes: no seam is closer than that.
-DEVICE float lead_at(const Lattice& lattice, Point p) {
-    if (!lattice.all_sides) return 1e30f;
-    float own = 1e30f, other = 1e30f;
-    for (int k = 0; k < lattice.all_sides; ++k) {
-        const Point start = point_at(lattice.sides, 2 * k);
-        const Vec side = point_at(lattice.sides, 2 * k + 1) - start, d = p - start;
-        const Vec gap = d - side * clamped(dot(d, side) / dot(side, side), 0.0f, 1.0f);
-        float& least = k < lattice.own_sides ? own : other;
-        least = lesser(least, dot(gap, gap));
-    }
-    return 0.5f * (root(other) - root(own)) / lattice.spacing;
-}
-
-// Count the lattice sites in one triangle of the field, and write them from `first` on unless it is negative.
-DEVICE int lattice_sites(const Lattice& lattice, const Field& field, Index t, const Bubbles& out, Index first) {
-    const int* cell = field.cells + 3 * t;
-    const Point p[3] = {point_at(lattice.uv, cell[0]), point_at(lattice.uv, cell[1]), point_at(lattice.uv, cell[2])};
-    const float h[3] = {field.size[cell[0]], field.size[cell[1]], field.size[cell[2]]};
-    const float low = lattice.spacing * (1 - lattice.tolerance), high = lattice.spacing * (1 + lattice.tolerance);
-    const double area = twice_area(p[0], p[1], p[2]);
-    if (area <= 0 || greater(h[0], greater(h[1], h[2])) < low || lesser(h[0], lesser(h[1], h[2])) > high) return 0;
-    const Point corner = point_at(field.xy, cell[0]);
-    const float width = greater(length(point_at(field.xy, cell[1]) - corner), length(point_at(field.xy, cell[2]) - corner));
-    if (lead_at(lattice, corner) * lattice.spacing < -width) return 0;
-    int count = 0;
-    const Index top = round_up(greater(p[0].y, greater(p[1].y, p[2].y)));
-    for (Index row = round_up(lesser(p[0].y, lesser(p[1].y, p[2].y))); row < top; ++row) {
-        // Half-open spans, computed alike from both sides of an edge, give each site to one triangle.
-        double left = 1e300, right = -1e300;
-        for (int k = 0; k < 3; ++k) {
-            Point a = p[k], b = p[(k + 1) % 3];
-            if (a.y > b.y) { Point swap = a; a = b; b = swap; }
-            if (a.y > row || b.y <= row) continue;
-            double x = a.x + (b.x - a.x) * ((row - a.y) / (b.y - a.y));
-            left = lesser(left, x); right = greater(right, x);
-        }
-        for (Index column = round_up(left), stop = round_up(right); column < stop; ++column) {
-            const Point site{double(column), double(row)};
-            const float w1 = float(twice_area(site, p[2], p[0]) / area), w2 = float(twice_area(site, p[0], p[1]) / area);
-            const float size = h[0] + w1 * (h[1] - h[0]) + w2 * (h[2] - h[0]);
-            const double* f = lattice.frame;
-            const Point at{f[0] + site.x * f[2] + site.y * f[4], f[1] + site.x * f[3] + site.y * f[5]};
-            const float lead = lead_at(lattice, at);
-            if (size < low || size > high || lead < SEAM) continue;
-            if (first >= 0) {
-                const Index i = first + count;
-                const float depth = lesser(lead, (1 - w1 - w2) * lattice.depth[cell[0]] + w1 * lattice.depth[cell[1]] + w2 * lattice.depth[cell[2]]);
-                store(out.xy, i, at);
-                out.size[i] = size;
-                out.home[i] = int(t);
-                out.track[i] = depth > lattice.awake_depth + 3 ? DEEP : depth > lattice.awake_depth ? ASLEEP : FREE;
-                out.along[i] = 0;
-            }
-            ++count;
-        }
-    }
-    return count;
-}
 
 // Whether no bubble before the i-th is within the clearance of one at p. The index is the priority.
 DEVICE bool has_room(const Hash& hash, const Bubbles& bubbles, Point p, float h, Index i) {

@@ -106,3 +106,13 @@ template <class Size> DEVICE float cell_badness(const Bubbles& bubbles, const in
     const float error = greater(magnitude(stretch(a, b) - 1), greater(magnitude(stretch(b, c) - 1), magnitude(stretch(c, a) - 1)));
     return greater(distortion(a, b, c) / shape_goal, lesser(error / size_goal, 1 + error));  // shape ranks first
 }
+
+struct Goals { float shape, size; const Flag* tries; int patience; };
+#define GOAL_ARGS float shape_goal, float size_goal, Flag* tries, int patience
+#define GOALS Goals{shape_goal, size_goal, tries, patience}
+
+// The badness, or 0 for a triangle whose nodes have all been through `patience` repairs.
+template <class Size> DEVICE float rating(const Bubbles& bubbles, const int* cell, const Goals& goals) {
+    const bool open = cell[0] >= 0 && lesser(goals.tries[cell[0]], lesser(goals.tries[cell[1]], goals.tries[cell[2]])) < goals.patience;
+    return open ? cell_badness<Size>(bubbles, cell, goals.shape, goals.size) : 0;
+}

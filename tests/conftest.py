@@ -9,17 +9,20 @@ from stand_in import StandIn
 import gpubpm
 from gpubpm.backends import choose_backend
 from gpubpm.cli import main
+from gpubpm.errors import note_once
 
 hypothesis.settings.register_profile("quick", derandomize=True, deadline=None, database=None, max_examples=30)
 hypothesis.settings.load_profile("quick")
 
 
 @pytest.fixture
-def stand_in(monkeypatch):
+def stand_in(monkeypatch, tmp_path_factory):
     """Call it to put a stand-in in CuPy's place."""
-    made = []
+    made, cache = [], tmp_path_factory.mktemp("cache")
 
     def install(**options):
+        note_once.cache_clear()
+        monkeypatch.setenv("CUPY_CACHE_DIR", str(cache))
         made.append(StandIn(**options))
         monkeypatch.setitem(sys.modules, "cupy", made[-1])
         return made[-1]

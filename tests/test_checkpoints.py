@@ -253,7 +253,12 @@ def test_a_flipped_byte_is_noticed_or_harmless(unfinished, tmp_path):
         ("bubbles/home", 10**6),
         ("best/track", 99),
         ("bubbles/size", 0),
-        ("deep/xy", np.nan),
+        ("sleepers/maps", np.nan),
+        ("sleepers/maps", 1e30),
+        ("sleepers/run_keys", 2**60),
+        ("sleepers/run_homes", 10**6),
+        ("sleepers/run_ends", 10**6),
+        ("bubbles/along", -1),
         ("field/cells", -1),
         ("packed/start", 7),
         ("bubbles/along", 1e9),
@@ -268,7 +273,7 @@ def test_wrong_indices_and_sizes_never_reach_a_kernel(name, value, unfinished):
 
 def test_a_newer_file(unfinished):
     with h5py.File(unfinished, "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     with pytest.raises(InputError, match="newer"):
         resume(unfinished)
 

@@ -1,12 +1,14 @@
 """The cuda backend with no GPU: NVRTC, and the stand-in."""
 
 import inspect
+import os
 import re
+import subprocess
 import sys
 
 import numpy as np
 import pytest
-from cases import Case
+from cases import SAMPLES, Case
 from checks import assert_same, assert_valid, unit_square
 from stand_in import DeviceFault, StandIn
 
@@ -14,11 +16,15 @@ import gpubpm
 from gpubpm.backends import GPU_PAYS_FROM, choose_backend, cuda
 from gpubpm.backends.source import kernel_source, signatures
 
+MODEL = SAMPLES.parent / "gpu-model"
+
 
 @pytest.mark.nvrtc
-@pytest.mark.parametrize("architecture", [75, 86, 90, 120])
+@pytest.mark.parametrize("architecture", [60, 75, 86, 120])
 def test_nvrtc_compiles_what_the_backend_loads(architecture):
     nvrtc = pytest.importorskip("cupy").cuda.nvrtc
+    if architecture not in nvrtc.getSupportedArchs():
+        pytest.skip(f"NVRTC {nvrtc.getVersion()} does not know sm_{architecture}")
     program = nvrtc.createProgram(kernel_source(), "kernels.cu", [], [])
     nvrtc.compileProgram(program, [*cuda.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}", "--ptxas-options=-v"])
     assert len(nvrtc.getCUBIN(program)) > 10_000
@@ -67,7 +73,7 @@ def test_the_stand_in_offers_only_what_cupy_has():
     assert _parameters(cupy.RawModule.get_function) == ["name"]
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
-    assert hasattr(cupy.RawKernel, "local_size_bytes")
+    assert all(hasattr(cupy.RawKernel, name) for name in ("local_size_bytes", "max_threads_per_block"))
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
     assert all(hasattr(cupy.cuda.Device, name) for name in ("compute_capability", "mem_info", "__enter__"))
     assert all(hasattr(cupy.ndarray, name) for name in ("shape", "dtype", "size", "nbytes", "flags"))
@@ -80,8 +86,8 @@ def test_meshes_match_cpu_in_any_thread_order(case, stand_in, request):
     if case.name == "huron":
         request.getfixturevalue("samples")
     meshes = []
-    for shuffle in (0, 7):
-        stand_in(shuffle=shuffle)
+    for shuffle, lanes in ((0, 1), (7, 3)):
+        stand_in(shuffle=shuffle, lanes=lanes)
         meshes.append(gpubpm.generate(case.domain, case.size, backend="cuda"))
     assert_same(*meshes)
     assert meshes[0].report["backend"] == "cuda"
@@ -94,7 +100,7 @@ def test_sanitizers_find_nothing(sanitizer, stand_in):
     device = stand_in(sanitizer=sanitizer, shuffle=3)
     plate = unit_square() - gpubpm.Disk((0.85, 0.15), 0.1)
     meshes = [
-        gpubpm.generate(gpubpm.Disk(), 0.04, backend="cuda"),
+        gpubpm.generate(gpubpm.Disk() | gpubpm.Disk((0.8, 0), 0.1).named("pin"), "0.04 + 0.005 * x", backend="cuda"),
         gpubpm.generate(Case("graded", 0.2).domain, Case("graded", 0.2).size, backend="cuda"),
         gpubpm.generate(plate, 0.08, start="random", backend="cuda"),
         gpubpm.generate(plate, metric=(50, 10, 900), backend="cuda"),
@@ -108,7 +114,21 @@ def test_sanitizers_find_nothing(sanitizer, stand_in):
     assert set(signatures()) <= set(device.log)
 
 
+def test_a_full_block_has_no_race_and_gives_the_bytes_of_cpu(stand_in):
+    device = stand_in(sanitizer="thread", shuffle=5, lanes=cuda.LANES)
+    meshes = [gpubpm.generate(gpubpm.Disk(), 0.3, backend=name) for name in ("cuda", "cpu")]
+    assert "try_edits" in device.log
+    assert_same(*meshes)
+
+
 FAULTY = """
+#define BLOCK_KERNEL(name, ...) extern "C" __global__ void name(__VA_ARGS__)
+BLOCK_KERNEL(mirror, int* out, int waiting) {
+    __shared__ int seen[4];
+    seen[threadIdx.x] = threadIdx.x;
+    if (int(threadIdx.x) < waiting) __syncthreads();
+    out[4 * blockIdx.x + threadIdx.x] = seen[3 - threadIdx.x];
+}
 extern "C" __global__ void overrun(int* out, int count) { if (int(threadIdx.x) <= count) out[threadIdx.x] = 1; }
 extern "C" __global__ void race(int* out) { *out += 1; }
 extern "C" __global__ void tally(int* out) { atomicAdd(out, 1); }
@@ -156,6 +176,17 @@ def test_the_rig_catches_a_missing_atomic(stand_in):
         out.get()
 
 
+@pytest.mark.parametrize(("sanitizer", "waiting", "fault"), [("thread", 0, "data race"), (None, 3, "not every")])
+def test_the_rig_catches_a_missing_barrier(sanitizer, waiting, fault, stand_in):
+    cupy = stand_in(sanitizer=sanitizer)
+    kernel, out = cupy.RawModule(code=FAULTY).get_function("mirror"), cupy.empty(20, np.int32)
+    kernel((5,), (4,), (out, np.int32(4)))
+    assert out.get().tolist() == [3, 2, 1, 0] * 5
+    kernel((1,), (4,), (out, np.int32(waiting)))
+    with pytest.raises(DeviceFault, match=fault):
+        out.get()
+
+
 def test_the_inner_loop_waits_once_in_20_steps(stand_in):
     device = stand_in()
     gpubpm.generate(gpubpm.Disk(), 0.1, start="random", finish=False, backend="cuda")
@@ -165,16 +196,44 @@ def test_the_inner_loop_waits_once_in_20_steps(stand_in):
     assert all(re.fullmatch(r"(s{20}w)*s{20}", loop) for loop in loops)
 
 
-@pytest.mark.parametrize("size", [0.01, "0.006 + 0.003 * (x + 1)"], ids=["lattice", "all awake"])
+@pytest.mark.parametrize("size", [0.01, "0.008 + 0.004 * sin(40 * x)"], ids=["lattice", "all awake"])
 def test_device_memory_a_bubble(size, stand_in):
     device = stand_in()
     mesh = gpubpm.generate(gpubpm.Disk(), size, backend="cuda")
     assert device.counts["peak_bytes"] <= cuda.DEVICE_BYTES_PER_BUBBLE * len(mesh.points)
 
 
-def test_auto_takes_a_gpu_only_for_a_large_job_that_fits(stand_in):
+def test_auto_takes_a_gpu_only_for_a_large_job_that_fits_and_says_why_not(stand_in, caplog):
     stand_in()
-    assert [choose_backend("auto", nodes).name for nodes in (1000, GPU_PAYS_FROM, 1e8)] == ["cpu", "cuda", "cpu"]
+    chosen = [choose_backend("auto", nodes).name for nodes in (1000, 2000, GPU_PAYS_FROM, 1e8)]
+    assert chosen == ["cpu", "cpu", "cuda", "cpu"]
+    small, large = (line for line in caplog.messages if "the GPU is not used" in line)
+    assert "fewer than 200,000 nodes" in small
+    assert "MB free" in large
+
+
+@pytest.mark.parametrize("has_driver", [True, False])
+def test_auto_names_a_missing_cupy_only_where_there_is_a_gpu(has_driver, tmp_path):
+    script = f"""
+import sys, gpubpm.backends.cuda
+sys.modules["cupy"], gpubpm.backends.cuda.DRIVER_FILES = None, [{str(tmp_path if has_driver else tmp_path / "none")!r}]
+gpubpm.backends.choose_backend("cpu", 1e6)
+gpubpm.backends.choose_backend("auto", 1e6)
+"""
+    said = subprocess.run([sys.executable, "-W", "error", "-c", script], capture_output=True, text=True, check=True)
+    assert re.fullmatch("note: the GPU is not used: .*needs CuPy.*\n" * has_driver, said.stderr)
+
+
+def test_only_the_first_compile_is_announced(stand_in, caplog):
+    for capability, lines in (("86", 1), ("86", 1), ("90", 2)):
+        stand_in(capability=capability)
+        choose_backend("cuda")
+        assert sum("compiling" in line for line in caplog.messages) == lines
+
+
+def test_old_cards_work_with_cuda_12(stand_in):
+    stand_in(capability="60", cuda=12)
+    assert_valid(gpubpm.generate(unit_square(), 0.3, backend="cuda"))
 
 
 def test_auto_falls_back_to_numpy(monkeypatch):
@@ -201,8 +260,10 @@ def test_asking_for_cuda_never_falls_back(stand_in, monkeypatch):
             gpubpm.generate(unit_square(), 0.002, backend="cuda")
         return str(caught.value)
 
-    stand_in(capability="61")
-    assert "compute capability 6.1" in message()
+    stand_in(capability="52", cuda=12)
+    assert "compute capability 5.2, and gpubpm needs 6.0" in message()
+    stand_in(capability="61", cuda=13)
+    assert re.search(r"compute capability 6\.1.*cuda12", message())
     stand_in().cuda.runtime.getDeviceCount = no_driver
     assert "NVIDIA driver" in message()
     device = stand_in(memory=10 << 20)
@@ -221,3 +282,29 @@ def test_running_out_of_memory_leaves_the_checkpoint(stand_in, tmp_path):
     with pytest.raises(gpubpm.InputError, match="ran out of memory"):
         gpubpm.generate(gpubpm.Disk(), 0.1, backend="cuda", checkpoint=tmp_path / "run.h5", progress=shrink)
     assert_valid(gpubpm.resume(tmp_path / "run.h5", backend="cpu"))
+
+
+def test_a_sort_that_runs_out_of_memory_gets_our_message_but_the_host_does_not(stand_in):
+    stand_in(memory=1000)
+    backend = cuda.CudaBackend()
+    with pytest.raises(gpubpm.InputError, match="GPU 0 ran out of memory"), backend.active():
+        backend.stable_order(backend.upload(np.arange(100), np.uint64))
+    with pytest.raises(MemoryError), backend.active():
+        np.empty(2**60, np.uint8)
+
+
+@pytest.mark.skipif(not MODEL.is_dir(), reason="the model of a GPU is not beside the checkout")
+def test_the_device_compilers_code_gives_the_bytes_of_cpu(tmp_path):
+    """The model runs NVRTC's PTX on the host. The shape has grains, sleepers, seams, growth and repairs."""
+    try:
+        pytest.importorskip("cupy").cuda.nvrtc.getVersion()
+    except RuntimeError as error:
+        pytest.skip(f"NVRTC does not load: {error}")
+    script = """
+import gpubpm, card, model
+shape = gpubpm.Rectangle((-3, -3), (3, 3)) - gpubpm.Disk((3, 3), 1.5)
+assert model.compare(lambda backend: gpubpm.generate(shape, "0.07 + 0.017 * x", backend=backend)).same
+assert card.ledger.calls["write_lattice_cells"] and card.ledger.calls["try_edits"]
+"""
+    settings = {"PYTHONPATH": str(MODEL), "PYTHONDONTWRITEBYTECODE": "1", "CUPY_CACHE_DIR": str(tmp_path)}
+    subprocess.run([sys.executable, "-c", script], env=os.environ | settings, check=True, timeout=600)

@@ -95,9 +95,9 @@ def test_every_instruction_set_gives_the_same_bytes():
 
 def test_launches_are_checked_against_the_signature():
     cpu = CpuBackend()
-    for out, offset in [(np.zeros(4), 0), (np.zeros(8, np.int32)[::2], 0), (np.zeros(4, np.int32), 0.5)]:
-        with pytest.raises(TypeError, match="count_from"):
-            cpu.run("count_from", 4, out=out, offset=offset)
+    for out, length in [(np.zeros(4), 1), (np.zeros(8, np.int32)[::2], 1), (np.zeros(4, np.int32), 0.5)]:
+        with pytest.raises(TypeError, match="last_of_parts"):
+            cpu.run("last_of_parts", 4, values=np.zeros(4, np.int32), out=out, length=length)
 
 
 def test_a_launch_releases_the_gil_and_stops_on_ctrl_c():
@@ -116,7 +116,7 @@ def test_a_launch_releases_the_gil_and_stops_on_ctrl_c():
 def test_two_bubbles_on_one_spot_become_one_node():
     work = Workspace(CpuBackend(), planning.field_for_size(gpubpm.Disk(), 0.1, 0.25))
     state = seed(work, Options(finish=False, max_iterations=1))
-    count = state.bubbles.count + state.deep.count
+    count = state.population
     state.best = work.joined(state.bubbles, state.bubbles.part(state.bubbles.count - 3, state.bubbles.count))
     state.history = [Iteration(0, count, 0, 0, 0, 0, 0)]
     assert assert_valid(pack(state, Clock(), lambda state: None))["nodes"] == count

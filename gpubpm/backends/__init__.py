@@ -1,6 +1,6 @@
 """One protocol, three implementations: cuda, cpu and numpy. No other package knows which runs."""
 
-from ..errors import InputError, one_of
+from ..errors import InputError, note_once, one_of
 from .base import Backend, DeviceArray
 
 BACKENDS = ("cuda", "cpu", "numpy")
@@ -12,19 +12,22 @@ __all__ = ["BACKENDS", "Backend", "DeviceArray", "choose_backend"]
 def choose_backend(name: str, nodes: float = 0, threads: int | None = None, device: int | None = None) -> Backend:
     """`auto` takes a working GPU if the job is large enough to gain, else `cpu`, else `numpy`."""
     from .cpu import CpuBackend, thread_count
+    from .cuda import CudaBackend, gpu_is_present
 
     one_of(name, "backend", ("auto", *BACKENDS))
     thread_count(threads)
+    reason = f"work on fewer than {GPU_PAYS_FROM:,} nodes stays on the CPU, unless you ask for the cuda backend"
     if name == "cuda" or (name == "auto" and (nodes >= GPU_PAYS_FROM or device is not None)):
-        from .cuda import CudaBackend
-
         try:
             backend = CudaBackend(device)
             backend.check_room(nodes)
             return backend
-        except InputError:
+        except InputError as error:
             if name == "cuda" or device is not None:
                 raise
+            reason = " ".join(str(error).split())
+    if name == "auto" and gpu_is_present():
+        note_once(f"the GPU is not used: {reason}")
     if name != "numpy":
         try:
             return CpuBackend(threads)

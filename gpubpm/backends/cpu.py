@@ -10,10 +10,18 @@ MAX_THREADS = 1024
 
 # Items that are worth waking a thread for: about 20 microseconds of work.
 _GRAIN = {
-    "mend_patches": 1,
-    "claim_patches": 8,
-    "flag_winning_patches": 16,
-    "fill_lattice": 64,
+    "open_patches": 1,
+    "try_edits": 1,
+    "close_patches": 1,
+    "claim_patches": 1024,
+    "flag_winning_patches": 1024,
+    "place_sites": 16,
+    "flag_exposed": 64,
+    "wake_sites": 256,
+    "write_sites": 256,
+    "wake_sleepers": 16,
+    "count_lattice_cells": 128,
+    "write_lattice_cells": 64,
     "offer_sites": 32,
     "sum_and_max": 256,
     "list_neighbours": 64,

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, signed_areas
 from .base import Backend
 from .reference import NumpyBackend
+from .reference.corners import link_all
 from .reference.geometry import hashed
 from .reference.rows import Arguments
 from .reference.web import cell_energy
@@ -17,6 +18,16 @@ from .source import signatures
 
 TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on stretched ellipses
 TIES = 0.02  # the share of rows that may differ, where float32 and float64 break a tie differently
+MAY_TIE = {
+    "find_stars",
+    "list_neighbours",
+    "offer_sites",
+    "place_sites",
+    "polish",
+    "propose_edits",
+    "refresh_sizes",
+    "survey",
+}
 LENGTHS = {"xy", "moved", "out_xy", "size", "out_size", "spots"}  # compared in sizes
 FIRST_CHECKS, THEN_EVERY = 3, 23  # launches of each kernel
 
@@ -34,18 +45,8 @@ class CrossCheck(Backend):
             yield
 
     def mismatches(self) -> list[str]:
-        may_tie = {
-            "list_neighbours",
-            "offer_sites",
-            "propose_edits",
-            "survey",
-            "find_stars",
-            "fill_lattice",
-            "refresh_sizes",
-            "polish",
-        }
         return [
-            kernel for kernel in self.rows if self.differing[kernel] > TIES * self.rows[kernel] * (kernel in may_tie)
+            kernel for kernel in self.rows if self.differing[kernel] > TIES * self.rows[kernel] * (kernel in MAY_TIE)
         ]
 
     def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
@@ -78,17 +79,15 @@ class CrossCheck(Backend):
 def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]:
     """A launch's results, without what the kernels leave open."""
     arrays = {name: value for name, value in vars(a).items() if isinstance(value, np.ndarray)}
-    if kernel == "hash_bubbles":
-        return {"members": hashed(a)}
+    if kernel in ("hash_bubbles", "adopt_sites"):
+        del arrays["bucket"], arrays["later"]
+        arrays["members"] = hashed(a)
     if kernel == "link_corners":  # in any order; `sort_corners` shows the rest
         return {"linked": a.first_corner >= 0}
-    if kernel == "mend_patches":
-        alive = a.cells[a.cells[:, 0] >= 0]
-        return {
-            "valid": np.array([(signed_areas(a.xy, alive) > 0).all(), _energy(a) <= 1.001 * _energy(start)]),
-            "tries": a.tries,
-            "stirred": a.stirred,
-        }
+    if kernel in ("open_patches", "try_edits"):  # `close_patches` shows what came of it
+        del arrays["scratch"]
+    if kernel == "close_patches":
+        return {"sound": _soundness(a, start), "tries": a.tries, "stirred": a.stirred[: a.spare]}
     if kernel == "sum_and_max":
         return {"results": np.array([a.partial[:, 0].sum(), a.partial[:, 1].max()])}
     if kernel == "dot_product":
@@ -102,16 +101,32 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         }
     if kernel == "propose_edits":
         arrays["claims"] = a.claims.astype(np.uint32)
-    if kernel == "refresh_sizes":  # on the side of a triangle, either home will do
+    if kernel in ("refresh_sizes", "write_sites", "wake_sleepers"):  # on the side of a triangle, either home will do
         del arrays["home"]
-    for name in arrays.keys() & LENGTHS if kernel not in ("sort_keys", "take_bubbles") else ():
+    for name in arrays.keys() & LENGTHS if kernel not in ("sort_keys", "take_bubbles", "copy_bubbles") else ():
         arrays[name] = arrays[name] / _usual_size(kernel, start)
     return arrays
 
 
 def _usual_size(kernel: str, a: Arguments) -> float:
-    sizes = a.field_size if kernel == "fill_lattice" else a.spots[:, 2] if kernel == "force_and_step" else a.size
-    return float(np.median(np.abs(sizes)) or 1)
+    if kernel in ("write_sites", "wake_sleepers"):
+        return float(np.median(a.field_size))
+    return float(np.median(np.abs(a.spots[:, 2] if kernel == "force_and_step" else a.size)) or 1)
+
+
+def _soundness(a: Arguments, start: Arguments) -> Array:
+    """Whether repairs left no triangle turned over, no more energy, and each bubble's corners listed."""
+    alive = a.cells[a.cells[:, 0] >= 0]
+    relinked = Arguments(**{**vars(a), "first_corner": a.first_corner.copy(), "next_corner": a.next_corner.copy()})
+    link_all(relinked)
+    return np.array(
+        [
+            (signed_areas(a.xy, alive) > 0).all(),
+            _energy(a) <= 1.001 * _energy(start),
+            np.array_equal(relinked.first_corner, a.first_corner),
+            np.array_equal(relinked.next_corner, a.next_corner),
+        ]
+    )
 
 
 def _energy(a: Arguments) -> float:

@@ -1,23 +1,37 @@
 """The kernels on a GPU, through CuPy."""
 
+import hashlib
 import importlib
+import os
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import InputError, whole
+from ..errors import InputError, note_once, whole
 from .base import Backend, DeviceArray
-from .source import kernel_source, signatures
+from .source import block_kernels, kernel_source, signatures
 
 # Without fused multiply-adds, a test on an edge gives the same answer from both its sides.
 OPTIONS = ("--std=c++17", "--fmad=false")
-OLDEST_CARD = 75  # compute capability; CUDA 13 compiles for nothing older
+OLDEST_CARD, OLDEST_FOR_CUDA_13 = 60, 75  # compute capabilities
+DRIVER_FILES = ("/dev/nvidiactl", "/usr/lib/wsl/lib/libcuda.so.1")
 DEVICE_BYTES_PER_BUBBLE = 250
 BLOCK = 128
+LANES = 96  # of a block kernel: one for each triangle of a batch in kernels/patch.cuh. Any number gives the same bytes
 MAX_BLOCKS = 1 << 20  # kernels stride over what is left
+
+
+def gpu_is_present() -> bool:
+    """Without importing CuPy, which takes longer than a small mesh does."""
+    if cupy := sys.modules.get("cupy"):
+        with suppress(RuntimeError):
+            return bool(cupy.cuda.runtime.getDeviceCount())
+    return any(map(os.path.exists, DRIVER_FILES))
 
 
 class CudaBackend(Backend):
@@ -43,22 +57,46 @@ class CudaBackend(Backend):
             raise InputError(f"there is no GPU number {index}: this machine has {count}, numbered from 0")
         self.array_type, self.index = cupy.ndarray, index
         self.device = cupy.cuda.Device(index)
+        self._check_capability()
+        self._kernels = self._load_kernels()
+
+    def _check_capability(self) -> None:
         capability = int(self.device.compute_capability)
+        has = f"GPU {self.index} has compute capability {capability / 10}"
         if capability < OLDEST_CARD:
             raise InputError(
-                f"GPU {index} has compute capability {capability / 10}, and gpubpm needs {OLDEST_CARD / 10} or later; "
+                f"{has}, and gpubpm needs {OLDEST_CARD / 10} or later; "
                 "choose another with --device, or use the cpu backend"
             )
+        if capability < OLDEST_FOR_CUDA_13 and self.cupy.cuda.runtime.runtimeGetVersion() >= 13_000:
+            raise InputError(
+                f'{has}, which CUDA 13 has dropped; run pip uninstall cupy-cuda13x, and then pip install ".[cuda12]" '
+                "in the checkout"
+            )
+
+    def _load_kernels(self) -> dict[str, Any]:
+        stamp = self._compiled_stamp()
+        if not os.path.exists(stamp):
+            note_once("compiling the kernels for this GPU, which may take a minute; CuPy keeps them for later runs")
         try:
             with self.device:
-                module = cupy.RawModule(code=kernel_source(), options=OPTIONS)
-                self._kernels = {name: module.get_function(name) for name in signatures()}
+                module = self.cupy.RawModule(code=kernel_source(), options=OPTIONS)
+                kernels = {name: module.get_function(name) for name in signatures()}
         except Exception as error:  # CuPy's compiler and loader errors share no other base
             raise InputError(
-                f"the kernels could not be loaded on GPU {index} ({error}); "
+                f"the kernels could not be loaded on GPU {self.index} ({error}); "
                 "check that the installed extra, cuda12 or cuda13, "
                 "matches the CUDA version that nvidia-smi shows"
             ) from error
+        with suppress(OSError):
+            stamp.touch()
+        return kernels
+
+    def _compiled_stamp(self) -> Path:
+        """CuPy does not say whether it has the kernels. An empty file in its cache does, and is cleared with it."""
+        versions = self.cupy.__version__, self.cupy.cuda.runtime.runtimeGetVersion(), self.device.compute_capability
+        key = hashlib.sha256(f"{versions}{OPTIONS}{kernel_source()}".encode()).hexdigest()[:32]
+        return Path(os.environ.get("CUPY_CACHE_DIR", os.path.expanduser("~/.cupy/kernel_cache")), f"gpubpm-{key}")
 
     def describe(self) -> str:
         runtime = self.cupy.cuda.runtime
@@ -74,7 +112,8 @@ class CudaBackend(Backend):
             # The driver sets a kernel's local memory aside for every thread that the card could hold.
             card = self.cupy.cuda.runtime.getDeviceProperties(self.index)
             threads = card["multiProcessorCount"] * card["maxThreadsPerMultiProcessor"]
-            needed = bubbles * DEVICE_BYTES_PER_BUBBLE + threads * self._kernels["mend_patches"].local_size_bytes
+            local = max(kernel.local_size_bytes for kernel in self._kernels.values())
+            needed = bubbles * DEVICE_BYTES_PER_BUBBLE + threads * local
         if needed > free:
             raise InputError(
                 f"about {bubbles:.2g} bubbles need {needed / 2**20:,.0f} "
@@ -87,7 +126,10 @@ class CudaBackend(Backend):
         with self.device:
             try:
                 yield
-            except self.cupy.cuda.memory.OutOfMemoryError as error:
+            except MemoryError as error:
+                # CuPy's sorts raise the plain class. NumPy, on the host, raises a subclass of its own.
+                if type(error) is not MemoryError and not isinstance(error, self.cupy.cuda.memory.OutOfMemoryError):
+                    raise
                 raise InputError(
                     f"GPU {self.index} ran out of memory ({error}); a checkpoint can be resumed on the cpu backend"
                 ) from None
@@ -118,5 +160,9 @@ class CudaBackend(Backend):
             value if is_array else dtype.type(value)
             for value, (_, dtype, is_array) in zip(arguments, signatures()[kernel], strict=True)
         ]
-        blocks = min(-(-(end - begin) // BLOCK), MAX_BLOCKS)
-        self._kernels[kernel]((blocks,), (BLOCK,), (np.int64(begin), np.int64(end), *typed))
+        function = self._kernels[kernel]
+        if kernel in block_kernels():
+            blocks, threads = end - begin, min(LANES, function.max_threads_per_block)
+        else:
+            blocks, threads = -(-(end - begin) // BLOCK), BLOCK
+        function((min(blocks, MAX_BLOCKS),), (threads,), (np.int64(begin), np.int64(end), *typed))

@@ -42,7 +42,13 @@ def signatures() -> dict[str, tuple[Parameter, ...]]:
     source = kernel_source()
     groups = dict(re.findall(r"^#define (\w+_ARGS) (.*)$", source, re.MULTILINE))
     found = {}
-    for name, text in re.findall(r"^KERNEL\((\w+),([^)]*)\)", source, re.MULTILINE):
+    for name, text in re.findall(r"^(?:BLOCK_)?KERNEL\((\w+),([^)]*)\)", source, re.MULTILINE):
         declared = re.findall(r"(\w+)(\*?) (\w+)\s*(?:,|$)", re.sub(r"\w+_ARGS", lambda match: groups[match[0]], text))
         found[name] = tuple(Parameter(word, np.dtype(_TYPES[kind]), bool(star)) for kind, star, word in declared)
     return found
+
+
+@functools.cache
+def block_kernels() -> frozenset[str]:
+    """The kernels that give each item a block of threads, not one thread."""
+    return frozenset(re.findall(r"^BLOCK_KERNEL\((\w+),", kernel_source(), re.MULTILINE))

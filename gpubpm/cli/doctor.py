@@ -82,7 +82,8 @@ def _meshed(backend: Backend, field: SizeField, **options: Any) -> Mesh:
 def exercise(backend: CrossCheck) -> None:
     """Launch every kernel, with circles and with ellipses."""
     plate = Rectangle((0, 0), (2.03, 1.31)) - Disk((1.81, 0.37), 0.13)
-    _meshed(backend, planning.field_for_size(plate, "0.03 + 0.2 * max(x - 1.7, 0) * (1 + y / 9)", 0.25))
+    sloped = "0.027 + 0.006 * x * y + 0.2 * max(x - 1.7, 0) * (1 + y / 9)"
+    _meshed(backend, planning.field_for_size(plate | Disk((1.85, 1.1), 0.11).named("pin"), sloped, 0.25))
     _meshed(backend, planning.field_for_size(plate, "0.1 + 0.03 * x", 0.25), start="random")
     planner = planning.MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
     backend.launches.clear()  # the same kernels take another path for ellipses

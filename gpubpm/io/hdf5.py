@@ -17,7 +17,7 @@ from ..errors import InputError
 from .files import Outputs, reading
 from .signals import signals_held
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 CHUNK_BYTES = 1 << 20
 MAX_OBJECTS = 200_000

@@ -2,49 +2,32 @@
 
 import numpy as np
 
-from ..arrays import Array, components, ragged
+from ..arrays import Array, ragged
 from ..geometry import OUTSIDE
 from ..geometry.chains import Outline
-from ..geometry.delaunay import walls_of
 from ..geometry.periodic import translation
 from ..mesh import Mesh
 from ..sizing.field import SizeField
 from .bubbles import Workspace
 from .connect import Connected
-from .web import renumbered
+from .numbering import numbered, regions_by_walls
 
 
 def assemble(work: Workspace, joined: Connected) -> Mesh:
-    backend, field, bubbles, split = work.backend, work.field, joined.bubbles, joined.split
-    outline, nodes = work.outline_of(bubbles)
-    everything = work.joined(bubbles, joined.deep)
-    rows, number = renumbered(work, everything)
-    settled_number = backend.empty(split + joined.deep.count, np.int32)
-    settled_number[:split], settled_number[split:] = number[:split], number[bubbles.count :]
-    tips = len(field.shape.tips)
-    cells = np.empty((joined.settled.shape[0] + joined.cells.shape[0] + tips, 3), np.int64)
-    at = 0
-    for part, numbers in ((joined.settled, settled_number), (joined.cells, number)):
-        cells[at : at + part.shape[0]] = backend.download(work.take(numbers, part.reshape(-1)), copy=False).reshape(
-            -1, 3
-        )
-        at += part.shape[0]
-    points, sizes = (backend.download(work.take(everything[name], rows), copy=False) for name in ("xy", "size"))
-    nodes = backend.download(work.take(number, backend.upload(nodes, np.int32)))
-    points *= field.frame.scale
-    points += field.frame.centre
+    field, tips = work.field, len(work.field.shape.tips)
+    outline, on_outline = work.outline_of(joined.bubbles)
+    points, sizes, cells, nodes, regions = numbered(work, joined, on_outline)
 
     exact = Outline(field.shape.chains, outline.chain, outline.along)
     points[nodes] = exact.points
     edges, owner, middles = nodes[exact.segments], exact.owner, exact.middles
     pairs = _pair_twins(field, points, edges, owner)
-    sizes = sizes * np.float64(field.frame.scale)
     if tips:
         base = owner >= len(field.domain.chains)
         ends = edges[base]
         places, tip = np.unique(field.shape.tips, axis=0, return_inverse=True)  # two cusps may share a tip
         tip = len(points) + tip.ravel()
-        cells[at:] = np.c_[tip, ends]
+        cells[:tips] = np.c_[tip, ends]
         points, sizes = np.r_[points, places], np.r_[sizes, sizes[: len(places)]]
         sizes[tip] = sizes[ends[:, 0]]
         flanks = np.stack([np.c_[tip, ends[:, 0]], np.c_[tip, ends[:, 1]]], axis=1).reshape(-1, 2)
@@ -61,7 +44,12 @@ def assemble(work: Workspace, joined: Connected) -> Mesh:
     mesh._outline = None if tips else (outline.chain, outline.along, nodes)
     curved = ~field.domain.chains.straight[owner]
     mesh._curved, mesh._middles = edges[curved], middles[curved]
-    _name_parts(mesh, field, edges, owner)
+    mesh._region_names = field.domain.regions
+    if regions is not None:
+        awake = tips + joined.cells.shape[0]
+        regions[:awake] = regions_by_walls(cells[:awake], edges, field.domain.sides[owner], regions[:awake])
+        mesh._region_of = regions
+    _tag_edges(mesh, field, edges, owner)
     return mesh
 
 
@@ -78,18 +66,8 @@ def _pair_twins(field: SizeField, points: Array, edges: Array, owner: Array) -> 
     return found
 
 
-def _name_parts(mesh: Mesh, field: SizeField, edges: Array, owner: Array) -> None:
+def _tag_edges(mesh: Mesh, field: SizeField, edges: Array, owner: Array) -> None:
     domain = field.domain
-    mesh._region_names = domain.regions
-    if len(domain.regions) > 1:
-        walls, beyond = walls_of(mesh.cells, edges, len(mesh.points)), mesh._edges.neighbours()
-        cell, side = np.nonzero((walls < 0) & (beyond >= 0))
-        face = components(len(mesh.cells), cell, beyond[cell, side])
-        region = np.zeros(face.max() + 1, np.int32)
-        cell, side = np.nonzero(walls >= 0)
-        region[face[cell]] = domain.sides[owner].ravel()[walls[cell, side]]
-        mesh._region_of = region[face]
-
     order = np.argsort(owner, kind="stable")
     edges = np.where((domain.sides[owner, :1] == OUTSIDE), edges[:, ::-1], edges)[order]  # the mesh lies to the left
     counts = np.bincount(owner, minlength=len(domain.chains))

@@ -65,12 +65,10 @@ class Workspace:
     def joined(self, *parts: Bubbles, spare: int = 0) -> Bubbles:
         """The parts end to end, and then `spare` dead bubbles."""
         whole, at = self.new_bubbles(sum(part.count for part in parts) + spare), 0
-        for part in parts:
-            for name, array in part.items():
-                whole[name][at : at + part.count] = array
+        for k, part in enumerate(parts, 1):
+            out = whole.part(at, whole.count if k == len(parts) else at + part.count)
+            self.run("copy_bubbles", out.count, part, out.as_output(), self.constants, count=part.count)
             at += part.count
-        for name, array in whole.items():
-            array[at:].fill({"track": DEAD, "size": 1}.get(name, 0))
         return whole
 
     def take(self, array: DeviceArray, rows: DeviceArray, out: DeviceArray | None = None) -> DeviceArray:

@@ -11,24 +11,23 @@ from ..geometry.chains import Outline
 from ..geometry.delaunay import UNKNOWN, TangledError, triangulate
 from .boundary import outline_bubbles
 from .bubbles import Bubbles, Workspace
+from .crystal.lattice import Sleepers, lattice_cell_totals, woken
 
 STAR_WIDTH = 8
 CERTIFIED = 2**30  # labels a face that stars have filled; it outranks every region
 
 
 class Connected(NamedTuple):
-    """Settled cells number `split` bubbles first, then the deep ones."""
+    """All the cells but those of three sleepers."""
 
     bubbles: Bubbles
-    deep: Bubbles
-    cells: DeviceArray  # those with no deep node
+    sleepers: Sleepers
+    cells: DeviceArray
     walls: DeviceArray  # for their sides: -1, or 2 * chain + (1 if the side runs against it)
-    settled: DeviceArray  # the other cells
-    split: int
     first_awake: int = 0
 
 
-def connect(work: Workspace, bubbles: Bubbles, deep: Bubbles) -> Connected:
+def connect(work: Workspace, bubbles: Bubbles, sleepers: Sleepers) -> Connected:
     backend = work.backend
     work.run("refresh_sizes", bubbles.count, bubbles, work.constants, drop_strays=1)
     bubbles = work.regrouped(bubbles)
@@ -41,38 +40,25 @@ def connect(work: Workspace, bubbles: Bubbles, deep: Bubbles) -> Connected:
         bubbles = work.regrouped(work.joined(bubbles, added))
         outline, nodes = work.outline_of(bubbles)
 
-    everything = work.joined(bubbles, deep)
-    starred, unclear, fence = _stars(work, everything)
-    xy = backend.download(work.take(everything["xy"], backend.upload(unclear, np.int32)))
+    starred, unclear, fence = _stars(work, bubbles)
+    xy = backend.download(work.take(bubbles["xy"], backend.upload(unclear, np.int32)))
     try:
         rest, walls, strays = _fill(work, xy, unclear, outline, nodes, fence)
-        if starred.shape[0] + len(rest) != _cell_count(work, outline, everything.count - len(strays)):
+        found = starred.shape[0] + len(rest) + work.last(lattice_cell_totals(work, sleepers))
+        if found != _cell_count(work, outline, bubbles.count + sleepers.hidden - len(strays)):
             raise TangledError("a star reaches across the outline")
     except TangledError:
-        starred, xy = starred[:0], backend.download(everything["xy"])
+        if sleepers.sites:
+            return connect(work, woken(work, bubbles, sleepers), Sleepers.none(work))
+        starred, xy = starred[:0], backend.download(bubbles["xy"])
         rest, walls, strays = _fill(work, xy, np.arange(len(xy)), outline, nodes, fence[:0])
-    if max(rest.max(), strays.max(initial=0)) >= bubbles.count:
-        bubbles, deep = everything, work.new_bubbles(0)
-    del everything
 
     work.run("delete_bubbles", len(strays), bubbles, rows=backend.upload(strays, np.int32))
-    settled, loose = (
-        work.take(starred, work.rows_between(starred, bubbles.count)),
-        work.rows_between(starred, 0, bubbles.count - 1),
-    )
-    work.run(
-        "pin_nodes",
-        settled.size,
-        cells=settled,
-        first_free=int(nodes.max()) + 1,
-        count=bubbles.count,
-        track=bubbles["track"],
-    )
-    shape = (loose.shape[0] + len(rest), 3)
+    shape = (len(rest) + starred.shape[0], 3)
     all_cells, all_walls = backend.empty(shape, np.int32), backend.full(shape, -1, np.int32)
     all_cells[: len(rest)], all_walls[: len(rest)] = backend.upload(rest, np.int32), backend.upload(walls, np.int32)
-    work.take(starred, loose, out=all_cells[len(rest) :])
-    return Connected(bubbles, deep, all_cells, all_walls, settled, bubbles.count, int(nodes.min()))
+    all_cells[len(rest) :] = starred
+    return Connected(bubbles, sleepers, all_cells, all_walls, int(nodes.min()))
 
 
 def _stars(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, Array, Array]:
@@ -86,7 +72,7 @@ def _stars(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, Array, Array
     cells = backend.empty((work.last(totals), 3), np.int32)
     work.run("star_triangles", count if cells.size else 0, stars, totals=totals, cells=cells, write=1)
     fenced = work.flags(cells.shape[0])
-    work.run("flag_fence", cells.shape[0], stars, cells=cells, flags=fenced)
+    work.run("flag_fence", cells.shape[0], cells=cells, unclear=flags, flags=fenced)
     return cells, backend.download(work.flagged(flags)), backend.download(work.take(cells, work.flagged(fenced)))[:, 1:]
 
 

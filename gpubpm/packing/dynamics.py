@@ -6,7 +6,7 @@ import numpy as np
 
 from ..backends import DeviceArray
 from .bubbles import Bubbles, Workspace
-from .seeding import new_neighbours
+from .crystal.growth import offered_sites
 
 STEPS_PER_LIST = 20  # steps between new neighbour lists, and between waits for the device
 AT_REST = 0.004  # sizes per step
@@ -79,7 +79,8 @@ class Swarm:
         work, bubbles = self.work, self.bubbles
         table = self.list_neighbours()
         overlap = self.survey().overlap
-        born, _ = new_neighbours(work, bubbles, table, work.values_between(overlap, 0, SPARSE), from_outline=True)
+        sites, taken = offered_sites(work, bubbles, table, work.values_between(overlap, 0, SPARSE), from_outline=True)
+        born = work.chosen(sites, work.flagged(taken[sites.count :]))
         flags = work.backend.full(bubbles.count, 0, np.uint8)
         work.run(
             "flag_deletions", self.awake, bubbles, self.lists, overlap=overlap, crowded=CROWDED, salt=salt, flags=flags

@@ -8,7 +8,8 @@ from ..geometry.delaunay import triangulate, walls_of
 from .boundary import outline_bubbles, spaced_outline
 from .bubbles import FREE, Workspace
 from .connect import Connected, chain_walls
-from .finishing import mend_worst
+from .crystal.lattice import Sleepers
+from .repair import mend_worst
 from .state import Iteration, Options, Packing
 from .web import Limits, Web, renumbered
 
@@ -46,7 +47,7 @@ def seed(work: Workspace, options: Options) -> Packing:
     )
     walls = chain_walls(outline, walls_of(cells, outline.segments, bubbles.count))
     web = work.backend.upload(cells, np.int32), work.backend.upload(walls, np.int32)
-    return Packing(work, options, bubbles, work.new_bubbles(0), work.new_bubbles(0), web)
+    return Packing(work, options, bubbles, Sleepers.none(work), work.new_bubbles(0), web)
 
 
 def iterate(state: Packing) -> Iteration:
@@ -109,8 +110,7 @@ def has_converged(state: Packing) -> bool:
 
 def connected(state: Packing) -> Connected:
     assert state.web is not None
-    cells, walls = state.web
-    return Connected(state.bubbles, state.deep, cells, walls, cells[:0], state.bubbles.count)
+    return Connected(state.bubbles, state.sleepers, *state.web)
 
 
 def finish(web: Web) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .boundary import forced_size_error
+from .repair import mend_worst
 from .web import WEIGHTS, Limits, Web
 
 SHAPE_GOAL = 0.068  # distortion: under 0.074, q is above 0.9 and the angles lie between 43 and 83 degrees
@@ -13,8 +14,6 @@ LOOSEST_SIZE_GOAL = 0.3
 FIELD_MARGIN = 0.008  # the sampled field is about this far from the size asked for
 LAST_PASSES = 3
 BALANCE = 12.0  # lowers the supercloseness by a twelfth, for 0.0002 of mean q
-PATIENCE = 16  # repairs at one place
-MAX_ROUNDS = 40
 REPAIRS, REPAIRS_PER_BUBBLE = 400, 0.02  # the budget: about as long as the rest of the run
 MOST_TIDYING = 200  # repairs; in a larger mesh they would not show in the mean
 
@@ -46,22 +45,3 @@ def finish(web: Web) -> None:
     # In a narrows, only smaller triangles can be better ones.
     web.settings["size_penalty"] = 0.0
     mend_worst(web, budget // 2, STUBBORN, np.inf, sweeps=0)
-
-
-def mend_worst(
-    web: Web, budget: int, shape_goal: float, size_goal: float, sweeps: int = 3, patience: int = PATIENCE
-) -> int:
-    """Returns the number of repairs."""
-    spent = 0
-    web.forget_tries()  # what an earlier pass left gets a fresh start, in its new surroundings
-    rated, polished = 0, web.now + 1  # the first rounds that came after each
-    for turn in range(MAX_ROUNDS):
-        mended = web.mend(web.rate(shape_goal, size_goal, patience, rated), (budget - spent) // 3 + 1)
-        spent += mended
-        if not mended or spent >= budget:
-            break
-        rated = web.now
-        if turn % 4 == 3 and sweeps:
-            web.polish(sweeps, polished)
-            rated, polished = polished, web.now + 1
-    return spent

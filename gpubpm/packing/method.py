@@ -33,8 +33,9 @@ QUICK, THOROUGH = Effort(20, 8, 1, 0.8), Effort(400, 12, 6, 0.99)
 def seed(work: Workspace, options: Options, previous: Mesh | None = None) -> Packing:
     if work.field.tensor:
         return ellipses.seed(work, options)
-    bubbles, deep = seed_crystal(work, previous) if options.start == "crystal" else seed_at_random(work, options.seed)
-    return Packing(work, options, bubbles, deep, bubbles)
+    crystal = options.start == "crystal"
+    bubbles, sleepers = seed_crystal(work, previous) if crystal else seed_at_random(work, options.seed)
+    return Packing(work, options, bubbles, sleepers, bubbles)
 
 
 def pack(state: Packing, clock: Clock, observe: Observer) -> Mesh:
@@ -58,7 +59,7 @@ def pack(state: Packing, clock: Clock, observe: Observer) -> Mesh:
     with clock.stage("triangulating"):
         if state.web is None:
             state.bubbles = state.best
-            joined = connect(work, state.best, state.deep)
+            joined = connect(work, state.best, state.sleepers)
         else:
             joined = ellipses.connected(state)
         state.bubbles = state.best = work.new_bubbles(0)  # frees their memory
@@ -90,7 +91,7 @@ def iterate(state: Packing) -> Iteration:
     survey = swarm.survey()
     if all(survey.epsilon < record.epsilon for record in state.history):
         state.best = work.joined(state.bubbles)
-    return Iteration(survey.epsilon, state.bubbles.count + state.deep.count, inserted, deleted, steps, survey.energy, 0)
+    return Iteration(survey.epsilon, state.population, inserted, deleted, steps, survey.energy, 0)
 
 
 def has_converged(state: Packing) -> bool:

@@ -91,7 +91,7 @@ def _trial(field: SizeField, options: Options, backend: Backend, whole: bool) ->
         with clock.stage("seeding"):
             state = seed(Workspace(backend, field), options)
         if not whole:
-            return state.bubbles.count + state.deep.count, None
+            return state.population, None
         mesh = pack(state, clock, lambda state: None)
     return len(mesh.points), mesh
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ..backends import DeviceArray
 from ..errors import one_of, whole
 from .bubbles import Bubbles, Workspace
+from .crystal.lattice import Sleepers
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,11 @@ class Packing:
     work: Workspace
     options: Options
     bubbles: Bubbles
-    deep: Bubbles  # asleep inside a lattice, and out of every awake bubble's reach
+    sleepers: Sleepers
     best: Bubbles  # `bubbles` as they were when epsilon was least
     web: tuple[DeviceArray, DeviceArray] | None = None  # cells and walls: ellipses stay joined from the start
     history: list[Iteration] = field(default_factory=list)
+
+    @property
+    def population(self) -> int:
+        return self.bubbles.count + self.sleepers.hidden

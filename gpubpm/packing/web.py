@@ -11,8 +11,6 @@ from .bubbles import Bubbles, Workspace
 WEIGHTS = {"shape_onset": 0.055, "shape_penalty": 4500.0, "spring": 0.3, "size_onset": 0.15, "size_penalty": 5000.0}
 POLISH = {"gain": 0.7, "momentum": 0.6}  # all bubbles move at once, so each takes less than its own best step
 REST = 0.002  # a bubble that moves less than this many sizes is looked at in every fourth sweep only
-SPARES, SCRATCH_WORDS = 2, 3200  # bubbles that one repair may add, and its working space: as in kernels/mend.cuh
-BUBBLES_PER_SCRATCH_ROW = 2000
 # Name: the shape of a cell's row or () for a value of each bubble, the value in a spare row, and the type.
 _ARRAYS: dict[str, tuple[tuple[int, ...], int, Any]] = {
     "cells": ((3,), -1, np.int32),
@@ -22,6 +20,7 @@ _ARRAYS: dict[str, tuple[tuple[int, ...], int, Any]] = {
     "first_corner": ((), -1, np.int32),
     "stirred": ((), 0, np.int32),
     "tries": ((), 0, np.uint8),
+    "patch_claims": ((), 0, np.uint64),
 }
 
 
@@ -50,10 +49,10 @@ class Web:
         self._enlarge(64 + self.count // 32)
         self._link()
 
-    def _run(self, kernel: str, span: int | tuple[int, int], **named: Any) -> None:
+    def run(self, kernel: str, span: int | tuple[int, int], **named: Any) -> None:
         self.work.run(kernel, span, self.bubbles, self.arrays, self.settings, **named)
 
-    def _next_salt(self) -> int:
+    def next_salt(self) -> int:
         self.salt = (self.salt + 1) % 2**31
         return self.salt
 
@@ -65,24 +64,23 @@ class Web:
             if old is not None:
                 self.arrays[name][:used] = old[:used]
 
-    def _begin_round(self, spares: int) -> dict[str, int]:
+    def begin_round(self, spares: int) -> dict[str, int]:
         """Set bubbles, and two cells each, aside for a round of edits."""
         if self.count + spares > self.bubbles.count:
             self._enlarge(spares + self.count // (4 if self.work.field.tensor else 32))
         self.now += 1
-        self.arrays["stirred"][self.count : self.count + spares].fill(self.now)
         taken = {"spare": self.count, "spare_cell": self.cell_count, "now": self.now}
         self.count, self.cell_count = self.count + spares, self.cell_count + 2 * spares
         return taken
 
     def _link(self) -> None:
         """List the corners of each bubble that the last round stirred."""
-        self._run("unlink_corners", self.count, since=self.now)
-        self._run("link_corners", 3 * self.cell_count, since=self.now)
-        self._run("sort_corners", self.count, since=self.now)
+        self.run("unlink_corners", self.count, since=self.now)
+        self.run("link_corners", 3 * self.cell_count, since=self.now)
+        self.run("sort_corners", self.count, since=self.now)
 
     def refresh_sizes(self) -> None:
-        self._run("refresh_sizes", (self.first_awake, self.count), drop_strays=0)
+        self.run("refresh_sizes", (self.first_awake, self.count), drop_strays=0)
 
     def polish(self, sweeps: int, since: int = 0, balance: float = 0.0) -> None:
         """Move the awake bubbles downhill: all, or those stirred from round `since` on.
@@ -100,8 +98,8 @@ class Web:
         for sweep in range(sweeps):
             rest = REST if sweep % 4 else 0
             if balance:
-                self._run("measure_imbalances", awake, rest=rest, **state)
-            self._run("polish", awake, since=since, rest=rest, balance=balance, moved=moved, **state)
+                self.run("measure_imbalances", awake, rest=rest, **state)
+            self.run("polish", awake, since=since, rest=rest, balance=balance, moved=moved, **state)
             self.bubbles["xy"], moved = moved, self.bubbles["xy"]
 
     def flip(self, most_rounds: int, order: float = 0) -> None:
@@ -119,9 +117,9 @@ class Web:
         shared = {
             "edits": backend.empty((awake, 3), np.int32),
             "claims": backend.full(self.cell_count, 0, np.uint64),
-            "salt": self._next_salt(),
+            "salt": self.next_salt(),
         }
-        self._run(
+        self.run(
             "propose_edits",
             (self.first_awake, self.count),
             resize=int(limits is not None),
@@ -130,12 +128,13 @@ class Web:
             **shared,
         )
         flags, splits = work.flags(awake), work.flags(awake)
-        self._run("flag_winning_edits", awake, flags=flags, splits=splits, **shared)
+        self.run("flag_winning_edits", awake, flags=flags, splits=splits, **shared)
         rows = work.flagged(flags)
         if rows.shape[0]:
             totals = backend.running_sum(splits)
-            spares = self._begin_round(work.last(totals) if limits else 0)
-            self._run("apply_edits", rows.shape[0], edits=shared["edits"], rows=rows, totals=totals, **spares)
+            spares = self.begin_round(work.last(totals) if limits else 0)
+            self.arrays["stirred"][spares["spare"] : self.count].fill(self.now)
+            self.run("apply_edits", rows.shape[0], edits=shared["edits"], rows=rows, totals=totals, **spares)
             self._link()
         return int(rows.shape[0])
 
@@ -144,37 +143,10 @@ class Web:
 
         Cells not stirred from round `since` on keep their last rating.
         """
-        self._run(
+        self.run(
             "rate_cells", self.cell_count, shape_goal=shape_goal, size_goal=size_goal, patience=patience, since=since
         )
         return self.arrays["badness"][: self.cell_count].reshape(-1)
-
-    def forget_tries(self) -> None:
-        self.arrays["tries"].fill(0)
-
-    def mend(self, badness: DeviceArray, most: int) -> int:
-        """Try edits around the worst cells whose surroundings do not overlap, `most` at most. Returns how many."""
-        work = self.work
-        seeds, bar = work.values_between(badness, 1, np.inf), 1.0
-        for _ in range(40):
-            if seeds.shape[0] <= 4 * most:
-                break
-            bar *= 1.1
-            seeds = work.values_between(badness, bar, np.inf)
-        claims, flags = work.backend.full(self.cell_count, 0, np.uint64), work.flags(seeds.shape[0])
-        self._run("claim_patches", seeds.shape[0], seeds=seeds, claims=claims)
-        self._run("flag_winning_patches", seeds.shape[0], seeds=seeds, claims=claims, flags=flags)
-        seeds = work.take(seeds, work.flagged(flags))
-        if seeds.shape[0]:
-            spares = self._begin_round(SPARES * seeds.shape[0])
-            rows = min(seeds.shape[0], 64 + self.count // BUBBLES_PER_SCRATCH_ROW)
-            scratch = {"scratch": work.backend.empty((rows, SCRATCH_WORDS), np.uint64), "scratch_rows": rows}
-            salt = self._next_salt()
-            for begin in range(0, seeds.shape[0], rows):
-                span = (begin, min(begin + rows, seeds.shape[0]))
-                self._run("mend_patches", span, seeds=seeds, salt=salt, **spares, **scratch)
-            self._link()
-        return int(seeds.shape[0])
 
     def living_cells(self) -> int:
         return int(self.work.rows_between(self.arrays["cells"][: self.cell_count], 0).shape[0])

@@ -95,6 +95,7 @@ class RawKernel:
 
     def __init__(self, owner, name):
         self.owner, self.name = owner, name
+        self.max_threads_per_block = owner.lanes
         self.number, self.types = owner.device.kernels[name]
 
     def __call__(self, grid, block, args):
@@ -127,26 +128,17 @@ class StandIn:
     """Put one in sys.modules["cupy"].
 
     `shuffle` seeds the order of the threads; `counts` and `log` say what happened.
+    `lanes` is the most threads that it advises for a block: each barrier costs a switch for each.
     """
 
     __version__ = "stand-in"
     ndarray = ndarray
 
-    def __init__(self, sanitizer=None, shuffle=0, memory=8 << 30, capability="86", cards=1):
-        self.sanitizer, self.shuffle, self.memory, self.threads = (
-            sanitizer,
-            shuffle,
-            memory,
-            2 if sanitizer == "thread" else 1,
-        )
-        self.counts, self.log, self.in_use, self.device, self.code, self.used_cards = (
-            Counter(),
-            [],
-            0,
-            None,
-            None,
-            set(),
-        )
+    def __init__(self, sanitizer=None, shuffle=0, memory=8 << 30, capability="86", cards=1, lanes=2, cuda=13):
+        self.sanitizer, self.shuffle, self.memory, self.lanes = sanitizer, shuffle, memory, lanes
+        self.threads = 2 if sanitizer == "thread" else 1
+        self.counts, self.log, self.used_cards = Counter(), [], set()
+        self.in_use, self.device, self.code = 0, None, None
         owner = self
 
         class Card:
@@ -170,10 +162,12 @@ class StandIn:
                 "maxThreadsPerMultiProcessor": 1024,
             },
             driverGetVersion=lambda: 0,
-            runtimeGetVersion=lambda: 0,
+            runtimeGetVersion=lambda: 1000 * cuda,
         )
         self.cuda = SimpleNamespace(
-            Device=Card, runtime=runtime, memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError)
+            Device=Card,
+            runtime=runtime,
+            memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
         )
 
     def RawModule(self, *, code=None, options=()):
@@ -207,7 +201,10 @@ class StandIn:
         return found
 
     def argsort(self, a):
-        scratch = self.empty(3 * a.size, np.int64)  # what a radix sort of keys and indices holds
+        try:
+            scratch = self.empty(3 * a.size, np.int64)  # what a radix sort of keys and indices holds
+        except OutOfMemoryError:
+            raise MemoryError("std::bad_alloc") from None  # as Thrust's failure reaches Python
         order = self.empty(a.shape, np.int64)._write(np.argsort(a._read(), kind="stable"))
         del scratch
         return order

@@ -20,17 +20,17 @@ class DeviceFault(AssertionError):
 
 
 def build(code, sanitizer):
-    names = re.findall(r'^(?:KERNEL\(|extern "C" __global__ void )(\w+)', code, re.MULTILINE)
-    table = ", ".join(f'server::kernel<{name}>("{name}", {name})' for name in names)
-    prelude, server = ((HERE / name).read_text() for name in ("prelude.h", "server.h"))
-    source = f"{prelude}\n{code}\n{server}\nint main() {{ return server::serve({{{table}}}); }}\n"
+    entries = re.findall(r'^(?:(BLOCK_)?KERNEL\(|extern "C" __global__ void )(\w+)', code, re.MULTILINE)
+    table = ", ".join(f'server::kernel<{name}>("{name}", {int(bool(block))}, {name})' for block, name in entries)
+    prelude, block, server = ((HERE / name).read_text() for name in ("prelude.h", "block.h", "server.h"))
+    source = f"{prelude}\n{code}\n{block}\n{server}\nint main() {{ return server::serve({{{table}}}); }}\n"
     flags = [
         "-std=c++17",
         "-O1",
         "-w",
         "-pthread",
         "-ffp-contract=off",
-        *([f"-fsanitize={sanitizer}"] if sanitizer else []),
+        *([f"-fsanitize={sanitizer}", f"-DSANITIZE_{sanitizer}"] if sanitizer else []),
     ]
     folder = Path(tempfile.gettempdir()) / f"gpubpm-stand-in-{os.getuid()}"
     folder.mkdir(exist_ok=True, mode=0o700)

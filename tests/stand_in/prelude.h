@@ -3,15 +3,21 @@
 #define __global__
 #define __forceinline__ inline
 #define __noinline__ __attribute__((noinline))
+#ifdef SANITIZE_thread  // then blocks run on two host threads
+#define __shared__ static thread_local
+#else
+#define __shared__ static
+#endif
 
 struct Dim { unsigned x; };
 static thread_local Dim threadIdx, blockIdx;
 static Dim blockDim, gridDim;
 
+void __syncthreads();
 inline int atomicExch(int* at, int value) { return __atomic_exchange_n(at, value, __ATOMIC_RELAXED); }
 inline int atomicAdd(int* at, int value) { return __atomic_fetch_add(at, value, __ATOMIC_RELAXED); }
-inline unsigned long long atomicMax(unsigned long long* at, unsigned long long value) {
-    unsigned long long seen = __atomic_load_n(at, __ATOMIC_RELAXED);
+template <class T> T atomicMax(T* at, T value) {
+    T seen = __atomic_load_n(at, __ATOMIC_RELAXED);
     while (seen < value && !__atomic_compare_exchange_n(at, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
     return seen;
 }

@@ -22,30 +22,39 @@ template <class T> std::string describe() {
 }
 template <class T> T unpack(Word word) { T value; std::memcpy(&value, &word, sizeof value); return value; }
 
-struct Kernel { std::string signature; void (*call)(const Word*); };
+struct Kernel { std::string signature; bool has_barriers; void (*call)(const Word*); };
 
-template <auto Function, class... T, std::size_t... K> Kernel wrap(const char* name, void (*)(T...), std::index_sequence<K...>) {
-    return {(name + ... + describe<T>()), [](const Word* words) { Function(unpack<T>(words[K])...); }};
+template <auto Function, class... T, std::size_t... K>
+Kernel wrap(const char* name, bool has_barriers, void (*)(T...), std::index_sequence<K...>) {
+    return {(name + ... + describe<T>()), has_barriers, [](const Word* words) { Function(unpack<T>(words[K])...); }};
 }
-template <auto Function, class... T> Kernel kernel(const char* name, void (*function)(T...)) {
-    return wrap<Function>(name, function, std::index_sequence_for<T...>{});
+template <auto Function, class... T> Kernel kernel(const char* name, bool has_barriers, void (*function)(T...)) {
+    return wrap<Function>(name, has_barriers, function, std::index_sequence_for<T...>{});
 }
 
-inline void launch(const Kernel& chosen, const Word* request) {
-    gridDim.x = unsigned(request[0]);
-    blockDim.x = unsigned(request[1]);
-    std::vector<unsigned> order(request[0] * request[1]);
+struct Launch { Word blocks, threads, shuffle, host_threads, arguments[]; };
+
+// Threads run in any order, and with barriers, blocks do.
+inline void launch(const Kernel& chosen, const Launch& request) {
+    gridDim.x = unsigned(request.blocks);
+    blockDim.x = unsigned(request.threads);
+    std::vector<unsigned> order(request.blocks * (chosen.has_barriers ? 1 : request.threads));
     std::iota(order.begin(), order.end(), 0);
-    if (request[2]) std::shuffle(order.begin(), order.end(), std::mt19937(unsigned(request[2])));
+    if (request.shuffle) std::shuffle(order.begin(), order.end(), std::mt19937(unsigned(request.shuffle)));
     auto run = [&](std::size_t first) {
-        for (std::size_t k = first; k < order.size(); k += request[3]) {
+        if (chosen.has_barriers) {
+            Block block(blockDim.x, unsigned(request.shuffle), [&] { chosen.call(request.arguments); });
+            for (std::size_t k = first; k < order.size(); k += request.host_threads) block.run(order[k]);
+            return;
+        }
+        for (std::size_t k = first; k < order.size(); k += request.host_threads) {
             blockIdx.x = order[k] / blockDim.x;
             threadIdx.x = order[k] % blockDim.x;
-            chosen.call(request + 4);
+            chosen.call(request.arguments);
         }
     };
     std::vector<std::thread> others;
-    for (std::size_t k = 1; k < request[3]; ++k) others.emplace_back(run, k);
+    for (std::size_t k = 1; k < request.host_threads; ++k) others.emplace_back(run, k);
     run(0);
     for (auto& other : others) other.join();
 }
@@ -63,7 +72,7 @@ inline int serve(const std::vector<Kernel>& kernels) {
         if (head[0] == RELEASE) std::free(at);
         if (head[0] == WRITE && std::fread(at, 1, head[2], stdin) != head[2]) return 1;
         if (head[0] == READ) std::fwrite(at, 1, head[2], stdout);
-        if (head[0] == LAUNCH && std::fread(words, 8, head[2], stdin) == head[2]) launch(kernels[head[1]], words);
+        if (head[0] == LAUNCH && std::fread(words, 8, head[2], stdin) == head[2]) launch(kernels[head[1]], *reinterpret_cast<Launch*>(words));
     }
     return 0;
 }

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..base import Backend
 from ..source import signatures
-from . import algebra, balance, corners, dynamics, edits, geometry, mend, rows, seeding, stars, web
+from . import algebra, balance, corners, dynamics, edits, geometry, lattice, mend, numbering, rows, seeding, stars, web
 
-_MODULES = (rows, geometry, seeding, dynamics, stars, corners, web, balance, edits, mend, algebra)
+_MODULES = (rows, geometry, lattice, seeding, dynamics, stars, numbering, corners, web, balance, edits, mend, algebra)
 
 
 class NumpyBackend(Backend):

@@ -1,6 +1,7 @@
 """Local repair: try edits around bad triangles, and keep each patch's best if it lowers the energy.
 
-The kernel relaxes a patch bubble by bubble; here all patches relax at once. So the two agree in kind, not in bytes.
+The kernels relax a patch batch by batch, and hand it from launch to launch in a layout of their own. Here all patches
+relax at once, in the last of the three launches. So the two agree in kind, not in bytes.
 """
 
 from typing import Any
@@ -11,15 +12,15 @@ from ...arrays import Array
 from . import edits as editing
 from .corners import after, link_all, twin
 from .edits import COLLAPSE, FLIP, SPLIT
-from .rows import Arguments, scramble, uniform
-from .web import FLAT, cell_energy, node, polish, stretch
+from .rows import COLUMNS, FREE, Arguments, scramble, uniform
+from .web import FLAT, cell_energy, node, polish, rate, stretch
 
 SPARES, TRIALS = 2, 5
-_BUBBLES, _CELLS = ("xy", "size", "home", "track", "along"), ("cells", "walls")
+_CELLS = ("cells", "walls")
 
 
 def _rings(a: Arguments, seeds: Array) -> tuple[list[Any], Any]:
-    """Sparse (seeds, bubbles) for the first three rings, and (seeds, cells) for the cells that touch those."""
+    """Sparse (seeds, bubbles) for those within 0 to 3 sides, and (seeds, cells) for the cells at those within 2."""
     from scipy.sparse import csr_array
 
     alive = np.flatnonzero(a.cells[:, 0] >= 0)
@@ -28,22 +29,28 @@ def _rings(a: Arguments, seeds: Array) -> tuple[list[Any], Any]:
         (len(a.cells), len(a.first_corner)),
     )
     rings = [touches[seeds]]
-    for _ in range(2):
+    for _ in range(3):
         rings.append(rings[-1] @ touches.T @ touches)
-    return rings, rings[-1] @ touches.T
+    return rings, rings[2] @ touches.T
 
 
-def claim_patches(k: Array, a: Arguments) -> None:
-    seeds = a.seeds[k]
-    patch, cell = _rings(a, seeds)[1].nonzero()
-    np.maximum.at(
-        a.claims, cell, (a.badness[seeds, 0].view(np.uint32).astype(np.uint64) << 32 | seeds.astype(np.uint64))[patch]
-    )
+def _claims(t: Array, a: Arguments) -> tuple[Array, Array]:
+    """The bad cells, and the rank of each: by the round, then by badness, then by number."""
+    seeds = t[a.badness[t, 0] > 1]
+    badness = a.badness[seeds, 0].view(np.uint32).astype(np.uint64) >> 11
+    return seeds, np.uint64(a.now << 52) | badness << 32 | seeds.astype(np.uint64)
 
 
-def flag_winning_patches(k: Array, a: Arguments) -> None:
-    patch, cell = _rings(a, a.seeds[k])[1].nonzero()
-    a.flags[k] = ~np.isin(np.arange(len(k)), patch[a.claims[cell].astype(np.uint32) != a.seeds[k][patch]])
+def claim_patches(t: Array, a: Arguments) -> None:
+    seeds, claims = _claims(t, a)
+    patch, moved = _rings(a, seeds)[0][2].nonzero()
+    np.maximum.at(a.patch_claims, moved, claims[patch])
+
+
+def flag_winning_patches(t: Array, a: Arguments) -> None:
+    seeds, claims = _claims(t, a)
+    patch, read = _rings(a, seeds)[0][3].nonzero()
+    a.flags[t] = np.isin(t, np.delete(seeds, patch[a.patch_claims[read] > claims[patch]]))
 
 
 class _Patches:
@@ -65,14 +72,14 @@ class _Patches:
                 patch,
             )
         self.ring[self.spare], self.patch[self.spare] = 2, np.arange(len(k))
-        local = {name: getattr(a, name)[self.rows] for name in _BUBBLES} | {"walls": a.walls[self.cell_rows]}
+        local = {name: getattr(a, name)[self.rows] for name in COLUMNS} | {"walls": a.walls[self.cell_rows]}
         local["cells"] = np.where(a.cells[self.cell_rows] < 0, -1, np.searchsorted(self.rows, a.cells[self.cell_rows]))
         self.start = self.copy(
             Arguments(**{**vars(a), **local, "gain": 0.8, "momentum": 0.6, "rest": 0, "since": 0, "balance": 0})
         )
 
     def copy(self, web: Arguments) -> Arguments:
-        copied = Arguments(**{**vars(web), **{name: getattr(web, name).copy() for name in _BUBBLES + _CELLS}})
+        copied = Arguments(**{**vars(web), **{name: getattr(web, name).copy() for name in COLUMNS + _CELLS}})
         self.link(copied)
         return copied
 
@@ -134,15 +141,23 @@ class _Patches:
         return table
 
 
-def mend_patches(k: Array, a: Arguments) -> None:
-    corners = a.cells[a.seeds[k]]
+def open_patches(k: Array, a: Arguments) -> None:
+    """Leaves the web as it is."""
+
+
+def try_edits(n: Array, a: Arguments) -> None:
+    """Leaves the web as it is."""
+
+
+def close_patches(k: Array, a: Arguments) -> None:
+    corners, tries = a.cells[a.seeds[k]], a.trials // TRIALS
     tried = a.tries[corners].min(axis=1)
-    a.tries[corners] = np.maximum(a.tries[corners], tried[:, None] + 1)
+    a.tries[corners] = np.maximum(a.tries[corners], tried[:, None] + tries)
     patches = _Patches(k, a)
-    a.stirred[patches.rows] = a.now
     patches.relax(patches.start, 4)
     best, least = patches.copy(patches.start), patches.energy(patches.start)
-    for edits in patches.trials(patches.start, tried, scramble(a.seeds[k], a.salt)):
+    # Of several tries side by side, the middle one stands for all.
+    for edits in patches.trials(patches.start, tried + tries // 2, scramble(a.seeds[k], a.now)):
         trial = patches.copy(patches.start)
         editing.apply(trial, edits, patches.spare, patches.spare_cell)
         patches.link(trial)
@@ -152,12 +167,15 @@ def mend_patches(k: Array, a: Arguments) -> None:
         patches.relax(trial, 6)
         energy = patches.energy(trial)
         better, least = np.r_[energy < least, False], np.minimum(energy, least)
-        for names, rows in ((_BUBBLES, better[patches.patch]), (_CELLS, better[patches.patch_of_cell])):
+        for names, rows in ((COLUMNS, better[patches.patch]), (_CELLS, better[patches.patch_of_cell])):
             for name in names:
                 getattr(best, name)[rows] = getattr(trial, name)[rows]
-    for name in _BUBBLES:
+    for name in COLUMNS:
         getattr(a, name)[patches.rows] = getattr(best, name)
     a.cells[patches.cell_rows], a.walls[patches.cell_rows] = (
         np.where(best.cells < 0, -1, patches.rows[best.cells]),
         best.walls,
     )
+    a.stirred[patches.rows[(patches.rows < a.spare) | (best.track >= FREE)]] = a.now
+    link_all(a)
+    rate(a, patches.cell_rows)

@@ -8,6 +8,7 @@ from ...arrays import Array
 
 Arguments = SimpleNamespace
 FREE, FIXED, DEAD, ASLEEP, DEEP = -1, -2, -3, -4, -5
+COLUMNS = ("xy", "size", "home", "track", "along")
 
 
 def scramble(value: Array, salt: Array | int) -> Array:
@@ -44,17 +45,23 @@ def flag_rows(i: Array, a: Arguments) -> None:
 
 
 def take_bubbles(i: Array, a: Arguments) -> None:
-    for name in ("xy", "size", "home", "track", "along"):
+    for name in COLUMNS:
         getattr(a, f"out_{name}")[i] = getattr(a, name)[a.rows[i]]
+
+
+def copy_bubbles(i: Array, a: Arguments) -> None:
+    for name, blank in zip(COLUMNS, (0, 1, 0, DEAD, 0), strict=True):
+        out = getattr(a, f"out_{name}")
+        out[: a.count], out[a.count :] = getattr(a, name), blank
+
+
+def last_of_parts(i: Array, a: Arguments) -> None:
+    a.out[i] = a.values[(i + 1) * a.length - 1]
 
 
 def sum_and_max(i: Array, a: Arguments) -> None:
     a.partial[:] = 0
     a.partial[0] = a.values.sum(dtype=float), np.abs(a.values).max(initial=0)
-
-
-def count_from(i: Array, a: Arguments) -> None:
-    a.out[i] = i + a.offset
 
 
 def invert_order(i: Array, a: Arguments) -> None:

@@ -1,51 +1,14 @@
-"""The crystal: a lattice where the size is constant, grown bubble by bubble elsewhere."""
+"""Where no grain fits, the crystal grows bubble by bubble."""
 
 from typing import Any
 
 import numpy as np
 
-from ...arrays import Array, cross, dot, nearest_on_segments, norm, ragged
-from .geometry import look_up, nearest, search_tree
-from .rows import ASLEEP, DEAD, DEEP, FREE, Arguments, on_outline
+from ...arrays import Array, dot, norm
+from .geometry import hash_bubbles, look_up, nearest, search_tree
+from .rows import COLUMNS, DEAD, FREE, Arguments, on_outline
 
-CLEARANCE, ROOMY, PARTNER, SEAM = 0.68, 0.78, 1.45, 0.1
-
-
-def fill_lattice(t: Array, a: Arguments) -> None:
-    """Scan each triangle of the field row by row, in lattice coordinates."""
-    corners, sizes = a.uv[a.field_cells[t]], a.field_size[a.field_cells[t]].astype(float)
-    low, high = a.spacing * (1 - a.tolerance), a.spacing * (1 + a.tolerance)
-    area = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    bottom, top = np.ceil(corners[..., 1].min(axis=1)), np.ceil(corners[..., 1].max(axis=1))
-    cell, k = ragged(
-        ((top - bottom) * (area > 0) * (sizes.max(axis=1) >= low) * (sizes.min(axis=1) <= high)).astype(int)
-    )
-    row, p, q = (bottom[cell] + k)[:, None], corners[cell], corners[cell][:, [1, 2, 0]]
-    p, q = np.where(p[..., 1:] > q[..., 1:], (q, p), (p, q))
-    x, met = p[..., 0] + (q - p)[..., 0] * ((row - p[..., 1]) / (q - p)[..., 1]), (p[..., 1] <= row) & (row < q[..., 1])
-    left, right = np.ceil(np.where(met, x, np.inf).min(axis=1)), np.ceil(np.where(met, x, -np.inf).max(axis=1))
-    line, k = ragged((right - left).astype(int))
-    cell, sites = cell[line], np.c_[left[line] + k, row[line]]
-    offsets = corners[cell] - sites[:, None]
-    weights = cross(offsets[:, [1, 2, 0]], offsets[:, [2, 0, 1]]) / area[cell, None]
-    size, depth = (weights * sizes[cell]).sum(axis=1), (weights * a.depth[a.field_cells[t[cell]]]).sum(axis=1)
-    points = a.frame[0] + sites @ a.frame[1:]
-    lead = _lead(a, points)
-    keep, depth = (size >= low) & (size <= high) & (lead >= SEAM), np.minimum(depth, lead)
-    if not a.write:
-        a.totals[t] = np.bincount(cell[keep], minlength=len(t))
-        return
-    i = a.start + np.arange(keep.sum())
-    a.xy[i], a.size[i], a.home[i], a.along[i] = points[keep], size[keep], t[cell[keep]], 0
-    a.track[i] = np.select([depth[keep] > a.awake_depth + 3, depth[keep] > a.awake_depth], [DEEP, ASLEEP], FREE)
-
-
-def _lead(a: Arguments, points: Array) -> Array:
-    """How much nearer each point is to the grain's own sides than to the others, halved and in sizes."""
-    if not a.all_sides:
-        return np.full(len(points), np.inf)
-    distance = nearest_on_segments(points[:, None], a.sides[:, 0], a.sides[:, 1])[1]
-    return (distance[:, a.own_sides :].min(axis=1) - distance[:, : a.own_sides].min(axis=1)) / (2 * a.spacing)
+CLEARANCE, ROOMY, PARTNER = 0.68, 0.78, 1.45
 
 
 def flag_roomy(i: Array, a: Arguments) -> None:
@@ -67,7 +30,7 @@ def _apex(offset: Array, here: Array, there: Array, size: Array, side: int) -> A
     )
 
 
-def _has_room(a: Arguments, tree: tuple[Array, Any], points: Array, sizes: Array) -> Array:
+def has_room(a: Arguments, tree: tuple[Array, Any], points: Array, sizes: Array) -> Array:
     distance, found = tree[1].query(points, 8)
     return ~(distance < CLEARANCE * (sizes[:, None] + a.size[np.r_[tree[0], 0][found]]) / 2).any(axis=1)
 
@@ -110,7 +73,16 @@ def offer_sites(k: Array, a: Arguments) -> None:
         size = np.clip(size, h[n] / a.spread, h[n] * a.spread)
         good = reached & inside & clear(n, site, size, CLEARANCE if a.outline_grows else ROOMY)
         good &= norm(site) >= CLEARANCE * (h[n] + size) / 2
-        good[good] = _has_room(a, tree, (a.xy[i[n]] + site)[good], size[good])
+        good[good] = has_room(a, tree, (a.xy[i[n]] + site)[good], size[good])
         at = k[n[good]]
         a.out_xy[at], a.out_size[at], a.out_home[at] = (a.xy[i[n]] + site)[good], size[good], home[good]
         a.out_track[at], a.out_along[at] = FREE, 0
+
+
+def adopt_sites(k: Array, a: Arguments) -> None:
+    has_more, taken = a.flags.reshape(2, -1).astype(bool)
+    born = a.first_new + np.arange(taken.sum())
+    for name in COLUMNS:
+        getattr(a, name)[born] = getattr(a, f"out_{name}")[taken]
+    hash_bubbles(born, a)
+    a.next_front[:] = np.r_[a.front[has_more], born]

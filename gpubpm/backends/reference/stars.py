@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array, cross, dot
 from .geometry import nearest
-from .rows import ASLEEP, Arguments, on_outline
+from .rows import DEEP, Arguments, on_outline
 
 WIDTH, REACH, MARGIN = 8, 1.62, 2e-3
 
@@ -16,7 +16,7 @@ def find_stars(i: Array, a: Arguments) -> None:
     going = (
         ~on_outline(a.track[i]) & within[:, 2] & ~within[:, 14] & ~(within & on_outline(a.track[others])).any(axis=1)
     )
-    going &= dot(offsets[:, 0], offsets[:, 0]) >= 0.04
+    going &= (dot(offsets[:, 0], offsets[:, 0]) >= 0.04) & (a.track[i] != DEEP)
     current, degree = np.zeros(len(i), int), np.zeros(len(i), int)
     for count in range(1, WIDTH + 1):
         a.stars[count - 1, i[going]] = others[n, current][going]
@@ -28,7 +28,7 @@ def find_stars(i: Array, a: Arguments) -> None:
         going &= (second - best >= MARGIN) & (dot(spoke, spoke)[:, 0] * (1 + best**2) <= 0.98 * REACH**2)
         degree[going & (current == 0)] = count
         going &= current != 0
-    a.degree[i], a.flags[i] = degree, degree == 0
+    a.degree[i], a.flags[i] = degree, (degree == 0) & (a.track[i] != DEEP)
 
 
 def star_triangles(i: Array, a: Arguments) -> None:
@@ -44,9 +44,4 @@ def star_triangles(i: Array, a: Arguments) -> None:
 
 
 def flag_fence(t: Array, a: Arguments) -> None:
-    a.flags[t] = ~a.degree[a.cells[t, 1:]].any(axis=1)
-
-
-def pin_nodes(c: Array, a: Arguments) -> None:
-    nodes = a.cells.ravel()[c]
-    a.track[nodes[(nodes >= a.first_free) & (nodes < a.count)]] = ASLEEP
+    a.flags[t] = a.unclear[a.cells[t, 1:]].all(axis=1)

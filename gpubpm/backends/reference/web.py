@@ -75,7 +75,10 @@ def cell_energy(a: Arguments, t: Array) -> Array:
 
 
 def rate_cells(t: Array, a: Arguments) -> None:
-    t = t[(a.cells[t, 0] < 0) | (a.stirred[a.cells[t]].max(axis=1) >= a.since)]
+    rate(a, t[(a.cells[t, 0] < 0) | (a.stirred[a.cells[t]].max(axis=1) >= a.since)])
+
+
+def rate(a: Arguments, t: Array) -> None:
     distorted, w = cell_measures(a, t)
     error = np.abs(w - 1).max(axis=0)
     badness = np.maximum(distorted / a.shape_goal, np.minimum(error / a.size_goal, 1 + error))

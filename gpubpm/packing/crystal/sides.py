@@ -1,4 +1,4 @@
-"""How lattices lie: one along the best straight side, or one along each, where that makes fewer defects.
+"""How a plateau's lattices lie: one along the best straight side, or one along each, where that makes fewer defects.
 
 A lattice that meets a side or another lattice at an angle needs dislocations in proportion to that angle.
 """
@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, nearest_on_segments, norm
-from ..geometry.chains import Outline
-from ..sizing.field import SizeField
+from ...arrays import Array, nearest_on_segments, norm
+from ...geometry.chains import Outline
+from ...sizing.field import SizeField
 
 SHORTEST_SIDE, LONG_SIDE = 3, 12  # in bubbles: to align a lattice with, and to give one of its own
 MOST_SIDES = 16
@@ -19,12 +19,12 @@ MOST_STRAIN = 0.01  # that a lattice takes, to fit its sides
 SEAM_SAMPLES = 64  # across the domain
 
 
-class Grain(NamedTuple):
-    """A lattice. With rivals, it fills only what lies nearer to its own sides than to theirs."""
+class Lattice(NamedTuple):
+    """Where there are several, each fills what lies nearest to its own sides."""
 
-    frame: Array  # (3, 2): an origin and two basis vectors
-    own: Array = np.zeros((0, 2, 2))
-    rivals: Array = np.zeros((0, 2, 2))
+    origin: complex
+    step: complex  # along a row
+    sides: Array = np.zeros((0, 2, 2))
 
 
 class _Sides(NamedTuple):
@@ -36,17 +36,19 @@ class _Sides(NamedTuple):
     angle: Array
 
 
-def grains(field: SizeField, outline: Outline, size: float) -> list[Grain]:
+def plateau_lattices(field: SizeField, outline: Outline, size: float, along_sides: bool) -> list[Lattice]:
+    if not along_sides:
+        return [Lattice(0, size)]
     fitting = np.abs(outline.lengths / size - 1) < 0.05
     sides = _straight_sides(outline, fitting * outline.lengths / size)
     if not len(sides.chain):
-        return [Grain(_frame(np.zeros(2), np.array([size, 0.0])))]
+        return [Lattice(0, size)]
 
-    def aligned(side: int) -> Array:
+    def aligned(side: int) -> Lattice:
         segments = np.flatnonzero(fitting & (outline.owner == sides.chain[side]))
         middle, span = segments[len(segments) // 2], sides.ends[side, 1] - sides.ends[side, 0]
         spacing = outline.lengths[middle] if abs(outline.lengths[middle] / size - 1) < MOST_STRAIN else size
-        return _frame(outline.points[outline.segments[middle, 0]], span * spacing / norm(span))
+        return Lattice(complex(*outline.points[outline.segments[middle, 0]]), complex(*span * spacing / norm(span)))
 
     misfits = _misfit(sides.angle[:MOST_SIDES, None], sides.angle)
     costs = np.round(misfits @ sides.bubbles, 3)
@@ -55,8 +57,8 @@ def grains(field: SizeField, outline: Outline, size: float) -> list[Grain]:
     if leader.any() and sides.bubbles[long].sum() > 0.8 * outline.lengths.sum() / size:
         ends = sides.ends[long]
         if SEAM_COST * _seams(field, ends, sides.angle[leader]) / size < (misfits[:, long] @ sides.bubbles[long]).min():
-            return [Grain(aligned(side), ends[leader == side], ends[leader != side]) for side in np.unique(leader)]
-    return [Grain(aligned(int(costs.argmin())))]
+            return [aligned(side)._replace(sides=ends[leader == side]) for side in np.unique(leader)]
+    return [aligned(int(costs.argmin()))]
 
 
 def _straight_sides(outline: Outline, weights: Array) -> _Sides:
@@ -66,10 +68,6 @@ def _straight_sides(outline: Outline, weights: Array) -> _Sides:
     ends = chains.vertices[chains.ends[chain]]
     x, y = (ends[:, 1] - ends[:, 0]).T
     return _Sides(chain, ends, bubbles[chain], np.arctan2(y, x))
-
-
-def _frame(origin: Array, step: Array) -> Array:
-    return np.array([origin, step, np.array([[0.5, -np.sqrt(0.75)], [np.sqrt(0.75), 0.5]]) @ step])
 
 
 def _misfit(first: Array, second: Array) -> Array:

@@ -1,0 +1,141 @@
+"""Write the grains' bubbles. Those deep inside sleep as runs of sites, and become nodes and cells only at the end."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...backends import DeviceArray
+from ..bubbles import DEAD, DEEP, Bubbles, Workspace
+from .conformal import ROW_STEP, polynomial
+from .grains import Grains
+
+AWAKE_RINGS = 8  # strain from the edge of a lattice has faded by here
+FEWEST_AWAKE_RINGS = 4
+AMPLE_AWAKE, AMPLE_AWAKE_SHARE = 40_000, 0.1  # bubbles: beyond both, narrower bands are worth their strain
+# As in kernels/lattice.cuh:
+STILL_RINGS = 3  # two that are asleep, and then the hem
+LONGEST_RUN = 32
+ROW, MIDDLE = 1 << 24, 1 << 23
+
+
+class Sleepers(NamedTuple):
+    """The sites that never move, in order of their keys. Their outer ring, the hem, is among the bubbles too."""
+
+    maps: DeviceArray  # (grains, terms, 2)
+    run_keys: DeviceArray  # of each run's first site
+    run_homes: DeviceArray
+    run_ends: DeviceArray  # how many sites there are up to each run's end
+    sites: int = 0
+    hem: int = 0
+
+    @classmethod
+    def none(cls, work: Workspace) -> "Sleepers":
+        empty = work.backend.empty
+        return cls(empty((0, 2, 2), np.float64), empty(0, np.uint64), empty(0, np.int32), empty(0, np.int32))
+
+    @property
+    def hidden(self) -> int:
+        """How many are not among the bubbles."""
+        return self.sites - self.hem
+
+    @property
+    def runs(self) -> int:
+        return int(self.run_keys.shape[0])
+
+    def arguments(self) -> dict[str, Any]:
+        return self._asdict() | {"terms": self.maps.shape[1], "runs": self.runs}
+
+
+def site_places(maps: Array, keys: Array) -> Array:
+    """On the host, in complex numbers."""
+    return polynomial(maps, keys // ROW**2, keys % ROW - MIDDLE + (keys // ROW % ROW - MIDDLE) * ROW_STEP)
+
+
+def write_grains(work: Workspace, grains: Grains, rim: Bubbles) -> tuple[Bubbles, Sleepers]:
+    """Returns the bubbles near the grains' edges, and the sleepers. No site crowds a bubble of the rim."""
+    backend = work.backend
+    maps = {"maps": backend.upload(np.stack([grains.maps.real, grains.maps.imag], axis=-1), np.float64)}
+    maps["terms"] = grains.maps.shape[1]
+    sites, run_ends = _sites(work, grains, maps, rim)
+    if not (count := sites["sites"]):
+        return work.new_bubbles(0), Sleepers.none(work)
+
+    flags, sites["nearness"] = work.flags(count), backend.full(count, 0, np.int32)
+    work.run("flag_exposed", run_ends.shape[0], sites, run_ends=run_ends, flags=flags)
+    exposed = work.flagged(flags)
+    rings = _awake_rings(exposed.shape[0], count) + STILL_RINGS
+    work.run("wake_sites", exposed.shape[0] * (2 * rings - 1), sites, exposed=exposed, rings=rings)
+
+    sleeping, starts = work.flags(count), work.flags(count)
+    work.run("sort_out_sites", count, sites, flags=flags, sleeping=sleeping, starts=starts)
+    shallow, first = work.flagged(flags), work.flagged(starts)
+    totals = backend.running_sum(sleeping)
+    bubbles = work.new_bubbles(shallow.shape[0])
+    work.run("write_sites", bubbles.count, bubbles, sites, maps, work.constants, rows=shallow, totals=totals)
+
+    runs = first.shape[0]
+    ends = backend.empty(runs, np.int32)
+    work.run("end_runs", runs, rows=first, count=runs, totals=totals, sites=count, run_ends=ends)
+    hem = work.rows_between(bubbles["track"], DEEP, DEEP).shape[0]
+    keys, homes = work.take(sites["site_keys"], first), work.take(sites["site_homes"], first)
+    return bubbles, Sleepers(maps["maps"], keys, homes, ends, work.last(totals), int(hem))
+
+
+def _sites(work: Workspace, grains: Grains, maps: dict[str, Any], rim: Bubbles) -> tuple[dict[str, Any], DeviceArray]:
+    """Every site in every piece, in order of their keys; the home of one that has no bubble is -1.
+
+    Also returns where each run ends: the sites of one row in one piece.
+    """
+    backend, upload = work.backend, work.backend.upload
+    j = grains.corners.imag / ROW_STEP.imag
+    row_ends = np.cumsum(np.ceil(j.max(axis=1)) - np.ceil(j.min(axis=1)))
+    count = int(row_ends[-1]) if len(row_ends) else 0
+    pieces = {
+        "piece_rows": upload(np.c_[grains.cell, grains.grain, row_ends], np.int32),
+        "piece_corners": upload(np.stack([grains.corners.real - j * ROW_STEP.real, j], axis=-1), np.float64),
+        "piece_count": len(row_ends),
+    }
+    runs = {"run_keys": backend.empty(count, np.uint64)}
+    runs |= {name: backend.empty(count, np.int32) for name in ("run_pieces", "run_lengths")}
+    work.run("scan_pieces", count, pieces, runs)
+    runs["order"], lengths = backend.stable_order(runs["run_keys"]), backend.empty(count, np.int32)
+    work.run("trim_runs", count, runs, count=count, lengths=lengths)
+    runs["run_ends"] = backend.running_sum(lengths)
+
+    total = work.last(runs["run_ends"])
+    sites = {"site_keys": backend.empty(total, np.uint64), "site_homes": backend.empty(total, np.int32), "sites": total}
+    claims = {
+        "tolerance": upload(grains.tolerance, np.float32),
+        "anchors": upload(np.concatenate([np.zeros((0, 2, 2)), *grains.anchors]), np.float64),
+        "anchor_start": upload(np.cumsum([0, *map(len, grains.anchors)]), np.int32),
+    }
+    work.run("place_sites", count, rim, work.hashed(rim), work.constants, maps, pieces, runs, claims, sites)
+    return sites, runs["run_ends"]
+
+
+def _awake_rings(exposed: int, sites: int) -> int:
+    ample = max(AMPLE_AWAKE, AMPLE_AWAKE_SHARE * sites)
+    return int(np.clip(ample // max(exposed, 1), FEWEST_AWAKE_RINGS, AWAKE_RINGS))
+
+
+def woken(work: Workspace, bubbles: Bubbles, sleepers: Sleepers) -> Bubbles:
+    """The bubbles, which begin with the hem, and then a bubble for each sleeper. The first hem is dead."""
+    everything = work.joined(bubbles, spare=sleepers.sites)
+    work.run(
+        "wake_sleepers",
+        sleepers.runs,
+        everything.part(bubbles.count, everything.count),
+        sleepers.arguments(),
+        work.constants,
+    )
+    if sleepers.hem:
+        everything["track"][: sleepers.hem].fill(DEAD)
+    return everything
+
+
+def lattice_cell_totals(work: Workspace, sleepers: Sleepers) -> DeviceArray:
+    """How many triangles of three sleepers there are, up to each run's end."""
+    counts = work.backend.empty(sleepers.runs, np.int32)
+    work.run("count_lattice_cells", sleepers.runs, sleepers.arguments(), counts=counts)
+    return work.backend.running_sum(counts)
