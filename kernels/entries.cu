@@ -115,10 +115,13 @@ KERNEL(wake_sites, const Key* site_keys, Index sites, const int* exposed, int ri
     FOR_EACH(k) wake_row(SITES, site_keys[exposed[k / rows]], int(k % rows) + 1 - rings, rings, nearness);
 }
 
-// Flag the sites that become bubbles, those that sleep, and those that start a run of sleepers. The hem is both.
-KERNEL(sort_out_sites, const Key* site_keys, const int* site_homes, const int* nearness, Flag* flags, Flag* sleeping, Flag* starts) {
+// Flag the sites that become bubbles, at a grain's edge or within, those that sleep, and those that start a run of sleepers.
+// The hem both becomes bubbles and sleeps.
+KERNEL(sort_out_sites, const Key* site_keys, const int* site_homes, const int* nearness, int edge_nearness, Flag* at_edge,
+       Flag* within, Flag* sleeping, Flag* starts) {
     FOR_EACH(n) {
-        flags[n] = site_homes[n] >= 0 && nearness[n] >= HEM;
+        at_edge[n] = site_homes[n] >= 0 && nearness[n] >= edge_nearness;
+        within[n] = site_homes[n] >= 0 && nearness[n] >= HEM && nearness[n] < edge_nearness;
         sleeping[n] = site_homes[n] >= 0 && nearness[n] <= HEM;
         starts[n] = sleeping[n] && (nearness[n - 1] > HEM || site_keys[n] % LONGEST_RUN == 0);
     }

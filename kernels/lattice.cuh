@@ -105,8 +105,8 @@ DEVICE float anchor_distance(const Claims& claims, int grain, Point p) {
 // Half of how much nearer p is to this piece's anchors than to those of the cell's other pieces.
 DEVICE float lead_at(const Claims& claims, const Pieces& pieces, int piece, Point p) {
     float rival = 1e30f;
-    for (int other = greater(piece - 2, 0); other < lesser(piece + 3, pieces.count); ++other)
-        if (other != piece && pieces.cell(other) == pieces.cell(piece))
+    for (int step = -1; step <= 1; step += 2)
+        for (int other = piece + step; other >= 0 && other < pieces.count && pieces.cell(other) == pieces.cell(piece); other += step)
             rival = lesser(rival, anchor_distance(claims, pieces.grain(other), p));
     return rival < 1e30f ? 0.5f * (rival - anchor_distance(claims, pieces.grain(piece), p)) : rival;
 }

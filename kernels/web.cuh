@@ -93,17 +93,21 @@ template <class Size> DEVICE float corner_energy(const Node<Size>& at, const Nod
 
 template <class Size> DEVICE float cell_energy(const Bubbles& bubbles, const int* cell, const int* wall, const Weights& weights) {
     const auto a = node_of<Size>(bubbles, cell[0]), b = node_of<Size>(bubbles, cell[1]), c = node_of<Size>(bubbles, cell[2]);
-    const float springs = spring_energy(weights, stretch(a, b)).value + spring_energy(weights, stretch(b, c)).value +
-                          spring_energy(weights, stretch(c, a)).value;
+    auto share = [&](int side, float w) { return spring_energy(weights, w).value * (wall[side] < 0 ? 0.5f : 1.0f); };
+    const float springs = share(0, stretch(a, b)) + share(1, stretch(b, c)) + share(2, stretch(c, a));
     const float corners = corner_energy(a, b, c, wall[0], wall[2]) + corner_energy(b, c, a, wall[1], wall[0]) +
                           corner_energy(c, a, b, wall[2], wall[1]);
-    return shape_energy(weights, distortion(a, b, c)).value + 0.5f * springs + corners;
+    return shape_energy(weights, distortion(a, b, c)).value + springs + corners;
 }
 
 // How far a triangle is from the goals: over 1 if it misses either.
 template <class Size> DEVICE float cell_badness(const Bubbles& bubbles, const int* cell, float shape_goal, float size_goal) {
     const auto a = node_of<Size>(bubbles, cell[0]), b = node_of<Size>(bubbles, cell[1]), c = node_of<Size>(bubbles, cell[2]);
-    const float error = greater(magnitude(stretch(a, b) - 1), greater(magnitude(stretch(b, c) - 1), magnitude(stretch(c, a) - 1)));
+    // No repair can lengthen a side between two fixed bubbles.
+    auto miss = [&](int from, int to, float w) {
+        return w < 1 && bubbles.track[cell[from]] == FIXED && bubbles.track[cell[to]] == FIXED ? 0 : magnitude(w - 1);
+    };
+    const float error = greater(miss(0, 1, stretch(a, b)), greater(miss(1, 2, stretch(b, c)), miss(2, 0, stretch(c, a))));
     return greater(distortion(a, b, c) / shape_goal, lesser(error / size_goal, 1 + error));  // shape ranks first
 }
 

@@ -21,14 +21,26 @@ def features(file: str) -> list[tuple[str, Any]]:
     ]
 
 
+# On [-3, 3]^2, times h. `graded` is even over most of its nodes; the others vary everywhere.
+VARYING_SIZES = {
+    "graded": lambda x, y: 1 + 2 * np.maximum(np.hypot(x, y) - 2, 0),
+    "ramp": lambda x, y: 0.03 + 0.0075 * x,
+    "wavy": lambda x, y: 0.02 + 0.01 * np.sin(2 * x) * np.cos(3 * y),
+    "cone": lambda x, y: 0.002 + 0.01 * np.hypot(x, y),
+}
+NOTCH = shapely.Polygon([(-1.9, 3.1), (-1.4, 0.9), (0.3, 1.2), (0.8, 2.1), (1.7, 1.6), (2.1, 3.1)])
+HOLE = shapely.Polygon([(-2.1, -1.9), (-0.4, -2.2), (-0.9, -1.4), (-0.6, -0.7), (-1.8, -0.5)])
+
+
 @dataclass
 class Case:
-    """`polygon` is None for the disk. A case can be turned about the origin, and then moved."""
+    """`polygon` is None for the disk. A case can lose a notch and a hole, be turned about the origin, and be moved."""
 
     name: str
     h: float
     turn: float = 0.0
     shift: tuple[float, float] = (0.0, 0.0)
+    notched: bool = False
 
     @property
     def polygon(self) -> Any:
@@ -39,8 +51,9 @@ class Case:
             "triangle": shapely.Polygon([(0, 0), (1, 0), (0.5, np.sqrt(0.75))]),
             "pentagon": shapely.Polygon(np.c_[np.cos(corners), np.sin(corners)]),
             "ell": shapely.Polygon([(-1, 0), (0, 0), (0, -1), (1, -1), (1, 1), (-1, 1)]),
-            "graded": shapely.box(-3, -3, 3, 3),
+            **dict.fromkeys(VARYING_SIZES, shapely.box(-3, -3, 3, 3)),
         }.get(self.name) or dict(features("ne_50m_lakes.json"))[f"Lake {self.name.capitalize()}"]
+        shape = shape - NOTCH - HOLE if self.notched else shape
         return shapely.affinity.translate(shapely.affinity.rotate(shape, self.turn, origin=(0, 0)), *self.shift)
 
     @property
@@ -49,9 +62,15 @@ class Case:
 
     @property
     def size(self) -> Any:
-        if self.name != "graded":
+        if self.name not in VARYING_SIZES:
             return self.h
-        return lambda x, y: self.h * (1 + 2 * np.maximum(np.hypot(x - self.shift[0], y - self.shift[1]) - 2, 0))
+        cosine, sine = np.cos(np.radians(self.turn)), np.sin(np.radians(self.turn))
+
+        def size(x: Any, y: Any) -> Any:
+            x, y = x - self.shift[0], y - self.shift[1]
+            return self.h * VARYING_SIZES[self.name](cosine * x + sine * y, cosine * y - sine * x)
+
+        return size
 
 
 # name: (u, -laplace(u))
@@ -101,6 +120,13 @@ def figures(points: Any, cells: Any, size: Any = None) -> dict[str, float]:
         wanted = size(middles.real, middles.imag) if callable(size) else size
         found["size_error_max"] = np.abs(np.abs(z - np.roll(z, 1, axis=1)) / wanted - 1).max()
     return found
+
+
+def defect_share(cells: Any) -> float:
+    """The share of the inner nodes that have other than six neighbours."""
+    nodes, following = cells.ravel(), np.roll(cells, -1, axis=1).ravel()
+    inner = np.bincount(nodes, following) == np.bincount(following, nodes)  # each neighbour is both ahead and behind
+    return float((np.bincount(nodes)[inner] != 6).mean())
 
 
 def flaws(points: Any, cells: Any, polygon: Any = None) -> list[str]:

@@ -1,6 +1,6 @@
 """Local repairs around the worst triangles of a web, many at once, in few rounds."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,31 +9,39 @@ from .web import Web
 
 SPARES, TRIALS, SCRATCH_WORDS = 2, 5, 1250  # as in kernels/reach.cuh and kernels/mend.cuh
 FEWEST_SCRATCH_ROWS, BUBBLES_PER_SCRATCH_ROW = 200, 100
-PATIENCE = 16  # tries at one place
-MAX_ROUNDS = 12
-AMPLE_TRIES = 64  # in one round
+MOST_TRIES, AMPLE_TRIES = 8, 128  # side by side in one round: at one place, and at all places together
+ROUNDS_PER_POLISH = 4
 
 
-def mend_worst(
-    web: Web, budget: int, shape_goal: float, size_goal: float, sweeps: int = 3, patience: int = PATIENCE
-) -> int:
+class Schedule(NamedTuple):
+    rounds: int = 12
+    patience: int = 16  # tries at one place
+    first_tries: int = 1  # side by side at each place
+    sweeps: int = 3  # of polishing, which lets the surroundings of repairs follow them
+
+
+THOROUGH = Schedule()
+
+
+def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float, schedule: Schedule = THOROUGH) -> int:
     """Returns the number of tries."""
-    goals: dict[str, Any] = {"shape_goal": shape_goal, "size_goal": size_goal, "patience": patience}
+    goals: dict[str, Any] = {"shape_goal": shape_goal, "size_goal": size_goal, "patience": schedule.patience}
     web.arrays["tries"].fill(0)  # what an earlier pass left gets a fresh start, in its new surroundings
     web.rate(**goals)
     spent, polished = 0, web.now + 1
-    for turn in range(MAX_ROUNDS):
+    for turn in range(schedule.rounds):
         seeds = _winners(web, (budget - spent) // 2 + 1)
         if not (count := seeds.shape[0]):
             break
         # What the first rounds leave is stubborn, and gets several tries side by side in place of many rounds.
-        tries = min(2 ** max(turn - 1, 0), max(patience // 2, 1), max(AMPLE_TRIES // count, 1))
+        wanted = schedule.first_tries * 2 ** max(turn - 1, 0)
+        tries = min(wanted, schedule.patience, MOST_TRIES, max(AMPLE_TRIES // count, 1))
         _mend(web, seeds, tries * TRIALS, goals)
         spent += count * tries
         if spent >= budget:
             break
-        if turn % 4 == 3 and sweeps:
-            web.polish(sweeps, polished)
+        if schedule.sweeps and (turn + 1) % ROUNDS_PER_POLISH == 0:
+            web.polish(schedule.sweeps, polished)
             web.rate(**goals, since=polished)
             polished = web.now + 1
     return spent

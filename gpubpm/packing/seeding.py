@@ -28,15 +28,15 @@ def seed_crystal(work: Workspace, previous: Mesh | None = None) -> tuple[Bubbles
     outline, zones = spaced_outline(field), find_zones(field)
     rim = _sized(work, outline_bubbles(field, outline))
     anchored = _roomy(work, work.joined(rim, _sized(work, corner_bubbles(field))))
-    shallow, sleepers = write_grains(work, plan_grains(field, outline, zones), anchored)
-    starts = [shallow] if shallow.count else []
+    edge, within, sleepers = write_grains(work, plan_grains(field, outline, zones), anchored)
+    starts = [edge] if edge.count else []
     if previous is not None:
         survivors = _survivors(work, previous, zones)
         if survivors.count > FEWEST_SURVIVORS * len(previous.points):
             starts.append(survivors)
     bubbles = _roomy(work, work.joined(anchored, *(starts or [_finest_pair(work)])))
 
-    crystal = Crystal(work, bubbles, int(1.05 * field.node_estimate()) - sleepers.hidden)
+    crystal = Crystal(work, work.joined(bubbles, within), int(1.05 * field.node_estimate()) - sleepers.hidden)
     inner = backend.download(work.rows_between(bubbles["track"], FREE, FREE))
     steep = np.flatnonzero(backend.download(rim["size"]) < STEEP * zones.plateaus[:1].sum())
     crystal.grow(backend.upload(np.r_[steep, inner], np.int32), from_outline=False)

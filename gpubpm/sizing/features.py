@@ -18,7 +18,8 @@ DETOUR = 3.5  # across a 35 degree corner, the way round is 3.2 times the way ac
 THIN = np.radians(37)  # a sharper triangle between three corners is split
 SPLIT = 0.6  # the size that splits a side, over its length
 FINE_CELL = 3.0  # the field's resolution, in sizes, where features govern it
-COARSE_CELL = 20.0  # and anywhere
+COARSE_CELL = 20.0  # and anywhere near the outline
+WIDEST_CELL = 0.1  # in unit coordinates, where the size varies
 ACCURACY = 0.007  # of the field, relative to a smooth wanted size
 MAX_SAMPLES = 30_000_000
 
@@ -165,7 +166,9 @@ def refined(
         size = np.minimum(least, limit.min(axis=1))
         split = length > np.where(limit.min(axis=1) < 1.15 * least, FINE_CELL, COARSE_CELL) * size
         split |= ~chains.straight[chain] & (norm(middle - ends.mean(axis=1)) > 0.05 * size)
-        split |= (np.abs(wanted_there - wanted.mean(axis=1)) > ACCURACY * least) & (length > size)
+        bent = np.abs(wanted_there - wanted.mean(axis=1)) > ACCURACY * least
+        may_wave = (length > WIDEST_CELL) & (np.abs(wanted[:, 1] - wanted[:, 0]) > ACCURACY * least)  # about its middle
+        split |= (bent | may_wave) & (length > size)
         if not split.any():
             break
         if sum(len(part[0]) for part in found) + split.sum() > MAX_SAMPLES:

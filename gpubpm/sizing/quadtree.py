@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, find, pair_keys, ragged
 from ..errors import InputError
 from ..geometry.chains import Outline
-from .features import ACCURACY, COARSE_CELL, FINE_CELL, Sampled
+from .features import ACCURACY, COARSE_CELL, FINE_CELL, WIDEST_CELL, Sampled
 
 PROBES = {True: 512, False: 64}  # across the domain: many, if they must find dips that the tree would step over
 ROOT_CENTRE = np.array([0.00137, 0.00211])  # off the axes, where outlines like to lie
@@ -36,17 +36,19 @@ def probe(outline: Outline, boundary: Array, wanted_at: Sampler, holds: Sampler,
     core = inside.copy()
     for axis in (0, 1):
         core &= np.roll(core, 1, axis) & np.roll(core, -1, axis)
-    centres = (np.arange(count) + 0.5 - count / 2) * step
-    row, column = np.nonzero(inside & ~core)
-    inside[row, column] = holds(np.c_[centres[column], centres[row]] + ROOT_CENTRE)
-    row, column = np.nonzero(inside)
+    steps = (np.arange(count) + 0.5 - count / 2) * step
+    x, y = np.broadcast_arrays(steps + ROOT_CENTRE[0], steps[:, None] + ROOT_CENTRE[1])
+
+    def places(chosen: Array) -> Array:
+        return np.array([x[chosen], y[chosen]]).T  # column by column, as arithmetic on rows of two is slow
+
+    inside[inside & ~core] = holds(places(inside & ~core))
     sizes = np.full((count, count), np.nan)
-    sizes[inside] = wanted_at(np.c_[centres[column], centres[row]] + ROOT_CENTRE)
+    sizes[inside] = wanted_at(places(inside))
     dips = np.zeros_like(inside)
     dips[2:-2] = sizes[2:-2] < 0.48 * (sizes[4:] + sizes[:-4])
     dips[:, 2:-2] |= sizes[:, 2:-2] < 0.48 * (sizes[:, 4:] + sizes[:, :-4])
-    row, column = np.nonzero(dips)
-    return sizes[inside], np.c_[centres[column], centres[row]] + ROOT_CENTRE
+    return sizes[inside], places(dips)
 
 
 def _least_within(centres: Array, widths: Array, points: Array, values: Array) -> Array:
@@ -84,7 +86,9 @@ class Quadtree:
         limit = np.minimum(
             limit, _least_within(centres, widths, self.sampled.outline.points[finer], self.limits[finer])
         )
-        return (widths > COARSE_CELL * local) | ((limit < 0.999 * local) & (widths > FINE_CELL * limit))
+        # Far from the outline nothing but the size's own bends asks for cells, however many nodes there will be.
+        coarse = (widths > COARSE_CELL * local) & ((widths > WIDEST_CELL) | (distance < 1.5 * widths))
+        return coarse | ((limit < 0.999 * local) & (widths > FINE_CELL * limit))
 
     def refine(self, too_wide: TooWide | None = None) -> None:
         """Split leaves while they are too wide; the first time, for the outline's features too."""
@@ -138,7 +142,7 @@ class Quadtree:
             bend = np.fmax.reduce(np.hstack(bends), axis=1)
             # A leaf cut by the outline may show no diagonal; there, any large change counts.
             rough = np.where(np.isnan(bend), most > 1.5 * least, bend > 2 * ACCURACY * least) | (
-                widths > ROOT_WIDTH / 20
+                widths > WIDEST_CELL
             )
             dip = _least_within(centres, widths, hints, hint_sizes)
             rough |= ~(dip > 0.98 * least) & np.isfinite(dip)

@@ -67,7 +67,8 @@ def _lead(a: Arguments, piece: Array, points: Array) -> Array:
     """Half of how much nearer each point is to its piece's anchors than to those of the cell's other pieces."""
     cell, grain, _ = a.piece_rows.T
     rival = np.full(len(piece), np.inf)
-    for offset in (-2, -1, 1, 2):
+    most = np.bincount(cell).max()
+    for offset in range(1 - most, most):
         other = np.clip(piece + offset, 0, len(cell) - 1)
         shared = (other != piece) & (cell[other] == cell[piece])
         rival[shared] = np.minimum(rival[shared], _anchor_distance(a, grain[other[shared]], points[shared]))
@@ -105,7 +106,9 @@ def wake_sites(k: Array, a: Arguments) -> None:
 
 def sort_out_sites(n: Array, a: Arguments) -> None:
     filled = a.site_homes >= 0
-    a.flags[n], a.sleeping[n] = filled & (a.nearness >= HEM), filled & (a.nearness <= HEM)
+    a.at_edge[n] = filled & (a.nearness >= a.edge_nearness)
+    a.within[n] = filled & (a.nearness >= HEM) & (a.nearness < a.edge_nearness)
+    a.sleeping[n] = filled & (a.nearness <= HEM)
     a.starts[n] = a.sleeping & ((np.roll(a.nearness, 1) > HEM) | (a.site_keys % LONGEST_RUN == 0))
 
 

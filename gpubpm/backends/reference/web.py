@@ -8,7 +8,7 @@ from ...sizing import tensors
 from .balance import imbalance_gradient
 from .corners import after, before, fans
 from .geometry import advance, on_chain
-from .rows import FREE, Arguments
+from .rows import FIXED, FREE, Arguments
 
 FLAT, SHAPE_CAP, SIZE_CAP, SAFE_STEP, LANES = 1e5, 0.3, 0.05, 0.3, 8
 LONE_COSINE, LONE_PENALTY = 0.14, 25
@@ -71,7 +71,7 @@ def corner_energy(at: Node, p: Node, q: Node, *walls: Array) -> Array:
 def cell_energy(a: Arguments, t: Array) -> Array:
     (distorted, w), nodes, walls = cell_measures(a, t), [node(a, v) for v in a.cells[t].T], a.walls[t].T
     corners = sum(corner_energy(nodes[k], nodes[k - 2], nodes[k - 1], walls[k], walls[k - 1]) for k in range(3))
-    return shape_energy(a, distorted)[0] + spring_energy(a, w)[0].sum(axis=0) / 2 + corners
+    return shape_energy(a, distorted)[0] + (spring_energy(a, w)[0] * np.where(walls < 0, 0.5, 1)).sum(axis=0) + corners
 
 
 def rate_cells(t: Array, a: Arguments) -> None:
@@ -80,7 +80,8 @@ def rate_cells(t: Array, a: Arguments) -> None:
 
 def rate(a: Arguments, t: Array) -> None:
     distorted, w = cell_measures(a, t)
-    error = np.abs(w - 1).max(axis=0)
+    fixed = a.track[a.cells[t]].T == FIXED
+    error = np.where((w < 1) & fixed & fixed[[1, 2, 0]], 0, np.abs(w - 1)).max(axis=0)
     badness = np.maximum(distorted / a.shape_goal, np.minimum(error / a.size_goal, 1 + error))
     a.badness[t, 0] = np.where((a.cells[t, 0] >= 0) & (a.tries[a.cells[t]].min(axis=1) < a.patience), badness, 0)
 

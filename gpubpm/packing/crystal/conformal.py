@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Array
 
 ROW_STEP = np.exp(1j * np.pi / 3)
-SIZE_TERMS = 6  # of g
+SIZE_TERMS = 5  # of g
 MAP_TERMS = 11  # of the map from w to its place
 FIT_SAMPLES = 96  # of each grain: several for each unknown
 STIFFNESS = 1e-5  # holds the high terms down in a grain that has few samples, or all of them in a row

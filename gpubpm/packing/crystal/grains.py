@@ -8,12 +8,12 @@ from ...arrays import Array, nearest_on_segments, pair_keys
 from ...geometry.chains import Outline
 from ...sizing.field import SizeField
 from . import conformal, partition
-from .sides import plateau_lattices
+from .sides import Lattice, plateau_lattices
 from .turning import best_turns
 from .zones import NO_ZONE, Zones
 
 PLATEAU_TOLERANCE = 0.004  # around a plateau the size falls steeply, and growth follows that better
-SLOPE_TOLERANCE = 1.3 * partition.TOLERANCE  # between its samples, a grain may miss the size by a little more
+SLOPE_TOLERANCE = 1.25 * partition.TOLERANCE  # between its samples, a grain may miss the size by a little more
 MOST_PLATEAUS_ALONG_SIDES = 6  # each takes a pass over the outline
 FURTHEST_SITE = 2**22  # a site's key has 24 bits for each of i and j
 MOST_BEND = 0.2  # of a cell under a grain's map, over its width; beyond its grain, a map may fold
@@ -51,23 +51,30 @@ def plan_grains(field: SizeField, outline: Outline, zones: Zones) -> Grains:
 def _on_plateaus(field: SizeField, outline: Outline, zones: Zones) -> Grains:
     """A constant size is the case of a linear map."""
     maps, anchors = list[tuple[complex, complex]](), list[Array]()
-    labels = np.full(field.cells.shape, NO_ZONE)
-    first_grain = np.zeros(len(zones.plateaus), int)
+    first_grain, pieces = np.zeros(len(zones.plateaus), int), list[Array]()
+    undivided = (zones.of_cell != NO_ZONE) & (zones.of_cell < len(zones.plateaus))
     for zone, size in enumerate(zones.plateaus):
         first_grain[zone] = len(maps)
         lattices = plateau_lattices(field, outline, size, along_sides=zone < MOST_PLATEAUS_ALONG_SIDES)
         if len(lattices) > 1:
-            distances = [nearest_on_segments(field.xy[:, None], *each.sides.swapaxes(0, 1))[1] for each in lattices]
-            nearest = np.argmin([each.min(axis=1) for each in distances], axis=0)
-            labels[zones.of_cell == zone] = len(maps) + nearest[field.cells[zones.of_cell == zone]]
+            cells = np.flatnonzero(zones.of_cell == zone)
+            row, lattice = np.nonzero(_may_be_nearest(field, cells, lattices))
+            pieces.append(np.c_[cells[row], len(maps) + lattice])
+            undivided[cells] = False
         maps += [(each.origin, each.step) for each in lattices]
         anchors += [each.sides for each in lattices]
-    undivided = (zones.of_cell != NO_ZONE) & (zones.of_cell < len(zones.plateaus)) & (labels[:, 0] == NO_ZONE)
-    labels[undivided, 0] = first_grain[zones.of_cell[undivided]]
-    cell, grain = _pieces(labels)
+    pieces.append(np.c_[np.flatnonzero(undivided), first_grain[zones.of_cell[undivided]]])
+    cell, grain = np.concatenate(pieces).T
     linear = np.array(maps, complex).reshape(-1, 2)
     corners = ((field.xy @ (1, 1j))[field.cells[cell]] - linear[grain, :1]) / linear[grain, 1:]
     return Grains(linear, np.full(len(maps), PLATEAU_TOLERANCE), anchors, cell, grain, corners)
+
+
+def _may_be_nearest(field: SizeField, cells: Array, lattices: list[Lattice]) -> Array:
+    """(cells, lattices): false where one other lattice's sides are nearer at all three corners."""
+    distances = [nearest_on_segments(field.xy[:, None], *each.sides.swapaxes(0, 1))[1].min(axis=1) for each in lattices]
+    at_corners = np.array(distances)[:, field.cells[cells]]
+    return np.array([~(at_corners < own).all(axis=2).any(axis=0) for own in at_corners]).T
 
 
 def _on_slopes(field: SizeField, zones: Zones, plateau_rows: Array) -> Grains:

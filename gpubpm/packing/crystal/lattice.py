@@ -10,9 +10,10 @@ from ..bubbles import DEAD, DEEP, Bubbles, Workspace
 from .conformal import ROW_STEP, polynomial
 from .grains import Grains
 
-AWAKE_RINGS = 8  # strain from the edge of a lattice has faded by here
+AWAKE_RINGS = 11  # strain from the edge of a lattice has faded by here
 FEWEST_AWAKE_RINGS = 4
-AMPLE_AWAKE, AMPLE_AWAKE_SHARE = 40_000, 0.1  # bubbles: beyond both, narrower bands are worth their strain
+EDGE_RINGS = 2  # the second is laid bare where a bubble of the first has no room
+AMPLE_AWAKE, AMPLE_AWAKE_SHARE = 80_000, 0.1  # bubbles: beyond both, narrower bands are worth their strain
 # As in kernels/lattice.cuh:
 STILL_RINGS = 3  # two that are asleep, and then the hem
 LONGEST_RUN = 32
@@ -52,34 +53,41 @@ def site_places(maps: Array, keys: Array) -> Array:
     return polynomial(maps, keys // ROW**2, keys % ROW - MIDDLE + (keys // ROW % ROW - MIDDLE) * ROW_STEP)
 
 
-def write_grains(work: Workspace, grains: Grains, rim: Bubbles) -> tuple[Bubbles, Sleepers]:
-    """Returns the bubbles near the grains' edges, and the sleepers. No site crowds a bubble of the rim."""
+class Written(NamedTuple):
+    edge: Bubbles  # the grains' outer rings: only these can crowd another grain's, or have room beside them
+    within: Bubbles
+    sleepers: Sleepers
+
+
+def write_grains(work: Workspace, grains: Grains, rim: Bubbles) -> Written:
+    """No site crowds a bubble of the rim."""
     backend = work.backend
     maps = {"maps": backend.upload(np.stack([grains.maps.real, grains.maps.imag], axis=-1), np.float64)}
     maps["terms"] = grains.maps.shape[1]
     sites, run_ends = _sites(work, grains, maps, rim)
     if not (count := sites["sites"]):
-        return work.new_bubbles(0), Sleepers.none(work)
+        return Written(work.new_bubbles(0), work.new_bubbles(0), Sleepers.none(work))
 
-    flags, sites["nearness"] = work.flags(count), backend.full(count, 0, np.int32)
-    work.run("flag_exposed", run_ends.shape[0], sites, run_ends=run_ends, flags=flags)
-    exposed = work.flagged(flags)
+    flags = {name: work.flags(count) for name in ("at_edge", "within", "sleeping", "starts")}
+    work.run("flag_exposed", run_ends.shape[0], sites, run_ends=run_ends, flags=flags["at_edge"])
+    exposed, sites["nearness"] = work.flagged(flags["at_edge"]), backend.full(count, 0, np.int32)
     rings = _awake_rings(exposed.shape[0], count) + STILL_RINGS
     work.run("wake_sites", exposed.shape[0] * (2 * rings - 1), sites, exposed=exposed, rings=rings)
+    work.run("sort_out_sites", count, sites, flags, edge_nearness=rings + 1 - EDGE_RINGS)
+    totals = backend.running_sum(flags["sleeping"])
 
-    sleeping, starts = work.flags(count), work.flags(count)
-    work.run("sort_out_sites", count, sites, flags=flags, sleeping=sleeping, starts=starts)
-    shallow, first = work.flagged(flags), work.flagged(starts)
-    totals = backend.running_sum(sleeping)
-    bubbles = work.new_bubbles(shallow.shape[0])
-    work.run("write_sites", bubbles.count, bubbles, sites, maps, work.constants, rows=shallow, totals=totals)
+    def bubbles_at(rows: DeviceArray) -> Bubbles:
+        bubbles = work.new_bubbles(rows.shape[0])
+        work.run("write_sites", bubbles.count, bubbles, sites, maps, work.constants, rows=rows, totals=totals)
+        return bubbles
 
-    runs = first.shape[0]
-    ends = backend.empty(runs, np.int32)
-    work.run("end_runs", runs, rows=first, count=runs, totals=totals, sites=count, run_ends=ends)
-    hem = work.rows_between(bubbles["track"], DEEP, DEEP).shape[0]
+    edge, within = (bubbles_at(work.flagged(flags[name])) for name in ("at_edge", "within"))
+    first = work.flagged(flags["starts"])
+    ends = backend.empty(first.shape[0], np.int32)
+    work.run("end_runs", first.shape[0], rows=first, count=first.shape[0], totals=totals, sites=count, run_ends=ends)
+    hem = int(work.rows_between(within["track"], DEEP, DEEP).shape[0])
     keys, homes = work.take(sites["site_keys"], first), work.take(sites["site_homes"], first)
-    return bubbles, Sleepers(maps["maps"], keys, homes, ends, work.last(totals), int(hem))
+    return Written(edge, within, Sleepers(maps["maps"], keys, homes, ends, work.last(totals), hem))
 
 
 def _sites(work: Workspace, grains: Grains, maps: dict[str, Any], rim: Bubbles) -> tuple[dict[str, Any], DeviceArray]:

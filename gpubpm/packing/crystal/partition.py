@@ -12,11 +12,15 @@ from ...sizing.field import SizeField
 from .conformal import LogSizes, fit_log_sizes, spread_samples
 from .zones import NO_ZONE, Zones
 
-TOLERANCE = 0.07  # of a grain's size: seams need the rest of the size error that finishing allows
-FEWEST_SITES = 150  # a grain with fewer is not split, and loses the sites that miss the size
+TOLERANCE = 0.09  # of a grain's size: seams need the rest of the size error that finishing allows
+SLACK = 1.1  # a grain is split beyond this many tolerances: centring would spoil as many near it as it mends
+GRAINS_PER_SLOPE = 1.0  # to start with, times the integral of |grad log h|^2: a polynomial follows a factor of about e
+FEWEST_SITES = 250  # a grain with fewer is not split, and loses the sites that miss the size
 MOST_GRAINS = 20_000  # a site's key has 15 bits for its grain
-MOST_ROUNDS = 40
-CENTRING_STEPS = 2  # of Lloyd's method, in each round
+MOST_ROUNDS = 8
+MOST_PARTS = 3  # of one grain in a round
+LEAST_DEMAND = 0.8  # of a grain that fits well: with less, its neighbours would pull it too far
+CENTRING_STEPS = 3  # of Lloyd's method, in each round
 LARGEST_RATIO = 1.08  # a cell whose sizes differ more is large beside a grain, and adds its middle to the samples
 ZONE_GAP = 10.0  # along a third axis, which keeps a zone's samples from another zone's seeds
 
@@ -27,6 +31,7 @@ class Samples(NamedTuple):
     zone: Array
     area: Array
     sites: Array
+    slope: Array  # the integral of |grad log h|^2
 
 
 class Seeds(NamedTuple):
@@ -48,21 +53,54 @@ class Partition(NamedTuple):
 
 def partition(field: SizeField, zones: Zones) -> Partition:
     samples = _samples(field, zones)
-    zone, grain = np.unique(samples.zone, return_inverse=True)
-    seeds = Seeds(_means(grain, samples.z, samples.area), zone)
+    demand = np.minimum(GRAINS_PER_SLOPE * samples.slope, samples.sites / FEWEST_SITES) + 1e-3 * samples.area
+    grain = _first_grains(samples, demand)
     for _ in range(MOST_ROUNDS):
-        drawn = spread_samples(grain, samples.area, len(seeds.z))
-        sizes, error = _fitted(samples, grain, drawn)
-        found = Partition(seeds, sizes, samples.z[drawn])
-        splitting = _to_split(error, np.bincount(grain, samples.sites))
-        if not len(splitting):
-            break
-        # Seeds gather where the size bends most, which is a grain's error over its area.
-        pull = np.maximum(error, TOLERANCE / 2) ** 2 / np.bincount(grain, samples.area)
-        seeds = _centred(_split(found, splitting), found, pull)
+        seeds = _centred(samples, grain, demand)
         used, grain = np.unique(seeds.nearest(samples.z, samples.zone), return_inverse=True)
-        seeds = Seeds(seeds.z[used], seeds.zone[used])
+        drawn = spread_samples(grain, np.sqrt(samples.area * demand), len(used))
+        sizes, error = _fitted(samples, grain, drawn)
+        found = Partition(Seeds(seeds.z[used], seeds.zone[used]), sizes, _rims(samples, grain, sizes))
+        excess = np.where(np.bincount(grain, samples.sites) >= FEWEST_SITES, error / TOLERANCE, 0)
+        if excess.max() <= SLACK or len(used) + (MOST_PARTS - 1) * (excess > SLACK).sum() > MOST_GRAINS:
+            break
+        # A grain's error grows like its area.
+        demand = demand * (np.clip(excess, LEAST_DEMAND, MOST_PARTS) / np.bincount(grain, demand))[grain]
+        parts = np.where(excess > SLACK, np.clip(np.round(excess), 2, MOST_PARTS), 1)
+        grain = _cut(grain, _along_axes(samples, grain, sizes.centre), demand, parts)
     return found
+
+
+def _first_grains(samples: Samples, demand: Array) -> Array:
+    from scipy.spatial import cKDTree
+
+    zone = np.unique(samples.zone, return_inverse=True)[1]
+    wanted = np.bincount(zone, demand)
+    parts = np.maximum(np.round(wanted * min(MOST_GRAINS / 2 / wanted.sum(), 1)), 1)
+    winding = np.argsort(cKDTree(np.c_[samples.z.real, samples.z.imag]).indices)  # the tree's order keeps near ones near
+    return _cut(zone, winding, demand, parts)
+
+
+def _cut(group: Array, position: Array, weights: Array, parts: Array) -> Array:
+    """Cut each group into so many parts of equal weight, in order of position. Returns the new groups."""
+    order = np.lexsort((position, group))
+    shares = (weights * (parts / np.bincount(group, weights))[group])[order]
+    part = np.empty(len(group), int)
+    part[order] = np.cumsum(shares) - shares / 2
+    return np.unique(part + group, return_inverse=True)[1]
+
+
+def _along_axes(samples: Samples, grain: Array, centres: Array) -> Array:
+    """How far each sample lies along its grain's long axis."""
+    offsets = samples.z - centres[grain]
+    axis = np.exp(0.5j * np.angle(_means(grain, offsets**2, samples.area)))
+    return (offsets / axis[grain]).real
+
+
+def _rims(samples: Samples, grain: Array, sizes: LogSizes) -> Array:
+    """Places in each grain, most of them far out: that is where a fitted map errs most."""
+    reach = np.abs(samples.z - sizes.centre[grain]) / sizes.radius[grain]
+    return samples.z[spread_samples(grain, 1e-3 + reach**4, len(sizes.centre))]
 
 
 def _samples(field: SizeField, zones: Zones) -> Samples:
@@ -84,7 +122,15 @@ def _samples(field: SizeField, zones: Zones) -> Samples:
         np.r_[zones.of_node[nodes], zones.of_cell[sloped][large]],
         shared_out(field.areas),
         shared_out(zones.sites),
+        shared_out(_squared_slopes(field)),
     )
+
+
+def _squared_slopes(field: SizeField) -> Array:
+    """The integral of |grad log h|^2 over each cell."""
+    z, values = (field.xy @ (1, 1j))[field.cells], np.log(field.size[field.cells], dtype=float)
+    turned = (values[:, 1] - values[:, 0]) * (z[:, 2] - z[:, 0]) - (values[:, 2] - values[:, 0]) * (z[:, 1] - z[:, 0])
+    return np.abs(turned) ** 2 / np.maximum(4 * field.areas, 1e-300)
 
 
 def _means(grain: Array, z: Array, weights: Array) -> Array:
@@ -94,39 +140,29 @@ def _means(grain: Array, z: Array, weights: Array) -> Array:
 
 
 def _fitted(samples: Samples, grain: Array, drawn: Array) -> tuple[LogSizes, Array]:
-    """Each grain's fit, and its largest error, which is as large below the size as above it."""
+    """Each grain's fit, and half the range of its errors."""
     sizes = fit_log_sizes(samples.z[drawn], samples.log_size[drawn])
     residual = samples.log_size - sizes.at(grain, samples.z).real
     low, high = np.full(len(drawn), np.inf), np.full(len(drawn), -np.inf)
     np.minimum.at(low, grain, residual)
     np.maximum.at(high, grain, residual)
+    # The mean gives the right count of bubbles, and is taken as far as the errors stay within the tolerance.
+    mean = np.bincount(grain, residual * samples.sites) / np.bincount(grain, samples.sites)
+    middle, error = (low + high) / 2, (high - low) / 2
+    room = np.maximum(TOLERANCE - error, 0)
     # In a grain that misses the tolerance anyway, a few outliers must not push all the rest off.
-    return sizes.shifted(np.clip((low + high) / 2, -TOLERANCE / 2, TOLERANCE / 2)), (high - low) / 2
+    shift = np.clip(np.clip(mean, middle - room, middle + room), mean - TOLERANCE / 2, mean + TOLERANCE / 2)
+    return sizes.shifted(shift), error
 
 
-def _to_split(error: Array, sites: Array) -> Array:
-    """A split halves the error. Of the grains that need only one, half wait: their neighbours' may be enough."""
-    bad = np.flatnonzero((error > TOLERANCE) & (sites >= FEWEST_SITES))
-    bad = bad[np.argsort(-error[bad], kind="stable")]
-    count = max((error[bad] > 2 * TOLERANCE).sum(), (len(bad) + 1) // 2)
-    return bad[: min(count, max(MOST_GRAINS - len(error), 0))]
-
-
-def _split(found: Partition, grains: Array) -> Seeds:
-    """Two seeds in place of one, along the grain's long axis."""
-    centre = found.sizes.centre[grains]
-    offsets = found.places[grains] - centre[:, None]
-    axis = np.exp(0.5j * np.angle((offsets**2).mean(axis=1)))
-    half = axis * np.abs((offsets / axis[:, None]).real).mean(axis=1)
-    z = np.r_[found.seeds.z, centre + half]
-    z[grains] = centre - half
-    return Seeds(z, np.r_[found.seeds.zone, found.seeds.zone[grains]])
-
-
-def _centred(seeds: Seeds, found: Partition, pull: Array) -> Seeds:
-    """Lloyd's method, on a share of the earlier grains' places."""
-    places = found.places[:, ::3]
-    z, (zone, weights) = places.ravel(), (np.repeat(each, places.shape[1]) for each in (found.seeds.zone, pull))
+def _centred(samples: Samples, grain: Array, demand: Array) -> Seeds:
+    """Lloyd's method. Seeds gather like the root of the weights' density, so like the demand's."""
+    weights, zone = demand**2 / samples.area, np.zeros(grain.max() + 1, int)
+    zone[grain] = samples.zone
+    seeds = Seeds(_means(grain, samples.z, weights), zone)
+    drawn = spread_samples(grain, demand, len(zone))[:, 1::3].ravel()
+    z, zone = samples.z[drawn], samples.zone[drawn]
+    weights = (demand / samples.area * np.bincount(grain, demand)[grain])[drawn]
     for _ in range(CENTRING_STEPS):
         used, grain = np.unique(seeds.nearest(z, zone), return_inverse=True)
         seeds = Seeds(_means(grain, z, weights), seeds.zone[used])

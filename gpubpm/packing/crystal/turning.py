@@ -9,7 +9,7 @@ from ...sizing.field import SizeField
 from .conformal import LogSizes
 
 SYMMETRY = 6  # a lattice repeats every 60 degrees
-STARTS, STEPS = 24, 40  # the search has many local optima
+STARTS, STEPS = 16, 80  # the search has many local optima
 OUTLINE_WEIGHT = 1.0  # of a length of outline, over the same length of seam
 
 

@@ -11,7 +11,7 @@ NO_ZONE = -1
 FLAT = 1e-6  # sizes this near each other are one size, in float32
 FEWEST_PLATEAU_SITES = 12
 AMPLE_PLATEAU_SITES, AMPLE_PLATEAU_SHARE = 400, 0.02  # a plateau with less than both is left to the slopes around it
-STEEPEST = 0.07  # a grain is about 1 / slope bubbles wide, and growth does as well as narrower ones
+STEEPEST = 0.22  # a grain is about 1 / slope bubbles wide, and growth does as well as narrower ones
 FEWEST_SLOPE_SITES = 150
 
 
