@@ -1,6 +1,6 @@
 """Small operations on plain arrays."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +10,32 @@ from .errors import InputError
 Array = NDArray[Any]
 
 LARGEST_COORDINATE = 1e100  # products of three lengths stay finite
+
+
+class Joined(NamedTuple):
+    """Arrays end to end, which a writer can take a few rows at a time. With a `width`, rows are padded with zeros."""
+
+    parts: list[Array]
+    dtype: Any
+    width: int | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        count = sum(map(len, self.parts))
+        return (count,) if self.width is None else (count, self.width)
+
+    def rows(self, begin: int = 0, end: int | None = None) -> Array:
+        begin, end, _ = slice(begin, end).indices(self.shape[0])
+        found, filled = np.zeros((end - begin, *self.shape[1:]), self.dtype), 0
+        for part in self.parts:
+            taken = part[max(begin, 0) : max(end, 0)]
+            if self.width is None:
+                found[filled : filled + len(taken)] = taken
+            else:
+                for k, column in enumerate(taken.T):
+                    found[filled : filled + len(taken), k] = column
+            begin, end, filled = begin - len(part), end - len(part), filled + len(taken)
+        return found
 
 
 def cross(a: Array, b: Array) -> Array:

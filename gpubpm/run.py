@@ -127,9 +127,9 @@ def _run(
             state = begin(Workspace(backend, field))
         observe(state)
         mesh = pack(state, clock, observe)
-    if saver is not None:
-        with clock.stage("saving"):
-            saver.finish(mesh)
+        if saver is not None:
+            with clock.stage("saving"):
+                saver.finish(mesh, backend)
     return mesh
 
 

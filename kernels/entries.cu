@@ -4,6 +4,7 @@
 #include "balance.cuh"
 #include "dynamics.cuh"
 #include "lattice.cuh"
+#include "measure.cuh"
 #include "mend.cuh"
 #include "seeding.cuh"
 #include "stars.cuh"
@@ -279,6 +280,15 @@ KERNEL(write_nodes, BUBBLE_ARGS, const int* rows, int words, double scale, doubl
 // The region at a triangle's first node, which is the triangle's own away from the outline.
 KERNEL(find_regions, const int* home, const int* rows, const Index* mesh_cells, const int* field_regions, int* regions) {
     FOR_EACH(t) regions[t] = field_regions[home[rows[mesh_cells[3 * t]]]];
+}
+
+KERNEL(measure_cells, const double* points, const double* sizes, const Index* mesh_cells, Index count, Index lanes, float* q,
+       double* tallies) {
+    FOR_EACH(i) {
+        Tally tally{0, 1, 1, -1, 0};
+        FOR_SHARE(t, i, lanes, count) q[t] = float(tally_cell(points, sizes, mesh_cells + 3 * t, tally));
+        reinterpret_cast<Tally*>(tallies)[i] = tally;
+    }
 }
 
 // Finishing

@@ -96,13 +96,13 @@ def test_meshes_match_cpu_in_any_thread_order(case, stand_in, request):
 
 
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
-def test_sanitizers_find_nothing(sanitizer, stand_in):
+def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
     device = stand_in(sanitizer=sanitizer, shuffle=3)
     plate = unit_square() - gpubpm.Disk((0.85, 0.15), 0.1)
     meshes = [
         gpubpm.generate(gpubpm.Disk() | gpubpm.Disk((0.8, 0), 0.1).named("pin"), "0.04 + 0.005 * x", backend="cuda"),
         gpubpm.generate(Case("graded", 0.2).domain, Case("graded", 0.2).size, backend="cuda"),
-        gpubpm.generate(plate, 0.08, start="random", backend="cuda"),
+        gpubpm.generate(plate, 0.08, start="random", backend="cuda", checkpoint=tmp_path / "run.h5"),
         gpubpm.generate(plate, metric=(50, 10, 900), backend="cuda"),
         gpubpm.generate(
             gpubpm.Polygon([(0, 0), (3, 0), (3, 0.4), (1.5, 0.25), (1.51, 0.26), (1, 1)]), 0.1, backend="cuda"

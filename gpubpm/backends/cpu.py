@@ -22,6 +22,7 @@ _GRAIN = {
     "wake_sleepers": 16,
     "count_lattice_cells": 128,
     "write_lattice_cells": 64,
+    "measure_cells": 8,
     "offer_sites": 32,
     "sum_and_max": 256,
     "list_neighbours": 64,

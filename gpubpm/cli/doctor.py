@@ -19,6 +19,7 @@ from ..mesh import Mesh
 from ..packing import planning
 from ..packing.bubbles import Workspace
 from ..packing.dynamics import Swarm
+from ..packing.measuring import measured
 from ..packing.method import pack, seed
 from ..packing.state import Options
 from ..packing.timing import Clock
@@ -84,7 +85,7 @@ def exercise(backend: CrossCheck) -> None:
     plate = Rectangle((0, 0), (2.03, 1.31)) - Disk((1.81, 0.37), 0.13)
     sloped = "0.027 + 0.006 * x * y + 0.2 * max(x - 1.7, 0) * (1 + y / 9)"
     _meshed(backend, planning.field_for_size(plate | Disk((1.85, 1.1), 0.11).named("pin"), sloped, 0.25))
-    _meshed(backend, planning.field_for_size(plate, "0.1 + 0.03 * x", 0.25), start="random")
+    measured(backend, _meshed(backend, planning.field_for_size(plate, "0.1 + 0.03 * x", 0.25), start="random"))
     planner = planning.MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
     backend.launches.clear()  # the same kernels take another path for ellipses
     _meshed(backend, planner.field(Metric(("40 + 9 * y", "20 * x", "400")), None))

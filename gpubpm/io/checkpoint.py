@@ -11,10 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..backends import Backend
 from ..errors import InputError, warn
 from ..mesh import Mesh
 from ..packing.bubbles import DEAD, Workspace
 from ..packing.crystal.lattice import woken
+from ..packing.measuring import measured
 from ..packing.state import Iteration, Options, Packing
 from ..sizing.field import SizeField
 from .files import Outputs, as_path, check_target
@@ -103,8 +105,9 @@ class Checkpointer:
         if done and done % self.every == 0:
             self.write(self._unwritten)
 
-    def finish(self, mesh: Mesh) -> None:
-        self.write(mesh_tree(mesh, {}, kept=self.kept) | {"options": self._constant["options"]})
+    def finish(self, mesh: Mesh, backend: Backend) -> None:
+        tree = mesh_tree(mesh, {}, kept=self.kept, measures=measured(backend, mesh))
+        self.write(tree | {"options": self._constant["options"]})
 
 
 def _centres_and_sizes(state: Packing) -> tuple[Array, Array]:

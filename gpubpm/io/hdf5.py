@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -12,7 +13,7 @@ import h5py
 import numpy as np
 
 from .. import __version__
-from ..arrays import Array
+from ..arrays import Array, Joined
 from ..errors import InputError
 from .files import Outputs, reading
 from .signals import signals_held
@@ -85,11 +86,27 @@ def _store(file: h5py.File, key: str, value: Any) -> None:
     elif "@" in key:
         group, _, name = key.partition("@")
         file.require_group(group or "/").attrs[name] = np.bytes_(value) if isinstance(value, str) else value
+    elif isinstance(value, Joined):
+        _store_joined(file, key, value)
     else:
         array = np.array([json.dumps(value).encode()]) if isinstance(value, dict | list) else np.asarray(value)
-        rows = -(-len(array) // (1 + array.nbytes // CHUNK_BYTES))
-        chunked = {"chunks": (rows, *array.shape[1:]), "fletcher32": True} if array.size else {}
-        file.create_dataset(key, data=array, track_times=False, **chunked)
+        file.create_dataset(key, data=array, **_layout(array.shape, array.dtype))
+
+
+def _store_joined(file: h5py.File, key: str, array: Joined) -> None:
+    """A chunk at a time, as a copy of the whole would take as long as writing it. Chunks of one label are left out."""
+    fill = array.rows(0, 1).ravel()[0] if np.issubdtype(array.dtype, np.integer) else None
+    dataset = file.create_dataset(key, array.shape, array.dtype, fillvalue=fill, **_layout(array.shape, array.dtype))
+    for rows, *_ in dataset.iter_chunks():
+        values = array.rows(rows.start, rows.stop)
+        if values.flat[-1] != fill or (values != fill).any():
+            dataset[rows] = values
+
+
+def _layout(shape: tuple[int, ...], dtype: Any) -> dict[str, Any]:
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    rows = -(-shape[0] // (1 + size // CHUNK_BYTES))
+    return {"track_times": False} | ({"chunks": (rows, *shape[1:]), "fletcher32": True} if size else {})
 
 
 def check_ours(path: Path) -> None:

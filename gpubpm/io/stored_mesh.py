@@ -1,15 +1,15 @@
 """A finished mesh in HDF5: the VTKHDF group that ParaView reads, and what only gpubpm needs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Joined
 from ..errors import InputError
 from ..mesh import Mesh
-from ..mesh.quality import brief_quality
+from ..mesh.quality import Quality, brief_quality
 from .files import Outputs
 from .hdf5 import Reader, Tree, corrupt, open_tree, write_tree
 from .locking import locked
@@ -43,27 +43,36 @@ def scalar_sizes(sizes: Array) -> Array:
     return sizes if sizes.ndim == 1 else np.sqrt(sizes[:, 0] * sizes[:, 2] - sizes[:, 1] ** 2)
 
 
-def mesh_tree(mesh: Mesh, solutions: Mapping[str, Array], order: int = 1, kept: Kept = ()) -> Tree:
+def mesh_tree(
+    mesh: Mesh,
+    solutions: Mapping[str, Array],
+    order: int = 1,
+    kept: Kept = (),
+    measures: tuple[Array, Quality] | None = None,
+) -> Tree:
     export = Export(mesh, order, values=solutions)
-    q, summary = brief_quality(mesh.points, mesh.cells, mesh._sizes)
+    q, summary = measures or brief_quality(mesh.points, mesh.cells, mesh._sizes)
     connectivity, offsets, types, on_cells = vtk_arrays(export, q)
     on_points = dict(zip(fitting_names(solutions, r"[/.@\x00-\x1f]|^size$"), export.values.values(), strict=True))
     if mesh._sizes is not None:
-        on_points["size"] = export._at_points(scalar_sizes(mesh._sizes)).astype(np.float32)
-    last = {"Points": export.xyz, "Connectivity": connectivity, "Offsets": offsets, "Types": types}
-    last |= {f"CellData/{name}": array for name, array in on_cells.items()} | {
-        f"PointData/{name}": array for name, array in on_points.items()
+        on_points["size"] = export._at_points(scalar_sizes(mesh._sizes))
+    last = {"Points": Joined([export.points], np.float64, 3), "Connectivity": connectivity}
+    last |= {"Offsets": offsets, "Types": types} | {f"CellData/{name}": array for name, array in on_cells.items()}
+    for name, array in on_points.items():
+        last[f"PointData/{name}"] = Joined([array], np.float32 if name == "size" else array.dtype)
+    steps = [_bubble_step(xy, size, last) for xy, size in kept]
+    counts = {
+        word: np.array([*(len(step[name]) for step in steps), last[name].shape[0]]) for word, name in _COUNTS.items()
     }
-    steps = [*(_bubble_step(xy, size, last) for xy, size in kept), last]
-    counts = {word: np.array([len(step[name]) for step in steps]) for word, name in _COUNTS.items()}
-    vtk: Tree = {name: np.concatenate([step[name] for step in steps]) if kept else last[name] for name in last}
+    vtk: Tree = {name: end._replace(parts=[*(step[name] for step in steps), *end.parts]) for name, end in last.items()}
     vtk |= {f"NumberOf{word}s": values for word, values in counts.items()} | {"PointData/": None}
     if not kept:  # a series would need offsets for these too
         vtk |= {f"FieldData/{name}": number for name, number in legend(export, r"[/@\x00-\x1f]").items()}
     else:
         starts = {word: np.cumsum(values) - values for word, values in counts.items()}
-        vtk |= {"Steps/Values": np.arange(len(steps), dtype=float), "Steps/PartOffsets": np.arange(len(steps))}
-        vtk |= {"Steps/NumberOfParts": np.ones(len(steps), int), "Steps@NSteps": len(steps)}
+        numbers = np.arange(len(kept) + 1)
+        vtk |= {"Steps/Values": numbers.astype(float), "Steps/PartOffsets": numbers}
+        vtk |= {"Steps/NumberOfParts": np.ones_like(numbers), "Steps@NSteps": len(numbers)}
         vtk |= {f"Steps/{word}Offsets": values for word, values in starts.items()}
         vtk |= {f"Steps/PointDataOffsets/{name}": starts["Point"] for name in on_points}
         vtk |= {f"Steps/CellDataOffsets/{name}": starts["Cell"] for name in on_cells}
@@ -93,16 +102,10 @@ def mesh_tree(mesh: Mesh, solutions: Mapping[str, Array], order: int = 1, kept: 
     return tree
 
 
-def _bubble_step(xy: Array, size: Array, last: dict[str, Array]) -> dict[str, Array]:
-    step = {name: np.zeros(len(xy), array.dtype) for name, array in last.items()}
-    numbers = np.arange(len(xy) + 1, dtype=last["Offsets"].dtype)
-    step |= {
-        "Points": np.c_[xy, np.zeros(len(xy))],
-        "Connectivity": numbers[:-1],
-        "Offsets": numbers,
-        "Types": step["Types"] + VERTEX,
-    }
-    return step | {"PointData/size": size.astype(np.float32)}
+def _bubble_step(xy: Array, size: Array, names: Iterable[str]) -> dict[str, Array]:
+    numbers = np.arange(len(xy) + 1)
+    step = {"Points": xy, "Connectivity": numbers[:-1], "Offsets": numbers, "Types": np.broadcast_to(VERTEX, len(xy))}
+    return dict.fromkeys(names, np.broadcast_to(0, len(xy))) | step | {"PointData/size": size}
 
 
 def read_stored_mesh(reader: Reader) -> Mesh:

@@ -85,16 +85,24 @@ def brief_quality(points: Array, cells: Array, sizes: Array | None) -> tuple[Arr
         if sizes is not None and sizes.ndim == 1:
             wanted = sizes[cells[start : start + BLOCK].T]
             error = max(error, np.abs(2 * lengths / (wanted + wanted[[1, 2, 0]]) - 1).max())
-    least, most = np.degrees(np.arccos(np.clip([sharpest, bluntest], -1, 1))).tolist()
-    figures = Quality(
-        nodes=len(points),
-        triangles=len(cells),
-        q_mean=float(q.mean()),
-        q_min=float(q.min()),
+    size_error = error if sizes is not None and sizes.ndim == 1 else None
+    return q, brief_figures(len(points), len(cells), (q.mean(), q.min()), (bluntest, sharpest), size_error)
+
+
+def brief_figures(
+    nodes: int, triangles: int, q: tuple[float, float], cosines: tuple[float, float], size_error: float | None
+) -> Quality:
+    """From the mean and least q, and the least and greatest cosine of an angle."""
+    most, least = np.degrees(np.arccos(np.clip(cosines, -1, 1))).tolist()
+    return Quality(
+        nodes=nodes,
+        triangles=triangles,
+        q_mean=float(q[0]),
+        q_min=float(q[1]),
         angle_min=least,
         angle_max=most,
+        size_error_max=None if size_error is None else float(size_error),
     )
-    return q, Quality(figures, size_error_max=float(error) if sizes is not None and sizes.ndim == 1 else None)
 
 
 def cell_angles(points: Array, cells: Array, sizes: Array | None = None) -> Array:

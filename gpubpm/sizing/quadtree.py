@@ -141,9 +141,7 @@ class Quadtree:
             ]
             bend = np.fmax.reduce(np.hstack(bends), axis=1)
             # A leaf cut by the outline may show no diagonal; there, any large change counts.
-            rough = np.where(np.isnan(bend), most > 1.5 * least, bend > 2 * ACCURACY * least) | (
-                widths > WIDEST_CELL
-            )
+            rough = np.where(np.isnan(bend), most > 1.5 * least, bend > 2 * ACCURACY * least) | (widths > WIDEST_CELL)
             dip = _least_within(centres, widths, hints, hint_sizes)
             rough |= ~(dip > 0.98 * least) & np.isfinite(dip)
             least = np.fmin(least, np.where(np.isfinite(dip), dip, np.nan))

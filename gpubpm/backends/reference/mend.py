@@ -54,16 +54,17 @@ def flag_winning_patches(t: Array, a: Arguments) -> None:
 
 
 class _Patches:
-    """The claimed cells as a small web of their own, with each patch's spare bubble and cells."""
+    """The claimed cells as a small web of their own, with each patch's spare bubbles and cells."""
 
     def __init__(self, k: Array, a: Arguments) -> None:
         rings, reach = _rings(a, a.seeds[k])
         patch, cells = reach.nonzero()
-        spare = a.spare + SPARES * k
-        self.cell_rows = np.r_[cells, (a.spare_cell + 2 * SPARES * k[:, None] + np.arange(2)).ravel()]
-        self.patch_of_cell = np.r_[patch, np.repeat(np.arange(len(k)), 2)]
-        self.rows = np.union1d(a.cells[cells], spare)
-        self.spare, self.spare_cell = np.searchsorted(self.rows, spare), len(cells) + 2 * np.arange(len(k))
+        spares = a.spare + SPARES * k + np.arange(SPARES)[:, None]
+        self.cell_rows = np.r_[cells, (a.spare_cell + 2 * SPARES * k[:, None] + np.arange(2 * SPARES)).ravel()]
+        self.patch_of_cell = np.r_[patch, np.repeat(np.arange(len(k)), 2 * SPARES)]
+        self.rows = np.union1d(a.cells[cells], spares)
+        self.spares = np.searchsorted(self.rows, spares)
+        self.spare_cells = len(cells) + 2 * (SPARES * np.arange(len(k)) + np.arange(SPARES)[:, None])
         self.ring, self.patch = np.full(len(self.rows), 3), np.full(len(self.rows), -1)
         for depth in (2, 1, 0):
             patch, members = rings[depth].nonzero()
@@ -71,7 +72,7 @@ class _Patches:
                 depth,
                 patch,
             )
-        self.ring[self.spare], self.patch[self.spare] = 2, np.arange(len(k))
+        self.ring[self.spares], self.patch[self.spares] = 2, np.arange(len(k))
         local = {name: getattr(a, name)[self.rows] for name in COLUMNS} | {"walls": a.walls[self.cell_rows]}
         local["cells"] = np.where(a.cells[self.cell_rows] < 0, -1, np.searchsorted(self.rows, a.cells[self.cell_rows]))
         self.start = self.copy(
@@ -99,14 +100,32 @@ class _Patches:
         inner = np.flatnonzero(self.ring < 2)
         flips, gains = editing.best_flips(web, inner)
         order = np.argsort(-gains, kind="stable")
-        editing.apply(
-            web, flips[order[np.unique(self.patch[inner[order]], return_index=True)[1]]], self.spare, self.spare_cell
-        )
+        best = np.zeros((self.spares.shape[1], 3), int)
+        patch, first = np.unique(self.patch[inner[order]], return_index=True)
+        best[patch] = flips[order[first]]
+        self.edit(web, best)
+
+    def edit(self, web: Arguments, edits: Array, spare: int = 0) -> None:
+        """One in each patch."""
+        editing.apply(web, edits, self.spares[spare], self.spare_cells[spare])
         self.link(web)
+
+    def attempt(self, edits: Array, twice: Array, tried: Array, salt: Array) -> Arguments:
+        """The patches after an edit, or where `twice` says so after two, and after settling."""
+        web = self.copy(self.start)
+        self.edit(web, edits)
+        self.relax(web, 3)
+        self.untangle(web)
+        if twice.any():
+            self.edit(web, self.trials(web, tried, salt)[0] * twice[:, None], spare=1)
+        self.relax(web, 3)
+        self.untangle(web)
+        self.relax(web, 6)
+        return web
 
     def energy(self, web: Arguments) -> Array:
         alive = np.flatnonzero(web.cells[:, 0] >= 0)
-        return np.bincount(self.patch_of_cell[alive], cell_energy(web, alive), len(self.spare))
+        return np.bincount(self.patch_of_cell[alive], cell_energy(web, alive), self.spares.shape[1])
 
     def trials(self, web: Arguments, tried: Array, salt: Array) -> Array:
         """(TRIALS, patches, 3): the most promising edits near each seed.
@@ -156,15 +175,11 @@ def close_patches(k: Array, a: Arguments) -> None:
     patches = _Patches(k, a)
     patches.relax(patches.start, 4)
     best, least = patches.copy(patches.start), patches.energy(patches.start)
-    # Of several tries side by side, the middle one stands for all.
-    for edits in patches.trials(patches.start, tried + tries // 2, scramble(a.seeds[k], a.now)):
-        trial = patches.copy(patches.start)
-        editing.apply(trial, edits, patches.spare, patches.spare_cell)
-        patches.link(trial)
-        for sweeps in (3, 3):
-            patches.relax(trial, sweeps)
-            patches.untangle(trial)
-        patches.relax(trial, 6)
+    salts = scramble(a.seeds[k], a.now)
+    edits = [patches.trials(patches.start, tried + n, salts + n) for n in range(tries)]
+    for n, rank in np.ndindex(tries, TRIALS):
+        twice = tried + n >= (8 if rank % 2 else 2)
+        trial = patches.attempt(edits[n][rank], twice, tried + n, ~salts + n * TRIALS + rank)
         energy = patches.energy(trial)
         better, least = np.r_[energy < least, False], np.minimum(energy, least)
         for names, rows in ((COLUMNS, better[patches.patch]), (_CELLS, better[patches.patch_of_cell])):

@@ -1,6 +1,9 @@
-"""Writing the mesh's arrays."""
+"""Writing the mesh's arrays, and measuring it."""
+
+import numpy as np
 
 from ...arrays import Array
+from ...mesh.quality import brief_quality
 from .rows import Arguments
 
 
@@ -19,3 +22,9 @@ def write_nodes(i: Array, a: Arguments) -> None:
 
 def find_regions(t: Array, a: Arguments) -> None:
     a.regions[t] = a.field_regions[a.home[a.rows[a.mesh_cells[t, 0]]]]
+
+
+def measure_cells(i: Array, a: Arguments) -> None:
+    a.q[:], found = brief_quality(a.points, a.mesh_cells, a.sizes)
+    cosines = np.cos(np.radians([found.angle_max, found.angle_min]))
+    a.tallies[i] = found.q_mean * a.count / a.lanes, found.q_min, *cosines, found.size_error_max

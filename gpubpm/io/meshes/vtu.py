@@ -5,7 +5,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Joined
 from ..files import Outputs
 from .export import Export, fitting_names
 
@@ -13,21 +13,19 @@ XML_FORBIDDEN = r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]"
 LINE, TRIANGLE = {1: 3, 2: 21}, {1: 5, 2: 22}  # cell types, by order
 
 
-def vtk_arrays(export: Export, q: Array) -> tuple[Array, Array, Array, dict[str, Array]]:
+def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[str, Joined]]:
     """Connectivity, offsets from 0, types, and cell data. A line has region 0 and q = 1; a triangle has tag 0."""
-    (lines, tag), count = export.lines(), len(export.cells)
-    index = np.int32 if export.cells.size + lines.size < 2**31 else np.int64
-    connectivity = np.concatenate([export.cells.ravel(), lines.ravel()], dtype=index)
-    size, width = export.cells.size, export.cells.shape[1]
-    offsets = np.concatenate(
-        [np.arange(0, size, width, dtype=index), np.arange(size, len(connectivity) + 1, lines.shape[1], dtype=index)]
-    )
-    types = np.repeat(np.array([TRIANGLE[export.order], LINE[export.order]], np.uint8), [count, len(lines)])
+    (lines, tag), (count, width), size = export.lines(), export.cells.shape, export.cells.size
+    index = np.int32 if size + lines.size < 2**31 else np.int64
     label = np.int16 if max(len(export.tags), len(export.regions)) < 2**15 else np.int32
+    connectivity = Joined([export.cells.ravel(), lines.ravel()], index)
+    line_offsets = np.arange(size, size + lines.size + 1, lines.shape[1])
+    offsets = Joined([np.arange(0, size, width, dtype=index), line_offsets], index)
+    types = Joined([np.broadcast_to(TRIANGLE[export.order], count), np.full(len(lines), LINE[export.order])], np.uint8)
     data = {
-        "region": np.concatenate([export.region_of + 1, np.zeros(len(lines), int)], dtype=label),
-        "tag": np.concatenate([np.zeros(count, label), tag + 1], dtype=label),
-        "q": np.concatenate([q, np.ones(len(lines))], dtype=np.float32),
+        "region": Joined([np.add(export.region_of, 1, dtype=label, casting="unsafe"), np.zeros(len(lines))], label),
+        "tag": Joined([np.broadcast_to(0, count), tag + 1], label),
+        "q": Joined([q, np.ones(len(lines))], np.float32),
     }
     return connectivity, offsets, types, data
 
@@ -38,7 +36,9 @@ def legend(export: Export, forbidden: str) -> dict[str, Array]:
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    connectivity, offsets, types, data = vtk_arrays(export, export.mesh._cell_quality())
+    *topology, on_cells = vtk_arrays(export, export.mesh._cell_quality())
+    connectivity, offsets, types = (array.rows() for array in topology)
+    data = {name: array.rows() for name, array in on_cells.items()}
     xyz, appended = export.xyz, list[Array]()
     # The data go in reverse order: meshio renumbers offsets in place, and would mistake a new one for a later old one.
     total = sum(

@@ -16,6 +16,7 @@ PLATEAU_TOLERANCE = 0.004  # around a plateau the size falls steeply, and growth
 SLOPE_TOLERANCE = 1.25 * partition.TOLERANCE  # between its samples, a grain may miss the size by a little more
 MOST_PLATEAUS_ALONG_SIDES = 6  # each takes a pass over the outline
 FURTHEST_SITE = 2**22  # a site's key has 24 bits for each of i and j
+MOST_CROWDING = 1.5  # the size over a lattice's spacing; this bounds the sites that kernels look at
 MOST_BEND = 0.2  # of a cell under a grain's map, over its width; beyond its grain, a map may fold
 
 
@@ -105,10 +106,13 @@ def _pieces(labels: Array) -> tuple[Array, Array]:
 
 
 def _usable(field: SizeField, grains: Grains) -> Grains:
-    """Without the pieces that their maps do not take to their cells."""
-    z, w = (field.xy @ (1, 1j))[field.cells[grains.cell]].T, grains.corners.T
+    """Without the pieces that their maps do not take to their cells, or whose lattices are far too fine there."""
+    cells = field.cells[grains.cell].T
+    z, w, finest = (field.xy @ (1, 1j))[cells], grains.corners.T, field.size[cells].min(axis=0) / MOST_CROWDING
     with np.errstate(all="ignore"):
+        width, area = np.abs(z[1:] - z[0]).max(axis=0), ((w[1] - w[0]).conj() * (w[2] - w[0])).imag / 2
         middle = conformal.polynomial(grains.maps, grains.grain, w.mean(axis=0))
-        keep = np.abs(middle - z.mean(axis=0)) < MOST_BEND * np.abs(z[1:] - z[0]).max(axis=0)
-        keep &= (np.abs(w).max(axis=0) < FURTHEST_SITE) & (((w[1] - w[0]).conj() * (w[2] - w[0])).imag > 0)
+        keep = (np.abs(middle - z.mean(axis=0)) < MOST_BEND * width) & (np.abs(w).max(axis=0) < FURTHEST_SITE)
+        keep &= (area > 0) & (area < 1 + field.areas[grains.cell] / finest**2)
+        keep &= np.abs(w[1:] - w[0]).max(axis=0) < width / finest
     return grains._replace(cell=grains.cell[keep], grain=grains.grain[keep], corners=grains.corners[keep])

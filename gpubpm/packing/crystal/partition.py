@@ -77,7 +77,9 @@ def _first_grains(samples: Samples, demand: Array) -> Array:
     zone = np.unique(samples.zone, return_inverse=True)[1]
     wanted = np.bincount(zone, demand)
     parts = np.maximum(np.round(wanted * min(MOST_GRAINS / 2 / wanted.sum(), 1)), 1)
-    winding = np.argsort(cKDTree(np.c_[samples.z.real, samples.z.imag]).indices)  # the tree's order keeps near ones near
+    winding = np.argsort(
+        cKDTree(np.c_[samples.z.real, samples.z.imag]).indices
+    )  # the tree's order keeps near ones near
     return _cut(zone, winding, demand, parts)
 
 

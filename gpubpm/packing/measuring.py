@@ -1,0 +1,28 @@
+"""The brief quality of a mesh that was just made, from its backend: NumPy would take a fifth as long as the meshing."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..backends import Backend
+from ..mesh import Mesh
+from ..mesh.quality import Quality, brief_figures, brief_quality
+
+CELLS_PER_LANE = 256
+
+
+def measured(backend: Backend, mesh: Mesh) -> tuple[Array, Quality]:
+    """As `brief_quality`, but each q is a float32."""
+    if mesh._sizes is None or mesh._sizes.ndim == 2:
+        return brief_quality(mesh.points, mesh.cells, mesh._sizes)
+    count = len(mesh.cells)
+    lanes = 1 + count // CELLS_PER_LANE
+    given = {
+        "points": backend.share(mesh.points, np.float64),
+        "sizes": backend.share(mesh._sizes, np.float64),
+        "mesh_cells": backend.share(mesh.cells, np.int64),
+    }
+    q, tallies = backend.empty(count, np.float32), backend.empty((lanes, 5), np.float64)
+    backend.run("measure_cells", lanes, given, count=count, lanes=lanes, q=q, tallies=tallies)
+    q_sums, least_q, least_cosines, most_cosines, errors = backend.download(tallies).T
+    q_figures, cosines = (q_sums.sum() / count, least_q.min()), (least_cosines.min(), most_cosines.max())
+    return backend.download(q, copy=False), brief_figures(len(mesh.points), count, q_figures, cosines, errors.max())
