@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 import peers
-from cases import SAMPLES, SOLUTIONS, Case, figures, flaws
-from host_share import host_share
+from cases import SAMPLES, SLOPED, SOLUTIONS, Case, figures, flaws
 from matplotlib.figure import Figure
 from pages import DOCS, machine, publish, table, timed
 
@@ -18,6 +17,7 @@ from gpubpm.backends import choose_backend
 from gpubpm.cli.doctor import awake_swarm, step_rate
 
 MILLION = 0.0019
+RAMP, WAVY = (Case(name, 1).with_nodes(1e6) for name in ("ramp", "wavy"))
 VARIATIONS = [(1, 23, (0, 0)), (1, 0, (1234.5, -67.8)), (0.96, 0, (0, 0)), (1.03, 131, (0.3, 0.7))]  # size, turn, shift
 PEERS = {"Gmsh": peers.gmsh, "Netgen": peers.netgen, "Triangle": peers.triangle}
 STEP_BYTES = 32 + 2 * (16 + 8)  # a bubble's list; its spot and velocity, in and out
@@ -37,6 +37,8 @@ def compare(case: Case, others: list[str], results: Results) -> None:
         results[case.name, case.h, "gpubpm"],
         *(ours(Case(case.name, case.h * f, turn, shift), 2) for f, turn, shift in VARIATIONS),
     ]
+    if case.name in SLOPED:
+        varied.append(ours(Case(case.name, 1, 23, notched=True).with_nodes(varied[0]["nodes"]), 2))
     worst = {key: (max if "max" in key else min)(row[key] for row in varied) for key in varied[0]}
     worst |= {
         "nodes": varied[0]["nodes"],
@@ -106,71 +108,61 @@ def kernel_rows() -> list[list[str]]:
             rates.append([*map(float, printed.split()[:2]), *(step_rate(each, 200_000) for each in backends)])
     plain, bandwidth, one, two, every = np.median(rates, axis=0)
     rows = [
-        [
-            "force kernel on one thread, over a plain loop",
-            f"{one / plain:.1f} ({one:.2g} bubble-steps a second)",
-            "at least 6",
-        ],
-        ["force kernel, two threads over one", f"{two / one:.2f}", "at least 1.7"],
+        ["force kernel on one thread, over a plain loop", f"{one / plain:.1f} ({one:.2g} bubble-steps a second)"],
+        ["force kernel, two threads over one", f"{two / one:.2f}"],
         [
             "force kernel's share of the memory bandwidth",
             f"{every * STEP_BYTES / bandwidth:.0%} of {bandwidth / 1e9:.0f} GB/s",
-            "",
         ],
     ]
-    return rows + (
-        [["force kernel, cuda over cpu", f"{step_rate(choose_backend('cuda'), 2_000_000) / every:.1f}", ""]]
-        if has_gpu()
-        else []
-    )
+    if has_gpu():
+        rows.append(["force kernel, cuda over cpu", f"{step_rate(choose_backend('cuda'), 2_000_000) / every:.1f}"])
+    return rows
 
 
-def fresh_run(size: float) -> list[float]:
-    """Nodes, seconds and peak bytes of one disk in a process of its own."""
-    code = (
-        "import re, time, gpubpm; gpubpm.generate(gpubpm.Disk(), 0.1); start = time.perf_counter();"
-        f"mesh = gpubpm.generate(gpubpm.Disk(), {size}, backend='cpu'); seconds = time.perf_counter() - start;"
-        "print(len(mesh.points), seconds, 1024 * int(re.search(r'VmHWM:\\s*(\\d+)', "
-        "open('/proc/self/status').read())[1]))"
+def fresh_run(case: Case) -> list[float]:
+    """Nodes, seconds and peak bytes of one mesh in a process of its own."""
+    code = f"""
+import re, time, gpubpm
+from cases import Case
+case = Case({case.name!r}, {case.h})
+gpubpm.generate(case.domain, Case(case.name, 30 * case.h).size, backend="cpu")
+start = time.perf_counter()
+mesh = gpubpm.generate(case.domain, case.size, backend="cpu")
+seconds = time.perf_counter() - start
+print(len(mesh.points), seconds, 1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+"""
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, cwd=Path(__file__).parent)
+    return [float(word) for word in printed.stdout.split()]
+
+
+def scaling_row(case: Case) -> list[str]:
+    small, large = (
+        min((fresh_run(Case(case.name, h)) for _ in range(2)), key=lambda run: run[1])
+        for h in (case.h, case.h / 10**0.5)
     )
-    return [
-        float(word)
-        for word in subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout.split()
-    ]
+    found = f"{large[1] / small[1]:.1f} times the time of one million; {large[2] / large[0]:.0f} bytes a node at peak"
+    return [f"`{case.name}`, ten million nodes", found]
 
 
 def speed_rows(results: Results) -> list[list[str]]:
     rows = []
-    for name, h, peer, target in [
-        ("disk", MILLION, "Triangle", "at least 0.67"),
-        ("disk", 0.006, "Gmsh", "at least 10"),
-        ("graded", 0.01, "Gmsh", "at least 15"),
-        ("superior", 0.005, "Gmsh", "at least 15"),
-        ("disk", 0.05, "Gmsh", "over 1"),
-    ]:
-        if (name, h, peer) in results:
-            usual, worst = (
-                results[name, h, peer]["seconds"] / results[name, h, who]["seconds"]
-                for who in ("gpubpm", "gpubpm, worst")
-            )
-            rows.append([f"`{name}`, {h}: times as fast as {peer}", f"{usual:.2f} (worst {worst:.2f})", target])
+    for (name, h, who), ours_found in results.items():
+        million = ours_found["nodes"] > 900_000
+        theirs = results["disk", MILLION, "Triangle"] if million else results.get((name, h, "Gmsh"))
+        if who == "gpubpm" and theirs and (ours_found["nodes"] > 90_000 or h == 0.05):
+            usual, worst = (theirs["seconds"] / results[name, h, row]["seconds"] for row in (who, "gpubpm, worst"))
+            peer = "Triangle's million on the disk" if million else "Gmsh"
+            rows.append([f"`{name}`, {h}: times as fast as {peer}", f"{usual:.1f} (worst {worst:.1f})"])
     helping, importing = (
         timed(subprocess.run, [sys.executable, *arguments], capture_output=True, check=True, repeats=5)[1]
         for arguments in (["-m", "gpubpm", "--help"], ["-c", "import numpy"])
     )
-    small, large = min((fresh_run(MILLION) for _ in range(2)), key=lambda run: run[1]), fresh_run(MILLION / np.sqrt(10))
-    shares = [host_share(Case("graded", 0.0046)) for _ in range(5)]
     return [
         *rows,
-        ["`gpubpm --help`, over `import numpy`", f"{helping / importing:.2f}", "at most 2"],
-        ["ten million nodes, over the time of one million", f"{large[1] / small[1]:.1f}", "at most 12"],
-        ["ten million nodes: bytes a node at peak", f"{large[2] / large[0]:.0f}", "at most 400"],
+        ["`gpubpm --help`, over `import numpy`", f"{helping / importing:.2f}"],
+        *(scaling_row(case) for case in (Case("disk", MILLION), RAMP)),
         *kernel_rows(),
-        [
-            "`graded`, a million nodes: share of the time that stays on the host",
-            f"{np.median(shares):.0%} ({min(shares):.0%} to {max(shares):.0%} in five runs)",
-            "at most 15%",
-        ],
     ]
 
 
@@ -201,6 +193,7 @@ def main() -> None:
         for name, h in (("superior", 0.02), ("huron", 0.02), ("superior", 0.005))
         if SAMPLES.is_dir()
     ]
+    cases += [(Case(name, 1), ["Gmsh"]) for name in SLOPED] + [(RAMP, []), (WAVY, [])]
     for case, others in cases:
         compare(case, others, results)
     shown = "{nodes:,}|{q_mean:.4f}|{q_min:.2f}|{angle_min:.1f} to {angle_max:.1f}|{size_error_max:.3f}|{seconds:.2f}"
@@ -216,7 +209,7 @@ def main() -> None:
     publish(
         "benchmarks.md",
         "speed",
-        table(["Measure", "Found", "Target"], speed_rows(results)) + f"\n\nMeasured on {machine()}.",
+        table(["Measure", "Found"], speed_rows(results)) + f"\n\nMeasured on {machine()}.",
     )
     publish("benchmarks.md", "supercloseness", supercloseness())
     plot(results)

@@ -1,7 +1,7 @@
 """The benchmark cases, and a measure of a mesh that uses nothing of gpubpm. Tests share them."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +28,7 @@ VARYING_SIZES = {
     "wavy": lambda x, y: 0.02 + 0.01 * np.sin(2 * x) * np.cos(3 * y),
     "cone": lambda x, y: 0.002 + 0.01 * np.hypot(x, y),
 }
+SLOPED = ("ramp", "wavy", "cone")
 NOTCH = shapely.Polygon([(-1.9, 3.1), (-1.4, 0.9), (0.3, 1.2), (0.8, 2.1), (1.7, 1.6), (2.1, 3.1)])
 HOLE = shapely.Polygon([(-2.1, -1.9), (-0.4, -2.2), (-0.9, -1.4), (-0.6, -0.7), (-1.8, -0.5)])
 
@@ -71,6 +72,13 @@ class Case:
             return self.h * VARYING_SIZES[self.name](cosine * x + sine * y, cosine * y - sine * x)
 
         return size
+
+    def with_nodes(self, nodes: float) -> "Case":
+        """A case on the square, at the h that gives about this many nodes."""
+        x, y = np.meshgrid(*[np.linspace(-2.995, 2.995, 600)] * 2)
+        inside = shapely.contains_xy(Case(self.name, 1, notched=self.notched).polygon, x, y)
+        at_one = (inside / VARYING_SIZES[self.name](x, y) ** 2).mean() * 36 / np.sqrt(0.75)
+        return replace(self, h=float(f"{np.sqrt(at_one / nodes):.3g}"))
 
 
 # name: (u, -laplace(u))

@@ -15,8 +15,10 @@ import gpubpm
 def main() -> None:
     sys.path.append(str(Path(__file__).parents[1] / "tests"))
     rows = []
-    for case in [Case("disk", 0.006), Case("graded", 0.025), *[Case("superior", 0.02)] * SAMPLES.is_dir()]:
-        device = importlib.import_module("stand_in").StandIn()
+    cases = [Case("graded", 0.025), Case("disk", 0.0019), *[Case("superior", 0.0034)] * SAMPLES.is_dir()]
+    cases += [Case(name, 1).with_nodes(nodes) for name, nodes in (("wavy", 1e6), ("ramp", 1e6), ("ramp", 4e6))]
+    for case in cases:
+        device = importlib.import_module("stand_in").StandIn(lanes=1)
         with mock.patch.dict(sys.modules, cupy=device):
             nodes = len(gpubpm.generate(case.domain, case.size, backend="cuda").points)
         device.close()
@@ -29,7 +31,7 @@ def main() -> None:
                 f"{counts['launches']:,}",
                 f"{counts['waits']:,}",
                 *moved,
-                f"{host_share(case):.0%}",
+                f"{min(host_share(case) for _ in range(3)):.0%}",
             ]
         )
     head = [

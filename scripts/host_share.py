@@ -11,16 +11,14 @@ from pages import timed
 
 import gpubpm
 from gpubpm.backends.cpu import CpuBackend
-from gpubpm.packing.bubbles import Workspace
 
-# Kernels, the three library calls, and the fills and copies of whole arrays. All else counts as the host's.
+# Kernels, the three library calls, and the fills of whole arrays. All else counts as the host's.
 ON_DEVICE = [
     (CpuBackend, "_launch"),
     (CpuBackend, "running_sum"),
     (CpuBackend, "flagged"),
     (CpuBackend, "stable_order"),
     (CpuBackend, "full"),
-    (Workspace, "joined"),
 ]
 
 

@@ -76,14 +76,18 @@ def wing() -> list[str]:
 
 
 def files(case: Case, folder: Path) -> list[str]:
-    mesh, plain = timed(gpubpm.generate, case.domain, case.size, repeats=2)
-    saving = timed(gpubpm.generate, case.domain, case.size, checkpoint=folder / "run.h5", repeats=2)[1]
+    plain, saving = np.inf, np.inf
+    for _ in range(7):  # in turns, so that both see the same load on the machine
+        mesh, seconds = timed(gpubpm.generate, case.domain, case.size)
+        plain = min(plain, seconds)
+        (folder / "run.h5").unlink(missing_ok=True)
+        saving = min(saving, timed(gpubpm.generate, case.domain, case.size, checkpoint=folder / "run.h5")[1])
     writing = [timed(mesh.write, folder / name)[1] / plain for name in ("a.msh", "a.vtu")]
     drawing = timed(plot_page, mesh, [], folder / "page.png")[1]
     return [
         f"`{case.name}`, {case.h}",
-        f"{plain:.1f}",
-        f"{1 - plain / saving:.0%}",
+        f"{plain:.2f}",
+        f"{saving / plain - 1:.0%}",
         *(f"{share:.2f}" for share in writing),
         f"{drawing:.0f}",
     ]
@@ -93,11 +97,12 @@ def main() -> None:
     gpubpm.generate(gpubpm.Disk(), 0.1)
     publish("benchmarks.md", "large", table(["Input", "Found"], [*(boroughs() if SAMPLES.is_dir() else []), wing()]))
     with tempfile.TemporaryDirectory() as folder:
-        rows = [files(case, Path(folder)) for case in (Case("disk", 0.0019), Case("graded", 0.0046))]
+        cases = [Case("disk", 0.0019), *(Case(name, 1).with_nodes(1e6) for name in ("graded", "ramp", "wavy"))]
+        rows = [files(case, Path(folder)) for case in cases]
     head = [
         "A million nodes",
         "Seconds to mesh",
-        "Checkpoints' share of a run",
+        "Checkpoints add",
         "`.msh`, over meshing",
         "`.vtu`, over meshing",
         "Seconds to draw the page",

@@ -10,6 +10,12 @@ from cases import Case
 from pages import timed
 
 Meshed = tuple[Any, Any, float]
+GMSH_SIZES = {
+    "graded": "1 + 2 * max(sqrt(x^2 + y^2) - 2, 0)",
+    "ramp": "0.03 + 0.0075 * x",
+    "wavy": "0.02 + 0.01 * sin(2 * x) * cos(3 * y)",
+    "cone": "0.002 + 0.01 * sqrt(x^2 + y^2)",
+}
 
 
 def _rings(polygon: Any) -> list[list[Any]]:
@@ -51,9 +57,7 @@ def gmsh_on(polygon: Any, size: float | str) -> Meshed:
 
 
 def gmsh(case: Case) -> Meshed:
-    return gmsh_on(
-        case.polygon, f"{case.h} * (1 + 2 * max(sqrt(x^2 + y^2) - 2, 0))" if case.name == "graded" else case.h
-    )
+    return gmsh_on(case.polygon, f"{case.h} * ({GMSH_SIZES[case.name]})" if case.name in GMSH_SIZES else case.h)
 
 
 def netgen(case: Case) -> Meshed:

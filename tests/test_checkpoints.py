@@ -15,6 +15,7 @@ from unittest import mock
 import h5py
 import numpy as np
 import pytest
+from cases import angles
 from checks import assert_same, assert_valid, unit_square
 
 import gpubpm
@@ -42,7 +43,7 @@ def interrupt(path, domain=None, after=1, **options):
 
 @pytest.fixture
 def unfinished(tmp_path):
-    return interrupt(tmp_path / "run.h5", size=0.05)
+    return interrupt(tmp_path / "run.h5", size=0.04)
 
 
 def test_resuming_gives_the_unbroken_bytes_on_each_backend(backend, tmp_path):
@@ -58,6 +59,7 @@ def test_resuming_gives_the_unbroken_bytes_on_each_backend(backend, tmp_path):
     "options",
     [
         {"size": 0.02, "checkpoint_every": 9},
+        {"size": "0.012 + 0.003 * x"},
         {"nodes": 900},
         {"metric": (100, 20, 2000)},
         {"size": 0.1, "start": "random", "finish": False},
@@ -236,7 +238,7 @@ def test_a_cut_off_file(unfinished):
 
 
 def test_a_flipped_byte_is_noticed_or_harmless(unfinished, tmp_path):
-    data, unbroken, noticed = unfinished.read_bytes(), generate(Disk(), 0.05), 0
+    data, unbroken, noticed = unfinished.read_bytes(), generate(Disk(), 0.04), 0
     for at in np.random.default_rng(0).integers(8, len(data), 40):
         unfinished.write_bytes(data[:at] + bytes([data[at] ^ 0x10]) + data[at + 1 :])
         try:
@@ -291,19 +293,52 @@ def test_links_to_other_files_are_not_followed(kind, unfinished, tmp_path):
         resume(unfinished)
 
 
-def test_files_of_version_1_open(tmp_path):
-    finished = gpubpm.read_mesh(DATA / "v1-finished.h5")
-    resumed = resume(shutil.copy(DATA / "v1-packing.h5", tmp_path))
+@pytest.mark.parametrize("version", ["v1", "v2"])
+def test_files_of_each_version_open(version, tmp_path):
+    finished = gpubpm.read_mesh(DATA / f"{version}-finished.h5")
+    resumed = resume(shutil.copy(DATA / f"{version}-packing.h5", tmp_path))
     for mesh in (finished, resumed):
         assert assert_valid(mesh)["q_mean"] > 0.95
         assert set(mesh.regions) == {"domain", "core"}
         assert len(mesh.periodic["left", "right"]) == len(mesh.tags["left"]) + 1
-    assert resume(shutil.copy(DATA / "v1-metric.h5", tmp_path)).quality().in_metric
+    assert resume(shutil.copy(DATA / f"{version}-metric.h5", tmp_path)).quality().in_metric
+
+
+@pytest.mark.parametrize(("version", "group"), [("v1", "deep/xy"), ("v2", "sleepers/run_keys")])
+def test_stored_sleepers_wake_and_the_run_can_stop_again(version, group, tmp_path):
+    def stop(stage):
+        if stage == "triangulating":
+            raise KeyboardInterrupt
+
+    first, second = (shutil.copy(DATA / f"{version}-sleepers.h5", tmp_path / name) for name in ("a.h5", "b.h5"))
+    with h5py.File(first) as file:
+        assert len(file[group]) > 10
+        count = json.loads(file["report"][0])["history"][-1]["bubbles"]
+    with pytest.raises(KeyboardInterrupt):
+        resume(second, progress=stop)
+    mesh = resume(first)
+    assert_same(mesh, resume(second))
+    assert assert_valid(mesh)["q_min"] > 0.9
+    assert len(mesh.points) == pytest.approx(count, rel=0.01)
+
+
+def test_sleepers_cost_a_checkpoint_next_to_nothing(tmp_path):
+    sizes = [interrupt(tmp_path / f"{h}.h5", size=f"{h} * (1 + x / 4)").stat().st_size for h in (0.008, 0.002)]
+    assert sizes[1] < 5 * sizes[0]  # for 16 times the bubbles
+
+
+def test_a_checkpoint_holds_the_quality_of_its_mesh(backend, tmp_path):
+    shape = gpubpm.Polygon([(0, 0), (1, 0), (3, 0.5), (1, 1), (0, 1)])
+    mesh = generate(shape, "0.12 + 0.02 * x", backend=backend, checkpoint=tmp_path / "run.h5")
+    with h5py.File(tmp_path / "run.h5") as file:
+        stored, q = json.loads(file["mesh/quality"][0]), file["VTKHDF/CellData/q"][: len(mesh.cells)]
+    assert stored == pytest.approx({name: mesh.quality()[name] for name in stored})
+    assert q == pytest.approx(8 * np.sin(np.radians(angles(mesh.points, mesh.cells)) / 2).prod(axis=1))
 
 
 def test_every_dataset_is_documented():
     page, names = (Path(__file__).parents[1] / "docs" / "hdf5.md").read_text(), set()
-    for path in DATA.glob("v1-*.h5"):
+    for path in DATA.glob("v*.h5"):
         with h5py.File(path) as file:
             file.visit(lambda name: names.update(part for part in name.split("/") if not part.isdigit()))
     assert [

@@ -1,4 +1,4 @@
-"""The start: one crystal, or, as in the paper, bubbles at random."""
+"""The start: a crystal, or, as in the paper, bubbles at random."""
 
 from typing import Any
 
@@ -30,7 +30,7 @@ def seed_crystal(work: Workspace, previous: Mesh | None = None) -> tuple[Bubbles
     anchored = _roomy(work, work.joined(rim, _sized(work, corner_bubbles(field))))
     edge, within, sleepers = write_grains(work, plan_grains(field, outline, zones), anchored)
     starts = [edge] if edge.count else []
-    if previous is not None:
+    if previous is not None and zones.sites[zones.of_cell == NO_ZONE].sum() > FEWEST_SURVIVORS * len(previous.points):
         survivors = _survivors(work, previous, zones)
         if survivors.count > FEWEST_SURVIVORS * len(previous.points):
             starts.append(survivors)

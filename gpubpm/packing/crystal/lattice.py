@@ -11,6 +11,7 @@ from .conformal import ROW_STEP, polynomial
 from .grains import Grains
 
 AWAKE_RINGS = 11  # strain from the edge of a lattice has faded by here
+SLOPE_AWAKE_RINGS, SLOPE_SHARE = 6, 0.1  # where this share lies on slopes, deeper rings gain little beside the seams
 FEWEST_AWAKE_RINGS = 4
 EDGE_RINGS = 2  # the second is laid bare where a bubble of the first has no room
 AMPLE_AWAKE, AMPLE_AWAKE_SHARE = 80_000, 0.1  # bubbles: beyond both, narrower bands are worth their strain
@@ -71,7 +72,7 @@ def write_grains(work: Workspace, grains: Grains, rim: Bubbles) -> Written:
     flags = {name: work.flags(count) for name in ("at_edge", "within", "sleeping", "starts")}
     work.run("flag_exposed", run_ends.shape[0], sites, run_ends=run_ends, flags=flags["at_edge"])
     exposed, sites["nearness"] = work.flagged(flags["at_edge"]), backend.full(count, 0, np.int32)
-    rings = _awake_rings(exposed.shape[0], count) + STILL_RINGS
+    rings = _awake_rings(grains, exposed.shape[0], count) + STILL_RINGS
     work.run("wake_sites", exposed.shape[0] * (2 * rings - 1), sites, exposed=exposed, rings=rings)
     work.run("sort_out_sites", count, sites, flags, edge_nearness=rings + 1 - EDGE_RINGS)
     totals = backend.running_sum(flags["sleeping"])
@@ -122,9 +123,12 @@ def _sites(work: Workspace, grains: Grains, maps: dict[str, Any], rim: Bubbles) 
     return sites, runs["run_ends"]
 
 
-def _awake_rings(exposed: int, sites: int) -> int:
+def _awake_rings(grains: Grains, exposed: int, sites: int) -> int:
+    a, b, c = grains.corners.T
+    areas, bent = ((b - a).conj() * (c - a)).imag, grains.maps[:, 2:].any(axis=1)[grains.grain]
+    most = SLOPE_AWAKE_RINGS if areas[bent].sum() > SLOPE_SHARE * areas.sum() else AWAKE_RINGS
     ample = max(AMPLE_AWAKE, AMPLE_AWAKE_SHARE * sites)
-    return int(np.clip(ample // max(exposed, 1), FEWEST_AWAKE_RINGS, AWAKE_RINGS))
+    return int(np.clip(ample // max(exposed, 1), FEWEST_AWAKE_RINGS, most))
 
 
 def woken(work: Workspace, bubbles: Bubbles, sleepers: Sleepers) -> Bubbles:

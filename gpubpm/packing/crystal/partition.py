@@ -14,9 +14,10 @@ from .zones import NO_ZONE, Zones
 
 TOLERANCE = 0.09  # of a grain's size: seams need the rest of the size error that finishing allows
 SLACK = 1.1  # a grain is split beyond this many tolerances: centring would spoil as many near it as it mends
-GRAINS_PER_SLOPE = 1.0  # to start with, times the integral of |grad log h|^2: a polynomial follows a factor of about e
+GRAINS_PER_SLOPE = 1.4  # to start with, times the integral of |grad log h|^2: a polynomial follows a factor of about e
+LEVEL_DEMAND = 1e-3  # for each unit of area, so that every sample has some weight
 FEWEST_SITES = 250  # a grain with fewer is not split, and loses the sites that miss the size
-MOST_GRAINS = 20_000  # a site's key has 15 bits for its grain
+MOST_GRAINS = 20_000  # with the plateaus', they must fit the 15 bits that a site's key has for them
 MOST_ROUNDS = 8
 MOST_PARTS = 3  # of one grain in a round
 LEAST_DEMAND = 0.8  # of a grain that fits well: with less, its neighbours would pull it too far
@@ -48,12 +49,13 @@ class Seeds(NamedTuple):
 class Partition(NamedTuple):
     seeds: Seeds
     sizes: LogSizes
-    places: Array  # (grains, samples): spread over each grain
+    places: Array  # (grains, samples): to fit each grain's map at
 
 
 def partition(field: SizeField, zones: Zones) -> Partition:
+    """Each sample demands a share of a grain: first by the slope there, and then by how badly its grain fits."""
     samples = _samples(field, zones)
-    demand = np.minimum(GRAINS_PER_SLOPE * samples.slope, samples.sites / FEWEST_SITES) + 1e-3 * samples.area
+    demand = np.minimum(GRAINS_PER_SLOPE * samples.slope, samples.sites / FEWEST_SITES) + LEVEL_DEMAND * samples.area
     grain = _first_grains(samples, demand)
     for _ in range(MOST_ROUNDS):
         seeds = _centred(samples, grain, demand)
@@ -77,9 +79,8 @@ def _first_grains(samples: Samples, demand: Array) -> Array:
     zone = np.unique(samples.zone, return_inverse=True)[1]
     wanted = np.bincount(zone, demand)
     parts = np.maximum(np.round(wanted * min(MOST_GRAINS / 2 / wanted.sum(), 1)), 1)
-    winding = np.argsort(
-        cKDTree(np.c_[samples.z.real, samples.z.imag]).indices
-    )  # the tree's order keeps near ones near
+    tree = cKDTree(np.c_[samples.z.real, samples.z.imag])
+    winding = np.argsort(tree.indices)  # samples that are near in the tree's order are near in the plane
     return _cut(zone, winding, demand, parts)
 
 
@@ -102,7 +103,7 @@ def _along_axes(samples: Samples, grain: Array, centres: Array) -> Array:
 def _rims(samples: Samples, grain: Array, sizes: LogSizes) -> Array:
     """Places in each grain, most of them far out: that is where a fitted map errs most."""
     reach = np.abs(samples.z - sizes.centre[grain]) / sizes.radius[grain]
-    return samples.z[spread_samples(grain, 1e-3 + reach**4, len(sizes.centre))]
+    return samples.z[spread_samples(grain, 0.1 + reach**4, len(sizes.centre))]
 
 
 def _samples(field: SizeField, zones: Zones) -> Samples:
@@ -153,7 +154,7 @@ def _fitted(samples: Samples, grain: Array, drawn: Array) -> tuple[LogSizes, Arr
     middle, error = (low + high) / 2, (high - low) / 2
     room = np.maximum(TOLERANCE - error, 0)
     # In a grain that misses the tolerance anyway, a few outliers must not push all the rest off.
-    shift = np.clip(np.clip(mean, middle - room, middle + room), mean - TOLERANCE / 2, mean + TOLERANCE / 2)
+    shift = np.where(error > SLACK * TOLERANCE, mean, np.clip(mean, middle - room, middle + room))
     return sizes.shifted(shift), error
 
 

@@ -10,7 +10,6 @@ from .conformal import LogSizes
 
 SYMMETRY = 6  # a lattice repeats every 60 degrees
 STARTS, STEPS = 16, 80  # the search has many local optima
-OUTLINE_WEIGHT = 1.0  # of a length of outline, over the same length of seam
 
 
 class Walls(NamedTuple):
@@ -41,7 +40,7 @@ def best_turns(field: SizeField, sizes: LogSizes, grain_of_node: Array, plateau_
     misfit = walls.angle - sizes.at(walls.grain, walls.z).imag
     np.add.at(held[:, 0], walls.grain, walls.length * np.exp(SYMMETRY * 1j * misfit))
 
-    # Each grain is a unit complex number that turns towards the pull on it. Half a step stops neighbours from swapping.
+    # Each grain is a unit complex number that turns towards the pull on it: part of the way, or neighbours would swap.
     turns = np.exp(2j * np.pi * np.random.default_rng(0).random((count, STARTS)))
     for _ in range(STEPS):
         turns = _unit(turns + 1.5 * _unit(coupling @ turns + held))
@@ -58,7 +57,6 @@ def _walls(field: SizeField, grain_of_node: Array, plateau_rows: Array) -> Walls
     a, b = np.r_[outline, shore].T
     angle = np.r_[np.angle(z[outline[:, 1]] - z[outline[:, 0]]), plateau_rows[cell]]
     length = 2 * np.abs(z[a] - z[b]) / (field.size[a] + field.size[b])
-    length[: len(outline)] *= OUTLINE_WEIGHT
     grain = grain_of_node[a]
     return Walls(*(column[grain >= 0] for column in (grain, (z[a] + z[b]) / 2, angle, length)))
 

@@ -11,8 +11,9 @@ NO_ZONE = -1
 FLAT = 1e-6  # sizes this near each other are one size, in float32
 FEWEST_PLATEAU_SITES = 12
 AMPLE_PLATEAU_SITES, AMPLE_PLATEAU_SHARE = 400, 0.02  # a plateau with less than both is left to the slopes around it
-STEEPEST = 0.22  # a grain is about 1 / slope bubbles wide, and growth does as well as narrower ones
+STEEPEST = 0.22  # a grain is about 1 / slope bubbles wide; at the default grade, growth does as well
 FEWEST_SLOPE_SITES = 150
+MOST_ZONES = 5000  # of each kind; the smaller ones beyond are left to growth
 
 
 class Zones(NamedTuple):
@@ -45,7 +46,7 @@ def _plateaus(sizes: Array, sites: Array) -> tuple[Array, Array]:
     values, which = np.unique(sizes[flat, 0], return_inverse=True)
     held = np.bincount(which, sites[flat], len(values))
     fewest = np.clip(AMPLE_PLATEAU_SHARE * sites.sum(), FEWEST_PLATEAU_SITES, AMPLE_PLATEAU_SITES)
-    chosen = np.argsort(-held, kind="stable")[: (held >= fewest).sum()]
+    chosen = np.argsort(-held, kind="stable")[: min((held >= fewest).sum(), MOST_ZONES)]
     number, of_cell = np.full(len(values), NO_ZONE), np.full(len(sizes), NO_ZONE)
     number[chosen] = np.arange(len(chosen))
     of_cell[flat] = number[which]
@@ -64,5 +65,7 @@ def _slopes(field: SizeField, sites: Array, sloped: Array) -> Array:
     if sites.sum() < FEWEST_SLOPE_SITES:
         return of_node
     part = components(len(field.xy), cells.ravel(), following.ravel())
-    large = np.bincount(part[cells[:, 0]], sites, part.max() + 1) >= FEWEST_SLOPE_SITES
+    held = np.bincount(part[cells[:, 0]], sites, part.max() + 1)
+    large = held >= FEWEST_SLOPE_SITES
+    large[np.argsort(-held, kind="stable")[MOST_ZONES:]] = False
     return np.where(large[part], np.cumsum(large)[part] - 1, of_node)
