@@ -31,7 +31,8 @@ def order(coarse: dict[str, float], fine: dict[str, float]) -> float:
 
 
 def rows_for(name: str) -> list[list[str]]:
-    rows, earlier = [], list[dict[str, float]]()
+    rows: list[list[str]] = []
+    earlier: list[dict[str, float]] = []
     for nodes in COUNTS:
         found = [measured(shape, nodes) for shape in variations(name)]
         print(name, nodes, file=sys.stderr)

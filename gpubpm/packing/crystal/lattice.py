@@ -125,7 +125,7 @@ def _sites(work: Workspace, grains: Grains, maps: dict[str, Any], rim: Bubbles) 
 
 def _awake_rings(grains: Grains, exposed: int, sites: int) -> int:
     a, b, c = grains.corners.T
-    areas, bent = ((b - a).conj() * (c - a)).imag, grains.maps[:, 2:].any(axis=1)[grains.grain]
+    areas, bent = ((b - a).conj() * (c - a)).imag, np.abs(grains.maps[:, 2:]).sum(axis=1)[grains.grain] > 0
     most = SLOPE_AWAKE_RINGS if areas[bent].sum() > SLOPE_SHARE * areas.sum() else AWAKE_RINGS
     ample = max(AMPLE_AWAKE, AMPLE_AWAKE_SHARE * sites)
     return int(np.clip(ample // max(exposed, 1), FEWEST_AWAKE_RINGS, most))
