@@ -3,8 +3,10 @@
 import ast
 import functools
 import numbers
+import re
 import warnings
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,7 @@ Function = Callable[[Array, Array], Any]
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
+ROUND_OFF = 32 * np.finfo(float).eps  # of a point on a curve, over its coordinates
 
 _UNARY = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"]
 # name: (function, fewest arguments, most arguments)
@@ -47,6 +50,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Or: np.logical_or,
     ast.BitAnd: np.logical_and,
     ast.BitOr: np.logical_or,
+}
+_COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.Lt: np.less,
     ast.LtE: np.less_equal,
     ast.Gt: np.greater,
@@ -102,8 +107,8 @@ def _compile(node: ast.expr, depth: int) -> Function:
             return applied(lambda *terms: functools.reduce(_OPERATORS[type(op)], terms), values)
         case ast.IfExp(test, body, orelse):
             return applied(np.where, [test, body, orelse])
-        case ast.Compare(left, ops, others) if all(type(op) in _OPERATORS for op in ops):
-            return applied(lambda *terms: _chain(ops, terms), [left, *others])
+        case ast.Compare(left, ops, others) if all(type(op) in _COMPARISONS for op in ops):
+            return applied(lambda r, *terms: _chain(ops, terms, r), [ast.Name("r"), left, *others])
         case ast.Call(ast.Name(id=name), args, []):
             if name not in _FUNCTIONS:
                 raise ValueError(f"unknown function {name!r}; the functions are {listing(_FUNCTIONS, 50)}")
@@ -114,32 +119,74 @@ def _compile(node: ast.expr, depth: int) -> Function:
     raise ValueError(f"{ast.unparse(node)[:60]!r} is not allowed")
 
 
-def _chain(ops: list[ast.cmpop], terms: tuple[Any, ...]) -> Any:
-    return functools.reduce(np.logical_and, (_OPERATORS[type(op)](*terms[k : k + 2]) for k, op in enumerate(ops)))
+def _chain(ops: list[ast.cmpop], terms: tuple[Any, ...], r: Any) -> Any:
+    """Values within round-off of each other count as equal, so that `r == 1` holds all along an arc."""
+    holds = True
+    for op, left, right in zip(ops, terms, terms[1:], strict=False):
+        gap = np.abs(np.subtract(left, right))
+        equal = np.isfinite(gap) & (gap <= ROUND_OFF * np.maximum(np.abs(right), r))
+        holds = holds & _COMPARISONS[type(op)](np.where(equal, right, left), right)
+    return holds
+
+
+@dataclass(frozen=True)
+class _Formula:
+    """Pickles as its text."""
+
+    text: str
+
+    def __call__(self, x: Array, y: Array) -> Any:
+        return _parsed(self.text)(x, y)
+
+
+_parsed = functools.lru_cache(maxsize=256)(parse_formula)
+
+
+def _constant(value: float, x: Array, y: Array) -> float:
+    return value
 
 
 def as_function(value: Any, what: str) -> Function:
     """A number, a formula or a function, as a function of the arrays x and y."""
     if isinstance(value, str):
-        return parse_formula(value)
+        _parsed(value)
+        return _Formula(value)
     if isinstance(value, numbers.Real):
-        return lambda x, y: float(value)
+        return functools.partial(_constant, float(value))
     if callable(value):
         return value
     raise InputError(f"{what} must be a number, a formula or a function of x and y, not {type(value).__name__}")
 
 
+def called(function: Function, points: Array) -> Any:
+    """On the arrays of x and y. A function that was written for one point gets them one by one."""
+    with np.errstate(all="ignore"):
+        try:
+            return function(points[:, 0].copy(), points[:, 1].copy())
+        except (TypeError, ValueError) as error:
+            if not re.search("truth value of an array|only .*arrays can be converted|ndarray", str(error)):
+                raise
+        return np.array([function(x, y) for x, y in points.tolist()])
+
+
 def values_at(function: Function, points: Array, what: str) -> Array:
     """Evaluate at points of shape (..., 2), giving one value each."""
     flat = points.reshape(-1, 2)
-    if not len(flat):
-        return np.zeros(points.shape[:-1])
-    with np.errstate(all="ignore"):
-        values = function(flat[:, 0].copy(), flat[:, 1].copy())
+    values = _values(function, flat, what)
+    # A point of a curve may lie a rounding outside it, where a root is not defined.
+    for direction in ((1, 0), (-1, 0), (0, 1), (0, -1)) if np.isnan(values).any() else ():
+        undefined = np.isnan(values)
+        step = ROUND_OFF * np.abs(flat[undefined]).max(axis=1, keepdims=True, initial=0)
+        values[undefined] = _values(function, flat[undefined] + step * direction, what)
+    return values.reshape(points.shape[:-1])
+
+
+def _values(function: Function, points: Array, what: str) -> Array:
+    values = called(function, points) if len(points) else 0
     try:
-        return np.array(np.broadcast_to(np.asarray(values, dtype=float), len(flat))).reshape(points.shape[:-1])
+        return np.array(np.broadcast_to(np.asarray(values, dtype=float), len(points)))
     except (TypeError, ValueError) as error:
-        raise InputError(f"{what} must give one number for each point ({error})") from None
+        raise InputError(f"{what} gets arrays of x and y, and must give one number for each point ({error})") from None
 
 
 def finite_values_at(function: Function, points: Array, what: str) -> Array:

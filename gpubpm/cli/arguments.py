@@ -25,6 +25,7 @@ def parser() -> ArgumentParser:
         if positional:
             added.add_argument("input", metavar=positional[0], help=positional[1])
         added.add_argument("--json", action="store_true", help="print the result as JSON")
+        added.add_argument("--debug", action="store_true", help="print the traceback of an unexpected error")
         return added
 
     mesh = command("mesh", "mesh a shape", "INPUT", "a geometry file, a mesh to remesh, or a TOML job")
@@ -38,6 +39,7 @@ def parser() -> ArgumentParser:
     shape.add_argument(
         "--tolerance", type=float, metavar="D", help="let the boundary move by at most D, so that finer details go"
     )
+    shape.add_argument("--units", choices=("mm", "cm", "m", "in"), help="give an SVG or DXF drawing its real lengths")
     shape.add_argument("--crs", help="project map data to this system, such as EPSG:32616, or auto")
     shape.add_argument("--regions", metavar="KEY", help="the property that names each feature's region")
     shape.add_argument(

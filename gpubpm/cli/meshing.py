@@ -15,7 +15,7 @@ from ..mesh import Mesh
 from .progress import progress
 
 Result = tuple[dict[str, Any], str]
-_SHAPE_FLAGS = ("repair", "tolerance", "crs", "regions", "far_field", "keep_boundary")
+_SHAPE_FLAGS = ("repair", "tolerance", "crs", "regions", "far_field", "units", "keep_boundary")
 _MESH_FLAGS = (
     "nodes",
     "grade",

@@ -1,95 +1,67 @@
 """From loose pieces to a planar map: pieces that meet only at their ends, and the faces between them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from enum import Enum
-
 import numpy as np
 import shapely
 
 from ..arrays import Array, as_points, components, edge_keys, norm
-from ..errors import InputError
+from ..errors import InputError, place, warn
 from . import curves
 from .chains import Chains
 from .crossings import find_cuts
+from .sketch import Sketch, merge_points, tolerance_of
+from .snapping import snapped
 
-RESOLUTION = 2e-10  # points closer than this share of the extent are one point
 FACE_TURN = 0.05  # radians a segment, in the polygons that say what is inside
 SMOOTH = 0.02  # curves that meet at less than this angle, in radians, form one chain
-MAX_PIECES = 20_000_000
-
-
-class Mark(Enum):
-    """What a piece carries beside its tags."""
-
-    EMBEDDED = 1  # stays even with the same region on both sides
-    KEPT = 2  # gets no further nodes
-
-
-@dataclass
-class Sketch:
-    """Loose pieces, each with a frozenset of tags and marks, and fixed points."""
-
-    parts: list[Array] = field(default_factory=list)
-    labels: list[frozenset[str | Mark]] = field(default_factory=list)
-    points: Array = field(default_factory=lambda: np.zeros((0, 2)))
-
-    def add(self, pieces: Array, labels: Iterable[str | Mark] = ()) -> "Sketch":
-        self.parts.append(pieces)
-        self.labels += [frozenset(labels)] * len(pieces)
-        if len(self.labels) > MAX_PIECES:
-            raise InputError(f"the outline has more than {MAX_PIECES:,} pieces, which is the limit")
-        return self
-
-    def __add__(self, other: "Sketch") -> "Sketch":
-        return Sketch(self.parts + other.parts, self.labels + other.labels, np.r_[self.points, other.points])
-
-    @property
-    def pieces(self) -> Array:
-        return np.concatenate([curves.NO_PIECES, *self.parts])
-
-
-def tolerance_of(points: Array) -> float:
-    return max(RESOLUTION * float(np.ptp(points, axis=0).max()), 4 * float(np.spacing(np.abs(points).max())))
-
-
-def merge_points(points: Array, tolerance: float) -> tuple[Array, Array]:
-    """The distinct points in order of first appearance, and which of them each given point is."""
-    from scipy.spatial import cKDTree
-
-    _, first, same = np.unique((points + 0.0).view(complex).ravel(), return_index=True, return_inverse=True)
-    close = cKDTree(points[first], balanced_tree=False).query_pairs(tolerance, output_type="ndarray")
-    group = components(len(first), *close.T)
-    earliest = np.full(group.max() + 1, len(points))
-    np.minimum.at(earliest, group, first)
-    kept, which = np.unique(earliest[group[same]], return_inverse=True)
-    return points[kept], which
+SNAPS = (1e-6, 3e-5, 2e-4, 1e-3)  # of the extent; four cubics miss their circle by 1.4e-4 of its width
+WEAVING = 0.01  # the sine under which two curves that cross may be one curve drawn twice
 
 
 class Arrangement:
-    """A sketch cut at its crossings, with each piece a chain of its own."""
+    """A sketch cut at its crossings, with each piece a chain of its own.
+
+    Curves that weave through each other leave faces too thin to tell apart, so those are merged, with a warning.
+    """
 
     def __init__(self, sketch: Sketch) -> None:
-        pieces, labels = sketch.pieces, np.fromiter(sketch.labels, object, len(sketch.labels))
+        pieces = sketch.pieces
         if not len(pieces):
             raise InputError("there is no outline")
         as_points(pieces[:, ::3, :2].reshape(-1, 2), "the outline")
         as_points(pieces[:, 1:3, :2].reshape(-1, 2), "the outline's control points")
         self.tolerance = tolerance_of(pieces[..., :2].reshape(-1, 2))
-        straight = curves.is_straight(pieces)
-        self._connect(pieces, straight, labels, sketch.points)
+        if (where := self._arrange(sketch)) is None:
+            return
+        for share in SNAPS:
+            distance = share * float(np.ptp(pieces[:, :, :2], axis=(0, 1)).max())
+            if self._arrange(_with_curves_snapped(sketch, distance)) is None:
+                warn(
+                    f"curves nearly coincide near {place(where)}, and were merged within {distance:.2g}; "
+                    "--tolerance sets that distance"
+                )
+                return
+        if self._arrange(sketch, weaving=0) is not None:
+            raise InputError(f"curves nearly coincide near {place(where)}; --tolerance merges them")
+
+    def _arrange(self, sketch: Sketch, weaving: float = WEAVING) -> Array | None:
+        """Returns a place where curves cannot be told apart, if there is one."""
+        pieces, labels = sketch.pieces, np.fromiter(sketch.labels, object, len(sketch.labels))
+        self._connect(pieces, curves.is_straight(pieces), labels, sketch.points)
         self.crossings = np.zeros((0, 2))
         for _ in range(4):  # merging ends moves pieces a little, which can make them touch anew
             cuts = find_cuts(self.chains.pieces, self.chains.straight, self.chains.vertices[self.fixed], self.tolerance)
             if not len(cuts.piece):
                 break
+            if len(grazing := cuts.crossings[cuts.curved_sines < weaving]) > 2:  # a mere overlap has two
+                return grazing[0]
             self.crossings = np.r_[self.crossings, cuts.crossings]
             self._cut(cuts.piece, cuts.u)
         outline = self.chains.flatten(FACE_TURN)
+        if len(crossed := outline.crossed()):
+            return outline.middles[crossed[0]]
         self.polygons, beside = outline.faces()
-        self.beside = beside[
-            np.searchsorted(outline.owner, np.arange(len(self.chains)))
-        ]  # (p, 2): faces left and right
+        self.beside = beside[np.searchsorted(outline.owner, np.arange(len(self.chains)))]  # the faces left and right
+        return None
 
     def _connect(
         self, pieces: Array, straight: Array, labels: Array, points: Array, first: Array | None = None
@@ -147,13 +119,28 @@ class Arrangement:
         return shapely.get_coordinates(shapely.maximum_inscribed_circle(self.polygons, slack))[::2]
 
     def depths(self) -> Array:
-        """The fewest lines that one crosses to reach each face from outside."""
+        """The fewest lines that one crosses to reach each face from outside. A side between tiles does not count."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import shortest_path
 
         count = len(self.polygons) + 1
-        graph = coo_array((np.ones(len(self.beside), bool), tuple((self.beside % count).T)), (count, count))
-        return shortest_path(graph.tocsr(), directed=False, unweighted=True, indices=count - 1)[:-1].astype(int)
+        sides = self.beside % count
+        shared = sides[self._between_tiles()]
+        part = components(count, shared[:, 0], shared[:, 1])
+        graph = coo_array((np.ones(len(sides), bool), tuple(part[sides].T)), (count, count))
+        return shortest_path(graph.tocsr(), directed=False, unweighted=True, indices=part[-1])[part[:-1]].astype(int)
+
+    def _between_tiles(self) -> Array:
+        """The pieces between two faces that are part of two loops, unless those are one loop drawn twice."""
+        members: dict[int, list[int]] = {}
+        for piece, labels in enumerate(self.labels):
+            for label in labels:
+                if isinstance(label, int):
+                    members.setdefault(label, []).append(piece)
+        counts = np.zeros(len(self.labels), int)
+        for loop in set(map(tuple, members.values())):
+            counts[list(loop)] += 1
+        return (counts > 1) & (self.beside >= 0).all(axis=1)
 
     def join(self, sides: Array, keep: Array, points: Array) -> tuple[Chains, Array, Array]:
         """Join the kept pieces into chains where curves run smoothly on. Returns the chains, their sides and labels."""
@@ -180,6 +167,17 @@ class Arrangement:
             self.chains.vertices[used], pieces, start, numbered[: 2 * len(first)].reshape(-1, 2), straight[first // 2]
         )
         return chains, np.c_[sides.ravel()[first], sides.ravel()[first ^ 1]], labels[first // 2]
+
+
+def _with_curves_snapped(sketch: Sketch, distance: float) -> Sketch:
+    """Straight pieces cross exactly, so they stay as they are."""
+    pieces, labels = sketch.pieces, np.fromiter(sketch.labels, object, len(sketch.labels))
+    straight = curves.is_straight(pieces)
+    if straight.all():
+        return sketch
+    pinned = np.r_[pieces[straight, ::3, :2].reshape(-1, 2), sketch.points]
+    bent = snapped(Sketch([pieces[~straight]], labels[~straight].tolist()), distance, pinned)
+    return Sketch([pieces[straight]], labels[straight].tolist(), sketch.points) + bent
 
 
 def _walk(count: int, partner: dict[int, int]) -> tuple[Array, Array]:

@@ -10,6 +10,10 @@ from ..arrays import Array, cross, dot, edge_keys, find, norm, pair_keys
 from . import curves
 from .crossings import boxes
 
+GAUSS_POINTS = 12
+HALVINGS = 3
+CLEARANCE = 0.05  # of a point behind a chord, over its bulge: chords of tangent circles can lie on one line
+
 
 @dataclass(frozen=True, eq=False)
 class Chains:
@@ -39,6 +43,15 @@ class Chains:
         piece, u, _ = curves.divide(self.pieces, self.straight[owner], angle)
         inner = piece + u > self.start[owner[piece]]
         return Outline(self, owner[piece[inner]], (piece + u)[inner]).untangled()
+
+    def swept_areas(self) -> Array:
+        """The exact area that a ray from each chain's start sweeps as it follows the chain, by Green's theorem."""
+        owner = np.repeat(np.arange(len(self)), np.diff(self.start))
+        owner, pieces = owner[~self.straight[owner]], self.pieces[~self.straight[owner]]
+        pieces[..., :2] -= self.vertices[self.ends[owner, :1]]
+        nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
+        points = curves.evaluate(np.repeat(pieces, GAUSS_POINTS, axis=0), np.tile((nodes + 1) / 2, len(pieces)))
+        return np.bincount(owner, cross(*points).reshape(-1, GAUSS_POINTS) @ weights / 4, len(self))
 
     def rescaled(self, centre: Array, scale: float) -> "Chains":
         pieces = self.pieces.copy()
@@ -91,14 +104,20 @@ class Outline:
     def untangled(self) -> "Outline":
         """Add samples until the polyline has the topology of the curves."""
         outline = self
-        for _ in range(0 if self.chains.straight.all() else 16):
-            tangled = outline._tangled()
+        for turn in range(0 if self.chains.straight.all() else 16):
+            tangled, feet = outline._tangled()
             if not len(tangled) or len(outline.along) > 50 * len(self.segments) + 10_000:
                 break
-            outline = outline.split(tangled)
+            # Halving keeps the samples even, but never parts curves that are tangent or very close: facing samples do.
+            outline = outline.split(tangled, 0.5 if turn < HALVINGS else feet)
         return outline
 
-    def _tangled(self) -> Array:
+    def crossed(self) -> Array:
+        """The curved segments that cross another, though untangling should have parted them."""
+        return np.zeros(0, int) if self.chains.straight.all() else self._tangled(bulges=False)[0]
+
+    def _tangled(self, bulges: bool = True) -> tuple[Array, Array]:
+        """The segments, and how far along each lies the point that is in its way."""
         a, b = self.points[self.segments.T]
         spans = boxes(a, b, 1.2 * np.abs(self.sags))
         bent = np.flatnonzero(~self.chains.straight[self.owner])
@@ -107,11 +126,15 @@ class Outline:
         left = [cross(b[i] - a[i], p[j] - a[i]) for p in (a, b)]
         crossing = (left[0] * left[1] < 0) & (cross(b[j] - a[j], a[i] - a[j]) * cross(b[j] - a[j], b[i] - a[j]) < 0)
         tangled = crossing | (edge_keys(self.segments[i]) == edge_keys(self.segments[j]))
-        for p, height in zip((a, b), left, strict=True):  # a point between a chord and its curve
+        feet = np.full(len(a), 0.5)
+        for p, height in zip((a, b), left, strict=True) if bulges else ():  # a point between a chord and its curve
             t = dot(p[j] - a[i], b[i] - a[i]) / np.maximum(self.lengths[i] ** 2, 1e-300)
             bulge = 4.8 * t * (1 - t) * self.sags[i] * self.lengths[i]
-            tangled |= (t > 1e-9) & (t < 1 - 1e-9) & (height * bulge >= 0) & (np.abs(height) < np.abs(bulge))
-        return np.union1d(i[tangled], bent[self.segments[bent, 0] == self.segments[bent, 1]])
+            under = (t > 1e-9) & (t < 1 - 1e-9) & (height * bulge >= -CLEARANCE * bulge**2)
+            under &= np.abs(height) < np.abs(bulge)
+            tangled, feet[i[under]] = tangled | under, np.clip(t[under], 1e-3, 1 - 1e-3)
+        segments = np.union1d(i[tangled], bent[self.segments[bent, 0] == self.segments[bent, 1]])
+        return segments, feet[segments]
 
     def faces(self) -> tuple[Array, Array]:
         """The polygons that the segments enclose, and (s, 2) the one left and right of each segment, or -1."""

@@ -17,6 +17,7 @@ class Cuts:
     piece: Array
     u: Array
     crossings: Array  # (k, 2): places where two pieces pass through each other
+    curved_sines: Array  # of the angle at each, if both pieces are curved; else 1
 
 
 def boxes(a: Array, b: Array, margin: Array | float) -> Array:
@@ -61,14 +62,17 @@ def find_cuts(pieces: Array, straight: Array, points: Array, tolerance: float) -
         & (norm(corners - at[:, None]).min(axis=1) > blur)
         & ((piece[i] != piece[j]) | (np.abs(u - v) > 1e-3))
     )
+    # Curves that are tangent at their ends stay within the tolerance of each other for about its root.
+    contact = 10 * np.sqrt(tolerance * norm(first[:, 3, :2] - first[:, 0, :2]))
+    met &= (sine > GRAZING) | (norm(corners - at[:, None]).reshape(-1, 2, 2).min(axis=2).max(axis=1) > contact)
     for step in (-0.02, 0.02):  # pieces that run together are cut at each other's ends alone
         beside = np.clip(u + step, 0, 1)
         apart = curves.project(second, v, curves.evaluate(first, beside)[0])[1] > tolerance
         met &= apart | (sine > GRAZING)
     met[met] = _first_of_each(at[met], blur[met], piece[i][met] * len(pieces) + piece[j][met])
-    return Cuts(
-        np.r_[touched, piece[i][met], piece[j][met]], np.r_[touched_u, u[met], v[met]], at[met & (sine > GRAZING)]
-    )
+    crossing, sines = met & (sine > GRAZING), np.where(bent[i] & bent[j], sine, 1)
+    cut_pieces, cut_u = np.r_[touched, piece[i][met], piece[j][met]], np.r_[touched_u, u[met], v[met]]
+    return Cuts(cut_pieces, cut_u, at[crossing], sines[crossing])
 
 
 def _one_side(a: Array, b: Array, p: Array, q: Array) -> Array:

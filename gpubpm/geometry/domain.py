@@ -12,11 +12,19 @@ from ..arrays import Array, as_points, cross, norm
 from ..errors import InputError, listing, place, positive
 from ..formula import as_function, values_at
 from . import curves
-from .arrangement import FACE_TURN, Arrangement, Mark, Sketch, tolerance_of
+from .arrangement import FACE_TURN, Arrangement
 from .chains import Chains, containing
 from .delaunay import OUTSIDE
+from .sketch import Label, Mark, Sketch, tolerance_of
+from .snapping import snapped
 
 DEFAULT_REGION = "domain"
+# A face's region in a boolean, from its regions in the two domains.
+RULES: dict[str, Callable[[Array, Array], Array]] = {
+    "add": lambda own, theirs: np.where(theirs == OUTSIDE, own, theirs),
+    "cut": lambda own, theirs: np.where(theirs == OUTSIDE, own, OUTSIDE),
+    "intersect": lambda own, theirs: np.where(theirs == OUTSIDE, OUTSIDE, own),
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +43,7 @@ class Domain:
     region_sizes: Mapping[str, float] = field(default_factory=dict)  # upper bounds on the size
     periods: tuple[tuple[str, str], ...] = ()  # tags that are translated copies
     default_size: Callable[[], Any] | None = None  # gives what the file suggests, for a user who asks for no size
+    _crs: str | None = None  # of map data, so that a raster of sizes can be laid over it
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -45,15 +54,8 @@ class Domain:
     def area(self) -> float:
         """The exact area, by Green's theorem."""
         sign = (self.sides[:, 0] != OUTSIDE).astype(int) - (self.sides[:, 1] != OUTSIDE)
-        sign = np.repeat(sign, np.diff(self.chains.start))
-        pieces = self.chains.pieces - np.r_[self.chains.vertices[0], 0]
-        bent = np.repeat(~self.chains.straight, np.diff(self.chains.start))
-        swept = np.where(bent, 0, cross(pieces[:, 0], pieces[:, 3]))
-        if bent.any():
-            nodes, weights = np.polynomial.legendre.leggauss(12)
-            points = curves.evaluate(np.repeat(pieces[bent], 12, axis=0), np.tile((nodes + 1) / 2, bent.sum()))
-            swept[bent] = cross(*points).reshape(-1, 12) @ weights / 2
-        return float(sign @ swept / 2)
+        starts, ends = self.chains.vertices[self.chains.ends.T] - self.chains.vertices[0]
+        return float(sign @ (cross(starts, ends) / 2 + self.chains.swept_areas()))
 
     @cached_property
     def _faces(self) -> tuple[Array, Array]:
@@ -129,24 +131,37 @@ class Domain:
         sizes = {} if size is None else {name: positive(size, "a region's size")}
         return self._with(sides=np.minimum(self.sides, 0), regions=(checked_name(name),), region_sizes=sizes)
 
-    def with_line(self, points: Any, tag: str = "line") -> "Domain":
+    def with_line(self, points: Any, tag: str = "line", *, tolerance: float | None = None) -> "Domain":
         """Embed a polyline, which becomes a chain of tagged mesh edges. What lies outside is dropped."""
         line = Sketch().add(curves.polyline(as_points(points, "a line")), [checked_name(tag), Mark.EMBEDDED])
-        domain = self._redrawn(self._sketch() + line)
+        domain = self._redrawn(self._joined(line, tolerance))
         if tag not in domain.tags:
             raise InputError(f"the line {tag!r} has no length inside the domain")
-        return domain
+        return domain._with_matching_periods()
 
-    def with_points(self, points: Any) -> "Domain":
-        """Make these points nodes of the mesh."""
-        points = as_points(points, "fixed points")
-        domain = self._redrawn(self._sketch() + Sketch(points=points))
-        for point in points if len(domain.fixed) < len(self.fixed) + len(points) else ():
-            if norm(domain.chains.vertices - point).min() > 4 * tolerance_of(
-                self.chains.pieces[..., :2].reshape(-1, 2)
-            ):
-                raise InputError(f"the fixed point {place(point)} is outside the domain")
-        return domain
+    def with_points(self, points: Any, *, tolerance: float | None = None) -> "Domain":
+        """Make these points nodes of the mesh. Those within `tolerance` of a side go onto it."""
+        sketch = self._joined(Sketch(points=as_points(points, "fixed points")), tolerance)
+        domain = self._redrawn(sketch)
+        noise = 4 * tolerance_of(self.chains.pieces[..., :2].reshape(-1, 2))
+        for point in sketch.points if len(domain.fixed) < len(sketch.points) else ():
+            if norm(domain.chains.vertices - point).min() > noise:
+                raise InputError(
+                    f"the fixed point {place(point)} is outside the domain; --tolerance moves one that is near onto it"
+                )
+        return domain._with_matching_periods()
+
+    def _snapped(self, tolerance: float) -> "Domain":
+        """Sides that are kept or periodic stay where they are."""
+        still = np.concatenate([self.kept, *(self.tags[tag] for pair in self.periods for tag in pair)])
+        pinned = self.chains.vertices[self.chains.ends[still].ravel()]
+        sketch = snapped(self._sketch(), positive(tolerance, "the tolerance"), pinned)
+        return self._redrawn(sketch)._with_matching_periods()
+
+    def _joined(self, other: Sketch, tolerance: float | None) -> Sketch:
+        if tolerance is None:
+            return self._sketch() + other
+        return snapped(self._sketch() + other, positive(tolerance, "the tolerance"), self.chains.vertices)
 
     def keep_boundary(self, *tags: str) -> "Domain":
         """Add no node to the straight sides with these tags, or, with none, to any on the boundary."""
@@ -157,17 +172,26 @@ class Domain:
         )
         return self._with(kept=np.union1d(self.kept, chains[self.chains.straight[chains]]))
 
-    def periodic(self, source: str, copy: str) -> "Domain":
-        """Make the nodes of the tag `copy` those of `source`, translated."""
+    def periodic(self, source: str, copy: str, *, tolerance: float | None = None) -> "Domain":
+        """Make the nodes of the tag `copy` those of `source`, translated. Its corners may move by `tolerance`."""
+        from .periodic import with_exact_copy
+
+        domain = (
+            self if tolerance is None else with_exact_copy(self, source, copy, positive(tolerance, "the tolerance"))
+        )
+        return domain._with(periods=(*self.periods, (source, copy)))._with_matching_periods()
+
+    def _with_matching_periods(self) -> "Domain":
         from .periodic import with_matching_vertices
 
-        return with_matching_vertices(self._with(periods=(*self.periods, (source, copy))))
+        return with_matching_vertices(self)
 
     def simplified(self, tolerance: float) -> "Domain":
-        """Move straight sides by at most `tolerance`, so that details finer than that go."""
+        """Move the outline by at most `tolerance`, so that gaps and details finer than that go."""
         from .simplify import simplify
 
-        return simplify(self, positive(tolerance, "the tolerance"))
+        simpler = simplify(self, positive(tolerance, "the tolerance"))
+        return simpler._with(default_size=self.default_size, _crs=self._crs)
 
     def plot(self, path: Any = None) -> Any:
         """Draw the regions and tags. Returns the matplotlib figure, and saves it if given a path."""
@@ -176,13 +200,13 @@ class Domain:
         return plot_domain(self, path)
 
     def __sub__(self, other: Any) -> "Domain":
-        return self._combined(other, lambda own, theirs: np.where(theirs == OUTSIDE, own, OUTSIDE))
+        return self._combined(other, RULES["cut"])
 
     def __or__(self, other: Any) -> "Domain":
-        return self._combined(other, lambda own, theirs: np.where(theirs == OUTSIDE, own, theirs))
+        return self._combined(other, RULES["add"])
 
     def __and__(self, other: Any) -> "Domain":
-        return self._combined(other, lambda own, theirs: np.where(theirs == OUTSIDE, OUTSIDE, own))
+        return self._combined(other, RULES["intersect"])
 
     def __repr__(self) -> str:
         return f"<Domain: {len(self.chains)} curves, regions {listing(self.regions)}, tags {listing(self.tags)}>"
@@ -198,9 +222,9 @@ class Domain:
             domain.__dict__["_faces"] = self._faces
         return domain
 
-    def _labels(self) -> list[frozenset[str | Mark]]:
-        labels: list[frozenset[str | Mark]] = [frozenset()] * len(self.chains)
-        marked: list[tuple[str | Mark, Array]] = [
+    def _labels(self) -> list[frozenset[Label]]:
+        labels: list[frozenset[Label]] = [frozenset()] * len(self.chains)
+        marked: list[tuple[Label, Array]] = [
             (Mark.KEPT, self.kept),
             (Mark.EMBEDDED, np.flatnonzero(np.diff(self.sides) == 0)),
         ]
@@ -216,18 +240,19 @@ class Domain:
     def _redrawn(self, sketch: Sketch) -> "Domain":
         plan = Arrangement(sketch)
         domain = fill(plan, self._region_at(plan.inner_points()), self.regions)
-        return domain._with(region_sizes=self.region_sizes, periods=self.periods)
+        return domain._with(region_sizes=self.region_sizes, periods=self.periods, _crs=self._crs)
 
-    def _combined(self, other: Any, rule: Callable[[Array, Array], Array]) -> "Domain":
+    def _combined(self, other: Any, rule: Callable[[Array, Array], Array], tolerance: float | None = None) -> "Domain":
         from .shapes import as_domain
 
         other = as_domain(other)
         names = list(dict.fromkeys(self.regions + other.regions))
-        plan = Arrangement(self._sketch() + other._sketch())
+        plan = Arrangement(self._joined(other._sketch(), tolerance))
         points = plan.inner_points()
         theirs = np.array([*map(names.index, other.regions), OUTSIDE])[other._region_at(points)]
         domain = fill(plan, rule(self._region_at(points), theirs), names)
-        return domain._with(region_sizes={**self.region_sizes, **other.region_sizes}, periods=self.periods)
+        sizes = {**self.region_sizes, **other.region_sizes}
+        return domain._with(region_sizes=sizes, periods=self.periods, _crs=self._crs or other._crs)
 
 
 def checked_name(name: Any) -> str:
@@ -249,7 +274,7 @@ def fill(plan: Arrangement, region: Array, names: Sequence[str] = (DEFAULT_REGIO
     inside = region[containing(plan.polygons, plan.chains.vertices[plan.fixed])] != OUTSIDE
     points = plan.fixed[inside | np.isin(plan.fixed, plan.chains.ends[keep])]
     chains, sides, labels = plan.join(sides, keep, points)
-    tagged: dict[str | Mark, list[int]] = {}
+    tagged: dict[Label, list[int]] = {}
     for chain, found in enumerate(labels):
         for label in found:
             tagged.setdefault(label, []).append(chain)

@@ -6,17 +6,20 @@ import shapely
 from ..arrays import Array, components, norm
 from ..errors import InputError, place, warn
 from . import curves
-from .arrangement import Arrangement, Mark, Sketch, merge_points, tolerance_of
+from .arrangement import SNAPS, Arrangement
 from .delaunay import OUTSIDE
 from .domain import Domain, fill
 from .shapes import crossing_error
+from .sketch import Mark, Sketch, merge_points, tolerance_of
+from .snapping import snapped
 
 GAP = 1e-4  # loose ends closer than this share of the extent are joined
 REPAIRED_GAP = 1e-2
+HAIRLINE = 1e-3  # the mean width of a face over its perimeter
 
 
-def chained(sketch: Sketch, repair: bool = False) -> Sketch:
-    """Join the loose ends that nearly meet."""
+def chained(sketch: Sketch, repair: bool = False, gap: float | None = None) -> Sketch:
+    """Join the loose ends that nearly meet, or that lie within `gap`."""
     from scipy.spatial import cKDTree
 
     pieces = sketch.pieces
@@ -30,7 +33,7 @@ def chained(sketch: Sketch, repair: bool = False) -> Sketch:
         distance, near = cKDTree(vertices).query(tips[loose], k=3)
         skip = (near[:, 1] == which[loose ^ 1]).astype(int)  # a short piece must not close on itself
         distance, near = distance[np.arange(len(loose)), 1 + skip], near[np.arange(len(loose)), 1 + skip]
-        close = distance < (REPAIRED_GAP if repair else GAP) * extent
+        close = distance < max((REPAIRED_GAP if repair else GAP) * extent, gap or 0)
         group = components(len(vertices), which[loose[close]], near[close])
         moved = vertices[np.unique(group, return_index=True)[1]][group[which]].reshape(-1, 2, 2)
         pieces[:, :, :2] += np.repeat(moved - pieces[:, ::3, :2], 2, axis=1)
@@ -38,13 +41,44 @@ def chained(sketch: Sketch, repair: bool = False) -> Sketch:
     return Sketch([pieces], sketch.labels, sketch.points)
 
 
-def from_loops(sketch: Sketch, repair: bool, every_face: bool = False) -> Domain:
-    """Fill closed loops, with a loop inside a loop as a hole, or, with `every_face`, as a region of its own."""
-    plan = Arrangement(chained(sketch, repair))
+def without_doubles(sketch: Sketch) -> Arrangement:
+    """A hairline face lies between two copies of one outline. Taken as it is, it would swap inside and outside."""
+    plan = Arrangement(sketch)
+    extent = float(np.ptp(sketch.pieces[..., :2], axis=(0, 1)).max())
+    if not len(hairlines := _hairline_faces(plan, extent)):
+        return plan
+    where = place(shapely.get_coordinates(hairlines[0])[0])
+    for share in SNAPS:
+        merged = Arrangement(snapped(sketch, share * extent))
+        if len(merged.polygons) and not len(_hairline_faces(merged, extent)):
+            warn(
+                f"an outline seems to be drawn twice near {where}, and was merged within {share * extent:.2g}; "
+                "--tolerance sets that distance"
+            )
+            return merged
+    return plan
+
+
+def _hairline_faces(plan: Arrangement, extent: float) -> Array:
+    lengths = shapely.length(plan.polygons)
+    widths = 2 * shapely.area(plan.polygons) / lengths
+    return plan.polygons[(widths < GAP * extent) & (widths < HAIRLINE * lengths)]
+
+
+def loop_plan(sketch: Sketch, repair: bool, gap: float | None = None) -> Arrangement:
+    """Of lines that must close into loops. What lies within `gap` of something else is snapped to it."""
+    sketch = chained(sketch, repair, gap)
+    plan = Arrangement(snapped(sketch, gap)) if gap and sketch.labels else without_doubles(sketch)
     check_closed(plan, repair)
     if len(plan.crossings) and not repair:
         raise crossing_error(plan.crossings[0])
     plan.labels = np.fromiter((labels | {Mark.EMBEDDED} for labels in plan.labels), object)
+    return plan
+
+
+def from_loops(sketch: Sketch, repair: bool, every_face: bool = False, gap: float | None = None) -> Domain:
+    """Fill closed loops, with a loop inside a loop as a hole, or, with `every_face`, as a region of its own."""
+    plan = loop_plan(sketch, repair, gap)
     if every_face and len(plan.polygons) > 1:
         rank = np.argsort(np.argsort(-shapely.area(plan.polygons), kind="stable"))
         return fill(plan, rank, [str(k + 1) for k in range(len(rank))])

@@ -1,11 +1,14 @@
 """Periodic sides: tags whose chains are translated copies of each other."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ..arrays import Array, norm
 from ..errors import InputError, place
-from .arrangement import Sketch, tolerance_of
+from . import curves
 from .domain import Domain
+from .sketch import Sketch, tolerance_of
 
 
 def _samples(domain: Domain, tag: str) -> tuple[Array, Array]:
@@ -21,6 +24,24 @@ def translation(domain: Domain, source: str, copy: str) -> Array:
     if not offset.any():
         raise InputError(f"the periodic tags {source!r} and {copy!r} lie in the same place")
     return offset
+
+
+def with_exact_copy(domain: Domain, source: str, copy: str, tolerance: float) -> Domain:
+    """Move the copy's corners that lie within the tolerance of where the translation takes the source's."""
+    from scipy.spatial import cKDTree
+
+    chains = domain.chains
+    sources, copies = (np.unique(chains.ends[domain._tagged(tag)]) for tag in (source, copy))
+    targets = chains.vertices[sources] + translation(domain, source, copy)
+    distance, nearest = cKDTree(targets).query(chains.vertices[copies])
+    vertices = chains.vertices.copy()
+    vertices[copies[distance <= tolerance]] = targets[nearest[distance <= tolerance]]
+    pieces, (first, last) = chains.pieces.copy(), (vertices - chains.vertices)[chains.ends.T]
+    pieces[chains.start[:-1], :2, :2] += first[:, None]
+    pieces[chains.start[1:] - 1, 2:, :2] += last[:, None]
+    pieces[chains.start[:-1][chains.straight]] = curves.lines(*vertices[chains.ends[chains.straight].T])
+    fixed = vertices[cKDTree(chains.vertices).query(domain.fixed)[1]]
+    return domain._with(chains=replace(chains, vertices=vertices, pieces=pieces), fixed=fixed)
 
 
 def with_matching_vertices(domain: Domain) -> Domain:
@@ -49,7 +70,8 @@ def twin_chains(domain: Domain) -> Array:
         if len(sources) != len(copies) or gap.max() > 100 * tolerance_of(domain.chains.vertices):
             where = place(targets[twin[gap.argmax()], 2])
             raise InputError(
-                f"periodic sides must be translated copies, but {copy!r} differs from {source!r} near {where}"
+                f"periodic sides must be translated copies, but {copy!r} differs from {source!r} near {where}; "
+                "--tolerance mends a small difference"
             )
         rows.append(np.c_[sources, copies[twin], backwards < forwards, np.full(len(twin), period)])
     twins = np.concatenate(rows)

@@ -4,10 +4,11 @@ import numpy as np
 
 from ..arrays import Array
 from . import curves
-from .arrangement import Arrangement, Mark, Sketch, tolerance_of
+from .arrangement import Arrangement
 from .delaunay import OUTSIDE
 from .domain import Domain, fill
 from .simplify import thinned
+from .sketch import Label, Mark, Sketch, tolerance_of
 
 
 def from_edges(points: Array, edges: Array, sides: Array, tags: dict[str, Array], regions: tuple[str, ...]) -> Domain:
@@ -15,7 +16,7 @@ def from_edges(points: Array, edges: Array, sides: Array, tags: dict[str, Array]
 
     Nodes in the middle of a straight side are dropped, so that the new mesh may be coarser.
     """
-    labels: list[frozenset[str | Mark]] = [frozenset([Mark.EMBEDDED])] * len(edges)
+    labels: list[frozenset[Label]] = [frozenset([Mark.EMBEDDED])] * len(edges)
     for name, rows in tags.items():
         for row in rows.tolist():
             labels[row] |= {name}

@@ -10,10 +10,12 @@ import shapely
 from ..arrays import Array, as_points, cross, norm
 from ..errors import InputError, place, positive, warn
 from . import curves
-from .arrangement import Arrangement, Mark, Sketch, tolerance_of
+from .arrangement import Arrangement
 from .chains import containing
 from .delaunay import OUTSIDE
 from .domain import DEFAULT_REGION, Domain, checked_name, fill
+from .sketch import Mark, Sketch, tolerance_of
+from .snapping import snapped
 
 
 class Rectangle(Domain):
@@ -108,17 +110,24 @@ def checked_polygons(geometry: Any, repair: bool) -> list[Any]:
     return [part for polygon in rings for part in polygon_from_rings(polygon, repair)]
 
 
-def from_regions(regions: Mapping[str, list[Any]], extra: Sketch | None = None, tags: Iterable[str] = ()) -> Domain:
-    """A domain from valid polygons by region name. Later regions cover earlier ones."""
+def from_regions(
+    regions: Mapping[str, list[Any]],
+    extra: Sketch | None = None,
+    tags: Iterable[str] = (),
+    tolerance: float | None = None,
+) -> Domain:
+    """A domain from valid polygons by region name. Smaller polygons cover larger ones, so that none vanishes."""
     polygons = np.array([polygon for parts in regions.values() for polygon in parts], object)
     if not len(polygons):
         raise InputError("the domain is empty: its outline encloses zero area")
     # In normal form, how a ring was listed does not change the mesh.
     points, ring = shapely.get_coordinates(shapely.get_rings(shapely.normalize(polygons)), return_index=True)
     within = ring[:-1] == ring[1:]
-    plan = Arrangement(Sketch().add(curves.lines(points[:-1][within], points[1:][within]), tags) + (extra or Sketch()))
-    owner = np.repeat(np.arange(len(regions)), [len(parts) for parts in regions.values()])
-    return fill(plan, np.r_[owner, OUTSIDE][containing(polygons, plan.inner_points())], list(regions))
+    sketch = Sketch().add(curves.lines(points[:-1][within], points[1:][within]), tags) + (extra or Sketch())
+    plan = Arrangement(snapped(sketch, tolerance, points) if tolerance else sketch)
+    order = np.argsort(-shapely.area(polygons), kind="stable")
+    owner = np.repeat(np.arange(len(regions)), [len(parts) for parts in regions.values()])[order]
+    return fill(plan, np.r_[owner, OUTSIDE][containing(polygons[order], plan.inner_points())], list(regions))
 
 
 def embedded_parts(geometry: Any, tag: str = "line") -> Sketch:

@@ -6,10 +6,11 @@ import shapely
 from ..arrays import Array
 from ..errors import InputError
 from . import curves
-from .arrangement import Arrangement, Mark, Sketch
+from .arrangement import Arrangement
 from .delaunay import OUTSIDE
 from .domain import Domain, fill
 from .shapes import from_regions, polygons_of
+from .sketch import Mark, Sketch
 
 
 def simplify(domain: Domain, tolerance: float) -> Domain:
@@ -25,7 +26,8 @@ def simplify(domain: Domain, tolerance: float) -> Domain:
         if polygons_of(shape):
             smoothed = from_regions({domain.regions[0]: polygons_of(shape)}, tags=domain.tags)
             return thinned(smoothed._with(region_sizes=domain.region_sizes), 0.7 * tolerance)
-    return thinned(_without_specks(domain, tolerance), tolerance)
+    closed = _without_specks(domain, tolerance)._snapped(tolerance)
+    return thinned(closed, tolerance if closed.chains.vertices.shape == domain.chains.vertices.shape else tolerance / 2)
 
 
 def _without_specks(domain: Domain, tolerance: float) -> Domain:

@@ -88,9 +88,17 @@ def _sharp_wedges(domain: Domain, frozen: Array) -> Array:
     chains = domain.chains
     vertex = chains.ends.ravel()
     # A short step along each curve tells apart those that leave in the same direction.
-    step = np.where(chains.straight, 0.5, 0.01)
-    along = np.c_[chains.start[:-1] + step, chains.start[1:] - step].ravel()
-    directions = chains.at(np.repeat(np.arange(len(chains)), 2), along) - chains.vertices[vertex]
+    chain, end = np.repeat(np.arange(len(chains)), 2), np.c_[chains.start[:-1], chains.start[1:]].ravel()
+    step = np.where(chains.straight[chain], 0.5, 0.01) * np.tile([1, -1], len(chains))
+    reach, shortest = (
+        norm(chains.at(chain, end + step) - chains.vertices[vertex]),
+        np.full(len(chains.vertices), np.inf),
+    )
+    np.minimum.at(shortest, vertex, reach)
+    step *= np.where(
+        chains.straight[chain], 1, shortest[vertex] / np.maximum(reach, 1e-300)
+    )  # equally long at a vertex
+    directions = chains.at(chain, end + step) - chains.vertices[vertex]
     angle = np.arctan2(directions[:, 1], directions[:, 0])
     order = np.lexsort((angle, vertex))
     following = np.r_[order[1:], order[:1]]

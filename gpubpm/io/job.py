@@ -1,8 +1,6 @@
 """TOML job files. Every key is checked: an unknown one is an error. docs/jobs.md lists them."""
 
 import difflib
-import functools
-import operator
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,6 +9,7 @@ from typing import Any
 from .. import sizing
 from ..errors import InputError, listing
 from ..geometry import Disk, Domain, Polygon, Rectangle
+from ..geometry.domain import RULES
 from .files import parsing, reading
 from .meshes import read_mesh
 from .shapes import read_domain
@@ -19,7 +18,15 @@ from .text import check_nesting, read_text
 
 NUMBER, VALUE = (int, float), (int, float, str)
 _SHAPE = {"disk": list, "radius": NUMBER, "rectangle": list, "polygon": list, "tag": str, "region": str, "op": str}
-_READING = {"select": dict, "repair": bool, "tolerance": NUMBER, "crs": (str, int), "regions": str, "far_field": NUMBER}
+_READING = {
+    "select": dict,
+    "repair": bool,
+    "tolerance": NUMBER,
+    "crs": (str, int),
+    "regions": str,
+    "far_field": NUMBER,
+    "units": str,
+}
 _SIZES: dict[str, dict[str, Any]] = {
     "formula": {"value": VALUE},
     "distance": {"to": (str, list), "size": NUMBER, "growth": NUMBER, "largest": NUMBER},
@@ -141,27 +148,29 @@ def build_domain(table: Mapping[str, Any]) -> Domain:
     steps = [_shape(shape, bool(table.get("repair"))) for shape in table.get("shapes", [])]
     if "file" in table:
         steps.insert(0, ("add", read_domain(table["file"], **{key: table[key] for key in _READING if key in table})))
-    elif unused := table.keys() & _READING.keys() - {"repair"}:
+    elif unused := table.keys() & _READING.keys() - {"repair", "tolerance"}:
         raise InputError(f"{listing(sorted(unused))} in [geometry] can apply only to a file")
     if not steps:
         raise InputError("[geometry] needs a file or some shapes")
-    domain = functools.reduce(lambda whole, step: _OPERATIONS[step[0]](whole, step[1]), steps[1:], steps[0][1])
+    domain, tolerance = steps[0][1], table.get("tolerance")
+    if tolerance is not None and "file" not in table:
+        domain = domain._snapped(tolerance)
+    for operation, shape in steps[1:]:
+        domain = domain._combined(shape, RULES[operation], tolerance)
     for line in table.get("lines", []):
-        domain = domain.with_line(**_checked(line, {"points": list, "tag": str}, "a line", ("points",)))
+        given = _checked(line, {"points": list, "tag": str}, "a line", ("points",))
+        domain = domain.with_line(**given, tolerance=tolerance)
     if table.get("points"):
-        domain = domain.with_points(table["points"])
+        domain = domain.with_points(table["points"], tolerance=tolerance)
     for name, where in table.get("tags", {}).items():
         domain = domain.tag(name, None if where is True else where)
     for pair in table.get("periodic", []):
         if not (isinstance(pair, list) and len(pair) == 2):
             raise InputError(f'periodic is a list of pairs of tags, as in [["left", "right"]], not of {pair!r}')
-        domain = domain.periodic(*map(str, pair))
+        domain = domain.periodic(*map(str, pair), tolerance=tolerance)
     if kept := table.get("keep_boundary"):
         domain = domain.keep_boundary(*(() if kept is True else map(str, kept)))
     return domain
-
-
-_OPERATIONS = {"add": operator.or_, "cut": operator.sub, "intersect": operator.and_}
 
 
 def _shape(table: Any, repair: bool) -> tuple[str, Domain]:
@@ -178,6 +187,6 @@ def _shape(table: Any, repair: bool) -> tuple[str, Domain]:
         raise InputError(
             "a shape is disk = [x, y] with a radius, rectangle = [[x, y], [x, y]], or polygon = [[x, y], ...]"
         )
-    if given.get("op", "add") not in _OPERATIONS:
-        raise InputError(f"a shape's op must be one of {listing(_OPERATIONS)}, not {given['op']!r}")
+    if given.get("op", "add") not in RULES:
+        raise InputError(f"a shape's op must be one of {listing(RULES)}, not {given['op']!r}")
     return given.get("op", "add"), shape.named(given["region"]) if "region" in given else shape

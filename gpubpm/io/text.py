@@ -1,6 +1,7 @@
 """Text as people save it, and the numbers in it."""
 
 import codecs
+import functools
 import math
 import re
 from collections.abc import Iterator
@@ -20,6 +21,13 @@ _MARKS = [
 _NUMBER = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[eEdDqQ]([+-]?\d+)|([+-]\d{3}))?|[+-]?(?:nan|inf|infinity)", re.IGNORECASE
 )
+# The mark, the decimal point that goes with it, and whether the mark may also part values.
+_THOUSANDS = [
+    (",", r"\.", True),
+    ("[ \xa0]", "[.,]", True),
+    (r"\.", ",", True),
+    ("['\u2019\u202f\u2009]", "[.,]", False),
+]
 
 
 def wide_encoding(data: bytes) -> str | None:
@@ -76,6 +84,21 @@ def number(token: str) -> float | None:
     """A number, with a decimal point or comma, and a C or Fortran exponent."""
     match = _NUMBER.fullmatch(token.replace(",", ".").replace("\u2212", "-"))
     return match and float(f"{match[1]}e{match[2] or match[3] or 0}" if match[1] else match[0])
+
+
+def without_thousands(text: str) -> str:
+    """Take out the marks between thousands, if some number shows beyond doubt which mark that is."""
+    for mark, point, parts_values in _THOUSANDS:
+        # A mark that may also part values needs a stronger separator beside its number.
+        before = r'(?:(?<=[;\t"])|^(?=.*[;\t]))' if parts_values else r"(?<![\d.,])"
+        after = r' *(?:[;\t"]|$)' if parts_values else r"(?![\d.,])"
+        grouped = rf"(?m){before} *[-+]?[1-9]\d{{0,2}}(?:{mark}\d{{3}})+"
+        if re.search(rf"{grouped}(?:{point}\d+|{mark}\d{{3}}){after}", text):
+            without_marks = functools.partial(re.sub, rf"(?<=\d){mark}", "")
+            break
+    else:
+        return text
+    return re.sub(rf"{grouped}(?=(?:{point}\d*)?{after})", lambda match: without_marks(match[0]), text)
 
 
 def fields(line: str) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, sides_of
 from ..backends import Backend
-from ..errors import MeshWarning, warn
+from ..errors import InputError, MeshWarning, warn
 from ..geometry import Domain
 from ..geometry.chains import Outline
 from ..limits import check_node_count
@@ -17,9 +17,10 @@ from ..mesh import Mesh
 from ..mesh.locate import Locator
 from ..sizing import Metric, tensors
 from ..sizing.field import CELL_AREA, SizeField
+from ..sizing.gaps import warn_of_costly_details
 from ..sizing.metric import MAX_ASPECT
 from ..sizing.sampling import LARGEST, SMALLEST, Sampling, sample
-from ..sizing.sources import bind, uniform
+from ..sizing.sources import TURN, bind, uniform
 from . import ellipses
 from .assemble import assemble
 from .bubbles import Workspace
@@ -41,7 +42,14 @@ def size_for(domain: Domain, nodes: float) -> float:
 
 
 def field_for_size(domain: Domain, size: Any, grade: float) -> SizeField:
-    return sample(domain, bind(size_for(domain, DEFAULT_NODES) if size is None else size, domain), grade).field
+    wanted = bind(size_for(domain, DEFAULT_NODES) if size is None else size, domain)
+    sampling = sample(domain, wanted, grade)
+    points = sampling.field.frame.world(sampling.field.xy)
+    if wanted.opaque and all(np.isinf(wanted.at(some)).all() for some in (points[:1], points)):
+        raise InputError("the size must be finite, but it is infinite all over the domain")
+    if wanted.turn == TURN:
+        warn_of_costly_details(sampling.field, sampling.asked_nodes)
+    return sampling.field
 
 
 def field_for_count(

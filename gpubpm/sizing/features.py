@@ -10,6 +10,7 @@ from ..errors import InputError, place
 from ..geometry import OUTSIDE
 from ..geometry.chains import Chains, Outline
 from ..geometry.delaunay import triangulate
+from .gaps import check_hairline_gaps
 from .gradation import graded
 
 SHORT_EDGE = 1.25  # the size at the ends of a short side, over its length
@@ -50,14 +51,20 @@ def sample_outline(
         before = np.minimum(state.limit, state.wanted)
         np.minimum.at(state.limit, outline.segments, (turn * _radii(outline))[:, None])
         cells, labels, walls = triangulate(outline.points, outline.segments, sides[outline.owner])
-        feet = _limit_at_gaps(state, cells, labels, walls)
         inside = labels != OUTSIDE
+        if not attempt:
+            check_hairline_gaps(outline, state.wanted, cells[inside], walls[inside], world)
+        feet = _limit_at_gaps(state, cells, labels, walls)
         _limit_at_thin_cells(state, cells[inside], walls[inside])
         state.limit = graded(state.limit, outline.points, sides_of(cells[inside]), grade)
         settled = (state.limit > (0.85 if attempt else 1) * before).all() or (state.limit >= state.wanted).all()
-        state = refined(_split(state, *feet, wanted_at, grade), wanted_at, grade, world)
+        state = _untangled(refined(_split(state, *feet, wanted_at, grade), wanted_at, grade, world), wanted_at)
         if settled or len(state.outline.along) == len(outline.along):
             break
+    return state
+
+
+def _untangled(state: Sampled, wanted_at: Callable[[Array], Array]) -> Sampled:
     untangled = state.outline.untangled()
     extra = untangled.points[len(state.limit) :]
     return Sampled(untangled, np.r_[state.wanted, wanted_at(extra)], np.r_[state.limit, np.full(len(extra), np.inf)])

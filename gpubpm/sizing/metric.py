@@ -1,13 +1,14 @@
 """Metric fields: a tensor M at each point, in which every edge e should have e' M e = 1."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, as_points
 from ..errors import InputError, positive
-from ..formula import as_function, require, values_at
+from ..formula import Function, as_function, called, require, values_at
 from ..mesh import Mesh
 from . import tensors
 
@@ -17,20 +18,22 @@ MAX_ASPECT = 10_000  # ellipses are held in float32
 def tensor_function(value: Any, what: str) -> Callable[[Array], Array]:
     """From a function of x and y, or entries that are numbers, formulas or functions, to (n, 2) -> (n, 3)."""
     if callable(value):
-
-        def at(points: Array) -> Array:
-            with np.errstate(all="ignore"):
-                return _entries(value(points[:, 0].copy(), points[:, 1].copy()), points, what)
-
-        return at
+        return partial(_from_function, value, what)
     rows = list(value) if isinstance(value, list | tuple | np.ndarray) else []
     flat = (
         [entry for row in rows for entry in row] if len(rows) == 2 and all(np.ndim(row) == 1 for row in rows) else rows
     )
     if len(flat) not in (3, 4):
         raise InputError(f"{what} must be a function, a 2 x 2 matrix, or its three entries xx, xy and yy")
-    parts = [as_function(entry, what) for entry in flat]
-    return lambda points: _symmetric(np.stack([values_at(part, points, what) for part in parts], axis=1), points, what)
+    return partial(_from_parts, [as_function(entry, what) for entry in flat], what)
+
+
+def _from_function(function: Function, what: str, points: Array) -> Array:
+    return _entries(called(function, points), points, what)
+
+
+def _from_parts(parts: list[Function], what: str, points: Array) -> Array:
+    return _symmetric(np.stack([values_at(part, points, what) for part in parts], axis=1), points, what)
 
 
 def _entries(result: Any, points: Array, what: str) -> Array:
@@ -64,8 +67,7 @@ def _symmetric(columns: Array, points: Array, what: str) -> Array:
 
 def gives_tensors(function: Any, point: Array) -> bool:
     """Whether a function returns several numbers for each point."""
-    with np.errstate(all="ignore"):
-        result = function(np.full(5, point[0]), np.full(5, point[1]))
+    result = called(function, np.tile(point, (5, 1)))
     return len(result) in (2, 3) if isinstance(result, list | tuple) else np.ndim(result) > 1 and np.size(result) != 5
 
 
@@ -83,8 +85,7 @@ class Metric:
     """A metric from a function of x and y, or a 2 x 2 matrix or (xx, xy, yy) of numbers, formulas or functions."""
 
     def __init__(self, tensor: Any) -> None:
-        given = tensor_function(tensor, "the metric")
-        self._at: Callable[[Array], Array] = lambda points: require_definite(given(points), points, "the metric")
+        self._at: Callable[[Array], Array] = partial(_definite, tensor_function(tensor, "the metric"))
         self._nodal: tuple[Mesh, Array] | None = None
 
     @classmethod
@@ -100,12 +101,7 @@ class Metric:
         Their logarithms are interpolated, so that ellipses do not swell.
         """
         nodal = require_definite(_entries(np.asarray(values), mesh.points, "the metric"), mesh.points, "the metric")
-
-        def at(points: Array) -> Array:
-            cell, weights = mesh._locator.nearest(points)
-            return tensors.exp(np.einsum("nk,nkd->nd", weights, tensors.log(nodal)[mesh.cells[cell]]))
-
-        return cls._of(at, (mesh, nodal))
+        return cls._of(partial(_interpolated, mesh, nodal), (mesh, nodal))
 
     @classmethod
     def from_hessian(
@@ -116,23 +112,19 @@ class Metric:
         The bounds take care of a zero or singular Hessian.
         """
         given = tensor_function(hessian, "the Hessian")
-        floor = positive(largest, "largest") ** -2
-        return cls._of(
-            lambda points: lp_scaled(tensors.apply(lambda v: np.maximum(np.abs(v), floor), given(points)), p)
-        ).bounded(smallest=smallest, largest=largest, aspect=aspect)
+        scaled = partial(_changed, partial(_from_hessians, positive(largest, "largest") ** -2, p), given)
+        return cls._of(scaled).bounded(smallest=smallest, largest=largest, aspect=aspect)
 
     def __call__(self, x: Any, y: Any) -> Array:
         """(n, 2, 2) tensors."""
         return tensors.as_matrices(self._at(as_points(np.c_[np.ravel(x), np.ravel(y)], "the points")))
 
     def _mapped(self, change: Callable[[Array], Array]) -> "Metric":
-        return Metric._of(
-            lambda points: change(self._at(points)), self._nodal and (self._nodal[0], change(self._nodal[1]))
-        )
+        return Metric._of(partial(_changed, change, self._at), self._nodal and (self._nodal[0], change(self._nodal[1])))
 
     def intersect(self, other: "Metric") -> "Metric":
         """The coarsest metric that is at least as fine as both, in every direction."""
-        return Metric._of(lambda points: tensors.intersect(self._at(points), other._at(points)))
+        return Metric._of(partial(_intersected, self, other))
 
     def bounded(self, *, smallest: float = 0.0, largest: float = np.inf, aspect: float = MAX_ASPECT) -> "Metric":
         """Bound the sizes in every direction, and their ratio."""
@@ -140,7 +132,35 @@ class Metric:
             raise InputError(
                 f"bounds need 0 <= smallest <= largest and aspect >= 1, not {smallest}, {largest} and {aspect}"
             )
-        return self._mapped(lambda values: tensors.bounded(values, smallest, largest, aspect))
+        return self._mapped(partial(_bounded, smallest, largest, aspect))
+
+
+# A metric is made of partial applications of these, since closures do not pickle.
+
+
+def _definite(at: Callable[[Array], Array], points: Array) -> Array:
+    return require_definite(at(points), points, "the metric")
+
+
+def _interpolated(mesh: Mesh, nodal: Array, points: Array) -> Array:
+    cell, weights = mesh._locator.nearest(points)
+    return tensors.exp(np.einsum("nk,nkd->nd", weights, tensors.log(nodal)[mesh.cells[cell]]))
+
+
+def _changed(change: Callable[[Array], Array], at: Callable[[Array], Array], points: Array) -> Array:
+    return change(at(points))
+
+
+def _from_hessians(floor: float, p: float, hessians: Array) -> Array:
+    return lp_scaled(tensors.apply(lambda values: np.maximum(np.abs(values), floor), hessians), p)
+
+
+def _intersected(first: Metric, second: Metric, points: Array) -> Array:
+    return tensors.intersect(first._at(points), second._at(points))
+
+
+def _bounded(smallest: float, largest: float, aspect: float, values: Array) -> Array:
+    return tensors.bounded(values, smallest, largest, aspect)
 
 
 def lp_scaled(metrics: Array, p: float) -> Array:

@@ -30,6 +30,7 @@ class Sampling:
     field: SizeField
     ceiling: Array
     floor: Array
+    asked_nodes: float = 0.0  # how many the wanted size alone would give
 
     def sizes(self, size: float) -> Array:
         return np.maximum(np.minimum(self.ceiling, size), self.floor)
@@ -118,6 +119,7 @@ def _sample(
     xy, sizes, cells = xy[used], sizes[used], (np.cumsum(used, dtype=np.int32) - 1)[cells]
     interior = len(xy) - len(outline.points)
 
+    asked = sizes.copy()
     if uniform is not None:  # a uniform size is applied last, so that it can be changed
         sizes[sizes >= min(uniform / frame.scale, LARGEST) * (1 - 1e-9)] = np.inf
     edges = sides_of(cells)
@@ -129,7 +131,7 @@ def _sample(
     field = SizeField(domain, shape, frame, outline, xy, cells, np.zeros(0, np.float32))
     field = Sampling(field, ceiling, floor).at_size(min((uniform or np.inf) / frame.scale, LARGEST))
     check_node_count(field.node_estimate(), f", with sizes down to {field.size.min() * frame.scale:.2g}")
-    return Sampling(field, ceiling, floor)
+    return Sampling(field, ceiling, floor, field.node_estimate(asked))
 
 
 def _cones(sources: Array, sizes: Array, grade: float) -> Callable[[Array], Array]:

@@ -10,12 +10,13 @@ import numpy as np
 import shapely
 
 from ..arrays import Array, as_points, nearest_on_segments, norm, ragged
-from ..errors import InputError, listing, positive
+from ..errors import InputError, listing, place, positive, warn
 from ..formula import as_function, require, values_at
 from ..geometry import OUTSIDE, Domain
 from ..geometry.shapes import simple_parts
 from ..mesh import Mesh
 
+MOST_GAPS_TRIED = 100_000  # of a grid's missing values, for whether one lies in the domain
 TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
 
 
@@ -193,33 +194,60 @@ class Distance(Size):
 
 
 class Grid(Size):
-    """Sizes at the nodes of a regular grid that spans `bounds` (left, bottom, right, top). Row 0 is at the bottom."""
+    """Sizes at the nodes of a regular grid that spans `bounds` (left, bottom, right, top). Row 0 is at the bottom.
+
+    A value that is masked or not finite takes the nearest one that is.
+    """
 
     def __init__(self, values: Any, bounds: Any) -> None:
-        self._values = np.array(values, dtype=float)
+        self._values: Array = np.ma.array(values, dtype=float, copy=True).filled(np.nan)
         self._corners = as_points(np.reshape(bounds, (-1, 2)) if np.size(bounds) == 4 else [[]], "a grid's bounds")
         if self._values.ndim != 2 or min(self._values.shape) < 2 or (self._corners[1] <= self._corners[0]).any():
             raise InputError(
                 "a grid needs at least 2 by 2 values, and bounds (left, bottom, right, top) of positive area"
             )
+        self._missing = ~np.isfinite(self._values)
+        if self._missing.all():
+            raise InputError("the grid has no data: every value is masked or not finite")
+        if self._missing.any():
+            from scipy.ndimage import distance_transform_edt
+
+            nearest = distance_transform_edt(self._missing, return_distances=False, return_indices=True)
+            self._values = self._values[tuple(nearest)]
 
     def _at(self, x: Array, y: Array) -> Array:
         last = np.array(self._values.shape[::-1]) - 1
         where = np.clip((np.c_[x, y] - self._corners[0]) / (self._corners[1] - self._corners[0]), 0, 1) * last
-        low = np.minimum(where.astype(int), last - 1)
-        total, weight = np.zeros(len(x)), np.zeros(len(x))
-        for step in np.ndindex(2, 2):  # a missing value takes its neighbours'
-            value = self._values[low[:, 1] + step[1], low[:, 0] + step[0]]
-            share = (np.abs(1 - np.array(step) - (where - low)).prod(axis=1) + 1e-12) * np.isfinite(value)
-            total, weight = total + share * np.nan_to_num(value), weight + share
-        return total / weight
+        low, total = np.minimum(where.astype(int), last - 1), np.zeros(len(x))
+        for step in np.ndindex(2, 2):
+            share = np.abs(1 - np.array(step) - (where - low)).prod(axis=1)
+            total += share * self._values[low[:, 1] + step[1], low[:, 0] + step[0]]
+        return total
+
+    def _places(self, chosen: Array) -> Array:
+        shares = np.argwhere(chosen)[:, ::-1] / (np.array(chosen.shape[::-1]) - 1)
+        return self._corners[0] + shares * (self._corners[1] - self._corners[0])
+
+    def _frames(self, domain: Domain) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        """From the domain's coordinates to the grid's, and back."""
+        return np.asarray, np.asarray
 
     def _bind(self, domain: Domain) -> Wanted:
         from scipy.ndimage import median_filter
 
-        values = np.nan_to_num(self._values, nan=np.inf)
-        dips = np.argwhere(values < 0.8 * median_filter(values, 3))[:, ::-1] / (np.array(values.shape[::-1]) - 1)
-        return Wanted(bind(self._at, domain).at, hints=self._corners[0] + dips * (self._corners[1] - self._corners[0]))
+        there, back = self._frames(domain)
+        outline = there(domain.chains.flatten(0.25).points)
+        if (outline.max(axis=0) < self._corners[0]).any() or (outline.min(axis=0) > self._corners[1]).any():
+            raise InputError(
+                f"the sizes lie between {place(self._corners[0])} and {place(self._corners[1])}, "
+                f"but the domain lies elsewhere, at {place(outline[0])}"
+            )
+        gaps = self._places(self._missing)
+        gaps = back(gaps[:: 1 + len(gaps) // MOST_GAPS_TRIED])
+        if len(gaps := gaps[domain._holds(gaps)]):
+            warn(f"the sizes have no data near {place(gaps[0])}, so the nearest values are used")
+        at, dips = bind(self._at, domain).at, self._places(self._values < 0.8 * median_filter(self._values, 3))
+        return Wanted(lambda points: at(there(points)), hints=back(dips))
 
 
 class OnMesh(Size):

@@ -13,7 +13,8 @@ from ...mesh.topology import side_nodes
 from ..files import parsing
 from ..text import read_text
 from ..xml import check_entities
-from .parts import Parts, grouped, rows_of
+from .abaqus_sets import add_sets, check_one_part
+from .parts import Parts, grouped
 
 
 def read_parts(path: Path) -> Parts:
@@ -26,6 +27,7 @@ def read_parts(path: Path) -> Parts:
     text = read_text(path) if kind == ".inp" else ""
     if re.search(r"^\*INCLUDE", text, re.IGNORECASE | re.MULTILINE):
         raise InputError("*INCLUDE is not followed; join the files into one")
+    check_one_part(text)
     reader = getattr(meshio, {".inp": "abaqus", ".xmf": "xdmf", ".meshb": "medit"}.get(kind, kind[1:]))
     with parsing(kind), contextlib.redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
         if text:  # meshio knows CPS3, but not the other plane triangles
@@ -37,7 +39,7 @@ def read_parts(path: Path) -> Parts:
         mesh = reader.read(io.StringIO(re.sub(r"\n\s*\n", "\n", text)) if text else str(path))
         parts = _parts(mesh)
         if text:
-            _add_surfaces(parts, text)
+            add_sets(parts, text)
         return parts
 
 
@@ -97,13 +99,3 @@ def _parts(mesh: Any) -> Parts:
         np.reshape(pairs, (-1, 2)).astype(int) for key, pairs in mesh.field_data.items() if key.startswith("periodic:")
     ]
     return parts
-
-
-def _add_surfaces(parts: Parts, text: str) -> None:
-    """Abaqus surfaces that list element faces one by one."""
-    blocks = re.findall(r"(?im)^\*ELEMENT\s*,.*TYPE=CP.*\n([^*]*)", text)
-    ids = np.array([int(row.split(",")[0]) for block in blocks for row in block.split("\n") if row.strip()])
-    for name, body in re.findall(r"(?im)^\*SURFACE\s*,.*?NAME\s*=\s*([^,\n]+).*\n([^*]*)", text):
-        faces = np.array(re.findall(r"(?im)^\s*(\d+)\s*,\s*S([123])", body), int)
-        if len(faces) and len(ids) == len(parts.cells):
-            parts.tags[name.strip()] = side_nodes(parts.cells, 3 * rows_of(ids, faces[:, 0]) + faces[:, 1] - 1)

@@ -28,6 +28,7 @@ def read_domain(
     crs: str | None = None,
     regions: str | None = None,
     far_field: float | None = None,
+    units: str | None = None,
 ) -> Domain:
     """Read a shape; docs/geometry.md lists the formats.
 
@@ -35,14 +36,14 @@ def read_domain(
     repair: accept outlines that cross themselves. tolerance: how far the boundary may move.
     crs: project map data to this system, or with "auto" to one in metres that suits it.
     regions: the property that names each feature's region. far_field: its radius around an airfoil, in chords.
+    units: "mm", "cm", "m" or "in", to get an SVG or DXF drawing's real lengths in place of its own numbers.
     """
     tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
-    request = Request(
-        select, bool(repair), crs, regions, None if far_field is None else positive(far_field, "the far field")
-    )
+    far_field = None if far_field is None else positive(far_field, "the far field")
+    request = Request(select, bool(repair), tolerance, crs=crs, regions=regions, far_field=far_field, units=units)
     with reading(path) as path:
         if path.suffix.lower() not in _MODULES:
             raise InputError(f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(_MODULES))}")
         domain: Domain = importlib.import_module(f".{_MODULES[path.suffix.lower()]}", __name__).read(path, request)
         domain = request.finish(domain)
-    return domain if tolerance is None else domain.simplified(tolerance)._with(default_size=domain.default_size)
+    return domain if tolerance is None else domain.simplified(tolerance)

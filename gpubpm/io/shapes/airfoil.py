@@ -1,14 +1,17 @@
 """Airfoil tables in the Selig and Lednicer layouts. A row "999 999" separates the elements of a wing."""
 
+from functools import partial
+
 import numpy as np
 import shapely
 
 from ...arrays import Array, norm
 from ...errors import InputError, place
 from ...geometry import OUTSIDE, Domain, curves
-from ...geometry.arrangement import Arrangement, Sketch
+from ...geometry.arrangement import Arrangement
 from ...geometry.domain import fill
 from ...geometry.shapes import crossing_error
+from ...geometry.sketch import Sketch
 from ...sizing import Distance
 
 FAR_FIELD = 20.0  # chords
@@ -24,6 +27,8 @@ def elements(points: Array, certain: bool) -> list[Array] | None:
         and upper.is_integer()
         and lower.is_integer()
         and np.abs(points[1:, 1]).max() < min(upper, lower)
+        and points[1, 0] - points[1:, 0].min() <= 0.02 * np.ptp(points[1:, 0])  # each side starts at the nose
+        and np.ptp(points[1:, 1]) < np.ptp(points[1:, 0])
     ):
         if upper + lower != len(points) - 1:
             raise InputError(
@@ -71,5 +76,5 @@ def in_far_field(parts: list[Array], far_field: float | None, repair: bool) -> D
             raise crossing_error(crossing)
     domain = fill(plan, np.where(plan.depths() == 1, 0, OUTSIDE), ["fluid"])
     return domain._with(
-        default_size=lambda: Distance("airfoil", SURFACE_SIZE * chord, growth=0.15, largest=across[0] / 8)
+        default_size=partial(Distance, "airfoil", SURFACE_SIZE * chord, growth=0.15, largest=across[0] / 8)
     )

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ...arrays import Array, as_points
-from ...errors import InputError, listing, optional_module, place, warn
+from ...arrays import as_points
+from ...errors import InputError, listing, place, warn
 from ...geometry import Domain, curves
-from ...geometry.arrangement import Sketch
 from ...geometry.domain import DEFAULT_REGION
 from ...geometry.drawing import from_loops
 from ...geometry.shapes import checked_polygons, embedded_parts, from_regions, polygons_of, simple_parts
+from ...geometry.sketch import Sketch, tolerance_of
+from .projection import DEGREES, known_system, looks_geographic, projection, with_junctions
 from .request import Request
 
+Named = list[tuple[str, Any]]  # each feature's name, or "", and its geometry
 NAME_KEYS = ("region", "material", "tag", "name")
 
 
@@ -30,40 +32,77 @@ def from_features(
     if len(geometries) < len(rows):
         warn(f"skipped {len(rows) - len(geometries)} features that have no geometry")
     points = as_points(shapely.get_coordinates(list(geometries.values())), "the outline")
+    crs = known_system(crs)
     if (target := request.take("crs")) is not None:
-        projection = _projection(crs, target, points)
-        geometries = {row: shapely.transform(geometry, projection) for row, geometry in geometries.items()}
-    elif _looks_geographic(crs, points):
+        project, crs = projection(crs, target, points)
+        projected = shapely.transform(with_junctions(list(geometries.values())), project)
+        geometries = dict(zip(geometries, projected, strict=True))
+    elif looks_geographic(crs, points):
         warn(
             "the coordinates look like longitude and latitude, so sizes "
             "are in degrees; --crs auto projects them to metres"
         )
+    elif crs == DEGREES:  # GeoJSON's default, which plain drawings have too
+        crs = None
 
-    areas = [row for row in geometries if polygons_of(geometries[row])]
-    if not areas:
-        return _from_lines(list(geometries.values()), request)
     key = _name_key([properties[row] for row in geometries], request.take("regions"))
+    named = [
+        ("" if properties[row].get(key) is None else str(properties[row][key]), geometries[row]) for row in geometries
+    ]
+    has_areas = any(polygons_of(geometry) for _, geometry in named)
+    domain = _from_areas(named, request) if has_areas else _from_lines(named, request)
+    _warn_of_lost_parts(domain, named)
+    return domain._with(_crs=crs)
+
+
+def _from_areas(named: Named, request: Request) -> Domain:
     regions: dict[str, list[Any]] = {}
     extra = Sketch()
-    for row, geometry in geometries.items():
-        name = "" if properties[row].get(key) is None else str(properties[row][key])
+    for name, geometry in named:
         extra += embedded_parts(geometry, name or "line")
-        if row in areas:
+        if polygons_of(geometry):
             regions.setdefault(name or DEFAULT_REGION, []).extend(checked_polygons(geometry, request.repair))
-    if len(regions) > 1:  # a feature drawn inside another must not vanish under it
+    if len(regions) > 1:
         regions = dict(sorted(regions.items(), key=lambda item: -shapely.area(item[1]).sum()))
-    return from_regions(regions, extra)
+        _warn_of_overlaps(regions, request.tolerance or 0.0)
+    return from_regions(regions, extra, tolerance=request.tolerance if len(extra.points) else None)
 
 
-def _from_lines(geometries: list[Any], request: Request) -> Domain:
+def _warn_of_overlaps(regions: dict[str, list[Any]], tolerance: float) -> None:
+    """One polygon inside another is a common way to draw it. Two that only overlap are a mistake."""
+    names = np.array([name for name, parts in regions.items() for _ in parts], object)
+    polygons = np.array([part for parts in regions.values() for part in parts], object)
+    first, second = shapely.STRtree(polygons).query(polygons, "overlaps")
+    pairs = np.c_[first, second][(first < second) & (names[first] != names[second])]
+    shared = shapely.intersection(polygons[pairs[:, 0]], polygons[pairs[:, 1]])
+    noise = max(tolerance, 10 * tolerance_of(shapely.total_bounds(polygons).reshape(2, 2)))
+    if (real := 2 * shapely.area(shared) > noise * shapely.length(shared)).any():
+        k = real.argmax()
+        where = place(shapely.get_coordinates(shapely.point_on_surface(shared[k]))[0])
+        warn(f"the regions {listing(names[pairs[k]])} overlap near {where}; the smaller polygon gets what they share")
+
+
+def _from_lines(named: Named, request: Request) -> Domain:
     sketch = Sketch()
-    for part in simple_parts(geometries):
-        sketch.add(curves.polyline(shapely.get_coordinates(part)))
+    for name, geometry in named:
+        for part in simple_parts(geometry):
+            if isinstance(part, shapely.Point):
+                sketch.points = np.r_[sketch.points, shapely.get_coordinates(part)]
+            else:
+                sketch.add(curves.polyline(shapely.get_coordinates(part)), [name] if name else [])
     if not sketch.labels:
-        raise InputError(
-            f"it holds no outline, only {listing(Counter(part.geom_type for part in simple_parts(geometries)))}"
-        )
-    return from_loops(sketch, request.repair)
+        kinds = Counter(part.geom_type for part in simple_parts([geometry for _, geometry in named]))
+        raise InputError(f"it holds no outline, only {listing(kinds)}")
+    return from_loops(sketch, request.repair, gap=request.tolerance)
+
+
+def _warn_of_lost_parts(domain: Domain, named: Named) -> None:
+    parts = simple_parts([geometry for _, geometry in named])
+    points = shapely.get_coordinates(parts[shapely.get_type_id(parts) == shapely.GeometryType.POINT])
+    if (lost := len(np.unique(points, axis=0)) - len(np.unique(domain.fixed, axis=0))) > 0:
+        outside = points[~domain._holds(points)]
+        if len(outside):
+            warn(f"skipped {min(lost, len(outside))} points outside the domain, such as {place(outside[-1])}")
 
 
 def _name_key(properties: list[Mapping[str, Any]], asked: str | None) -> str:
@@ -72,44 +111,3 @@ def _name_key(properties: list[Mapping[str, Any]], asked: str | None) -> str:
         raise InputError(f"there is no property {asked!r} to name the regions; the keys are {listing(keys, 60)}")
     exact = [key for word in NAME_KEYS for key in keys if key.lower() == word]
     return next(iter([asked] if asked else exact + [key for key in keys if key.lower().endswith("name")]), "")
-
-
-def _in_degree_range(points: Array) -> bool:
-    return bool((np.abs(points) <= (360.01, 90.01)).all())
-
-
-def _looks_geographic(crs: Any, points: Array) -> bool:
-    if crs is not None and crs != "OGC:CRS84":
-        return bool(optional_module("pyproj", "gis").CRS(crs).is_geographic)
-    # Drawings sit at the origin; places seldom do.
-    away = (np.abs(points.mean(axis=0)) > np.ptp(points, axis=0) * (0.75 if crs else 2)).any()
-    return _in_degree_range(points) and bool(away or (crs and len(points) > 200))
-
-
-def _projection(source: Any, target: Any, points: Array) -> Callable[[Array], Array]:
-    pyproj = optional_module("pyproj", "gis")
-    if source in (None, "OGC:CRS84") and not _in_degree_range(points):
-        raise InputError(
-            "cannot project: the file names no coordinate system, and its numbers are not longitude and latitude"
-        )
-    try:
-        source = pyproj.CRS(source or "OGC:CRS84")
-        if str(target).lower() == "auto":
-            lon, lat = np.radians(pyproj.Transformer.from_crs(source, "OGC:CRS84", always_xy=True).transform(*points.T))
-            centre = np.degrees([np.arctan2(np.sin(lon).mean(), np.cos(lon).mean()), (lat.min() + lat.max()) / 2])
-            target = f"+proj=aeqd +lon_0={centre[0]:.4f} +lat_0={centre[1]:.4f} +datum=WGS84 +units=m"
-            warn(f"projected to {target}")
-        target = pyproj.CRS(target)
-        transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(f"cannot project to {target!r}: {error}") from error
-    if target.axis_info[0].unit_name != "metre":
-        warn(f"sizes are in this system's unit, {target.axis_info[0].unit_name}")
-
-    def project(given: Array) -> Array:
-        projected = np.c_[transformer.transform(*given.T)]
-        if (lost := ~np.isfinite(projected).all(axis=1)).any():
-            raise InputError(f"the point {place(given[lost][0])} is outside the projection's range")
-        return projected
-
-    return project

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...errors import InputError
 from ...geometry import OUTSIDE, Domain, curves
-from ...geometry.arrangement import Sketch
 from ...geometry.drawing import from_loops
 from ...geometry.remesh import from_edges
+from ...geometry.sketch import Sketch
 from ...mesh import Mesh
 from ...mesh.topology import side_nodes
 from ..meshes import medit, read_mesh

@@ -8,11 +8,12 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, warn
 from ...geometry import OUTSIDE, Domain, curves
-from ...geometry.arrangement import Arrangement, Mark, Sketch
+from ...geometry.arrangement import Arrangement
 from ...geometry.chains import containing
 from ...geometry.domain import DEFAULT_REGION, fill
 from ...geometry.drawing import check_closed
 from ...geometry.shapes import crossing_error
+from ...geometry.sketch import Mark, Sketch
 from ..files import reading
 from ..meshes.triangle import numbered_rows, read_block, read_nodes
 from ..sizes import sibling

@@ -15,22 +15,16 @@ from ...geometry.domain import fill
 
 class Request:
     def __init__(
-        self,
-        select: Mapping[str, Any] | None,
-        repair: bool,
-        crs: str | None,
-        regions: str | None,
-        far_field: float | None,
+        self, select: Mapping[str, Any] | None, repair: bool, tolerance: float | None = None, **options: Any
     ) -> None:
         if select is not None and not isinstance(select, Mapping):
             raise InputError(f'select must map keys to values, as in {{"name": "Lake Superior"}}, not {select!r}')
-        self.repair = repair
-        self._options: dict[str, Any] = {
-            "select": dict(select or {}) or None,
-            "crs": crs,
-            "regions": regions,
-            "far_field": far_field,
-        }
+        self.repair, self.tolerance = repair, tolerance
+        self._options: dict[str, Any] = {"select": dict(select or {}) or None, **options}
+
+    @property
+    def selects(self) -> bool:
+        return bool(self._options.get("select"))
 
     def take(self, option: str) -> Any:
         return self._options.pop(option, None)
@@ -71,7 +65,7 @@ class Request:
             plan = Arrangement(domain._sketch())
             region = domain._region_at(plan.inner_points())
             chosen = fill(plan, np.where(np.isin(region, kept), region, OUTSIDE), domain.regions)
-            domain = chosen._with(region_sizes=domain.region_sizes, default_size=domain.default_size)
+            domain = chosen._with(region_sizes=domain.region_sizes, default_size=domain.default_size, _crs=domain._crs)
         for option, value in self._options.items():
             if value:
                 raise InputError(f"the option {option} does not apply to this kind of file")
