@@ -2,6 +2,7 @@
 // Python reads these signatures to check each launch, and passes arguments by these names.
 #include "algebra.cuh"
 #include "balance.cuh"
+#include "check.cuh"
 #include "dynamics.cuh"
 #include "lattice.cuh"
 #include "measure.cuh"
@@ -280,6 +281,20 @@ KERNEL(write_nodes, BUBBLE_ARGS, const int* rows, int words, double scale, doubl
 // The region at a triangle's first node, which is the triangle's own away from the outline.
 KERNEL(find_regions, const int* home, const int* rows, const Index* mesh_cells, const int* field_regions, int* regions) {
     FOR_EACH(t) regions[t] = field_regions[home[rows[mesh_cells[3 * t]]]];
+}
+
+KERNEL(put_points, const double* values, const int* rows, double* points) { FOR_EACH(k) store(points, rows[k], point_at(values, k)); }
+
+// `weights` has a number for each region. `regions` is read only if there are several.
+KERNEL(check_cells, const double* points, const Index* mesh_cells, const int* regions, int several, const double* weights,
+       Index count, Index lanes, double* findings) {
+    FOR_EACH(i) {
+        Findings found{0, 0, 0};
+        unsigned marks = 0;
+        FOR_SHARE(t, i, lanes, count) check_cell(points, mesh_cells + 3 * t, weights[several ? regions[t] : 0], marks, found);
+        found.side_marks = marks;
+        reinterpret_cast<Findings*>(findings)[i] = found;
+    }
 }
 
 KERNEL(measure_cells, const double* points, const double* sizes, const Index* mesh_cells, Index count, Index lanes, float* q,

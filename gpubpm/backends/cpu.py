@@ -22,6 +22,7 @@ _GRAIN = {
     "wake_sleepers": 16,
     "count_lattice_cells": 128,
     "write_lattice_cells": 64,
+    "check_cells": 32,
     "measure_cells": 8,
     "offer_sites": 32,
     "sum_and_max": 256,

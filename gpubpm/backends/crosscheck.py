@@ -90,6 +90,9 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         return {"sound": _soundness(a, start), "tries": a.tries, "stirred": a.stirred[: a.spare]}
     if kernel == "sum_and_max":
         return {"results": np.array([a.partial[:, 0].sum(), a.partial[:, 1].max()])}
+    if kernel == "check_cells":
+        flat, marks, area = a.findings.sum(axis=0)
+        return {"counts": np.array([int(flat), int(marks) % 2**32]), "area": np.array([area])}
     if kernel == "measure_cells":
         least, most = a.tallies[:, 1:3].min(axis=0), a.tallies[:, 3:].max(axis=0)
         return {"q": a.q, "results": np.r_[a.tallies[:, 0].sum(), least, most]}

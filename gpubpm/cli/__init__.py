@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from .. import __version__
 from ..errors import InputError, MeshWarning
 from .arguments import parser
 
@@ -42,6 +43,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         except BrokenPipeError:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again as it exits
             return 1
+        except Exception as error:
+            if arguments.debug:
+                raise
+            what = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+            advice = "please report it, with the input and what the same command prints with --debug"
+            return _stopped(f"error: gpubpm {__version__} failed unexpectedly ({what}); {advice}", error, 1)
 
 
 def _stopped(message: str, error: BaseException, status: int) -> int:

@@ -3,12 +3,14 @@
 import numpy as np
 
 from ..arrays import Array, ragged
+from ..backends import DeviceArray
 from ..geometry import OUTSIDE
 from ..geometry.chains import Outline
 from ..geometry.periodic import translation
 from ..mesh import Mesh
 from ..sizing.field import SizeField
 from .bubbles import Workspace
+from .checking import check_cells, check_outline
 from .connect import Connected
 from .numbering import numbered, regions_by_walls
 
@@ -16,12 +18,13 @@ from .numbering import numbered, regions_by_walls
 def assemble(work: Workspace, joined: Connected) -> Mesh:
     field, tips = work.field, len(work.field.shape.tips)
     outline, on_outline = work.outline_of(joined.bubbles)
-    points, sizes, cells, nodes, regions = numbered(work, joined, on_outline)
+    points, sizes, cells, nodes, regions, on_backend = numbered(work, joined, on_outline)
 
     exact = Outline(field.shape.chains, outline.chain, outline.along)
     points[nodes] = exact.points
     edges, owner, middles = nodes[exact.segments], exact.owner, exact.middles
     pairs = _pair_twins(field, points, edges, owner)
+    packed_edges, packed_sides = edges, field.shape.sides[owner]
     if tips:
         base = owner >= len(field.domain.chains)
         ends = edges[base]
@@ -50,7 +53,26 @@ def assemble(work: Workspace, joined: Connected) -> Mesh:
         regions[:awake] = regions_by_walls(cells[:awake], edges, field.domain.sides[owner], regions[:awake])
         mesh._region_of = regions
     _tag_edges(mesh, field, edges, owner)
+
+    check_outline(field.domain, points, edges, owner, middles)
+    _send_changes(work, mesh, on_backend, nodes, tips + joined.cells.shape[0])
+    without_tips = {name: array[0 if name == "points" else tips :] for name, array in on_backend.items()}
+    check_cells(work, mesh, without_tips, packed_edges, packed_sides)
     return mesh
+
+
+def _send_changes(work: Workspace, mesh: Mesh, on_backend: dict[str, DeviceArray], nodes: Array, awake: int) -> None:
+    """The host has put the outline's nodes exactly on their curves, and mended the regions beside it."""
+    upload = work.backend.upload
+    work.run(
+        "put_points",
+        len(nodes),
+        on_backend,
+        values=upload(mesh.points[nodes], np.float64),
+        rows=upload(nodes, np.int32),
+    )
+    if len(mesh._region_names) > 1:
+        on_backend["regions"][:awake] = upload(mesh._region_of[:awake], np.int32)
 
 
 def _pair_twins(field: SizeField, points: Array, edges: Array, owner: Array) -> dict[tuple[str, str], Array]:

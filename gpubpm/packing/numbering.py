@@ -21,6 +21,7 @@ class Numbered(NamedTuple):
     cells: Array  # a blank for each tip, the web's cells, and then the sleepers'
     outline_nodes: Array
     regions: Array | None  # if there are several; near the outline, they may be wrong
+    on_backend: dict[str, DeviceArray]  # points, cells and regions, for the last check
 
 
 def numbered(work: Workspace, joined: Connected, on_outline: Array) -> Numbered:
@@ -42,10 +43,13 @@ def numbered(work: Workspace, joined: Connected, on_outline: Array) -> Numbered:
     del everything  # the cells need its memory
 
     cells = _cells(work, joined, number)
-    regions = _regions(work, homes, rows, cells) if len(work.field.domain.regions) > 1 else None
+    several = len(work.field.domain.regions) > 1
+    regions = _regions(work, homes, rows, cells) if several else backend.empty(0, np.int32)
     nodes = work.take(number, backend.upload(on_outline, np.int32))
+    on_backend = {"points": points, "mesh_cells": cells, "regions": regions}
     points, sizes, cells, nodes = (backend.download(array, copy=False) for array in (points, sizes, cells, nodes))
-    return Numbered(points, sizes, cells, nodes, regions)
+    regions = backend.download(regions, copy=False) if several else None
+    return Numbered(points, sizes, cells, nodes, regions, on_backend)
 
 
 def _cells(work: Workspace, joined: Connected, number: DeviceArray) -> DeviceArray:
@@ -60,13 +64,13 @@ def _cells(work: Workspace, joined: Connected, number: DeviceArray) -> DeviceArr
     return cells
 
 
-def _regions(work: Workspace, homes: DeviceArray, rows: DeviceArray, cells: DeviceArray) -> Array:
+def _regions(work: Workspace, homes: DeviceArray, rows: DeviceArray, cells: DeviceArray) -> DeviceArray:
     field, backend = work.field, work.backend
     sides = field.shape.sides[field.outline.owner]
     of_field = regions_by_walls(field.cells, field.outline.segments, sides, np.zeros(len(field.cells), np.int32))
     given = {"field_regions": backend.upload(of_field, np.int32), "regions": backend.empty(cells.shape[0], np.int32)}
     work.run("find_regions", cells.shape[0], given, home=homes, rows=rows, mesh_cells=cells)
-    return backend.download(given["regions"], copy=False)
+    return given["regions"]
 
 
 def regions_by_walls(cells: Array, edges: Array, sides: Array, elsewhere: Array) -> Array:

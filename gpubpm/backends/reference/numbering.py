@@ -1,10 +1,10 @@
-"""Writing the mesh's arrays, and measuring it."""
+"""Writing the mesh's arrays, checking it, and measuring it."""
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, sides_of, signed_areas
 from ...mesh.quality import brief_quality
-from .rows import Arguments
+from .rows import Arguments, scramble
 
 
 def number_hem(i: Array, a: Arguments) -> None:
@@ -22,6 +22,22 @@ def write_nodes(i: Array, a: Arguments) -> None:
 
 def find_regions(t: Array, a: Arguments) -> None:
     a.regions[t] = a.field_regions[a.home[a.rows[a.mesh_cells[t, 0]]]]
+
+
+def put_points(k: Array, a: Arguments) -> None:
+    a.points[a.rows[k]] = a.values[k]
+
+
+def side_marks(sides: Array) -> int:
+    """A sum in which opposite sides cancel."""
+    first, second = scramble(sides, 1), scramble(sides, 2)
+    return int((first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]).sum(dtype=np.uint32))
+
+
+def check_cells(i: Array, a: Arguments) -> None:
+    areas, weights = signed_areas(a.points, a.mesh_cells), a.weights[a.regions if a.several else 0]
+    a.findings[:] = 0
+    a.findings[0] = (~(areas > 0)).sum(), side_marks(sides_of(a.mesh_cells)), (areas * weights).sum()
 
 
 def measure_cells(i: Array, a: Arguments) -> None:

@@ -1,0 +1,78 @@
+"""The last check of every mesh: positive cells, matching sides, and the domain's areas and lengths."""
+
+from typing import NoReturn
+
+import numpy as np
+
+from ..arrays import Array, cross, find, norm, pair_keys, sides_of, signed_areas
+from ..backends import DeviceArray
+from ..backends.reference.numbering import side_marks
+from ..errors import InputError, place
+from ..geometry import OUTSIDE, Domain
+from ..mesh import Mesh
+from .bubbles import Workspace
+
+CELLS_PER_LANE, MOST_LANES = 64, 1 << 15
+ROUNDING = 1e-9  # of a sum of areas or lengths
+WAVE = 0.03  # the area between an edge and a curve that crosses it, over the edge's length squared
+
+
+def check_cells(work: Workspace, mesh: Mesh, on_backend: dict[str, DeviceArray], edges: Array, sides: Array) -> None:
+    """Of all cells but the tips', which come first. `sides` has the regions left and right of each edge."""
+    backend, tips = work.backend, len(work.field.shape.tips)
+    count = len(mesh.cells) - tips
+    weights = np.sqrt(2.0 + np.arange(len(mesh._region_names)))  # no mistake between regions cancels
+    lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)
+    given = {
+        "count": count,
+        "lanes": lanes,
+        "weights": backend.upload(weights, np.float64),
+        "several": len(weights) - 1,
+    }
+    findings = backend.empty((lanes, 3), np.float64)
+    work.run("check_cells", lanes, on_backend, given, findings=findings)
+    flat, marks, area = backend.download(findings).sum(axis=0)
+
+    if flat or (signed_areas(mesh.points, mesh.cells[:tips]) <= 0).any():
+        worst = mesh.cells[signed_areas(mesh.points, mesh.cells).argmin()]
+        _refuse("a triangle is flat or turned over", mesh.points[worst].mean(axis=0))
+    outer = np.r_[edges[sides[:, 1] == OUTSIDE], edges[sides[:, 0] == OUTSIDE, ::-1]]
+    if int(marks) % 2**32 != side_marks(outer):
+        _refuse("a side has no triangle beyond it, or two", _unmatched_side(mesh.points, mesh.cells[tips:], outer))
+    a, b = mesh.points[edges.T] - mesh.points[edges[0, 0]]
+    swept = cross(a, b) / 2 * (np.r_[weights, 0][sides] @ (1, -1))
+    if not abs(area - swept.sum()) <= ROUNDING * np.abs(swept).sum():
+        centres = mesh.points[mesh.cells].mean(axis=1)
+        stray = (mesh._domain._region_at(centres) != mesh._region_of) if mesh._domain else np.zeros(1)
+        _refuse("a region has the wrong area", centres[stray.argmax()])
+
+
+def check_outline(domain: Domain, points: Array, edges: Array, owner: Array, middles: Array) -> None:
+    """Each chain's edges must span it and sweep its area. Tags are sets of chains, and regions are bounded by them."""
+    chains, count = domain.chains, len(domain.chains)
+    starts = chains.vertices[chains.ends[:, 0]]
+    a, b = points[edges.T] - starts[owner]
+    lengths, bulges = norm(b - a), cross(middles - starts[owner] - a, b - a)
+    noise = ROUNDING * np.bincount(owner, lengths, count) + 64 * np.spacing(np.abs(chains.vertices).max())
+    total, span = np.bincount(owner, lengths, count), norm(chains.vertices[chains.ends[:, 1]] - starts)
+    wrong = (total == 0) | (chains.straight & (np.abs(total - span) > noise * np.bincount(owner, minlength=count)))
+    swept = np.bincount(owner, cross(a, b) / 2 + 2 / 3 * bulges, count)
+    allowed = np.bincount(owner, np.abs(bulges) + WAVE * lengths**2, count) + noise * total
+    wrong |= ~chains.straight & (np.abs(swept - chains.swept_areas()) > allowed)
+    if wrong.any():
+        chain = wrong.argmax(keepdims=True)
+        _refuse("its edges do not follow the outline", chains.at(chain, chains.start[chain] + 0.5)[0])
+
+
+def _unmatched_side(points: Array, cells: Array, outer: Array) -> Array:
+    sides = np.r_[sides_of(cells), outer[:, ::-1]]
+    keys = pair_keys(sides)
+    lonely = (find(keys, pair_keys(sides[:, ::-1])) < 0) | (find(keys, keys) != np.arange(len(keys)))
+    return points[sides[lonely.argmax()]].mean(axis=0)
+
+
+def _refuse(fault: str, where: Array) -> NoReturn:
+    raise InputError(
+        f"the mesh failed its last check: {fault} near {place(where)}. "
+        "--tolerance may remove a detail there that is too fine; if there is none, please report this"
+    )
