@@ -146,3 +146,10 @@ def test_an_outline_and_a_hole_drawn_twice_with_a_rounding_between(shift, drawin
         drawing.modelspace().add_lwpolyline(box(-more, -more, 10 + more, 10 + more), close=True)
     with pytest.warns(MeshWarning, match="merged within .*--tolerance"):
         assert read().area == pytest.approx(6400 * np.pi - 100, rel=1e-4)
+
+
+def test_a_grid_of_loose_lines_has_no_hole(drawing, read):
+    for x, y in np.ndindex(3, 4):
+        drawing.modelspace().add_line((x, y), (x + 1, y))
+        drawing.modelspace().add_line((y, x), (y, x + 1))
+    assert read().area == pytest.approx(9)

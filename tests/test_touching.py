@@ -134,3 +134,18 @@ def test_periodic_sides_printed_to_six_decimals():
     mesh = generate(strip.periodic("low", "high", tolerance=1e-5).with_points([low[0] / 2 + low[1].round(6) / 2]), 0.07)
     shifts = np.diff(mesh.points[mesh.periodic["low", "high"]], axis=1)
     assert np.ptp(shifts, axis=0).max() < 1e-14
+
+
+@pytest.mark.parametrize("points", [25, 900])
+def test_a_border_that_each_neighbour_digitised_for_itself(points):
+    random = np.random.default_rng(0)
+
+    def border():
+        y = np.r_[0, np.sort(random.uniform(0, 1, points)), 1]
+        return np.c_[1 + 0.03 * np.sin(4 * y) + random.normal(0, 2e-4, len(y)), y]
+
+    west, east = Polygon([*border(), (0, 1), (0, 0)]), Polygon([*border(), (2, 1), (2, 0)])
+    mesh = generate((west.named("west") | east.named("east")).simplified(0.01), 0.08)
+    assert assert_valid(mesh)["nodes"] < 600
+    assert tag_length(mesh, "boundary") == pytest.approx(6, abs=0.03)
+    assert sum(region_areas(mesh).values()) == pytest.approx(2, abs=0.01)

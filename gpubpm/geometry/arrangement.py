@@ -131,7 +131,7 @@ class Arrangement:
         return shortest_path(graph.tocsr(), directed=False, unweighted=True, indices=part[-1])[part[:-1]].astype(int)
 
     def _between_tiles(self) -> Array:
-        """The pieces between two faces that are part of two loops, unless those are one loop drawn twice."""
+        """The pieces between two faces that are part of two distinct loops, or of a grid of loose lines."""
         members: dict[int, list[int]] = {}
         for piece, labels in enumerate(self.labels):
             for label in labels:
@@ -140,7 +140,10 @@ class Arrangement:
         counts = np.zeros(len(self.labels), int)
         for loop in set(map(tuple, members.values())):
             counts[list(loop)] += 1
-        return (counts > 1) & (self.beside >= 0).all(axis=1)
+        ends = self.chains.ends
+        in_grid = (counts == 0) & self.chains.straight & (np.bincount(ends.ravel())[ends] > 2).all(axis=1)
+        is_cell = ~np.isin(np.arange(len(self.polygons) + 1), self.beside[~in_grid])
+        return ((counts > 1) | is_cell[self.beside].any(axis=1)) & (self.beside >= 0).all(axis=1)
 
     def join(self, sides: Array, keep: Array, points: Array) -> tuple[Chains, Array, Array]:
         """Join the kept pieces into chains where curves run smoothly on. Returns the chains, their sides and labels."""

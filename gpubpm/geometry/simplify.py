@@ -27,7 +27,14 @@ def simplify(domain: Domain, tolerance: float) -> Domain:
             smoothed = from_regions({domain.regions[0]: polygons_of(shape)}, tags=domain.tags)
             return thinned(smoothed._with(region_sizes=domain.region_sizes), 0.7 * tolerance)
     closed = _without_specks(domain, tolerance)._snapped(tolerance)
-    return thinned(closed, tolerance if closed.chains.vertices.shape == domain.chains.vertices.shape else tolerance / 2)
+    # A side that snapping has bent lies in the gap that it closed, so within half the tolerance of the old outline.
+    bent = not np.isin(_middles(closed), _middles(domain)).all()
+    return thinned(_without_specks(closed, tolerance), tolerance / 2) if bent else thinned(closed, tolerance)
+
+
+def _middles(domain: Domain) -> Array:
+    """The middle of each chain's ends, as a complex number."""
+    return domain.chains.vertices[domain.chains.ends].mean(axis=1) @ (1, 1j)
 
 
 def _without_specks(domain: Domain, tolerance: float) -> Domain:

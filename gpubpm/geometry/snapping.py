@@ -39,8 +39,9 @@ def snapped(sketch: Sketch, tolerance: float, pinned: Array | None = None) -> Sk
 
 
 def _along_lines(graph: _Graph, first: Array, second: Array, limit: float) -> Array:
-    """Whether each pair of vertices is joined by pieces that are all shorter than the limit."""
-    short = graph.ends[norm(np.diff(graph.pieces[..., :2], axis=1)).sum(axis=1) <= limit]
+    """Whether each pair of vertices is joined, with no junction, by pieces that are all shorter than the limit."""
+    plain = np.bincount(graph.ends.ravel())[graph.ends].max(axis=1) <= 2
+    short = graph.ends[plain & (norm(np.diff(graph.pieces[..., :2], axis=1)).sum(axis=1) <= limit)]
     part = components(len(graph.vertices), short[:, 0], short[:, 1])
     return part[first] == part[second]
 
