@@ -12,6 +12,8 @@ from .domain import Domain, fill
 from .shapes import from_regions, polygons_of
 from .sketch import Mark, Sketch
 
+SIDE_SAMPLES = 17
+
 
 def simplify(domain: Domain, tolerance: float) -> Domain:
     """Drop specks, close slits and thin out vertices. No point of the new outline is over `tolerance` from the old."""
@@ -26,15 +28,22 @@ def simplify(domain: Domain, tolerance: float) -> Domain:
         if polygons_of(shape):
             smoothed = from_regions({domain.regions[0]: polygons_of(shape)}, tags=domain.tags)
             return thinned(smoothed._with(region_sizes=domain.region_sizes), 0.7 * tolerance)
-    closed = _without_specks(domain, tolerance)._snapped(tolerance)
-    # A side that snapping has bent lies in the gap that it closed, so within half the tolerance of the old outline.
-    bent = not np.isin(_middles(closed), _middles(domain)).all()
-    return thinned(_without_specks(closed, tolerance), tolerance / 2) if bent else thinned(closed, tolerance)
+    whole = _without_specks(domain, tolerance)
+    # Thinning and snapping seldom move the same side. Where they do, they must share the tolerance.
+    for thinning, snapping in ((1, 1), (0.7, 0.3)):
+        simpler = _without_specks(thinned(whole, thinning * tolerance)._snapped(snapping * tolerance), tolerance)
+        if _lies_along(simpler, domain, tolerance):
+            break
+    return simpler
 
 
-def _middles(domain: Domain) -> Array:
-    """The middle of each chain's ends, as a complex number."""
-    return domain.chains.vertices[domain.chains.ends].mean(axis=1) @ (1, 1j)
+def _lies_along(new: Domain, old: Domain, tolerance: float) -> bool:
+    """Whether points all along the new straight sides are within the tolerance of the old outline."""
+    outline, ends = old.chains.flatten(0.05), new.chains.vertices[new.chains.ends[new.chains.straight]]
+    shares = np.linspace(0, 1, SIDE_SAMPLES)[:, None, None]
+    points = shapely.points((ends[:, 0] + shares * (ends[:, 1] - ends[:, 0])).reshape(-1, 2))
+    tree = shapely.STRtree(shapely.linestrings(outline.points[outline.segments]))
+    return tree.query_nearest(points, max_distance=tolerance, all_matches=False).shape[1] == len(points)
 
 
 def _without_specks(domain: Domain, tolerance: float) -> Domain:
