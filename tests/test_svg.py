@@ -78,6 +78,19 @@ def test_white_parts_holes_and_backgrounds(body, backdrop, read):
 
 
 @pytest.mark.parametrize(
+    "body",
+    [
+        '<rect width="100" height="100" fill="white"/>' + PLATE.format('fill="white"'),
+        '<g fill="none">' + PLATE.format('style="fill: initial; opacity: unset"') + "</g>",
+        PLATE.format("") + f'<circle cx="50" cy="80" r="9" stroke-width="0" {OUTLINE}/>',
+        PLATE.format(f'stroke-width="0" {OUTLINE}'),
+    ],
+)
+def test_paint_that_is_hard_to_see(body, read):
+    assert read(document(body)).area == pytest.approx(4500)
+
+
+@pytest.mark.parametrize(
     ("body", "said"),
     [
         (HOLE.format(OUTLINE), "closed stroke lies on a filled shape"),

@@ -41,8 +41,10 @@ class _Raster(Grid):
     crs: str | None = None
 
     def _frames(self, domain: Domain) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+        if not (self.crs and domain._crs):
+            return super()._frames(domain)
         pyproj = optional_module("pyproj", "gis")
-        if not (self.crs and domain._crs) or pyproj.CRS(self.crs).equals(domain._crs, ignore_axis_order=True):
+        if pyproj.CRS(self.crs).equals(domain._crs, ignore_axis_order=True):
             return super()._frames(domain)
         if pyproj.CRS(domain._crs).is_geographic:
             warn("the raster's sizes are taken as degrees, as the domain is; --crs auto projects that to metres")

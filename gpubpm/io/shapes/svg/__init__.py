@@ -14,7 +14,7 @@ from ...xml import parse_xml
 from ..request import Request
 from ..units import scale_to
 from .figures import Figure, moved
-from .painting import painted_domain
+from .painting import is_white, painted_domain
 from .scene import Scene
 from .styles import local_name
 from .values import METRES_PER_PIXEL, Viewport, is_real_length, view_box
@@ -38,7 +38,7 @@ def read(path: Path, request: Request) -> Domain:
     selecting = request.selects
     figures = [figures[row] for row in request.chosen([{"id": figure.name} for figure in figures])]
     if page[2:].all() and not selecting:
-        figures = _on_page(figures, page)
+        figures = _without_paper(_on_page(figures, page), page)
     upright = scale * np.array([[1, 0, 0], [0, -1, 2 * page[1] + page[3]]])
     return painted_domain(moved(figures, np.r_[upright, [[0, 0, 1]]]), request.repair, request.tolerance)
 
@@ -67,6 +67,14 @@ def _warn_of_other_aspect(root: Element) -> None:
         across, down = np.array([Viewport().length(text) for text in texts]) / box[2:]
         if abs(across - down) > PAGE_MARGIN * across:
             warn("its width and height have other proportions than its viewBox; those of the viewBox are kept")
+
+
+def _without_paper(figures: list[Figure], page: Array) -> list[Figure]:
+    """A white shape under all the others that fills the page is its background, even if they are white too."""
+    corners = page[:2] + page[2:] * np.array([[PAGE_MARGIN], [1 - PAGE_MARGIN]])
+    first, *rest = figures
+    is_paper = is_white(first) and not first.stroke.alpha and first.area.covers(corners).all()
+    return rest if is_paper and rest else figures
 
 
 def _on_page(figures: list[Figure], page: Array) -> list[Figure]:

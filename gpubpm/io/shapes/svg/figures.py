@@ -68,6 +68,7 @@ class Figure:
     fill: Paint = INK
     stroke: Paint = NO_PAINT
     clips: tuple[Clip, ...] = ()
+    hairline: bool = False  # its stroke has no width: renderers show none, but CAD programs write outlines so
 
     def unclipped(self, points: Array) -> Array:
         return np.all([np.ones(len(points), bool), *(clip.covers(points) for clip in self.clips)], axis=0)

@@ -25,7 +25,8 @@ def painted_domain(figures: list[Figure], repair: bool, tolerance: float | None)
         return from_loops(_strokes(outlined), repair, gap=tolerance)
     if not ink:  # white on nothing can only be meant for a dark ground
         return _filled(figures, [True] * len(figures), [], repair, tolerance)
-    fills = [figure for figure in figures[figures.index(ink[0]) :] if _is_white(figure) or _is_ink(figure)]
+    outlined = [figure for figure in outlined if not figure.hairline]
+    fills = [figure for figure in figures[figures.index(ink[0]) :] if is_white(figure) or _is_ink(figure)]
     return _filled(fills, [_is_ink(figure) for figure in fills], outlined, repair, tolerance)
 
 
@@ -33,7 +34,7 @@ def _is_ink(figure: Figure) -> bool:
     return figure.fill.alpha >= FAINTEST and figure.fill.darkest < WHITE
 
 
-def _is_white(figure: Figure) -> bool:
+def is_white(figure: Figure) -> bool:
     return figure.fill.alpha >= COVERING and figure.fill.darkest >= WHITE
 
 
@@ -48,7 +49,7 @@ def _strokes(figures: list[Figure]) -> Sketch:
         if shown.any() and not shown.all():
             warn(f"an outline is kept whole, though a clip cuts it near {place(figure.area.chords[0][~shown][0])}")
         if shown.any():
-            sketch.add(figure.area.closed if _is_white(figure) else np.concatenate(figure.area.paths), _tags(figure))
+            sketch.add(figure.area.closed if is_white(figure) else np.concatenate(figure.area.paths), _tags(figure))
     if not sketch.labels:
         raise InputError("it holds no visible path or shape")
     return sketch

@@ -118,7 +118,11 @@ class Scene:
         if all(len(pieces) == 1 and is_straight(pieces)[0] for pieces in paths):
             # Programs write plain lines with no style at all.
             fill, stroke = NO_PAINT, stroke if "stroke" in style else INK
-        return [Figure(Area(paths, style.get("fill-rule") == "evenodd"), element.get("id"), fill, stroke)]
+        area, hairline = (
+            Area(paths, style.get("fill-rule") == "evenodd"),
+            values.numbers_in(style.get("stroke-width", "")) == [0],
+        )
+        return [Figure(area, element.get("id"), fill, stroke, hairline=hairline)]
 
     def _use(self, element: Element, context: Context) -> list[Figure]:
         if (used := self._used(element)) is None:

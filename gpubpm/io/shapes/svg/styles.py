@@ -81,7 +81,11 @@ def _declarations(css: Any, content: Any) -> list[tuple[bool, str, str]]:
 def computed(declared: Style, parent: Style) -> Style:
     style = {name: value for name, value in parent.items() if name in INHERITED}
     for name, value in declared.items():
-        if value != "inherit":
+        if value == "initial":
+            style.pop(name, None)
+        elif value in ("unset", "revert"):
+            continue
+        elif value != "inherit":
             style[name] = value
         elif name in parent:
             style[name] = parent[name]
