@@ -41,8 +41,13 @@ def chained(sketch: Sketch, repair: bool = False, gap: float | None = None) -> S
     return Sketch([pieces], sketch.labels, sketch.points)
 
 
-def without_doubles(sketch: Sketch) -> Arrangement:
-    """A hairline face lies between two copies of one outline. Taken as it is, it would swap inside and outside."""
+def without_doubles(sketch: Sketch, gap: float | None) -> Arrangement:
+    """A hairline face lies between two copies of one outline. Taken as it is, it would swap inside and outside.
+
+    Copies are merged within `gap`, or with none, within the least distance that does it.
+    """
+    if gap and sketch.labels:
+        return Arrangement(snapped(sketch, gap))
     plan = Arrangement(sketch)
     extent = float(np.ptp(sketch.pieces[..., :2], axis=(0, 1)).max())
     if not len(hairlines := _hairline_faces(plan, extent)):
@@ -67,8 +72,7 @@ def _hairline_faces(plan: Arrangement, extent: float) -> Array:
 
 def loop_plan(sketch: Sketch, repair: bool, gap: float | None = None) -> Arrangement:
     """Of lines that must close into loops. What lies within `gap` of something else is snapped to it."""
-    sketch = chained(sketch, repair, gap)
-    plan = Arrangement(snapped(sketch, gap)) if gap and sketch.labels else without_doubles(sketch)
+    plan = without_doubles(chained(sketch, repair, gap), gap)
     check_closed(plan, repair)
     if len(plan.crossings) and not repair:
         raise crossing_error(plan.crossings[0])

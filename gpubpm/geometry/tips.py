@@ -90,14 +90,11 @@ def _sharp_wedges(domain: Domain, frozen: Array) -> Array:
     # A short step along each curve tells apart those that leave in the same direction.
     chain, end = np.repeat(np.arange(len(chains)), 2), np.c_[chains.start[:-1], chains.start[1:]].ravel()
     step = np.where(chains.straight[chain], 0.5, 0.01) * np.tile([1, -1], len(chains))
-    reach, shortest = (
-        norm(chains.at(chain, end + step) - chains.vertices[vertex]),
-        np.full(len(chains.vertices), np.inf),
-    )
+    reach = norm(chains.at(chain, end + step) - chains.vertices[vertex])
+    shortest = np.full(len(chains.vertices), np.inf)
     np.minimum.at(shortest, vertex, reach)
-    step *= np.where(
-        chains.straight[chain], 1, shortest[vertex] / np.maximum(reach, 1e-300)
-    )  # equally long at a vertex
+    # The steps along the curves at one vertex are equally long.
+    step *= np.where(chains.straight[chain], 1, shortest[vertex] / np.maximum(reach, 1e-300))
     directions = chains.at(chain, end + step) - chains.vertices[vertex]
     angle = np.arctan2(directions[:, 1], directions[:, 0])
     order = np.lexsort((angle, vertex))

@@ -48,14 +48,14 @@ def assemble(work: Workspace, joined: Connected) -> Mesh:
     curved = ~field.domain.chains.straight[owner]
     mesh._curved, mesh._middles = edges[curved], middles[curved]
     mesh._region_names = field.domain.regions
+    awake = tips + joined.cells.shape[0]
     if regions is not None:
-        awake = tips + joined.cells.shape[0]
         regions[:awake] = regions_by_walls(cells[:awake], edges, field.domain.sides[owner], regions[:awake])
         mesh._region_of = regions
     _tag_edges(mesh, field, edges, owner)
 
     check_outline(field.domain, points, edges, owner, middles)
-    _send_changes(work, mesh, on_backend, nodes, tips + joined.cells.shape[0])
+    _send_changes(work, mesh, on_backend, nodes, awake)
     without_tips = {name: array[0 if name == "points" else tips :] for name, array in on_backend.items()}
     check_cells(work, mesh, without_tips, packed_edges, packed_sides)
     return mesh

@@ -43,7 +43,7 @@ def check_cells(work: Workspace, mesh: Mesh, on_backend: dict[str, DeviceArray],
     swept = cross(a, b) / 2 * (np.r_[weights, 0][sides] @ (1, -1))
     if not abs(area - swept.sum()) <= ROUNDING * np.abs(swept).sum():
         centres = mesh.points[mesh.cells].mean(axis=1)
-        stray = (mesh._domain._region_at(centres) != mesh._region_of) if mesh._domain else np.zeros(1)
+        stray = work.field.domain._region_at(centres) != mesh._region_of
         _refuse("a region has the wrong area", centres[stray.argmax()])
 
 
@@ -53,8 +53,8 @@ def check_outline(domain: Domain, points: Array, edges: Array, owner: Array, mid
     starts = chains.vertices[chains.ends[:, 0]]
     a, b = points[edges.T] - starts[owner]
     lengths, bulges = norm(b - a), cross(middles - starts[owner] - a, b - a)
-    noise = ROUNDING * np.bincount(owner, lengths, count) + 64 * np.spacing(np.abs(chains.vertices).max())
     total, span = np.bincount(owner, lengths, count), norm(chains.vertices[chains.ends[:, 1]] - starts)
+    noise = ROUNDING * total + 64 * np.spacing(np.abs(chains.vertices).max())
     wrong = (total == 0) | (chains.straight & (np.abs(total - span) > noise * np.bincount(owner, minlength=count)))
     swept = np.bincount(owner, cross(a, b) / 2 + 2 / 3 * bulges, count)
     allowed = np.bincount(owner, np.abs(bulges) + WAVE * lengths**2, count) + noise * total

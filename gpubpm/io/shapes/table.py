@@ -62,7 +62,7 @@ def _under_header(text: str) -> Table | None:
             if not "".join(row).strip() or re.match(r"\s*(#(?![A-Z/]+[!?0A])|%|!|//)", row[0]):  # #N/A is no comment
                 continue
             at, cells = start + 1 + reader.line_num, [cell.split(" #")[0].strip() for cell in row]
-            if table and _is_closing_remark(cells, len(table), lines[at:]):
+            if table and _is_closing_remark(cells, len(table), lines, at):
                 break
             if len(cells) <= max(columns) or any(cells[line.count(delimiter) + 1 :]):
                 raise InputError(f"line {at}: its {len(cells)} values do not match the title row; is it cut off?")
@@ -76,8 +76,8 @@ def _is_garbled(token: str) -> bool:
     return number(token) is None and bool(re.fullmatch(r"#[A-Z/]+.*|[-+\d]*\D?\d*[.,]\d*\D?\d*|NA|NULL", token))
 
 
-def _is_closing_remark(tokens: list[str], count: int, following: list[str]) -> bool:
-    """A note, or the count of the rows, with no row after it."""
+def _is_closing_remark(tokens: list[str], count: int, lines: list[str], line: int) -> bool:
+    """A note, or the count of the rows, with no row after its line."""
     tokens = [token for token in tokens if token]
     is_note = (
         number(tokens[0]) is None
@@ -86,7 +86,7 @@ def _is_closing_remark(tokens: list[str], count: int, following: list[str]) -> b
     )
     if not (is_note or tokens == [str(count)] or re.match(r"(?i)(total|count|points|n)\b", tokens[0])):
         return False
-    return not any(len(row) > 1 and all(map(_is_value, row[:2])) for _, row in rows("\n".join(following)))
+    return not any(len(row) > 1 and all(map(_is_value, row[:2])) for _, row in rows("\n".join(lines[line:])))
 
 
 def _is_value(token: str) -> bool:
@@ -109,7 +109,7 @@ def _numeric_rows(text: str) -> Table:
                 continue
             columns, width = named or list(range(len(tokens))), len(tokens)
         elif len(tokens) != width or not _is_value(tokens[columns[0]]):
-            if _is_closing_remark(tokens, len(table), lines[line:]):
+            if _is_closing_remark(tokens, len(table), lines, line):
                 break
             if _counts_next_ring(tokens, listed, index):
                 continue

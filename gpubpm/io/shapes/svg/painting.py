@@ -74,7 +74,7 @@ def _filled(
         inked[covered], touched[covered] = adding, touched[covered] | adding
     if not outlined:
         return fill(plan, np.where(inked, 0, OUTSIDE))
-    loops = without_doubles(strokes) if tolerance is None else Arrangement(snapped(strokes, tolerance))
+    loops = without_doubles(strokes, tolerance)
     check_closed(loops, repair or bool(inked.any()))
     enclosed = np.r_[loops.depths(), 0][containing(loops.polygons, points)] % 2 == 1
     _warn_of_loops_on_ink(plan, inked, enclosed, points)
