@@ -153,3 +153,10 @@ def test_a_grid_of_loose_lines_has_no_hole(drawing, read):
         drawing.modelspace().add_line((x, y), (x + 1, y))
         drawing.modelspace().add_line((y, x), (y, x + 1))
     assert read().area == pytest.approx(9)
+
+
+@pytest.mark.parametrize("key", ["layer", "Layer"])
+def test_a_layer_is_selected_however_the_key_is_spelt(key, drawing, read):
+    drawing.modelspace().add_circle((0, 0), 2)
+    drawing.modelspace().add_circle((0, 0), 1, {"layer": "pin"})
+    assert read(select={key: "pin"}).area == pytest.approx(np.pi)

@@ -34,7 +34,7 @@ def read(path: Path, request: Request) -> Domain:
     drawn = layout.drawn
     if asked is not None:  # a layer that is asked for by name is read even if it is hidden
         drawn = [drawn[row] for row in Request({"layer": asked}, False).chosen([{"layer": d.layer} for d in drawn])]
-    request.chosen([{"layer": each.layer} for each in drawn])
+    drawn = [drawn[row] for row in request.chosen([{"layer": each.layer} for each in drawn])]
     drawn = _outlines([each for each in drawn if asked is not None or layout.shows(each)], layout)
     if not drawn:
         raise InputError(f"it shows no lines or curves; skipped {layout.tally()}")
