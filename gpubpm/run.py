@@ -1,6 +1,6 @@
 """`generate` and `resume`, which wire the field, the backend, the method and the checkpoint together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from typing import Any
 
@@ -10,12 +10,15 @@ from .geometry import Domain, as_domain
 from .mesh import Mesh
 from .packing import planning
 from .packing.bubbles import Workspace
+from .packing.completing import completed
+from .packing.layers.stacks import Stacks
 from .packing.method import pack
 from .packing.method import seed as seed_bubbles
 from .packing.state import Options
 from .packing.timing import Clock
-from .sizing import Metric
+from .sizing import Layers, Metric
 from .sizing.field import SizeField
+from .sizing.layers import part_layers
 from .sizing.metric import gives_tensors
 
 Progress = Callable[[str], None]
@@ -28,6 +31,7 @@ def generate(
     nodes: int | None = None,
     metric: Any = None,
     triangles: int | None = None,
+    layers: Layers | Sequence[Layers] = (),
     grade: float | None = None,
     repair: bool = False,
     backend: str = "auto",
@@ -47,6 +51,7 @@ def generate(
     size: a number, a formula in x and y, f(x, y) on arrays, a `gpubpm.sizing` field, or a dict of those by region.
     nodes: a node count to meet, in place of a size. With neither, the size suits the shape.
     metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `triangles` scales it to a count.
+    layers: wall layers. A list of sizes may hold them too.
     grade: the size's largest slope: 0.25 by default, and unlimited for a metric.
     repair: accept a shapely geometry that crosses itself.
     start: "crystal", "random" (with finish=False, the paper's plain method), or an earlier mesh to repack.
@@ -60,7 +65,12 @@ def generate(
     if grade is not None and positive(grade, "the grade") > 1:
         raise InputError(f"the grade must be at most 1, not {grade}")
     domain = as_domain(domain, repair)
+    size, layers = _size_and_layers(size, layers)
     size, metric = _size_or_metric(domain, size, metric, nodes, triangles)
+    if layers and metric is not None:
+        raise InputError("layers go with a size or a node count; a metric stretches the cells at a wall by itself")
+    count, stacks = None if nodes is None else whole(nodes, "nodes", 3), None
+    slope = grade or planning.DEFAULT_GRADE
 
     def choose(count: float) -> Any:
         return choose_backend(backend, count, threads, device)
@@ -71,17 +81,19 @@ def generate(
             if metric is not None:
                 count = None if triangles is None else whole(triangles, "triangles", 2)
                 field = planning.MetricPlanner(domain, grade, options, choose).field(metric, count, previous)
-            elif nodes is not None:
-                field, made = planning.field_for_count(
-                    domain, whole(nodes, "nodes", 3), grade or planning.DEFAULT_GRADE, options, choose
-                )
+            elif layers and count:
+                field, stacks = planning.layered_field_for_count(domain, count, slope, layers, options, choose)
+            elif layers:
+                field, stacks = planning.field_with_layers(domain, size, slope, layers)
+            elif count:
+                field, made = planning.field_for_count(domain, count, slope, options, choose)
                 if made is not None and saver is None:
                     made.report["seconds"]["sizing"] = clock.elapsed - sum(made.report["seconds"].values())
-                    return made
-                previous = None
+                    return completed(made)
             else:
-                field = planning.field_for_size(domain, size, grade or planning.DEFAULT_GRADE)
-        return _run(field, choose, lambda work: seed_bubbles(work, options, previous), clock, saver)
+                field = planning.field_for_size(domain, size, slope)
+        previous = previous if nodes is None else None
+        return _run(field, stacks, choose, lambda work: seed_bubbles(work, options, previous), clock, saver)
 
 
 def resume(
@@ -109,24 +121,29 @@ def resume(
         return choose_backend(backend or "auto", count, threads, device)
 
     with Checkpointer(checkpoint, stored.every, stored.keep, stored.kept) as saver:
-        return _run(stored.field, choose, stored.restore, Clock(progress), saver)
+        return _run(stored.field, stored.stacks, choose, stored.restore, Clock(progress), saver)
 
 
 def _run(
-    field: SizeField, choose: planning.Choose, begin: Callable[[Workspace], Any], clock: Clock, saver: Any
+    field: SizeField,
+    stacks: Stacks | None,
+    choose: planning.Choose,
+    begin: Callable[[Workspace], Any],
+    clock: Clock,
+    saver: Any,
 ) -> Mesh:
     backend = choose(field.node_estimate())
 
     def observe(state: Any) -> None:
         if saver is not None:
             with clock.stage("saving"):
-                saver.observe(state)
+                saver.observe(state, stacks)
 
     with backend.active():
         with clock.stage("seeding"):
             state = begin(Workspace(backend, field))
         observe(state)
-        mesh = pack(state, clock, observe)
+        mesh = pack(state, clock, observe, lambda made: completed(made, stacks))
         if saver is not None:
             with clock.stage("saving"):
                 saver.finish(mesh, backend)
@@ -139,6 +156,13 @@ def _checkpointer(path: Any, every: int, keep: bool) -> Any:
     from .io.checkpoint import Checkpointer
 
     return Checkpointer(path, whole(every, "checkpoint_every", 1), bool(keep))
+
+
+def _size_and_layers(size: Any, given: Any) -> tuple[Any, list[Layers]]:
+    (size, listed), (rest, layers) = part_layers(size), part_layers(given or None)
+    if rest is not None:
+        raise InputError(f"layers must be gpubpm.sizing.Layers, not {rest!r}")
+    return size, listed + layers
 
 
 def _size_or_metric(domain: Domain, size: Any, metric: Any, nodes: Any, triangles: Any) -> tuple[Any, Metric | None]:

@@ -12,6 +12,7 @@ from ..geometry import as_domain
 from ..limits import check_node_count
 from ..mesh import Mesh
 from ..packing.bubbles import Workspace
+from ..packing.completing import completed
 from ..packing.method import pack
 from ..packing.method import seed as seed_bubbles
 from ..packing.planning import MetricPlanner
@@ -55,7 +56,7 @@ def to_function(
         mesh = pack(seed_bubbles(Workspace(chosen, field), options), Clock(), lambda _: None)
     if p == np.inf:
         level_errors(mesh, function)
-    return mesh
+    return completed(mesh)
 
 
 def _metric_on(mesh: Mesh, function: Function, family: str, p: float) -> Metric:

@@ -13,6 +13,7 @@ from ..backends import choose_backend
 from ..errors import InputError, positive, warn, whole
 from ..geometry import Domain, as_domain
 from ..mesh import Mesh
+from ..packing.completing import completed
 from ..packing.planning import MetricPlanner, size_for
 from ..packing.state import Options
 from ..run import generate
@@ -125,9 +126,11 @@ def _saver(checkpoint: Any) -> Any:
 def _first_mesh(domain: Domain, nodes: float, anisotropic: bool, meshing: dict[str, Any]) -> Mesh:
     if not anisotropic:
         return generate(domain, size_for(domain, nodes), grade=GRADE, **meshing)
-    return MetricPlanner(
-        domain, None, Options(meshing["seed"]), lambda count: choose_backend(meshing["backend"], count)
-    ).uniform_mesh(nodes)
+    return completed(
+        MetricPlanner(
+            domain, None, Options(meshing["seed"]), lambda count: choose_backend(meshing["backend"], count)
+        ).uniform_mesh(nodes)
+    )
 
 
 def _next_mesh(

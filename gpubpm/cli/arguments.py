@@ -48,10 +48,19 @@ def parser() -> ArgumentParser:
     shape.add_argument(
         "--keep-boundary", action="store_true", default=None, help="add no node to straight boundary sides"
     )
+    shape.add_argument(
+        "--number", action="append", metavar="NAME=N", help="a tag's or region's number in outputs; may be repeated"
+    )
     size = mesh.add_argument_group("size")
     size.add_argument("--size", metavar="H", help="an edge length, a formula in x and y, or a .sol or GeoTIFF file")
     size.add_argument("--nodes", type=count, metavar="N", help="a node count to meet, in place of a size")
     size.add_argument("--grade", type=float, help="the size's largest slope (default 0.25)")
+    size.add_argument(
+        "--layers",
+        action="append",
+        metavar="TAG:FIRST[:GROWTH]",
+        help="wall layers: the first cell's height, and each next one's over the last (default 1.2); may be repeated",
+    )
     method = mesh.add_argument_group("method")
     method.add_argument("--seed", type=int)
     method.add_argument("--start", choices=("crystal", "random"))
@@ -89,6 +98,14 @@ def parser() -> ArgumentParser:
         running.add_argument("--order", type=int, choices=(1, 2), help="2 writes six-node triangles")
         running.add_argument("--msh-version", choices=("4.1", "2.2"), default="4.1")
         running.add_argument("--ascii", action="store_true", help="write .msh and .vtu as text")
+        running.add_argument("--element", metavar="TYPE", help="of .inp files, such as CPE, CAX or CPS6M (default CPS)")
+        running.add_argument(
+            "--equations", choices=("displacement", "temperature"), help="tie this across periodic sides in .inp files"
+        )
+        running.add_argument("--depth", metavar="D", help="of .14 and .gr3 files: a number, a formula or a GeoTIFF")
+        running.add_argument(
+            "--open", action="append", metavar="TAG", help="their open boundaries (default: tags that start with open)"
+        )
         running.add_argument("--threads", type=int, metavar="N", help="of the cpu backend (default: all cores)")
     for running in (mesh, resume, solve, doctor):
         running.add_argument("--device", type=int, metavar="N", help="which GPU")

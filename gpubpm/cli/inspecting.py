@@ -16,9 +16,12 @@ from ..io.hdf5 import open_tree
 from ..io.meshes import PICTURES
 from ..mesh import Mesh, Quality
 from ..packing.bubbles import Workspace
+from ..packing.completing import completed
 from ..packing.method import pack
 from ..packing.timing import Clock
 from .meshing import Result, shortened, summary
+
+_NAMES = ("tags", "regions", "region_sizes", "points", "periods", "solutions")
 
 
 def inspect(arguments: Namespace) -> Result:
@@ -31,7 +34,9 @@ def inspect(arguments: Namespace) -> Result:
             for name in ("options", "rounds", "mesh/quality")
             if name in reader
         }
-        result |= reader.json("mesh/names" if "mesh/names" in reader else "domain/names")
+        group = next((group for group in ("mesh", "layers/domain") if f"{group}/names" in reader), "domain")
+        names = reader.json(f"{group}/names")
+        result |= {key: names[key] for key in _NAMES if key in names}
         result["kept_iterations"] = len(reader.file.get("iterations", ()))
         text = _described(result)
     if picture:
@@ -86,7 +91,7 @@ def _mesh_so_far(path: Any) -> Mesh:
             return stored
         state = stored.restore(Workspace(choose_backend("auto"), stored.field))
         state.options = replace(state.options, finish=False, max_iterations=max(len(state.history), 1))
-        return pack(state, Clock(), lambda state: None)
+        return completed(pack(state, Clock(), lambda state: None), stored.stacks)
 
 
 def quality(arguments: Namespace) -> Result:

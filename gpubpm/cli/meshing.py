@@ -1,7 +1,8 @@
 """`gpubpm mesh` and `gpubpm resume`."""
 
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,16 @@ from ..errors import InputError
 from ..io import check_writable, read_size
 from ..io.files import Outputs
 from ..io.job import Job, build_domain
-from ..io.meshes import add_mesh
+from ..io.meshes import add_mesh, check_choices
+from ..io.meshes.export import Choices
+from ..io.text import number
 from ..mesh import Mesh
+from ..sizing import Layers
 from .progress import progress
 
 Result = tuple[dict[str, Any], str]
 _SHAPE_FLAGS = ("repair", "tolerance", "crs", "regions", "far_field", "units", "keep_boundary")
+_CHOICES = ("order", "element", "equations", "depth", "open")
 _MESH_FLAGS = (
     "nodes",
     "grade",
@@ -33,6 +38,13 @@ def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name, None) is not None}
 
 
+def take_choices(settings: dict[str, Any], paths: list[Any]) -> Choices:
+    """Remove from the settings those that say how to write the mesh."""
+    choices = Choices(**{name: settings.pop(name) for name in _CHOICES if name in settings})
+    check_choices(paths, choices)
+    return choices
+
+
 def check_outputs(paths: list[Any], order: int, protected: Iterable[Any]) -> None:
     inputs = {Path(path).resolve() for path in protected if path}
     for path in paths:
@@ -46,13 +58,17 @@ def mesh(arguments: Namespace) -> Result:
     geometry.update(given(arguments, _SHAPE_FLAGS))
     if arguments.select:
         geometry["select"] = _selection(arguments.select)
-    settings = dict(settings)
+    if arguments.number:
+        geometry["numbers"] = geometry.get("numbers", {}) | dict(map(_number, arguments.number))
+    layers = {each.tag: each for each in (*(job.layers if job else ()), *map(_layers, arguments.layers or ()))}
+    settings = {**settings, "layers": list(layers.values())}
     overridden = arguments.size is not None or arguments.nodes is not None
     for key in ("size", "nodes", "metric", "triangles") if overridden else ():
         settings.pop(key, None)
-    settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", "order"))
-    paths, order, source = settings.pop("output", []), settings.pop("order", 1), settings.pop("file", None)
-    check_outputs(paths, order, (geometry.get("file"), source, settings.get("checkpoint")))
+    settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", *_CHOICES))
+    paths, source = settings.pop("output", []), settings.pop("file", None)
+    choices, others = take_choices(settings, paths), (geometry.get("file"), source, settings.get("checkpoint"))
+    check_outputs(paths, choices.order, others)
     if arguments.size is not None:
         from_file = arguments.size.lower().endswith((".sol", ".tif", ".tiff"))
         on_input = arguments.input.lower().endswith(".mesh") and not Path(arguments.size).with_suffix(".mesh").exists()
@@ -63,15 +79,37 @@ def mesh(arguments: Namespace) -> Result:
         settings["size"] = job.size()
     with progress() as announce:
         domain = job.domain() if job else build_domain(geometry)
-        return _deliver(run.generate(domain, progress=announce, **settings), paths, order, arguments, announce)
+        made = run.generate(domain, progress=announce, **settings)
+        announce("writing")
+        return _deliver(made, paths, choices, arguments, others)
 
 
 def resume(arguments: Namespace) -> Result:
-    paths, order = arguments.output or [], arguments.order or 1
-    check_outputs(paths, order, [arguments.input])
+    paths = arguments.output or []
+    choices = take_choices(given(arguments, _CHOICES), paths)
+    check_outputs(paths, choices.order, [arguments.input])
     with progress() as announce:
         made = run.resume(arguments.input, progress=announce, **given(arguments, ("backend", "threads", "device")))
-        return _deliver(made, paths, order, arguments, announce)
+        announce("writing")
+        return _deliver(made, paths, choices, arguments, [arguments.input])
+
+
+def _number(term: str) -> tuple[str, int]:
+    name, _, digits = term.rpartition("=")
+    if not (name and digits.isdecimal() and len(digits) < 20):
+        raise InputError(f"--number takes NAME=N, as in wall=7, not {term!r}")
+    return name, int(digits)
+
+
+def _layers(term: str) -> Layers:
+    tag, numbers = term, list[float]()
+    for _ in range(2):  # from the end, as a tag may hold colons
+        rest, _, last = tag.rpartition(":")
+        if rest and (value := number(last)) is not None:
+            tag, numbers = rest, [value, *numbers]
+    if not numbers:
+        raise InputError(f"--layers takes TAG:FIRST[:GROWTH], as in wall:1e-5:1.2, not {term!r}")
+    return Layers(tag, numbers[0], numbers[1]) if numbers[1:] else Layers(tag, numbers[0])
 
 
 def _selection(terms: list[str]) -> dict[str, list[str]]:
@@ -84,12 +122,12 @@ def _selection(terms: list[str]) -> dict[str, list[str]]:
     return selection
 
 
-def _deliver(made: Mesh, paths: list[Any], order: int, arguments: Namespace, announce: Callable[[str], None]) -> Result:
-    announce("writing")
-    with Outputs() as outputs:
+def _deliver(made: Mesh, paths: list[Any], choices: Choices, arguments: Namespace, others: Iterable[Any]) -> Result:
+    with Outputs([*paths, *others]) as outputs:
         for path in paths:
             old_gmsh = arguments.msh_version == "2.2" and str(path).lower().endswith(".msh")
-            add_mesh(outputs, made, path, order, "msh22" if old_gmsh else None, not arguments.ascii)
+            form = replace(choices, format="msh22" if old_gmsh else None, binary=not arguments.ascii)
+            add_mesh(outputs, made, path, form)
     result, text = summary(made)
     written = [str(path) for path in paths]
     return result | {
@@ -108,6 +146,11 @@ def summary(made: Mesh) -> Result:
     rows = {
         "tags": shortened(made.tags),
         "regions": shortened(made._region_names) if len(made._region_names) > 1 else "",
+        "points": shortened(made.point_tags),
+        "layers": "; ".join(
+            f"{shortened([tag])}: {found['least']} to {found['most']}"
+            for tag, found in report.get("layers", {}).items()
+        ),
     }
     if "seconds" in report:
         stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in report["seconds"].items())

@@ -14,7 +14,7 @@ from ..io.job import Job
 from ..io.meshes import add_mesh
 from ..io.solutions import add_solution, check_holds_solution
 from .inspecting import formatted_table
-from .meshing import Result, check_outputs, given
+from .meshing import Result, check_outputs, given, take_choices
 from .progress import progress
 
 
@@ -28,12 +28,12 @@ class _Task:
         self.problem, self.meshing = dict(job.problem), job.mesh | given(arguments, ("backend", "device"))
         self.exact, listed = self.problem.pop("exact", None), self.problem.pop("output", None)
         self.paths = arguments.output or listed or [f"{job.path.stem}-solution{suffix}" for suffix in (".vtu", ".png")]
-        self.mesh_paths, self.order, self.source = (
-            self.meshing.pop("output", []),
-            self.meshing.pop("order", 1),
-            self.meshing.pop("file", None),
-        )
-        check_outputs(self.mesh_paths, self.order, (job.geometry.get("file"), self.source))
+        self.mesh_paths, self.source = self.meshing.pop("output", []), self.meshing.pop("file", None)
+        self.choices = take_choices(self.meshing, self.mesh_paths)
+        self.meshing |= {"layers": job.layers} if job.layers else {}
+        checkpoints = [table.get("checkpoint") for table in (job.mesh, job.adapt)]
+        self.files = [*self.paths, *self.mesh_paths, self.source, job.geometry.get("file"), *checkpoints]
+        check_outputs(self.mesh_paths, self.choices.order, (job.geometry.get("file"), self.source))
         check_outputs(
             self.paths,
             1,
@@ -44,7 +44,7 @@ class _Task:
 
     def deliver(self, solution: fem.Solution, outputs: Outputs) -> Result:
         for path in self.mesh_paths:
-            add_mesh(outputs, solution.mesh, path, self.order, None, True)
+            add_mesh(outputs, solution.mesh, path, self.choices)
         for path in self.paths:
             add_solution(outputs, solution, path, "u")
         values, errors = solution.values, {} if self.exact is None else solution.errors(self.exact)
@@ -74,7 +74,7 @@ class _Task:
 
 def solve(arguments: Namespace) -> Result:
     task = _Task(arguments)
-    with progress() as announce, Outputs() as outputs:
+    with progress() as announce, Outputs(task.files) as outputs:
         if task.source is None:
             mesh = run.generate(task.job.domain(), progress=announce, **task.meshing | {"size": task.job.size()})
         elif task.job.geometry or task.meshing.keys() - {"backend", "device"}:
@@ -95,10 +95,12 @@ def adapt(arguments: Namespace) -> Result:
         raise InputError(
             f"{job.path}: when adapting, tolerance belongs under [adapt], where it bounds the error estimate"
         )
+    if job.layers:
+        raise InputError(f"{job.path}: adapting makes no [[layers]]; anisotropic = true under [adapt] resolves walls")
     picture = settings.pop("plot", f"{job.path.stem}-convergence.png")
     check_outputs([picture], 1, ())
     settings |= {key: task.meshing[key] for key in ("backend", "seed") if key in task.meshing}
-    with progress() as announce, Outputs() as outputs:
+    with progress() as announce, Outputs(task.files) as outputs:
         domain, size = job.domain(), job.size()
         if not arguments.resume and (size is not None or task.meshing.keys() & {"nodes", "metric"}):
             settings["start"] = run.generate(domain, **task.meshing | {"size": size})

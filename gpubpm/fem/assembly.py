@@ -18,8 +18,8 @@ BATCH = 4_000_000  # entries gathered before they are summed into the matrix
 class System:
     """`anchor` is positive at the degrees of freedom that a reaction or Robin term holds in place."""
 
-    def __init__(self, space: Space) -> None:
-        count = len(space.points)
+    def __init__(self, space: Space, leader: Array | None = None) -> None:
+        count, self._leader = len(space.points), leader
         self.space, self.load, self.anchor, self.turnover = (
             space,
             np.zeros(count),
@@ -28,8 +28,12 @@ class System:
         )
         self._matrix, self._batch = sparse.csr_array((count, count)), list[tuple[Array, Array]]()
 
+    def unknowns(self, dofs: Array) -> Array:
+        """A periodic copy adds to its leader's row."""
+        return dofs if self._leader is None else self._leader[dofs]
+
     def _add_matrices(self, dofs: Array, local: Array) -> None:
-        self._batch.append((dofs.astype(np.int32), local))
+        self._batch.append((self.unknowns(dofs).astype(np.int32), local))
         if sum(local.size for _, local in self._batch) > BATCH:
             self.matrix()
 
@@ -45,6 +49,7 @@ class System:
         return self._matrix
 
     def _add_load(self, dofs: Array, weighted: Array, basis: Array) -> None:
+        dofs = self.unknowns(dofs)
         np.add.at(self.load, dofs.ravel(), (weighted @ basis).ravel())
         np.add.at(self.turnover, dofs[:, 0], np.abs(weighted).sum(axis=1))
 
@@ -58,7 +63,7 @@ class System:
                 c = reaction(block)
                 require(c >= 0, c, block.points, "the reaction coefficient must not be negative")
                 local += _mass(c * block.weights, block.basis)
-                self.anchor[block.dofs[c.max(axis=1) > 0]] = True
+                self.anchor[self.unknowns(block.dofs[c.max(axis=1) > 0])] = True
             self._add_matrices(block.dofs, local)
         for block in self.space.blocks(load_order) if source.constant != 0 else ():
             self._add_load(block.dofs, source(block) * block.weights, block.basis)
@@ -79,7 +84,7 @@ class System:
             alpha = finite_values_at(transfer, points, "the Robin coefficient")
             require(alpha >= 0, alpha, points, "the Robin coefficient must not be negative")
             self._add_matrices(dofs, _mass(alpha * weights, basis))
-            self.anchor[dofs[alpha.max(axis=1) > 0]] = True
+            self.anchor[self.unknowns(dofs[alpha.max(axis=1) > 0])] = True
 
 
 def _mass(weights: Array, basis: Array) -> Array:

@@ -12,6 +12,7 @@ from ..backends import choose_backend
 from ..errors import InputError, one_of, place, positive, whole
 from ..formula import as_function, finite_values_at
 from ..mesh import Mesh
+from ..mesh.periodic import ties, with_midnodes
 from .assembly import System
 from .coefficients import Coefficient
 from .solution import Solution
@@ -37,6 +38,7 @@ def solve(
     dirichlet: Any = None,
     neumann: Any = None,
     robin: Any = None,
+    periodic: bool = False,
     degree: int = 1,
     curved: bool = False,
     quadrature: int | None = None,
@@ -50,6 +52,7 @@ def solve(
     Each is a number, a formula, a function of x and y, or a dict of those by region; diffusion may be a 2 x 2 tensor.
     dirichlet gives u; neumann gives g in a du/dn = g; robin gives (alpha, g) in a du/dn + alpha u = g. Each is a dict
     by tag, or one value for the rest of the boundary. What is left is insulated; with no condition at all, u = 0 there.
+    periodic: tie the mesh's periodic sides, which then are no part of the boundary.
     curved: let P2 cells follow curved boundaries. quadrature: the degree of the load's rule; 1 is the centroid rule.
     """
     if not isinstance(mesh, Mesh):
@@ -65,17 +68,18 @@ def solve(
         "neumann": neumann,
         "robin": robin,
     }
-    conditions = list(_conditions(mesh, given))
+    conditions = list(_conditions(mesh, given, periodic))
     space = Space.on(mesh, degree, curved)
     chosen = choose_backend(backend, len(space.points), None, device)
-    system, a = System(space), Coefficient(diffusion, mesh, "the diffusion coefficient", may_be_tensor=True)
+    leader = _leaders(mesh, space) if periodic else None
+    system, a = System(space, leader), Coefficient(diffusion, mesh, "the diffusion coefficient", may_be_tensor=True)
 
     values, free = np.zeros(len(space.points)), np.zeros(len(space.points), bool)
-    free[space.dofs] = True
+    free[system.unknowns(space.dofs)] = True
     for kind, lines, value in conditions:
-        dofs = lines if degree == 1 else np.c_[lines, len(mesh.points) + mesh._edges.index(lines)]
+        dofs = lines if degree == 1 or lines.ndim == 1 else np.c_[lines, len(mesh.points) + mesh._edges.index(lines)]
         if kind == "dirichlet":
-            values[dofs], free[dofs] = (
+            values[system.unknowns(dofs)], free[system.unknowns(dofs)] = (
                 finite_values_at(as_function(value, kind), space.points[dofs], "the Dirichlet value"),
                 False,
             )
@@ -94,22 +98,33 @@ def solve(
     del system
     iterations, residual = 0, 0.0
     if load.any():
-        levels = hierarchy(matrix, _from_linear(mesh)[free][:, free[: len(mesh.points)]] if degree == 2 else None)
+        linear = _from_linear(mesh, leader)[free][:, free[: len(mesh.points)]] if degree == 2 else None
+        levels = hierarchy(matrix, linear)
         with chosen.active():
             values[free], iterations, residual = conjugate_gradients(chosen, levels, load, tolerance, most)
     floating.centre(values)
+    values = values if leader is None else values[leader]
     return Solution(
         mesh, space, values, {"backend": chosen.name, "iterations": iterations, "residual": residual}, a.by_region
     )
 
 
-def _conditions(mesh: Mesh, given: dict[str, Any]) -> Iterator[tuple[str, Array, Any]]:
+def _leaders(mesh: Mesh, space: Space) -> Array:
+    """The degree of freedom that each is a copy of, or itself."""
+    if not mesh.periodic:
+        raise InputError("the mesh has no periodic sides to tie; give its domain some with `periodic`")
+    return ties(space.points, (mesh.periodic if space.degree == 1 else with_midnodes(mesh)).values()).leader
+
+
+def _conditions(mesh: Mesh, given: dict[str, Any], periodic: bool) -> Iterator[tuple[str, Array, Any]]:
     tagged = [
         (kind, tag, value)
         for kind, values in given.items()
         if isinstance(values, Mapping)
         for tag, value in values.items()
     ]
+    at_points = [row for row in tagged if row[0] == "dirichlet" and row[1] in mesh.point_tags.keys() - mesh.tags.keys()]
+    tagged = [row for row in tagged if not any(row is other for other in at_points)]
     for index, (kind, tag, value) in enumerate(tagged):
         lines = mesh._tagged(tag)
         for other_kind, other, _ in tagged[:index] if kind != "dirichlet" else ():
@@ -123,13 +138,17 @@ def _conditions(mesh: Mesh, given: dict[str, Any]) -> Iterator[tuple[str, Array,
     if len(untagged) > 1:
         raise InputError(f"{untagged[0]} and {untagged[1]} both claim the whole boundary; give one of them by tag")
     for kind in untagged:
-        taken = np.concatenate([np.zeros(0, int), *(edge_keys(mesh.tags[tag]) for _, tag, _ in tagged)])
-        yield kind, mesh._boundary[~np.isin(edge_keys(mesh._boundary), taken)], given[kind]
+        names = [tag for _, tag, _ in tagged] + [tag for pair in mesh.periodic for tag in pair if periodic]
+        taken = np.concatenate([np.zeros(0, int), *(edge_keys(mesh.tags[tag]) for tag in names)])
+        if len(rest := mesh._boundary[~np.isin(edge_keys(mesh._boundary), taken)]):
+            yield kind, rest, given[kind]
+    for kind, name, value in at_points:
+        yield kind, mesh.point_tags[name], value
 
 
-def _from_linear(mesh: Mesh) -> Any:
+def _from_linear(mesh: Mesh, leader: Array | None) -> Any:
     """P1 functions as P2 ones."""
-    ends = mesh._edges.nodes
+    ends = mesh._edges.nodes if leader is None else leader[mesh._edges.nodes]
     middles = sparse.csr_array(
         (np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)), (len(ends), len(mesh.points))
     )
@@ -147,7 +166,7 @@ class _Floating:
             return
         self.mass = np.zeros(len(free))
         for block in space.blocks(4):
-            np.add.at(self.mass, block.dofs, block.weights @ block.basis)
+            np.add.at(self.mass, system.unknowns(block.dofs), block.weights @ block.basis)
         self.mass /= np.maximum(np.bincount(self.part, self.mass), 1e-300)[self.part]
         # Chords fall short of a curve, which upsets the balance by about the square of their turn.
         ends = mesh.points[mesh._curved]

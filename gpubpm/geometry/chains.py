@@ -2,16 +2,19 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from ..arrays import Array, cross, dot, edge_keys, find, norm, pair_keys
+from ..arrays import Array, cross, dot, edge_keys, find, norm, pair_keys, ragged
 from . import curves
 from .crossings import boxes
 
 GAUSS_POINTS = 12
 HALVINGS = 3
+BISECTIONS = 30
+STUB = 1e-6  # of a piece: a cut leaves none shorter, and stretches the next piece instead
 CLEARANCE = 0.05  # of a point behind a chord, over its bulge: chords of tangent circles can lie on one line
 
 
@@ -53,6 +56,18 @@ class Chains:
         points = curves.evaluate(np.repeat(pieces, GAUSS_POINTS, axis=0), np.tile((nodes + 1) / 2, len(pieces)))
         return np.bincount(owner, cross(*points).reshape(-1, GAUSS_POINTS) @ weights / 4, len(self))
 
+    def pieces_within(self, spans: Array) -> tuple[Array, Array]:
+        """The pieces between each two places `along`, end to end, and how many each span has."""
+        first = np.floor(spans[:, 0] + STUB).astype(int)
+        counts = np.ceil(spans[:, 1] - STUB).astype(int) - first
+        row, k = ragged(counts)
+        piece = first[row] + k
+        start = np.where(k == 0, spans[row, 0] - piece, 0)
+        stop = np.where(k == counts[row] - 1, spans[row, 1] - piece, 1)
+        pieces, cut = self.pieces[piece], (start != 0) | (stop != 1)
+        pieces[cut] = curves.portions(pieces[cut], start[cut], stop[cut])
+        return pieces, counts
+
     def rescaled(self, centre: Array, scale: float) -> "Chains":
         pieces = self.pieces.copy()
         pieces[..., :2] = (pieces[..., :2] - centre) / scale
@@ -60,6 +75,14 @@ class Chains:
         # Far from the origin the inner control points carry round-off, which would bend a line.
         pieces[self.start[:-1][self.straight]] = curves.lines(*vertices[self.ends[self.straight].T])
         return Chains(vertices, pieces, self.start, self.ends, self.straight)
+
+
+class ChainEdges(NamedTuple):
+    """A mesh's edges that lie on chains, each in its chain's direction."""
+
+    edges: Array  # (e, 2)
+    owner: Array
+    middles: Array  # on the true curve
 
 
 class Outline:
@@ -89,6 +112,19 @@ class Outline:
         """The point of the true curve at the middle of each segment's span."""
         return self.chains.at(self.owner, self.span.mean(axis=1))
 
+    def halfway(self, segment: Array) -> Array:
+        """The point of the curve that is as far from each end. Where a spline changes speed, `middles` is not."""
+        (low, high), (a, b) = self.span[segment].T, self.points[self.segments[segment].T]
+        for _ in range(BISECTIONS):
+            along = (low + high) / 2
+            points = self.chains.at(self.owner[segment], along)
+            ahead = norm(points - a) - norm(points - b)
+            off = np.abs(ahead) > 0.01 * self.lengths[segment]
+            if not off.any():
+                break
+            low, high = np.where(off & (ahead < 0), along, low), np.where(off & (ahead > 0), along, high)
+        return points
+
     @cached_property
     def sags(self) -> Array:
         """How far the curve lies to the left of each segment's middle."""
@@ -111,6 +147,17 @@ class Outline:
             # Halving keeps the samples even, but never parts curves that are tangent or very close: facing samples do.
             outline = outline.split(tangled, 0.5 if turn < HALVINGS else feet)
         return outline
+
+    def in_bulges(self, points: Array, among: Array | bool = True) -> Array:
+        """Whether each point lies between a segment and its curve."""
+        bent = np.flatnonzero((self.sags != 0) & among)
+        if not len(bent):
+            return np.zeros(len(points), bool)
+        a, b = self.points[self.segments[bent].T]
+        point, k = shapely.STRtree(boxes(a, b, 1.2 * np.abs(self.sags[bent]))).query(shapely.points(points))
+        span, offset, length = (b - a)[k], points[point] - a[k], self.lengths[bent[k]]
+        t, height = dot(offset, span) / length**2, cross(span, offset) / length / self.sags[bent[k]]
+        return np.isin(np.arange(len(points)), point[(height >= 0) & (height < 4 * t * (1 - t))])
 
     def crossed(self) -> Array:
         """The curved segments that cross another, though untangling should have parted them."""

@@ -1,7 +1,7 @@
 """The domain: chains of exact curves with a region on either side, and what the user attaches to them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,10 +15,14 @@ from . import curves
 from .arrangement import FACE_TURN, Arrangement
 from .chains import Chains, containing
 from .delaunay import OUTSIDE
+from .extras import Extras
+from .legend import AUTOMATIC, Legend
 from .sketch import Label, Mark, Sketch, tolerance_of
 from .snapping import snapped
 
 DEFAULT_REGION = "domain"
+UNTAGGED = ("boundary", "interface")  # the tags of the outer and the inner sides that have no other
+FACING = {"bottom": (0, -1), "right": (1, 0), "top": (0, 1), "left": (-1, 0)}  # a rectangle's outward normals
 # A face's region in a boolean, from its regions in the two domains.
 RULES: dict[str, Callable[[Array, Array], Array]] = {
     "add": lambda own, theirs: np.where(theirs == OUTSIDE, own, theirs),
@@ -41,9 +45,10 @@ class Domain:
     kept: Array = field(default_factory=lambda: np.zeros(0, int))  # chains that get no further nodes
     fixed: Array = field(default_factory=lambda: np.zeros((0, 2)))  # points that the user asked for
     region_sizes: Mapping[str, float] = field(default_factory=dict)  # upper bounds on the size
-    periods: tuple[tuple[str, str], ...] = ()  # tags that are translated copies
+    periods: tuple[tuple[str, str], ...] = ()  # tags that are translated or rotated copies
     default_size: Callable[[], Any] | None = None  # gives what the file suggests, for a user who asks for no size
-    _crs: str | None = None  # of map data, so that a raster of sizes can be laid over it
+    _cracks: Array = field(default_factory=lambda: np.zeros(0, int))  # chains whose nodes are doubled
+    _extras: Extras = field(default_factory=Extras)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -97,6 +102,23 @@ class Domain:
             raise InputError(f"there is no tag {name!r}; the tags are {listing(self.tags)}")
         return self.tags[name]
 
+    def _automatic_tags(self) -> dict[str, Array]:
+        """The outer and the inner chains that have no tag, under the names that a mesh gives them."""
+        untagged, outer = np.ones(len(self.chains), bool), (self.sides == OUTSIDE).any(axis=1)
+        for chains in self.tags.values():
+            untagged[chains] = False
+        outer[self._cracks] = True
+        found = zip(UNTAGGED, (untagged & outer, untagged & ~outer), strict=True)
+        return {name: np.flatnonzero(chosen) for name, chosen in found if chosen.any()}
+
+    def _mesh_tags(self) -> dict[str, Array]:
+        automatic = self._automatic_tags().items()
+        return {**self.tags, **{name: np.r_[self.tags.get(name, rest[:0]), rest] for name, rest in automatic}}
+
+    def _chains_of(self, name: str) -> Array:
+        """Of a tag that the mesh will have."""
+        return self._with(tags=self._mesh_tags())._tagged(name)
+
     def to_shapely(self) -> Any:
         """The shape as a shapely geometry, with curves flattened."""
         return shapely.union_all(self._faces[0])
@@ -124,7 +146,13 @@ class Domain:
                 f"the tag {name!r} matches no whole side; to tag part of one, first add its ends with `with_points`"
             )
         chains = np.union1d(self.tags.get(checked_name(name), np.zeros(0, int)), np.flatnonzero(chosen))
-        return self._with(tags={**self.tags, name: chains})
+        return self._with(tags={**self.tags, name: chains})._with_latest(name)
+
+    def numbered(self, numbers: Mapping[str, int]) -> "Domain":
+        """Give tags, regions and named points the numbers that they have in every output."""
+        tags = dict.fromkeys([*self.tags, *UNTAGGED])
+        legend = self._legend.numbered(numbers, {"tag": tags, "region": self.regions, "point": self._extras.points})
+        return self._with_extras(legend=legend)
 
     def named(self, name: str, size: float | None = None) -> "Domain":
         """The whole as one named region, with an upper bound on the size inside it if given."""
@@ -133,16 +161,31 @@ class Domain:
 
     def with_line(self, points: Any, tag: str = "line", *, tolerance: float | None = None) -> "Domain":
         """Embed a polyline, which becomes a chain of tagged mesh edges. What lies outside is dropped."""
-        line = Sketch().add(curves.polyline(as_points(points, "a line")), [checked_name(tag), Mark.EMBEDDED])
-        domain = self._redrawn(self._joined(line, tolerance))
-        if tag not in domain.tags:
-            raise InputError(f"the line {tag!r} has no length inside the domain")
-        return domain._with_matching_periods()
+        return self._with_embedded(as_points(points, "a line"), [checked_name(tag)], Mark.EMBEDDED, tolerance)
 
-    def with_points(self, points: Any, *, tolerance: float | None = None) -> "Domain":
-        """Make these points nodes of the mesh. Those within `tolerance` of a side go onto it."""
-        sketch = self._joined(Sketch(points=as_points(points, "fixed points")), tolerance)
-        domain = self._redrawn(sketch)
+    def with_crack(self, points: Any, tag: str = "crack", *, tolerance: float | None = None) -> "Domain":
+        """Embed a polyline whose nodes are doubled. Its faces, seen from its start, are TAG-left and TAG-right."""
+        points = as_points(points, "a crack")
+        segments = np.stack([points[:-1], points[1:]], axis=1)
+        faces = {f"{checked_name(tag)}-left": segments, f"{tag}-right": segments[:, ::-1]}
+        domain = self._with_embedded(points, list(faces), Mark.CRACK, tolerance)
+        if not np.isin(domain.tags[f"{tag}-left"], domain._cracks).all():
+            raise InputError(f"the crack {tag!r} runs along the boundary, where it has one face only")
+        return domain._with(_extras=domain._extras.followed_by(Extras(faces=faces)))
+
+    def _with_embedded(self, points: Array, tags: list[str], mark: Mark, tolerance: float | None) -> "Domain":
+        line = Sketch().add(curves.polyline(points), [*tags, Mark.EMBEDDED, mark])
+        domain = self._redrawn(self._joined(line, tolerance), tolerance)
+        if tags[0] not in domain.tags:
+            raise InputError(f"the line {tags[0]!r} has no length inside the domain")
+        return domain._with_latest(*tags)._with_matching_periods()
+
+    def with_points(self, points: Any, tag: str | None = None, *, tolerance: float | None = None) -> "Domain":
+        """Make these points nodes of the mesh, named `tag` in exports. Those within `tolerance` go onto a side."""
+        points = as_points(points, "fixed points")
+        sketch = self._joined(Sketch(points=points), tolerance)
+        named = Extras(points={} if tag is None else {checked_name(tag): points})
+        domain = self._with(_extras=self._extras.followed_by(named))._redrawn(sketch, tolerance)
         noise = 4 * tolerance_of(self.chains.pieces[..., :2].reshape(-1, 2))
         for point in sketch.points if len(domain.fixed) < len(sketch.points) else ():
             if norm(domain.chains.vertices - point).min() > noise:
@@ -156,7 +199,7 @@ class Domain:
         still = np.concatenate([self.kept, *(self.tags[tag] for pair in self.periods for tag in pair)])
         pinned = self.chains.vertices[self.chains.ends[still].ravel()]
         sketch = snapped(self._sketch(), positive(tolerance, "the tolerance"), pinned)
-        return self._redrawn(sketch)._with_matching_periods()
+        return self._redrawn(sketch, tolerance)._with_matching_periods()
 
     def _joined(self, other: Sketch, tolerance: float | None) -> Sketch:
         if tolerance is None:
@@ -172,13 +215,19 @@ class Domain:
         )
         return self._with(kept=np.union1d(self.kept, chains[self.chains.straight[chains]]))
 
-    def periodic(self, source: str, copy: str, *, tolerance: float | None = None) -> "Domain":
-        """Make the nodes of the tag `copy` those of `source`, translated. Its corners may move by `tolerance`."""
+    def periodic(self, source: str, copy: str, *, centre: Any = None, tolerance: float | None = None) -> "Domain":
+        """Make the nodes of the tag `copy` those of `source`, translated, or rotated about `centre` if it is given.
+
+        The copy's corners may move by `tolerance`.
+        """
         from .periodic import with_exact_copy
 
-        domain = (
-            self if tolerance is None else with_exact_copy(self, source, copy, positive(tolerance, "the tolerance"))
-        )
+        domain = self
+        if centre is not None:
+            centres = {**self._extras.centres, (source, copy): as_points([centre], "the centre of a rotation")[0]}
+            domain = self._with_extras(centres=centres)
+        if tolerance is not None:
+            domain = with_exact_copy(domain, source, copy, positive(tolerance, "the tolerance"))
         return domain._with(periods=(*self.periods, (source, copy)))._with_matching_periods()
 
     def _with_matching_periods(self) -> "Domain":
@@ -191,7 +240,7 @@ class Domain:
         from .simplify import simplify
 
         simpler = simplify(self, positive(tolerance, "the tolerance"))
-        return simpler._with(default_size=self.default_size, _crs=self._crs)
+        return simpler._with(default_size=self.default_size)
 
     def plot(self, path: Any = None) -> Any:
         """Draw the regions and tags. Returns the matplotlib figure, and saves it if given a path."""
@@ -222,10 +271,27 @@ class Domain:
             domain.__dict__["_faces"] = self._faces
         return domain
 
+    @property
+    def _legend(self) -> Legend:
+        return self._extras.legend
+
+    def _with_extras(self, **changes: Any) -> "Domain":
+        return self._with(_extras=replace(self._extras, **changes))
+
+    def _with_latest(self, *tags: str) -> "Domain":
+        return self._with_extras(legend=self._legend.with_latest(*tags))
+
+    def _in_place_of(self, old: "Domain", moved: float | None = None) -> "Domain":
+        """With all that the old domain carried beside its curves. Its fixed points have moved by `moved` at most."""
+        reach = (moved or 0) + 4 * tolerance_of(old.chains.pieces[..., :2].reshape(-1, 2))
+        extras = old._extras.with_points_on(self.fixed, reach)
+        return self._with(region_sizes=old.region_sizes, periods=old.periods, _extras=extras)
+
     def _labels(self) -> list[frozenset[Label]]:
         labels: list[frozenset[Label]] = [frozenset()] * len(self.chains)
         marked: list[tuple[Label, Array]] = [
             (Mark.KEPT, self.kept),
+            (Mark.CRACK, self._cracks),
             (Mark.EMBEDDED, np.flatnonzero(np.diff(self.sides) == 0)),
         ]
         for label, chains in [*self.tags.items(), *marked]:
@@ -237,22 +303,42 @@ class Domain:
         labels = np.repeat(np.fromiter(self._labels(), object), np.diff(self.chains.start))
         return Sketch([self.chains.pieces], labels.tolist(), self.fixed)
 
-    def _redrawn(self, sketch: Sketch) -> "Domain":
+    def _redrawn(self, sketch: Sketch, moved: float | None = None) -> "Domain":
         plan = Arrangement(sketch)
-        domain = fill(plan, self._region_at(plan.inner_points()), self.regions)
-        return domain._with(region_sizes=self.region_sizes, periods=self.periods, _crs=self._crs)
+        return fill(plan, self._region_at(plan.inner_points()), self.regions)._in_place_of(self, moved)
 
     def _combined(self, other: Any, rule: Callable[[Array, Array], Array], tolerance: float | None = None) -> "Domain":
         from .shapes import as_domain
 
         other = as_domain(other)
         names = list(dict.fromkeys(self.regions + other.regions))
-        plan = Arrangement(self._joined(other._sketch(), tolerance))
+        shared = [name for name in FACING if name in self.tags and name in other.tags]
+        plan = Arrangement(_set_aside(self, shared)._joined(_set_aside(other, shared)._sketch(), tolerance))
         points = plan.inner_points()
         theirs = np.array([*map(names.index, other.regions), OUTSIDE])[other._region_at(points)]
-        domain = fill(plan, rule(self._region_at(points), theirs), names)
+        domain = _taken_back(fill(plan, rule(self._region_at(points), theirs), names), shared)
         sizes = {**self.region_sizes, **other.region_sizes}
-        return domain._with(region_sizes=sizes, periods=self.periods, _crs=self._crs or other._crs)
+        both = self._with(region_sizes=sizes, _extras=self._extras.followed_by(other._extras))
+        return domain._in_place_of(both, tolerance)
+
+
+def _set_aside(domain: Domain, names: list[str]) -> Domain:
+    """Hide the automatic ones among a rectangle's tags under names that no user's can be."""
+    hidden = {name: f"\0{name}" for name in names if domain._legend.rank(name) == AUTOMATIC}
+    return domain._with(tags={hidden.get(name, name): chains for name, chains in domain.tags.items()})
+
+
+def _taken_back(domain: Domain, names: list[str]) -> Domain:
+    """Where two shapes both have a `left`, only their sides that still face the outside on the left keep it."""
+    tags = dict(domain.tags)
+    for name in names:
+        chains = tags.pop(f"\0{name}", np.zeros(0, int))
+        start, end = domain.chains.vertices[domain.chains.ends[chains].T]
+        outside = (domain.sides[chains] == OUTSIDE) @ np.array([1, -1])  # 1 on the left, -1 on the right
+        chains = chains[outside * cross(end - start, np.array(FACING[name])) > 0]
+        if len(chains):
+            tags[name] = np.union1d(tags.get(name, chains), chains)
+    return domain._with(tags=dict(sorted(tags.items())))
 
 
 def checked_name(name: Any) -> str:
@@ -281,5 +367,7 @@ def fill(plan: Arrangement, region: Array, names: Sequence[str] = (DEFAULT_REGIO
     tags = {name: np.array(tagged[name]) for name in sorted(label for label in tagged if isinstance(label, str))}
     kept = np.array(tagged.get(Mark.KEPT, []), int)
     domain = Domain(chains, sides, tuple(names[k] for k in used), tags, kept, plan.chains.vertices[points])
+    cracks = np.array(tagged.get(Mark.CRACK, []), int)
+    domain = domain._with(_cracks=cracks[(sides[cracks] != OUTSIDE).all(axis=1)])
     domain.__dict__["_faces"] = plan.polygons[region[:-1] != OUTSIDE], region[:-1][region[:-1] != OUTSIDE]
     return domain

@@ -13,7 +13,8 @@ from . import curves
 from .arrangement import Arrangement
 from .chains import containing
 from .delaunay import OUTSIDE
-from .domain import DEFAULT_REGION, Domain, checked_name, fill
+from .domain import DEFAULT_REGION, FACING, Domain, checked_name, fill
+from .legend import Legend
 from .sketch import Mark, Sketch, tolerance_of
 from .snapping import snapped
 
@@ -25,9 +26,10 @@ class Rectangle(Domain):
         (left, bottom), (right, top) = np.sort(as_points([corner, opposite], "a rectangle's corners"), axis=0)
         sides = curves.polyline(np.array([(left, bottom), (right, bottom), (right, top), (left, top)]), closed=True)
         sketch = Sketch()
-        for side, name in zip(sides, ("bottom", "right", "top", "left"), strict=True):
+        for side, name in zip(sides, FACING, strict=True):
             sketch.add(side[None], _labels(tag) or [name])
-        self.__dict__.update(_filled(sketch).__dict__)
+        legend = Legend().with_latest(tag) if tag else Legend().with_automatic(FACING)
+        self.__dict__.update(_filled(sketch)._with_extras(legend=legend).__dict__)
 
 
 class Disk(Domain):
@@ -36,7 +38,7 @@ class Disk(Domain):
     def __init__(self, centre: Any = (0.0, 0.0), radius: float = 1.0, *, tag: str | None = None) -> None:
         across, up = np.eye(2) * positive(radius, "the radius")
         circle = curves.arc(as_points([centre], "a disk's centre")[0], across, up, 0, 2 * np.pi)
-        self.__dict__.update(_filled(Sketch().add(circle, _labels(tag))).__dict__)
+        self.__dict__.update(_filled(Sketch().add(circle, _labels(tag)))._with_latest(*_labels(tag)).__dict__)
 
 
 class Polygon(Domain):
@@ -44,7 +46,9 @@ class Polygon(Domain):
 
     def __init__(self, points: Any, holes: Iterable[Any] = (), *, tag: str | None = None, repair: bool = False) -> None:
         parts = polygon_from_rings([points, *holes], repair)
-        self.__dict__.update(from_regions({DEFAULT_REGION: parts}, tags=_labels(tag)).__dict__)
+        self.__dict__.update(
+            from_regions({DEFAULT_REGION: parts}, tags=_labels(tag))._with_latest(*_labels(tag)).__dict__
+        )
 
 
 def _labels(tag: str | None) -> list[str]:

@@ -27,7 +27,7 @@ def simplify(domain: Domain, tolerance: float) -> Domain:
         )
         if polygons_of(shape):
             smoothed = from_regions({domain.regions[0]: polygons_of(shape)}, tags=domain.tags)
-            return thinned(smoothed._with(region_sizes=domain.region_sizes), 0.7 * tolerance)
+            return thinned(smoothed._in_place_of(domain), 0.7 * tolerance)
     whole = _without_specks(domain, tolerance)
     # Thinning and snapping seldom move the same side. Where they do, they must share the tolerance.
     for thinning, snapping in ((1, 1), (0.7, 0.3)):
@@ -59,7 +59,7 @@ def _without_specks(domain: Domain, tolerance: float) -> Domain:
     plan.labels[speck[plan.beside].any(axis=1)] = [
         labels - {Mark.EMBEDDED} for labels in plan.labels[speck[plan.beside].any(axis=1)]
     ]
-    return fill(plan, region[:-1], domain.regions)._with(region_sizes=domain.region_sizes, periods=domain.periods)
+    return fill(plan, region[:-1], domain.regions)._in_place_of(domain)
 
 
 def thinned(domain: Domain, tolerance: float) -> Domain:
@@ -90,7 +90,7 @@ def thinned(domain: Domain, tolerance: float) -> Domain:
     for piece, ends in enumerate(plan.chains.vertices[plan.chains.ends]):
         if (sides := known.get(ends.tobytes())) is not None:
             region[plan.beside[piece][plan.beside[piece] >= 0]] = sides[plan.beside[piece] >= 0]
-    return fill(plan, region, domain.regions)._with(region_sizes=domain.region_sizes, periods=domain.periods)
+    return fill(plan, region, domain.regions)._in_place_of(domain)
 
 
 def _runs(domain: Domain, labels: Array, movable: Array) -> list[tuple[list[int], int]]:

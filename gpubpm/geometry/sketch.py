@@ -19,6 +19,7 @@ class Mark(Enum):
 
     EMBEDDED = 1  # stays even with the same region on both sides
     KEPT = 2  # gets no further nodes
+    CRACK = 3  # gets doubled nodes, if the domain lies on both sides
 
 
 Label = str | Mark | int  # a tag, a mark, or the number of a loop that was drawn as one

@@ -16,6 +16,7 @@ from ..errors import InputError, warn
 from ..mesh import Mesh
 from ..packing.bubbles import DEAD, Workspace
 from ..packing.crystal.lattice import woken
+from ..packing.layers.stacks import Stacks
 from ..packing.measuring import measured
 from ..packing.state import Iteration, Options, Packing
 from ..sizing.field import SizeField
@@ -24,6 +25,7 @@ from .hdf5 import Tree, check_ours, open_tree, write_tree
 from .locking import hidden_beside, locked
 from .stored_bubbles import StoredBubbles, load_bubbles, sleepers_tree
 from .stored_domain import field_tree, load_field
+from .stored_layers import load_stacks, stacks_tree
 from .stored_mesh import Kept, kept_tree, load_kept, mesh_tree, read_stored_mesh, scalar_sizes
 
 
@@ -83,12 +85,12 @@ class Checkpointer:
             self._writing.result()
         self._writing, self._unwritten = self._thread.submit(whole), None
 
-    def observe(self, state: Packing) -> None:
+    def observe(self, state: Packing, stacks: Stacks | None) -> None:
         work, done = state.work, len(state.history)
         if not self._constant:
             settings = {**asdict(state.options), "checkpoint_every": self.every, "keep_iterations": self.keep}
             self._constant = field_tree(work.field) | {"@state": "packing", "options": settings}
-            self._constant |= sleepers_tree(work, state.sleepers)
+            self._constant |= sleepers_tree(work, state.sleepers) | stacks_tree(stacks)
         tree: Tree = self._constant | {
             "report": {"backend": work.backend.name, "history": [record._asdict() for record in state.history]}
         }
@@ -119,6 +121,7 @@ def _centres_and_sizes(state: Packing) -> tuple[Array, Array]:
 @dataclass
 class StoredRun:
     field: SizeField
+    stacks: Stacks | None
     options: Options
     backend: str
     every: int
@@ -148,4 +151,7 @@ def load_run(path: Any) -> StoredRun | Mesh:
         every, keep = max(int(settings.pop("checkpoint_every")), 1), bool(settings.pop("keep_iterations"))
         history = [Iteration(**{name: value + 0 for name, value in record.items()}) for record in report["history"]]
         kept, bubbles = load_kept(reader), load_bubbles(reader, field)
-        return StoredRun(field, Options(**settings), str(report["backend"]), every, keep, kept, history, bubbles)
+        stacks = load_stacks(reader, field)
+        return StoredRun(
+            field, stacks, Options(**settings), str(report["backend"]), every, keep, kept, history, bubbles
+        )

@@ -3,7 +3,7 @@
 import os
 import secrets
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -75,8 +75,13 @@ def _temporary(path: Path) -> Path:
 class Outputs:
     """Files that appear together when the `with` block ends, or not at all."""
 
-    def __init__(self) -> None:
+    def __init__(self, reserved: Iterable[Any] = ()) -> None:
+        """`reserved`: the run's other files, whose names a format's second file must not take."""
         self._pending: dict[Path, Path] = {}
+        self._reserved = {as_path(path).resolve() for path in reserved if path}
+
+    def is_taken(self, path: Path) -> bool:
+        return path.resolve() in self._reserved or path.resolve() in self._pending
 
     def __enter__(self) -> "Outputs":
         return self

@@ -12,6 +12,7 @@ from ..geometry import Disk, Domain, Polygon, Rectangle
 from ..geometry.domain import RULES
 from .files import parsing, reading
 from .meshes import read_mesh
+from .rasters import is_raster
 from .shapes import read_domain
 from .sizes import read_size
 from .text import check_nesting, read_text
@@ -34,13 +35,16 @@ _SIZES: dict[str, dict[str, Any]] = {
     "grid": {"values": list, "bounds": list},
     "file": {"file": str, "mesh": str},
 }
+_LAYERS = {"tag": str, "first": NUMBER, "growth": NUMBER, "count": int}
 SCHEMA: dict[str, dict[str, Any]] = {
     "geometry": {
         "file": str,
         **_READING,
         "shapes": list,
         "tags": dict,
+        "numbers": dict,
         "lines": list,
+        "cracks": list,
         "points": list,
         "periodic": list,
         "keep_boundary": (bool, list),
@@ -57,11 +61,12 @@ SCHEMA: dict[str, dict[str, Any]] = {
             "seed": int,
         },
         **{"checkpoint": str, "output": (str, list), "order": int},
+        **{"element": str, "equations": str, "depth": VALUE, "open": (str, list)},
     },
     "problem": {
         **dict.fromkeys(("source", "reaction", "dirichlet", "neumann"), (*VALUE, dict)),
         **{"diffusion": (*VALUE, dict, list), "robin": (dict, list), "degree": int, "curved": bool, "quadrature": int},
-        **{"tolerance": NUMBER, "max_iterations": int, "exact": VALUE, "output": (str, list)},
+        **{"tolerance": NUMBER, "max_iterations": int, "exact": VALUE, "periodic": bool, "output": (str, list)},
     },
     "adapt": {
         "tolerance": NUMBER,
@@ -99,11 +104,19 @@ class Job:
             text = read_text(self.path)
             check_nesting(text)
             with parsing("TOML"):
-                document = _checked(tomllib.loads(text), {**dict.fromkeys(SCHEMA, dict), "size": list}, "the job")
+                document = _checked(
+                    tomllib.loads(text), {**dict.fromkeys(SCHEMA, dict), "size": list, "layers": list}, "the job"
+                )
             self.geometry, self.mesh, self.problem, self.adapt = (
                 _checked(document.get(name, {}), SCHEMA[name], f"[{name}]") for name in SCHEMA
             )
             self._sizes = document.get("size", [])
+            self.layers = [
+                sizing.Layers(**_checked(table, _LAYERS, "[[layers]]", ("tag", "first")))
+                for table in document.get("layers", [])
+            ]
+            if is_raster(depth := self.mesh.get("depth", "")):
+                self.mesh["depth"] = "-" * depth.startswith("-") + str(self._beside(depth.removeprefix("-")))
             for table in (self.geometry, self.mesh, self.problem, self.adapt):
                 for key in table.keys() & {"file", "checkpoint", "plot"}:
                     table[key] = self._beside(table[key])
@@ -157,20 +170,37 @@ def build_domain(table: Mapping[str, Any]) -> Domain:
         domain = domain._snapped(tolerance)
     for operation, shape in steps[1:]:
         domain = domain._combined(shape, RULES[operation], tolerance)
-    for line in table.get("lines", []):
-        given = _checked(line, {"points": list, "tag": str}, "a line", ("points",))
-        domain = domain.with_line(**given, tolerance=tolerance)
-    if table.get("points"):
-        domain = domain.with_points(table["points"], tolerance=tolerance)
+    domain = _with_embedded(domain, table, tolerance)
     for name, where in table.get("tags", {}).items():
         domain = domain.tag(name, None if where is True else where)
     for pair in table.get("periodic", []):
-        if not (isinstance(pair, list) and len(pair) == 2):
-            raise InputError(f'periodic is a list of pairs of tags, as in [["left", "right"]], not of {pair!r}')
-        domain = domain.periodic(*map(str, pair), tolerance=tolerance)
+        domain = domain.periodic(**_period(pair), tolerance=tolerance)
     if kept := table.get("keep_boundary"):
         domain = domain.keep_boundary(*(() if kept is True else map(str, kept)))
+    return domain.numbered(table.get("numbers", {}))
+
+
+def _with_embedded(domain: Domain, table: Mapping[str, Any], tolerance: float | None) -> Domain:
+    def checked(entry: Any, what: str) -> dict[str, Any]:
+        return _checked(entry, {"points": list, "tag": str}, what, ("points",)) | {"tolerance": tolerance}
+
+    for line in table.get("lines", []):
+        domain = domain.with_line(**checked(line, "a line"))
+    for crack in table.get("cracks", []):
+        domain = domain.with_crack(**checked(crack, "a crack"))
+    if plain := [point for point in table.get("points", []) if not isinstance(point, dict)]:
+        domain = domain.with_points(plain, tolerance=tolerance)
+    for named in (point for point in table.get("points", []) if isinstance(point, dict)):
+        domain = domain.with_points(**checked(named, "a named point"))
     return domain
+
+
+def _period(pair: Any) -> dict[str, Any]:
+    if isinstance(pair, dict):
+        return _checked(pair, {"source": str, "copy": str, "centre": list}, "a periodic pair", ("source", "copy"))
+    if not (isinstance(pair, list) and len(pair) == 2):
+        raise InputError(f'periodic is a list of pairs of tags, as in [["left", "right"]], not of {pair!r}')
+    return {"source": str(pair[0]), "copy": str(pair[1])}
 
 
 def _shape(table: Any, repair: bool) -> tuple[str, Domain]:

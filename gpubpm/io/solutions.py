@@ -8,6 +8,7 @@ from ..fem import Solution
 from ..geometry.domain import checked_name
 from .files import Outputs
 from .meshes import HDF5, PICTURES, add_mesh, check_writable
+from .meshes.export import Choices
 
 
 def check_holds_solution(path: Any) -> tuple[Path, str]:
@@ -29,4 +30,4 @@ def add_solution(outputs: Outputs, solution: Solution, path: Any, name: str) -> 
 
         store_solution(mesh, checked_name(name), solution.values, path, solution.degree, outputs)
     else:
-        add_mesh(outputs, mesh, path, solution.degree, None, True, {checked_name(name): solution.values})
+        add_mesh(outputs, mesh, path, Choices(solution.degree), {checked_name(name): solution.values})

@@ -1,15 +1,21 @@
 """Domains and size fields in HDF5. Every index is checked here, before a kernel can see it."""
 
+from typing import Any
+
 import numpy as np
 
+from ..arrays import as_points
 from ..geometry import OUTSIDE, Domain
 from ..geometry.chains import Chains, Outline
+from ..geometry.extras import Extras
+from ..geometry.legend import Legend
 from ..geometry.tips import Blunted
 from ..limits import check_node_count
 from ..sizing.field import Frame, SizeField
 from ..sizing.sampling import LARGEST, SMALLEST
 from .hdf5 import Reader, Tree, corrupt
 
+NONE = np.zeros(0, int)
 UNIT_BOX = (-2.0, 2.0)
 SIZE_RANGE = (SMALLEST / 1e3, 10 * LARGEST)
 
@@ -33,39 +39,67 @@ def _load_chains(reader: Reader, group: str) -> Chains:
     return Chains(vertices, pieces, start, ends, reader.array(f"{group}/straight", "i", (len(ends),)) > 0)
 
 
-def domain_tree(domain: Domain) -> Tree:
+def legend_names(legend: Legend) -> dict[str, Any]:
+    return {"numbers": [[*key, number] for key, number in legend.numbers.items()], "ranks": dict(legend.ranks)}
+
+
+def load_legend(names: dict[str, Any]) -> Legend:
+    numbers = {(kind, str(name)): int(number) for kind, name, number in names.get("numbers", [])}
+    return Legend(numbers, {name: int(rank) for name, rank in names.get("ranks", {}).items()})
+
+
+def _load_extras(names: dict[str, Any]) -> Extras:
+    """Version 1 has none of these."""
+    points, faces = (
+        {name: as_points(np.reshape(rows, (-1, 2)), kind).reshape(shape) for name, rows in names.get(kind, {}).items()}
+        for kind, shape in (("points", (-1, 2)), ("faces", (-1, 2, 2)))
+    )
+    centres = {(str(a), str(b)): as_points([centre], "a centre")[0] for a, b, *centre in names.get("centres", [])}
+    return Extras(load_legend(names), points, faces, centres, names.get("crs"), names.get("file_crs"))
+
+
+def domain_tree(domain: Domain, group: str = "domain") -> Tree:
+    extras = domain._extras
     names = {
         "regions": domain.regions,
         "tags": list(domain.tags),
         "region_sizes": dict(domain.region_sizes),
         "periods": domain.periods,
+        **legend_names(domain._legend),
+        **{kind: {name: rows.tolist() for name, rows in getattr(extras, kind).items()} for kind in ("points", "faces")},
+        "centres": [[*pair, *centre.tolist()] for pair, centre in extras.centres.items()],
+        "crs": extras.crs,
+        "file_crs": extras.file_crs,
     }
     members = [np.c_[np.full(len(chains), k), chains] for k, chains in enumerate(domain.tags.values())]
     arrays = {
         "sides": domain.sides,
         "kept": domain.kept,
+        "cracks": domain._cracks,
         "fixed": domain.fixed,
         "tags": np.concatenate([np.zeros((0, 2), int), *members]),
     }
-    return _chains_tree("domain", domain.chains) | {
-        f"domain/{name}": value for name, value in {**arrays, "names": names}.items()
+    return _chains_tree(group, domain.chains) | {
+        f"{group}/{name}": value for name, value in {**arrays, "names": names}.items()
     }
 
 
-def load_domain(reader: Reader) -> Domain:
-    chains, names = _load_chains(reader, "domain"), reader.json("domain/names")
-    members = reader.array("domain/tags", "i", (None, 2))
+def load_domain(reader: Reader, group: str = "domain") -> Domain:
+    chains, names = _load_chains(reader, group), reader.json(f"{group}/names")
+    members = reader.array(f"{group}/tags", "i", (None, 2))
     if members.size and not 0 <= members[:, 1].min() <= members[:, 1].max() < len(chains):
-        raise corrupt("domain/tags names a chain that is not there")
+        raise corrupt(f"{group}/tags names a chain that is not there")
     return Domain(
         chains,
-        reader.array("domain/sides", "i", (len(chains), 2), (OUTSIDE, len(names["regions"]))),
+        reader.array(f"{group}/sides", "i", (len(chains), 2), (OUTSIDE, len(names["regions"]))),
         tuple(map(str, names["regions"])),
         {str(name): members[members[:, 0] == k, 1] for k, name in enumerate(names["tags"])},
-        reader.array("domain/kept", "i", within=(0, len(chains))),
-        reader.array("domain/fixed", "f", (None, 2)),
+        reader.array(f"{group}/kept", "i", within=(0, len(chains))),
+        reader.array(f"{group}/fixed", "f", (None, 2)),
         {str(name): float(size) for name, size in names["region_sizes"].items()},
         tuple((str(source), str(copy)) for source, copy in names["periods"]),
+        _cracks=reader.array(f"{group}/cracks", "i", within=(0, len(chains))) if f"{group}/cracks" in reader else NONE,
+        _extras=_load_extras(names),
     )
 
 

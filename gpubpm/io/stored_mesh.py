@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Joined
+from ..arrays import Array, Joined, find
 from ..errors import InputError
 from ..mesh import Mesh
 from ..mesh.quality import Quality, brief_quality
 from .files import Outputs
 from .hdf5 import Reader, Tree, corrupt, open_tree, write_tree
 from .locking import locked
-from .meshes.export import Export, fitting_names
+from .meshes.export import Choices, Export, fitting_names
 from .meshes.vtu import legend, vtk_arrays
-from .stored_domain import domain_tree, load_domain, load_samples
+from .stored_domain import domain_tree, legend_names, load_domain, load_legend, load_samples
 
 Kept = Sequence[tuple[Array, Array]]  # the centres and sizes of each kept iteration's bubbles
 VERTEX = 1  # VTK's cell type
@@ -50,7 +50,7 @@ def mesh_tree(
     kept: Kept = (),
     measures: tuple[Array, Quality] | None = None,
 ) -> Tree:
-    export = Export(mesh, order, values=solutions)
+    export = Export(mesh, Choices(order), values=solutions)
     q, summary = measures or brief_quality(mesh.points, mesh.cells, mesh._sizes)
     connectivity, offsets, types, on_cells = vtk_arrays(export, q)
     on_points = dict(zip(fitting_names(solutions, r"[/.@\x00-\x1f]|^size$"), export.values.values(), strict=True))
@@ -82,6 +82,10 @@ def mesh_tree(
         "regions": mesh._region_names,
         "periods": list(mesh.periodic),
         "solutions": list(solutions),
+        "points": list(mesh.point_tags),
+        "tag_labels": export.numbers("tag").tolist(),
+        "region_labels": export.numbers("region").tolist(),
+        **legend_names(mesh._legend),
     }
     tree: Tree = {
         "@state": "finished",
@@ -92,6 +96,7 @@ def mesh_tree(
     tree |= {f"VTKHDF/{name}": value for name, value in vtk.items()} | kept_tree(kept)
     tree |= {"mesh/names": names, "mesh/quality": summary, "mesh/curved": mesh._curved, "mesh/middles": mesh._middles}
     tree |= {f"mesh/periodic/{k}": pairs for k, pairs in enumerate(mesh.periodic.values())}
+    tree |= {f"mesh/points/{k}": nodes for k, nodes in enumerate(mesh.point_tags.values())}
     tree |= {f"solutions/{k}": values for k, values in enumerate(solutions.values())}
     if mesh._sizes is not None and mesh._sizes.ndim == 2:
         tree["mesh/ellipses"] = mesh._sizes
@@ -133,11 +138,16 @@ def read_stored_mesh(reader: Reader) -> Mesh:
         raise corrupt("a cell names a node that is not there")
     mesh = Mesh._unchecked(np.ascontiguousarray(points[:nodes, :2]), cells)
     tag = last_step("CellData/tag", "Cell", "i")[triangles:]
-    mesh.tags = {str(name): lines[tag == k] for k, name in enumerate(names["tags"], 1)}
-    mesh._region_names = tuple(map(str, names["regions"]))
-    mesh._region_of = np.maximum(
-        last_step("CellData/region", "Cell", "i", (0, len(names["regions"]) + 1))[:triangles].astype(np.int32) - 1, 0
-    )
+    tags, regions = (names.get(f"{kind}_labels", range(1, len(names[f"{kind}s"]) + 1)) for kind in ("tag", "region"))
+    mesh.tags = {str(name): lines[tag == k] for k, name in zip(tags, names["tags"], strict=True)}
+    mesh._region_names, mesh._legend = tuple(map(str, names["regions"])), load_legend(names)
+    mesh._region_of = find(np.array(regions), last_step("CellData/region", "Cell", "i")[:triangles]).astype(np.int32)
+    if not 0 <= mesh._region_of.min() <= mesh._region_of.max() < len(mesh._region_names):
+        raise corrupt("VTKHDF/CellData/region does not match the rest")
+    mesh.point_tags = {
+        str(name): reader.array(f"mesh/points/{k}", "i", within=(0, nodes))
+        for k, name in enumerate(names.get("points", []))
+    }
     mesh.periodic = {
         (a, b): reader.array(f"mesh/periodic/{k}", "i", (None, 2), (0, nodes))
         for k, (a, b) in enumerate(names["periods"])

@@ -1,6 +1,7 @@
 """A triangle mesh, with its tags and regions."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +10,8 @@ import numpy as np
 from ..arrays import Array, as_points, signed_areas
 from ..errors import InputError, listing
 from ..geometry import Domain
+from ..geometry.chains import ChainEdges
+from ..geometry.legend import Legend
 from .locate import Locator
 from .quality import Quality, cell_quality, measure
 from .second_order import midnodes
@@ -19,7 +22,7 @@ class Mesh:
     """points: (n, 2) float64. cells: (m, 3) node numbers, counter-clockwise.
 
     tags: name -> (k, 2) edges. regions: name -> cell numbers. periodic: (source tag, copy tag) -> (k, 2) node pairs.
-    report: how the mesh was made, if gpubpm made it.
+    point_tags: name -> node numbers. report: how the mesh was made, if gpubpm made it.
     """
 
     tags: dict[str, Array]
@@ -54,6 +57,8 @@ class Mesh:
         self.points, self.cells = points, cells
         self.tags = {}
         self.periodic: dict[tuple[str, str], Array] = {}
+        self.point_tags: dict[str, Array] = {}
+        self._legend = Legend()
         self.report: dict[str, Any] = {}
         self._region_names = ("domain",)
         self._region_of = np.zeros(len(cells), np.int32)
@@ -61,8 +66,8 @@ class Mesh:
         self._curved, self._middles = np.zeros((0, 2), int), np.zeros((0, 2))  # edges on curves, and their true middles
         self._domain: Domain | None = None
         # Each sample's chain and place, and each outline point's node, if no tip was cut: a metric can start here.
-
         self._outline: tuple[Array, Array, Array] | None = None
+        self._chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed
 
     @classmethod
     def _unchecked(cls, points: Array, cells: Array) -> "Mesh":
@@ -103,11 +108,36 @@ class Mesh:
         """Counts, q, angles, size error, fusion degree, G_e and G_v."""
         return measure(self.points, self.cells, self._edges, self._sizes)
 
-    def write(self, path: Any, *, order: int = 1, format: str | None = None, binary: bool = True) -> None:
-        """Write the file whole or not at all. The extension gives the format, unless `format` does ("msh22")."""
+    def numbered(self, numbers: Mapping[str, int]) -> "Mesh":
+        """The same mesh, with the numbers that these tags, regions and named points have in every output."""
+        mesh = copy.copy(self)
+        mesh._legend = self._legend.numbered(
+            numbers, {"tag": self.tags, "region": self._region_names, "point": self.point_tags}
+        )
+        return mesh
+
+    def write(
+        self,
+        path: Any,
+        *,
+        order: int = 1,
+        format: str | None = None,
+        binary: bool = True,
+        element: str | None = None,
+        equations: str | None = None,
+        depth: Any = None,
+        open: str | Sequence[str] | None = None,
+    ) -> None:
+        """Write the file whole or not at all. The extension gives the format, unless `format` does ("msh22").
+
+        element, equations: for Abaqus, a type such as "CPE", and what periodic sides tie: "displacement" or
+        "temperature".
+        depth, open: for ADCIRC and SCHISM, a number, formula, function or GeoTIFF; the tags of open boundaries.
+        """
         from ..io import write_mesh
 
-        write_mesh(self, path, order=order, format=format, binary=binary)
+        extra = {"element": element, "equations": equations, "depth": depth, "open": open}
+        write_mesh(self, path, order=order, format=format, binary=binary, **extra)
 
     def plot(self, path: Any = None) -> Any:
         """Draw the triangles coloured by q. Returns the matplotlib figure, and saves it if given a path."""

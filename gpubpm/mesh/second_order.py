@@ -6,6 +6,9 @@ from ..arrays import Array, cross
 from ..errors import warn
 from .topology import Edges
 
+HALVINGS = 5  # of a bulge, before its edge is made straight
+MOST_ATTEMPTS = 5000  # in wall layers, straightening one edge folds the next cell of its stack
+
 
 def midnodes(points: Array, cells: Array, edges: Edges, curved: Array, middles: Array) -> Array:
     """(e, 2): the middle of each edge, on the true curve for the `curved` ones unless that would fold a cell."""
@@ -14,12 +17,14 @@ def midnodes(points: Array, cells: Array, edges: Edges, curved: Array, middles: 
     nodes[bent] = middles
     touched = np.unique(edges.sides[bent][edges.sides[bent] >= 0] // 3)
     moved = np.zeros(len(nodes), bool)
-    for attempt in range(8):
+    for attempt in range(MOST_ATTEMPTS):
         folded = edges.of_cell[touched[_least_jacobian(points[cells[touched]], nodes[edges.of_cell[touched]]) <= 0]]
+        folded = folded[(nodes[folded] != straight[folded]).any(axis=2)]
         if not len(folded):
             break
         moved[folded] = True
-        nodes[folded] = straight[folded] + (nodes[folded] - straight[folded]) * (0.5 if attempt < 5 else 0)
+        nodes[folded] = straight[folded] + (nodes[folded] - straight[folded]) * (0.5 if attempt < HALVINGS else 0)
+        touched = np.unique(edges.sides[folded][edges.sides[folded] >= 0] // 3)
     if moved[bent].any():
         warn(f"{moved[bent].sum()} midnodes were moved off their curve, as at a cusp, so that no cell folds")
     return nodes

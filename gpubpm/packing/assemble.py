@@ -4,9 +4,10 @@ import numpy as np
 
 from ..arrays import Array, ragged
 from ..backends import DeviceArray
-from ..geometry import OUTSIDE
-from ..geometry.chains import Outline
-from ..geometry.periodic import translation
+from ..geometry import OUTSIDE, Domain
+from ..geometry.chains import ChainEdges, Outline
+from ..geometry.domain import UNTAGGED
+from ..geometry.periodic import motion
 from ..mesh import Mesh
 from ..sizing.field import SizeField
 from .bubbles import Workspace
@@ -52,7 +53,8 @@ def assemble(work: Workspace, joined: Connected) -> Mesh:
     if regions is not None:
         regions[:awake] = regions_by_walls(cells[:awake], edges, field.domain.sides[owner], regions[:awake])
         mesh._region_of = regions
-    _tag_edges(mesh, field, edges, owner)
+    mesh._chain_edges = ChainEdges(edges, owner, middles)
+    tag_edges(mesh, field.domain, edges, owner)
 
     check_outline(field.domain, points, edges, owner, middles)
     _send_changes(work, mesh, on_backend, nodes, awake)
@@ -76,31 +78,24 @@ def _send_changes(work: Workspace, mesh: Mesh, on_backend: dict[str, DeviceArray
 
 
 def _pair_twins(field: SizeField, points: Array, edges: Array, owner: Array) -> dict[tuple[str, str], Array]:
-    """Pair the nodes of periodic sides, and put each copy exactly where the translation takes its source."""
+    """Pair the nodes of periodic sides, and put each copy exactly where the motion takes its source."""
     found, first = {}, np.searchsorted(owner, np.arange(len(field.shape.chains) + 1))
     for period, tags in enumerate(field.domain.periods):
         pairs = []
         for source, copy, backwards, _ in field.shape.twins[field.shape.twins[:, 3] == period]:
             ours, theirs = (edges[first[chain] : first[chain + 1]].ravel() for chain in (source, copy))
             pairs.append(np.c_[ours, theirs[::-1] if backwards else theirs])
-            points[pairs[-1][1:-1, 1]] = points[pairs[-1][1:-1, 0]] + translation(field.domain, *tags)
+            points[pairs[-1][1:-1, 1]] = motion(field.domain, *tags)(points[pairs[-1][1:-1, 0]])
         found[tags] = np.unique(np.concatenate(pairs), axis=0)
     return found
 
 
-def _tag_edges(mesh: Mesh, field: SizeField, edges: Array, owner: Array) -> None:
-    domain = field.domain
+def tag_edges(mesh: Mesh, domain: Domain, edges: Array, owner: Array) -> None:
     order = np.argsort(owner, kind="stable")
     edges = np.where((domain.sides[owner, :1] == OUTSIDE), edges[:, ::-1], edges)[order]  # the mesh lies to the left
     counts = np.bincount(owner, minlength=len(domain.chains))
-    untagged, outer = np.ones(len(counts), bool), (domain.sides == OUTSIDE).any(axis=1)
-    for chains in domain.tags.values():
-        untagged[chains] = False
-    tags = dict(domain.tags)
-    for name, rest in (("boundary", untagged & outer), ("interface", untagged & ~outer)):
-        if rest.any():
-            tags[name] = np.r_[tags.get(name, np.zeros(0, int)), np.flatnonzero(rest)]
+    mesh._legend = domain._legend.with_automatic(name for name in UNTAGGED if name not in domain.tags)
     first = np.cumsum(counts) - counts
-    for name, chains in tags.items():
+    for name, chains in domain._mesh_tags().items():
         row, k = ragged(counts[chains])
         mesh.tags[name] = edges[first[chains][row] + k].astype(np.int64)

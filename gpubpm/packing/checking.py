@@ -7,13 +7,16 @@ import numpy as np
 from ..arrays import Array, cross, find, norm, pair_keys, sides_of, signed_areas
 from ..backends import DeviceArray
 from ..backends.reference.numbering import side_marks
-from ..errors import InputError, place
+from ..errors import InputError, place, warn
 from ..geometry import OUTSIDE, Domain
+from ..geometry.chains import ChainEdges, Outline
 from ..mesh import Mesh
+from ..mesh.quality import edge_stretch
 from .bubbles import Workspace
 
 CELLS_PER_LANE, MOST_LANES = 64, 1 << 15
 ROUNDING = 1e-9  # of a sum of areas or lengths
+OVERLONG, MOST_OVERLONG = 3.0, 0.02  # an edge's length in a metric, and the share of edges that may pass it
 WAVE = 0.03  # the area between an edge and a curve that crosses it, over the edge's length squared
 
 
@@ -45,6 +48,34 @@ def check_cells(work: Workspace, mesh: Mesh, on_backend: dict[str, DeviceArray],
         centres = mesh.points[mesh.cells].mean(axis=1)
         stray = work.field.domain._region_at(centres) != mesh._region_of
         _refuse("a region has the wrong area", centres[stray.argmax()])
+
+
+def check_metric_met(mesh: Mesh, outline: Outline, sides: Array) -> None:
+    """Thin cells can slip between an edge and its curve, or fail to follow a metric that turns too fast."""
+    assert mesh._sizes is not None
+    outer = (sides[outline.owner] == OUTSIDE).any(axis=1)
+    if (
+        stray := outline.in_bulges(mesh.points, outer) & ~np.isin(mesh.points @ (1, 1j), outline.points @ (1, 1j))
+    ).any():
+        _refuse("a node lies beyond a curved wall", mesh.points[stray.argmax()])
+    edges = sides_of(mesh.cells)
+    stretch = edge_stretch(mesh.points, edges, mesh._sizes)
+    if (share := (stretch > OVERLONG).mean()) > MOST_OVERLONG:
+        warn(
+            f"{share:.0%} of the edges are over {OVERLONG:g} times as long as the metric asks, as near "
+            f"{place(mesh.points[edges[stretch.argmax()]].mean(axis=0))}; a grade, or a smaller aspect, smooths it"
+        )
+
+
+def check_glued(mesh: Mesh, domain: Domain, added: Array, outline: ChainEdges) -> None:
+    """Of a mesh that has passed, and has since had cells added on the host."""
+    if (flat := signed_areas(mesh.points, added) <= 0).any():
+        _refuse("a triangle is flat or turned over", mesh.points[added[flat.argmax()]].mean(axis=0))
+    edges, sides = outline.edges, domain.sides[outline.owner]
+    outer = np.r_[edges[sides[:, 1] == OUTSIDE], edges[sides[:, 0] == OUTSIDE, ::-1]]
+    if side_marks(sides_of(mesh.cells)) != side_marks(outer):
+        _refuse("a side has no triangle beyond it, or two", _unmatched_side(mesh.points, mesh.cells, outer))
+    check_outline(domain, mesh.points, *outline)
 
 
 def check_outline(domain: Domain, points: Array, edges: Array, owner: Array, middles: Array) -> None:

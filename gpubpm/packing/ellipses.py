@@ -2,9 +2,14 @@
 
 import numpy as np
 
+from ..arrays import Array
 from ..geometry import OUTSIDE
 from ..geometry.chains import Outline
 from ..geometry.delaunay import triangulate, walls_of
+from ..mesh.quality import edge_stretch
+from ..sizing import tensors
+from ..sizing.bends import bulges
+from ..sizing.field import SizeField
 from .boundary import outline_bubbles, spaced_outline
 from .bubbles import FREE, Workspace
 from .connect import Connected, chain_walls
@@ -14,6 +19,8 @@ from .state import Iteration, Options, Packing
 from .web import Limits, Web, renumbered
 
 SPARSE, CROWDED = 5.45, 6.5  # overlap ratios at which a bubble's edges are 9% too long, or 8% too short
+NEVER = 1e30  # a length at which no edge is split
+LONGEST_ON_CURVES, LOOSEST_BULGE = 2.5, 0.5  # of a starting edge, in the sizes along it and across it
 COUNT_TOLERANCE = 0.01
 CHANCE = 0.03  # that such a bubble acts in a round: more would overshoot
 ORDER = 1.0  # a flip towards six triangles at each bubble may cost this much distortion
@@ -24,30 +31,44 @@ SOFT = {"shape_penalty": 0.0, "spring": 0.5, "size_penalty": 0.0}
 def seed(work: Workspace, options: Options) -> Packing:
     """Start from the mesh that holds the field."""
     field = work.field
-    outline, cells, first = field.outline, field.cells, len(field.outline.points)
-    if len(field.shape.twins):  # their nodes cannot change later, so they are spaced now
-        spaced, twins = spaced_outline(field), field.shape.twins[:, :2]
-        old, new = ~np.isin(outline.chain, twins), np.isin(spaced.chain, twins)
-        outline = Outline(
-            outline.chains, np.r_[outline.chain[old], spaced.chain[new]], np.r_[outline.along[old], spaced.along[new]]
-        )
-        cells, labels, _ = triangulate(
-            np.r_[outline.points, field.xy[first:]], outline.segments, field.shape.sides[outline.owner]
-        )
-        cells = cells[labels != OUTSIDE]
-    count = len(field.xy) - first
+    outline, cells, rows = _starting_mesh(field)
     inner = {
-        "xy": field.xy[first:],
-        "size": np.ones((count, 3)),
-        "home": field.home_of_node[first:],
-        "track": np.full(count, FREE),
+        "xy": field.xy[rows],
+        "size": np.ones((len(rows), 3)),
+        "home": field.home_of_node[rows],
+        "track": np.full(len(rows), FREE),
     }
     bubbles = work.joined(
-        work.upload(outline_bubbles(field, outline)), work.upload({**inner, "along": np.zeros(count)})
+        work.upload(outline_bubbles(field, outline)), work.upload({**inner, "along": np.zeros(len(rows))})
     )
     walls = chain_walls(outline, walls_of(cells, outline.segments, bubbles.count))
     web = work.backend.upload(cells, np.int32), work.backend.upload(walls, np.int32)
     return Packing(work, options, bubbles, Sleepers.none(work), work.new_bubbles(0), web)
+
+
+def _starting_mesh(field: SizeField) -> tuple[Outline, Array, Array]:
+    """Its outline, its cells, and which of the field's nodes follow the outline's.
+
+    Some chains are spaced now. Periodic ones cannot change later; and on a curve, bubbles would get between a long
+    edge and its bulge, after which that edge could never be split.
+    """
+    outline, rows = field.outline, np.arange(len(field.outline.points), len(field.xy))
+    spaced = spaced_outline(field)
+    sizes = tensors.exp(field.size[: len(outline.points)].astype(float))
+    long = edge_stretch(outline.points, outline.segments, sizes) > LONGEST_ON_CURVES
+    too_long = outline.owner[long & (bulges(outline, sizes) > LOOSEST_BULGE)]
+    chains = np.r_[field.shape.twins[:, :2].ravel(), too_long]
+    if not len(chains):
+        return outline, field.cells, rows
+    old, new = ~np.isin(outline.chain, chains), np.isin(spaced.chain, chains)
+    outline = Outline(
+        outline.chains, np.r_[outline.chain[old], spaced.chain[new]], np.r_[outline.along[old], spaced.along[new]]
+    ).untangled()
+    rows = rows[~outline.in_bulges(field.xy[rows])]
+    xy = np.r_[outline.points, field.xy[rows]]
+    cells, labels, _ = triangulate(xy, outline.segments, field.shape.sides[outline.owner])
+    used, cells = np.unique(cells[labels != OUTSIDE], return_inverse=True)
+    return outline, cells.reshape(-1, 3), rows[used[len(outline.points) :] - len(outline.points)]
 
 
 def iterate(state: Packing) -> Iteration:
@@ -96,7 +117,7 @@ def _meet_count(web: Web) -> None:
             break
         margin, chance = 0.3 - 0.04 * turn, min(3 * abs(surplus), 0.3)
         if surplus > 0:
-            web.resize(Limits(99, 0.5, 0, 6 + max(margin, 0), chance))
+            web.resize(Limits(NEVER, 0.5, 0, 6 + max(margin, 0), chance))
         else:  # at a kink, edges stay short across it, and collapsing them would undo each insertion
             web.resize(Limits(1.5, 0.5 if turn < 4 else 0, 6 - margin, 99, chance))
         web.polish(2)

@@ -38,7 +38,7 @@ def seed(work: Workspace, options: Options, previous: Mesh | None = None) -> Pac
     return Packing(work, options, bubbles, sleepers, bubbles)
 
 
-def pack(state: Packing, clock: Clock, observe: Observer) -> Mesh:
+def pack(state: Packing, clock: Clock, observe: Observer, complete: Callable[[Mesh], Mesh] = lambda mesh: mesh) -> Mesh:
     """Go on from a state to the mesh."""
     work, options = state.work, state.options
     earlier = state.history[-1].seconds if state.history else 0.0
@@ -72,9 +72,9 @@ def pack(state: Packing, clock: Clock, observe: Observer) -> Mesh:
             joined = joined._replace(bubbles=bubbles, cells=cells, walls=walls)
             del web
     with clock.stage("assembling"):
-        mesh = assemble(work, joined)
+        mesh = complete(assemble(work, joined))
     history = [record._asdict() for record in state.history]
-    mesh.report = {"backend": work.backend.name, "converged": converged, "history": history, "seconds": clock.seconds}
+    mesh.report |= {"backend": work.backend.name, "converged": converged, "history": history, "seconds": clock.seconds}
     return mesh
 
 

@@ -1,6 +1,7 @@
 """Size and metric fields."""
 
+from .layers import Layers
 from .metric import Metric
 from .sources import Curvature, Distance, Grid, Minimum, OnMesh, Size
 
-__all__ = ["Curvature", "Distance", "Grid", "Metric", "Minimum", "OnMesh", "Size"]
+__all__ = ["Curvature", "Distance", "Grid", "Layers", "Metric", "Minimum", "OnMesh", "Size"]

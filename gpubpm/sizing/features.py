@@ -14,6 +14,7 @@ from .gaps import check_hairline_gaps
 from .gradation import graded
 
 SHORT_EDGE = 1.25  # the size at the ends of a short side, over its length
+HALVED = 0.45  # the same, where it must be split
 GAP = 1.1  # the size in a gap, over its width: an equilateral triangle across it would give 1.15
 DETOUR = 3.5  # across a 35 degree corner, the way round is 3.2 times the way across; beyond that lies a gap
 THIN = np.radians(37)  # a sharper triangle between three corners is split
@@ -41,11 +42,14 @@ def sample_outline(
     grade: float,
     turn: float,
     world: Callable[[Array], Array],
+    halved: Array,
 ) -> Sampled:
+    """`halved`: the chains that need two edges at least."""
     outline = chains.flatten(0.25)
     state = Sampled(outline, wanted_at(outline.points), np.full(len(outline.points), np.inf))
     lengths = np.bincount(outline.owner, outline.lengths)
-    np.minimum.at(state.limit, chains.ends, SHORT_EDGE * lengths[:, None])
+    shares = np.where(np.isin(np.arange(len(chains)), halved), HALVED, SHORT_EDGE)
+    np.minimum.at(state.limit, chains.ends, (shares * lengths)[:, None])
     for attempt in range(12):
         outline = state.outline
         before = np.minimum(state.limit, state.wanted)

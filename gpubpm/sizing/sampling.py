@@ -89,7 +89,13 @@ def _sample(
 
     shape = blunt(domain, wanted.at if cut_tips else None)
     sampled = sample_outline(
-        shape.chains.rescaled(frame.centre, frame.scale), shape.sides, wanted_at, grade, wanted.turn, frame.world
+        shape.chains.rescaled(frame.centre, frame.scale),
+        shape.sides,
+        wanted_at,
+        grade,
+        wanted.turn,
+        frame.world,
+        _lone_cracks(domain),
     )
     if earlier is not None:
         sampled = refined(_with_twin_sizes(sampled, earlier), wanted_at, grade, frame.world)
@@ -132,6 +138,12 @@ def _sample(
     field = Sampling(field, ceiling, floor).at_size(min((uniform or np.inf) / frame.scale, LARGEST))
     check_node_count(field.node_estimate(), f", with sizes down to {field.size.min() * frame.scale:.2g}")
     return Sampling(field, ceiling, floor, field.node_estimate(asked))
+
+
+def _lone_cracks(domain: Domain) -> Array:
+    """The cracks of one side, which open only at a node between its ends."""
+    ends = domain.chains.ends[domain._cracks]
+    return domain._cracks[(np.bincount(ends.ravel())[ends] == 1).all(axis=1)]
 
 
 def _cones(sources: Array, sizes: Array, grade: float) -> Callable[[Array], Array]:

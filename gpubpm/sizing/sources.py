@@ -146,15 +146,17 @@ class Distance(Size):
         self._largest = np.inf if largest is None else positive(largest, "largest")
 
     def _segments(self, domain: Domain) -> Array:
+        if isinstance(self._to, str) and self._to not in domain.tags and self._to in domain._extras.points:
+            return np.repeat(domain._extras.points[self._to][:, None], 2, axis=1)
         if isinstance(self._to, str):
-            outline = domain.chains.flatten(0.05)
+            outline, chains = domain.chains.flatten(0.05), domain._chains_of(self._to)
             for _ in range(12):  # the polyline must lie well within one size of its curve
-                tagged = np.isin(outline.owner, domain._tagged(self._to))
+                tagged = np.isin(outline.owner, chains)
                 loose = np.flatnonzero(tagged & (np.abs(outline.sags) > 0.05 * self._size))
                 if not len(loose):
                     break
                 outline = outline.split(loose)
-            return outline.points[outline.segments[np.isin(outline.owner, domain._tagged(self._to))]]
+            return outline.points[outline.segments[np.isin(outline.owner, chains)]]
         paths = [self._to]
         if isinstance(self._to, shapely.Geometry):
             parts = [

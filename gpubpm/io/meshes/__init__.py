@@ -1,7 +1,7 @@
 """Read and write meshes. Each format has a module with `write(export, path, outputs)`, `read_parts(path)`, or both."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,27 +9,18 @@ from ...arrays import Array
 from ...errors import InputError, one_of
 from ...mesh import Mesh
 from ..files import Outputs, check_target, reading
-from .export import Export
+from .export import Choices, Export
 
 HDF5 = (".h5", ".hdf5", ".vtkhdf", ".hdf")
 PICTURES = (".png", ".svg", ".pdf")
-_WRITERS = {
-    **{
-        ".msh": "gmsh_writer",
-        ".msh22": "gmsh_writer",
-        ".vtu": "vtu",
-        ".xdmf": "xdmf",
-        ".xmf": "xdmf",
-        ".mesh": "medit",
-    },
-    **{".inp": "abaqus", ".su2": "su2", ".node": "triangle", ".ele": "triangle"},
-}
-_READERS = {
-    **dict.fromkeys(
-        (".vtu", ".xdmf", ".xmf", ".inp", ".vtk", ".off", ".obj", ".ply", ".stl", ".meshb"), "through_meshio"
-    ),
-    **{".msh": "gmsh_reader", ".mesh": "medit", ".su2": "su2", ".node": "triangle", ".ele": "triangle"},
-}
+COASTAL = (".14", ".gr3", ".grd")
+_BOTH_WAYS = {".mesh": "medit", ".su2": "su2", ".node": "triangle", ".ele": "triangle"}
+_BOTH_WAYS |= dict.fromkeys(COASTAL, "coastal")
+_WRITERS = {".msh": "gmsh_writer", ".msh22": "gmsh_writer", ".vtu": "vtu", ".xdmf": "xdmf", ".xmf": "xdmf"}
+_WRITERS |= {".inp": "abaqus", **_BOTH_WAYS}
+_READERS = dict.fromkeys((".xdmf", ".xmf", ".inp", ".vtk", ".off", ".obj", ".ply", ".stl", ".meshb"), "through_meshio")
+_READERS |= {".vtu": "through_meshio", ".msh": "gmsh_reader", **_BOTH_WAYS}
+_TAKEN_BY = {"element": (".inp",), "equations": (".inp",), "depth": COASTAL, "open": COASTAL}
 READABLE = (*_READERS, *HDF5)
 
 
@@ -54,8 +45,8 @@ def check_writable(path: Any, order: int = 1, format: str | None = None) -> tupl
     if kind not in (*_WRITERS, *HDF5, *PICTURES):
         known = " ".join([*_WRITERS, *HDF5, *PICTURES])
         raise InputError(f"cannot write {path}: unknown extension or format {kind!r}; the formats are {known}")
-    if order == 2 and kind == ".su2":
-        raise InputError(f"cannot write {path}: SU2's format has no second-order triangles")
+    if order == 2 and kind in (".su2", *COASTAL):
+        raise InputError(f"cannot write {path}: this format has no second-order triangles")
     if kind in HDF5:
         from ..hdf5 import check_ours
 
@@ -63,22 +54,30 @@ def check_writable(path: Any, order: int = 1, format: str | None = None) -> tupl
     return path, kind
 
 
-def write_mesh(mesh: Mesh, path: Any, *, order: int = 1, format: str | None = None, binary: bool = True) -> None:
+def check_choices(paths: Iterable[Any], choices: Choices) -> None:
+    """A choice that none of the files takes up is an error, never ignored."""
+    kinds = {check_writable(path, choices.order, choices.format)[1] for path in paths}
+    for name, takers in _TAKEN_BY.items():
+        if getattr(choices, name) is not None and not kinds & set(takers):
+            raise InputError(f"the option {name} applies only to {' '.join(takers)} files")
+    if ".inp" in kinds:
+        from .abaqus import checked_element
+
+        checked_element(choices)
+
+
+def write_mesh(mesh: Mesh, path: Any, **options: Any) -> None:
+    choices = Choices(**options)
+    check_choices([path], choices)
     with Outputs() as outputs:
-        add_mesh(outputs, mesh, path, order, format, binary)
+        add_mesh(outputs, mesh, path, choices)
 
 
 def add_mesh(
-    outputs: Outputs,
-    mesh: Mesh,
-    path: Any,
-    order: int,
-    format: str | None,
-    binary: bool,
-    values: Mapping[str, Array] | None = None,
+    outputs: Outputs, mesh: Mesh, path: Any, choices: Choices, values: Mapping[str, Array] | None = None
 ) -> None:
     """`values` holds arrays at the nodes, with the midnodes' after them if there are any."""
-    path, kind = check_writable(path, order, format)
+    path, kind = check_writable(path, choices.order, choices.format)
     if kind in PICTURES:
         from ...plot import plot_mesh, save
 
@@ -87,8 +86,8 @@ def add_mesh(
         from ..hdf5 import write_tree
         from ..stored_mesh import mesh_tree
 
-        write_tree(mesh_tree(mesh, values or {}, order), path, outputs)
+        write_tree(mesh_tree(mesh, values or {}, choices.order), path, outputs)
     else:
         importlib.import_module(f".{_WRITERS[kind]}", __name__).write(
-            Export(mesh, order, kind, binary, values or {}), path, outputs
+            Export(mesh, choices, kind, values), path, outputs
         )

@@ -1,37 +1,87 @@
-"""Abaqus input: plane-stress triangles, an element set for each region, and a node set and a surface for each tag."""
+"""Abaqus and CalculiX input: an element set for each region, and a node set and a surface for each tag."""
 
+import re
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
 from ...arrays import Array
+from ...errors import InputError, one_of, warn
+from ...mesh.periodic import ties
 from ..files import Outputs
-from .export import Export, counted, write_rows
+from .export import Choices, Export, counted, fitting_names, write_rows
 
 _FORBIDDEN = r"[^A-Za-z0-9_-]|^(?![A-Za-z])"
+FAMILIES = ("CPS", "CPEG", "CPE", "CAX", "DC2D", "DCAX", "AC2D", "ACAX")  # of plane triangles
+TEMPERATURE = 11  # the degree of freedom
+POINT_COMMENT = "** named point"
+
+
+def checked_element(choices: Choices) -> str:
+    """A family, or a whole type with as many nodes as the order gives."""
+    one_of(choices.equations, "equations", (None, "displacement", "temperature"))
+    nodes, asked = 3 * choices.order, "CPS" if choices.element is None else choices.element
+    if not (match := re.fullmatch(rf"({'|'.join(FAMILIES)})(?:([36])([MHTPE]{{0,3}}))?", str(asked).upper())):
+        raise InputError(f"the element must be a plane triangle of {', '.join(FAMILIES)}, such as CPE6, not {asked!r}")
+    if match[2] and int(match[2]) != nodes:
+        raise InputError(f"the element {asked} has {match[2]} nodes, so it needs order {int(match[2]) // 3}")
+    return f"{match[1]}{nodes}{match[3] or ''}"
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    tags, regions = export.names(_FORBIDDEN, 70, simple=True)
+    regions, points = export.names("region", _FORBIDDEN, 70, simple=True), export.mesh.point_tags
+    node_sets = fitting_names([*export.tags, *points], _FORBIDDEN, 70, simple=True)
+    tags = node_sets[: len(export.tags)]
     with outputs.open(path) as file:
         file.write(b"*HEADING\ngpubpm mesh\n*NODE\n")
-        write_rows(
-            file, "%d, %.15g, %.15g", counted(len(export.points)), export.points
-        )  # CalculiX reads 20 characters a number
-        file.write(f"*ELEMENT, TYPE=CPS{export.cells.shape[1]}\n".encode())
+        write_rows(file, "%d, %s, %s", counted(len(export.points)), _short_numbers(export.points))
+        file.write(f"*ELEMENT, TYPE={checked_element(export.choices)}\n".encode())
         write_rows(file, "%d" + ", %d" * export.cells.shape[1], counted(len(export.cells)), export.cells + 1)
         for k, name in enumerate(regions):
             _write_set(file, f"*ELSET, ELSET={name}", np.flatnonzero(export.region_of == k))
         for name, lines in zip(tags, export.tags.values(), strict=True):
             _write_set(file, f"*NSET, NSET={name}", np.unique(lines))
+        for name, nodes in zip(node_sets[len(tags) :], points.values(), strict=True):
+            _write_set(file, f"{POINT_COMMENT}\n*NSET, NSET={name}", nodes)
         for name, lines in zip(tags, export.mesh.tags.values(), strict=True):
             sides = export.mesh._edges.sides[export.mesh._edges.index(lines), 0]
             file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n".encode())
             write_rows(file, "%d, S%d", sides // 3 + 1, sides % 3 + 1)
-        for k, pairs in enumerate(export.periodic.values(), 1):  # in matching order, for *EQUATION
+        for k, pairs in enumerate(export.periodic.values(), 1):
+            pairs = pairs[np.argsort(pairs[:, 0])]
+            # Abaqus sorts a set unless told not to, and CalculiX warns of being told. Our own pairs rise together.
+            unsorted = ", UNSORTED" * bool((np.diff(pairs[:, 1]) < 0).any())
             for role, nodes in zip(("source", "copy"), pairs.T, strict=True):
-                _write_set(file, f"*NSET, NSET=periodic-{k}-{role}, UNSORTED", nodes)
+                _write_set(file, f"*NSET, NSET=periodic-{k}-{role}{unsorted}", nodes)
+        if export.choices.equations:
+            _write_equations(file, export)
+
+
+def _short_numbers(values: Array) -> Array:
+    """CalculiX reads 20 characters of a number."""
+    texts = [f"{value:.15g}" for value in values.ravel().tolist()]
+    return np.array([text if len(text) <= 20 else f"{float(text):.12e}" for text in texts], object).reshape(-1, 2)
+
+
+def _write_equations(file: BinaryIO, export: Export) -> None:
+    """Node by node, as CalculiX takes no sets here. Displacements turn with the side."""
+    if not export.periodic:
+        warn("the mesh has no periodic sides, so there are no equations to write")
+        return
+    leader, turn, pivots = ties(export.points, export.periodic.values())
+    for node in np.flatnonzero(leader != np.arange(len(leader))).tolist():
+        cos, sin = turn[node].real, turn[node].imag
+        rows = {TEMPERATURE: {TEMPERATURE: 1.0}}
+        if export.choices.equations == "displacement":
+            rows = {1: {1: cos, 2: -sin}, 2: {1: sin, 2: cos}}
+        for freedom, shares in rows.items():
+            terms = [f"{node + 1}, {freedom}, 1."]
+            terms += [f"{leader[node] + 1}, {k}, {-share:.12e}" for k, share in shares.items() if abs(share) > 1e-12]
+            file.write(f"*EQUATION\n{len(terms)}\n{', '.join(terms)}\n".encode())
+    if export.choices.equations == "displacement" and len(pivots):
+        file.write(b"*BOUNDARY\n")
+        write_rows(file, "%d, 1, 2", pivots + 1)
 
 
 def _write_set(file: BinaryIO, keyword: str, members: Array) -> None:

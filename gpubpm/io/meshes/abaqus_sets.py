@@ -1,6 +1,7 @@
 """The element sets, sections and surfaces of an Abaqus input file."""
 
 import re
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, warn
 from ...mesh.topology import side_nodes
+from .abaqus import POINT_COMMENT
 from .parts import Parts
 
 
@@ -102,3 +104,13 @@ def add_sets(parts: Parts, text: str) -> None:
                 parts.tags[block.options["NAME"]] = side_nodes(parts.cells, np.sort(np.concatenate(sides)))
             else:
                 warn(f"skipped the surface {block.options['NAME']!r}, which names no side of a triangle")
+
+
+def named_points(text: str, node_sets: Mapping[str, Array], tags: Collection[str]) -> dict[str, Array]:
+    """Our own, and any other node set that holds one node."""
+    ours = re.findall(rf"(?m)^{re.escape(POINT_COMMENT)}\s*\n\*NSET, NSET=(\S+)", text)
+    return {
+        name: np.asarray(nodes, int)
+        for name, nodes in node_sets.items()
+        if name in ours or (len(nodes) == 1 and name not in tags and not name.startswith("_"))
+    }

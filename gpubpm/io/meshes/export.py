@@ -2,23 +2,39 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from typing import BinaryIO
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count as count_from
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import warn
+from ...arrays import Array, edge_keys
+from ...errors import listing, warn
+from ...geometry.legend import AUTOMATIC, LARGEST_NUMBER, Kind
 from ...mesh import Mesh
+from ...mesh.periodic import with_midnodes
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What `Mesh.write` takes beside the path."""
+
+    order: int = 1
+    format: str | None = None
+    binary: bool = True
+    element: str | None = None
+    equations: str | None = None
+    depth: Any = None
+    open: str | Sequence[str] | None = None
 
 
 class Export:
     """At order 2, midnodes follow the nodes; cells list theirs from side 0-1 on, and a line lists its own last."""
 
-    def __init__(
-        self, mesh: Mesh, order: int = 1, kind: str = "", binary: bool = True, values: Mapping[str, Array] | None = None
-    ) -> None:
-        self.mesh, self.order, self.kind, self.binary = mesh, order, kind, binary
+    def __init__(self, mesh: Mesh, choices: Choices, kind: str = "", values: Mapping[str, Array] | None = None) -> None:
+        self.mesh, self.choices, self.kind = mesh, choices, kind
+        self.order = order = choices.order
         self.points, self.cells, self.tags, self.periodic = (
             mesh.points,
             mesh.cells,
@@ -30,12 +46,7 @@ class Export:
             count, edges = len(mesh.points), mesh._edges
             self.points, self.cells = np.r_[mesh.points, mesh._midnodes], np.c_[mesh.cells, count + edges.of_cell]
             self.tags = {name: np.c_[lines, count + edges.index(lines)] for name, lines in mesh.tags.items()}
-            for (source, copy), pairs in mesh.periodic.items():
-                twin = np.zeros(count, int)
-                twin[pairs[:, 0]] = pairs[:, 1]
-                self.periodic[source, copy] = np.r_[
-                    pairs, np.c_[self.tags[source][:, 2], count + edges.index(twin[mesh.tags[source]])]
-                ]
+            self.periodic = with_midnodes(mesh)
         self.values = {name: self._at_points(array) for name, array in (values or {}).items()}
 
     def _at_points(self, values: Array) -> Array:
@@ -49,16 +60,73 @@ class Export:
         xyz[:, :2] = self.points
         return xyz
 
-    def lines(self) -> tuple[Array, Array]:
-        """Every tag's lines, one after another, and the number of each line's tag."""
-        lines = np.concatenate([np.zeros((0, self.order + 1), int), *self.tags.values()])
-        return lines, np.repeat(np.arange(len(self.tags)), [len(part) for part in self.tags.values()])
+    def lines(self, tags: Mapping[str, Array] | None = None) -> tuple[Array, Array]:
+        """Every tag's lines, one after another, and the index of each line's tag."""
+        tags = self.tags if tags is None else tags
+        lines = np.concatenate([np.zeros((0, self.order + 1), int), *tags.values()])
+        return lines, np.repeat(np.arange(len(tags)), [len(part) for part in tags.values()])
 
-    def names(self, forbidden: str, longest: int = 10_000, simple: bool = False) -> tuple[list[str], list[str]]:
-        """The names of the tags and of the regions, changed with a warning where the format cannot hold them."""
-        return fitting_names(self.tags, forbidden, longest, simple), fitting_names(
-            self.regions, forbidden, longest, simple
-        )
+    def precedence(self) -> list[int]:
+        """The tags' indices: the user's latest first, and automatic ones last."""
+        ranks = [self.mesh._legend.rank(name) for name in self.tags]
+        return sorted(range(len(ranks)), key=lambda k: -ranks[k])
+
+    def sole_tags(self, why: str = "this format has one tag on an edge") -> dict[str, Array]:
+        """Each tag with the lines that it wins, which may be none. A warning names those that lose any."""
+        lines, tag = self.lines()
+        order = np.argsort(np.argsort(self.precedence())[tag], kind="stable")
+        _, first, edge = np.unique(edge_keys(lines[order]), return_index=True, return_inverse=True)
+        wins = np.isin(np.arange(len(lines)), order[first])
+        names, winner = list(self.tags), tag[order[first]][edge]
+        if (lost := winner != tag[order]).any():
+            losers, winners = (listing(names[k] for k in np.unique(ks[lost])) for ks in (tag[order], winner))
+            warn(f"{why}, so edges of {losers} go to {winners}")
+        parts = np.split(wins, np.cumsum([len(part) for part in self.tags.values()]))
+        return {name: own[won] for (name, own), won in zip(self.tags.items(), parts, strict=False)}
+
+    def lost(self, kept: Mapping[str, Array]) -> list[Array]:
+        """Each tag's lines that are not among those kept."""
+        return [own[~np.isin(edge_keys(own), edge_keys(kept.get(name, own[:0])))] for name, own in self.tags.items()]
+
+    def is_automatic(self, tag: str) -> bool:
+        return self.mesh._legend.rank(tag) == AUTOMATIC
+
+    def names_of(self, kind: Kind) -> list[str]:
+        return {"tag": list(self.tags), "region": self.regions, "point": list(self.mesh.point_tags)}[kind]
+
+    def numbers(self, kind: Kind, first: int = 1, least: int = -LARGEST_NUMBER, taken: Iterable[int] = ()) -> Array:
+        """Numbers that were given stay, from `least` up. The other names count from `first`, around those."""
+        names, used, found = self.names_of(kind), set(taken), dict[str, int]()
+        for name in names:
+            number = self.mesh._legend.number(kind, name)
+            if number is not None and number >= least and number not in used:
+                found[name] = number
+                used.add(number)
+        spare = (number for number in count_from(first) if number not in used)
+        for name in names:
+            if name not in found:
+                found[name] = next(spare)
+                if given := self.mesh._legend.number(kind, name):  # 0 only says that it had none
+                    warn(f"the {kind} {name!r} cannot have the number {given} here, and gets {found[name]}")
+        return np.array([found[name] for name in names], int)
+
+    def names(self, kind: Kind, forbidden: str, longest: int = 10_000, simple: bool = False) -> list[str]:
+        """Changed, with a warning, where the format cannot hold them."""
+        return fitting_names(self.names_of(kind), forbidden, longest, simple)
+
+    def marked_nodes(self, numbers: Array) -> Array:
+        """Each node's number as a named point, or 0."""
+        marks = np.zeros(len(self.points), np.int32)
+        for number, nodes in zip(numbers, self.mesh.point_tags.values(), strict=True):
+            marks[nodes] = number
+        return marks
+
+    def warn_of_lost(self, format: str) -> None:
+        """For a format that has neither regions nor named points."""
+        if len(self.regions) > 1:
+            warn(f"{format} format holds no regions, so they are left out")
+        if self.mesh.point_tags:
+            warn(f"{format} format holds no named points, so {listing(self.mesh.point_tags)} are plain nodes")
 
 
 def fitting_names(names: Iterable[str], forbidden: str, longest: int = 10_000, simple: bool = False) -> list[str]:

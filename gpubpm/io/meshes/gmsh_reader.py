@@ -1,20 +1,23 @@
 """Gmsh's .msh, versions 4.1 and 2.2. meshio rejects many 4.1 layouts, and loses overlapping groups."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError
+from ...geometry.legend import Kind
 from ..files import parsing
 from ..text import decode, read_text
-from .parts import Parts, grouped, rows_of
+from .comments import add_lost_edges
+from .parts import Parts, rows_of
 
 # type: (dimension, nodes)
 _ELEMENTS = {15: (0, 1), 1: (1, 2), 8: (1, 3), 26: (1, 4), 27: (1, 5), 2: (2, 3), 9: (2, 6), 21: (2, 10), 23: (2, 15)}
+_KINDS: tuple[Kind, ...] = ("point", "tag", "region")  # by dimension
 Block = tuple[int, list[int], Array]  # dimension, groups, node numbers
 
 
@@ -58,23 +61,38 @@ def read_parts(path: Path) -> Parts:
         listed = decode(data.partition(b"$PhysicalNames")[2].partition(b"\n$EndPhysicalNames")[0])
         names = {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d)\s+(\d+)\s+"(.*)"', listed)}
         ids, points, blocks = _read_41(data, binary) if modern else _read_22(data, binary)
-        lines: dict[str, list[Array]] = {}
-        triangles, labels, regions = [np.zeros((0, 3), int)], [], Counter[str]()
-        for dimension, groups, nodes in blocks:
-            found = [names.get((dimension, abs(group))) or str(abs(group)) for group in groups]
-            if dimension == 2:
-                triangles.append(rows_of(ids, nodes[:, :3]))
-                regions[(found or ["domain"])[0]] += 1
-                labels.append(np.full(len(nodes), list(regions).index((found or ["domain"])[0])))
-            for name in found if dimension == 1 else ():
-                lines.setdefault(name, []).append(rows_of(ids, nodes[:, :2]))
-        cells, label = np.concatenate(triangles), np.concatenate([np.zeros(0, int), *labels])
-        if not modern and len(regions) > 1:  # a triangle in two groups is listed twice
-            once = np.sort(np.unique(cells, axis=0, return_index=True)[1])
-            cells, label = cells[once], label[once]
-        periodic = [rows_of(ids, pairs) for pairs in _periodic(data, binary, modern)] if b"$EndPeriodic" in data else []
-    tags = {name: np.concatenate(parts) for name, parts in lines.items()}
-    return Parts(points, cells, tags, grouped(label, np.arange(len(cells)), dict(enumerate(regions))), periodic)
+        parts = _parts(ids, points, blocks, names, modern)
+        if data.rstrip().endswith(b"$EndComments"):
+            tags = {number: name for (dimension, number), name in names.items() if dimension == 1}
+            add_lost_edges(parts, decode(data.rpartition(b"\n$Comments")[2]), tags)
+        if b"$EndPeriodic" in data:
+            parts.periodic = [rows_of(ids, pairs) for pairs in _periodic(data, binary, modern)]
+    return parts
+
+
+def _parts(ids: Array, points: Array, blocks: list[Block], names: dict[tuple[int, int], str], modern: bool) -> Parts:
+    parts = Parts(points, np.zeros((0, 3), int))
+    members: list[dict[str, list[Array]]] = [{}, {}]  # of points and of lines
+    triangles, labels, regions = [parts.cells], [np.zeros(0, int)], dict[str, int]()
+    for dimension, groups, nodes in blocks:
+        found = {names.get((dimension, abs(group))) or str(abs(group)): abs(group) for group in groups}
+        parts.numbers |= {(_KINDS[dimension], name): number for name, number in found.items()}
+        if dimension == 2:
+            triangles.append(rows_of(ids, nodes[:, :3]))
+            labels.append(np.full(len(nodes), regions.setdefault(next(iter(found), "domain"), len(regions))))
+            continue
+        for name in found:
+            members[dimension].setdefault(name, []).append(rows_of(ids, nodes[:, : dimension + 1]))
+        for loser, winner in pairwise(reversed(found)) if dimension else ():  # an entity's first group wins
+            parts.ranks[winner] = max(parts.ranks.get(winner, 0), parts.ranks.get(loser, 0) + 1)
+    parts.cells, label = np.concatenate(triangles), np.concatenate(labels)
+    if not modern and len(regions) > 1:  # a triangle in two groups is listed twice
+        once = np.sort(np.unique(parts.cells, axis=0, return_index=True)[1])
+        parts.cells, label = parts.cells[once], label[once]
+    parts.regions = {name: np.flatnonzero(label == k) for name, k in regions.items()}
+    parts.point_tags = {name: np.concatenate(rows).ravel() for name, rows in members[0].items()}
+    parts.tags = {name: np.concatenate(rows) for name, rows in members[1].items()}
+    return parts
 
 
 def _shape(kind: int) -> tuple[int, int]:

@@ -1,12 +1,15 @@
 """Gmsh's .msh, versions 4.1 and 2.2, binary or text."""
 
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, edge_keys
+from ...geometry.legend import KINDS, LARGEST_NUMBER, Kind
+from ...geometry.periodic import Motion
 from ..files import Outputs
+from .comments import lost_edge_comments
 from .export import Export, counted, fitting_names, write_rows
 
 LINE, TRIANGLE = {1: 1, 2: 8}, {1: 2, 2: 9}  # element types, by order
@@ -42,39 +45,53 @@ class _Writer:
         self.text("\n" * self.binary + f"$End{section}")
 
 
+class _Entity(NamedTuple):
+    members: Array  # (k, nodes): lines, or one point
+    tags: tuple[int, ...]  # the indices of all that hold it, the winner first
+    groups: list[int]  # the numbers that are written
+
+
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    tags, regions = export.names(_FORBIDDEN, 127)
-    # Groups are numbered regions first. A name that is a number keeps it, for solvers that go by number.
-    numbers = _group_numbers(regions), _group_numbers(tags, len(regions))
+    old = export.kind == ".msh22"
+    export.sole_tags("Gmsh 2.2's readers take one tag on an edge" if old else "most solvers read one tag on an edge")
+    regions = export.numbers("region", least=1)
+    tags = export.numbers("tag", len(regions) + 1, least=1)
+    points = export.numbers("point", len(regions) + len(tags) + 1, least=1)
+    curves = _entities(*export.lines(), export.precedence())
+    if not old:
+        tags = _with_losers_last(export, tags, curves)
+    # Readers that keep one tag take the first or the lowest, so a loser stays only where it is neither.
+    curves = [
+        curve._replace(groups=[tags[k] for k in curve.tags if tags[k] >= tags[curve.tags[0]]][: 1 if old else None])
+        for curve in curves
+    ]
+    vertices = _vertices(export, points)
     with outputs.open(path) as file:
-        out = _Writer(file, export.binary)
-        out.text(f"$MeshFormat\n{'2.2' if export.kind == '.msh22' else '4.1'} {int(export.binary)} 8")
-        if export.binary:
+        out = _Writer(file, export.choices.binary)
+        out.text(f"$MeshFormat\n{'2.2' if old else '4.1'} {int(export.choices.binary)} 8")
+        if export.choices.binary:
             out.row("i", 1)
         out.end("MeshFormat")
+        names = {kind: export.names(kind, _FORBIDDEN, 127) for kind in KINDS}
+        groups: list[tuple[int, Kind, Array]] = [(0, "point", points), (1, "tag", tags), (2, "region", regions)]
         named = [
-            f'{2 - k} {number} "{name}"'
-            for k in (1, 0)
-            for number, name in zip(numbers[k], (regions, tags)[k], strict=True)
+            f'{dimension} {number} "{name}"'
+            for dimension, kind, numbers in groups
+            for number, name in zip(numbers, names[kind], strict=True)
         ]
         out.text("\n".join(["$PhysicalNames", str(len(named)), *named, "$EndPhysicalNames"]))
-        curves = _curves(export)
-        (_write_22 if export.kind == ".msh22" else _write_41)(out, export, curves, *numbers)
+        (_write_22 if old else _write_41)(out, export, vertices, curves, regions)
         for name, values in zip(fitting_names(export.values, _FORBIDDEN, 127), export.values.values(), strict=True):
             out.text(f'$NodeData\n1\n"{name}"\n1\n0.0\n3\n0\n1\n{len(values)}')
             out.rows("id", counted(len(values)), values)
             out.end("NodeData")
+        lost = [(names["tag"][k], curve.members) for curve in curves for k in curve.tags if tags[k] not in curve.groups]
+        if lost:
+            file.write(b"$Comments\n" + lost_edge_comments(*zip(*lost, strict=True)) + b"$EndComments\n")
 
 
-def _group_numbers(names: list[str], offset: int = 0) -> list[int]:
-    if all(name.isdecimal() and 0 < int(name) < 2**31 and name == str(int(name)) for name in names):
-        return [int(name) for name in names]
-    return list(range(offset + 1, offset + len(names) + 1))
-
-
-def _curves(export: Export) -> list[tuple[Array, tuple[int, ...]]]:
-    """The lines, split into entities so that all of one have the same tags."""
-    lines, tag = export.lines()
+def _entities(lines: Array, tag: Array, precedence: list[int]) -> list[_Entity]:
+    """The lines, split so that all of one entity have the same tags."""
     _, first, which = np.unique(edge_keys(lines), return_index=True, return_inverse=True)
     members: list[tuple[int, ...]] = [()] * len(first)
     for edge, number in zip(which.tolist(), tag.tolist(), strict=True):
@@ -82,31 +99,54 @@ def _curves(export: Export) -> list[tuple[Array, tuple[int, ...]]]:
     entities: dict[tuple[int, ...], list[int]] = {}
     for edge in np.argsort(first).tolist():
         entities.setdefault(members[edge], []).append(first[edge])
-    return [(lines[rows], groups) for groups, rows in entities.items()]
+    place = {tag: k for k, tag in enumerate(precedence)}
+    return [
+        _Entity(lines[rows], tuple(sorted(set(tags), key=place.__getitem__)), []) for tags, rows in entities.items()
+    ]
 
 
-def _links(export: Export, curves: list[tuple[Array, tuple[int, ...]]]) -> list[tuple[int, int, list[float], Array]]:
+def _with_losers_last(export: Export, numbers: Array, curves: list[_Entity]) -> Array:
+    """DOLFINx gives an edge its lowest number. So a tag that loses edges moves up, unless its number was given."""
+    numbers, names = numbers.copy(), list(export.tags)
+    shared = [curve.tags for curve in curves if len(curve.tags) > 1]
+    for tag in export.precedence() if shared else ():
+        in_the_way = any(tag in tags and numbers[tag] < numbers[tags[0]] for tags in shared)
+        if in_the_way and not export.mesh._legend.number("tag", names[tag]) and numbers.max() < LARGEST_NUMBER:
+            numbers[tag] = numbers.max() + 1
+    return numbers
+
+
+def _vertices(export: Export, numbers: Array) -> list[_Entity]:
+    groups: dict[int, list[int]] = {}
+    for number, nodes in zip(numbers, export.mesh.point_tags.values(), strict=True):
+        for node in nodes.tolist():
+            groups.setdefault(node, []).append(number)
+    return [_Entity(np.array([[node]]), (), found) for node, found in groups.items()]
+
+
+def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[float], Array]]:
     """For each period: the copy's entity, the source's, the affine map, and the (copy, source) nodes."""
     links = []
     for names, pairs in export.periodic.items():
         source, copy = (
-            1 + next(k for k, (_, groups) in enumerate(curves) if list(export.tags).index(name) in groups)
+            1 + next(k for k, curve in enumerate(curves) if list(export.tags).index(name) in curve.tags)
             for name in names
         )
-        affine = np.eye(4)
-        affine[:2, 3] = export.points[pairs[0, 1]] - export.points[pairs[0, 0]]
+        motion, affine = Motion.fitted(*export.points[pairs.T]), np.eye(4)
+        affine[:2, :2] = [[motion.turn.real, 0 - motion.turn.imag], [motion.turn.imag, motion.turn.real]]
+        affine[:2, 3] = motion(np.zeros(2))
         links.append((copy, source, affine.ravel().tolist(), pairs[:, ::-1] + 1))
     return links
 
 
-def _write_41(
-    out: _Writer, export: Export, curves: list[tuple[Array, tuple[int, ...]]], regions: list[int], tags: list[int]
-) -> None:
+def _write_41(out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], regions: Array) -> None:
     xyz, count = export.xyz, len(export.points)
     box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
     out.text("$Entities")
-    out.row("u", [0, len(curves), len(regions), 0])
-    for entities in ([[tags[k] for k in groups] for _, groups in curves], [[number] for number in regions]):
+    out.row("u", [len(vertices), len(curves), len(regions), 0])
+    for entity, vertex in enumerate(vertices, 1):
+        out.row("idui", entity, xyz[vertex.members[0, 0]], len(vertex.groups), vertex.groups)
+    for entities in ([curve.groups for curve in curves], [[number] for number in regions]):
         for entity, groups in enumerate(entities, 1):
             out.row("iduiu", entity, box, len(groups), groups, 0)
     out.end("Entities")
@@ -121,7 +161,8 @@ def _write_41(
 
     parts = [export.cells] if len(regions) == 1 else [export.cells[export.region_of == k] for k in range(len(regions))]
     blocks = [(2, k, TRIANGLE[export.order], cells) for k, cells in enumerate(parts, 1)]
-    blocks += [(1, k, LINE[export.order], lines) for k, (lines, _) in enumerate(curves, 1)]
+    blocks += [(1, k, LINE[export.order], curve.members) for k, curve in enumerate(curves, 1)]
+    blocks += [(0, k, POINT, vertex.members) for k, vertex in enumerate(vertices, 1)]
     total, first = sum(len(block[3]) for block in blocks), 1
     out.text("$Elements")
     out.row("u", [len(blocks), total, 1, total])
@@ -140,20 +181,14 @@ def _write_41(
         out.end("Periodic")
 
 
-def _write_22(
-    out: _Writer, export: Export, curves: list[tuple[Array, tuple[int, ...]]], regions: list[int], tags: list[int]
-) -> None:
+def _write_22(out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], regions: Array) -> None:
     out.text(f"$Nodes\n{len(export.points)}")
     out.rows("id", counted(len(export.points)), export.xyz)
     out.end("Nodes")
-    # Here an element has one group, so a line is repeated for each of its tags.
-    blocks = [(TRIANGLE[export.order], np.c_[np.array(regions)[export.region_of], export.region_of + 1], export.cells)]
-    for entity, (lines, groups) in enumerate(curves, 1):
-        blocks += [(LINE[export.order], np.tile([tags[k], entity], (len(lines), 1)), lines) for k in groups]
-    if export.periodic:  # Gmsh would move the end of a periodic side that it took for an inner node of that curve
-        uses = [np.unique(export.tags[name][:, :2], return_counts=True) for pair in export.periodic for name in pair]
-        ends = np.unique(np.concatenate([nodes[counts == 1] for nodes, counts in uses]))
-        blocks += [(POINT, np.c_[0 * ends, counted(len(ends))], ends[:, None])] * bool(len(ends))
+    blocks = [(TRIANGLE[export.order], np.c_[regions[export.region_of], export.region_of + 1], export.cells)]
+    for kind, entities in ((LINE[export.order], curves), (POINT, vertices)):
+        for entity, (members, _, groups) in enumerate(entities, 1):
+            blocks += [(kind, np.tile([group, entity], (len(members), 1)), members) for group in groups]
     out.text(f"$Elements\n{sum(len(block[2]) for block in blocks)}")
     first = 1
     for kind, labels, elements in blocks:

@@ -1,6 +1,5 @@
 """Medit's .mesh and .sol. References are numbers, so comment lines carry our names."""
 
-import json
 import re
 from pathlib import Path
 
@@ -8,41 +7,39 @@ import numpy as np
 
 from ...arrays import Array, as_points
 from ...errors import InputError, warn
+from ...geometry.legend import KINDS, LARGEST_NUMBER
 from ...mesh.mesh import checked_indices
 from ..files import Outputs, parsing
 from ..text import number, read_text
-from .export import Export, counted, write_rows
-from .parts import Parts, grouped
+from .comments import add_lost_edges, commented_names, lost_edge_comments, name_comments
+from .export import Export, write_rows
+from .parts import Parts
 
 _KEYWORD = re.compile(r"(?<!\S)(?!nan\b|inf\b)([A-Za-z][A-Za-z0-9]+)(?!\S)", re.IGNORECASE)
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    (lines, tag), suffix = export.lines(), "P2" * (export.order == 2)
-    tags, regions = _references(list(export.tags)), _references(export.regions)
+    sole = export.sole_tags()
+    (lines, tag), suffix = export.lines(sole), "P2" * (export.order == 2)
+    numbers = {kind: export.numbers(kind, least=1 if kind == "point" else -LARGEST_NUMBER) for kind in KINDS}
+    tags, regions, marks = numbers["tag"], numbers["region"], export.marked_nodes(numbers["point"])
     with outputs.open(path) as file:
         file.write(b"MeshVersionFormatted 2\n")
-        for kind, names, references in (("tag", export.tags, tags), ("region", export.regions, regions)):
-            file.write(
-                "".join(
-                    f"# {kind} {k} {json.dumps(name)}\n" for k, name in zip(references, names, strict=True)
-                ).encode()
-            )
+        for kind in KINDS:
+            file.write(name_comments(kind, numbers[kind], export.names_of(kind)))
+        file.write(lost_edge_comments(export.tags, export.lost(sole)))
         file.write(f"Dimension 2\n\nVertices\n{len(export.points)}\n".encode())
-        write_rows(file, "%r %r 0", export.points)
+        write_rows(file, "%r %r %d", export.points, marks)
         for section, elements, references in (
             ("Edges", lines, tags[tag]),
             ("Triangles", export.cells, regions[export.region_of]),
         ):
             file.write(f"\n{section}{suffix}\n{len(elements)}\n".encode())
             write_rows(file, "%d " * elements.shape[1] + "%d", elements + 1, references)
+        if marks.any():
+            file.write(f"\nRequiredVertices\n{np.count_nonzero(marks)}\n".encode())
+            write_rows(file, "%d", np.flatnonzero(marks) + 1)
         file.write(b"\nEnd\n")
-
-
-def _references(names: list[str]) -> Array:
-    if all(re.fullmatch(r"0|[1-9][0-9]{0,8}", name) for name in names):
-        return np.array([int(name) for name in names], int)
-    return counted(len(names))
 
 
 def _sections(text: str) -> dict[str, Array]:
@@ -80,7 +77,8 @@ def read_parts(path: Path) -> Parts:
     with parsing("Medit"):
         if any(sections.get(name, [0])[0] for name in ("quadrilaterals", "tetrahedra", "hexahedra")):
             raise InputError("it holds elements that are not triangles")
-        points = _table(sections, "vertices", int(sections["dimension"][0]) + 1)[:, :-1]
+        vertices = _table(sections, "vertices", int(sections["dimension"][0]) + 1)
+        points, required = vertices[:, :-1], _table(sections, "requiredvertices", 1).astype(int) - 1
         as_points(points, "the vertices")
         edges, cells = (
             np.r_[
@@ -88,22 +86,18 @@ def read_parts(path: Path) -> Parts:
             ].astype(int)
             for name, width, extra in (("edges", 2, 3), ("triangles", 3, 6))
         )
-        names = {
-            kind: {
-                int(k): str(json.loads(name))
-                for k, name in re.findall(rf'^# {kind} (\d+) (".*")\s*$', text, re.MULTILINE)
-            }
-            for kind in ("tag", "region")
-        }
+        names = {kind: commented_names(kind, text) for kind in KINDS}
     if "end" not in sections:
         warn(f"{path.name} has no End, so it may be cut off")
     lines = checked_indices(edges[:, :2] - 1, 2, len(points), "the edges")
-    return Parts(
-        points,
-        cells[:, :3] - 1,
-        grouped(edges[:, 2], lines, names["tag"]),
-        grouped(cells[:, 3], np.arange(len(cells)), names["region"]),
-    )
+    required = checked_indices(required, 1, len(points), "the required vertices")[:, 0]
+    parts = Parts(points, cells[:, :3] - 1)
+    parts.add("tag", edges[:, 2], lines, names["tag"])
+    parts.add("region", cells[:, 3], np.arange(len(cells)), names["region"])
+    parts.add("point", vertices[required, -1], required, {0: "required"} | names["point"])
+    with parsing("Medit"):
+        add_lost_edges(parts, text, names["tag"])
+    return parts
 
 
 def read_solution(path: Path) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array, as_points, signed_areas
 from ...errors import InputError, warn
+from ...geometry.legend import Kind, Legend
 from ...mesh import Mesh
 from ...mesh.mesh import checked_indices
 from ...mesh.topology import Edges
@@ -18,6 +19,22 @@ class Parts:
     tags: dict[str, Array] = field(default_factory=dict)
     regions: dict[str, Array] = field(default_factory=dict)
     periodic: list[Array] = field(default_factory=list)  # (k, 2) source and copy nodes
+    point_tags: dict[str, Array] = field(default_factory=dict)
+    numbers: dict[tuple[Kind, str], int] = field(default_factory=dict)
+    ranks: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def legend(self) -> Legend:
+        return Legend(self.numbers, self.ranks)
+
+    def add(self, kind: Kind, labels: Array, items: Array, names: dict[int, str] | None = None) -> None:
+        """The items of each label, under its name or else its number."""
+        groups = {"tag": self.tags, "region": self.regions, "point": self.point_tags}[kind]
+        order = np.argsort(labels, kind="stable")
+        values, first = np.unique(labels[order], return_index=True)
+        for value, part in zip(values.astype(int).tolist(), np.split(items[order], first[1:]), strict=False):
+            name = (names or {}).get(value, str(value))
+            groups[name], self.numbers[kind, name] = part, value
 
     def mesh(self) -> Mesh:
         if not len(self.cells):
@@ -38,6 +55,13 @@ class Parts:
             if not stray.all():
                 tags[name] = lines[~stray]
         mesh = Mesh(points[used], number[cells], tags, self.regions)
+        mesh._legend = self.legend
+        for name, nodes in self.point_tags.items():
+            nodes = number[checked_indices(nodes[:, None], 1, len(points), f"the point {name!r}")[:, 0]]
+            if (loose := nodes == len(points)).any():
+                warn(f"skipped {loose.sum()} points of {name!r} that are no node of a triangle")
+            if not loose.all():
+                mesh.point_tags[name] = nodes[~loose]
         for pairs in self.periodic:
             pairs = number[checked_indices(pairs, 2, len(points), "the periodic pairs")]
             pairs = np.unique(pairs[(pairs < len(points)).all(axis=1)], axis=0)
@@ -47,14 +71,6 @@ class Parts:
             if all(names):
                 mesh.periodic[names[0], names[1]] = pairs
         return mesh
-
-
-def grouped(labels: Array, items: Array, names: dict[int, str] | None = None) -> dict[str, Array]:
-    """The items of each label, under its name or else its number."""
-    order = np.argsort(labels, kind="stable")
-    values, first = np.unique(labels[order], return_index=True)
-    parts = np.split(items[order], first[1:]) if len(values) else []
-    return {(names or {}).get(int(value), str(int(value))): part for value, part in zip(values, parts, strict=True)}
 
 
 def rows_of(ids: Array, wanted: Array) -> Array:

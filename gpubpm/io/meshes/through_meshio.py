@@ -8,39 +8,51 @@ from typing import Any
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError
+from ...geometry.legend import KINDS, Kind
 from ...mesh.topology import side_nodes
 from ..files import parsing
 from ..text import read_text
 from ..xml import check_entities
-from .abaqus_sets import add_sets, check_one_part
-from .parts import Parts, grouped
+from . import vtu_reader
+from .abaqus import FAMILIES
+from .abaqus_sets import add_sets, check_one_part, named_points
+from .parts import Parts
 
 
 def read_parts(path: Path) -> Parts:
     import meshio
 
     kind = path.suffix.lower()
-    if kind in (".vtu", ".xdmf", ".xmf"):
+    if kind in (".xdmf", ".xmf"):
         with path.open("rb") as file:
-            check_entities(file.read(1 << 20).partition(b"<AppendedData")[0].replace(b"\0", b"").decode("latin-1"))
+            check_entities(file.read(1 << 20).replace(b"\0", b"").decode("latin-1"))
     text = read_text(path) if kind == ".inp" else ""
     if re.search(r"^\*INCLUDE", text, re.IGNORECASE | re.MULTILINE):
         raise InputError("*INCLUDE is not followed; join the files into one")
     check_one_part(text)
-    reader = getattr(meshio, {".inp": "abaqus", ".xmf": "xdmf", ".meshb": "medit"}.get(kind, kind[1:]))
+    module = {".inp": "abaqus", ".xmf": "xdmf", ".meshb": "medit"}.get(kind, kind[1:])
+    reader = vtu_reader if kind == ".vtu" else getattr(meshio, module)
     with parsing(kind), contextlib.redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
         if text:  # meshio knows CPS3, but not the other plane triangles
             text = re.sub(
-                r"(?i)TYPE\s*=\s*(?:CP[SE]|CAX|DC2D)([36])\w*",
+                rf"(?i)TYPE\s*=\s*(?:{'|'.join(FAMILIES)})([36])\w*",
                 lambda m: "TYPE=" + ("CPS3" if m[1] == "3" else "CPE6"),
                 text,
             )
-        mesh = reader.read(io.StringIO(re.sub(r"\n\s*\n", "\n", text)) if text else str(path))
+        mesh = reader.read(
+            io.StringIO(re.sub(r"\n\s*\n", "\n", text)) if text else path if kind == ".vtu" else str(path)
+        )
         parts = _parts(mesh)
         if text:
             add_sets(parts, text)
+            parts.point_tags = named_points(text, mesh.point_sets, parts.tags)
         return parts
+
+
+def _prefixed(data: dict[str, Any], word: str) -> dict[str, Any]:
+    return {key.partition(":")[2]: value for key, value in data.items() if key.startswith(f"{word}:")}
 
 
 def _parts(mesh: Any) -> Parts:
@@ -61,18 +73,18 @@ def _parts(mesh: Any) -> Parts:
         for kind, width in (("triangle", 3), ("line", 2))
     )
     parts = Parts(np.asarray(mesh.points, float), cells)
-    for kind, word, items, found in (
+    parts.numbers = {
+        (word, name): int(value[0]) for word in KINDS for name, value in _prefixed(mesh.field_data, word).items()
+    }
+    parts.point_tags = {name: np.flatnonzero(mask) for name, mask in _prefixed(mesh.point_data, "point").items()}
+    parts.point_tags |= {name: nodes.astype(int) for name, nodes in _prefixed(mesh.field_data, "nodes").items()}
+    groups: list[tuple[str, Kind, Array, dict[str, Array]]] = [
         ("line", "tag", lines, parts.tags),
         ("triangle", "region", np.arange(len(cells)), parts.regions),
-    ):
-        names = {
-            int(value[0]): key.partition(":")[2] for key, value in mesh.field_data.items() if key.startswith(f"{word}:")
-        }
-        masks = {
-            key.partition(":")[2]: joined("triangle", data, 1).ravel()
-            for key, data in mesh.cell_data.items()
-            if key.startswith(f"{word}:")
-        }
+    ]
+    for kind, word, items, found in groups:
+        names = {number: name for (of, name), number in parts.numbers.items() if of == word}
+        masks = {name: joined("triangle", data, 1).ravel() for name, data in _prefixed(mesh.cell_data, word).items()}
         for name, mask in masks.items():
             sides = np.flatnonzero(mask[:, None].astype(int) >> np.arange(3) & 1)
             found[name] = side_nodes(cells, sides) if word == "tag" else np.flatnonzero(mask)
@@ -94,7 +106,7 @@ def _parts(mesh: Any) -> Parts:
             None,
         )
         if key and not found:
-            found.update(grouped(joined(kind, mesh.cell_data[key], 1).ravel(), items, names))
+            parts.add(word, joined(kind, mesh.cell_data[key], 1).ravel(), items, names)
     parts.periodic = [
         np.reshape(pairs, (-1, 2)).astype(int) for key, pairs in mesh.field_data.items() if key.startswith("periodic:")
     ]

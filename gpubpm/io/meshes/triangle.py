@@ -1,8 +1,7 @@
 """Triangle's .node, .ele and .edge files. Markers and attributes are numbers, so comment lines carry our names."""
 
-import json
-import re
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -11,34 +10,37 @@ from ...arrays import Array
 from ...errors import InputError
 from ..files import Outputs, parsing, reading
 from ..text import number, numbers, read_text, rows
+from .comments import add_lost_edges, commented_names, lost_edge_comments, name_comments
 from .export import Export, counted, write_rows
-from .parts import Parts, grouped, rows_of
+from .parts import Parts, rows_of
 
 Rows = Iterator[tuple[int, list[str]]]
+MAX_ATTRIBUTES = 100  # of a node; with more, its marker is not read
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    lines, tag = export.lines()
-    markers = np.zeros(len(export.points), int)
-    markers[lines[::-1]] = tag[::-1, None] + 1
+    sole = export.sole_tags()
+    lines, tag = export.lines(sole)
+    tags, regions = export.numbers("tag", taken=[0]), export.numbers("region")
+    named = export.numbers("point", taken=[0, *tags])  # a node has one marker, for its side or for itself
+    markers, own = np.zeros(len(export.points), int), export.marked_nodes(named)
+    markers[lines[::-1]] = tags[tag[::-1, None]]
+    markers[own != 0] = own[own != 0]
     # Triangle lists each midnode opposite its corner.
     cells = export.cells if export.order == 1 else export.cells[:, [0, 1, 2, 4, 5, 3]]
+    tag_names = name_comments("name", tags, export.tags)
+    node_names = tag_names + name_comments("point", named, export.mesh.point_tags)
+    region_names = name_comments("name", regions, export.regions)
     files = {
-        ".node": (f"{len(markers)} 2 0 1", "%d %r %r %d", export.points, markers, list(export.tags)),
-        ".ele": (
-            f"{len(cells)} {cells.shape[1]} 1",
-            "%d %d" + " %d" * cells.shape[1],
-            cells + 1,
-            export.region_of + 1,
-            export.regions,
-        ),
-        ".edge": (f"{len(lines)} 1", "%d %d %d %d", lines[:, :2] + 1, tag + 1, list(export.tags)),
+        ".node": ("2 0 1", export.points, markers, node_names),
+        ".ele": (f"{cells.shape[1]} 1", cells + 1, regions[export.region_of], region_names),
+        ".edge": ("1", lines[:, :2] + 1, tags[tag], tag_names + lost_edge_comments(export.tags, export.lost(sole))),
     }
-    for suffix, (head, template, table, labels, names) in files.items():
+    for suffix, (head, table, labels, comments) in files.items():
         with outputs.open(path if path.suffix.lower() == suffix else path.with_suffix(suffix)) as file:
-            file.write(f"{head}\n".encode())
-            write_rows(file, template, counted(len(table)), table, labels)
-            file.write("".join(f"# name {k} {json.dumps(name)}\n" for k, name in enumerate(names, 1)).encode())
+            file.write(f"{len(table)} {head}\n".encode())
+            write_rows(file, "%d " + "%r " * table.shape[1] + "%d", counted(len(table)), table, labels)
+            file.write(comments)
 
 
 def numbered_rows(path: Path) -> Rows:
@@ -74,32 +76,34 @@ def read_block(source: Rows, what: str, least: int, width: int, optional: bool =
     return np.array(table).reshape(-1, width), lines
 
 
-def read_nodes(source: Rows) -> tuple[Array, Array]:
-    table = read_block(source, "vertices", 3, 3)[0]
-    return table[:, 0], np.ascontiguousarray(table[:, 1:])
+def read_nodes(source: Rows) -> tuple[Array, Array, Array]:
+    """The numbers, the places, and the markers, which are 0 if there are none."""
+    head = list(islice(source, 1))
+    attributes, marked = [*(number(token) for _, tokens in head for token in tokens[2:4]), 0, 0][:2]
+    last = 3 + int(attributes or 0) if marked == 1 and attributes in range(MAX_ATTRIBUTES) else None
+    table = read_block(chain(head, source), "vertices", 3, (last or 2) + 1)[0]
+    return table[:, 0], np.ascontiguousarray(table[:, 1:3]), table[:, last] if last else np.zeros(len(table))
 
 
 def read_parts(path: Path) -> Parts:
     def beside(suffix: str) -> Path:
         return path if path.suffix.lower() == suffix else path.with_suffix(suffix)
 
-    def names(file: Path) -> dict[int, str]:
-        return {
-            int(k): str(json.loads(name))
-            for k, name in re.findall(r'^# name (\d+) (".*")\s*$', read_text(file), re.MULTILINE)
-        }
-
-    with reading(beside(".node")) as file:
-        ids, points = read_nodes(numbered_rows(file))
+    with reading(beside(".node")) as file, parsing("Triangle"):
+        ids, points, markers = read_nodes(numbered_rows(file))
+        point_names = commented_names("point", read_text(file))
     with reading(beside(".ele")) as file, parsing("Triangle"):
         corners = 6 if next(numbered_rows(file))[1][1:2] == ["6"] else 3
         table = read_block(numbered_rows(file), "triangles", 1 + corners, 2 + corners)[0]
-        parts = Parts(
-            points, rows_of(ids, table[:, 1:4]), regions=grouped(table[:, -1], np.arange(len(table)), names(file))
-        )
+        parts = Parts(points, rows_of(ids, table[:, 1:4]))
+        parts.add("region", table[:, -1], np.arange(len(table)), commented_names("name", read_text(file)))
+    named = np.flatnonzero(np.isin(markers, list(point_names)))
+    parts.add("point", markers[named], named, point_names)
     if beside(".edge").is_file():
         with reading(beside(".edge")) as file, parsing("Triangle"):
             table = read_block(numbered_rows(file), "edges", 3, 4)[0]
             table = table[table[:, 3] != 0]
-            parts.tags = grouped(table[:, 3], rows_of(ids, table[:, 1:3]), names(file))
+            names = commented_names("name", text := read_text(file))
+            parts.add("tag", table[:, 3], rows_of(ids, table[:, 1:3]), names)
+            add_lost_edges(parts, text, names)
     return parts

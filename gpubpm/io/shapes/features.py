@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import shapely
 
-from ...arrays import as_points
+from ...arrays import Array, as_points
 from ...errors import InputError, listing, place, warn
 from ...geometry import Domain, curves
 from ...geometry.domain import DEFAULT_REGION
 from ...geometry.drawing import from_loops
+from ...geometry.extras import Extras
 from ...geometry.shapes import checked_polygons, embedded_parts, from_regions, polygons_of, simple_parts
 from ...geometry.sketch import Sketch, tolerance_of
 from .projection import DEGREES, known_system, looks_geographic, projection, with_junctions
@@ -32,8 +33,9 @@ def from_features(
     if len(geometries) < len(rows):
         warn(f"skipped {len(rows) - len(geometries)} features that have no geometry")
     points = as_points(shapely.get_coordinates(list(geometries.values())), "the outline")
-    crs = known_system(crs)
+    crs, file_crs = known_system(crs), None
     if (target := request.take("crs")) is not None:
+        file_crs = crs or DEGREES
         project, crs = projection(crs, target, points)
         projected = shapely.transform(with_junctions(list(geometries.values())), project)
         geometries = dict(zip(geometries, projected, strict=True))
@@ -52,7 +54,16 @@ def from_features(
     has_areas = any(polygons_of(geometry) for _, geometry in named)
     domain = _from_areas(named, request) if has_areas else _from_lines(named, request)
     _warn_of_lost_parts(domain, named)
-    return domain._with(_crs=crs)
+    extras = Extras(points=_named_points(named), crs=crs, file_crs=file_crs)
+    return domain._in_place_of(domain._with(_extras=extras), request.tolerance)
+
+
+def _named_points(named: Named) -> dict[str, Array]:
+    found: dict[str, list[Any]] = {}
+    for name, geometry in named:
+        if name and (points := [part for part in simple_parts(geometry) if isinstance(part, shapely.Point)]):
+            found.setdefault(name, []).extend(points)
+    return {name: shapely.get_coordinates(points) for name, points in found.items()}
 
 
 def _from_areas(named: Named, request: Request) -> Domain:

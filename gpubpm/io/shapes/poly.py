@@ -12,6 +12,7 @@ from ...geometry.arrangement import Arrangement
 from ...geometry.chains import containing
 from ...geometry.domain import DEFAULT_REGION, fill
 from ...geometry.drawing import check_closed
+from ...geometry.extras import Extras
 from ...geometry.shapes import crossing_error
 from ...geometry.sketch import Mark, Sketch
 from ..files import reading
@@ -22,10 +23,10 @@ from .request import Request
 
 def read(path: Path, request: Request) -> Domain:
     rows = numbered_rows(path)
-    ids, points = read_nodes(rows)
+    ids, points, markers = read_nodes(rows)
     if not len(points):
         with reading(sibling(path, ".node")) as node_path:
-            ids, points = read_nodes(numbered_rows(node_path))
+            ids, points, markers = read_nodes(numbered_rows(node_path))
     segments, lines = read_block(rows, "segments", 3, 4)
     if not len(segments):
         raise InputError("it has no segments, so the outline is open")
@@ -59,7 +60,10 @@ def read(path: Path, request: Request) -> Domain:
     if (found < 0).any():
         warn(f"skipped {(found < 0).sum()} hole points that lie outside the outline")
     region[found] = OUTSIDE
-    return fill(plan, region[:-1], names)._with(region_sizes=sizes)
+    markers[ends] = 0  # those of a segment's ends only repeat its own
+    named = {f"{marker:.15g}": points[markers == marker] for marker in np.unique(markers[markers != 0])}
+    domain = fill(plan, region[:-1], names)
+    return domain._in_place_of(domain._with(region_sizes=sizes, _extras=Extras(points=named)))
 
 
 def _optional(rows: Iterator[tuple[int, list[str]]], what: str, least: int) -> Array:

@@ -65,7 +65,7 @@ class Request:
             plan = Arrangement(domain._sketch())
             region = domain._region_at(plan.inner_points())
             chosen = fill(plan, np.where(np.isin(region, kept), region, OUTSIDE), domain.regions)
-            domain = chosen._with(region_sizes=domain.region_sizes, default_size=domain.default_size, _crs=domain._crs)
+            domain = chosen._in_place_of(domain)._with(default_size=domain.default_size, periods=())
         for option, value in self._options.items():
             if value:
                 raise InputError(f"the option {option} does not apply to this kind of file")

@@ -1,0 +1,254 @@
+"""Real solvers solve on what we write. Exact solutions are linear in each region, so any wrong tag or node shows."""
+
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from checks import EXAMPLES
+
+from gpubpm import Disk, Polygon, Rectangle, generate
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*one tag on an edge")
+NUMBERS = {"left": 30, "hot": 40, "soft": 5, "core": 6, "hard": 7, "probe": 9}
+
+
+def program(name):
+    return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def run(folder, *command):
+    environment = os.environ | {"OMP_NUM_THREADS": "1", "FF_LOADPATH": "/usr/lib/freefem++"}
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=600, env=environment)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def plate():
+    """Conductivity 1, and 4 where it is hard. The user's `hot` lies over the automatic `right`."""
+    soft = Rectangle((0, 0), (2, 1)).named("soft") | Disk((0.5, 0.5), 0.25).named("core")
+    domain = (soft | Rectangle((1, 0), (2, 1)).named("hard")).tag("hot", "x == 2").with_points([(1.5, 0.4)], "probe")
+    return generate(domain.numbered(NUMBERS), 0.15)
+
+
+def plate_temperature(x):
+    return np.minimum(0.8 * x, 0.6 + 0.2 * x)
+
+
+@pytest.fixture(scope="module")
+def slanted():
+    """u = y sends heat through the slanted sides, so it is the solution only if those are tied."""
+    domain = Polygon([(0, 0), (1, 0), (1.5, 1), (0.5, 1)]).tag("cold", "y == 0").tag("hot", "y == 1")
+    domain = domain.tag("west", "x == y / 2").tag("east", "x == 1 + y / 2").periodic("west", "east")
+    return generate(domain.numbered({"cold": 1, "hot": 2, "west": 3, "east": 4}), 0.1)
+
+
+def calculix(folder, text):
+    """The rows that it prints, by node."""
+    (folder / "job.inp").write_text(f"*INCLUDE, INPUT=a.inp\n{text}")
+    assert not re.search(r"\*(WARNING|ERROR).*\n.*\n.*", said := run(folder, program("ccx"), "job")), said
+    rows = [line.split() for line in (folder / "job.dat").read_text().splitlines()]
+    return {int(row[0]) - 1: np.array(row[1:], float) for row in rows if row and row[0].isdecimal()}
+
+
+def calculix_heat(folder, conductivities, cold, hot):
+    materials = "".join(
+        f"*MATERIAL, NAME=m{name}\n*CONDUCTIVITY\n{k}\n*SOLID SECTION, ELSET={name}, MATERIAL=m{name}\n1.\n"
+        for name, k in conductivities.items()
+    )
+    count = len(re.findall(r"(?m)^\d+,", (folder / "a.inp").read_text().partition("*ELEMENT")[0]))
+    step = f"*STEP\n*HEAT TRANSFER, STEADY STATE\n*BOUNDARY\n{cold}, 11, 11, 0.\n{hot}, 11, 11, 1.\n"
+    every = f"*NSET, NSET=every, GENERATE\n1, {count}\n*INITIAL CONDITIONS, TYPE=TEMPERATURE\nevery, 0.\n"
+    found = calculix(folder, f"{every}{materials}{step}*NODE PRINT, NSET=every\nNT\n*END STEP\n")
+    return np.array([found[node][0] for node in range(count)])
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_calculix_conducts_through_regions(order, plate, tmp_path):
+    plate.write(tmp_path / "a.inp", order=order)
+    found = calculix_heat(tmp_path, {"soft": 1, "core": 1, "hard": 4}, "left", "hot")
+    assert found == pytest.approx(plate_temperature(plate.to_meshio(order).points[:, 0]), abs=2e-6)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_calculix_ties_temperatures(order, slanted, tmp_path):
+    slanted.write(tmp_path / "a.inp", order=order, equations="temperature")
+    found = calculix_heat(tmp_path, {"domain": 1}, "cold", "hot")
+    assert found == pytest.approx(slanted.to_meshio(order).points[:, 1], abs=2e-6)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_calculix_ties_displacements_round_a_sector(order, tmp_path):
+    """Pressure on a disk's rim shrinks it evenly. In plane strain, by (1 + nu) (1 - 2 nu) p / E."""
+    sector = (Disk(tag="rim") & Polygon([(0, 0), (3, 0), (3, 3)])).tag("a", "y == 0").tag("b", "x == y")
+    mesh = generate(sector.periodic("a", "b", centre=(0, 0)).with_points([(0.5, 0)], "held"), 0.15)
+    mesh.write(tmp_path / "a.inp", order=order, element="CPE", equations="displacement")
+    found = calculix(
+        tmp_path,
+        f"*NSET, NSET=every, GENERATE\n1, {len(mesh.points)}\n*MATERIAL, NAME=m\n*ELASTIC\n100., 0.25\n"
+        "*SOLID SECTION, ELSET=domain, MATERIAL=m\n1.\n*STEP\n*STATIC\n*BOUNDARY\nheld, 2, 2\n*DSLOAD\nrim, P, 1.\n"
+        "*NODE PRINT, NSET=every\nU\n*END STEP\n",
+    )
+    moved = np.array([found[node][:2] for node in range(len(mesh.points))])
+    assert moved == pytest.approx(-0.00625 * mesh.points, abs=2e-8)
+
+
+FREEFEM_FILES = [("a.mesh", {}, 'mesh Th = readmesh("a.mesh");')]
+FREEFEM_FILES += [("a.msh", {"format": "msh22", "binary": False}, 'load "gmsh"\nmesh Th = gmshload("a.msh");')]
+
+
+def freefem_error(folder, loading, space, conductivity, conditions, exact):
+    (folder / "a.edp").write_text(
+        f"{loading}\nfespace V(Th, {space});\nV u, v;\n"
+        f"solve heat(u, v) = int2d(Th)({conductivity} * (dx(u) * dx(v) + dy(u) * dy(v))) + {conditions};\n"
+        f'cout << "error " << sqrt(int2d(Th)((u - {exact})^2)) << endl;\n'
+    )
+    return float(re.search(r"(?m)^error (\S+)", run(folder, program("FreeFem++-nw"), "-v", "0", "a.edp"))[1])
+
+
+@pytest.mark.parametrize(("name", "options", "loading"), FREEFEM_FILES, ids=["medit", "gmsh"])
+def test_freefem_goes_by_numbers_and_ties_sides(name, options, loading, plate, slanted, tmp_path):
+    plate.write(tmp_path / name, **options)
+    conditions, exact = "on(30, u = 0) + on(40, u = 1)", "min(0.8 * x, 0.6 + 0.2 * x)"
+    assert freefem_error(tmp_path, loading, "P2", "(1 + 3 * (region == 7))", conditions, exact) < 1e-10
+    slanted.write(tmp_path / name, **options)
+    tied, conditions = "P1, periodic = [[3, y], [4, y]]", "on(1, u = 0) + on(2, u = 1)"
+    assert freefem_error(tmp_path, loading, tied, "1", conditions, "y") < 1e-10
+
+
+DOLFINX = """
+import json, sys
+import numpy as np, ufl
+from dolfinx import fem, io
+from mpi4py import MPI
+from scipy.sparse import csr_array, linalg
+from scipy.spatial import cKDTree
+
+
+def load(name):
+    if name.endswith(".msh"):
+        return io.gmsh.read_from_msh(name, MPI.COMM_WORLD, gdim=2)[:3]
+    with io.XDMFFile(MPI.COMM_WORLD, name, "r") as file:
+        mesh = file.read_mesh()
+        cells = file.read_meshtags(mesh, "mesh")
+    mesh.topology.create_connectivity(1, 2)
+    with io.XDMFFile(MPI.COMM_WORLD, name.replace(".", "_facets."), "r") as file:
+        return mesh, cells, file.read_meshtags(mesh, "facet_tags")
+
+
+results = {}
+for name in sys.argv[1:]:
+    mesh, cells, facets = load(name)
+    space = fem.functionspace(mesh, ("Lagrange", mesh.geometry.cmap.degree if hasattr(mesh.geometry, "cmap") else 2))
+    u, v, dx = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.Measure("dx", mesh, subdomain_data=cells)
+    energy = ufl.inner(ufl.grad(u), ufl.grad(v))
+    matrix = fem.assemble_matrix(fem.form(energy * dx + 3 * energy * dx(7))).to_scipy()
+    xy, on = space.tabulate_dof_coordinates()[:, :2], lambda n: fem.locate_dofs_topological(space, 1, facets.find(n))
+    cold, hot, leader = (on(1), on(2), np.arange(len(xy))) if "slanted" in name else (on(30), on(40), np.arange(len(xy)))
+    if "slanted" in name:
+        leader[on(4)] = on(3)[cKDTree(xy[on(3)] + (1, 0)).query(xy[on(4)], distance_upper_bound=1e-12)[1]]
+    tie = csr_array((np.ones(len(xy)), (np.arange(len(xy)), leader)), matrix.shape)
+    matrix, values = (tie.T @ matrix @ tie).tocsr(), np.isin(np.arange(len(xy)), hot) * 1.0
+    free = np.setdiff1d(leader, np.r_[cold, hot])
+    values[free] = linalg.spsolve(matrix[free][:, free], -(matrix @ values)[free])
+    core = fem.assemble_scalar(fem.form(1 * dx(6)))
+    results[name] = {"xy": xy.tolist(), "u": values[leader].tolist(), "core": core}
+json.dump(results, open("results.json", "w"))
+"""
+
+
+def test_dolfinx_reads_msh_and_xdmf(plate, slanted, tmp_path):
+    python = os.environ.get("GPUBPM_DOLFINX_PYTHON") or pytest.skip(
+        "GPUBPM_DOLFINX_PYTHON names no Python with DOLFINx"
+    )
+    names = []
+    for label, mesh in (("plate", plate), ("slanted", slanted)):
+        for order, suffix, format in [
+            (o, *f) for o in (1, 2) for f in (("msh", None), ("msh", "msh22"), ("xdmf", None))
+        ]:
+            names.append(f"{label}-{order}-{format}.{suffix}")
+            mesh.write(tmp_path / names[-1], order=order, format=format)
+    (tmp_path / "solve.py").write_text(DOLFINX)
+    run(tmp_path, "env", f"PATH={os.path.dirname(python)}:{os.environ['PATH']}", python, "solve.py", *names)
+    results = json.loads((tmp_path / "results.json").read_text())
+    assert list(results) == names
+    for name, found in results.items():
+        x, y = np.transpose(found["xy"])
+        assert found["u"] == pytest.approx(y if "slanted" in name else plate_temperature(x), abs=1e-10), name
+        if "plate-2" in name:
+            assert found["core"] == pytest.approx(np.pi / 16, rel=1e-4)
+
+
+def su2(folder, **settings):
+    """Its history and its last state, as columns by name."""
+    settings |= {"MESH_FILENAME": "a.su2", "OUTPUT_FILES": "(RESTART_ASCII)", "RESTART_FILENAME": "state"}
+    (folder / "a.cfg").write_text("".join(f"{key}= {value}\n" for key, value in settings.items()))
+    said = run(folder, program("SU2_CFD"), "a.cfg")
+    assert "re-orient" not in said.lower()
+    tables = [(folder / name).read_text().replace('"', "").splitlines() for name in ("history.csv", "state.csv")]
+    return [
+        dict(zip(head.replace(" ", "").split(","), np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
+        for head, *rows in tables
+    ]
+
+
+SU2_HEAT = {
+    "SOLVER": "HEAT_EQUATION",
+    "INC_NONDIM": "DIMENSIONAL",
+    "FREESTREAM_TEMPERATURE": 300,
+    "MATERIAL_DENSITY": 1,
+    "SPECIFIC_HEAT_CP": 1,
+    "THERMAL_CONDUCTIVITY_CONSTANT": 1,
+    "NUM_METHOD_GRAD": "WEIGHTED_LEAST_SQUARES",
+    "TIME_DISCRE_HEAT": "EULER_IMPLICIT",
+    "CFL_NUMBER": 1000,
+    "LINEAR_SOLVER_ITER": 50,
+    "CONV_RESIDUAL_MINVAL": -12,
+    "ITER": 300,
+}
+
+
+@pytest.mark.filterwarnings("ignore:SU2's format holds no")
+def test_su2_needs_no_word_on_interfaces(plate, tmp_path):
+    plate.write(tmp_path / "a.su2")
+    markers = {"MARKER_ISOTHERMAL": "(left, 300, hot, 301)", "MARKER_HEATFLUX": "(top, 0, bottom, 0)"}
+    state = su2(tmp_path, **SU2_HEAT, **markers)[1]
+    assert state["Temperature"] == pytest.approx(300 + state["x"] / 2, abs=2e-2)
+
+
+def test_su2_ties_periodic_sides(slanted, tmp_path):
+    slanted.write(tmp_path / "a.su2")
+    markers = {"MARKER_ISOTHERMAL": "(cold, 300, hot, 301)", "MARKER_PERIODIC": "(west, east, 0,0,0, 0,0,0, 1,0,0)"}
+    state = su2(tmp_path, **SU2_HEAT, **markers)[1]
+    assert state["Temperature"] == pytest.approx(300 + state["y"], abs=2e-2)
+
+
+def test_su2_runs_a_viscous_case_on_the_wing(cli, tmp_path):
+    program("SU2_CFD")
+    assert cli("mesh", EXAMPLES / "wing.toml", "-o", "a.su2")[0] == 0
+    history, state = su2(
+        tmp_path,
+        SOLVER="RANS",
+        KIND_TURB_MODEL="SA",
+        MACH_NUMBER=0.2,
+        AOA=4,
+        REYNOLDS_NUMBER=5e6,
+        MARKER_HEATFLUX="(airfoil, 0)",
+        MARKER_FAR="(farfield)",
+        MARKER_MONITORING="(airfoil)",
+        CONV_NUM_METHOD_FLOW="ROE",
+        MUSCL_FLOW="NO",
+        CONV_NUM_METHOD_TURB="SCALAR_UPWIND",
+        CFL_NUMBER=10,
+        LINEAR_SOLVER_ITER=5,
+        HISTORY_OUTPUT="(ITER, RMS_RES, AERO_COEFF)",
+        ITER=12,
+    )
+    assert history["rms[Rho]"][-1] < history["rms[Rho]"].max() - 0.1
+    assert history["CL"][-1] > 0
+    assert np.isfinite(state["Energy"]).all()
+    assert state["Density"].min() > 0
