@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import gpubpm
 from gpubpm import Disk, InputError, adapt, generate
 from gpubpm.adapt.hessians import local_hessians
-from gpubpm.sizing import Metric
+from gpubpm.sizing import Metric, tensors
 
 BOX = shapely.box(0, 0, 1, 1)
 
@@ -193,3 +193,30 @@ def test_a_loop_keeps_the_geometry_meets_its_tolerance_and_resumes(anisotropic, 
     assert whole.history[-1]["estimate"] <= 0.02 < whole.history[-2]["estimate"]
     assert region_areas(whole.mesh)["core"] == pytest.approx(0.36)
     assert np.hypot(*whole.mesh.points[whole.mesh.tags["rim"]].T) == pytest.approx(1, abs=1e-14)
+
+
+def round_a_circle(thickness, length):
+    def metric(x, y):
+        across = np.minimum(thickness + 0.2 * np.abs(np.hypot(x, y) - 0.5), 0.4) ** -2.0
+        return tensors.compose(across, np.minimum(length**-2, across), np.arctan2(y, x))
+
+    return metric
+
+
+@pytest.mark.parametrize(("thickness", "length"), [(2e-3, 0.05), (2e-4, 0.01), (5e-5, 0.1)])
+@pytest.mark.parametrize("inside", [False, True])
+def test_a_metric_layer_stays_on_its_side_of_a_curved_wall(inside, thickness, length):
+    disk = gpubpm.Disk(radius=0.5)
+    mesh = generate(
+        disk if inside else gpubpm.Rectangle((-1, -1), (1, 1)) - disk, metric=round_a_circle(thickness, length)
+    )
+    assert_valid(mesh)
+    assert ((0.5 - np.hypot(*mesh.points.T)) * (1 if inside else -1)).min() > -1e-12
+    assert mesh.quality().q_min > 0.5
+
+
+@pytest.mark.parametrize("thickness", [3e-5, 6e-6])
+def test_a_very_thin_flat_layer(thickness):
+    mesh = generate(gpubpm.Rectangle((0, 0), (1, 0.3)), metric=(400, 0, f"min({thickness} + 0.2 * y, 0.05)^-2"))
+    assert 600 < len(mesh.points) < 2000
+    assert mesh.quality().q_min > 0.7

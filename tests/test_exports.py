@@ -1,16 +1,18 @@
 """What we write, read back by Gmsh, VTK, meshio, scikit-fem and ourselves."""
 
+import re
 import warnings
 
 import meshio
 import numpy as np
 import pytest
-from checks import SQUARE, assert_valid, edge_sets, region_areas, unit_square
+from checks import DATA, EXAMPLES, SQUARE, assert_valid, edge_sets, region_areas, unit_square
 
 import gpubpm
 from gpubpm import Disk, InputError, MeshWarning, generate, read_mesh
 
 FORMATS = ["a.msh", "a.vtu", "a.xdmf", "a.mesh", "a.inp", "a.su2", "a.node", "a.h5"]
+pytestmark = pytest.mark.filterwarnings("ignore:.*one tag on an edge")
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +61,10 @@ def test_gmsh_reads_groups_and_periodic_pairs(version, binary, order, mesh, gmsh
         found[model.getPhysicalName(dimension, group)] = len(
             np.unique(nodes.reshape(-1, 3 * order if dimension == 2 else order + 1), axis=0)
         )
-    assert found == {name: len(members) for name, members in (mesh.tags | mesh.regions).items()}
+    held = mesh.tags if version == "msh" else {name: mesh.tags[name] for name in ("all", "rim")}
+    assert found == {name: len(members) for name, members in (held | mesh.regions).items()}
+    numbers, places, _ = model.mesh.getNodes()
+    assert places.reshape(-1, 3)[np.argsort(numbers), :2] == pytest.approx(mesh.to_meshio(order).points, abs=1e-14)
     links = [model.mesh.getPeriodicNodes(1, entity, True) for _, entity in model.getEntities(1)]
     ((_, copies, sources, _),) = [link for link in links if len(link[1])]
     assert len(copies) == order * len(mesh.tags["left"]) + 1
@@ -183,3 +188,82 @@ def test_a_failed_write_leaves_the_old_file(mesh, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="No space left"):
         mesh.write(tmp_path / "a.msh")
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("a.msh", "old")]
+
+
+@pytest.mark.parametrize("name", ["appended.vtu", "one-grid.xdmf"])
+def test_files_of_the_first_release_open(name):
+    mesh = read_mesh(DATA / name)
+    assert {name: len(edges) for name, edges in mesh.tags.items()} == {"low": 1, "rim": 2}
+    assert region_areas(mesh) == {"a": 0.5, "b": 0.5}
+
+
+@pytest.mark.parametrize("compressor", ["None", "ZLib", "LZMA"])
+@pytest.mark.parametrize("header", ["UInt32", "UInt64"])
+@pytest.mark.parametrize(("mode", "encoded"), [("Ascii", 0), ("Binary", 0), ("Appended", 0), ("Appended", 1)])
+def test_we_read_what_vtk_writes(mode, encoded, header, compressor, mesh, tmp_path):
+    xml = pytest.importorskip("vtkmodules.vtkIOXML")
+    mesh.write(tmp_path / "a.vtu", order=2)
+    reader, writer = xml.vtkXMLUnstructuredGridReader(), xml.vtkXMLUnstructuredGridWriter()
+    reader.SetFileName(str(tmp_path / "a.vtu"))
+    writer.SetInputConnection(reader.GetOutputPort())
+    for setting in (f"SetDataModeTo{mode}", f"SetHeaderTypeTo{header}", f"SetCompressorTypeTo{compressor}"):
+        getattr(writer, setting)()
+    writer.SetEncodeAppendedData(encoded)
+    writer.SetBlockSize(1024)
+    writer.SetFileName(str(tmp_path / "b.vtu"))
+    writer.Write()
+    back = read_mesh(tmp_path / "b.vtu")
+    assert np.array_equal(back.points, mesh.points)
+    assert edge_sets(back) == edge_sets(mesh)
+
+
+@pytest.mark.parametrize("other", ["checkpoint", "output", "foreign"])
+def test_xdmf_leaves_another_h5_alone(other, cli, tmp_path):
+    if other == "foreign":
+        (tmp_path / "a.h5").write_text("mine")
+    flags = {"checkpoint": ["--checkpoint", "a.h5"], "output": ["-o", "a.h5"], "foreign": []}[other]
+    status, _, said = cli("mesh", EXAMPLES / "heat.toml", "-o", "a.xdmf", *flags)
+    assert (status, "a.h5 is another file" in said) == (0, True)
+    assert "a.xdmf.h5:" in (tmp_path / "a.xdmf").read_text()
+    assert (tmp_path / "a.h5").read_bytes() == b"mine" or len(read_mesh("a.h5").cells) == len(read_mesh("a.xdmf").cells)
+
+
+def test_xdmf_replaces_its_own_files_but_no_one_else_s(mesh, tmp_path):
+    (tmp_path / "b_facets.xdmf").write_text("mine")
+    for name in ("a", "a", "b"):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            mesh.write(tmp_path / f"{name}.xdmf")
+        assert any("another file" in str(warning.message) for warning in caught) == (name == "b")
+    assert (tmp_path / "b_facets.xdmf").read_text() == "mine"
+    assert len(list(tmp_path.glob("a*"))) == 4
+
+
+def test_abaqus_elements(mesh, tmp_path):
+    for element, order, written in [("cax", 1, "CAX3"), ("CPE6M", 2, "CPE6M"), ("DC2D", 2, "DC2D6")]:
+        mesh.write(tmp_path / "a.inp", element=element, order=order)
+        assert f"TYPE={written}\n" in (tmp_path / "a.inp").read_text()
+        assert edge_sets(read_mesh(tmp_path / "a.inp")) == edge_sets(mesh)
+    for name, element, said in [("a.inp", "CPE6", "order 2"), ("a.inp", "C3D4", "plane"), ("a.msh", "CPE", "only to")]:
+        with pytest.raises(InputError, match=said):
+            mesh.write(tmp_path / name, element=element)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_periodic_node_sets_match_once_sorted(order, tmp_path):
+    mesh = generate(unit_square().periodic("left", "right").periodic("top", "bottom"), "0.05 + 0.1 * x * y")
+    mesh.write(tmp_path / "a.inp", order=order)
+    text, points = (tmp_path / "a.inp").read_text(), mesh.to_meshio(order).points
+    for k, offset in [(1, (1, 0)), (2, (0, -1))]:
+        source, copy = (
+            np.sort(np.array(re.findall(r"\d+", re.search(rf"periodic-{k}-{role}\n([^*]*)", text)[1]), int)) - 1
+            for role in ("source", "copy")
+        )
+        assert np.abs(points[copy] - points[source] - offset).max() < 1e-13
+
+
+def test_an_inner_line_has_one_normal_in_scikit_fem():
+    skfem = pytest.importorskip("skfem")
+    mesh = generate(unit_square().with_line([(0, 0.5), (1, 0.5)], "gate"), 0.1).to_skfem()
+    basis = skfem.FacetBasis(mesh, skfem.ElementTriP1(), facets=mesh.boundaries["gate"])
+    assert skfem.Functional(lambda w: w.n[1]).assemble(basis) == pytest.approx(-1)

@@ -3,6 +3,7 @@
 import json
 import warnings
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -249,7 +250,9 @@ def test_airfoil_layouts_give_one_smooth_curve(last, read):
 
 
 def test_three_elements_with_sizes_that_span_10000(cli):
-    assert cli("mesh", EXAMPLES / "wing.toml", "-o", "wing.msh")[0] == 0
+    job = (EXAMPLES / "wing.toml").read_text().partition("[[layers]]")[0]
+    Path("wing.toml").write_text(job.replace("wing.dat", str(EXAMPLES / "wing.dat")))
+    assert cli("mesh", "wing.toml", "-o", "wing.msh")[0] == 0
     mesh = gpubpm.read_mesh("wing.msh")
     lengths = np.linalg.norm(np.diff(mesh.points[mesh._edges.nodes], axis=1), axis=2)
     assert assert_valid(mesh)["q_mean"] >= 0.975

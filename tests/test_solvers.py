@@ -50,7 +50,7 @@ def slanted():
 def calculix(folder, text):
     """The rows that it prints, by node."""
     (folder / "job.inp").write_text(f"*INCLUDE, INPUT=a.inp\n{text}")
-    assert not re.search(r"\*(WARNING|ERROR).*\n.*\n.*", said := run(folder, program("ccx"), "job")), said
+    assert re.findall(r"\*(?:WARNING|ERROR).*\n.*\n.*", run(folder, program("ccx"), "job")) == []
     rows = [line.split() for line in (folder / "job.dat").read_text().splitlines()]
     return {int(row[0]) - 1: np.array(row[1:], float) for row in rows if row and row[0].isdecimal()}
 
@@ -61,7 +61,7 @@ def calculix_heat(folder, conductivities, cold, hot):
         for name, k in conductivities.items()
     )
     count = len(re.findall(r"(?m)^\d+,", (folder / "a.inp").read_text().partition("*ELEMENT")[0]))
-    step = f"*STEP\n*HEAT TRANSFER, STEADY STATE\n*BOUNDARY\n{cold}, 11, 11, 0.\n{hot}, 11, 11, 1.\n"
+    step = f"*STEP\n*HEAT TRANSFER, STEADY STATE\n1., 1.\n*BOUNDARY\n{cold}, 11, 11, 0.\n{hot}, 11, 11, 1.\n"
     every = f"*NSET, NSET=every, GENERATE\n1, {count}\n*INITIAL CONDITIONS, TYPE=TEMPERATURE\nevery, 0.\n"
     found = calculix(folder, f"{every}{materials}{step}*NODE PRINT, NSET=every\nNT\n*END STEP\n")
     return np.array([found[node][0] for node in range(count)])
@@ -125,8 +125,6 @@ import json, sys
 import numpy as np, ufl
 from dolfinx import fem, io
 from mpi4py import MPI
-from scipy.sparse import csr_array, linalg
-from scipy.spatial import cKDTree
 
 
 def load(name):
@@ -143,18 +141,18 @@ def load(name):
 results = {}
 for name in sys.argv[1:]:
     mesh, cells, facets = load(name)
-    space = fem.functionspace(mesh, ("Lagrange", mesh.geometry.cmap.degree if hasattr(mesh.geometry, "cmap") else 2))
+    space = fem.functionspace(mesh, ("Lagrange", int(name.split("-")[1])))
     u, v, dx = ufl.TrialFunction(space), ufl.TestFunction(space), ufl.Measure("dx", mesh, subdomain_data=cells)
     energy = ufl.inner(ufl.grad(u), ufl.grad(v))
-    matrix = fem.assemble_matrix(fem.form(energy * dx + 3 * energy * dx(7))).to_scipy()
+    matrix = fem.assemble_matrix(fem.form(energy * dx + 3 * energy * dx(7))).to_dense()
     xy, on = space.tabulate_dof_coordinates()[:, :2], lambda n: fem.locate_dofs_topological(space, 1, facets.find(n))
-    cold, hot, leader = (on(1), on(2), np.arange(len(xy))) if "slanted" in name else (on(30), on(40), np.arange(len(xy)))
+    (cold, hot), leader = map(on, (1, 2) if "slanted" in name else (30, 40)), np.arange(len(xy))
     if "slanted" in name:
-        leader[on(4)] = on(3)[cKDTree(xy[on(3)] + (1, 0)).query(xy[on(4)], distance_upper_bound=1e-12)[1]]
-    tie = csr_array((np.ones(len(xy)), (np.arange(len(xy)), leader)), matrix.shape)
-    matrix, values = (tie.T @ matrix @ tie).tocsr(), np.isin(np.arange(len(xy)), hot) * 1.0
+        leader[on(4)[np.argsort(xy[on(4), 1])]] = on(3)[np.argsort(xy[on(3), 1])]
+    tie = np.eye(len(xy))[leader]
+    matrix, values = tie.T @ matrix @ tie, np.isin(np.arange(len(xy)), hot) * 1.0
     free = np.setdiff1d(leader, np.r_[cold, hot])
-    values[free] = linalg.spsolve(matrix[free][:, free], -(matrix @ values)[free])
+    values[free] = np.linalg.solve(matrix[free][:, free], -(matrix @ values)[free])
     core = fem.assemble_scalar(fem.form(1 * dx(6)))
     results[name] = {"xy": xy.tolist(), "u": values[leader].tolist(), "core": core}
 json.dump(results, open("results.json", "w"))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, one_of, warn
-from ...mesh.periodic import ties
+from ...mesh.periodic import Ties, ties
 from ..files import Outputs
 from .export import Choices, Export, counted, fitting_names, write_rows
 
@@ -33,6 +33,9 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     regions, points = export.names("region", _FORBIDDEN, 70, simple=True), export.mesh.point_tags
     node_sets = fitting_names([*export.tags, *points], _FORBIDDEN, 70, simple=True)
     tags = node_sets[: len(export.tags)]
+    tied = ties(export.points, export.periodic.values()) if export.choices.equations and export.periodic else None
+    if export.choices.equations and tied is None:
+        warn("the mesh has no periodic sides, so there are no equations to write")
     with outputs.open(path) as file:
         file.write(b"*HEADING\ngpubpm mesh\n*NODE\n")
         write_rows(file, "%d, %s, %s", counted(len(export.points)), _short_numbers(export.points))
@@ -41,7 +44,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         for k, name in enumerate(regions):
             _write_set(file, f"*ELSET, ELSET={name}", np.flatnonzero(export.region_of == k))
         for name, lines in zip(tags, export.tags.values(), strict=True):
-            _write_set(file, f"*NSET, NSET={name}", np.unique(lines))
+            _write_set(file, f"*NSET, NSET={name}", _unless_led(np.unique(lines), tied))
         for name, nodes in zip(node_sets[len(tags) :], points.values(), strict=True):
             _write_set(file, f"{POINT_COMMENT}\n*NSET, NSET={name}", nodes)
         for name, lines in zip(tags, export.mesh.tags.values(), strict=True):
@@ -54,8 +57,15 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             unsorted = ", UNSORTED" * bool((np.diff(pairs[:, 1]) < 0).any())
             for role, nodes in zip(("source", "copy"), pairs.T, strict=True):
                 _write_set(file, f"*NSET, NSET=periodic-{k}-{role}{unsorted}", nodes)
-        if export.choices.equations:
-            _write_equations(file, export)
+        if tied is not None:
+            _write_equations(file, tied, export.choices.equations == "displacement")
+
+
+def _unless_led(nodes: Array, tied: Ties | None) -> Array:
+    """A node that an equation sets may have no boundary condition too. It gets its leader's."""
+    if tied is None:
+        return nodes
+    return nodes[(tied.leader[nodes] == nodes) | ~np.isin(tied.leader[nodes], nodes)]
 
 
 def _short_numbers(values: Array) -> Array:
@@ -64,22 +74,19 @@ def _short_numbers(values: Array) -> Array:
     return np.array([text if len(text) <= 20 else f"{float(text):.12e}" for text in texts], object).reshape(-1, 2)
 
 
-def _write_equations(file: BinaryIO, export: Export) -> None:
+def _write_equations(file: BinaryIO, tied: Ties, displacements: bool) -> None:
     """Node by node, as CalculiX takes no sets here. Displacements turn with the side."""
-    if not export.periodic:
-        warn("the mesh has no periodic sides, so there are no equations to write")
-        return
-    leader, turn, pivots = ties(export.points, export.periodic.values())
+    leader, turn, pivots = tied
     for node in np.flatnonzero(leader != np.arange(len(leader))).tolist():
         cos, sin = turn[node].real, turn[node].imag
         rows = {TEMPERATURE: {TEMPERATURE: 1.0}}
-        if export.choices.equations == "displacement":
+        if displacements:
             rows = {1: {1: cos, 2: -sin}, 2: {1: sin, 2: cos}}
         for freedom, shares in rows.items():
             terms = [f"{node + 1}, {freedom}, 1."]
             terms += [f"{leader[node] + 1}, {k}, {-share:.12e}" for k, share in shares.items() if abs(share) > 1e-12]
             file.write(f"*EQUATION\n{len(terms)}\n{', '.join(terms)}\n".encode())
-    if export.choices.equations == "displacement" and len(pivots):
+    if displacements and len(pivots):
         file.write(b"*BOUNDARY\n")
         write_rows(file, "%d, 1, 2", pivots + 1)
 

@@ -58,7 +58,10 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     tags = export.numbers("tag", len(regions) + 1, least=1)
     points = export.numbers("point", len(regions) + len(tags) + 1, least=1)
     curves = _entities(*export.lines(), export.precedence())
-    if not old:
+    if old:  # Gmsh puts a node on its first curve, and would move a copy whose source it has put on another
+        sides = [list(export.tags).index(name) for pair in export.periodic for name in pair]
+        curves.sort(key=lambda curve: min((sides.index(k) for k in curve.tags if k in sides), default=len(sides)))
+    else:
         tags = _with_losers_last(export, tags, curves)
     # Readers that keep one tag take the first or the lowest, so a loser stays only where it is neither.
     curves = [
@@ -87,7 +90,8 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             out.end("NodeData")
         lost = [(names["tag"][k], curve.members) for curve in curves for k in curve.tags if tags[k] not in curve.groups]
         if lost:
-            file.write(b"$Comments\n" + lost_edge_comments(*zip(*lost, strict=True)) + b"$EndComments\n")
+            losers, edges = zip(*lost, strict=True)
+            file.write(b"$Comments\n" + lost_edge_comments(losers, edges) + b"$EndComments\n")
 
 
 def _entities(lines: Array, tag: Array, precedence: list[int]) -> list[_Entity]:
