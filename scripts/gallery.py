@@ -1,14 +1,29 @@
-"""Draw the pictures of the docs: each command of the gallery, and the page of `inspect`."""
+"""Draw the pictures of the docs: each command of the gallery, the page of `inspect`, and wall layers."""
 
 import re
 import shlex
 import tempfile
 
+from matplotlib.figure import Figure
 from pages import DOCS
 
+import gpubpm
 from gpubpm.cli import main
+from gpubpm.sizing import Distance, Layers
+
+
+def draw_layers() -> None:
+    wing = gpubpm.read_domain(DOCS.parent / "examples" / "wing.dat")
+    mesh = gpubpm.generate(wing, [Distance("airfoil", 0.003, 0.12), Layers("airfoil", 1e-4)])
+    figure = Figure(figsize=(8, 5.6))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(-0.19, 0.11), ylim=(-0.11, 0.1))
+    axes.triplot(*mesh.points.T, mesh.cells, linewidth=0.3, color="black")
+    axes.set_axis_off()
+    figure.savefig(DOCS / "images" / "layers.png")
+
 
 if __name__ == "__main__":
+    draw_layers()
     with tempfile.TemporaryDirectory() as folder:
         commands = re.findall(r"^gpubpm (.*)", (DOCS / "gallery.md").read_text(encoding="utf-8"), re.MULTILINE)
         commands += [f"mesh examples/bracket.svg --nodes 900 --start random --checkpoint {folder}/run.h5"]

@@ -62,7 +62,7 @@ def boroughs() -> list[list[str]]:
     ]
 
 
-def wing() -> list[str]:
+def wing() -> list[list[str]]:
     job, case = Job(Path(__file__).parents[1] / "examples" / "wing.toml"), Case("graded", 0.025)
     mesh, seconds = timed(gpubpm.generate, job.domain(), job.size(), repeats=2)
     graded, theirs = timed(gpubpm.generate, case.domain, case.size, repeats=2)
@@ -72,7 +72,12 @@ def wing() -> list[str]:
         f"sizes span {lengths.max() / lengths.min():,.0f} to 1, mean q "
         f"{mesh.quality().q_mean:.4f}, {ratio:.1f} times `graded`'s time a node"
     )
-    return ["`examples/wing.toml`", found]
+    lined, lining = timed(gpubpm.generate, job.domain(), job.size(), layers=job.layers, repeats=2)
+    ratio = lining / len(lined.points) / (seconds / len(mesh.points))
+    layered = (
+        f"{len(lined.points):,} nodes, angles up to {lined.quality().angle_max:.0f}, {ratio:.2f} times that time a node"
+    )
+    return [["`examples/wing.toml`, without its layers", found], ["with them", layered]]
 
 
 def files(case: Case, folder: Path) -> list[str]:
@@ -95,7 +100,7 @@ def files(case: Case, folder: Path) -> list[str]:
 
 def main() -> None:
     gpubpm.generate(gpubpm.Disk(), 0.1)
-    publish("benchmarks.md", "large", table(["Input", "Found"], [*(boroughs() if SAMPLES.is_dir() else []), wing()]))
+    publish("benchmarks.md", "large", table(["Input", "Found"], [*(boroughs() if SAMPLES.is_dir() else []), *wing()]))
     with tempfile.TemporaryDirectory() as folder:
         cases = [Case("disk", 0.0019), *(Case(name, 1).with_nodes(1e6) for name in ("graded", "ramp", "wavy"))]
         rows = [files(case, Path(folder)) for case in cases]

@@ -1,3 +1,4 @@
+import signal
 import sys
 import warnings
 
@@ -18,6 +19,7 @@ hypothesis.settings.load_profile("quick")
 @pytest.fixture
 def stand_in(monkeypatch, tmp_path_factory):
     """Call it to put a stand-in in CuPy's place."""
+    signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # Gmsh undoes this, and a stopped device would then kill the tests
     made, cache = [], tmp_path_factory.mktemp("cache")
 
     def install(**options):

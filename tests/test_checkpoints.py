@@ -371,3 +371,13 @@ def test_inspect(unfinished, cli):
     assert cli("resume", unfinished, "-o", "a.msh")[0] == 0
     assert f"mean {gpubpm.read_mesh('a.msh').quality().q_mean:.4f}" in cli("inspect", unfinished, "--plot")[1]
     assert Path("early.png").stat().st_size > 50_000 < Path("run.png").stat().st_size
+
+
+def test_stored_layers_cracks_and_numbers_open(tmp_path):
+    mesh = resume(shutil.copy(DATA / "v2-layers.h5", tmp_path))
+    for found in (mesh, gpubpm.read_mesh(DATA / "v2-named.h5")):
+        assert_valid(found)
+        assert found.points[found.point_tags["probe"]].tolist() == [[0.5, 0.9]]
+        assert not np.array_equal(np.unique(found.tags["crack-left"]), np.unique(found.tags["crack-right"]))
+        assert np.unique(found.points[:, 1])[1] == pytest.approx(0.01)
+        assert found.to_meshio().cell_data["tag"][1].max() == 70
