@@ -224,3 +224,10 @@ def test_a_boundary_kept_as_given(size):
     assert assert_valid(mesh, shapely.Polygon(corners))["angle_min"] > 30
     assert_nodes(mesh, corners)
     assert len(mesh.tags["boundary"]) == 60
+
+
+def test_a_long_kept_side_leaves_a_small_hole_open():
+    plate = gpubpm.Rectangle((0, 0), (2, 1)) - gpubpm.Disk((0.5, 0.5), 0.2, tag="rim")
+    mesh = generate(plate.keep_boundary("top"), 0.05)
+    assert_valid(mesh)
+    assert (len(mesh.tags["top"]), len(mesh.tags["rim"]) >= 7) == (1, True)

@@ -20,6 +20,7 @@ from .sources import Wanted, within_region_bounds
 
 SMALLEST = 1e-10  # in unit coordinates, which float64 resolves to a millionth of this
 LARGEST = 2.0
+COARSEST_CURVE = 2.0  # over what its bend allows: a kept side must not raise the size until a hole closes
 KEPT_SIDE = 0.9  # the size beside a side that may not be split, over its length
 
 
@@ -134,6 +135,10 @@ def _sample(
     floor = np.r_[floor, np.zeros(interior)]
     if floor.any():
         floor = 2 * LARGEST - graded(2 * LARGEST - floor, xy, edges, grade)
+        on_curves = np.unique(outline.segments[~outline.chains.straight[outline.owner]])
+        coarsest = np.full(len(xy), np.inf)
+        coarsest[on_curves] = COARSEST_CURVE * sampled.limit[on_curves]
+        floor = np.minimum(floor, graded(coarsest, xy, edges, 1))
     field = SizeField(domain, shape, frame, outline, xy, cells, np.zeros(0, np.float32))
     field = Sampling(field, ceiling, floor).at_size(min((uniform or np.inf) / frame.scale, LARGEST))
     check_node_count(field.node_estimate(), f", with sizes down to {field.size.min() * frame.scale:.2g}")
