@@ -7,9 +7,13 @@ find_package(Python 3.11 COMPONENTS Interpreter Development.Module REQUIRED)
 find_package(nanobind CONFIG REQUIRED)
 find_package(Threads REQUIRED)
 
-# The driver's table lists every KERNEL in entries.cu.
-set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS kernels/entries.cu)
-file(READ kernels/entries.cu entries)
+# The driver's table lists every KERNEL in the folders' entries.cu.
+file(GLOB entry_files CONFIGURE_DEPENDS kernels/*/entries.cu)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${entry_files})
+foreach(entry_file IN LISTS entry_files)
+  file(READ ${entry_file} text)
+  string(APPEND entries "${text}")
+endforeach()
 string(REGEX MATCHALL "\n(BLOCK_)?KERNEL\\([a-z_]+" names "${entries}")
 list(TRANSFORM names REPLACE "\n[A-Z_]+\\((.*)" "ENTRY(\\1)")
 list(JOIN names "\n" names)

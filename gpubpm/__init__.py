@@ -4,36 +4,39 @@ Names are imported when first used, so that the command line starts quickly.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .errors import InputError, MeshWarning
 
 if TYPE_CHECKING:
     from . import adapt, fem, sizing
-    from .geometry import Disk, Domain, Polygon, Rectangle
-    from .io import read_domain, read_mesh, read_size
+    from .geometry import Disk, Domain, DomainLike, Polygon, Rectangle
     from .mesh import Mesh
+    from .reading import read_domain, read_mesh, read_size
     from .run import generate, resume
+    from .sizing.sources import SizeLike
 
 __version__ = "0.1.0"
 __all__ = [
-    "Disk", "Domain", "InputError", "Mesh", "MeshWarning", "Polygon", "Rectangle", "adapt", "fem", "generate",
-    "read_domain", "read_mesh", "read_size", "resume", "sizing",
+    "Disk", "Domain", "DomainLike", "InputError", "Mesh", "MeshWarning", "Polygon", "Rectangle", "SizeLike", "adapt",
+    "fem", "generate", "read_domain", "read_mesh", "read_size", "resume", "sizing",
 ]  # fmt: skip
 
 _HOMES = {
-    **dict.fromkeys(("Disk", "Domain", "Polygon", "Rectangle"), "geometry"),
-    **dict.fromkeys(("read_domain", "read_mesh", "read_size"), "io"),
+    **dict.fromkeys(("Disk", "Domain", "DomainLike", "Polygon", "Rectangle"), "geometry"),
+    **dict.fromkeys(("read_domain", "read_mesh", "read_size"), "reading"),
     **dict.fromkeys(("generate", "resume"), "run"),
     "Mesh": "mesh",
+    "SizeLike": "sizing.sources",
 }
 
+if not TYPE_CHECKING:  # or a checker would accept any name
 
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module 'gpubpm' has no attribute {name!r}")
-    module = importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
-    return getattr(module, name) if name in _HOMES else module
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'gpubpm' has no attribute {name!r}")
+        module = importlib.import_module(f".{_HOMES.get(name, name)}", __name__)
+        return getattr(module, name) if name in _HOMES else module
 
 
 def __dir__() -> list[str]:

@@ -1,14 +1,17 @@
 """Small operations on plain arrays."""
 
+import functools
+import operator
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from .errors import InputError
+from .errors import InputError, place
 
 Array = NDArray[Any]
 
+AXES = "xyz"
 LARGEST_COORDINATE = 1e100  # products of three lengths stay finite
 
 
@@ -16,7 +19,7 @@ class Joined(NamedTuple):
     """Arrays end to end, which a writer can take a few rows at a time. With a `width`, rows are padded with zeros."""
 
     parts: list[Array]
-    dtype: Any
+    dtype: DTypeLike
     width: int | None = None
 
     @property
@@ -43,7 +46,8 @@ def cross(a: Array, b: Array) -> Array:
 
 
 def dot(a: Array, b: Array) -> Array:
-    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
+    """Axis by axis, which is several times as fast as a sum over a short last axis."""
+    return functools.reduce(operator.iadd, (a[..., k] * b[..., k] for k in range(a.shape[-1])))
 
 
 def norm(a: Array) -> Array:
@@ -105,19 +109,20 @@ def nearest_on_segments(points: Array, a: Array, b: Array) -> tuple[Array, Array
     return fraction, norm(points - a - fraction[..., None] * span)
 
 
-def as_points(values: Any, what: str) -> Array:
-    """Check a user's coordinates, and return them as (n, 2). A third column is dropped."""
+def as_points(values: object, what: str, dimension: int = 2) -> Array:
+    """Check a user's coordinates, and return them as (n, dimension). In the plane, a third column is dropped."""
+    form = f"({', '.join(AXES[:dimension])}) {'pairs' if dimension == 2 else 'triples'}"
     try:
         points = np.array(values, dtype=float, ndmin=2)
     except (TypeError, ValueError, OverflowError) as error:
-        raise InputError(f"{what} must be given as (x, y) pairs of numbers") from error
-    if points.ndim != 2 or points.shape[1] not in (2, 3):
-        raise InputError(f"{what} must be given as (x, y) pairs, not as an array of shape {points.shape}")
-    points = np.ascontiguousarray(points[:, :2])
+        raise InputError(f"{what} must be given as {form} of numbers") from error
+    if points.ndim != 2 or points.shape[1] not in (dimension, 3):
+        raise InputError(f"{what} must be given as {form}, not as an array of shape {points.shape}")
+    points = np.ascontiguousarray(points[:, :dimension])
     bad = np.flatnonzero(~(np.abs(points) < LARGEST_COORDINATE).all(axis=1))
     if len(bad):
-        x, y = points[bad[0]]
         raise InputError(
-            f"{what}: point {bad[0] + 1} is ({x}, {y}); coordinates must be finite, and below {LARGEST_COORDINATE}"
+            f"{what}: point {bad[0] + 1} is {place(points[bad[0]])}; "
+            f"coordinates must be finite, and below {LARGEST_COORDINATE}"
         )
     return points

@@ -6,9 +6,11 @@ import logging
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import ModuleType
-from typing import Any
+from typing import TypeVar
+
+Found = TypeVar("Found")
 
 
 class InputError(ValueError):
@@ -29,8 +31,8 @@ def note_once(message: str) -> None:
     logging.getLogger("gpubpm").warning("note: %s", message)
 
 
-def place(point: Any) -> str:
-    return f"({point[0]:.10g}, {point[1]:.10g})"
+def place(point: Iterable[float]) -> str:
+    return "(" + ", ".join(f"{value:.10g}" for value in point) + ")"
 
 
 def listing(names: Iterable[object], most: int = 30) -> str:
@@ -39,13 +41,13 @@ def listing(names: Iterable[object], most: int = 30) -> str:
     return ", ".join(shown[:most]) + rest if shown else "none"
 
 
-def positive(value: Any, name: str) -> float:
+def positive(value: object, name: str) -> float:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return float(value)
 
 
-def whole(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int:
+def whole(value: object, name: str, least: int, most: int = 2**63 - 1) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
@@ -55,9 +57,15 @@ def whole(value: Any, name: str, least: int, most: int = 2**63 - 1) -> int:
     return int(value)
 
 
-def one_of(value: Any, name: str, choices: Iterable[Any]) -> None:
+def one_of(value: object, name: str, choices: Iterable[object]) -> None:
     if value not in list(choices):
         raise InputError(f"{name} must be one of {listing(choices)}, not {value!r}")
+
+
+def held_by(tags: Mapping[str, Found], name: str) -> Found:
+    if name not in tags:
+        raise InputError(f"there is no tag {name!r}; the tags are {listing(tags)}")
+    return tags[name]
 
 
 def optional_module(name: str, extra: str) -> ModuleType:

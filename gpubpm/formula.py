@@ -1,20 +1,18 @@
-"""Formulas in x and y, evaluated by a walk over their syntax tree. Nothing reaches `eval`."""
+"""Formulas in the coordinates, evaluated by a walk over their syntax tree. Nothing reaches `eval`."""
 
 import ast
 import functools
 import numbers
 import re
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .arrays import Array
+from .arrays import AXES, Array
 from .errors import InputError, listing, place
-
-Function = Callable[[Array, Array], Any]
+from .hints import Function
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
@@ -22,7 +20,7 @@ ROUND_OFF = 32 * np.finfo(float).eps  # of a point on a curve, over its coordina
 
 _UNARY = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"]
 # name: (function, fewest arguments, most arguments)
-_FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
+_FUNCTIONS: dict[str, tuple[Function, int, int]] = {
     **{name: (getattr(np, name), 1, 1) for name in _UNARY},
     **{
         f"{prefix}{name}": (getattr(np, f"arc{name}"), 1, 1)
@@ -36,7 +34,7 @@ _FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
     "where": (np.where, 3, 3),
     "clip": (np.clip, 3, 3),
 }
-_OPERATORS: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Function] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -51,7 +49,7 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.BitAnd: np.logical_and,
     ast.BitOr: np.logical_or,
 }
-_COMPARISONS: dict[type, Callable[..., Any]] = {
+_COMPARISONS: dict[type, Function] = {
     ast.Lt: np.less,
     ast.LtE: np.less_equal,
     ast.Gt: np.greater,
@@ -60,21 +58,19 @@ _COMPARISONS: dict[type, Callable[..., Any]] = {
     ast.NotEq: np.not_equal,
 }
 _NAMES: dict[str, Function] = {
-    "x": lambda x, y: x,
-    "y": lambda x, y: y,
-    "r": np.hypot,
-    "pi": lambda x, y: np.pi,
-    "e": lambda x, y: np.e,
+    "r": lambda *at: functools.reduce(np.hypot, at),
+    "pi": lambda *at: np.pi,
+    "e": lambda *at: np.e,
 }
 
 
-def parse_formula(text: str) -> Function:
+def parse_formula(text: str, dimension: int = 2) -> Function:
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have at most {MAX_LENGTH:,} characters, not {len(text):,}")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return _compile(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body, 0)
+            return _compile(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body, AXES[:dimension], 0)
     except SyntaxError as error:
         raise InputError(
             f"cannot read the formula {text[:200]!r}: {error.msg}, near column {error.offset or 1}"
@@ -83,22 +79,24 @@ def parse_formula(text: str) -> Function:
         raise InputError(f"cannot read the formula {text[:200]!r}: {error or 'it is nested too deeply'}") from None
 
 
-def _compile(node: ast.expr, depth: int) -> Function:
+def _compile(node: ast.expr, axes: str, depth: int) -> Function:
     if depth > MAX_DEPTH:
         raise ValueError(f"it is nested more than {MAX_DEPTH} deep")
 
-    def applied(operation: Callable[..., Any], operands: list[ast.expr]) -> Function:
-        parts = [_compile(operand, depth + 1) for operand in operands]
-        return lambda x, y: np.asarray(operation(*(part(x, y) for part in parts)), dtype=float)
+    def applied(operation: Function, operands: list[ast.expr]) -> Function:
+        parts = [_compile(operand, axes, depth + 1) for operand in operands]
+        return lambda *at: np.asarray(operation(*(part(*at) for part in parts)), dtype=float)
 
     match node:
         case ast.Constant(value=int() | float() as value):
             number = float(value)
-            return lambda x, y: number
+            return lambda *at: number
+        case ast.Name(id=name) if name in list(axes):
+            return lambda *at: at[axes.index(name)]
         case ast.Name(id=name) if name in _NAMES:
             return _NAMES[name]
         case ast.Name(id=name):
-            raise ValueError(f"unknown name {name!r}; the names are {listing(_NAMES)}")
+            raise ValueError(f"unknown name {name!r}; the names are {listing([*axes, *_NAMES])}")
         case ast.BinOp(left, op, right) if type(op) in _OPERATORS:
             return applied(_OPERATORS[type(op)], [left, right])
         case ast.UnaryOp(op, operand) if type(op) in _OPERATORS:
@@ -119,9 +117,9 @@ def _compile(node: ast.expr, depth: int) -> Function:
     raise ValueError(f"{ast.unparse(node)[:60]!r} is not allowed")
 
 
-def _chain(ops: list[ast.cmpop], terms: tuple[Any, ...], r: Any) -> Any:
+def _chain(ops: list[ast.cmpop], terms: tuple[Array, ...], r: Array) -> ArrayLike:
     """Values within round-off of each other count as equal, so that `r == 1` holds all along an arc."""
-    holds = True
+    holds = np.array(True)
     for op, left, right in zip(ops, terms, terms[1:], strict=False):
         gap = np.abs(np.subtract(left, right))
         equal = np.isfinite(gap) & (gap <= ROUND_OFF * np.maximum(np.abs(right), r))
@@ -135,21 +133,21 @@ class _Formula:
 
     text: str
 
-    def __call__(self, x: Array, y: Array) -> Any:
-        return _parsed(self.text)(x, y)
+    def __call__(self, *at: Array) -> ArrayLike:
+        return _parsed(self.text, len(at))(*at)
 
 
 _parsed = functools.lru_cache(maxsize=256)(parse_formula)
 
 
-def _constant(value: float, x: Array, y: Array) -> float:
+def _constant(value: float, *at: Array) -> float:
     return value
 
 
-def as_function(value: Any, what: str) -> Function:
-    """A number, a formula or a function, as a function of the arrays x and y."""
+def as_function(value: object, what: str, dimension: int = 2) -> Function:
+    """A number, a formula or a function, as a function of an array for each coordinate."""
     if isinstance(value, str):
-        _parsed(value)
+        _parsed(value, dimension)
         return _Formula(value)
     if isinstance(value, numbers.Real):
         return functools.partial(_constant, float(value))
@@ -158,23 +156,23 @@ def as_function(value: Any, what: str) -> Function:
     raise InputError(f"{what} must be a number, a formula or a function of x and y, not {type(value).__name__}")
 
 
-def called(function: Function, points: Array) -> Any:
-    """On the arrays of x and y. A function that was written for one point gets them one by one."""
+def called(function: Function, points: Array) -> ArrayLike:
+    """On an array for each coordinate. A function that was written for one point gets them one by one."""
     with np.errstate(all="ignore"):
         try:
-            return function(points[:, 0].copy(), points[:, 1].copy())
+            return function(*(column.copy() for column in points.T))
         except (TypeError, ValueError) as error:
             if not re.search("truth value of an array|only .*arrays can be converted|ndarray", str(error)):
                 raise
-        return np.array([function(x, y) for x, y in points.tolist()])
+        return np.array([function(*point) for point in points.tolist()])
 
 
 def values_at(function: Function, points: Array, what: str) -> Array:
-    """Evaluate at points of shape (..., 2), giving one value each."""
-    flat = points.reshape(-1, 2)
+    """Evaluate at points of shape (..., d), giving one value each."""
+    flat = points.reshape(-1, points.shape[-1])
     values = _values(function, flat, what)
     # A point of a curve may lie a rounding outside it, where a root is not defined.
-    for direction in ((1, 0), (-1, 0), (0, 1), (0, -1)) if np.isnan(values).any() else ():
+    for direction in np.kron(np.eye(flat.shape[1]), [[1], [-1]]) if np.isnan(values).any() else ():
         undefined = np.isnan(values)
         step = ROUND_OFF * np.abs(flat[undefined]).max(axis=1, keepdims=True, initial=0)
         values[undefined] = _values(function, flat[undefined] + step * direction, what)
@@ -195,7 +193,7 @@ def finite_values_at(function: Function, points: Array, what: str) -> Array:
     return values
 
 
-def require(good: Any, values: Array, points: Array, rule: str) -> None:
+def require(good: Array | np.bool, values: Array, points: Array, rule: str) -> None:
     """Raise an error that gives the first place where a rule is broken."""
     if not good.all():
         at = np.unravel_index(np.argmin(good), good.shape)

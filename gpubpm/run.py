@@ -1,36 +1,40 @@
 """`generate` and `resume`, which wire the field, the backend, the method and the checkpoint together."""
 
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext, suppress
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext, suppress
+from typing import TYPE_CHECKING, cast
 
-from .backends import BACKENDS, choose_backend
+from .backends import BACKENDS, Backend, choose_backend
 from .errors import InputError, one_of, positive, whole
-from .geometry import Domain, as_domain
+from .geometry import Domain, DomainLike, as_domain
+from .hints import PathLike, Progress, TensorLike
 from .mesh import Mesh
 from .packing import planning
-from .packing.bubbles import Workspace
 from .packing.completing import completed
 from .packing.layers.stacks import Stacks
 from .packing.method import pack
 from .packing.method import seed as seed_bubbles
-from .packing.state import Options
+from .packing.metric_planning import MetricPlanner
+from .packing.state import Options, Packing
 from .packing.timing import Clock
+from .packing.workspace import Workspace
 from .sizing import Layers, Metric
 from .sizing.field import SizeField
 from .sizing.layers import part_layers
 from .sizing.metric import gives_tensors
+from .sizing.sources import SizeLike
 
-Progress = Callable[[str], None]
+if TYPE_CHECKING:
+    from .storage.checkpoint import Checkpointer
 
 
 def generate(
-    domain: Any,
-    size: Any = None,
+    domain: DomainLike,
+    size: SizeLike | None = None,
     *,
-    nodes: int | None = None,
-    metric: Any = None,
-    triangles: int | None = None,
+    nodes: float | None = None,
+    metric: Metric | TensorLike | None = None,
+    triangles: float | None = None,
     layers: Layers | Sequence[Layers] = (),
     grade: float | None = None,
     repair: bool = False,
@@ -41,7 +45,7 @@ def generate(
     max_iterations: int = 50,
     threads: int | None = None,
     device: int | None = None,
-    checkpoint: Any = None,
+    checkpoint: PathLike | None = None,
     checkpoint_every: int = 1,
     keep_iterations: bool = False,
     progress: Progress | None = None,
@@ -72,7 +76,7 @@ def generate(
     count, stacks = None if nodes is None else whole(nodes, "nodes", 3), None
     slope = grade or planning.DEFAULT_GRADE
 
-    def choose(count: float) -> Any:
+    def choose(count: float) -> Backend:
         return choose_backend(backend, count, threads, device)
 
     clock = Clock(progress)
@@ -80,7 +84,7 @@ def generate(
         with clock.stage("sizing"):
             if metric is not None:
                 count = None if triangles is None else whole(triangles, "triangles", 2)
-                field = planning.MetricPlanner(domain, grade, options, choose).field(metric, count, previous)
+                field = MetricPlanner(domain, grade, options, choose).field(metric, count, previous)
             elif layers and count:
                 field, stacks = planning.layered_field_for_count(domain, count, slope, layers, options, choose)
             elif layers:
@@ -97,7 +101,7 @@ def generate(
 
 
 def resume(
-    checkpoint: Any,
+    checkpoint: PathLike,
     *,
     backend: str | None = None,
     threads: int | None = None,
@@ -108,13 +112,13 @@ def resume(
 
     A finished run gives its mesh.
     """
-    from .io.checkpoint import Checkpointer, load_run
+    from .storage.checkpoint import Checkpointer, load_run
 
     stored = load_run(checkpoint)
     if isinstance(stored, Mesh):
         return stored
 
-    def choose(count: float) -> Any:
+    def choose(count: float) -> Backend:
         if backend is None:
             with suppress(InputError):
                 return choose_backend(stored.backend, count, threads, device)
@@ -128,13 +132,13 @@ def _run(
     field: SizeField,
     stacks: Stacks | None,
     choose: planning.Choose,
-    begin: Callable[[Workspace], Any],
+    begin: Callable[[Workspace], Packing],
     clock: Clock,
-    saver: Any,
+    saver: "Checkpointer | None",
 ) -> Mesh:
     backend = choose(field.node_estimate())
 
-    def observe(state: Any) -> None:
+    def observe(state: Packing) -> None:
         if saver is not None:
             with clock.stage("saving"):
                 saver.observe(state, stacks)
@@ -150,30 +154,36 @@ def _run(
     return mesh
 
 
-def _checkpointer(path: Any, every: int, keep: bool) -> Any:
+def _checkpointer(path: PathLike | None, every: int, keep: bool) -> AbstractContextManager["Checkpointer | None"]:
     if path is None:
         return nullcontext()
-    from .io.checkpoint import Checkpointer
+    from .storage.checkpoint import Checkpointer
 
     return Checkpointer(path, whole(every, "checkpoint_every", 1), bool(keep))
 
 
-def _size_and_layers(size: Any, given: Any) -> tuple[Any, list[Layers]]:
+def _size_and_layers(size: SizeLike | None, given: Layers | Sequence[Layers]) -> tuple[SizeLike | None, list[Layers]]:
     (size, listed), (rest, layers) = part_layers(size), part_layers(given or None)
     if rest is not None:
         raise InputError(f"layers must be gpubpm.sizing.Layers, not {rest!r}")
     return size, listed + layers
 
 
-def _size_or_metric(domain: Domain, size: Any, metric: Any, nodes: Any, triangles: Any) -> tuple[Any, Metric | None]:
+def _size_or_metric(
+    domain: Domain,
+    size: SizeLike | None,
+    metric: Metric | TensorLike | None,
+    nodes: float | None,
+    triangles: float | None,
+) -> tuple[SizeLike | None, Metric | None]:
     if sum(value is not None for value in (size, metric, nodes)) > 1:
         raise InputError("give only one of a size, a metric and a node count")
     if size is None and nodes is None and metric is None and domain.default_size:
-        size = domain.default_size()
+        size = cast(SizeLike, domain.default_size())
     if (
         isinstance(size, Metric)
         or getattr(size, "shape", None) == (2, 2)
-        or (callable(size) and gives_tensors(size, domain._inner_point))
+        or (callable(size) and gives_tensors(size, domain.faces.inner_point()))
     ):
         size, metric = None, size
     if triangles is not None and metric is None:

@@ -94,9 +94,9 @@ def kernel_rows() -> list[list[str]]:
     swarm = awake_swarm(choose_backend("cpu"), 200_000)
     arrays = [
         np.array([swarm.count, 8], np.int32),
-        swarm.bubbles["xy"],
-        swarm.bubbles["size"].astype(float),
-        swarm.lists["neighbours"].T,
+        np.asarray(swarm.bubbles.xy),
+        np.asarray(swarm.bubbles.size, float),
+        np.asarray(swarm.lists.neighbours).T,
     ]
     with tempfile.TemporaryDirectory() as folder:
         program, source = Path(folder) / "plain", Path(__file__).with_name("plain_loop.cpp")

@@ -14,7 +14,7 @@ from gpubpm.backends.cpu import CpuBackend
 
 # Kernels, the three library calls, and the fills of whole arrays. All else counts as the host's.
 ON_DEVICE = [
-    (CpuBackend, "_launch"),
+    (CpuBackend, "launch"),
     (CpuBackend, "running_sum"),
     (CpuBackend, "flagged"),
     (CpuBackend, "stable_order"),

@@ -14,7 +14,7 @@ from pages import publish, table, timed
 from scipy.spatial import cKDTree
 
 import gpubpm
-from gpubpm.io.job import Job
+from gpubpm.jobs.job import Job
 from gpubpm.plot import plot_page
 
 FEET, GMSH_LIMIT = 500, 150
@@ -43,7 +43,7 @@ def boroughs() -> list[list[str]]:
     theirs = peers.within(GMSH_LIMIT, peers.gmsh_on, shape, FEET)
     loose = gpubpm.generate(gpubpm.read_domain(path, tolerance=50), FEET)
     outline = shapely.segmentize(gpubpm.read_domain(path).to_shapely().boundary, 5)
-    moved = cKDTree(shapely.get_coordinates(outline)).query(loose.points[loose._boundary].mean(axis=1))[0].max()
+    moved = cKDTree(shapely.get_coordinates(outline)).query(loose.points[loose.topology.boundary].mean(axis=1))[0].max()
     gmsh = (
         f"{theirs[2]:.0f} s, {len(theirs[0]):,} nodes, mean q {figures(*theirs[:2])['q_mean']:.4f}"
         if theirs
@@ -66,7 +66,7 @@ def wing() -> list[list[str]]:
     job, case = Job(Path(__file__).parents[1] / "examples" / "wing.toml"), Case("graded", 0.025)
     mesh, seconds = timed(gpubpm.generate, job.domain(), job.size(), repeats=2)
     graded, theirs = timed(gpubpm.generate, case.domain, case.size, repeats=2)
-    lengths = np.linalg.norm(np.diff(mesh.points[mesh._edges.nodes], axis=1), axis=2)
+    lengths = np.linalg.norm(np.diff(mesh.points[mesh.topology.nodes], axis=1), axis=2)
     ratio = seconds / len(mesh.points) / (theirs / len(graded.points))
     found = (
         f"sizes span {lengths.max() / lengths.min():,.0f} to 1, mean q "

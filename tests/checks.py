@@ -8,7 +8,8 @@ from cases import figures, flaws
 
 import gpubpm
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+ROOT = Path(__file__).parents[1]
+EXAMPLES = ROOT / "examples"
 DATA = Path(__file__).parent / "data"
 SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 

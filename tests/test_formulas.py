@@ -9,6 +9,7 @@ from checks import EXAMPLES, assert_same, assert_valid, tag_length, unit_square
 
 import gpubpm
 from gpubpm import Disk, InputError, Rectangle, generate
+from gpubpm.formula import as_function, values_at
 from gpubpm.sizing import Curvature, Distance, Grid, Metric, Minimum, OnMesh
 
 
@@ -54,3 +55,9 @@ def test_every_public_object_pickles():
     assert copied(mesh).quality() == copied(mesh.quality()) == mesh.quality()
     assert copied(adapted).solution(0.4, 0.5) == adapted.solution(0.4, 0.5)
     assert str(copied(InputError("why"))) == "why"
+
+
+def test_a_formula_has_a_name_for_each_axis():
+    assert values_at(as_function("z + r", "it", 3), np.array([[1.0, 2, 2]]), "it") == [5]
+    with pytest.raises(gpubpm.InputError, match="unknown name 'z'"):
+        as_function("z", "it")

@@ -1,8 +1,7 @@
 """The metrics of Agouzal, Lipnikov and Vassilevski for the least P1 interpolation error."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, cross
 from ..sizing import tensors
@@ -19,7 +18,7 @@ def local_hessians(corners: Array, at_corners: Array, at_middles: Array) -> Arra
     return -np.einsum("mk,mkd->md", bends, products) / cross(sides[:, 0], sides[:, 1])[:, None] ** 2
 
 
-def _family(hessians: Array, z: Any) -> Array:
+def _family(hessians: Array, z: ArrayLike) -> Array:
     """cosh z V'V + sinh z V'RV where the Hessian is indefinite; elsewhere |H| is the only member."""
     first, second, angle = tensors.eigen(hessians)
     z = np.where(first * second < 0, z, 0)
@@ -42,12 +41,12 @@ def best_z(hessians: Array, corners: Array) -> Array:
     return np.log((((u - v) ** 2).sum(axis=-1) + 1e-300) / (((u + v) ** 2).sum(axis=-1) + 1e-300)) / 2
 
 
-def metric_family(hessian: Any, z: Any = 0.0) -> Array:
+def metric_family(hessian: ArrayLike, z: ArrayLike = 0.0) -> Array:
     """The metric of parameter z for (..., 2, 2) Hessians. z = 0 gives M_V = |H|; all have one determinant."""
     return tensors.as_matrices(_family(tensors.from_matrices(np.asarray(hessian, float)), z))
 
 
-def optimal_metric(hessian: Any, triangle: Any) -> Array:
+def optimal_metric(hessian: ArrayLike, triangle: ArrayLike) -> Array:
     """M_O: the member of the family that suits a triangle, given as (..., 3, 2) corners, best."""
     return metric_family(
         hessian, best_z(tensors.from_matrices(np.asarray(hessian, float)), np.asarray(triangle, float))

@@ -1,23 +1,22 @@
 """Algorithm 1 of Agouzal, Lipnikov and Vassilevski: the mesh on which a function is interpolated best."""
 
-from typing import Any
-
 import numpy as np
 
 from ..arrays import Array
 from ..backends import choose_backend
 from ..errors import one_of, whole
-from ..formula import Function, as_function, finite_values_at
-from ..geometry import as_domain
+from ..formula import as_function, finite_values_at
+from ..geometry import DomainLike, as_domain
+from ..hints import Function, FunctionLike
 from ..limits import check_node_count
 from ..mesh import Mesh
-from ..packing.bubbles import Workspace
 from ..packing.completing import completed
 from ..packing.method import pack
 from ..packing.method import seed as seed_bubbles
-from ..packing.planning import MetricPlanner
+from ..packing.metric_planning import MetricPlanner
 from ..packing.state import Options
 from ..packing.timing import Clock
+from ..packing.workspace import Workspace
 from ..sizing import Metric, tensors
 from ..sizing.metric import lp_scaled
 from .hessians import _family, best_z, largest_determinant, local_hessians
@@ -29,8 +28,8 @@ MAX_Z = 6.0  # a stretch of e^6 = 400 from M_V
 
 
 def to_function(
-    domain: Any,
-    u: Any,
+    domain: DomainLike,
+    u: FunctionLike,
     triangles: int,
     metric: str = "hessian",
     *,
@@ -53,7 +52,7 @@ def to_function(
         mesh = planner.rough_mesh(planner.field(_metric_on(mesh, function, metric, p), target))
     field, chosen = planner.field(_metric_on(mesh, function, metric, p), count), choose_backend(backend, count / 2)
     with chosen.active():
-        mesh = pack(seed_bubbles(Workspace(chosen, field), options), Clock(), lambda _: None)
+        mesh = pack(seed_bubbles(Workspace(chosen, field), options), Clock())
     if p == np.inf:
         level_errors(mesh, function)
     return completed(mesh)

@@ -1,9 +1,9 @@
 """Adaptive solving: solve, estimate, make a size or a metric, repack."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -11,15 +11,23 @@ from .. import fem
 from ..arrays import Array, signed_areas
 from ..backends import choose_backend
 from ..errors import InputError, positive, warn, whole
-from ..geometry import Domain, as_domain
+from ..fem.problem import Problem
+from ..geometry import Domain, DomainLike, as_domain
+from ..hints import FunctionLike, Json, PathLike
 from ..mesh import Mesh
 from ..packing.completing import completed
-from ..packing.planning import MetricPlanner, size_for
+from ..packing.metric_planning import MetricPlanner
+from ..packing.planning import size_for
 from ..packing.state import Options
 from ..run import generate
 from ..sizing import Metric, OnMesh, tensors
 from ..sizing.field import CELL_AREA
 from .interpolation import floored
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..storage.rounds import RoundSaver
 
 FIRST_NODES = 300
 GROWTH = 1.8  # of the node count in a round
@@ -40,9 +48,10 @@ class Adaptation:
 
     @property
     def mesh(self) -> Mesh:
+        """The last round's."""
         return self.solution.mesh
 
-    def plot(self, path: Any = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
         """Error against unknowns."""
         from ..plot import plot_rates
 
@@ -56,20 +65,20 @@ class Adaptation:
 
 
 def solve(
-    domain: Any,
+    domain: DomainLike,
     *,
     tolerance: float | None = None,
-    nodes: int | None = None,
+    nodes: float | None = None,
     anisotropic: bool = False,
-    exact: Any = None,
+    exact: FunctionLike | None = None,
     start: Mesh | None = None,
     max_rounds: int = 40,
-    checkpoint: Any = None,
+    checkpoint: PathLike | None = None,
     resume: bool = False,
     backend: str = "auto",
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
-    **problem: Any,
+    **problem: Unpack[Problem],
 ) -> Adaptation:
     """Adapt until the estimated gradient error is under `tolerance`, or the mesh has about `nodes` nodes.
 
@@ -85,7 +94,7 @@ def solve(
     domain, meshing = as_domain(domain), {"backend": backend, "seed": seed}
     with _saver(checkpoint) as saver:
         history: list[dict[str, float]] = []
-        if resume:
+        if resume and saver:
             start, history = saver.last_round(domain)
         mesh = start or _first_mesh(domain, min(FIRST_NODES, budget / 3), anisotropic, meshing)
         for done in range(len(history), max(whole(max_rounds, "max_rounds", 1), len(history) + 1)):
@@ -104,7 +113,7 @@ def solve(
                 else row | solution.errors(exact) | {"supercloseness": solution.supercloseness(exact)}
             )
             if saver:
-                saver.write_round(solution, history)
+                saver.write_round(mesh, solution.values, solution.degree, history)
             if row["estimate"] <= goal or row["nodes"] > 0.85 * budget:
                 if goal and row["estimate"] > goal:
                     warn(f"the node budget was spent with the estimate at {row['estimate']:.3g}, above the tolerance")
@@ -117,13 +126,13 @@ def solve(
     return Adaptation(solution, history)
 
 
-def _saver(checkpoint: Any) -> Any:
-    from ..io.rounds import RoundSaver
+def _saver(checkpoint: PathLike | None) -> AbstractContextManager["RoundSaver | None"]:
+    from ..storage.rounds import RoundSaver
 
     return nullcontext() if checkpoint is None else RoundSaver(checkpoint)
 
 
-def _first_mesh(domain: Domain, nodes: float, anisotropic: bool, meshing: dict[str, Any]) -> Mesh:
+def _first_mesh(domain: Domain, nodes: float, anisotropic: bool, meshing: Json) -> Mesh:
     if not anisotropic:
         return generate(domain, size_for(domain, nodes), grade=GRADE, **meshing)
     return completed(
@@ -140,7 +149,7 @@ def _next_mesh(
     growth: float,
     budget: float,
     anisotropic: bool,
-    meshing: dict[str, Any],
+    meshing: Json,
 ) -> Mesh:
     old = solution.mesh
     growth = min(growth, 0.97 * budget / len(old.points))

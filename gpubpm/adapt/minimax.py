@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, cross, dot, nearest_on_segments, ragged
-from ..formula import Function, finite_values_at
-from ..geometry.chains import Outline
-from ..geometry.periodic import twin_chains
+from ..formula import finite_values_at
+from ..geometry.plane.chains import Outline
+from ..geometry.plane.periodic import twin_chains
+from ..hints import Function
 from ..mesh import Mesh
 from ..mesh.quality import in_unit_frame
 
@@ -41,8 +42,8 @@ def level_errors(mesh: Mesh, function: Function) -> None:
 
 class _Leveller:
     def __init__(self, mesh: Mesh, function: Function) -> None:
-        assert mesh._sizes is not None
-        self.points, self.cells, self.sizes, self.function = mesh.points, mesh.cells, mesh._sizes, function
+        assert mesh.origin.sizes is not None
+        self.points, self.cells, self.sizes, self.function = mesh.points, mesh.cells, mesh.origin.sizes, function
         self.movable, self.rail = _freedom(mesh)
         self.by_node, self.degree = np.argsort(self.cells.ravel(), kind="stable"), np.bincount(self.cells.ravel())
         self.first = np.cumsum(self.degree) - self.degree
@@ -106,8 +107,8 @@ class _Leveller:
 
 def _freedom(mesh: Mesh) -> tuple[Array, Array]:
     """Which nodes may move, and for those on a straight side, a neighbour on it (else -1)."""
-    assert mesh._outline is not None and mesh._domain is not None
-    (chain, along, nodes), domain = mesh._outline, mesh._domain
+    assert mesh.origin.outline is not None and mesh.origin.domain is not None
+    (chain, along, nodes), domain = mesh.origin.outline, mesh.origin.domain
     outline = Outline(domain.chains, chain, along)
     sliding = domain.chains.straight.copy()
     sliding[twin_chains(domain)[:, :2]] = False
@@ -119,8 +120,8 @@ def _freedom(mesh: Mesh) -> tuple[Array, Array]:
 
 def _place_on_chains(mesh: Mesh) -> None:
     """Bring the record of where the outline's nodes lie up to date."""
-    assert mesh._outline is not None and mesh._domain is not None
-    (chain, along, nodes), chains = mesh._outline, mesh._domain.chains
+    assert mesh.origin.outline is not None and mesh.origin.domain is not None
+    (chain, along, nodes), chains = mesh.origin.outline, mesh.origin.domain.chains
     a, b = chains.vertices[chains.ends[chain].T]
     fraction = nearest_on_segments(mesh.points[nodes[len(chains.vertices) :]], a, b)[0]
-    mesh._outline = chain, np.where(chains.straight[chain], chains.start[chain] + fraction, along), nodes
+    mesh.origin.outline = chain, np.where(chains.straight[chain], chains.start[chain] + fraction, along), nodes

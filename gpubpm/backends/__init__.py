@@ -1,7 +1,8 @@
 """One protocol, three implementations: cuda, cpu and numpy. No other package knows which runs."""
 
 from ..errors import InputError, note_once, one_of
-from .base import Backend, DeviceArray
+from .base import Backend
+from .bundles import DeviceArray
 
 BACKENDS = ("cuda", "cpu", "numpy")
 GPU_PAYS_FROM = 200_000  # bubbles: a guess, since no GPU has been timed

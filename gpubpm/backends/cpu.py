@@ -1,10 +1,9 @@
 """The kernels, compiled for the host and run on a pool of threads."""
 
 import os
-from typing import Any
 
 from ..errors import InputError, whole
-from .base import Backend
+from .base import Argument, Backend
 
 MAX_THREADS = 1024
 
@@ -68,5 +67,5 @@ class CpuBackend(Backend):
     def describe(self) -> str:
         return f"{self.threads} threads, {self.instruction_set} instructions"
 
-    def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
+    def launch(self, kernel: str, begin: int, end: int, arguments: list[Argument]) -> None:
         self._runner.launch(kernel, begin, end, _GRAIN.get(kernel, 4096), arguments)

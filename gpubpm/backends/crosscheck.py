@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, signed_areas
-from .base import Backend
+from .base import Argument, Backend
 from .reference import NumpyBackend
 from .reference.corners import link_all
 from .reference.geometry import hashed
@@ -49,10 +48,10 @@ class CrossCheck(Backend):
             kernel for kernel in self.rows if self.differing[kernel] > TIES * self.rows[kernel] * (kernel in MAY_TIE)
         ]
 
-    def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
-        parameters = signatures()[kernel]
+    def launch(self, kernel: str, begin: int, end: int, arguments: list[Argument]) -> None:
+        parameters = signatures()[kernel].parameters
 
-        def fetched() -> dict[str, Any]:
+        def fetched() -> dict[str, Argument]:
             copies = {
                 id(value): self.inner.download(value) for value in arguments if isinstance(value, self.array_type)
             }
@@ -62,10 +61,10 @@ class CrossCheck(Backend):
 
         self.launches[kernel] += 1
         if self.launches[kernel] > FIRST_CHECKS and self.launches[kernel] % THEN_EVERY:
-            return self.inner._launch(kernel, begin, end, arguments)
+            return self.inner.launch(kernel, begin, end, arguments)
         start, expected = fetched(), fetched()
-        self.inner._launch(kernel, begin, end, arguments)
-        self.reference._launch(kernel, begin, end, list(expected.values()))
+        self.inner.launch(kernel, begin, end, arguments)
+        self.reference.launch(kernel, begin, end, list(expected.values()))
         with np.errstate(all="ignore"):
             found = _comparable(kernel, Arguments(**fetched()), Arguments(**start))
             wrong = [
@@ -105,6 +104,8 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
             "stars": np.sort(np.where(np.arange(len(a.stars))[:, None] < a.degree, a.stars, -1), axis=0).T,
             "flags": a.flags,
         }
+    if kernel in ("force_and_step", "slide"):
+        arrays["velocity"] = a.velocity.T
     if kernel == "propose_edits":
         arrays["claims"] = a.claims.astype(np.uint32)
     if kernel in ("refresh_sizes", "write_sites", "wake_sleepers"):  # on the side of a triangle, either home will do

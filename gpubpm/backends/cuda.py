@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Array
 from ..errors import InputError, note_once, whole
-from .base import Backend, DeviceArray
+from .base import Argument, Backend
+from .bundles import DeviceArray
 from .source import block_kernels, kernel_source, signatures
 
 # Without fused multiply-adds, a test on an edge gives the same answer from both its sides.
@@ -22,7 +24,7 @@ OLDEST_CARD, OLDEST_FOR_CUDA_13 = 60, 75  # compute capabilities
 DRIVER_FILES = ("/dev/nvidiactl", "/usr/lib/wsl/lib/libcuda.so.1")
 DEVICE_BYTES_PER_BUBBLE = 250
 BLOCK = 128
-LANES = 96  # of a block kernel: one for each triangle of a batch in kernels/patch.cuh. Any number gives the same bytes
+LANES = 96  # of a block kernel: one for each triangle of a batch of repairs. Any number gives the same bytes
 MAX_BLOCKS = 1 << 20  # kernels stride over what is left
 
 
@@ -134,16 +136,16 @@ class CudaBackend(Backend):
                     f"GPU {self.index} ran out of memory ({error}); a checkpoint can be resumed on the cpu backend"
                 ) from None
 
-    def empty(self, shape: int | tuple[int, ...], dtype: Any) -> DeviceArray:
+    def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
         return self.cupy.empty(shape, dtype)
 
-    def upload(self, array: Array, dtype: Any) -> DeviceArray:
+    def upload(self, array: Array, dtype: DTypeLike) -> DeviceArray:
         return self.cupy.asarray(np.ascontiguousarray(array, dtype))
 
     share = upload
 
     def download(self, array: DeviceArray, copy: bool = True) -> Array:
-        return array.get()
+        return array.get()  # type: ignore[attr-defined]
 
     def running_sum(self, array: DeviceArray) -> DeviceArray:
         return self.cupy.cumsum(array, dtype=np.int32)
@@ -154,11 +156,11 @@ class CudaBackend(Backend):
     def stable_order(self, keys: DeviceArray) -> DeviceArray:
         return self.cupy.argsort(keys).astype(np.int32)  # CuPy's sort is stable
 
-    def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
+    def launch(self, kernel: str, begin: int, end: int, arguments: list[Argument]) -> None:
         # CuPy would pass a Python int as 64 bits and a float as a double, whatever the kernel declares.
         typed = [
             value if is_array else dtype.type(value)
-            for value, (_, dtype, is_array) in zip(arguments, signatures()[kernel], strict=True)
+            for value, (_, dtype, is_array, *_) in zip(arguments, signatures()[kernel].parameters, strict=True)
         ]
         function = self._kernels[kernel]
         if kernel in block_kernels():

@@ -8,12 +8,20 @@ from typing import NamedTuple
 import numpy as np
 
 _TYPES = {"double": "float64", "float": "float32", "int": "int32", "Index": "int64", "Key": "uint64", "Flag": "uint8"}
+_PREFIXED = ("OUT", "FIELD")  # macros whose arguments start with their name, as out_xy does
 
 
 class Parameter(NamedTuple):
     name: str
-    dtype: np.dtype
+    dtype: np.dtype[np.generic]
     is_array: bool
+    bundle: int | None  # which of the launch's bundles holds it
+    field: str  # under this name
+
+
+class Signature(NamedTuple):
+    bundles: tuple[str, ...]  # their macros' names, without _ARGS
+    parameters: tuple[Parameter, ...]  # after `begin` and `end`
 
 
 def kernel_folder() -> Path:
@@ -24,27 +32,40 @@ def kernel_folder() -> Path:
 @functools.cache
 def kernel_source() -> str:
     """Every kernel as one text, since CuPy's cache does not look inside included files."""
-    seen: set[str] = set()
+    seen: set[Path] = set()
 
-    def expanded(name: str) -> str:
-        if name in seen:
+    def expanded(path: Path) -> str:
+        if path in seen:
             return ""
-        seen.add(name)
-        text = (kernel_folder() / name).read_text(encoding="utf-8").replace("#pragma once", "")
-        return re.sub(r'^#include "(.+)"$', lambda match: expanded(match[1]), text, flags=re.MULTILINE)
+        seen.add(path)
+        text = path.read_text(encoding="utf-8").replace("#pragma once", "")
+        return re.sub(r'(?m)^#include "(.+)"$', lambda match: expanded((path.parent / match[1]).resolve()), text)
 
-    return expanded("entries.cu")
+    return expanded(kernel_folder() / "entries.cu")
 
 
 @functools.cache
-def signatures() -> dict[str, tuple[Parameter, ...]]:
-    """Each kernel's parameters after `begin` and `end`."""
-    source = kernel_source()
-    groups = dict(re.findall(r"^#define (\w+_ARGS) (.*)$", source, re.MULTILINE))
-    found = {}
-    for name, text in re.findall(r"^(?:BLOCK_)?KERNEL\((\w+),([^)]*)\)", source, re.MULTILINE):
-        declared = re.findall(r"(\w+)(\*?) (\w+)\s*(?:,|$)", re.sub(r"\w+_ARGS", lambda match: groups[match[0]], text))
-        found[name] = tuple(Parameter(word, np.dtype(_TYPES[kind]), bool(star)) for kind, star, word in declared)
+def signatures() -> dict[str, Signature]:
+    macros, found = dict(re.findall(r"(?m)^#define (\w+)_ARGS (.*)$", kernel_source())), {}
+    for kernel, text in re.findall(r"(?m)^(?:BLOCK_)?KERNEL\((\w+),([^)]*)\)", kernel_source()):
+        bundles, parameters = re.findall(r"(\w+)_ARGS", text), []
+        for part in map(str.strip, text.split(",")):
+            macro = part.removesuffix("_ARGS")
+            bundle, prefix = (bundles.index(macro), f"{macro.lower()}_") if macro in macros else (None, "")
+            for kind, star, name in re.findall(r"(\w+)(\*?) (\w+)(?:,|$)", macros.get(macro, part)):
+                field = name.removeprefix(prefix) if macro in _PREFIXED else name
+                parameters.append(Parameter(name, np.dtype(_TYPES[kind]), bool(star), bundle, field))
+        found[kernel] = Signature(tuple(bundles), tuple(parameters))
+    return found
+
+
+@functools.cache
+def shared_constants() -> dict[str, float]:
+    """The kernels' `constexpr` numbers that are literals, or powers of two written as shifts."""
+    found: dict[str, float] = {}
+    for kind, text in re.findall(r"(?m)^constexpr (int|Index|Key|float) ([^;]*);", kernel_source()):
+        for name, number, shift in re.findall(r"([A-Z_\d]+) = (-?[\d.e-]+)f?(?: << (\d+))?(?:,|$)", text):
+            found[name] = float(number) if kind == "float" else int(number) << int(shift or 0)
     return found
 
 

@@ -1,7 +1,6 @@
 """The commands and their flags. Nothing heavy is imported here."""
 
 from argparse import ArgumentParser
-from typing import Any
 
 from .. import __version__
 
@@ -20,7 +19,7 @@ def parser() -> ArgumentParser:
     top.add_argument("--version", action="version", version=f"gpubpm {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, summary: str, *positional: str) -> Any:
+    def command(name: str, summary: str, *positional: str) -> ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if positional:
             added.add_argument("input", metavar=positional[0], help=positional[1])

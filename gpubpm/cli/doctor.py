@@ -4,7 +4,6 @@ import platform
 import time
 from argparse import Namespace
 from importlib import metadata
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,14 +14,16 @@ from ..backends.crosscheck import CrossCheck
 from ..errors import InputError
 from ..fem.solver import conjugate_gradients, hierarchy
 from ..geometry import Disk, Rectangle
+from ..hints import Json
 from ..mesh import Mesh
 from ..packing import planning
-from ..packing.bubbles import Workspace
-from ..packing.dynamics import Swarm
+from ..packing.circles.dynamics import Swarm
 from ..packing.measuring import measured
 from ..packing.method import pack, seed
+from ..packing.metric_planning import MetricPlanner
 from ..packing.state import Options
 from ..packing.timing import Clock
+from ..packing.workspace import Workspace
 from ..sizing import Metric
 from ..sizing.field import SizeField
 from .meshing import Result
@@ -38,7 +39,7 @@ def doctor(arguments: Namespace) -> Result:
         **{name: metadata.version(name) for name in LIBRARIES},
     }
     lines = [", ".join(f"{name} {version}" for name, version in versions.items()), platform.platform()]
-    reports: dict[str, dict[str, Any]] = {}
+    reports: dict[str, Json] = {}
     for name in BACKENDS:
         try:
             backend = choose_backend(name, device=arguments.device)
@@ -63,7 +64,7 @@ def doctor(arguments: Namespace) -> Result:
     return {"ok": ok, "versions": versions, "platform": lines[1], "backends": reports}, "\n".join(lines)
 
 
-def _examine(backend: Backend) -> dict[str, Any]:
+def _examine(backend: Backend) -> Json:
     checked, found = CrossCheck(backend), {"available": True, "device": backend.describe()}
     try:
         with backend.active():
@@ -76,8 +77,8 @@ def _examine(backend: Backend) -> dict[str, Any]:
     return found | {"kernels_checked": len(checked.rows), "mismatches": checked.mismatches()}
 
 
-def _meshed(backend: Backend, field: SizeField, **options: Any) -> Mesh:
-    return pack(seed(Workspace(backend, field), Options(**options)), Clock(), lambda state: None)
+def _meshed(backend: Backend, field: SizeField, start: str = "crystal") -> Mesh:
+    return pack(seed(Workspace(backend, field), Options(start=start)), Clock())
 
 
 def exercise(backend: CrossCheck) -> None:
@@ -86,7 +87,7 @@ def exercise(backend: CrossCheck) -> None:
     sloped = "0.027 + 0.006 * x * y + 0.2 * max(x - 1.7, 0) * (1 + y / 9)"
     _meshed(backend, planning.field_for_size(plate | Disk((1.85, 1.1), 0.11).named("pin"), sloped, 0.25))
     measured(backend, _meshed(backend, planning.field_for_size(plate, "0.1 + 0.03 * x", 0.25), start="random"))
-    planner = planning.MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
+    planner = MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
     backend.launches.clear()  # the same kernels take another path for ellipses
     _meshed(backend, planner.field(Metric(("40 + 9 * y", "20 * x", "400")), None))
     matrix = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csr")
@@ -104,13 +105,12 @@ def awake_swarm(backend: Backend, bubbles: int) -> Swarm:
 def step_rate(backend: Backend, bubbles: int, steps: int = 20) -> float:
     """Bubble-steps a second of the force and step kernel alone, with every bubble awake."""
     swarm = awake_swarm(backend, bubbles)
-    state = {"spots": swarm.spots(), "moved": swarm.spots()}
-    state |= {name: backend.full(swarm.count, 0, np.float32) for name in ("vx", "vy")}
+    kernels, speeds, spots, moved = backend.kernels, swarm.at_rest(), swarm.spots(), swarm.spots()
     times = []
     for _ in range(5):
         start = time.perf_counter()
         for _ in range(steps):
-            backend.run("force_and_step", swarm.awake, swarm.lists, state)
-        backend.download(state["vx"][:1])  # waits for a device
+            kernels.force_and_step(swarm.awake, swarm.lists, speeds, spots=spots, moved=moved)
+        backend.download(speeds.velocity.reshape(-1)[:1])  # waits for a device
         times.append(time.perf_counter() - start)
     return swarm.count * steps / min(times)

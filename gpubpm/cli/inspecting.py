@@ -4,21 +4,20 @@ import warnings
 from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..backends import choose_backend
 from ..errors import InputError, MeshWarning
+from ..files import PICTURES, check_target
 from ..formula import as_function, require, values_at
-from ..io import read_mesh
-from ..io.checkpoint import load_run
-from ..io.files import check_target
-from ..io.hdf5 import open_tree
-from ..io.meshes import PICTURES
+from ..hints import Json, PathLike
 from ..mesh import Mesh, Quality
-from ..packing.bubbles import Workspace
 from ..packing.completing import completed
 from ..packing.method import pack
 from ..packing.timing import Clock
+from ..packing.workspace import Workspace
+from ..reading import read_mesh
+from ..storage.checkpoint import load_run
+from ..storage.hdf5 import open_tree
 from .meshing import Result, shortened, summary
 
 _NAMES = ("tags", "regions", "region_sizes", "points", "periods", "solutions")
@@ -27,7 +26,7 @@ _NAMES = ("tags", "regions", "region_sizes", "points", "periods", "solutions")
 def inspect(arguments: Namespace) -> Result:
     picture = _picture_path(arguments)
     with open_tree(arguments.input) as reader:
-        result: dict[str, Any] = {name: reader.attribute(name) for name in ("state", "gpubpm_version")}
+        result: Json = {name: reader.attribute(name) for name in ("state", "gpubpm_version")}
         result |= {"format_version": int(reader.attribute("format_version")), "history": [], **reader.json("report")}
         result |= {
             name.rpartition("/")[2]: reader.json(name)
@@ -51,7 +50,7 @@ def inspect(arguments: Namespace) -> Result:
     return result, text + (f"\n{'wrote':<11} {picture}" if picture else "")
 
 
-def _described(found: dict[str, Any]) -> str:
+def _described(found: Json) -> str:
     rows = {
         "state": found["state"] + ("" if found.get("converged", True) else ", stopped at the iteration cap"),
         "made by": (
@@ -69,7 +68,7 @@ def _described(found: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def formatted_table(label: str, table: list[dict[str, Any]]) -> str:
+def formatted_table(label: str, table: list[Json]) -> str:
     rows = [
         [label, *table[0]],
         *(
@@ -82,7 +81,7 @@ def formatted_table(label: str, table: list[dict[str, Any]]) -> str:
     )
 
 
-def _mesh_so_far(path: Any) -> Mesh:
+def _mesh_so_far(path: PathLike) -> Mesh:
     """The finished mesh, or else the best bubbles so far, triangulated."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MeshWarning)
@@ -91,14 +90,14 @@ def _mesh_so_far(path: Any) -> Mesh:
             return stored
         state = stored.restore(Workspace(choose_backend("auto"), stored.field))
         state.options = replace(state.options, finish=False, max_iterations=max(len(state.history), 1))
-        return completed(pack(state, Clock(), lambda state: None), stored.stacks)
+        return completed(pack(state, Clock()), stored.stacks)
 
 
 def quality(arguments: Namespace) -> Result:
     picture, mesh = _picture_path(arguments), read_mesh(arguments.input)
     if arguments.size is not None:
-        mesh._sizes = values_at(as_function(arguments.size, "the size"), mesh.points, "the size")
-        require(mesh._sizes > 0, mesh._sizes, mesh.points, "the size must be positive")
+        mesh.origin.sizes = values_at(as_function(arguments.size, "the size"), mesh.points, "the size")
+        require(mesh.origin.sizes > 0, mesh.origin.sizes, mesh.points, "the size must be positive")
     result, text = summary(mesh)
     if picture:
         from ..plot import plot_page

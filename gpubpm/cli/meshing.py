@@ -4,21 +4,22 @@ from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from .. import run
 from ..errors import InputError
-from ..io import check_writable, read_size
-from ..io.files import Outputs
-from ..io.job import Job, build_domain
-from ..io.meshes import add_mesh, check_choices
-from ..io.meshes.export import Choices
-from ..io.text import number
+from ..files import Outputs
+from ..formats.meshes.export import Choices
+from ..formats.text import number
+from ..hints import Json, PathLike
+from ..jobs.job import Job
+from ..jobs.shapes import build_domain
 from ..mesh import Mesh
+from ..reading import read_size
 from ..sizing import Layers
+from ..writing import add_mesh, check_choices, check_writable
 from .progress import progress
 
-Result = tuple[dict[str, Any], str]
+Result = tuple[Json, str]
 _SHAPE_FLAGS = ("repair", "tolerance", "crs", "regions", "far_field", "units", "keep_boundary")
 _CHOICES = ("order", "element", "equations", "depth", "open")
 _MESH_FLAGS = (
@@ -34,18 +35,18 @@ _MESH_FLAGS = (
 )
 
 
-def given(arguments: Namespace, names: Iterable[str]) -> dict[str, Any]:
+def given(arguments: Namespace, names: Iterable[str]) -> Json:
     return {name: getattr(arguments, name) for name in names if getattr(arguments, name, None) is not None}
 
 
-def take_choices(settings: dict[str, Any], paths: list[Any]) -> Choices:
+def take_choices(settings: Json, paths: list[PathLike]) -> Choices:
     """Remove from the settings those that say how to write the mesh."""
     choices = Choices(**{name: settings.pop(name) for name in _CHOICES if name in settings})
     check_choices(paths, choices)
     return choices
 
 
-def check_outputs(paths: list[Any], order: int, protected: Iterable[Any]) -> None:
+def check_outputs(paths: list[PathLike], order: int, protected: Iterable[PathLike | None]) -> None:
     inputs = {Path(path).resolve() for path in protected if path}
     for path in paths:
         if check_writable(path, order)[0].resolve() in inputs:
@@ -122,7 +123,9 @@ def _selection(terms: list[str]) -> dict[str, list[str]]:
     return selection
 
 
-def _deliver(made: Mesh, paths: list[Any], choices: Choices, arguments: Namespace, others: Iterable[Any]) -> Result:
+def _deliver(
+    made: Mesh, paths: list[PathLike], choices: Choices, arguments: Namespace, others: Iterable[PathLike | None]
+) -> Result:
     with Outputs([*paths, *others]) as outputs:
         for path in paths:
             old_gmsh = arguments.msh_version == "2.2" and str(path).lower().endswith(".msh")
@@ -140,12 +143,12 @@ def summary(made: Mesh) -> Result:
     result = {
         **quality,
         "tags": {name: len(edges) for name, edges in made.tags.items()},
-        "regions": list(made._region_names),
+        "regions": list(made.labels.region_names),
         **report,
     }
     rows = {
         "tags": shortened(made.tags),
-        "regions": shortened(made._region_names) if len(made._region_names) > 1 else "",
+        "regions": shortened(made.labels.region_names) if len(made.labels.region_names) > 1 else "",
         "points": shortened(made.point_tags),
         "layers": "; ".join(
             f"{shortened([tag])}: {found['least']} to {found['most']}"

@@ -1,18 +1,17 @@
 """`gpubpm solve` and `gpubpm adapt`."""
 
 from argparse import Namespace
-from typing import Any
 
 import numpy as np
 
 from .. import adapt as adaptation
 from .. import fem, run
 from ..errors import InputError
-from ..io import read_mesh
-from ..io.files import Outputs, check_target
-from ..io.job import Job
-from ..io.meshes import add_mesh
-from ..io.solutions import add_solution, check_holds_solution
+from ..files import Outputs, check_target
+from ..hints import Json
+from ..jobs.job import Job
+from ..reading import read_mesh
+from ..writing import add_mesh, add_solution, check_holds_solution
 from .inspecting import formatted_table
 from .meshing import Result, check_outputs, given, take_choices
 from .progress import progress
@@ -29,6 +28,7 @@ class _Task:
         self.exact, listed = self.problem.pop("exact", None), self.problem.pop("output", None)
         self.paths = arguments.output or listed or [f"{job.path.stem}-solution{suffix}" for suffix in (".vtu", ".png")]
         self.mesh_paths, self.source = self.meshing.pop("output", []), self.meshing.pop("file", None)
+        self.meshing.pop("size", None)  # the job joins it with its other sizes
         self.choices = take_choices(self.meshing, self.mesh_paths)
         self.meshing |= {"layers": job.layers} if job.layers else {}
         checkpoints = [table.get("checkpoint") for table in (job.mesh, job.adapt)]
@@ -46,9 +46,9 @@ class _Task:
         for path in self.mesh_paths:
             add_mesh(outputs, solution.mesh, path, self.choices)
         for path in self.paths:
-            add_solution(outputs, solution, path, "u")
+            add_solution(outputs, solution.mesh, "u", solution.values, path)
         values, errors = solution.values, {} if self.exact is None else solution.errors(self.exact)
-        result: dict[str, Any] = {
+        result: Json = {
             "nodes": len(solution.mesh.points),
             "unknowns": len(values),
             "degree": solution.degree,
@@ -76,8 +76,8 @@ def solve(arguments: Namespace) -> Result:
     task = _Task(arguments)
     with progress() as announce, Outputs(task.files) as outputs:
         if task.source is None:
-            mesh = run.generate(task.job.domain(), progress=announce, **task.meshing | {"size": task.job.size()})
-        elif task.job.geometry or task.meshing.keys() - {"backend", "device"}:
+            mesh = run.generate(task.job.domain(), progress=announce, size=task.job.size(), **task.meshing)
+        elif task.job.geometry or "size" in task.job.mesh or task.meshing.keys() - {"backend", "device"}:
             raise InputError(f"{task.job.path}: a [mesh] file is used as it is; to remesh it, name it under [geometry]")
         else:
             mesh = read_mesh(task.source)
@@ -103,7 +103,7 @@ def adapt(arguments: Namespace) -> Result:
     with progress() as announce, Outputs(task.files) as outputs:
         domain, size = job.domain(), job.size()
         if not arguments.resume and (size is not None or task.meshing.keys() & {"nodes", "metric"}):
-            settings["start"] = run.generate(domain, **task.meshing | {"size": size})
+            settings["start"] = run.generate(domain, size, **task.meshing)
         done = adaptation.solve(
             domain, exact=task.exact, resume=arguments.resume, progress=announce, **settings, **task.problem
         )

@@ -1,12 +1,11 @@
 """The matrix and the load, block by block."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Array, norm
-from ..formula import Function, finite_values_at, require
+from ..arrays import Array, dot, norm
+from ..formula import finite_values_at, require
+from ..hints import Function
 from ..sizing.tensors import as_matrices
 from .coefficients import Coefficient
 from .quadrature import line_rule
@@ -37,7 +36,7 @@ class System:
         if sum(local.size for _, local in self._batch) > BATCH:
             self.matrix()
 
-    def matrix(self) -> Any:
+    def matrix(self) -> sparse.sparray:
         if self._batch:
             rows = np.concatenate([np.repeat(dofs, dofs.shape[1], axis=1).ravel() for dofs, _ in self._batch])
             columns = np.concatenate([np.tile(dofs, dofs.shape[1]).ravel() for dofs, _ in self._batch])
@@ -97,8 +96,7 @@ def _stiffness(block: Block, a: Array) -> Array:
         weighted = weighted.sum(axis=1, keepdims=True)
     if a.ndim == 2:
         require(a > 0, a, block.points, "the diffusion coefficient must be positive")
-        rows, columns = block.inverse[:, :, :, None], block.inverse[:, :, None, :]
-        pulled_back = (rows[..., 0] * columns[..., 0] + rows[..., 1] * columns[..., 1]) * weighted[..., None, None]
+        pulled_back = dot(block.inverse[:, :, :, None], block.inverse[:, :, None, :]) * weighted[..., None, None]
     else:
         pulled_back = block.inverse @ as_matrices(weighted) @ block.inverse.swapaxes(2, 3)
     return np.tensordot(pulled_back, np.einsum("qia,qjb->qabij", block.slopes, block.slopes), 3)

@@ -1,7 +1,7 @@
 """Set up and solve -div(a grad u) + c u = f."""
 
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import TypedDict, Unpack
 
 import numpy as np
 from scipy import sparse
@@ -9,8 +9,9 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, edge_keys, norm, signed_areas
 from ..backends import choose_backend
-from ..errors import InputError, one_of, place, positive, whole
+from ..errors import InputError, held_by, one_of, place, positive, whole
 from ..formula import as_function, finite_values_at
+from ..hints import CoefficientLike, DiffusionLike, RobinLike
 from ..mesh import Mesh
 from ..mesh.periodic import ties, with_midnodes
 from .assembly import System
@@ -24,7 +25,38 @@ __all__ = ["ConvergenceError", "solve", "solve_poisson"]
 IMBALANCE = 1e-3  # pure Neumann data may miss balance by this share, which quadrature can cause
 
 
-def solve_poisson(mesh: Mesh, source: Any = 0.0, dirichlet: Any = None, degree: int = 1, **options: Any) -> Solution:
+class _Shared(TypedDict, total=False):
+    """The arguments of `solve` that functions built on it pass on."""
+
+    diffusion: DiffusionLike
+    reaction: CoefficientLike
+    neumann: CoefficientLike | None
+    robin: RobinLike | None
+    periodic: bool
+    curved: bool
+    quadrature: int | None
+    max_iterations: int
+    device: int | None
+
+
+class SolverOptions(_Shared, total=False):
+    tolerance: float
+    backend: str
+
+
+class Problem(_Shared, total=False):
+    source: CoefficientLike
+    dirichlet: CoefficientLike | None
+    degree: int
+
+
+def solve_poisson(
+    mesh: Mesh,
+    source: CoefficientLike = 0.0,
+    dirichlet: CoefficientLike | None = None,
+    degree: int = 1,
+    **options: Unpack[SolverOptions],
+) -> Solution:
     """-laplace(u) = source. It takes every option of `solve`."""
     return solve(mesh, source=source, dirichlet=dirichlet, degree=degree, **options)
 
@@ -32,12 +64,12 @@ def solve_poisson(mesh: Mesh, source: Any = 0.0, dirichlet: Any = None, degree: 
 def solve(
     mesh: Mesh,
     *,
-    source: Any = 0.0,
-    diffusion: Any = 1.0,
-    reaction: Any = 0.0,
-    dirichlet: Any = None,
-    neumann: Any = None,
-    robin: Any = None,
+    source: CoefficientLike = 0.0,
+    diffusion: DiffusionLike = 1.0,
+    reaction: CoefficientLike = 0.0,
+    dirichlet: CoefficientLike | None = None,
+    neumann: CoefficientLike | None = None,
+    robin: RobinLike | None = None,
     periodic: bool = False,
     degree: int = 1,
     curved: bool = False,
@@ -77,16 +109,18 @@ def solve(
     values, free = np.zeros(len(space.points)), np.zeros(len(space.points), bool)
     free[system.unknowns(space.dofs)] = True
     for kind, lines, value in conditions:
-        dofs = lines if degree == 1 or lines.ndim == 1 else np.c_[lines, len(mesh.points) + mesh._edges.index(lines)]
+        dofs = lines if degree == 1 or lines.ndim == 1 else np.c_[lines, len(mesh.points) + mesh.topology.index(lines)]
         if kind == "dirichlet":
             values[system.unknowns(dofs)], free[system.unknowns(dofs)] = (
-                finite_values_at(as_function(value, kind), space.points[dofs], "the Dirichlet value"),
+                finite_values_at(as_function(value, kind, mesh.dimension), space.points[dofs], "the Dirichlet value"),
                 False,
             )
         elif kind == "neumann":
-            system.add_edges(dofs, as_function(value, kind), None, order)
+            system.add_edges(dofs, as_function(value, kind, mesh.dimension), None, order)
         elif isinstance(value, list | tuple) and len(value) == 2:
-            system.add_edges(dofs, as_function(value[1], kind), as_function(value[0], kind), order)
+            system.add_edges(
+                dofs, as_function(value[1], kind, mesh.dimension), as_function(value[0], kind, mesh.dimension), order
+            )
         else:
             raise InputError(f"a Robin condition is a pair (alpha, g), for a du/dn + alpha u = g, not {value!r}")
     c, f = Coefficient(reaction, mesh, "the reaction coefficient"), Coefficient(source, mesh, "the source")
@@ -116,7 +150,7 @@ def _leaders(mesh: Mesh, space: Space) -> Array:
     return ties(space.points, (mesh.periodic if space.degree == 1 else with_midnodes(mesh)).values()).leader
 
 
-def _conditions(mesh: Mesh, given: dict[str, Any], periodic: bool) -> Iterator[tuple[str, Array, Any]]:
+def _conditions(mesh: Mesh, given: Mapping[str, object], periodic: bool) -> Iterator[tuple[str, Array, object]]:
     tagged = [
         (kind, tag, value)
         for kind, values in given.items()
@@ -126,7 +160,7 @@ def _conditions(mesh: Mesh, given: dict[str, Any], periodic: bool) -> Iterator[t
     at_points = [row for row in tagged if row[0] == "dirichlet" and row[1] in mesh.point_tags.keys() - mesh.tags.keys()]
     tagged = [row for row in tagged if not any(row is other for other in at_points)]
     for index, (kind, tag, value) in enumerate(tagged):
-        lines = mesh._tagged(tag)
+        lines = held_by(mesh.tags, tag)
         for other_kind, other, _ in tagged[:index] if kind != "dirichlet" else ():
             if np.isin(edge_keys(lines), edge_keys(mesh.tags[other])).any():
                 raise InputError(
@@ -140,15 +174,15 @@ def _conditions(mesh: Mesh, given: dict[str, Any], periodic: bool) -> Iterator[t
     for kind in untagged:
         names = [tag for _, tag, _ in tagged] + [tag for pair in mesh.periodic for tag in pair if periodic]
         taken = np.concatenate([np.zeros(0, int), *(edge_keys(mesh.tags[tag]) for tag in names)])
-        if len(rest := mesh._boundary[~np.isin(edge_keys(mesh._boundary), taken)]):
+        if len(rest := mesh.topology.boundary[~np.isin(edge_keys(mesh.topology.boundary), taken)]):
             yield kind, rest, given[kind]
     for kind, name, value in at_points:
         yield kind, mesh.point_tags[name], value
 
 
-def _from_linear(mesh: Mesh, leader: Array | None) -> Any:
+def _from_linear(mesh: Mesh, leader: Array | None) -> sparse.sparray:
     """P1 functions as P2 ones."""
-    ends = mesh._edges.nodes if leader is None else leader[mesh._edges.nodes]
+    ends = mesh.topology.nodes if leader is None else leader[mesh.topology.nodes]
     middles = sparse.csr_array(
         (np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)), (len(ends), len(mesh.points))
     )
@@ -169,8 +203,8 @@ class _Floating:
             np.add.at(self.mass, system.unknowns(block.dofs), block.weights @ block.basis)
         self.mass /= np.maximum(np.bincount(self.part, self.mass), 1e-300)[self.part]
         # Chords fall short of a curve, which upsets the balance by about the square of their turn.
-        ends = mesh.points[mesh._curved]
-        turn = (8 * norm(mesh._middles - ends.mean(axis=1)) / norm(ends[:, 1] - ends[:, 0])).max(initial=0)
+        ends = mesh.points[mesh.origin.curved]
+        turn = (8 * norm(mesh.origin.middles - ends.mean(axis=1)) / norm(ends[:, 1] - ends[:, 0])).max(initial=0)
         net, gross = np.bincount(self.part, system.load) * self.floats, np.bincount(self.part, system.turnover)
         first = np.unique(self.part, return_index=True)[1]
         for part in np.flatnonzero(np.abs(net) > (IMBALANCE + 0.2 * turn**2) * gross):

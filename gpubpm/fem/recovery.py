@@ -1,7 +1,5 @@
 """Recover a continuous gradient, more accurate than the solution's own."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -44,7 +42,7 @@ def recover(space: Space, values: Array, method: str) -> Array:
     return total / np.maximum(np.bincount(space.dofs.ravel(), areas.ravel(), len(total)), 1e-300)[:, None, None]
 
 
-def _incidence(items: Array, count: int) -> Any:
+def _incidence(items: Array, count: int) -> sparse.sparray:
     return sparse.csr_array(
         (np.ones(items.size, bool), items.ravel(), np.arange(0, items.size + 1, items.shape[1])), (len(items), count)
     )

@@ -1,16 +1,23 @@
 """A finite element function: evaluate it, measure its error, estimate that, and write it."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_points, dot
 from ..errors import InputError, one_of, place
-from ..formula import Function, as_function, finite_values_at
+from ..files import Outputs
+from ..formula import as_function, finite_values_at
+from ..hints import Function, FunctionLike, Json, PathLike
 from ..mesh import Mesh
+from ..writing import add_solution
 from .quadrature import line_rule, triangle_rule
 from .recovery import recover
 from .space import Space, shapes, slopes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 STEP = 1e-3  # of the differences that give the exact solution's gradient, in cell widths
 BULGE = 0.25  # how far outside a cell, in its heights, a point may lie if the boundary is curved
@@ -22,24 +29,24 @@ class Solution:
     report: the backend, iterations and relative residual of the solver.
     """
 
-    def __init__(self, mesh: Mesh, space: Space, values: Array, report: dict[str, Any], kinked: bool = False) -> None:
+    def __init__(self, mesh: Mesh, space: Space, values: Array, report: Json, kinked: bool = False) -> None:
         self.mesh, self.values, self.report = mesh, values, report
         self.degree, self.points = space.degree, space.points
         self._space, self._kinked = space, kinked  # the gradient jumps between regions
 
     @classmethod
-    def interpolate(cls, mesh: Mesh, u: Any, degree: int = 1) -> "Solution":
+    def interpolate(cls, mesh: Mesh, u: FunctionLike, degree: int = 1) -> "Solution":
         """The Lagrange interpolant of a formula or function."""
         one_of(degree, "the degree", (1, 2))
         space = Space.on(mesh, degree)
         return cls(mesh, space, finite_values_at(as_function(u, "u"), space.points, "u"), {})
 
-    def __call__(self, x: Any, y: Any) -> Array:
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
         """The values at points inside the mesh."""
         x, y = np.broadcast_arrays(x, y)
         points = as_points(np.c_[x.ravel(), y.ravel()], "the points")
-        cell, at = self.mesh._locator.locate(points)
-        on_curve = np.isin(self.mesh.cells[cell], self.mesh._curved).sum(axis=1) >= 2
+        cell, at = self.mesh.locator.locate(points)
+        on_curve = np.isin(self.mesh.cells[cell], self.mesh.origin.curved).sum(axis=1) >= 2
         if (outside := at.min(axis=1) < -np.where(on_curve, BULGE, 1e-6)).any():
             raise InputError(f"the point {place(points[outside][0])} is outside the mesh")
         dofs = self._space.dofs[cell]
@@ -51,7 +58,7 @@ class Solution:
             at = at + np.c_[-step.sum(axis=1), step]
         return (self.values[dofs] * shapes(self.degree, at)).sum(axis=1).reshape(x.shape)
 
-    def errors(self, exact: Any, recovery: str | None = None) -> dict[str, float]:
+    def errors(self, exact: FunctionLike, recovery: str | None = None) -> dict[str, float]:
         """l2, h1, h1_semi, nodal_max and nodal_rms; with a recovery method, also the recovered gradient's L2 error."""
         u, space, order = as_function(exact, "the exact solution"), self._space, 2 * self.degree + 4
         recovered = None if recovery is None else self.recovered_gradient(recovery)
@@ -84,7 +91,7 @@ class Solution:
             for name, value in (found | ({"recovered": squares[2]} if recovery else {})).items()
         }
 
-    def supercloseness(self, exact: Any, interpolant: str = "lagrange") -> float:
+    def supercloseness(self, exact: FunctionLike, interpolant: str = "lagrange") -> float:
         """The H1 norm of this minus an interpolant of the exact solution: "lagrange", or for P2 "edge_mean"."""
         one_of(interpolant, "the interpolant", ("lagrange", "edge_mean")[: self.degree])
         u = as_function(exact, "the exact solution")
@@ -98,7 +105,7 @@ class Solution:
         return float(np.sqrt(total))
 
     def _edge_mean_values(self, u: Function, nodal: Array) -> Array:
-        (t, weights), ends = line_rule(9), self.mesh._edges.nodes
+        (t, weights), ends = line_rule(9), self.mesh.topology.nodes
         nodes = np.concatenate([self.points[ends], self.points[len(self.mesh.points) :, None]], axis=1)
         mean = (
             finite_values_at(
@@ -128,15 +135,12 @@ class Solution:
                 squares[cells[block.cells]] = (block.weights * dot(gap, gap)).sum(axis=1)
         return np.sqrt(squares)
 
-    def write(self, path: Any, name: str = "u") -> None:
+    def write(self, path: PathLike, name: str = "u") -> None:
         """Write the mesh with the values, or a picture. In an HDF5 run of this mesh, they join what is there."""
-        from ..io.files import Outputs
-        from ..io.solutions import add_solution
-
         with Outputs() as outputs:
-            add_solution(outputs, self, path, name)
+            add_solution(outputs, self.mesh, name, self.values, path)
 
-    def plot(self, path: Any = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
         """Returns the matplotlib figure, and saves it if given a path."""
         from ..plot import plot_values
 

@@ -1,16 +1,16 @@
 """Conjugate gradients with a V-cycle. PyAMG builds the hierarchy; the iteration runs on the backend."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from ..arrays import Array
 from ..backends import Backend, DeviceArray
+from ..backends.bundles import Matrix
 from ..errors import InputError
 
 SMOOTHING_STEPS = 2
 COARSEST = 200  # unknowns that are solved for directly
+LARGEST_DENSE = 10 * COARSEST  # where coarsening stalls above this, the last level is only smoothed
 LANES = 1024
 
 
@@ -18,7 +18,7 @@ class ConvergenceError(InputError):
     """The linear solver did not reach its tolerance."""
 
 
-def _compact(matrix: Any) -> Any:
+def _compact(matrix: sparse.sparray) -> sparse.sparray:
     matrix = sparse.csr_array(matrix)
     if matrix.nnz >= 2**31:
         raise InputError(f"the matrix has {matrix.nnz:,} entries, and the limit is {2**31 - 1:,}")
@@ -29,7 +29,9 @@ def _compact(matrix: Any) -> Any:
     return matrix
 
 
-def hierarchy(matrix: Any, from_linear: Any | None) -> list[tuple[Any, Any]]:
+def hierarchy(
+    matrix: sparse.sparray, from_linear: sparse.sparray | None
+) -> list[tuple[sparse.sparray, sparse.sparray | None]]:
     """Each level's matrix, and the prolongation to it.
 
     For P2 the second level is P1, on which classical AMG does well.
@@ -47,94 +49,85 @@ def hierarchy(matrix: Any, from_linear: Any | None) -> list[tuple[Any, Any]]:
     return levels + [(level.A, getattr(level, "P", None)) for level in solver.levels]
 
 
-class Multigrid:
-    def __init__(self, backend: Backend, levels: list[tuple[Any, Any]]) -> None:
-        self.backend, self.levels = backend, []
-        for matrix, prolongation in levels:
-            count = matrix.shape[0]
-            # Scaled by its absolute row sums, a matrix has no eigenvalue above 1.
-            level = {
-                "count": count,
-                "A": self._upload(matrix),
-                "scaling": backend.upload(1 / np.maximum(abs(matrix) @ np.ones(count), 1e-300), float),
-            }
-            level |= {name: backend.full(count, 0, np.float64) for name in ("b", "x", "spare", "step")}
-            if prolongation is not None:
-                level |= {"P": self._upload(prolongation), "R": self._upload(prolongation.T)}
-            elif count <= 10 * COARSEST:
-                scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
-                level["inverse"] = self._upload(
-                    np.outer(scale, scale) * np.linalg.pinv(matrix.toarray() * np.outer(scale, scale), hermitian=True)
-                )
-            self.levels.append(level)
+def _uploaded(backend: Backend, matrix: sparse.sparray | Array) -> Matrix:
+    rows, upload = _compact(matrix), backend.share
+    return Matrix(upload(rows.indptr, np.int32), upload(rows.indices, np.int32), upload(rows.data, float))
 
-    def _upload(self, matrix: Any) -> dict[str, DeviceArray]:
-        matrix, upload = _compact(matrix), self.backend.share
-        return {
-            "row_start": upload(matrix.indptr, np.int32),
-            "columns": upload(matrix.indices, np.int32),
-            "entries": upload(matrix.data, float),
-        }
+
+class Level:
+    """One level's A x = b, with the way to the next."""
+
+    def __init__(self, backend: Backend, matrix: sparse.sparray, prolongation: sparse.sparray | None) -> None:
+        self.kernels, self.count, self.matrix = backend.kernels, matrix.shape[0], _uploaded(backend, matrix)
+        # Scaled by its absolute row sums, a matrix has no eigenvalue above 1.
+        self.scaling = backend.upload(1 / np.maximum(abs(matrix) @ np.ones(self.count), 1e-300), float)
+        self.b, self.x, self.spare, self.step = (backend.full(self.count, 0, np.float64) for _ in range(4))
+        self.transfers = [] if prolongation is None else [_uploaded(backend, m) for m in (prolongation.T, prolongation)]
+        self.inverse = None
+        if prolongation is None and self.count <= LARGEST_DENSE:
+            scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
+            scales = np.outer(scale, scale)
+            self.inverse = _uploaded(backend, scales * np.linalg.pinv(matrix.toarray() * scales, hermitian=True))
 
     def multiply(
-        self,
-        matrix: dict[str, Any],
-        x: DeviceArray,
-        out: DeviceArray,
-        scale: float = 1,
-        plus: DeviceArray | None = None,
+        self, matrix: Matrix, x: DeviceArray, out: DeviceArray, scale: float = 1, plus: DeviceArray | None = None
     ) -> None:
         y, keep = (out, 0) if plus is None else (plus, 1)
-        self.backend.run("multiply_add", out.shape[0], matrix, x=x, scale=scale, y=y, keep=keep, out=out)
+        self.kernels.multiply_add(out.shape[0], matrix, x=x, scale=scale, y=y, keep=keep, out=out)
 
-    def _smooth(self, level: dict[str, Any], fresh: bool) -> None:
+    def _smooth(self, fresh: bool) -> None:
         """Chebyshev's iteration of the fourth kind, which needs only an upper bound on the spectrum."""
         for k in range(SMOOTHING_STEPS):
-            weights = {"carry": (2 * k - 1) / (2 * k + 3) if k else 0, "gain": (8 * k + 4) / (2 * k + 3)}
-            self.backend.run(
-                "smooth", level["count"], level["A"], level, weights, fresh=int(fresh and not k), out=level["spare"]
-            )
-            level["x"], level["spare"] = level["spare"], level["x"]
+            self.kernels.smooth(
+                self.count, self.matrix, scaling=self.scaling, b=self.b, x=self.x, fresh=fresh and not k,
+                carry=(2 * k - 1) / (2 * k + 3) if k else 0, gain=(8 * k + 4) / (2 * k + 3),
+                step=self.step, out=self.spare,
+            )  # fmt: skip
+            self.x, self.spare = self.spare, self.x
 
-    def cycle(self, depth: int = 0) -> DeviceArray:
-        """Approximately solve this level's A x = b."""
-        level = self.levels[depth]
-        if "inverse" in level:
-            self.multiply(level["inverse"], level["b"], level["x"])
-            return level["x"]
-        self._smooth(level, fresh=True)
-        if "P" in level:
-            self.multiply(level["A"], level["x"], level["spare"], -1, level["b"])
-            self.multiply(level["R"], level["spare"], self.levels[depth + 1]["b"])
-            self.multiply(level["P"], self.cycle(depth + 1), level["x"], 1, level["x"])
-        self._smooth(level, fresh=False)
-        return level["x"]
+    def cycle(self, coarser: list["Level"]) -> DeviceArray:
+        """An approximate x."""
+        if self.inverse is not None:
+            self.multiply(self.inverse, self.b, self.x)
+            return self.x
+        self._smooth(fresh=True)
+        if coarser:
+            self.multiply(self.matrix, self.x, self.spare, -1, self.b)
+            self.multiply(self.transfers[0], self.spare, coarser[0].b)
+            self.multiply(self.transfers[1], coarser[0].cycle(coarser[1:]), self.x, 1, self.x)
+        self._smooth(fresh=False)
+        return self.x
 
 
 def conjugate_gradients(
-    backend: Backend, levels: list[tuple[Any, Any]], load: Array, tolerance: float, most: int
+    backend: Backend,
+    levels: list[tuple[sparse.sparray, sparse.sparray | None]],
+    load: Array,
+    tolerance: float,
+    most: int,
 ) -> tuple[Array, int, float]:
     """Returns the solution, the iterations taken, and the relative residual."""
-    grid, count, unit = Multigrid(backend, levels), len(load), float(np.abs(load).max())
+    top, *coarser = (Level(backend, *level) for level in levels)
+    kernels, count, unit = top.kernels, len(load), float(np.abs(load).max())
     partial = backend.empty(LANES, np.float64)
 
     def dot(x: DeviceArray, y: DeviceArray) -> float:
-        backend.run("dot_product", LANES, x=x, y=y, count=count, lanes=LANES, partial=partial)
+        kernels.dot_product(LANES, x=x, y=y, count=count, lanes=LANES, partial=partial)
         return float(backend.download(partial).sum())
 
-    residual = grid.levels[0]["b"] = backend.upload(load / unit, np.float64)
+    residual = top.b = backend.upload(load / unit, np.float64)
     solution, direction, image = (backend.full(count, 0, np.float64) for _ in range(3))
     first, previous, relative = dot(residual, residual), np.inf, 1.0
     for iteration in range(1, most + 1):
-        preconditioned = grid.cycle()
+        preconditioned = top.cycle(coarser)
         energy = dot(residual, preconditioned)
-        backend.run("combine", count, x=direction, scale=energy / previous, y=preconditioned, out=direction)
-        grid.multiply(grid.levels[0]["A"], direction, image)
+        kernels.combine(count, x=direction, scale=energy / previous, y=preconditioned, out=direction)
+        top.multiply(top.matrix, direction, image)
         curvature, previous = dot(direction, image), energy
         if not (curvature > 0 and energy > 0):
             break
-        backend.run("combine", count, x=direction, scale=energy / curvature, y=solution, out=solution)
-        backend.run("combine", count, x=image, scale=-energy / curvature, y=residual, out=residual)
+        kernels.combine(count, x=direction, scale=energy / curvature, y=solution, out=solution)
+        kernels.combine(count, x=image, scale=-energy / curvature, y=residual, out=residual)
         if (relative := float(np.sqrt(dot(residual, residual) / first))) <= tolerance:
             return backend.download(solution) * unit, iteration, relative
     raise ConvergenceError(

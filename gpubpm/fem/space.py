@@ -1,5 +1,7 @@
 """Lagrange elements. Degrees of freedom are the mesh's nodes, then, for P2, the middles of its edges."""
 
+import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -10,21 +12,37 @@ from ..mesh import Mesh
 from .quadrature import triangle_rule
 
 BLOCK = 100_000  # quadrature points at a time
-_SLOPES = np.array([[-1.0, -1.0], [1.0, 0.0], [0.0, 1.0]])  # of the barycentric coordinates, on the reference triangle
 NODES = np.array([[2, 0, 0], [0, 2, 0], [0, 0, 2], [1, 1, 0], [0, 1, 1], [1, 0, 1]]) / 2
+_EDGES = np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)])  # of a simplex, in the order of its midnodes
+
+
+def _edge_ends(at: Array) -> Array:
+    return _EDGES[: math.comb(at.shape[1], 2)].T
 
 
 def shapes(degree: int, at: Array) -> Array:
-    """(q, k): the basis at barycentric points."""
-    return at if degree == 1 else np.c_[at * (2 * at - 1), 4 * at * at[:, [1, 2, 0]]]
+    """(q, k): the basis at barycentric points, whose width gives the dimension."""
+    a, b = _edge_ends(at)
+    return at if degree == 1 else np.c_[at * (2 * at - 1), 4 * at[:, a] * at[:, b]]
 
 
 def slopes(degree: int, at: Array) -> Array:
-    """(q, k, 2): the basis's reference gradients. For P1, q is 1."""
+    """(q, k, d): the basis's reference gradients. For P1, q is 1."""
+    (a, b), linear = _edge_ends(at), np.r_[-np.ones((1, at.shape[1] - 1)), np.eye(at.shape[1] - 1)]
     if degree == 1:
-        return _SLOPES[None]
+        return linear[None]
     at = at[:, :, None]
-    return np.concatenate([(4 * at - 1) * _SLOPES, 4 * (at * _SLOPES[[1, 2, 0]] + at[:, [1, 2, 0]] * _SLOPES)], axis=1)
+    return np.concatenate([(4 * at - 1) * linear, 4 * (at[:, a] * linear[b] + at[:, b] * linear[a])], axis=1)
+
+
+def _inverted(jacobians: Array) -> tuple[Array, Array]:
+    """The inverses and determinants of (d, b, q, d) matrices. Two by two, the formula is much faster."""
+    if len(jacobians) != 2:
+        return np.linalg.inv(np.moveaxis(jacobians, 0, 2)), np.linalg.det(np.moveaxis(jacobians, 0, 2))
+    (xu, xv), (yu, yv) = np.moveaxis(jacobians, 3, 1)
+    determinant = xu * yv - xv * yu
+    inverse = np.stack([yv, -xv, -yu, xu], axis=-1) / determinant[..., None]
+    return inverse.reshape(*determinant.shape, 2, 2), determinant
 
 
 @dataclass(frozen=True)
@@ -33,11 +51,11 @@ class Block:
 
     cells: slice
     dofs: Array  # (b, k)
-    points: Array  # (b, q, 2)
+    points: Array  # (b, q, d)
     weights: Array  # (b, q)
-    inverse: Array  # (b, q or 1, 2, 2): the gradient of each reference coordinate
+    inverse: Array  # (b, q or 1, d, d): the gradient of each reference coordinate
     basis: Array  # (q, k)
-    slopes: Array  # (q or 1, k, 2)
+    slopes: Array  # (q or 1, k, d)
 
     def values(self, nodal: Array) -> Array:
         return nodal[self.dofs] @ self.basis.T
@@ -46,13 +64,15 @@ class Block:
         return self.to_world(np.tensordot(nodal[self.dofs], self.slopes, (1, 1)))
 
     def to_world(self, reference: Array) -> Array:
-        return reference[..., :1] * self.inverse[:, :, 0] + reference[..., 1:] * self.inverse[:, :, 1]
+        return functools.reduce(
+            np.add, (reference[..., k, None] * self.inverse[:, :, k] for k in range(reference.shape[-1]))
+        )
 
 
 @dataclass(frozen=True)
 class Space:
     degree: int
-    points: Array  # (d, 2)
+    points: Array  # (dofs, d)
     dofs: Array  # (m, 3) or (m, 6)
     curved: bool = False  # cells are mapped by all six points
 
@@ -60,9 +80,9 @@ class Space:
     def on(cls, mesh: Mesh, degree: int, curved: bool = False) -> "Space":
         if degree == 1:
             return cls(1, mesh.points, mesh.cells)
-        curved = curved and len(mesh._curved) > 0
-        middles = mesh._midnodes if curved else mesh.points[mesh._edges.nodes].mean(axis=1)
-        return cls(2, np.r_[mesh.points, middles], np.c_[mesh.cells, len(mesh.points) + mesh._edges.of_cell], curved)
+        curved = curved and len(mesh.origin.curved) > 0
+        middles = mesh.midnodes if curved else mesh.points[mesh.topology.nodes].mean(axis=1)
+        return cls(2, np.r_[mesh.points, middles], np.c_[mesh.cells, len(mesh.points) + mesh.topology.of_cell], curved)
 
     def part(self, cells: Array) -> tuple["Space", Array]:
         """The space on some cells, and which of this one's degrees of freedom it has."""
@@ -76,17 +96,15 @@ class Space:
         mapping, step = 2 if self.curved else 1, max(BLOCK // len(at), 1)
         for start in range(0, len(self.dofs), step):
             cells = slice(start, start + step)
-            nodes = np.take(self.points, self.dofs[cells, : 3 * mapping], axis=0)
+            nodes = np.take(self.points, self.dofs[cells, : None if self.curved else at.shape[1]], axis=0)
             offsets = (nodes - nodes[:, :1]).transpose(2, 0, 1)
-            (xu, xv), (yu, yv) = np.moveaxis(np.tensordot(offsets, slopes(mapping, at), (2, 1)), 3, 1)
-            determinant = xu * yv - xv * yu
-            inverse = (np.stack([yv, -xv, -yu, xu], axis=-1) / determinant[..., None]).reshape(*determinant.shape, 2, 2)
+            inverse, determinant = _inverted(np.tensordot(offsets, slopes(mapping, at), (2, 1)))
             points = np.moveaxis(offsets @ shapes(mapping, at).T + nodes[:, 0].T[..., None], 0, 2)
             yield Block(
                 cells,
                 self.dofs[cells],
                 points,
-                determinant * weights / 2,
+                determinant * weights / math.factorial(len(offsets)),
                 inverse,
                 shapes(self.degree, at),
                 slopes(self.degree, at),

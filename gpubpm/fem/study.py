@@ -2,25 +2,31 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from ..arrays import norm, signed_areas
 from ..errors import InputError, positive
+from ..geometry import DomainLike
+from ..hints import FunctionLike, Json, PathLike
 from ..mesh import Mesh
-from .problem import solve
+from ..run import generate
+from .problem import Problem, SolverOptions, solve
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 BAD_EDGE = 0.05  # an edge is bad if it misses its length by more than this share
 
 
 def edge_statistics(mesh: Mesh, size: float) -> dict[str, float]:
     """The lengths' mean and variance; the mean and largest |length - size|; and how good and bad edges divide."""
-    ends = mesh.points[mesh._edges.nodes]
+    ends = mesh.points[mesh.topology.nodes]
     lengths = norm(ends[:, 1] - ends[:, 0])
     error = np.abs(lengths - positive(size, "the size"))
     bad = error > BAD_EDGE * size
-    beside = mesh._edges.sides[bad]
+    beside = mesh.topology.sides[bad]
     found = {
         "edge_mean": lengths.mean(),
         "edge_variance": lengths.var(),
@@ -39,6 +45,7 @@ class Study:
     rows: list[dict[str, float]]
 
     def column(self, name: str) -> list[float]:
+        """One figure at each size."""
         return [row[name] for row in self.rows]
 
     def order(self, name: str) -> float:
@@ -68,7 +75,8 @@ class Study:
         lines = ["  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)) for row in table]
         return "\n".join([*lines, f"alpha {self.alpha:.2f}, sigma {self.sigma:.2f}"])
 
-    def plot(self, path: Any = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
+        """The errors against h. Returns the matplotlib figure, and saves it if given a path."""
         from ..plot import plot_rates
 
         return plot_rates(
@@ -79,21 +87,29 @@ class Study:
         )
 
 
+class _Study(Problem, SolverOptions):
+    """Every argument of `solve`."""
+
+
 def convergence_study(
-    domain: Any, exact: Any, sizes: Sequence[float], *, meshing: dict[str, Any] | None = None, **problem: Any
+    domain: DomainLike,
+    exact: FunctionLike,
+    sizes: Sequence[float],
+    *,
+    meshing: Json | None = None,
+    **problem: Unpack[_Study],
 ) -> Study:
     """Mesh at each size, solve, and measure against the exact solution, which is also the default Dirichlet value.
 
     `problem` holds the arguments of `solve`, and `meshing` those of `generate`.
     """
-    from ..run import generate
-
     if len(set(sizes)) < 2:
         raise InputError("a study needs at least two sizes")
+    problem.setdefault("dirichlet", exact)
     rows = []
     for size in sizes:
         mesh = generate(domain, positive(size, "a size"), **(meshing or {}))
-        solution, quality = solve(mesh, **{"dirichlet": exact, **problem}), mesh.quality()
+        solution, quality = solve(mesh, **problem), mesh.quality()
         row = {
             "h": size,
             "unknowns": len(solution.values),

@@ -1,7 +1,7 @@
 """Domains: curves, regions and tags; shapes, booleans and repair."""
 
-from .delaunay import OUTSIDE
-from .domain import Domain
-from .shapes import Disk, Polygon, Rectangle, as_domain
+from .plane.delaunay import OUTSIDE
+from .plane.domain import Domain, DomainLike
+from .plane.shapes import Disk, Polygon, Rectangle, as_domain
 
-__all__ = ["OUTSIDE", "Disk", "Domain", "Polygon", "Rectangle", "as_domain"]
+__all__ = ["OUTSIDE", "Disk", "Domain", "DomainLike", "Polygon", "Rectangle", "as_domain"]

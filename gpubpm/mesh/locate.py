@@ -1,7 +1,6 @@
 """Find the triangle that holds a point."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import shapely
@@ -24,7 +23,7 @@ class Locator:
         return areas / areas.sum(axis=1, keepdims=True)
 
     @cached_property
-    def _triangles(self) -> Any:
+    def _triangles(self) -> shapely.STRtree:
         return shapely.STRtree(shapely.polygons(self.points[self.cells]))
 
     def locate(self, points: Array) -> tuple[Array, Array]:

@@ -2,20 +2,56 @@
 
 import copy
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_points, signed_areas
 from ..errors import InputError, listing
 from ..geometry import Domain
-from ..geometry.chains import ChainEdges
 from ..geometry.legend import Legend
+from ..geometry.plane.chains import ChainEdges
+from ..hints import FunctionLike, PathLike
 from .locate import Locator
 from .quality import Quality, cell_quality, measure
 from .second_order import midnodes
-from .topology import Edges, side_nodes
+from .topology import Edges
+
+if TYPE_CHECKING:
+    import meshio
+    import skfem
+    from matplotlib.figure import Figure
+
+
+class Report(TypedDict, total=False):
+    backend: str
+    converged: bool
+    history: list[dict[str, float]]  # of the outer iterations
+    seconds: dict[str, float]  # by stage
+    layers: dict[str, dict[str, int]]  # by tag: the least and most
+
+
+@dataclass(frozen=True)
+class Labels:
+    region_of: Array  # each cell's index among the names
+    region_names: tuple[str, ...] = ("domain",)
+    legend: Legend = field(default_factory=Legend)
+
+
+@dataclass
+class Origin:
+    """What only a mesh that gpubpm made knows."""
+
+    curved: Array  # (k, 2): edges that lie on curves, or bend with them
+    middles: Array  # their true middles
+    domain: Domain | None = None
+    sizes: Array | None = None  # at the nodes: (n) sizes, or (n, 3) the xx, xy and yy of metric^(-1/2)
+    # Each sample's chain and place, and each outline point's node, if no tip was cut: a metric can start here.
+    outline: tuple[Array, Array, Array] | None = None
+    chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed
 
 
 class Mesh:
@@ -25,25 +61,32 @@ class Mesh:
     point_tags: name -> node numbers. report: how the mesh was made, if gpubpm made it.
     """
 
+    points: Array
+    cells: Array
     tags: dict[str, Array]
-    _region_names: tuple[str, ...]
-    _region_of: Array
+    point_tags: dict[str, Array]
+    periodic: dict[tuple[str, str], Array]
+    report: Report
+    labels: Labels
+    origin: Origin
 
     def __init__(
-        self, points: Any, cells: Any, tags: Mapping[str, Any] | None = None, regions: Mapping[str, Any] | None = None
+        self,
+        points: ArrayLike,
+        cells: ArrayLike,
+        tags: Mapping[str, ArrayLike] | None = None,
+        regions: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         points = as_points(points, "the mesh's points")
-        cells = checked_indices(cells, 3, len(points), "the triangles")
+        cells = checked_indices(cells, points.shape[1] + 1, len(points), "the triangles")
         if not len(cells):
             raise InputError("the mesh has no triangles")
         clockwise = signed_areas(points, cells) < 0
-        cells[clockwise] = cells[clockwise][:, [0, 2, 1]]
-        self._fill(points, cells)
-        self.tags = {
-            name: checked_indices(edges, 2, len(points), f"the tag {name!r}") for name, edges in (tags or {}).items()
-        }
-        for name, edges in self.tags.items():
-            if (missing := self._edges.index(edges) < 0).any():
+        cells[clockwise, -2:] = cells[clockwise, :-3:-1]
+        vars(self).update(vars(unchecked_mesh(points, cells)))
+        for name, given in (tags or {}).items():
+            edges = self.tags[name] = checked_indices(given, cells.shape[1] - 1, len(points), f"the tag {name!r}")
+            if (missing := self.topology.index(edges) < 0).any():
                 raise InputError(f"the tag {name!r} holds the nodes {edges[missing][0].tolist()}, which no edge joins")
         if regions:
             owner: Array = np.full(len(cells), len(regions), np.int32)
@@ -51,81 +94,53 @@ class Mesh:
                 owner[checked_indices(np.reshape(members, (-1, 1)), 1, len(cells), f"the region {name!r}")] = k
             names = [*regions, "domain" if "domain" not in regions else "rest"]
             used, owner = np.unique(owner, return_inverse=True)
-            self._region_of, self._region_names = owner.astype(np.int32), tuple(names[k] for k in used)
+            self.labels = Labels(owner.astype(np.int32), tuple(names[k] for k in used))
 
-    def _fill(self, points: Array, cells: Array) -> None:
-        self.points, self.cells = points, cells
-        self.tags = {}
-        self.periodic: dict[tuple[str, str], Array] = {}
-        self.point_tags: dict[str, Array] = {}
-        self._legend = Legend()
-        self.report: dict[str, Any] = {}
-        self._region_names = ("domain",)
-        self._region_of = np.zeros(len(cells), np.int32)
-        self._sizes: Array | None = None  # at the nodes: (n) sizes, or (n, 3) the xx, xy and yy of metric^(-1/2)
-        self._curved, self._middles = np.zeros((0, 2), int), np.zeros((0, 2))  # edges on curves, and their true middles
-        self._domain: Domain | None = None
-        # Each sample's chain and place, and each outline point's node, if no tip was cut: a metric can start here.
-        self._outline: tuple[Array, Array, Array] | None = None
-        self._chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed
-
-    @classmethod
-    def _unchecked(cls, points: Array, cells: Array) -> "Mesh":
-        mesh = cls.__new__(cls)
-        mesh._fill(points, cells)
-        return mesh
+    @property
+    def dimension(self) -> int:
+        """How many coordinates a point has."""
+        return int(self.points.shape[1])
 
     @property
     def regions(self) -> dict[str, Array]:
-        return {name: np.flatnonzero(self._region_of == k) for k, name in enumerate(self._region_names)}
+        """Each region's cells, by name."""
+        return {name: np.flatnonzero(self.labels.region_of == k) for k, name in enumerate(self.labels.region_names)}
 
     @cached_property
-    def _edges(self) -> Edges:
+    def topology(self) -> Edges:
         return Edges.of(self.cells)
 
     @cached_property
-    def _boundary(self) -> Array:
-        """(b, 2) edges, with the mesh on their left."""
-        return side_nodes(self.cells, self._edges.sides[self._edges.sides[:, 1] < 0, 0])
+    def locator(self) -> Locator:
+        return Locator(self.points, self.cells, self.topology.neighbours())
 
     @cached_property
-    def _locator(self) -> Locator:
-        return Locator(self.points, self.cells, self._edges.neighbours())
-
-    @cached_property
-    def _midnodes(self) -> Array:
-        return midnodes(self.points, self.cells, self._edges, self._curved, self._middles)
-
-    def _tagged(self, name: str) -> Array:
-        if name not in self.tags:
-            raise InputError(f"there is no tag {name!r}; the tags are {listing(self.tags)}")
-        return self.tags[name]
-
-    def _cell_quality(self) -> Array:
-        return cell_quality(self.points, self.cells, self._sizes)
+    def midnodes(self) -> Array:
+        return midnodes(self.points, self.cells, self.topology, self.origin.curved, self.origin.middles)
 
     def quality(self) -> Quality:
         """Counts, q, angles, size error, fusion degree, G_e and G_v."""
-        return measure(self.points, self.cells, self._edges, self._sizes)
+        return measure(self.points, self.cells, self.topology, self.origin.sizes)
 
     def numbered(self, numbers: Mapping[str, int]) -> "Mesh":
         """The same mesh, with the numbers that these tags, regions and named points have in every output."""
-        mesh = copy.copy(self)
-        mesh._legend = self._legend.numbered(
-            numbers, {"tag": self.tags, "region": self._region_names, "point": self.point_tags}
+        mesh, labels = copy.copy(self), self.labels
+        legend = labels.legend.numbered(
+            numbers, {"tag": self.tags, "region": labels.region_names, "point": self.point_tags}
         )
+        mesh.labels = replace(labels, legend=legend)
         return mesh
 
     def write(
         self,
-        path: Any,
+        path: PathLike,
         *,
         order: int = 1,
         format: str | None = None,
         binary: bool = True,
         element: str | None = None,
         equations: str | None = None,
-        depth: Any = None,
+        depth: FunctionLike | PathLike | None = None,
         open: str | Sequence[str] | None = None,
     ) -> None:
         """Write the file whole or not at all. The extension gives the format, unless `format` does ("msh22").
@@ -134,26 +149,25 @@ class Mesh:
         "temperature".
         depth, open: for ADCIRC and SCHISM, a number, formula, function or GeoTIFF; the tags of open boundaries.
         """
-        from ..io import write_mesh
+        from .. import writing
 
-        extra = {"element": element, "equations": equations, "depth": depth, "open": open}
-        write_mesh(self, path, order=order, format=format, binary=binary, **extra)
+        writing.write_mesh(self, path, writing.Choices(order, format, binary, element, equations, depth, open))
 
-    def plot(self, path: Any = None) -> Any:
+    def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the triangles coloured by q. Returns the matplotlib figure, and saves it if given a path."""
         from ..plot import plot_mesh
 
         return plot_mesh(self, path)
 
-    def to_meshio(self, order: int = 1) -> Any:
+    def to_meshio(self, order: int = 1) -> "meshio.Mesh":
         """A `meshio.Mesh`, with tags and regions as cell sets."""
-        from ..io.convert import to_meshio
+        from ..formats.convert import to_meshio
 
         return to_meshio(self, order)
 
-    def to_skfem(self, order: int = 1) -> Any:
+    def to_skfem(self, order: int = 1) -> "skfem.Mesh":
         """A scikit-fem mesh, with tags as named boundaries and regions as subdomains."""
-        from ..io.convert import to_skfem
+        from ..formats.convert import to_skfem
 
         return to_skfem(self, order)
 
@@ -166,7 +180,20 @@ class Mesh:
         return png_bytes(self.plot())
 
 
-def checked_indices(values: Any, width: int, count: int, what: str) -> Array:
+def unchecked_mesh(points: Array, cells: Array, labels: Labels | None = None, origin: Origin | None = None) -> Mesh:
+    """Of arrays that are known to be sound, with no copy."""
+    mesh = Mesh.__new__(Mesh)
+    mesh.points, mesh.cells, mesh.labels = points, cells, labels or Labels(np.zeros(len(cells), np.int32))
+    mesh.tags, mesh.point_tags, mesh.periodic, mesh.report = {}, {}, {}, {}
+    mesh.origin = origin or Origin(np.zeros((0, 2), int), points[:0])
+    return mesh
+
+
+def cell_quality_of(mesh: Mesh) -> Array:
+    return cell_quality(mesh.points, mesh.cells, mesh.origin.sizes)
+
+
+def checked_indices(values: ArrayLike, width: int, count: int, what: str) -> Array:
     indices = np.asarray(values)
     if not indices.size:
         return np.zeros((0, width), np.int64)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, components
-from ..geometry.periodic import Motion
+from ..geometry.plane.periodic import Motion
 from .mesh import Mesh
 
 MOST_COPIES = 16  # of one node, through several pairs of sides; a square's corner has three
@@ -40,5 +40,5 @@ def with_midnodes(mesh: Mesh) -> dict[tuple[str, str], Array]:
     for (source, copy), pairs in mesh.periodic.items():
         twin, lines = np.zeros(count, int), mesh.tags[source]
         twin[pairs[:, 0]] = pairs[:, 1]
-        found[source, copy] = np.r_[pairs, count + np.c_[mesh._edges.index(lines), mesh._edges.index(twin[lines])]]
+        found[source, copy] = np.r_[pairs, count + np.c_[mesh.topology.index(lines), mesh.topology.index(twin[lines])]]
     return found

@@ -1,20 +1,20 @@
 """Measures of a mesh. With a metric, shapes and lengths are measured in it."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, cross, dot, norm
+from ..hints import Json
 from .topology import Edges
 
 BLOCK = 1 << 13  # cells at a time: temporaries stay in the cache
 
 
-class Quality(dict[str, Any]):
+class Quality(Json):
     """Figures by name, also readable as attributes. Angles are in degrees."""
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> float:
         if name not in self:
             raise AttributeError(name)
         return self[name]

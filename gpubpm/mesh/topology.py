@@ -1,6 +1,7 @@
 """The edges of a triangulation."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ..arrays import Array, edge_keys, sides_of
 class Edges:
     """Side 3 t + k of a mesh runs from node k of cell t to the next."""
 
+    cells: Array
     keys: Array  # (e), sorted
     of_cell: Array  # (m, 3): the edge that each side is
     sides: Array  # (e, 2): the sides that each edge is; the second is -1 on the boundary
@@ -25,12 +27,19 @@ class Edges:
         of_cell[order] = np.cumsum(new, dtype=np.int32) - 1
         first = np.flatnonzero(new)
         a, b = order[first], order[np.r_[first[1:], len(keys)] - 1]
-        return cls(keys[first], of_cell.reshape(-1, 3), np.c_[np.minimum(a, b), np.where(a == b, -1, np.maximum(a, b))])
+        return cls(
+            cells, keys[first], of_cell.reshape(-1, 3), np.c_[np.minimum(a, b), np.where(a == b, -1, np.maximum(a, b))]
+        )
 
     @property
     def nodes(self) -> Array:
         """(e, 2), the lower node first."""
         return np.c_[self.keys >> 32, self.keys & 0xFFFFFFFF]
+
+    @cached_property
+    def boundary(self) -> Array:
+        """(b, 2) edges, with the mesh on their left."""
+        return side_nodes(self.cells, self.sides[self.sides[:, 1] < 0, 0])
 
     def index(self, pairs: Array) -> Array:
         """The edge that joins each pair of nodes, or -1."""

@@ -3,17 +3,17 @@
 import numpy as np
 
 from ..arrays import Array, ragged
-from ..geometry.chains import Outline
-from ..mesh.quality import edge_stretch
+from ..backends.constants import FIXED
+from ..geometry.plane.chains import Outline
 from ..sizing.field import SizeField
-from ..sizing.tensors import exp
-from .bubbles import FIXED
+
+WORST_SHARE = 0.02  # of the outline's edges: fewer would not show in the size error
 
 
 def spaced_outline(field: SizeField) -> Outline:
     """Divide each chain into a whole number of steps of equal length in the size."""
     fine, chains = field.outline, field.outline.chains
-    steps = _steps(field)
+    steps = field.outline_steps()
     totals = np.bincount(fine.owner, steps)
     counts = np.maximum(_nearest_counts(totals), np.where(chains.ends[:, 0] == chains.ends[:, 1], 3, 1))
     counts[np.r_[field.domain.kept, len(field.domain.chains) : len(chains)]] = 1
@@ -22,11 +22,7 @@ def spaced_outline(field: SizeField) -> Outline:
     reached = np.cumsum(steps)
     target = (np.cumsum(totals) - totals)[chain] + (k + 1) * (totals / counts)[chain]
     segment = np.searchsorted(reached, target)
-    share = 1 - (reached[segment] - target) / steps[segment]
-    if not field.tensor:  # steps grow geometrically where the size is linear
-        a, b = field.size[fine.segments[segment].T].astype(float)
-        growth = np.where(a == b, 1e-12, np.log(b / a))
-        share = np.expm1(share * growth) / np.expm1(growth)
+    share = field.fractions(segment, 1 - (reached[segment] - target) / steps[segment])
     along = fine.span[segment, 0] + share * (fine.span[segment, 1] - fine.span[segment, 0])
 
     row = np.full(len(chains), -1)
@@ -44,21 +40,10 @@ def _nearest_counts(lengths: Array) -> Array:
 
 
 def forced_size_error(field: SizeField) -> float:
-    """The size error that the worst fiftieth of the outline's edges must have, for chains to take whole steps."""
-    lengths = np.bincount(field.outline.owner, _steps(field))
+    """The size error that the worst of the outline's edges must have, for chains to take whole steps."""
+    lengths = np.bincount(field.outline.owner, field.outline_steps())
     counts = _nearest_counts(lengths)
-    return float(np.quantile(np.repeat(np.abs(lengths / counts - 1), counts), 0.98))
-
-
-def _steps(field: SizeField) -> Array:
-    """The length of each of the field's outline segments, in sizes."""
-    fine = field.outline
-    if field.tensor:
-        return edge_stretch(fine.points, fine.segments, exp(field.size[: len(fine.points)].astype(float)))
-    a, b = field.size[fine.segments.T].astype(float)
-    growth = np.where(a == b, 1e-12, np.log(b / a))
-    arcs = fine.lengths + 8 / 3 * fine.sags**2 / fine.lengths
-    return arcs / a * growth / np.expm1(growth)
+    return float(np.quantile(np.repeat(np.abs(lengths / counts - 1), counts), 1 - WORST_SHARE))
 
 
 def outline_bubbles(field: SizeField, outline: Outline) -> dict[str, Array]:
@@ -72,3 +57,9 @@ def outline_bubbles(field: SizeField, outline: Outline) -> dict[str, Array]:
         "track": np.r_[np.full(len(corners), FIXED), np.where(field.shape.frozen[outline.chain], FIXED, outline.chain)],
         "along": np.r_[-1.0 - corners, outline.along],
     }
+
+
+def chain_walls(outline: Outline, walls: Array) -> Array:
+    """From walls by segment to walls by chain."""
+    real = (walls >= 0) & (walls < 2 * len(outline.owner))
+    return np.where(real, 2 * outline.owner[np.where(real, walls // 2, 0)] + walls % 2, -1)

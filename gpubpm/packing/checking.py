@@ -5,14 +5,14 @@ from typing import NoReturn
 import numpy as np
 
 from ..arrays import Array, cross, find, norm, pair_keys, sides_of, signed_areas
-from ..backends import DeviceArray
-from ..backends.reference.numbering import side_marks
+from ..backends.hashing import side_marks
 from ..errors import InputError, place, warn
 from ..geometry import OUTSIDE, Domain
-from ..geometry.chains import ChainEdges, Outline
+from ..geometry.plane.chains import ChainEdges, Outline
 from ..mesh import Mesh
 from ..mesh.quality import edge_stretch
-from .bubbles import Workspace
+from .numbering import OnBackend
+from .workspace import Workspace
 
 CELLS_PER_LANE, MOST_LANES = 64, 1 << 15
 ROUNDING = 1e-9  # of a sum of areas or lengths
@@ -20,46 +20,43 @@ OVERLONG, MOST_OVERLONG = 3.0, 0.02  # an edge's length in a metric, and the sha
 WAVE = 0.03  # the area between an edge and a curve that crosses it, over the edge's length squared
 
 
-def check_cells(work: Workspace, mesh: Mesh, on_backend: dict[str, DeviceArray], edges: Array, sides: Array) -> None:
+def check_cells(work: Workspace, mesh: Mesh, made: OnBackend, edges: Array, sides: Array) -> None:
     """Of all cells but the tips', which come first. `sides` has the regions left and right of each edge."""
     backend, tips = work.backend, len(work.field.shape.tips)
     count = len(mesh.cells) - tips
-    weights = np.sqrt(2.0 + np.arange(len(mesh._region_names)))  # no mistake between regions cancels
+    weights = np.sqrt(2.0 + np.arange(len(mesh.labels.region_names)))  # no mistake between regions cancels
     lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)
-    given = {
-        "count": count,
-        "lanes": lanes,
-        "weights": backend.upload(weights, np.float64),
-        "several": len(weights) - 1,
-    }
     findings = backend.empty((lanes, 3), np.float64)
-    work.run("check_cells", lanes, on_backend, given, findings=findings)
+    work.kernels.check_cells(
+        lanes, points=made.points, mesh_cells=made.cells[tips:], regions=made.regions[tips:], several=len(weights) > 1,
+        weights=backend.upload(weights, np.float64), count=count, lanes=lanes, findings=findings,
+    )  # fmt: skip
     flat, marks, area = backend.download(findings).sum(axis=0)
 
     if flat or (signed_areas(mesh.points, mesh.cells[:tips]) <= 0).any():
         worst = mesh.cells[signed_areas(mesh.points, mesh.cells).argmin()]
         _refuse("a triangle is flat or turned over", mesh.points[worst].mean(axis=0))
-    outer = np.r_[edges[sides[:, 1] == OUTSIDE], edges[sides[:, 0] == OUTSIDE, ::-1]]
+    outer = _outer(edges, sides)
     if int(marks) % 2**32 != side_marks(outer):
         _refuse("a side has no triangle beyond it, or two", _unmatched_side(mesh.points, mesh.cells[tips:], outer))
     a, b = mesh.points[edges.T] - mesh.points[edges[0, 0]]
     swept = cross(a, b) / 2 * (np.r_[weights, 0][sides] @ (1, -1))
     if not abs(area - swept.sum()) <= ROUNDING * np.abs(swept).sum():
         centres = mesh.points[mesh.cells].mean(axis=1)
-        stray = work.field.domain._region_at(centres) != mesh._region_of
+        stray = work.field.domain.faces.region_at(centres) != mesh.labels.region_of
         _refuse("a region has the wrong area", centres[stray.argmax()])
 
 
 def check_metric_met(mesh: Mesh, outline: Outline, sides: Array) -> None:
     """Thin cells can slip between an edge and its curve, or fail to follow a metric that turns too fast."""
-    assert mesh._sizes is not None
+    assert mesh.origin.sizes is not None
     outer = (sides[outline.owner] == OUTSIDE).any(axis=1)
     if (
         stray := outline.in_bulges(mesh.points, outer) & ~np.isin(mesh.points @ (1, 1j), outline.points @ (1, 1j))
     ).any():
         _refuse("a node lies beyond a curved wall", mesh.points[stray.argmax()])
     edges = sides_of(mesh.cells)
-    stretch = edge_stretch(mesh.points, edges, mesh._sizes)
+    stretch = edge_stretch(mesh.points, edges, mesh.origin.sizes)
     if (share := (stretch > OVERLONG).mean()) > MOST_OVERLONG:
         warn(
             f"{share:.0%} of the edges are over {OVERLONG:g} times as long as the metric asks, as near "
@@ -71,8 +68,7 @@ def check_glued(mesh: Mesh, domain: Domain, added: Array, outline: ChainEdges) -
     """Of a mesh that has passed, and has since had cells added on the host."""
     if (flat := signed_areas(mesh.points, added) <= 0).any():
         _refuse("a triangle is flat or turned over", mesh.points[added[flat.argmax()]].mean(axis=0))
-    edges, sides = outline.edges, domain.sides[outline.owner]
-    outer = np.r_[edges[sides[:, 1] == OUTSIDE], edges[sides[:, 0] == OUTSIDE, ::-1]]
+    outer = _outer(outline.edges, domain.sides[outline.owner])
     if side_marks(sides_of(mesh.cells)) != side_marks(outer):
         _refuse("a side has no triangle beyond it, or two", _unmatched_side(mesh.points, mesh.cells, outer))
     check_outline(domain, mesh.points, *outline)
@@ -93,6 +89,11 @@ def check_outline(domain: Domain, points: Array, edges: Array, owner: Array, mid
     if wrong.any():
         chain = wrong.argmax(keepdims=True)
         _refuse("its edges do not follow the outline", chains.at(chain, chains.start[chain] + 0.5)[0])
+
+
+def _outer(edges: Array, sides: Array) -> Array:
+    """Those on the boundary, with the mesh on their left."""
+    return np.r_[edges[sides[:, 1] == OUTSIDE], edges[sides[:, 0] == OUTSIDE, ::-1]]
 
 
 def _unmatched_side(points: Array, cells: Array, outer: Array) -> Array:

@@ -5,8 +5,8 @@ import numpy as np
 from ..arrays import Array, components, find
 from ..errors import InputError, place
 from ..geometry import Domain
-from ..geometry.chains import Outline
-from ..geometry.periodic import motion
+from ..geometry.plane.chains import Outline
+from ..geometry.plane.periodic import motion
 from ..mesh import Mesh
 from .checking import check_metric_met
 from .cracks import open_cracks
@@ -19,17 +19,17 @@ LONGEST_CHAIN = 4  # of copies of copies; a square's corners make two
 def completed(mesh: Mesh, stacks: Stacks | None = None) -> Mesh:
     """Of a mesh that was just assembled, which is used up."""
     mesh = mesh if stacks is None else glued(mesh, stacks)
-    domain, outline = mesh._domain, mesh._chain_edges
+    domain, outline = mesh.origin.domain, mesh.origin.chain_edges
     assert domain is not None and outline is not None
-    if mesh._sizes is not None and mesh._sizes.ndim == 2 and mesh._outline is not None:
-        check_metric_met(mesh, Outline(domain.chains, *mesh._outline[:2]), domain.sides)
-    mesh.point_tags = {name: _nodes_at(mesh.points, places) for name, places in domain._extras.points.items()}
-    if len(domain._cracks):
-        open_cracks(mesh, domain, outline.edges[np.isin(outline.owner, domain._cracks)])
+    if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2 and mesh.origin.outline is not None:
+        check_metric_met(mesh, Outline(domain.chains, *mesh.origin.outline[:2]), domain.sides)
+    mesh.point_tags = {name: _nodes_at(mesh.points, places) for name, places in domain.extras.points.items()}
+    if len(domain.cracks):
+        open_cracks(mesh, domain, outline.edges[np.isin(outline.owner, domain.cracks)])
     if domain.periods:
         mesh.periodic = {pair: _paired(mesh, domain, *pair) for pair in domain.periods}
         _number_pairs_alike(mesh)
-    mesh._chain_edges = None
+    mesh.origin.chain_edges = None
     return mesh
 
 
@@ -65,11 +65,11 @@ def _number_pairs_alike(mesh: Mesh) -> None:
     order, number = np.lexsort((depth, components(len(nodes), source, copy))), np.arange(len(mesh.points))
     number[nodes[order]] = nodes
     mesh.points[nodes] = mesh.points[nodes[order]]
-    if mesh._sizes is not None:
-        mesh._sizes[nodes] = mesh._sizes[nodes[order]]
-    mesh.cells, mesh._curved = number[mesh.cells], number[mesh._curved]
+    if mesh.origin.sizes is not None:
+        mesh.origin.sizes[nodes] = mesh.origin.sizes[nodes[order]]
+    mesh.cells, mesh.origin.curved = number[mesh.cells], number[mesh.origin.curved]
     mesh.tags = {name: number[edges] for name, edges in mesh.tags.items()}
     mesh.point_tags = {name: number[own] for name, own in mesh.point_tags.items()}
     mesh.periodic = {pair: np.unique(number[rows], axis=0) for pair, rows in mesh.periodic.items()}
-    if mesh._outline is not None:
-        mesh._outline = (*mesh._outline[:2], number[mesh._outline[2]])
+    if mesh.origin.outline is not None:
+        mesh.origin.outline = (*mesh.origin.outline[:2], number[mesh.origin.outline[2]])

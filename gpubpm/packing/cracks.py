@@ -30,13 +30,13 @@ def open_cracks(mesh: Mesh, domain: Domain, cracks: Array) -> None:
 
     tags = _by_face(mesh, domain, before[cut])
     mesh.tags = {name: moved(edges) for name, edges in tags.items() if len(edges)}
-    mesh._curved, mesh._outline = moved(mesh._curved), None
+    mesh.origin.curved, mesh.origin.outline = moved(mesh.origin.curved), None
     mesh.point_tags = {
         name: np.r_[own, count + np.flatnonzero(np.isin(originals, own))] for name, own in mesh.point_tags.items()
     }
     mesh.points = np.r_[mesh.points, mesh.points[originals]]
-    if mesh._sizes is not None:
-        mesh._sizes = np.r_[mesh._sizes, mesh._sizes[originals]]
+    if mesh.origin.sizes is not None:
+        mesh.origin.sizes = np.r_[mesh.origin.sizes, mesh.origin.sizes[originals]]
     _nudge(mesh.points, count, after[cut], after[twin < 0])
 
 
@@ -58,8 +58,8 @@ def _by_face(mesh: Mesh, domain: Domain, faces: Array) -> dict[str, Array]:
     tags, bare = {}, np.ones(len(faces), bool)
     for name, edges in mesh.tags.items():
         held = np.isin(edge_keys(faces), edge_keys(edges))
-        if name in domain._extras.faces:
-            held[held] = _runs_along(mesh.points[faces[held]], domain._extras.faces[name])
+        if name in domain.extras.faces:
+            held[held] = _runs_along(mesh.points[faces[held]], domain.extras.faces[name])
         tags[name], bare = np.r_[edges[~np.isin(edge_keys(edges), edge_keys(faces))], faces[held]], bare & ~held
     return tags | {"boundary": np.r_[tags.get("boundary", faces[:0]), faces[bare]]}
 

@@ -1,16 +1,22 @@
 """Wake the sleepers and write the mesh's arrays on the backend, so that the host only has to download them."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, components, find, pair_keys, sides_of
 from ..backends import DeviceArray
-from ..geometry.delaunay import walls_of
-from .bubbles import Workspace
-from .connect import Connected
-from .crystal.lattice import lattice_cell_totals, woken
-from .web import renumbered
+from ..geometry.plane.delaunay import walls_of
+from .sleepers import Sleepers
+from .state import Connected
+from .workspace import Workspace, renumbered
+
+
+class OnBackend(NamedTuple):
+    points: DeviceArray
+    cells: DeviceArray
+    regions: DeviceArray  # empty, unless there are several
 
 
 class Numbered(NamedTuple):
@@ -20,57 +26,50 @@ class Numbered(NamedTuple):
     sizes: Array
     cells: Array  # a blank for each tip, the web's cells, and then the sleepers'
     outline_nodes: Array
-    regions: Array | None  # if there are several; near the outline, they may be wrong
-    on_backend: dict[str, DeviceArray]  # points, cells and regions, for the last check
+    regions: Array  # near the outline, they may be wrong
+    on_backend: OnBackend  # for the last check
 
 
-def numbered(work: Workspace, joined: Connected, on_outline: Array) -> Numbered:
-    backend, frame, first_sleeper = work.backend, work.field.frame, joined.bubbles.count
-    everything = woken(work, joined.bubbles, joined.sleepers)
+def numbered(work: Workspace, joined: Connected, sleepers: Sleepers, on_outline: Array) -> Numbered:
+    backend, scale, (left, bottom) = work.backend, work.field.frame.scale, work.field.frame.centre
+    everything = sleepers.woken(work, joined.bubbles)
     rows, number = renumbered(work, everything)
-    work.run("number_hem", joined.sleepers.hem, everything, first_sleeper=first_sleeper, number=number)
+    work.kernels.number_hem(sleepers.hem, along=everything.along, first_sleeper=joined.bubbles.count, number=number)
 
-    points = backend.empty((rows.shape[0], 2), np.float64)
-    sizes = backend.empty((rows.shape[0], *everything["size"].shape[1:]), np.float64)
-    placed = {
-        "scale": frame.scale,
-        "left": frame.centre[0],
-        "bottom": frame.centre[1],
-        "words": 3 if work.field.tensor else 1,
-    }
-    work.run("write_nodes", rows.shape[0], everything, placed, rows=rows, points=points, sizes=sizes)
-    homes = everything["home"]
+    count = rows.shape[0]
+    points, sizes = (backend.empty((count, *array.shape[1:]), np.float64) for array in (everything.xy, everything.size))
+    work.kernels.write_nodes(
+        count, everything, rows=rows, scale=scale, left=left, bottom=bottom, points=points, sizes=sizes
+    )
+    homes = everything.home
     del everything  # the cells need its memory
 
-    cells = _cells(work, joined, number)
-    several = len(work.field.domain.regions) > 1
-    regions = _regions(work, homes, rows, cells) if several else backend.empty(0, np.int32)
-    nodes = work.take(number, backend.upload(on_outline, np.int32))
-    on_backend = {"points": points, "mesh_cells": cells, "regions": regions}
-    points, sizes, cells, nodes = (backend.download(array, copy=False) for array in (points, sizes, cells, nodes))
-    regions = backend.download(regions, copy=False) if several else None
-    return Numbered(points, sizes, cells, nodes, regions, on_backend)
+    cells, several = _cells(work, joined, sleepers, number), len(work.field.domain.regions) > 1
+    made = OnBackend(points, cells, _regions(work, homes, rows, cells) if several else backend.empty(0, np.int32))
+    nodes, fetch = work.take(number, backend.upload(on_outline, np.int32)), partial(backend.download, copy=False)
+    regions = fetch(made.regions) if several else np.zeros(cells.shape[0], np.int32)
+    return Numbered(fetch(points), fetch(sizes), fetch(cells), fetch(nodes), regions, made)
 
 
-def _cells(work: Workspace, joined: Connected, number: DeviceArray) -> DeviceArray:
-    sleepers, tips = joined.sleepers, len(work.field.shape.tips)
-    totals, first_asleep = lattice_cell_totals(work, sleepers), tips + joined.cells.shape[0]
-    cells = work.backend.empty((first_asleep + work.last(totals), 3), np.int64)
+def _cells(work: Workspace, joined: Connected, sleepers: Sleepers, number: DeviceArray) -> DeviceArray:
+    tips, runs = len(work.field.shape.tips), sleepers.runs
+    totals, first_asleep = sleepers.cell_totals(work), tips + joined.cells.shape[0]
+    cells = work.backend.empty((first_asleep + work.last(totals), joined.cells.shape[1]), np.int64)
     if tips:
         cells[:tips].fill(0)
-    work.run("number_cells", joined.cells.size, cells=joined.cells, number=number, mesh_cells=cells[tips:])
-    given = {"totals": totals, "number": number[joined.bubbles.count :], "mesh_cells": cells[first_asleep:]}
-    work.run("write_lattice_cells", sleepers.runs, sleepers.arguments(), given)
+    work.kernels.number_cells(joined.cells.size, cells=joined.cells, number=number, mesh_cells=cells[tips:])
+    asleep = number[joined.bubbles.count :]
+    work.kernels.write_lattice_cells(runs.runs, runs, totals=totals, number=asleep, mesh_cells=cells[first_asleep:])
     return cells
 
 
 def _regions(work: Workspace, homes: DeviceArray, rows: DeviceArray, cells: DeviceArray) -> DeviceArray:
-    field, backend = work.field, work.backend
+    field, count = work.field, cells.shape[0]
     sides = field.shape.sides[field.outline.owner]
     of_field = regions_by_walls(field.cells, field.outline.segments, sides, np.zeros(len(field.cells), np.int32))
-    given = {"field_regions": backend.upload(of_field, np.int32), "regions": backend.empty(cells.shape[0], np.int32)}
-    work.run("find_regions", cells.shape[0], given, home=homes, rows=rows, mesh_cells=cells)
-    return given["regions"]
+    known, regions = work.backend.upload(of_field, np.int32), work.backend.empty(count, np.int32)
+    work.kernels.find_regions(count, home=homes, rows=rows, mesh_cells=cells, field_regions=known, regions=regions)
+    return regions
 
 
 def regions_by_walls(cells: Array, edges: Array, sides: Array, elsewhere: Array) -> Array:

@@ -1,13 +1,16 @@
 """Local repairs around the worst triangles of a web, many at once, in few rounds."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..backends import DeviceArray
+from ..backends.bundles import Goals
+from ..backends.constants import SCRATCH_WORDS, SPARES, TRIALS
 from .web import Web
 
-SPARES, TRIALS, SCRATCH_WORDS = 2, 5, 1250  # as in kernels/reach.cuh and kernels/mend.cuh
 FEWEST_SCRATCH_ROWS, BUBBLES_PER_SCRATCH_ROW = 200, 100
 MOST_TRIES, AMPLE_TRIES = 8, 128  # side by side in one round: at one place, and at all places together
 ROUNDS_PER_POLISH = 4
@@ -25,9 +28,9 @@ THOROUGH = Schedule()
 
 def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float, schedule: Schedule = THOROUGH) -> int:
     """Returns the number of tries."""
-    goals: dict[str, Any] = {"shape_goal": shape_goal, "size_goal": size_goal, "patience": schedule.patience}
-    web.arrays["tries"].fill(0)  # what an earlier pass left gets a fresh start, in its new surroundings
-    web.rate(**goals)
+    goals = partial(web.goals, shape_goal, size_goal, schedule.patience)
+    web.tries.fill(0)  # what an earlier pass left gets a fresh start, in its new surroundings
+    web.rate(goals())
     spent, polished = 0, web.now + 1
     for turn in range(schedule.rounds):
         seeds = _winners(web, (budget - spent) // 2 + 1)
@@ -42,7 +45,7 @@ def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float, sched
             break
         if schedule.sweeps and (turn + 1) % ROUNDS_PER_POLISH == 0:
             web.polish(schedule.sweeps, polished)
-            web.rate(**goals, since=polished)
+            web.rate(goals(), since=polished)
             polished = web.now + 1
     return spent
 
@@ -50,25 +53,41 @@ def mend_worst(web: Web, budget: int, shape_goal: float, size_goal: float, sched
 def _winners(web: Web, most: int) -> DeviceArray:
     """The worst triangles whose surroundings do not overlap, `most` at most."""
     work, flags = web.work, web.work.flags(web.cell_count)
-    web.run("claim_patches", web.cell_count, now=web.now + 1)
-    web.run("flag_winning_patches", web.cell_count, now=web.now + 1, flags=flags)
+    links, track, badness, now = web.links, web.bubbles.track, web.badness, web.now + 1
+    work.kernels.claim_patches(web.cell_count, links, track=track, badness=badness, now=now, patch_claims=web.claims)
+    work.kernels.flag_winning_patches(
+        web.cell_count, links, track=track, badness=badness, now=now, patch_claims=web.claims, flags=flags
+    )
     seeds = work.flagged(flags)
     if seeds.shape[0] <= most:
         return seeds
-    badness = work.backend.download(work.take(web.arrays["badness"], seeds)).ravel()
-    worst = np.sort(np.argsort(-badness, kind="stable")[:most])
+    worst = np.sort(np.argsort(-work.backend.download(work.take(badness, seeds)).ravel(), kind="stable")[:most])
     return work.take(seeds, work.backend.upload(worst, np.int32))
 
 
-def _mend(web: Web, seeds: DeviceArray, trials: int, goals: dict[str, Any]) -> None:
+def _mend(web: Web, seeds: DeviceArray, trials: int, goals: Callable[[], Goals]) -> None:
     count, salt = seeds.shape[0], web.next_salt()
-    taken = web.begin_round(SPARES * count)
+    spare, spare_cell = web.begin_round(SPARES * count)
+    kernels, bubbles, links, curves, weights = web.kernels, web.bubbles, web.links, web.work.curves, web.weights
     at_once = min(count, (FEWEST_SCRATCH_ROWS + web.count // BUBBLES_PER_SCRATCH_ROW) // (1 + trials))
     scratch = web.work.backend.empty((at_once * (1 + trials), SCRATCH_WORDS), np.uint64)
     for begin in range(0, count, at_once):
         some = seeds[begin : begin + at_once]
-        shared = {"seeds": some, "trials": trials, "scratch": scratch}
-        spares = {"spare": taken["spare"] + SPARES * begin, "spare_cell": taken["spare_cell"] + 2 * SPARES * begin}
-        web.run("open_patches", some.shape[0], **shared)
-        web.run("try_edits", some.shape[0] * trials, salt=salt, **shared)
-        web.run("close_patches", some.shape[0], now=web.now, **shared, **spares, **goals)
+        kernels.open_patches(
+            some.shape[0], bubbles, links, curves, weights, seeds=some, tries=web.tries, trials=trials, scratch=scratch
+        )
+        kernels.try_edits(
+            some.shape[0] * trials,
+            curves,
+            weights,
+            tensor=bubbles.tensor,
+            seeds=some,
+            salt=salt,
+            trials=trials,
+            scratch=scratch,
+        )
+        kernels.close_patches(
+            some.shape[0], bubbles, links, curves, weights, goals(),
+            seeds=some, spare=spare + SPARES * begin, spare_cell=spare_cell + 2 * SPARES * begin,
+            stirred=web.stirred, now=web.now, badness=web.badness, trials=trials, scratch=scratch,
+        )  # fmt: skip

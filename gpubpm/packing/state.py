@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ..backends import DeviceArray
+from ..backends.bundles import Bubbles
 from ..errors import one_of, whole
-from .bubbles import Bubbles, Workspace
-from .crystal.lattice import Sleepers
+from .sleepers import Sleepers
+from .workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,15 @@ class Iteration(NamedTuple):
     steps: int
     energy: float
     seconds: float  # since the start of the run
+
+
+class Connected(NamedTuple):
+    """Bubbles with their cells."""
+
+    bubbles: Bubbles
+    cells: DeviceArray
+    walls: DeviceArray  # for the cells' sides: -1, or 2 * chain + (1 if the side runs against it)
+    first_awake: int = 0
 
 
 @dataclass

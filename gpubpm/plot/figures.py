@@ -2,13 +2,14 @@
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import cast
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..io.files import Outputs, check_target
-from ..io.meshes import PICTURES
+from ..files import PICTURES, Outputs, check_target
+from ..hints import PathLike
 
 DPI = 150
 
@@ -41,7 +42,9 @@ def save(figure: Figure, path: Path, outputs: Outputs, kind: str | None = None) 
         figure.savefig(file, format=kind[1:], metadata=undated)
 
 
-def finished(figure: Figure, path: Any) -> Figure:
+def finished(axes: Axes, path: PathLike | None) -> Figure:
+    """The whole figure that holds the axes, saved if there is a path."""
+    figure = cast(Figure, axes.figure.figure)
     if path is not None:
         with Outputs() as outputs:
             save(figure, check_target(path), outputs)

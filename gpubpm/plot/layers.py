@@ -1,19 +1,27 @@
 """Draw any number of triangles or bubbles in seconds: those smaller than a few pixels are binned into an image."""
 
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
+from matplotlib.colors import Colormap, Normalize
 
 from ..arrays import Array, norm
 from ..mesh import Mesh
 from ..sizing import tensors
 
+
+class Colours(TypedDict):
+    cmap: Colormap
+    norm: Normalize
+
+
 PIXELS = 1100  # across a picture
 MOST_SHAPES = 70_000
 
 
-def frame(axes: Any, points: Array) -> float:
+def frame(axes: Axes, points: Array) -> float:
     """Fit the axes to the points. Returns the width of a pixel."""
     low, high = points.min(axis=0), points.max(axis=0)
     extent = float((high - low).max())
@@ -27,7 +35,7 @@ def frame(axes: Any, points: Array) -> float:
 
 
 def _bin_smallest(
-    axes: Any, centres: Array, widths: Array, values: Array, rank: Array, pixel: float, colours: dict[str, Any]
+    axes: Axes, centres: Array, widths: Array, values: Array, rank: Array, pixel: float, colours: Colours
 ) -> Array:
     """Paint the smallest shapes as an image, each bin in the value that ranks highest. Returns which are left."""
     if len(widths) <= MOST_SHAPES:
@@ -51,7 +59,7 @@ def _bin_smallest(
     return widths > limit
 
 
-def draw_cells(axes: Any, mesh: Mesh, values: Array, colours: dict[str, Any], zoom: float = 1) -> None:
+def draw_cells(axes: Axes, mesh: Mesh, values: Array, colours: Colours, zoom: float = 1) -> None:
     """Where triangles are binned, the lowest value shows."""
     pixel = frame(axes, mesh.points) * zoom
     a, b, c = (np.take(mesh.points, mesh.cells[:, k], axis=0) for k in range(3))
@@ -65,13 +73,13 @@ def draw_cells(axes: Any, mesh: Mesh, values: Array, colours: dict[str, Any], zo
         PolyCollection(corners, facecolors=faces, edgecolors=edges, linewidths=0.25, rasterized=len(corners) > 20_000),
         autolim=False,
     )
-    lines = mesh.points[np.concatenate(list(mesh.tags.values())) if mesh._domain is not None else mesh._boundary]
+    lines = mesh.points[
+        np.concatenate(list(mesh.tags.values())) if mesh.origin.domain is not None else mesh.topology.boundary
+    ]
     axes.add_collection(LineCollection(lines, colors="black", linewidths=0.6), autolim=False)
 
 
-def draw_bubbles(
-    axes: Any, centres: Array, sizes: Array, values: Array, colours: dict[str, Any], zoom: float = 1
-) -> None:
+def draw_bubbles(axes: Axes, centres: Array, sizes: Array, values: Array, colours: Colours, zoom: float = 1) -> None:
     """Where bubbles are binned, the value of largest magnitude shows."""
     major, minor, angle = (sizes, sizes, 0 * sizes) if sizes.ndim == 1 else tensors.eigen(sizes)
     shown = _bin_smallest(axes, centres, major, values, np.abs(values), frame(axes, centres) * zoom, colours)

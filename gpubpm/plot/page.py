@@ -1,26 +1,30 @@
 """One page on a mesh or a run."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..arrays import Array, norm
+from ..hints import PathLike
 from ..mesh import Mesh
+from ..mesh.mesh import cell_quality_of
 from ..mesh.quality import cell_angles, edge_stretch, node_fusion
 from .figures import finished, new_figure
 from .layers import draw_bubbles, draw_cells
 from .pictures import colour_scale, quality_colours
 
 
-def plot_page(mesh: Mesh, history: Sequence[Mapping[str, float]], path: Any = None, title: str = "") -> Figure:
+def plot_page(
+    mesh: Mesh, history: Sequence[Mapping[str, float]], path: PathLike | None = None, title: str = ""
+) -> Figure:
     figure = new_figure(14, 9.5)
     figure.set_layout_engine("constrained")
     upper, lower = figure.subfigures(2, 1, squeeze=False, height_ratios=(2.4, 1))[:, 0]
     (left, right), charts = upper.subplots(1, 2), lower.subplots(1, 4)
-    q, edges, sizes = mesh._cell_quality(), mesh._edges.nodes, mesh._sizes
+    q, edges, sizes = cell_quality_of(mesh), mesh.topology.nodes, mesh.origin.sizes
     figure.suptitle(
         f"{title}{len(mesh.points):,} nodes, {len(q):,} triangles; mean q {q.mean():.4f}, min q {q.min():.3f}",
         parse_math=False,
@@ -38,7 +42,7 @@ def plot_page(mesh: Mesh, history: Sequence[Mapping[str, float]], path: Any = No
     draw_bubbles(right, mesh.points, sizes, node_fusion(mesh.points, edges, sizes), colours, zoom=1.4)
 
     _histogram(charts[0], q, "q", min(q.min(), 0.9), 1)
-    angles = cell_angles(mesh.points, mesh.cells, mesh._sizes)
+    angles = cell_angles(mesh.points, mesh.cells, mesh.origin.sizes)
     _histogram(charts[1], angles, "angle, degrees", min(angles.min(), 40), max(angles.max(), 85))
     errors = edge_stretch(mesh.points, edges, sizes) - 1
     _histogram(charts[2], errors, "size error", min(errors.min(), -0.2), max(errors.max(), 0.2))
@@ -53,10 +57,10 @@ def plot_page(mesh: Mesh, history: Sequence[Mapping[str, float]], path: Any = No
         energy.set_ylabel("energy", color="C1")
     else:
         charts[3].text(0.5, 0.5, "no history", ha="center", transform=charts[3].transAxes)
-    return finished(figure, path)
+    return finished(left, path)
 
 
-def _histogram(axes: Any, values: Array, label: str, low: float, high: float) -> None:
+def _histogram(axes: Axes, values: Array, label: str, low: float, high: float) -> None:
     counts, bins = np.histogram(np.clip(values, low, high), 60, (low, high))
     axes.stairs(counts, bins, fill=True)
     axes.set(xlabel=label, yscale="log", ylim=(0.7, None))

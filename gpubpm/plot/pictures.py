@@ -1,79 +1,83 @@
 """Pictures of a domain, a mesh, a solution and convergence rates."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.tri import Triangulation
 
 from ..arrays import Array
 from ..geometry import Domain
+from ..hints import PathLike
 from ..mesh import Mesh
+from ..mesh.mesh import cell_quality_of
 from .figures import finished, new_figure
-from .layers import draw_cells, frame
+from .layers import Colours, draw_cells, frame
 
 MOST_LABELS = 16
 
 
-def colour_scale(axes: Any, name: str, low: float, high: float, label: str, extend: str = "neither") -> dict[str, Any]:
-    colours: dict[str, Any] = {"cmap": colormaps[name], "norm": Normalize(low, high)}
+def colour_scale(axes: Axes, name: str, low: float, high: float, label: str, extend: str = "neither") -> Colours:
+    colours: Colours = {"cmap": colormaps[name], "norm": Normalize(low, high)}
     axes.figure.colorbar(
         ScalarMappable(**colours), ax=axes, label=label, extend=extend, shrink=0.8, aspect=30
     ).ax.tick_params(labelsize=8)
     return colours
 
 
-def quality_colours(axes: Any) -> dict[str, Any]:
+def quality_colours(axes: Axes) -> Colours:
     # The scale stops short of dark blue, which would hide edges.
     colours = colour_scale(axes, "RdYlBu", 0.75, 1.08, "q", "min")
     axes.figure.axes[-1].set_ylim(0.75, 1)
     return colours
 
 
-def _map_axes(points: Array) -> Any:
+def _map_axes(points: Array) -> Axes:
     width, height = np.ptp(points, axis=0)
     return new_figure(9, float(np.clip(7.4 * height / width + 0.8, 2.5, 8.5))).add_subplot()
 
 
-def plot_mesh(mesh: Mesh, path: Any = None) -> Figure:
-    axes, q = _map_axes(mesh.points), mesh._cell_quality()
+def plot_mesh(mesh: Mesh, path: PathLike | None = None) -> Figure:
+    axes, q = _map_axes(mesh.points), cell_quality_of(mesh)
     draw_cells(axes, mesh, q, quality_colours(axes))
-    where = " in the metric" if mesh._sizes is not None and mesh._sizes.ndim == 2 else ""
+    where = " in the metric" if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2 else ""
     axes.set_title(
         f"{len(mesh.points):,} nodes, {len(q):,} triangles; q{where}: mean {q.mean():.4f}, min {q.min():.3f}",
         fontsize=10,
     )
-    return finished(axes.figure, path)
+    return finished(axes, path)
 
 
-def plot_values(mesh: Mesh, values: Array, path: Any = None) -> Figure:
+def plot_values(mesh: Mesh, values: Array, path: PathLike | None = None) -> Figure:
     axes = _map_axes(mesh.points)
     colours = colour_scale(axes, "viridis", values.min(), values.max(), "u")
     if len(mesh.cells) < 200_000:
         frame(axes, mesh.points)
-        axes.tripcolor(*mesh.points.T, mesh.cells, values, shading="gouraud", rasterized=True, **colours)
+        cells = Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.cells)
+        axes.tripcolor(cells, values, shading="gouraud", rasterized=True, **colours)
         axes.add_collection(
-            LineCollection(list(mesh.points[mesh._boundary]), colors="black", linewidths=0.6), autolim=False
+            LineCollection(list(mesh.points[mesh.topology.boundary]), colors="black", linewidths=0.6), autolim=False
         )
         if np.ptp(values) > 1e-9 * np.abs(values).max():
-            axes.tricontour(*mesh.points.T, mesh.cells, values, 12, colors="white", linewidths=0.4)
+            axes.tricontour(cells, values, 12, colors="white", linewidths=0.4)
     else:
         draw_cells(axes, mesh, values[mesh.cells].mean(axis=1), colours)
-    return finished(axes.figure, path)
+    return finished(axes, path)
 
 
-def plot_domain(domain: Domain, path: Any = None) -> Figure:
+def plot_domain(domain: Domain, path: PathLike | None = None) -> Figure:
     outline = domain.chains.flatten(0.05)
     axes, segments = _map_axes(outline.points), outline.points[outline.segments]
     frame(axes, outline.points)
-    polygons, region = domain._faces
+    polygons, region = domain.faces.polygons, domain.faces.regions
     named = []
     for k, name in enumerate(domain.regions):
         rings = [Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(polygons[region == k])]
@@ -98,10 +102,12 @@ def plot_domain(domain: Domain, path: Any = None) -> Figure:
         bbox_to_anchor=(1.01, 1),
         fontsize=8,
     )
-    return finished(axes.figure, path)
+    return finished(axes, path)
 
 
-def plot_rates(label: str, x: Sequence[float], series: Mapping[str, Sequence[float]], path: Any = None) -> Figure:
+def plot_rates(
+    label: str, x: Sequence[float], series: Mapping[str, Sequence[float]], path: PathLike | None = None
+) -> Figure:
     axes = new_figure(7, 5).add_subplot(xlabel=label, ylabel="error", xscale="log", yscale="log")
     for name, values in series.items():
         y, tail = np.maximum(values, 1e-300), slice(-max(len(x) // 2, 4), None)
@@ -109,4 +115,4 @@ def plot_rates(label: str, x: Sequence[float], series: Mapping[str, Sequence[flo
         axes.plot(x, y, "o-", label=name + slope)
     axes.grid(which="both", linewidth=0.3)
     axes.legend()
-    return finished(axes.figure, path)  # type: ignore[arg-type]
+    return finished(axes, path)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, dot
-from ..geometry.chains import Chains, Outline
+from ..geometry.plane.chains import Chains, Outline
 from . import tensors
 
 MOST_BULGE = 0.12  # of an edge of the wanted length, over the size across it

@@ -1,4 +1,4 @@
-"""The sampled field that kernels read: sizes or metrics at the nodes of a background triangulation."""
+"""The sampled field that kernels read: sizes, or metrics, at the nodes of a background triangulation."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,8 +7,10 @@ import numpy as np
 
 from ..arrays import Array, find, pair_keys, sides_of, signed_areas
 from ..geometry import Domain
-from ..geometry.chains import Outline
-from ..geometry.tips import Blunted
+from ..geometry.plane.chains import Outline
+from ..geometry.plane.tips import Blunted
+from ..mesh.quality import edge_stretch
+from . import tensors
 
 CELL_AREA = np.sqrt(3) / 4  # of an equilateral triangle with unit sides
 
@@ -40,11 +42,7 @@ class SizeField:
     outline: Outline  # in unit coordinates, as are the rest
     xy: Array  # (n, 2): the outline's points, then interior ones
     cells: Array  # (m, 3)
-    size: Array  # float32: (n) sizes, or (n, 3) the xx, xy and yy of log(metric^(-1/2))
-
-    @property
-    def tensor(self) -> bool:
-        return self.size.ndim == 2
+    size: Array  # (n) float32
 
     @cached_property
     def across(self) -> Array:
@@ -70,19 +68,49 @@ class SizeField:
         return signed_areas(self.xy, self.cells)
 
     def _mean_sizes(self) -> Array:
-        size = self.size.astype(float)
-        return np.exp((size[:, 0] + size[:, 2]) / 2) if self.tensor else size
+        return self.size.astype(float)
+
+    def _densities(self, a: Array, b: Array, c: Array) -> float:
+        """The integral of 1 / size^2, to second order, in a form that also holds on a sliver from a tiny side."""
+        return float(self.areas @ (1 / np.sqrt(a * b * c * (a + b + c) / 3)))
 
     def triangle_estimate(self, size: Array | None = None) -> float:
         """How many triangles a mesh of these sizes, or of the field's own, has."""
-        a, b, c = (self._mean_sizes() if size is None else size)[self.cells.T]
-        if self.tensor:  # logarithms are interpolated
-            return float(self.areas @ (1 / (a * b) + 1 / (b * c) + 1 / (c * a))) / 3 / CELL_AREA
-        # The mean of 1 / size^2, to second order, in a form that also holds on a sliver from a tiny side.
-        return float(self.areas @ (1 / np.sqrt(a * b * c * (a + b + c) / 3))) / CELL_AREA
+        return self._densities(*(self._mean_sizes() if size is None else size)[self.cells.T]) / CELL_AREA
 
     def node_estimate(self, size: Array | None = None) -> float:
         size = self._mean_sizes() if size is None else size
-        return (
-            self.triangle_estimate(size) + float(self.outline.lengths @ (2 / size[self.outline.segments].sum(axis=1)))
-        ) / 2
+        on_outline = float(self.outline.lengths @ (2 / size[self.outline.segments].sum(axis=1)))
+        return (self.triangle_estimate(size) + on_outline) / 2
+
+    def _growths(self) -> Array:
+        a, b = self.size[self.outline.segments.T].astype(float)
+        return np.where(a == b, 1e-12, np.log(b / a))
+
+    def outline_steps(self) -> Array:
+        """The length of each segment of the outline, in sizes."""
+        fine, growth = self.outline, self._growths()
+        arcs = fine.lengths + 8 / 3 * fine.sags**2 / fine.lengths
+        return arcs / self.size[fine.segments[:, 0]].astype(float) * growth / np.expm1(growth)
+
+    def fractions(self, segment: Array, share: Array) -> Array:
+        """How far along segments a share of their steps reaches. Steps grow geometrically where the size is linear."""
+        growth = self._growths()[segment]
+        return np.expm1(share * growth) / np.expm1(growth)
+
+
+class MetricField(SizeField):
+    """`size` is (n, 3): the xx, xy and yy of log(metric^(-1/2)), which is what is interpolated."""
+
+    def _mean_sizes(self) -> Array:
+        return np.exp((self.size[:, 0].astype(float) + self.size[:, 2]) / 2)
+
+    def _densities(self, a: Array, b: Array, c: Array) -> float:
+        return float(self.areas @ (1 / (a * b) + 1 / (b * c) + 1 / (c * a))) / 3
+
+    def outline_steps(self) -> Array:
+        fine = self.outline
+        return edge_stretch(fine.points, fine.segments, tensors.exp(self.size[: len(fine.points)].astype(float)))
+
+    def fractions(self, segment: Array, share: Array) -> Array:
+        return share

@@ -1,13 +1,12 @@
 """Wall layers, as the user asks for them. `packing/layers` builds them."""
 
-from typing import Any
-
 import numpy as np
 
+from ..arrays import Array
 from ..errors import InputError, positive, whole
 from ..geometry import Domain
-from ..geometry.domain import checked_name
-from .sources import Minimum, Size, Wanted
+from ..geometry.plane.domain import checked_name
+from .sources import Minimum, Size, SizeLike, Wanted
 
 MAX_LAYERS = 1000
 MAX_GROWTH = 4.0
@@ -28,32 +27,32 @@ class Layers(Size):
         if self.growth == 1 and count is None:
             raise InputError("layers that do not grow need a count")
 
-    def _bind(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> Wanted:
         raise InputError("layers go with the whole domain's size, as in size=[0.1, Layers(...)], not with a region's")
 
     def __repr__(self) -> str:
         return f"Layers({self.tag!r}, {self.first!r}, {self.growth!r}, {self.count!r})"
 
 
-def part_layers(size: Any) -> tuple[Any, list[Layers]]:
+def part_layers(size: SizeLike | None) -> tuple[SizeLike | None, list[Layers]]:
     """A size without the layers that it lists, or None if it has nothing else; and those."""
     if isinstance(size, Layers):
         return None, [size]
     if not isinstance(size, Minimum | list | tuple):
         return size, []
-    parts = [part_layers(part) for part in (size._sizes if isinstance(size, Minimum) else size)]
+    parts = [part_layers(part) for part in (size.parts if isinstance(size, Minimum) else size)]
     rest, layers = [part for part, _ in parts if part is not None], [each for _, found in parts for each in found]
     if not layers:
         return size, []
     return rest[0] if len(rest) == 1 else rest or None, layers
 
 
-def heights(first: Any, growth: Any, levels: Any) -> Any:
+def heights(first: Array, growth: Array, levels: Array) -> Array:
     """How far from the wall this many layers reach."""
     rate = np.maximum(np.log(growth), 1e-100)
     return first * np.expm1(levels * rate) / np.expm1(rate)
 
 
-def levels_within(first: Any, growth: Any, height: Any) -> Any:
+def levels_within(first: Array, growth: Array, height: Array) -> Array:
     rate = np.maximum(np.log(growth), 1e-100)
     return np.floor(np.log1p(height / first * np.expm1(rate)) / rate + 1e-9).astype(int)

@@ -5,17 +5,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_points
 from ..errors import InputError, positive
-from ..formula import Function, as_function, called, require, values_at
+from ..formula import as_function, called, require, values_at
+from ..hints import Function, TensorLike
 from ..mesh import Mesh
 from . import tensors
 
 MAX_ASPECT = 10_000  # ellipses are held in float32
 
 
-def tensor_function(value: Any, what: str) -> Callable[[Array], Array]:
+def tensor_function(value: object, what: str) -> Callable[[Array], Array]:
     """From a function of x and y, or entries that are numbers, formulas or functions, to (n, 2) -> (n, 3)."""
     if callable(value):
         return partial(_from_function, value, what)
@@ -65,7 +67,7 @@ def _symmetric(columns: Array, points: Array, what: str) -> Array:
     return tensors.from_matrices(columns.reshape(-1, 2, 2))
 
 
-def gives_tensors(function: Any, point: Array) -> bool:
+def gives_tensors(function: Function, point: Array) -> bool:
     """Whether a function returns several numbers for each point."""
     result = called(function, np.tile(point, (5, 1)))
     return len(result) in (2, 3) if isinstance(result, list | tuple) else np.ndim(result) > 1 and np.size(result) != 5
@@ -84,28 +86,22 @@ def require_definite(values: Array, points: Array, what: str) -> Array:
 class Metric:
     """A metric from a function of x and y, or a 2 x 2 matrix or (xx, xy, yy) of numbers, formulas or functions."""
 
-    def __init__(self, tensor: Any) -> None:
-        self._at: Callable[[Array], Array] = partial(_definite, tensor_function(tensor, "the metric"))
-        self._nodal: tuple[Mesh, Array] | None = None
+    def __init__(self, tensor: TensorLike) -> None:
+        self.at: Callable[[Array], Array] = partial(_definite, tensor_function(tensor, "the metric"))
+        self.nodal: tuple[Mesh, Array] | None = None
 
     @classmethod
-    def _of(cls, at: Callable[[Array], Array], nodal: tuple[Mesh, Array] | None = None) -> "Metric":
-        metric = cls.__new__(cls)
-        metric._at, metric._nodal = at, nodal
-        return metric
-
-    @classmethod
-    def on_mesh(cls, mesh: Mesh, values: Any) -> "Metric":
+    def on_mesh(cls, mesh: Mesh, values: ArrayLike) -> "Metric":
         """Tensors at the nodes, (n, 2, 2) or (n, 3).
 
         Their logarithms are interpolated, so that ellipses do not swell.
         """
         nodal = require_definite(_entries(np.asarray(values), mesh.points, "the metric"), mesh.points, "the metric")
-        return cls._of(partial(_interpolated, mesh, nodal), (mesh, nodal))
+        return _metric_of(partial(_interpolated, mesh, nodal), (mesh, nodal))
 
     @classmethod
     def from_hessian(
-        cls, hessian: Any, *, largest: float, smallest: float = 0.0, aspect: float = 1000, p: float = np.inf
+        cls, hessian: TensorLike, *, largest: float, smallest: float = 0.0, aspect: float = 1000, p: float = np.inf
     ) -> "Metric":
         """|H|, scaled for the L^p norm of the interpolation error.
 
@@ -113,18 +109,18 @@ class Metric:
         """
         given = tensor_function(hessian, "the Hessian")
         scaled = partial(_changed, partial(_from_hessians, positive(largest, "largest") ** -2, p), given)
-        return cls._of(scaled).bounded(smallest=smallest, largest=largest, aspect=aspect)
+        return _metric_of(scaled).bounded(smallest=smallest, largest=largest, aspect=aspect)
 
-    def __call__(self, x: Any, y: Any) -> Array:
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
         """(n, 2, 2) tensors."""
-        return tensors.as_matrices(self._at(as_points(np.c_[np.ravel(x), np.ravel(y)], "the points")))
+        return tensors.as_matrices(self.at(as_points(np.c_[np.ravel(x), np.ravel(y)], "the points")))
 
     def _mapped(self, change: Callable[[Array], Array]) -> "Metric":
-        return Metric._of(partial(_changed, change, self._at), self._nodal and (self._nodal[0], change(self._nodal[1])))
+        return _metric_of(partial(_changed, change, self.at), self.nodal and (self.nodal[0], change(self.nodal[1])))
 
     def intersect(self, other: "Metric") -> "Metric":
         """The coarsest metric that is at least as fine as both, in every direction."""
-        return Metric._of(partial(_intersected, self, other))
+        return _metric_of(partial(_intersected, self, other))
 
     def bounded(self, *, smallest: float = 0.0, largest: float = np.inf, aspect: float = MAX_ASPECT) -> "Metric":
         """Bound the sizes in every direction, and their ratio."""
@@ -135,6 +131,12 @@ class Metric:
         return self._mapped(partial(_bounded, smallest, largest, aspect))
 
 
+def _metric_of(at: Callable[[Array], Array], nodal: tuple[Mesh, Array] | None = None) -> Metric:
+    metric = Metric.__new__(Metric)
+    metric.at, metric.nodal = at, nodal
+    return metric
+
+
 # A metric is made of partial applications of these, since closures do not pickle.
 
 
@@ -143,7 +145,7 @@ def _definite(at: Callable[[Array], Array], points: Array) -> Array:
 
 
 def _interpolated(mesh: Mesh, nodal: Array, points: Array) -> Array:
-    cell, weights = mesh._locator.nearest(points)
+    cell, weights = mesh.locator.nearest(points)
     return tensors.exp(np.einsum("nk,nkd->nd", weights, tensors.log(nodal)[mesh.cells[cell]]))
 
 
@@ -156,7 +158,7 @@ def _from_hessians(floor: float, p: float, hessians: Array) -> Array:
 
 
 def _intersected(first: Metric, second: Metric, points: Array) -> Array:
-    return tensors.intersect(first._at(points), second._at(points))
+    return tensors.intersect(first.at(points), second.at(points))
 
 
 def _bounded(smallest: float, largest: float, aspect: float, values: Array) -> Array:

@@ -2,21 +2,24 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_points, nearest_on_segments, norm, ragged
-from ..errors import InputError, listing, place, positive, warn
+from ..errors import InputError, held_by, listing, positive
 from ..formula import as_function, require, values_at
 from ..geometry import OUTSIDE, Domain
-from ..geometry.shapes import simple_parts
+from ..geometry.plane.domain import mesh_tags
+from ..geometry.plane.shapes import simple_parts
+from ..hints import FunctionLike, ShapelyLike
 from ..mesh import Mesh
+from .metric import Metric
 
-MOST_GAPS_TRIED = 100_000  # of a grid's missing values, for whether one lies in the domain
 TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
 
 
@@ -39,16 +42,20 @@ class Size(ABC):
     """A size field. `generate` takes one as `size`."""
 
     @abstractmethod
-    def _bind(self, domain: Domain) -> Wanted: ...
+    def bound_to(self, domain: Domain) -> Wanted: ...
 
 
-def bind(size: Any, domain: Domain) -> Wanted:
+# A dict is by region, a list gives its least, and a 2 x 2 array is a metric.
+SizeLike: TypeAlias = FunctionLike | Size | Metric | Array | Mapping[str, "SizeLike"] | Sequence["SizeLike"]
+
+
+def bind(size: SizeLike, domain: Domain) -> Wanted:
     if isinstance(size, Size):
-        return size._bind(domain)
+        return size.bound_to(domain)
     if isinstance(size, Mapping):
         return _by_region(size, domain, required=True)
     if isinstance(size, list | tuple):
-        return Minimum(*size)._bind(domain)
+        return Minimum(*size).bound_to(domain)
     if isinstance(size, str):
         try:
             size = float(size)
@@ -71,7 +78,7 @@ def within_region_bounds(wanted: Wanted, domain: Domain) -> Wanted:
     return _least([wanted, _by_region(bounds, domain, required=False)]) if bounds else wanted
 
 
-def _by_region(sizes: Mapping[str, Any], domain: Domain, required: bool) -> Wanted:
+def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) -> Wanted:
     for name in sizes:
         if name not in domain.regions:
             raise InputError(f"there is no region {name!r}; the regions are {listing(domain.regions)}")
@@ -82,10 +89,10 @@ def _by_region(sizes: Mapping[str, Any], domain: Domain, required: bool) -> Want
     parts = [bind(sizes[name], domain) if name in sizes else uniform(np.inf) for name in domain.regions]
     if len(parts) == 1:
         return parts[0]
-    polygons, owner = domain._faces
+    polygons, owner = domain.faces.polygons, domain.faces.regions
 
     def at(points: Array) -> Array:
-        region = domain._region_at(points)
+        region = domain.faces.region_at(points)
         lost = np.flatnonzero(region == OUTSIDE)  # on the outline, to round-off
         point, polygon = shapely.STRtree(polygons).query_nearest(shapely.points(points[lost]), all_matches=False)
         region[lost[point]] = owner[polygon]
@@ -117,13 +124,13 @@ def _least(parts: list[Wanted]) -> Wanted:
 class Minimum(Size):
     """The least of several sizes."""
 
-    def __init__(self, *sizes: Any) -> None:
+    def __init__(self, *sizes: SizeLike) -> None:
         if not sizes:
             raise InputError("Minimum needs at least one size")
-        self._sizes = sizes
+        self.parts = sizes
 
-    def _bind(self, domain: Domain) -> Wanted:
-        return _least([bind(size, domain) for size in self._sizes])
+    def bound_to(self, domain: Domain) -> Wanted:
+        return _least([bind(size, domain) for size in self.parts])
 
 
 class Curvature(Size):
@@ -134,22 +141,24 @@ class Curvature(Size):
             raise InputError(f"per_turn must be between 6 and 100,000, not {per_turn}")
         self._turn = 2 * np.pi / per_turn
 
-    def _bind(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> Wanted:
         return uniform(np.inf, self._turn)
 
 
 class Distance(Size):
     """size + growth * distance, up to `largest`. `to` is a tag, a point, a polyline's points or a shapely geometry."""
 
-    def __init__(self, to: Any, size: float, growth: float = 0.2, largest: float | None = None) -> None:
+    def __init__(
+        self, to: str | ArrayLike | ShapelyLike, size: float, growth: float = 0.2, largest: float | None = None
+    ) -> None:
         self._to, self._size, self._growth = to, positive(size, "size"), positive(growth, "growth")
         self._largest = np.inf if largest is None else positive(largest, "largest")
 
     def _segments(self, domain: Domain) -> Array:
-        if isinstance(self._to, str) and self._to not in domain.tags and self._to in domain._extras.points:
-            return np.repeat(domain._extras.points[self._to][:, None], 2, axis=1)
+        if isinstance(self._to, str) and self._to not in domain.tags and self._to in domain.extras.points:
+            return np.repeat(domain.extras.points[self._to][:, None], 2, axis=1)
         if isinstance(self._to, str):
-            outline, chains = domain.chains.flatten(0.05), domain._chains_of(self._to)
+            outline, chains = domain.chains.flatten(0.05), held_by(mesh_tags(domain), self._to)
             for _ in range(12):  # the polyline must lie well within one size of its curve
                 tagged = np.isin(outline.owner, chains)
                 loose = np.flatnonzero(tagged & (np.abs(outline.sags) > 0.05 * self._size))
@@ -166,12 +175,12 @@ class Distance(Size):
             paths = [shapely.get_coordinates(path) for part in parts for path in part]
         if not paths:
             raise InputError("the distance is to an empty geometry")
-        paths = [as_points(path, "the target of a distance") for path in paths]
+        lines = [as_points(path, "the target of a distance") for path in paths]
         return np.concatenate(
-            [np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1) for path in paths]
+            [np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1) for path in lines]
         )
 
-    def _bind(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> Wanted:
         from scipy.spatial import cKDTree
 
         segments = self._segments(domain)
@@ -195,77 +204,20 @@ class Distance(Size):
         return Wanted(at, hints=samples[: 0 if isinstance(self._to, str) else None])
 
 
-class Grid(Size):
-    """Sizes at the nodes of a regular grid that spans `bounds` (left, bottom, right, top). Row 0 is at the bottom.
-
-    A value that is masked or not finite takes the nearest one that is.
-    """
-
-    def __init__(self, values: Any, bounds: Any) -> None:
-        self._values: Array = np.ma.array(values, dtype=float, copy=True).filled(np.nan)
-        self._corners = as_points(np.reshape(bounds, (-1, 2)) if np.size(bounds) == 4 else [[]], "a grid's bounds")
-        if self._values.ndim != 2 or min(self._values.shape) < 2 or (self._corners[1] <= self._corners[0]).any():
-            raise InputError(
-                "a grid needs at least 2 by 2 values, and bounds (left, bottom, right, top) of positive area"
-            )
-        self._missing = ~np.isfinite(self._values)
-        if self._missing.all():
-            raise InputError("the grid has no data: every value is masked or not finite")
-        if self._missing.any():
-            from scipy.ndimage import distance_transform_edt
-
-            nearest = distance_transform_edt(self._missing, return_distances=False, return_indices=True)
-            self._values = self._values[tuple(nearest)]
-
-    def _at(self, x: Array, y: Array) -> Array:
-        last = np.array(self._values.shape[::-1]) - 1
-        where = np.clip((np.c_[x, y] - self._corners[0]) / (self._corners[1] - self._corners[0]), 0, 1) * last
-        low, total = np.minimum(where.astype(int), last - 1), np.zeros(len(x))
-        for step in np.ndindex(2, 2):
-            share = np.abs(1 - np.array(step) - (where - low)).prod(axis=1)
-            total += share * self._values[low[:, 1] + step[1], low[:, 0] + step[0]]
-        return total
-
-    def _places(self, chosen: Array) -> Array:
-        shares = np.argwhere(chosen)[:, ::-1] / (np.array(chosen.shape[::-1]) - 1)
-        return self._corners[0] + shares * (self._corners[1] - self._corners[0])
-
-    def _frames(self, domain: Domain) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
-        """From the domain's coordinates to the grid's, and back."""
-        return np.asarray, np.asarray
-
-    def _bind(self, domain: Domain) -> Wanted:
-        from scipy.ndimage import median_filter
-
-        there, back = self._frames(domain)
-        outline = there(domain.chains.flatten(0.25).points)
-        if (outline.max(axis=0) < self._corners[0]).any() or (outline.min(axis=0) > self._corners[1]).any():
-            raise InputError(
-                f"the sizes lie between {place(self._corners[0])} and {place(self._corners[1])}, "
-                f"but the domain lies elsewhere, at {place(outline[0])}"
-            )
-        gaps = self._places(self._missing)
-        gaps = back(gaps[:: 1 + len(gaps) // MOST_GAPS_TRIED])
-        if len(gaps := gaps[domain._holds(gaps)]):
-            warn(f"the sizes have no data near {place(gaps[0])}, so the nearest values are used")
-        at, dips = bind(self._at, domain).at, self._places(self._values < 0.8 * median_filter(self._values, 3))
-        return Wanted(lambda points: at(there(points)), hints=back(dips))
-
-
 class OnMesh(Size):
     """Sizes given at the nodes of an older mesh."""
 
-    def __init__(self, mesh: Mesh, values: Any) -> None:
+    def __init__(self, mesh: Mesh, values: ArrayLike) -> None:
         self._mesh, self._values = mesh, np.array(values, dtype=float)
         if self._values.shape != (len(mesh.points),):
             raise InputError(f"the mesh has {len(mesh.points)} nodes, but the sizes have shape {self._values.shape}")
         require(np.isfinite(self._values) & (self._values > 0), self._values, mesh.points, "the size must be positive")
 
-    def _bind(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> Wanted:
         values, cells = self._values, self._mesh.cells
 
         def at(points: Array) -> Array:
-            cell, weights = self._mesh._locator.nearest(points)
+            cell, weights = self._mesh.locator.nearest(points)
             return (values[cells[cell]] * weights).sum(axis=1)
 
         steep = cells[values[cells].min(axis=1) < 0.9 * values[cells].max(axis=1)]

@@ -25,8 +25,8 @@ LANEWISE void load(const float* values, Floats& out) { __builtin_memcpy(&out, va
 LANEWISE void save(float* values, Floats lanes) { __builtin_memcpy(values, &lanes, sizeof lanes); }
 
 // The rows of the table for every fourth lane, side by side.
-LANEWISE Floats spaced_rows(const float* table, const int* rows) {
-    auto row = [&](int lane) { return *reinterpret_cast<const Row*>(table + 4ull * unsigned(rows[lane])); };
+template <int WIDTH> LANEWISE Floats spaced_rows(const float* table, const int* rows) {
+    auto row = [&](int lane) { return *reinterpret_cast<const Row*>(table + 1ull * WIDTH * unsigned(rows[lane])); };
 #if defined(__AVX512F__)
     const __m512 two = _mm512_insertf32x4(_mm512_castps128_ps512(row(0)), row(4), 1);
     return _mm512_insertf32x4(_mm512_insertf32x4(two, row(8), 2), row(12), 3);
@@ -43,26 +43,27 @@ template <int Half, int... N> LANEWISE Floats zip(Floats a, Floats b, std::integ
 }
 template <int Half> LANEWISE Floats zip(Floats a, Floats b) { return zip<Half>(a, b, std::make_integer_sequence<int, LANE_COUNT>{}); }
 
-// Lane n of the four columns gets row rows[n] of an (n, 4) table.
-LANEWISE void gather(const float* table, const int* rows, Floats& first, Floats& second, Floats& third, Floats& fourth) {
-    const Floats a = spaced_rows(table, rows), b = spaced_rows(table, rows + 1);
-    const Floats c = spaced_rows(table, rows + 2), d = spaced_rows(table, rows + 3);
-    first = zip<0>(zip<0>(a, c), zip<0>(b, d));
-    second = zip<1>(zip<0>(a, c), zip<0>(b, d));
-    third = zip<0>(zip<1>(a, c), zip<1>(b, d));
-    fourth = zip<1>(zip<1>(a, c), zip<1>(b, d));
+// Lane n of four columns gets the start of row rows[n] of an (n, WIDTH) table.
+template <int WIDTH> LANEWISE void gather(const float* table, const int* rows, Floats* columns) {
+    const Floats a = spaced_rows<WIDTH>(table, rows), b = spaced_rows<WIDTH>(table, rows + 1);
+    const Floats c = spaced_rows<WIDTH>(table, rows + 2), d = spaced_rows<WIDTH>(table, rows + 3);
+    columns[0] = zip<0>(zip<0>(a, c), zip<0>(b, d));
+    columns[1] = zip<1>(zip<0>(a, c), zip<0>(b, d));
+    columns[2] = zip<0>(zip<1>(a, c), zip<1>(b, d));
+    columns[3] = zip<1>(zip<1>(a, c), zip<1>(b, d));
 }
 
-template <int First> LANEWISE void save_spaced(float* table, Floats rows) {
-    for (int n = 0; n < LANE_COUNT; n += 4) *reinterpret_cast<Row*>(table + 4 * (First + n)) = reinterpret_cast<const Row*>(&rows)[n / 4];
+template <int WIDTH, int First> LANEWISE void save_spaced(float* table, Floats rows) {
+    for (int n = 0; n < LANE_COUNT; n += 4) *reinterpret_cast<Row*>(table + WIDTH * (First + n)) = reinterpret_cast<const Row*>(&rows)[n / 4];
 }
 
 // The reverse, to consecutive rows.
-LANEWISE void save_rows(float* table, Floats first, Floats second, Floats third, Floats fourth) {
-    save_spaced<0>(table, zip<0>(zip<0>(first, third), zip<0>(second, fourth)));
-    save_spaced<1>(table, zip<1>(zip<0>(first, third), zip<0>(second, fourth)));
-    save_spaced<2>(table, zip<0>(zip<1>(first, third), zip<1>(second, fourth)));
-    save_spaced<3>(table, zip<1>(zip<1>(first, third), zip<1>(second, fourth)));
+template <int WIDTH> LANEWISE void save_rows(float* table, const Floats* columns) {
+    const Floats first = columns[0], second = columns[1], third = columns[2], fourth = columns[3];
+    save_spaced<WIDTH, 0>(table, zip<0>(zip<0>(first, third), zip<0>(second, fourth)));
+    save_spaced<WIDTH, 1>(table, zip<1>(zip<0>(first, third), zip<0>(second, fourth)));
+    save_spaced<WIDTH, 2>(table, zip<0>(zip<1>(first, third), zip<1>(second, fourth)));
+    save_spaced<WIDTH, 3>(table, zip<1>(zip<1>(first, third), zip<1>(second, fourth)));
 }
 
 #if defined(__AVX512F__)

@@ -5,11 +5,10 @@ attributes of `a`.
 """
 
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
-from ..base import Backend
+from ..base import Argument, Backend
 from ..source import signatures
 from . import algebra, balance, corners, dynamics, edits, geometry, lattice, mend, numbering, rows, seeding, stars, web
 
@@ -19,10 +18,13 @@ _MODULES = (rows, geometry, lattice, seeding, dynamics, stars, numbering, corner
 class NumpyBackend(Backend):
     name = "numpy"
 
-    def _launch(self, kernel: str, begin: int, end: int, arguments: list[Any]) -> None:
+    def launch(self, kernel: str, begin: int, end: int, arguments: list[Argument]) -> None:
         twin = next(getattr(module, kernel) for module in _MODULES if hasattr(module, kernel))
         named = SimpleNamespace(
-            **{parameter.name: value for parameter, value in zip(signatures()[kernel], arguments, strict=True)}
+            **{
+                parameter.name: value
+                for parameter, value in zip(signatures()[kernel].parameters, arguments, strict=True)
+            }
         )
         with np.errstate(all="ignore"):  # padding is computed, and then masked
             twin(np.arange(begin, end), named)

@@ -1,12 +1,11 @@
-"""A node's imbalance: the stiffness row applied to a quadratic, less the load. See kernels/balance.cuh."""
+"""A node's imbalance: the stiffness row applied to a quadratic, less the load. See kernels/plane/balance.cuh."""
 
 import numpy as np
 
 from ...arrays import Array, cross, dot, norm
+from ..constants import EVEN, FREE, LANES
 from .corners import after, before, fans
-from .rows import FREE, Arguments
-
-EVEN, LANES = 0.005, 8
+from .rows import Arguments
 
 
 def _fan(a: Arguments, v: Array) -> tuple[Array, Array, Array]:

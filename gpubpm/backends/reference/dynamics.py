@@ -3,10 +3,11 @@
 import numpy as np
 
 from ...arrays import Array, dot, norm
+from ..constants import CUTOFF, DEAD, FREE, KICK, LIST_REACH, MOMENTUM, TOP_SPEED
+from ..hashing import scramble
 from .geometry import advance, nearest, on_chain
-from .rows import DEAD, FREE, Arguments, scramble
+from .rows import Arguments
 
-CUTOFF, LIST_REACH, MOMENTUM, KICK, TOP_SPEED = 1.5, 1.7, 0.8, 0.3, 0.15
 FORCE = np.polynomial.Polynomial([1.125, 0, -2.375, 1.25])  # of w = distance / wanted distance; positive repels
 ENERGY = -FORCE.integ(lbnd=1)
 ROUNDER = 1.5 * 2**23
@@ -29,7 +30,7 @@ def _pairs(i: Array, a: Arguments) -> tuple[Array, Array, Array]:
 
 
 def _spots(i: Array, a: Arguments) -> Array:
-    """(n, 4): x and y as remainders by a period of about ten sizes, the radius, and a multiple of the period."""
+    """(n, d + 2): the place's remainder by a period of about ten sizes, the radius, and a multiple of the period."""
     period = 2.0 ** np.floor(np.log2(np.float32(8 * (1 + a.spread)) * a.size[i], dtype=float))[:, None]
     remainders = a.xy[i] - period * np.floor(a.xy[i] / period + 0.5)
     return np.c_[remainders, a.size[i] / 2, ROUNDER * period].astype(np.float32)
@@ -40,33 +41,33 @@ def to_spots(i: Array, a: Arguments) -> None:
 
 
 def follow_spots(i: Array, a: Arguments) -> None:
-    a.xy[i] += (a.spots[i] - _spots(i, a))[:, :2]
+    a.xy[i] += (a.spots[i] - _spots(i, a))[:, :-2]
 
 
 def force_and_step(i: Array, a: Arguments) -> None:
     own, others = a.spots[i, None].astype(float), a.spots[a.neighbours[:, i - a.first_awake].T]
-    offsets, period = (own - others)[..., :2], np.minimum(own, others)[..., 3:] / ROUNDER
+    offsets, period = (own - others)[..., :-2], np.minimum(own, others)[..., -1:] / ROUNDER
     offsets -= period * np.round(offsets / period)
-    w = norm(offsets) / (own + others)[..., 2]
+    w = norm(offsets) / (own + others)[..., -2]
     force = np.einsum("nk,nkd->nd", FORCE(np.minimum(w, CUTOFF)) / np.maximum(norm(offsets), 1e-36), offsets)
-    velocity = MOMENTUM * np.c_[a.vx[i], a.vy[i]] + KICK * force
+    velocity = MOMENTUM * a.velocity[:, i].T + KICK * force
     velocity *= TOP_SPEED / np.maximum(norm(velocity), TOP_SPEED)[:, None]
-    a.vx[i], a.vy[i] = velocity.T
+    a.velocity[:, i] = velocity.T
     a.moved[i] = a.spots[i]
-    a.moved[i, :2] += velocity * 2 * a.spots[i, 2:3]
+    a.moved[i, :-2] += velocity * 2 * a.spots[i, -2:-1]
 
 
 def slide(i: Array, a: Arguments) -> None:
     sliding = i[a.track[i] >= 0]
     chain, h = a.track[sliding], a.size[sliding]
     tangent = on_chain(a, chain, a.along[sliding])[1]
-    speed = dot(tangent, np.c_[a.vx[sliding], a.vy[sliding]])
+    speed = dot(tangent, a.velocity[:, sliding].T)
     along = advance(a, chain, a.along[sliding], speed * h)
     there = on_chain(a, chain, along)[0]
     within = (along > a.chain_start[chain]) & (along < a.chain_start[chain + 1])
     fine = within & (norm(there - a.xy[sliding]) < 2 * TOP_SPEED * h)
-    a.vx[i] = a.vy[i] = 0
-    a.vx[sliding[fine]], a.vy[sliding[fine]] = (tangent.T * speed)[:, fine]
+    a.velocity[:, i] = 0
+    a.velocity[:, sliding[fine]] = (tangent.T * speed)[:, fine]
     a.xy[sliding[fine]], a.along[sliding[fine]] = there[fine], along[fine]
     a.moved[i] = _spots(i, a)
 

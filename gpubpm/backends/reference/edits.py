@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...arrays import Array, cross, dot
+from ..constants import COLLAPSE, DEAD, FIXED, FLAT, FLIP, FREE, NO_EDIT, SPLIT
+from ..hashing import scramble
 from .corners import after, before, fans, twin
 from .geometry import halfway, on_chain
-from .rows import DEAD, FIXED, FREE, Arguments, scramble, uniform
-from .web import FLAT, Node, corner_energy, distortion, node, shape_energy, stretch, unit
-
-NO_EDIT, FLIP, SPLIT, COLLAPSE = range(4)
+from .rows import Arguments, uniform
+from .web import Node, corner_energy, distortion, node, shape_energy, stretch, unit
 
 
 def _at(a: Arguments, c: Array) -> Node:

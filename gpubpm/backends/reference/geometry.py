@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, cross, norm
-from ...geometry.curves import evaluate
+from ...geometry.plane.curves import evaluate
 from ...sizing import tensors
-from .rows import DEAD, FREE, Arguments, scramble
+from ..constants import DEAD, FREE, MAX_WALK
+from ..hashing import scramble
+from .rows import Arguments
 
 
 def on_chain(a: Arguments, chain: Array, along: Array) -> tuple[Array, Array]:
@@ -45,7 +47,7 @@ def halfway(a: Arguments, chain: Array, start: Array, stop: Array) -> Array:
 def look_up(a: Arguments, points: Array, home: Array) -> tuple[Array, Array, Array]:
     """Walk the field from each home. Returns the sizes, the new homes, and whether the outline was not in the way."""
     home, weights, walking = home.copy(), np.zeros((len(points), 3)), np.arange(len(points))
-    for step in range(4097):
+    for step in range(MAX_WALK + 1):
         p, q, r = a.field_xy[a.field_cells[home[walking]].T] - points[walking]
         weights[walking] = np.c_[cross(q, r), cross(r, p), cross(p, q)]
         sides = (int(scramble(np.array([step]), 0)[0]) + np.arange(3)) % 3

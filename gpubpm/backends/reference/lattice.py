@@ -3,13 +3,12 @@
 import numpy as np
 
 from ...arrays import Array, find, nearest_on_segments, ragged
+from ..constants import ASLEEP, DEEP, FREE, HEM, LAST_ASLEEP, LONGEST_RUN, MIDDLE, ROW, SEAM, STRAIN
 from .geometry import look_up, search_tree
-from .rows import ASLEEP, DEEP, FREE, Arguments
+from .rows import Arguments
 from .seeding import has_room
 
-SEAM, STRAIN = 0.1, 0.01
-HEM, LAST_ASLEEP, LONGEST_RUN = 1, 3, 32
-ROW, MIDDLE, NO_SITE = 1 << 24, 1 << 23, -1
+NO_SITE = -1
 NEIGHBOURS = np.array([1, ROW, ROW - 1, -1, -ROW, 1 - ROW])
 
 

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ..constants import COLLAPSE, FLAT, FLIP, FREE, SPARES, SPLIT, TRIALS
+from ..hashing import scramble
 from . import edits as editing
 from .corners import after, link_all, twin
-from .edits import COLLAPSE, FLIP, SPLIT
-from .rows import COLUMNS, FREE, Arguments, scramble, uniform
-from .web import FLAT, cell_energy, node, polish, rate, stretch
+from .rows import COLUMNS, Arguments, uniform
+from .web import cell_energy, node, polish, rate, stretch
 
-SPARES, TRIALS = 2, 5
 _CELLS = ("cells", "walls")
 
 

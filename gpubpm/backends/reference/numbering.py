@@ -4,7 +4,8 @@ import numpy as np
 
 from ...arrays import Array, sides_of, signed_areas
 from ...mesh.quality import brief_quality
-from .rows import Arguments, scramble
+from ..hashing import side_marks
+from .rows import Arguments
 
 
 def number_hem(i: Array, a: Arguments) -> None:
@@ -26,12 +27,6 @@ def find_regions(t: Array, a: Arguments) -> None:
 
 def put_points(k: Array, a: Arguments) -> None:
     a.points[a.rows[k]] = a.values[k]
-
-
-def side_marks(sides: Array) -> int:
-    """A sum in which opposite sides cancel."""
-    first, second = scramble(sides, 1), scramble(sides, 2)
-    return int((first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]).sum(dtype=np.uint32))
 
 
 def check_cells(i: Array, a: Arguments) -> None:

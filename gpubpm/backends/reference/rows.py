@@ -5,18 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from ...arrays import Array
+from ..constants import ASLEEP, CURVE_BITS, DEAD, DEEP, FIXED, FREE
+from ..hashing import scramble
 
 Arguments = SimpleNamespace
-FREE, FIXED, DEAD, ASLEEP, DEEP = -1, -2, -3, -4, -5
 COLUMNS = ("xy", "size", "home", "track", "along")
-
-
-def scramble(value: Array, salt: Array | int) -> Array:
-    """A bijection on 32 bits."""
-    value = (np.asarray(value, np.int64) + np.asarray(salt, np.int64) * 0x9E3779B9).astype(np.uint32)
-    value = (value ^ value >> 16) * np.uint32(0x85EBCA6B)
-    value = (value ^ value >> 13) * np.uint32(0xC2B2AE35)
-    return value ^ value >> 16
 
 
 def uniform(value: Array, salt: Array | int) -> Array:
@@ -69,9 +62,13 @@ def invert_order(i: Array, a: Arguments) -> None:
 
 
 def sort_keys(i: Array, a: Arguments) -> None:
-    x, y = np.clip((a.xy[i] + 1) * 2**29, 0, 2**30 - 1).astype(np.int64).T
-    along_curve = sum((x >> bit & 1) << 2 * bit | (y >> bit & 1) << 2 * bit + 1 for bit in range(30))
-    a.keys[i] = np.where(a.track[i] == DEAD, 4 << 60, _group(a.track[i]) * a.grouped << 60 | along_curve)
+    dimension = a.xy.shape[1]
+    bits = CURVE_BITS // dimension
+    cells = np.clip((a.xy[i] + 1) * 2 ** (bits - 1), 0, 2**bits - 1).astype(np.int64)
+    along_curve = sum((cells >> bit & 1) @ (1 << dimension * bit + np.arange(dimension)) for bit in range(bits))
+    a.keys[i] = np.where(
+        a.track[i] == DEAD, 4 << CURVE_BITS, _group(a.track[i]) * a.grouped << CURVE_BITS | along_curve
+    )
 
 
 def group_ends(i: Array, a: Arguments) -> None:

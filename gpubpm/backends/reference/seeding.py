@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array, dot, norm
+from ..constants import CLEARANCE, DEAD, FREE, PARTNER, ROOMY
 from .geometry import hash_bubbles, look_up, nearest, search_tree
-from .rows import COLUMNS, DEAD, FREE, Arguments, on_outline
-
-CLEARANCE, ROOMY, PARTNER = 0.68, 0.78, 1.45
+from .rows import COLUMNS, Arguments, on_outline
 
 
 def flag_roomy(i: Array, a: Arguments) -> None:

@@ -5,13 +5,12 @@ import numpy as np
 from ...arrays import Array, cross, dot, norm
 from ...mesh.quality import in_unit_frame
 from ...sizing import tensors
+from ..constants import FIXED, FLAT, FREE, LANES, LONE_COSINE, LONE_PENALTY, SAFE_STEP, SHAPE_CAP, SIZE_CAP
 from .balance import imbalance_gradient
 from .corners import after, before, fans
 from .geometry import advance, on_chain
-from .rows import FIXED, FREE, Arguments
+from .rows import Arguments
 
-FLAT, SHAPE_CAP, SIZE_CAP, SAFE_STEP, LANES = 1e5, 0.3, 0.05, 0.3, 8
-LONE_COSINE, LONE_PENALTY = 0.14, 25
 TWO_ROOT_3 = 2 * np.sqrt(3)
 Node = tuple[Array, Array]  # positions, and sizes
 

@@ -5,8 +5,8 @@ import shapely
 
 from ...arrays import Array, cross, dot, norm
 from ...errors import InputError, place
-from ...geometry.curves import angle_between
-from ...geometry.periodic import motion
+from ...geometry.plane.curves import angle_between
+from ...geometry.plane.periodic import motion
 from ...sizing.gradation import graded
 from ...sizing.layers import MAX_LAYERS, levels_within
 from .rays import NO_CARRIER, Rays

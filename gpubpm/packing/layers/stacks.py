@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array, dot, find, pair_keys, ragged
 from ...errors import place, warn
-from ...geometry import OUTSIDE, Domain, curves
-from ...geometry.chains import ChainEdges, Chains, Outline
+from ...geometry import OUTSIDE, Domain
+from ...geometry.plane import curves
+from ...geometry.plane.chains import ChainEdges, Chains, Outline
+from ...geometry.plane.domain import changed
 from ...limits import check_node_count
 from ...sizing import Layers
 from ...sizing.field import SizeField
@@ -34,7 +35,7 @@ class Stacks:
     curved: Array  # (k, 2): the other edges that follow a wall's bend
     middles: Array  # and where their midnodes go
     sources: Array  # for each of the core's chains, the whole's that it is part of, or FRONT
-    report: dict[str, Any]  # by tag: the least and most layers
+    report: dict[str, dict[str, int]]  # by tag: the least and most layers
 
 
 def stack_layers(field: SizeField, layers: Sequence[Layers]) -> tuple[Stacks, Domain]:
@@ -140,18 +141,19 @@ def _core(rays: Rays, nodes: _Nodes, points: Array, regions: Array) -> tuple[Dom
     def among_bare(chosen: Array) -> Array:
         return np.flatnonzero(np.isin(bare, chosen))
 
-    core = domain._with(
+    core = changed(
+        domain,
         chains=chains,
         sides=np.r_[domain.sides[bare], sides],
         tags={name: among_bare(domain.tags[name]) for pair in domain.periods for name in pair},
         kept=np.r_[among_bare(domain.kept), len(bare) + np.arange(len(front))],
         fixed=points[loose],
-        _cracks=among_bare(domain._cracks),
+        cracks=among_bare(domain.cracks),
     )
     return core, np.r_[bare, np.full(len(front), FRONT)]
 
 
-def _report(rays: Rays, nodes: _Nodes) -> dict[str, Any]:
+def _report(rays: Rays, nodes: _Nodes) -> dict[str, dict[str, int]]:
     wall, report = rays.wall, {}
     counts = nodes.counts[rays.strips[: len(rays.edge)]].max(axis=1)
     for k, layers in enumerate(wall.layers):

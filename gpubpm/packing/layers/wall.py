@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError
+from ...errors import InputError, held_by
 from ...geometry import OUTSIDE, Domain
-from ...geometry.chains import Outline
-from ...geometry.periodic import twin_chains
+from ...geometry.plane.chains import Outline
+from ...geometry.plane.domain import mesh_tags
+from ...geometry.plane.periodic import twin_chains
 from ...sizing import Layers
 from ...sizing.layers import MAX_LAYERS
 
@@ -40,7 +41,7 @@ class Wall:
         step = np.spacing(np.abs(self.points).max())
         for k in np.argsort(-self.first, kind="stable"):
             tag = self.layers[k].tag
-            found[self.domain._chains_of(tag)] = k
+            found[held_by(mesh_tags(self.domain), tag)] = k
             if (found[self.twins[:, :2]] == k).any():
                 raise InputError(f"the tag {tag!r} has periodic sides, which cannot have layers")
             if self.first[k] < THINNEST * step:

@@ -1,0 +1,153 @@
+"""What kernels take. Each class is an X_ARGS macro of the kernels, and has a field for each of its arguments."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+Span = int | tuple[int, int]  # the items of a launch: a count, or where they begin and end
+
+
+class DeviceArray(Protocol):
+    """A NumPy or CuPy array, with all that the package may use of it."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+    @property
+    def size(self) -> int: ...
+    @property
+    def nbytes(self) -> int: ...
+    @property
+    def dtype(self) -> np.dtype[np.generic]: ...
+    def __getitem__(self, rows: slice, /) -> "DeviceArray": ...
+    def __setitem__(self, rows: slice, values: "DeviceArray", /) -> None: ...
+    def fill(self, value: float, /) -> None: ...
+    def copy(self) -> "DeviceArray": ...
+    def view(self, dtype: DTypeLike, /) -> "DeviceArray": ...
+    def reshape(self, *shape: int) -> "DeviceArray": ...
+
+
+@dataclass(frozen=True)
+class Bubbles:
+    xy: DeviceArray  # (n, d)
+    size: DeviceArray  # (n) diameters, or (n, 3) the xx, xy and yy of metric^(-1/2)
+    home: DeviceArray  # the field's cell that held each last
+    track: DeviceArray  # the chain that it slides on, or FREE, FIXED, DEAD, ASLEEP or DEEP
+    along: DeviceArray  # where on that chain; a fixed bubble at vertex v has -1 - v
+
+    @property
+    def count(self) -> int:
+        return self.track.shape[0]
+
+    @property
+    def tensor(self) -> int:
+        return len(self.size.shape) - 1
+
+    def part(self, begin: int, end: int) -> Self:
+        return type(self)(*(array[begin:end] for array in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Field:
+    xy: DeviceArray
+    cells: DeviceArray
+    across: DeviceArray  # the cell beyond each side, or -1
+    size: DeviceArray
+
+
+@dataclass(frozen=True)
+class Curves:
+    pieces: DeviceArray
+    chain_start: DeviceArray
+    frozen: DeviceArray  # for each chain: its nodes may not change
+
+
+@dataclass(frozen=True)
+class Hash:
+    bucket: DeviceArray  # (2^bits): the latest bubble in each, or -1
+    later: DeviceArray  # the next bubble in the same bucket
+    bits: int
+    base: float  # the least size of class 0
+    spread: float  # the largest ratio of two neighbours' sizes
+
+
+@dataclass(frozen=True)
+class Lists:
+    neighbours: DeviceArray  # (width, stride), for the bubbles from `first_awake` on
+    first_awake: int
+    stride: int
+    width: int
+
+
+@dataclass(frozen=True)
+class Speeds:
+    velocity: DeviceArray  # (d, count)
+    count: int
+
+
+@dataclass(frozen=True)
+class Links:
+    """The web. Corner 3 t + k is node k of cell t, and the side from there to the next."""
+
+    cells: DeviceArray
+    walls: DeviceArray  # for each side: -1, or 2 * chain + (1 if it runs against the chain)
+    first_corner: DeviceArray  # of each bubble
+    next_corner: DeviceArray  # of the same bubble
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Of the web's energy: a cubic penalty sets in at a distortion and at a size error, beside springs on the sides."""
+
+    shape_onset: float = 0.055
+    shape_penalty: float = 4500.0
+    spring: float = 0.3
+    size_onset: float = 0.15
+    size_penalty: float = 5000.0
+
+
+@dataclass(frozen=True)
+class Goals:
+    shape_goal: float
+    size_goal: float
+    tries: DeviceArray  # the repairs that each bubble has been through
+    patience: int
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When an edge is split or collapsed: by its w, or, with some chance, by its bubble's overlap ratio."""
+
+    longest: float = 1.45
+    shortest: float = 0.65
+    sparse: float = 0.0
+    crowded: float = 99.0
+    chance: float = 0.0
+
+
+@dataclass(frozen=True)
+class Maps:
+    maps: DeviceArray  # (grains, terms, 2): complex polynomials
+    terms: int
+
+
+@dataclass(frozen=True)
+class Pieces:
+    piece_rows: DeviceArray  # (p, 3): the field's cell, the grain, and how many lattice rows there are up to here
+    piece_corners: DeviceArray
+    piece_count: int
+
+
+@dataclass(frozen=True)
+class Runs:
+    run_keys: DeviceArray  # of each run's first site
+    run_ends: DeviceArray  # how many sites there are up to each run's end
+    runs: int
+
+
+@dataclass(frozen=True)
+class Matrix:
+    row_start: DeviceArray
+    columns: DeviceArray
+    entries: DeviceArray

@@ -1,0 +1,19 @@
+"""Hashes that the kernels make too."""
+
+import numpy as np
+
+from ..arrays import Array
+
+
+def scramble(value: Array, salt: Array | int) -> Array:
+    """A bijection on 32 bits."""
+    value = (np.asarray(value, np.int64) + np.asarray(salt, np.int64) * 0x9E3779B9).astype(np.uint32)
+    value = (value ^ value >> 16) * np.uint32(0x85EBCA6B)
+    value = (value ^ value >> 13) * np.uint32(0xC2B2AE35)
+    return value ^ value >> 16
+
+
+def side_marks(sides: Array) -> int:
+    """A sum in which opposite sides cancel."""
+    first, second = scramble(sides, 1), scramble(sides, 2)
+    return int((first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]).sum(dtype=np.uint32))

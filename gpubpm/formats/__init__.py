@@ -1,0 +1,1 @@
+"""Other programs' files: `shapes/` reads geometry, and `meshes/` reads and writes meshes."""

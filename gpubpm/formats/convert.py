@@ -1,0 +1,55 @@
+"""Hand a mesh to meshio or scikit-fem."""
+
+from typing import Any
+
+import meshio
+import numpy as np
+
+from ..arrays import Array, cross
+from ..errors import one_of, optional_module
+from ..mesh import Mesh
+from .meshes.export import Choices, Export
+
+
+def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
+    one_of(order, "the order", (1, 2))
+    export = Export(mesh, Choices(order))
+    (lines, tag), nothing = export.lines(), np.zeros(0, int)
+    count = 2 if len(lines) else 1
+    sets = {name: [members, nothing] for name, members in mesh.regions.items()}
+    for k, name in enumerate(mesh.tags):
+        sets[name] = [sets.get(name, [nothing])[0], np.flatnonzero(tag == k)]
+    regions, tags = export.numbers("region")[export.region_of], export.numbers("tag")[tag]
+    data = {"region": [regions, 0 * tags], "tag": [0 * regions, tags]}
+    return meshio.Mesh(
+        export.points,
+        [("triangle" if order == 1 else "triangle6", export.cells), ("line" if order == 1 else "line3", lines)][:count],
+        cell_data={name: arrays[:count] for name, arrays in data.items()},
+        cell_sets={name: arrays[:count] for name, arrays in sets.items()},
+        point_sets=dict(mesh.point_tags),
+    )
+
+
+def to_skfem(mesh: Mesh, order: int) -> Any:
+    one_of(order, "the order", (1, 2))
+    skfem = optional_module("skfem", "skfem")
+    result = skfem.MeshTri(np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.cells.T))
+    edge_of_facet = mesh.topology.index(result.facets.T)
+    if order == 2:
+        result = skfem.MeshTri2.from_mesh(result)
+        result.doflocs[:, result.dofs.facet_dofs[0]] = mesh.midnodes[edge_of_facet].T
+    facet = np.argsort(edge_of_facet)
+    boundaries = {
+        name: _oriented(result, facet[mesh.topology.index(lines)], lines) for name, lines in mesh.tags.items()
+    }
+    return result.with_boundaries(boundaries).with_subdomains(mesh.regions)
+
+
+def _oriented(mesh: Any, facets: Array, lines: Array) -> Array:
+    """On an inner line, normals point to its right, as they do on the boundary."""
+    if (mesh.f2t[1, facets] < 0).all():
+        return facets
+    start, end = mesh.p.T[lines.T]
+    on_right = cross(end - start, mesh.p.T[mesh.t.T[mesh.f2t[0, facets]]].mean(axis=1) - start) < 0
+    side = (on_right & (mesh.f2t[1, facets] >= 0)).astype(int)
+    return optional_module("skfem.generic_utils", "skfem").OrientedBoundary(facets, side)

@@ -1,0 +1,166 @@
+"""A mesh as writers need it, and the helpers that they share."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count as count_from
+from typing import BinaryIO
+
+import numpy as np
+
+from ...arrays import AXES, Array, Joined, edge_keys
+from ...errors import listing, warn
+from ...geometry.legend import AUTOMATIC, LARGEST_NUMBER, Kind
+from ...hints import FunctionLike, PathLike
+from ...mesh import Mesh
+from ...mesh.periodic import with_midnodes
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What `Mesh.write` takes beside the path."""
+
+    order: int = 1
+    format: str | None = None
+    binary: bool = True
+    element: str | None = None
+    equations: str | None = None
+    depth: FunctionLike | PathLike | None = None
+    open: str | Sequence[str] | None = None
+
+
+class Export:
+    """At order 2, midnodes follow the nodes; cells list theirs from side 0-1 on, and a line lists its own last."""
+
+    def __init__(self, mesh: Mesh, choices: Choices, kind: str = "", values: Mapping[str, Array] | None = None) -> None:
+        self.mesh, self.choices, self.kind = mesh, choices, kind
+        self.order = order = choices.order
+        self.coordinates = " ".join(["%r"] * mesh.dimension)  # of a point, for `write_rows`
+        self.points, self.cells, self.tags, self.periodic = (
+            mesh.points,
+            mesh.cells,
+            dict(mesh.tags),
+            dict(mesh.periodic),
+        )
+        self.region_of, self.regions = mesh.labels.region_of, list(mesh.labels.region_names)
+        if order == 2:
+            count, edges = len(mesh.points), mesh.topology
+            self.points, self.cells = np.r_[mesh.points, mesh.midnodes], np.c_[mesh.cells, count + edges.of_cell]
+            self.tags = {name: np.c_[lines, count + edges.index(lines)] for name, lines in mesh.tags.items()}
+            self.periodic = with_midnodes(mesh)
+        self.values = {name: self.at_points(array) for name, array in (values or {}).items()}
+
+    def at_points(self, values: Array) -> Array:
+        if len(values) < len(self.points):
+            return np.r_[values, values[self.mesh.topology.nodes].mean(axis=1)]
+        return values[: len(self.points)]
+
+    @property
+    def xyz(self) -> Array:
+        return Joined([self.points], np.float64, len(AXES)).rows()
+
+    def lines(self, tags: Mapping[str, Array] | None = None) -> tuple[Array, Array]:
+        """Every tag's lines, one after another, and the index of each line's tag."""
+        tags = self.tags if tags is None else tags
+        lines = np.concatenate([np.zeros((0, self.order + 1), int), *tags.values()])
+        return lines, np.repeat(np.arange(len(tags)), [len(part) for part in tags.values()])
+
+    def precedence(self) -> list[int]:
+        """The tags' indices: the user's latest first, and automatic ones last."""
+        ranks = [self.mesh.labels.legend.rank(name) for name in self.tags]
+        return sorted(range(len(ranks)), key=lambda k: -ranks[k])
+
+    def sole_tags(self, why: str = "this format has one tag on an edge") -> dict[str, Array]:
+        """Each tag with the lines that it wins, which may be none. A warning names those that lose any."""
+        lines, tag = self.lines()
+        order = np.argsort(np.argsort(self.precedence())[tag], kind="stable")
+        _, first, edge = np.unique(edge_keys(lines[order]), return_index=True, return_inverse=True)
+        wins = np.isin(np.arange(len(lines)), order[first])
+        names, winner = list(self.tags), tag[order[first]][edge]
+        if (lost := winner != tag[order]).any():
+            losers, winners = (listing(names[k] for k in np.unique(ks[lost])) for ks in (tag[order], winner))
+            warn(f"{why}, so edges of {losers} go to {winners}")
+        parts = np.split(wins, np.cumsum([len(part) for part in self.tags.values()]))
+        return {name: own[won] for (name, own), won in zip(self.tags.items(), parts, strict=False)}
+
+    def lost(self, kept: Mapping[str, Array]) -> list[Array]:
+        """Each tag's lines that are not among those kept."""
+        return [own[~np.isin(edge_keys(own), edge_keys(kept.get(name, own[:0])))] for name, own in self.tags.items()]
+
+    def is_automatic(self, tag: str) -> bool:
+        return self.mesh.labels.legend.rank(tag) == AUTOMATIC
+
+    def names_of(self, kind: Kind) -> list[str]:
+        return {"tag": list(self.tags), "region": self.regions, "point": list(self.mesh.point_tags)}[kind]
+
+    def numbers(self, kind: Kind, first: int = 1, least: int = -LARGEST_NUMBER, taken: Iterable[int] = ()) -> Array:
+        """Numbers that were given stay, from `least` up. The other names count from `first`, around those."""
+        names, used, found = self.names_of(kind), set(taken), dict[str, int]()
+        for name in names:
+            number = self.mesh.labels.legend.number(kind, name)
+            if number is not None and number >= least and number not in used:
+                found[name] = number
+                used.add(number)
+        spare = (number for number in count_from(first) if number not in used)
+        for name in names:
+            if name not in found:
+                found[name] = next(spare)
+                if given := self.mesh.labels.legend.number(kind, name):  # 0 only says that it had none
+                    warn(f"the {kind} {name!r} cannot have the number {given} here, and gets {found[name]}")
+        return np.array([found[name] for name in names], int)
+
+    def names(self, kind: Kind, forbidden: str, longest: int = 10_000, simple: bool = False) -> list[str]:
+        """Changed, with a warning, where the format cannot hold them."""
+        return fitting_names(self.names_of(kind), forbidden, longest, simple)
+
+    def marked_nodes(self, numbers: Array) -> Array:
+        """Each node's number as a named point, or 0."""
+        marks = np.zeros(len(self.points), np.int32)
+        for number, nodes in zip(numbers, self.mesh.point_tags.values(), strict=True):
+            marks[nodes] = number
+        return marks
+
+    def warn_of_lost(self, format: str) -> None:
+        """For a format that has neither regions nor named points."""
+        if len(self.regions) > 1:
+            warn(f"{format} format holds no regions, so they are left out")
+        if self.mesh.point_tags:
+            warn(f"{format} format holds no named points, so {listing(self.mesh.point_tags)} are plain nodes")
+
+
+def fitting_names(names: Iterable[str], forbidden: str, longest: int = 10_000, simple: bool = False) -> list[str]:
+    """`simple` formats drop accents and do not tell capitals from small letters."""
+    names = list(names)
+
+    def fitted(name: str) -> str:
+        if simple:
+            name = "".join(
+                letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter)
+            )
+        return re.sub(forbidden, "_", name).encode(errors="replace")[:longest].decode(errors="ignore")
+
+    fold = str.lower if simple else str
+    reserved, taken, result = {fold(name) for name in names if fitted(name) == name}, set(), []
+    for name in names:
+        new = fitted(name)
+        for attempt in range(2, len(names) + 3):
+            if fold(new) not in taken and (new == name or fold(new) not in reserved):
+                break
+            new = f"{fitted(name).encode()[: longest - 8].decode(errors='ignore')}_{attempt}"
+        if new != name:
+            warn(f"this format cannot hold the name {name!r}, which is written as {new!r}")
+        taken.add(fold(new))
+        result.append(new)
+    return result
+
+
+def write_rows(file: BinaryIO, template: str, *columns: Array) -> None:
+    """One line of `template` for each row. %r gives the shortest text that reads back as the same float."""
+    for start in range(0, len(columns[0]), 50_000):
+        block = np.column_stack([column[start : start + 50_000].astype(object) for column in columns])
+        file.write((((template + "\n") * len(block)) % tuple(block.ravel().tolist())).encode())
+
+
+def counted(count: int, first: int = 1) -> Array:
+    return np.arange(first, first + count)

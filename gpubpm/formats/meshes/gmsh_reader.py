@@ -1,0 +1,165 @@
+"""Gmsh's .msh, versions 4.1 and 2.2. meshio rejects many 4.1 layouts, and loses overlapping groups."""
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...files import parsing
+from ...geometry.legend import Kind
+from ..text import decode, read_text
+from .comments import add_lost_edges
+from .parts import Parts, rows_of
+
+# type: (dimension, nodes)
+_ELEMENTS = {15: (0, 1), 1: (1, 2), 8: (1, 3), 26: (1, 4), 27: (1, 5), 2: (2, 3), 9: (2, 6), 21: (2, 10), 23: (2, 15)}
+_KINDS: tuple[Kind, ...] = ("point", "tag", "region")  # by dimension
+Block = tuple[int, list[int], Array]  # dimension, groups, node numbers
+
+
+class _Section:
+    """The numbers between $Name and $EndName."""
+
+    def __init__(self, data: bytes, name: str, binary: bool, count_line: bool = False) -> None:
+        start, end = re.search(rb"\$" + name.encode() + rb"[ \t\r]*\n", data), data.rfind(f"$End{name}".encode())
+        if not start or end < start.end():
+            raise InputError(f"the section ${name} is missing or cut off")
+        self.name, self.binary, self.at = name, binary, 0
+        self.body = data[start.end() : end]
+        if count_line:
+            head, self.body = self.body.lstrip().split(b"\n", 1)
+            self.count = int(head)
+        self.numbers = (
+            np.zeros(0) if binary else np.array(self.body.replace(b"Affine", b"").replace(b"D", b"e").split(), float)
+        )
+
+    def take(self, kind: str, count: int = 1) -> Array:
+        dtype = np.dtype({"i": "<i4", "u": "<i8", "d": "<f8", "b": "u1"}[kind])
+        step = int(count) * (dtype.itemsize if self.binary else 1)
+        if count < 0 or self.at + step > len(self.body if self.binary else self.numbers):
+            raise InputError(f"the section ${self.name} is cut off")
+        self.at += step
+        if self.binary:
+            return np.frombuffer(self.body, dtype, count, self.at - step)
+        return self.numbers[self.at - step : self.at].astype(dtype)
+
+
+def read_parts(path: Path) -> Parts:
+    data = path.read_bytes()
+    pattern = rb"\$MeshFormat\s+(\S+)\s+([01])\s+8"
+    if not (header := re.search(pattern, data[:4096])) or header[2] == b"0":
+        data = read_text(path).encode()
+        header = re.search(pattern, data)
+    if not header or not header[1].startswith((b"2", b"4.1")):
+        raise InputError("it is not a Gmsh mesh of version 4.1 or 2.2")
+    binary, modern = header[2] == b"1", header[1] == b"4.1"
+    with parsing("Gmsh"):
+        listed = decode(data.partition(b"$PhysicalNames")[2].partition(b"\n$EndPhysicalNames")[0])
+        names = {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d)\s+(\d+)\s+"(.*)"', listed)}
+        ids, points, blocks = _read_41(data, binary) if modern else _read_22(data, binary)
+        parts = _parts(ids, points, blocks, names, modern)
+        if data.rstrip().endswith(b"$EndComments"):
+            tags = {number: name for (dimension, number), name in names.items() if dimension == 1}
+            add_lost_edges(parts, decode(data.rpartition(b"\n$Comments")[2]), tags)
+        if b"$EndPeriodic" in data:
+            parts.periodic = [rows_of(ids, pairs) for pairs in _periodic(data, binary, modern)]
+    return parts
+
+
+def _parts(ids: Array, points: Array, blocks: list[Block], names: dict[tuple[int, int], str], modern: bool) -> Parts:
+    parts = Parts(points, np.zeros((0, 3), int))
+    members: list[dict[str, list[Array]]] = [{}, {}]  # of points and of lines
+    triangles, labels, regions = [parts.cells], [np.zeros(0, int)], dict[str, int]()
+    for dimension, groups, nodes in blocks:
+        found = {names.get((dimension, abs(group))) or str(abs(group)): abs(group) for group in groups}
+        parts.numbers |= {(_KINDS[dimension], name): number for name, number in found.items()}
+        if dimension == 2:
+            triangles.append(rows_of(ids, nodes[:, :3]))
+            labels.append(np.full(len(nodes), regions.setdefault(next(iter(found), "domain"), len(regions))))
+            continue
+        for name in found:
+            members[dimension].setdefault(name, []).append(rows_of(ids, nodes[:, : dimension + 1]))
+        for loser, winner in pairwise(reversed(found)) if dimension else ():  # an entity's first group wins
+            parts.ranks[winner] = max(parts.ranks.get(winner, 0), parts.ranks.get(loser, 0) + 1)
+    parts.cells, label = np.concatenate(triangles), np.concatenate(labels)
+    if not modern and len(regions) > 1:  # a triangle in two groups is listed twice
+        once = np.sort(np.unique(parts.cells, axis=0, return_index=True)[1])
+        parts.cells, label = parts.cells[once], label[once]
+    parts.regions = {name: np.flatnonzero(label == k) for name, k in regions.items()}
+    parts.point_tags = {name: np.concatenate(rows).ravel() for name, rows in members[0].items()}
+    parts.tags = {name: np.concatenate(rows) for name, rows in members[1].items()}
+    return parts
+
+
+def _shape(kind: int) -> tuple[int, int]:
+    if kind not in _ELEMENTS:
+        raise InputError(f"it holds elements of Gmsh type {kind}, which are not triangles, lines or points")
+    return _ELEMENTS[kind]
+
+
+def _read_41(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
+    groups = {}
+    if b"$Entities" in data:
+        section = _Section(data, "Entities", binary)
+        for dimension, count in enumerate(section.take("u", 4)):
+            for _ in range(count):
+                entity, _ = section.take("i")[0], section.take("d", 6 if dimension else 3)
+                groups[dimension, entity] = section.take("i", section.take("u")[0]).tolist()
+                section.take("i", section.take("u")[0] if dimension else 0)
+    section, ids, points = _Section(data, "Nodes", binary), [], []
+    for _ in range(section.take("u", 4)[0]):
+        (dimension, _, parametric), count = section.take("i", 3), section.take("u")[0]
+        ids.append(section.take("u", count))
+        points.append(
+            section.take("d", count * (3 + parametric * dimension)).reshape(count, 3 + parametric * dimension)[:, :3]
+        )
+    section, blocks = _Section(data, "Elements", binary), []
+    for _ in range(section.take("u", 4)[0]):
+        (dimension, entity, kind), count = section.take("i", 3), section.take("u")[0]
+        width = _shape(kind)[1] + 1
+        blocks.append(
+            (
+                dimension,
+                groups.get((dimension, entity), []),
+                section.take("u", count * width).reshape(count, width)[:, 1:],
+            )
+        )
+    return np.concatenate(ids), np.concatenate(points), blocks
+
+
+def _read_22(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
+    section = _Section(data, "Nodes", binary, count_line=True)
+    if binary:
+        nodes = section.take("b", 28 * section.count).view([("id", "<i4"), ("xyz", "<f8", 3)])
+        ids, points = nodes["id"], nodes["xyz"]
+    else:
+        nodes = section.take("d", 4 * section.count).reshape(-1, 4)
+        ids, points = nodes[:, 0], nodes[:, 1:]
+    section = _Section(data, "Elements", binary, count_line=True)
+    found: dict[tuple[int, int], list[list[int]]] = {}
+    words, at, left = (section.take("i", len(section.body) // 4 if binary else len(section.numbers))).tolist(), 0, 0
+    for _ in range(section.count):
+        if not binary:
+            kind, tag_count, at = words[at + 1], words[at + 2], at + 2
+        elif not left:
+            (kind, left, tag_count), at = words[at : at + 3], at + 3
+        first, left = at + 1 + tag_count, left - 1
+        group, at = words[at + 1] if tag_count else 0, first + _shape(kind)[1]
+        found.setdefault((kind, group), []).append(words[first:at])
+    return (
+        ids,
+        points,
+        [(_shape(kind)[0], [group] if group else [], np.array(rows)) for (kind, group), rows in found.items()],
+    )
+
+
+def _periodic(data: bytes, binary: bool, modern: bool) -> Iterator[Array]:
+    section = _Section(data, "Periodic", binary and modern)
+    for _ in range(section.take("u")[0]):
+        section.take("i", 3)
+        section.take("d", section.take("u")[0] if modern else 16 * (b"Affine" in section.body))
+        yield section.take("u", 2 * section.take("u")[0]).reshape(-1, 2)[:, ::-1]

@@ -1,0 +1,213 @@
+"""Gmsh's .msh, versions 4.1 and 2.2, binary or text."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...arrays import Array, edge_keys
+from ...files import Outputs
+from ...geometry.legend import KINDS, LARGEST_NUMBER, Kind
+from ...geometry.plane.periodic import Motion
+from .comments import lost_edge_comments
+from .export import Export, counted, fitting_names, write_rows
+
+LINE, TRIANGLE = {1: 1, 2: 8}, {1: 2, 2: 9}  # element types, by order
+POINT = 15
+_FORBIDDEN = r'["\\\x00-\x1f\x7f\x85\u2028\u2029]'
+_TYPES = {"i": "<i4", "u": "<u8", "d": "<f8"}
+
+
+class _Writer:
+    def __init__(self, file: BinaryIO, binary: bool) -> None:
+        self.file, self.binary = file, binary
+
+    def text(self, text: str) -> None:
+        self.file.write(f"{text}\n".encode())
+
+    def rows(self, kinds: str, *columns: Array | Sequence[ArrayLike]) -> None:
+        """Columns side by side, each an int (i), a size_t (u) or a double (d)."""
+        arrays = [
+            np.asarray(column, _TYPES[kind]).reshape(len(column), -1)
+            for kind, column in zip(kinds, columns, strict=True)
+        ]
+        if not self.binary:
+            write_rows(self.file, " ".join(["%r"] * sum(array.shape[1] for array in arrays)), *arrays)
+        else:
+            self.file.write(
+                np.concatenate([np.ascontiguousarray(array).view(np.uint8) for array in arrays], axis=1).data
+            )
+
+    def row(self, kinds: str, *values: ArrayLike) -> None:
+        self.rows(kinds, *([value] for value in values))
+
+    def end(self, section: str) -> None:
+        self.text("\n" * self.binary + f"$End{section}")
+
+
+class _Entity(NamedTuple):
+    members: Array  # (k, nodes): lines, or one point
+    tags: tuple[int, ...]  # the indices of all that hold it, the winner first
+    groups: list[int]  # the numbers that are written
+
+
+def write(export: Export, path: Path, outputs: Outputs) -> None:
+    old = export.kind == ".msh22"
+    export.sole_tags("Gmsh 2.2's readers take one tag on an edge" if old else "most solvers read one tag on an edge")
+    regions = export.numbers("region", least=1)
+    tags = export.numbers("tag", len(regions) + 1, least=1)
+    points = export.numbers("point", len(regions) + len(tags) + 1, least=1)
+    curves = _entities(*export.lines(), export.precedence())
+    if old:  # Gmsh puts a node on its first curve, and would move a copy whose source it has put on another
+        sides = [list(export.tags).index(name) for pair in export.periodic for name in pair]
+        curves.sort(key=lambda curve: min((sides.index(k) for k in curve.tags if k in sides), default=len(sides)))
+    else:
+        tags = _with_losers_last(export, tags, curves)
+    # Readers that keep one tag take the first or the lowest, so a loser stays only where it is neither.
+    curves = [
+        curve._replace(groups=[tags[k] for k in curve.tags if tags[k] >= tags[curve.tags[0]]][: 1 if old else None])
+        for curve in curves
+    ]
+    vertices = _vertices(export, points)
+    with outputs.open(path) as file:
+        out = _Writer(file, export.choices.binary)
+        out.text(f"$MeshFormat\n{'2.2' if old else '4.1'} {int(export.choices.binary)} 8")
+        if export.choices.binary:
+            out.row("i", 1)
+        out.end("MeshFormat")
+        names = {kind: export.names(kind, _FORBIDDEN, 127) for kind in KINDS}
+        groups: list[tuple[int, Kind, Array]] = [(0, "point", points), (1, "tag", tags), (2, "region", regions)]
+        named = [
+            f'{dimension} {number} "{name}"'
+            for dimension, kind, numbers in groups
+            for number, name in zip(numbers, names[kind], strict=True)
+        ]
+        out.text("\n".join(["$PhysicalNames", str(len(named)), *named, "$EndPhysicalNames"]))
+        (_write_22 if old else _write_41)(out, export, vertices, curves, regions)
+        for name, values in zip(fitting_names(export.values, _FORBIDDEN, 127), export.values.values(), strict=True):
+            out.text(f'$NodeData\n1\n"{name}"\n1\n0.0\n3\n0\n1\n{len(values)}')
+            out.rows("id", counted(len(values)), values)
+            out.end("NodeData")
+        lost = [(names["tag"][k], curve.members) for curve in curves for k in curve.tags if tags[k] not in curve.groups]
+        if lost:
+            losers, edges = zip(*lost, strict=True)
+            file.write(b"$Comments\n" + lost_edge_comments(losers, edges) + b"$EndComments\n")
+
+
+def _entities(lines: Array, tag: Array, precedence: list[int]) -> list[_Entity]:
+    """The lines, split so that all of one entity have the same tags."""
+    _, first, which = np.unique(edge_keys(lines), return_index=True, return_inverse=True)
+    members: list[tuple[int, ...]] = [()] * len(first)
+    for edge, number in zip(which.tolist(), tag.tolist(), strict=True):
+        members[edge] += (number,)
+    entities: dict[tuple[int, ...], list[int]] = {}
+    for edge in np.argsort(first).tolist():
+        entities.setdefault(members[edge], []).append(first[edge])
+    place = {tag: k for k, tag in enumerate(precedence)}
+    return [
+        _Entity(lines[rows], tuple(sorted(set(tags), key=place.__getitem__)), []) for tags, rows in entities.items()
+    ]
+
+
+def _with_losers_last(export: Export, numbers: Array, curves: list[_Entity]) -> Array:
+    """DOLFINx gives an edge its lowest number. So a tag that loses edges moves up, unless its number was given."""
+    numbers, names = numbers.copy(), list(export.tags)
+    shared = [curve.tags for curve in curves if len(curve.tags) > 1]
+    for tag in export.precedence() if shared else ():
+        in_the_way = any(tag in tags and numbers[tag] < numbers[tags[0]] for tags in shared)
+        if in_the_way and not export.mesh.labels.legend.number("tag", names[tag]) and numbers.max() < LARGEST_NUMBER:
+            numbers[tag] = numbers.max() + 1
+    return numbers
+
+
+def _vertices(export: Export, numbers: Array) -> list[_Entity]:
+    groups: dict[int, list[int]] = {}
+    for number, nodes in zip(numbers, export.mesh.point_tags.values(), strict=True):
+        for node in nodes.tolist():
+            groups.setdefault(node, []).append(number)
+    return [_Entity(np.array([[node]]), (), found) for node, found in groups.items()]
+
+
+def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[float], Array]]:
+    """For each period: the copy's entity, the source's, the affine map, and the (copy, source) nodes."""
+    links = []
+    for names, pairs in export.periodic.items():
+        source, copy = (
+            1 + next(k for k, curve in enumerate(curves) if list(export.tags).index(name) in curve.tags)
+            for name in names
+        )
+        motion, affine = Motion.fitted(*export.points[pairs.T]), np.eye(4)
+        affine[:2, :2] = [[motion.turn.real, 0 - motion.turn.imag], [motion.turn.imag, motion.turn.real]]
+        affine[:2, 3] = motion(np.zeros(2))
+        links.append((copy, source, affine.ravel().tolist(), pairs[:, ::-1] + 1))
+    return links
+
+
+def _write_41(out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], regions: Array) -> None:
+    xyz, count = export.xyz, len(export.points)
+    box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
+    out.text("$Entities")
+    out.row("u", [len(vertices), len(curves), len(regions), 0])
+    for entity, vertex in enumerate(vertices, 1):
+        out.row("idui", entity, xyz[vertex.members[0, 0]], len(vertex.groups), vertex.groups)
+    for entities in ([curve.groups for curve in curves], [[number] for number in regions]):
+        for entity, groups in enumerate(entities, 1):
+            out.row("iduiu", entity, box, len(groups), groups, 0)
+    out.end("Entities")
+
+    # One block holds every node, in order, so that readers which ignore node numbers keep ours.
+    out.text("$Nodes")
+    out.row("u", [1, count, 1, count])
+    out.row("iu", [2, 1, 0], count)
+    out.rows("u", counted(count))
+    out.rows("d", xyz)
+    out.end("Nodes")
+
+    parts = [export.cells] if len(regions) == 1 else [export.cells[export.region_of == k] for k in range(len(regions))]
+    blocks = [(2, k, TRIANGLE[export.order], cells) for k, cells in enumerate(parts, 1)]
+    blocks += [(1, k, LINE[export.order], curve.members) for k, curve in enumerate(curves, 1)]
+    blocks += [(0, k, POINT, vertex.members) for k, vertex in enumerate(vertices, 1)]
+    total, first = sum(len(block[3]) for block in blocks), 1
+    out.text("$Elements")
+    out.row("u", [len(blocks), total, 1, total])
+    for *head, elements in blocks:
+        out.row("iu", head, len(elements))
+        out.rows("uu", counted(len(elements), first), elements + 1)
+        first += len(elements)
+    out.end("Elements")
+
+    if export.periodic:
+        out.text("$Periodic")
+        out.row("u", len(export.periodic))
+        for copy, source, affine, pairs in _links(export, curves):
+            out.row("iudu", [1, copy, source], 16, affine, len(pairs))
+            out.rows("u", pairs)
+        out.end("Periodic")
+
+
+def _write_22(out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], regions: Array) -> None:
+    out.text(f"$Nodes\n{len(export.points)}")
+    out.rows("id", counted(len(export.points)), export.xyz)
+    out.end("Nodes")
+    blocks = [(TRIANGLE[export.order], np.c_[regions[export.region_of], export.region_of + 1], export.cells)]
+    for kind, entities in ((LINE[export.order], curves), (POINT, vertices)):
+        for entity, (members, _, groups) in enumerate(entities, 1):
+            blocks += [(kind, np.tile([group, entity], (len(members), 1)), members) for group in groups]
+    out.text(f"$Elements\n{sum(len(block[2]) for block in blocks)}")
+    first = 1
+    for kind, labels, elements in blocks:
+        if out.binary:
+            out.row("i", [kind, len(elements), 2])
+        else:
+            labels = np.c_[np.tile([kind, 2], (len(labels), 1)), labels]
+        out.rows("iii", counted(len(elements), first), labels, elements + 1)
+        first += len(elements)
+    out.end("Elements")
+    if export.periodic:
+        out.text(f"$Periodic\n{len(export.periodic)}")
+        for copy, source, affine, pairs in _links(export, curves):
+            out.text(f"1 {copy} {source}\nAffine {' '.join(map(repr, affine))}\n{len(pairs)}")
+            write_rows(out.file, "%d %d", pairs)
+        out.text("$EndPeriodic")

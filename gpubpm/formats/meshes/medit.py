@@ -1,0 +1,111 @@
+"""Medit's .mesh and .sol. References are numbers, so comment lines carry our names."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Array, as_points
+from ...errors import InputError, warn
+from ...files import Outputs, parsing
+from ...geometry.legend import KINDS, LARGEST_NUMBER
+from ...mesh.mesh import checked_indices
+from ..text import number, read_text
+from .comments import add_lost_edges, commented_names, lost_edge_comments, name_comments
+from .export import Export, write_rows
+from .parts import Parts
+
+_KEYWORD = re.compile(r"(?<!\S)(?!nan\b|inf\b)([A-Za-z][A-Za-z0-9]+)(?!\S)", re.IGNORECASE)
+
+
+def write(export: Export, path: Path, outputs: Outputs) -> None:
+    sole = export.sole_tags()
+    (lines, tag), suffix = export.lines(sole), "P2" * (export.order == 2)
+    numbers = {kind: export.numbers(kind, least=1 if kind == "point" else -LARGEST_NUMBER) for kind in KINDS}
+    tags, regions, marks = numbers["tag"], numbers["region"], export.marked_nodes(numbers["point"])
+    with outputs.open(path) as file:
+        file.write(b"MeshVersionFormatted 2\n")
+        for kind in KINDS:
+            file.write(name_comments(kind, numbers[kind], export.names_of(kind)))
+        file.write(lost_edge_comments(export.tags, export.lost(sole)))
+        file.write(f"Dimension {export.mesh.dimension}\n\nVertices\n{len(export.points)}\n".encode())
+        write_rows(file, f"{export.coordinates} %d", export.points, marks)
+        for section, elements, references in (
+            ("Edges", lines, tags[tag]),
+            ("Triangles", export.cells, regions[export.region_of]),
+        ):
+            file.write(f"\n{section}{suffix}\n{len(elements)}\n".encode())
+            write_rows(file, "%d " * elements.shape[1] + "%d", elements + 1, references)
+        if marks.any():
+            file.write(f"\nRequiredVertices\n{np.count_nonzero(marks)}\n".encode())
+            write_rows(file, "%d", np.flatnonzero(marks) + 1)
+        file.write(b"\nEnd\n")
+
+
+def _sections(text: str) -> dict[str, Array]:
+    pieces = _KEYWORD.split(re.sub(r'#.*|"[^"\n]*"', "", text).replace(";", " "))
+    sections = {}
+    for keyword, body in zip(pieces[1::2], pieces[2::2], strict=True):
+        tokens = body.split()
+        try:
+            values = np.array(tokens, float)
+        except ValueError:
+            values = np.array([number(token.rstrip(",")) for token in tokens], float)
+        if not np.isfinite(values).all():
+            at = int(np.isfinite(values).argmin())
+            raise InputError(f"in {keyword}, value {at + 1}: expected a finite number, not {tokens[at][:40]!r}")
+        sections[keyword.lower()] = values
+    if "dimension" not in sections:
+        raise InputError("it is not a Medit file: there is no Dimension")
+    return sections
+
+
+def _table(sections: dict[str, Array], name: str, width: int, skip: int = 1) -> Array:
+    values = sections.get(name, np.zeros(1))
+    if not len(values) or len(values) - skip != values[0] * width:
+        promised = f"{values[0]:.0f} rows of {width} numbers" if len(values) else "a count"
+        raise InputError(
+            f"the section {name} should hold {promised}, but has "
+            f"{max(len(values) - skip, 0)} numbers; it may be cut off"
+        )
+    return values[skip:].reshape(-1, width)
+
+
+def read_parts(path: Path) -> Parts:
+    text = read_text(path)
+    sections = _sections(text)
+    with parsing("Medit"):
+        if any(sections.get(name, [0])[0] for name in ("quadrilaterals", "tetrahedra", "hexahedra")):
+            raise InputError("it holds elements that are not triangles")
+        vertices = _table(sections, "vertices", int(sections["dimension"][0]) + 1)
+        points, required = vertices[:, :-1], _table(sections, "requiredvertices", 1).astype(int) - 1
+        as_points(points, "the vertices")
+        edges, cells = (
+            np.r_[
+                _table(sections, name, width + 1), _table(sections, f"{name}p2", extra + 1)[:, [*range(width), -1]]
+            ].astype(int)
+            for name, width, extra in (("edges", 2, 3), ("triangles", 3, 6))
+        )
+        names = {kind: commented_names(kind, text) for kind in KINDS}
+    if "end" not in sections:
+        warn(f"{path.name} has no End, so it may be cut off")
+    lines = checked_indices(edges[:, :2] - 1, 2, len(points), "the edges")
+    required = checked_indices(required, 1, len(points), "the required vertices")[:, 0]
+    parts = Parts(points, cells[:, :3] - 1)
+    parts.add("tag", edges[:, 2], lines, names["tag"])
+    parts.add("region", cells[:, 3], np.arange(len(cells)), names["region"])
+    parts.add("point", vertices[required, -1], required, {0: "required"} | names["point"])
+    with parsing("Medit"):
+        add_lost_edges(parts, text, names["tag"])
+    return parts
+
+
+def read_solution(path: Path) -> Array:
+    """(n, 1) sizes, or (n, 3) the xx, xy and yy of metrics."""
+    sections = _sections(read_text(path))
+    head = sections.get("solatvertices", np.zeros(0))[:3].tolist()
+    if head[1:] not in ([1, 1], [1, 3]):
+        raise InputError("it must hold one scalar or one tensor field, under SolAtVertices")
+    return _table(
+        sections, "solatvertices", 1 if head[2] == 1 else 3 if sections["dimension"].tolist() == [2] else 6, 3
+    )[:, :3]

@@ -1,0 +1,82 @@
+"""What a mesh file holds, before it is checked."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arrays import Array, as_points, signed_areas
+from ...errors import InputError, warn
+from ...geometry.legend import Kind, Legend
+from ...mesh import Mesh
+from ...mesh.mesh import checked_indices
+from ...mesh.topology import Edges
+
+
+@dataclass
+class Parts:
+    points: Array
+    cells: Array
+    tags: dict[str, Array] = field(default_factory=dict)
+    regions: dict[str, Array] = field(default_factory=dict)
+    periodic: list[Array] = field(default_factory=list)  # (k, 2) source and copy nodes
+    point_tags: dict[str, Array] = field(default_factory=dict)
+    numbers: dict[tuple[Kind, str], int] = field(default_factory=dict)
+    ranks: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def legend(self) -> Legend:
+        return Legend(self.numbers, self.ranks)
+
+    def add(self, kind: Kind, labels: Array, items: Array, names: dict[int, str] | None = None) -> None:
+        """The items of each label, under its name or else its number."""
+        groups = {"tag": self.tags, "region": self.regions, "point": self.point_tags}[kind]
+        order = np.argsort(labels, kind="stable")
+        values, first = np.unique(labels[order], return_index=True)
+        for value, part in zip(values.astype(int).tolist(), np.split(items[order], first[1:]), strict=False):
+            name = (names or {}).get(value, str(value))
+            groups[name], self.numbers[kind, name] = part, value
+
+    def mesh(self) -> Mesh:
+        if not len(self.cells):
+            raise InputError("it holds no triangles")
+        points = as_points(self.points, "the nodes")
+        if self.points.shape[1] == 3 and not np.ptp(self.points[:, 2]) <= 1e-6 * np.ptp(points, axis=0).max():
+            raise InputError("the mesh is not flat: z varies")
+        cells = checked_indices(self.cells, 3, len(points), "the triangles")
+        if not signed_areas(points, cells).any():
+            raise InputError("the mesh has zero area")
+        used = np.bincount(cells.ravel(), minlength=len(points)) > 0
+        number = np.where(used, np.cumsum(used) - 1, len(points))
+        edges, tags = Edges.of(number[cells]), {}
+        for name, lines in self.tags.items():
+            lines = number[checked_indices(lines, 2, len(points), f"the tag {name!r}")]
+            if (stray := edges.index(lines) < 0).any():
+                warn(f"skipped {stray.sum()} lines of the tag {name!r} that are no side of a triangle")
+            if not stray.all():
+                tags[name] = lines[~stray]
+        mesh = Mesh(points[used], number[cells], tags, self.regions)
+        mesh.labels = replace(mesh.labels, legend=self.legend)
+        for name, nodes in self.point_tags.items():
+            nodes = number[checked_indices(nodes[:, None], 1, len(points), f"the point {name!r}")[:, 0]]
+            if (loose := nodes == len(points)).any():
+                warn(f"skipped {loose.sum()} points of {name!r} that are no node of a triangle")
+            if not loose.all():
+                mesh.point_tags[name] = nodes[~loose]
+        for pairs in self.periodic:
+            pairs = number[checked_indices(pairs, 2, len(points), "the periodic pairs")]
+            pairs = np.unique(pairs[(pairs < len(points)).all(axis=1)], axis=0)
+            names = [
+                next((name for name, lines in tags.items() if set(lines.ravel()) == set(side)), "") for side in pairs.T
+            ]
+            if all(names):
+                mesh.periodic[names[0], names[1]] = pairs
+        return mesh
+
+
+def rows_of(ids: Array, wanted: Array) -> Array:
+    """The row that has each wanted node number."""
+    order = np.argsort(ids, kind="stable")
+    rows = order[np.minimum(np.searchsorted(ids[order], wanted), len(ids) - 1)]
+    if (missing := ids[rows] != wanted).any():
+        raise InputError(f"an element names node {wanted[missing][0]:.15g}, which is not listed")
+    return rows

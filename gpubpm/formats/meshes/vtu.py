@@ -1,0 +1,91 @@
+"""VTK's .vtu. Tagged lines follow the triangles; field data give the numbers under names such as "tag:wall"."""
+
+from base64 import b64encode
+from pathlib import Path
+from typing import BinaryIO
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from ...arrays import Array, Joined
+from ...files import Outputs
+from ...geometry.legend import Kind
+from ...mesh.mesh import cell_quality_of
+from .export import Export, fitting_names
+
+XML_FORBIDDEN = r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]"
+LINE, TRIANGLE = {1: 3, 2: 21}, {1: 5, 2: 22}  # cell types, by order
+BLOCK = 3 << 20  # bytes encoded at a time; a multiple of three needs no padding
+
+
+def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[str, Joined]]:
+    """Connectivity, offsets from 0, types, and cell data. A line has region 0 and q = 1; a triangle has tag 0."""
+    (lines, tag), (count, width), size = export.lines(), export.cells.shape, export.cells.size
+    index = np.int32 if size + lines.size < 2**31 else np.int64
+    tags, regions = export.numbers("tag"), export.numbers("region")
+    label = np.int16 if np.abs(np.r_[tags, regions]).max() < 2**15 else np.int32
+    connectivity = Joined([export.cells.ravel(), lines.ravel()], index)
+    line_offsets = np.arange(size, size + lines.size + 1, lines.shape[1])
+    offsets = Joined([np.arange(0, size, width, dtype=index), line_offsets], index)
+    types = Joined([np.broadcast_to(TRIANGLE[export.order], count), np.full(len(lines), LINE[export.order])], np.uint8)
+    data = {
+        "region": Joined([regions.astype(label)[export.region_of], np.zeros(len(lines))], label),
+        "tag": Joined([np.broadcast_to(0, count), tags[tag]], label),
+        "q": Joined([q, np.ones(len(lines))], np.float32),
+    }
+    return connectivity, offsets, types, data
+
+
+def legend(export: Export, forbidden: str) -> dict[str, Array]:
+    """The number of each tag and region, and the nodes of each named point."""
+    kinds: tuple[Kind, ...] = ("tag", "region")
+    fields = {
+        f"{kind}:{name}": np.array([number], np.int32)
+        for kind in kinds
+        for name, number in zip(export.names(kind, forbidden), export.numbers(kind), strict=True)
+    }
+    points = zip(export.names("point", forbidden), export.numbers("point", least=1), strict=True)
+    for (name, number), nodes in zip(points, export.mesh.point_tags.values(), strict=True):
+        fields |= {f"point:{name}": np.array([number], np.int32), f"nodes:{name}": nodes}
+    return fields
+
+
+def write(export: Export, path: Path, outputs: Outputs) -> None:
+    *topology, on_cells = vtk_arrays(export, cell_quality_of(export.mesh))
+    connectivity, offsets, types = (array.rows() for array in topology)
+    periods = {f"periodic:{k}": pairs.ravel() for k, pairs in enumerate(export.periodic.values(), 1)}
+    on_points = dict(zip(fitting_names(export.values, XML_FORBIDDEN), export.values.values(), strict=True))
+    piece = {
+        "Points": {"Points": export.xyz},
+        "Cells": {"connectivity": connectivity, "offsets": offsets[1:], "types": types},
+        "PointData": on_points,
+        "CellData": {name: array.rows() for name, array in on_cells.items()},
+    }
+    with outputs.open(path) as file:
+        file.write(
+            b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
+            b'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
+        )
+        _write_arrays(file, "FieldData", legend(export, XML_FORBIDDEN) | periods, binary=False)
+        file.write(f'<Piece NumberOfPoints="{len(export.points)}" NumberOfCells="{len(types)}">\n'.encode())
+        for element, arrays in piece.items():
+            _write_arrays(file, element, arrays, export.choices.binary)
+        file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+
+
+def _write_arrays(file: BinaryIO, element: str, arrays: dict[str, Array], binary: bool) -> None:
+    """Inline: ParaView 5.11, and meshio on Python 3.14, fail on appended data."""
+    file.write(f"<{element}>\n".encode())
+    for name, array in arrays.items():
+        kind = {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind] + str(8 * array.itemsize)
+        shape = f' NumberOfComponents="{array.shape[1]}"' if array.ndim == 2 else ""
+        shape += f' NumberOfTuples="{len(array)}"' * (element == "FieldData")
+        form = "binary" if binary else "ascii"
+        file.write(f'<DataArray type="{kind}" Name={quoteattr(name)}{shape} format="{form}">'.encode())
+        if binary:
+            data = memoryview(array.nbytes.to_bytes(8, "little") + array.tobytes())
+            file.writelines(b64encode(data[start : start + BLOCK]) for start in range(0, len(data), BLOCK))
+        else:
+            file.write(" ".join(map(repr, array.ravel().tolist())).encode())
+        file.write(b"</DataArray>\n")
+    file.write(f"</{element}>\n".encode())

@@ -1,0 +1,1 @@
+"""Shapes in the plane: exact curves, their arrangement, and the domain that they bound."""

@@ -1,0 +1,63 @@
+"""The constrained Delaunay triangulation, with its faces labelled."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array, components, find, pair_keys, sides_of
+
+OUTSIDE = -1
+UNKNOWN = -2
+
+
+class TangledError(RuntimeError):
+    """The segments cross, or a point repeats or lies on a segment."""
+
+
+def triangulate(points: Array, segments: Array, sides: Array) -> tuple[Array, Array, Array]:
+    """Triangulate the points, keeping the segments. `sides` (s, 2) labels the faces left and right of each.
+
+    Returns the counter-clockwise cells of the convex hull; each cell's label, which is UNKNOWN if no segment gives
+    one, and OUTSIDE if any says so; and for each side of each cell, 2 * segment + (1 if it runs against it), or -1.
+    """
+    import pythoncdt as cdt
+
+    if not np.isfinite(points).all():  # the library would hang
+        raise TangledError("a point is not finite")
+    mesh: Any = cdt.Triangulation(cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.NOT_ALLOWED, 0.0)
+    try:
+        mesh.insert_vertices(np.ascontiguousarray(points, np.float64))
+        mesh.insert_edges(np.ascontiguousarray(segments, np.uint32))
+    except RuntimeError as error:
+        raise TangledError(str(error)) from error
+    triangles = mesh.triangles_array()
+    nodes = triangles["vertices"].astype(np.int32) - 3  # the first three are those of the enclosing triangle
+    real = np.flatnonzero(nodes.min(axis=1) >= 0)
+    walls = np.full(nodes.shape, -1, np.int32)
+    walls[real] = walls_of(nodes[real], segments, len(points))
+
+    across = triangles["neighbors"].astype(np.int32)
+    cell, side = np.nonzero((walls < 0) & (across >= 0) & (nodes.min(axis=1) >= 0)[:, None])
+    face = components(len(nodes), cell, across[cell, side])
+    cell, side = np.nonzero(walls >= 0)
+    told = sides.reshape(-1)[walls[cell, side]]
+    labels = np.full(face.max() + 1, UNKNOWN, np.int32)
+    np.maximum.at(labels, face[cell], told)
+    labels[face[cell[told == OUTSIDE]]] = OUTSIDE
+    labels[face[nodes.min(axis=1) < 0]] = OUTSIDE
+    if not np.isin(np.flatnonzero(sides.reshape(-1) >= 0), walls[labels[face] != OUTSIDE]).all():
+        raise TangledError("a segment is missing from the triangulation")
+    return nodes[real], labels[face[real]], walls[real]
+
+
+def walls_of(cells: Array, segments: Array, node_count: int) -> Array:
+    """(m, 3): for each side of each cell, 2 * segment + (1 if it runs against it), or -1."""
+    on_segment = np.zeros(node_count, bool)
+    on_segment[segments] = True
+    sides = sides_of(cells)
+    candidates = np.flatnonzero(on_segment[sides[:, 0]] & on_segment[sides[:, 1]])
+    walls = np.full(len(sides), -1, np.int32)
+    walls[candidates] = find(
+        pair_keys(np.stack([segments, segments[:, ::-1]], axis=1)).ravel(), pair_keys(sides[candidates])
+    )
+    return walls.reshape(-1, 3)

@@ -1,0 +1,75 @@
+"""The domain that a job's [geometry] describes."""
+
+from ..errors import InputError, listing
+from ..geometry import Disk, Domain, Polygon, Rectangle
+from ..geometry.plane.domain import RULES, combined, snapped_domain
+from ..hints import Json
+from ..reading import read_domain
+from .schema import READING_KEYS, SHAPE_KEYS, checked_table
+
+
+def build_domain(table: Json) -> Domain:
+    steps = [_shape(shape, bool(table.get("repair"))) for shape in table.get("shapes", [])]
+    if "file" in table:
+        steps.insert(
+            0, ("add", read_domain(table["file"], **{key: table[key] for key in READING_KEYS if key in table}))
+        )
+    elif unused := table.keys() & READING_KEYS.keys() - {"repair", "tolerance"}:
+        raise InputError(f"{listing(sorted(unused))} in [geometry] can apply only to a file")
+    if not steps:
+        raise InputError("[geometry] needs a file or some shapes")
+    domain, tolerance = steps[0][1], table.get("tolerance")
+    if tolerance is not None and "file" not in table:
+        domain = snapped_domain(domain, tolerance)
+    for operation, shape in steps[1:]:
+        domain = combined(domain, shape, RULES[operation], tolerance)
+    domain = _with_embedded(domain, table, tolerance)
+    for name, where in table.get("tags", {}).items():
+        domain = domain.tag(name, None if where is True else where)
+    for pair in table.get("periodic", []):
+        domain = domain.periodic(**_period(pair), tolerance=tolerance)
+    if kept := table.get("keep_boundary"):
+        domain = domain.keep_boundary(*(() if kept is True else map(str, kept)))
+    return domain.numbered(table.get("numbers", {}))
+
+
+def _with_embedded(domain: Domain, table: Json, tolerance: float | None) -> Domain:
+    def checked(entry: object, what: str) -> Json:
+        return checked_table(entry, {"points": list, "tag": str}, what, ("points",)) | {"tolerance": tolerance}
+
+    for line in table.get("lines", []):
+        domain = domain.with_line(**checked(line, "a line"))
+    for crack in table.get("cracks", []):
+        domain = domain.with_crack(**checked(crack, "a crack"))
+    if plain := [point for point in table.get("points", []) if not isinstance(point, dict)]:
+        domain = domain.with_points(plain, tolerance=tolerance)
+    for named in (point for point in table.get("points", []) if isinstance(point, dict)):
+        domain = domain.with_points(**checked(named, "a named point"))
+    return domain
+
+
+def _period(pair: object) -> Json:
+    if isinstance(pair, dict):
+        return checked_table(pair, {"source": str, "copy": str, "centre": list}, "a periodic pair", ("source", "copy"))
+    if not (isinstance(pair, list) and len(pair) == 2):
+        raise InputError(f'periodic is a list of pairs of tags, as in [["left", "right"]], not of {pair!r}')
+    return {"source": str(pair[0]), "copy": str(pair[1])}
+
+
+def _shape(table: object, repair: bool) -> tuple[str, Domain]:
+    given = checked_table(table, SHAPE_KEYS, "a shape")
+    kinds, tag = given.keys() & {"disk", "rectangle", "polygon"}, given.get("tag")
+    shape: Domain
+    if kinds == {"disk"} and "radius" in given:
+        shape = Disk(given["disk"], given["radius"], tag=tag)
+    elif kinds == {"rectangle"} and len(given["rectangle"]) == 2 and "radius" not in given:
+        shape = Rectangle(given["rectangle"][0], given["rectangle"][1], tag=tag)
+    elif kinds == {"polygon"} and "radius" not in given:
+        shape = Polygon(given["polygon"], tag=tag, repair=repair)
+    else:
+        raise InputError(
+            "a shape is disk = [x, y] with a radius, rectangle = [[x, y], [x, y]], or polygon = [[x, y], ...]"
+        )
+    if given.get("op", "add") not in RULES:
+        raise InputError(f"a shape's op must be one of {listing(RULES)}, not {given['op']!r}")
+    return given.get("op", "add"), shape.named(given["region"]) if "region" in given else shape

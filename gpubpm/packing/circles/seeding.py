@@ -1,0 +1,83 @@
+"""The start: a crystal, or, as in the paper, bubbles at random."""
+
+import numpy as np
+
+from ...arrays import sides_of
+from ...backends.bundles import Bubbles
+from ...backends.constants import FREE
+from ...mesh import Mesh
+from ...mesh.locate import Locator
+from ...mesh.quality import edge_stretch
+from ...sizing.field import CELL_AREA
+from ..boundary import outline_bubbles, spaced_outline
+from ..sleepers import Sleepers
+from ..workspace import Workspace
+from .corners import corner_bubbles
+from .crystal.grains import plan_grains
+from .crystal.growth import Crystal
+from .crystal.lattice import write_grains
+from .crystal.zones import NO_ZONE, Zones, find_zones
+
+STILL_FITS = 0.1  # an earlier mesh's bubbles stay where their edges are this near the new size
+FEWEST_SURVIVORS = 0.25  # of an earlier mesh's bubbles: a scattered few would each start a grain
+HEADROOM = 1.05  # over the estimate, in the arrays that the crystal grows in
+STEEP = 0.9  # where the outline's size is below this share of the plateau's, the crystal also grows from the outline
+
+
+def seed_crystal(work: Workspace, previous: Mesh | None = None) -> tuple[Bubbles, Sleepers]:
+    """Returns the bubbles that packing works on, and the sites so deep in a grain that nothing will disturb them."""
+    field, backend = work.field, work.backend
+    outline, zones = spaced_outline(field), find_zones(field)
+    rim = work.sized(work.upload(outline_bubbles(field, outline)))
+    anchored = _roomy(work, work.joined(rim, work.sized(work.free_bubbles(*corner_bubbles(field)))))
+    edge, within, sleepers = write_grains(work, plan_grains(field, outline, zones), anchored)
+    starts = [edge] if edge.count else []
+    if previous is not None and zones.sites[zones.of_cell == NO_ZONE].sum() > FEWEST_SURVIVORS * len(previous.points):
+        survivors = _survivors(work, previous, zones)
+        if survivors.count > FEWEST_SURVIVORS * len(previous.points):
+            starts.append(survivors)
+    bubbles = _roomy(work, work.joined(anchored, *(starts or [_finest_pair(work)])))
+
+    crystal = Crystal(work, work.joined(bubbles, within), int(HEADROOM * field.node_estimate()) - sleepers.hidden)
+    inner = backend.download(work.rows_between(bubbles.track, FREE, FREE))
+    steep = np.flatnonzero(backend.download(rim.size) < STEEP * zones.plateaus[:1].sum())
+    crystal.grow(backend.upload(np.r_[steep, inner], np.int32), from_outline=False)
+    crystal.grow(backend.upload(np.arange(rim.count), np.int32), from_outline=True)
+    return work.regrouped(crystal.bubbles.part(0, crystal.count)), sleepers
+
+
+def seed_at_random(work: Workspace, seed: int) -> tuple[Bubbles, Sleepers]:
+    field, random = work.field, np.random.default_rng(seed)
+    rim = work.sized(work.upload(outline_bubbles(field, spaced_outline(field))))
+    share = field.areas / field.size[field.cells].mean(axis=1, dtype=float) ** 2
+    count = max(round(share.sum() / (2 * CELL_AREA) - rim.count / 2), 0)
+    home = random.choice(len(share), count, p=share / share.sum())
+    xy = np.einsum("nk,nkd->nd", random.dirichlet(np.ones(3), count), field.xy[field.cells[home]])
+    return work.regrouped(work.joined(rim, work.sized(work.free_bubbles(xy, home)))), Sleepers.none(work)
+
+
+def _finest_pair(work: Workspace) -> Bubbles:
+    field, first = work.field, len(work.field.outline.points)
+    if first == len(field.xy):
+        return work.new_bubbles(0)
+    node = first + int(field.size[first:].argmin())
+    xy = field.xy[node] + np.array([[0, 0], [field.size[node], 0]])
+    return work.sized(work.free_bubbles(xy, field.home_of_node[[node, node]]))
+
+
+def _survivors(work: Workspace, previous: Mesh, zones: Zones) -> Bubbles:
+    """An earlier mesh's bubbles, in the triangles whose sides still have the wanted length, off the grains."""
+    field, xy = work.field, work.field.frame.unit(previous.points)
+    home, weights = Locator(field.xy, field.cells, field.across).locate(xy)
+    size = (field.size[field.cells[home]] * np.clip(weights, 0, 1)).sum(axis=1)
+    fitting = (np.abs(edge_stretch(xy, sides_of(previous.cells), size) - 1) < STILL_FITS).reshape(-1, 3).all(axis=1)
+    keep = (np.bincount(previous.cells[~fitting].ravel(), minlength=len(xy)) == 0) & (weights.min(axis=1) >= 0)
+    keep &= zones.of_cell[home] == NO_ZONE
+    return work.free_bubbles(xy[keep], home[keep], size[keep])
+
+
+def _roomy(work: Workspace, bubbles: Bubbles) -> Bubbles:
+    """Drop the dead, and each free bubble that is too close to an earlier one."""
+    flags = work.flags(bubbles.count)
+    work.kernels.flag_roomy(bubbles.count, bubbles, work.hashed(bubbles), flags=flags)
+    return work.chosen(bubbles, work.flagged(flags))

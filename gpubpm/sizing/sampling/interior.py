@@ -1,0 +1,67 @@
+"""Samples inside the domain, and the triangles that join them to the outline's."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError
+from ...geometry import OUTSIDE
+from ...geometry.plane.delaunay import triangulate
+from ...geometry.plane.tips import Blunted
+from ..field import SizeField
+from .bounds import kept_floor
+from .quadtree import Quadtree
+from .refining import refined
+from .wish import Sampled, Wish
+
+
+class Points(NamedTuple):
+    sampled: Sampled
+    xy: Array  # the outline's, and then the interior's
+    sizes: Array  # that are wanted there
+
+
+def sample_interior(wish: Wish, sampled: Sampled, hints: Array) -> Points:
+    tree, steep, steep_sizes = Quadtree(sampled, wish), np.zeros((0, 2)), np.zeros(0)
+    if wish.wanted.constant is None:
+        steep, steep_sizes = tree.resolve(hints)
+    else:
+        tree.refine()
+    near_steep = _cones(steep, steep_sizes, wish.grade)
+    if len(steep):  # a thin band can cross the outline between two of its samples
+        tree.surround(steep, steep_sizes)
+        lowered = replace(sampled, wanted=np.minimum(sampled.wanted, near_steep(sampled.outline.points)))
+        sampled = refined(lowered, wish.lowered(near_steep))
+    floor = kept_floor(sampled, wish.domain.kept)
+    if (raised := floor > sampled.wanted).any():
+        tree.surround(sampled.outline.points[raised], floor[raised], raised=True)
+    xy = np.r_[sampled.outline.points, tree.centres[tree.clear]]
+    return Points(sampled, xy, np.minimum(np.r_[sampled.wanted, tree.wanted[tree.clear]], near_steep(xy)))
+
+
+def background(wish: Wish, shape: Blunted, points: Points) -> SizeField:
+    """A field of the sizes as they are wanted, in float64."""
+    xy, outline = points.xy, points.sampled.outline
+    cells, labels, _ = triangulate(xy, outline.segments, shape.sides[outline.owner])
+    cells = cells[labels != OUTSIDE]
+    used = np.bincount(cells.ravel(), minlength=len(xy)) > 0
+    if not used[: len(outline.points)].all():
+        raise InputError(f"the fixed point {wish.place(xy[used.argmin()])} lies too close to a curve")
+    cells = (np.cumsum(used, dtype=np.int32) - 1)[cells]
+    return SizeField(wish.domain, shape, wish.frame, outline, xy[used], cells, points.sizes[used])
+
+
+def _cones(sources: Array, sizes: Array, grade: float) -> Callable[[Array], Array]:
+    """The size that the nearest source allows."""
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(sources)
+
+    def at(points: Array) -> Array:
+        distance, near = tree.query(points)
+        return np.r_[sizes, np.inf][near] + grade * distance
+
+    return at

@@ -1,0 +1,125 @@
+"""The bubbles of an unfinished run in HDF5. What is read goes to kernels, so every index is checked."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, find, pair_keys, sides_of, signed_areas
+from ..backends.bundles import Maps, Runs
+from ..backends.constants import ASLEEP, DEEP, FIXED, LONGEST_RUN
+from ..packing.circles.crystal.conformal import MAP_TERMS
+from ..packing.circles.crystal.lattice import site_places
+from ..packing.sleepers import Sleepers
+from ..packing.workspace import Workspace
+from ..sizing.field import MetricField, SizeField
+from .domain import SIZE_RANGE, UNIT_BOX
+from .hdf5 import Reader, Tree, corrupt
+
+Columns = dict[str, Array]
+_SLEEPER_TYPES = {"maps": np.float64, "run_keys": np.uint64, "run_homes": np.int32, "run_ends": np.int32}
+
+
+class StoredBubbles(NamedTuple):
+    bubbles: Columns
+    best: Columns
+    sleepers: Columns | None
+    web: tuple[Array, Array] | None
+
+    def uploaded_sleepers(self, work: Workspace) -> Sleepers:
+        if self.sleepers is None:
+            return Sleepers.none(work)
+        maps, keys, homes, ends = (
+            work.backend.upload(self.sleepers[name], kind) for name, kind in _SLEEPER_TYPES.items()
+        )
+        sites, hem = int(self.sleepers["run_ends"][-1]), len(_hem(self.bubbles))
+        return Sleepers(Maps(maps, maps.shape[1]), Runs(keys, ends, keys.shape[0]), homes, sites, hem)
+
+
+def sleepers_tree(work: Workspace, sleepers: Sleepers) -> Tree:
+    arrays = (sleepers.maps.maps, sleepers.runs.run_keys, sleepers.homes, sleepers.runs.run_ends)
+    named = zip(_SLEEPER_TYPES, arrays, strict=True) if sleepers.sites else ()
+    return {f"sleepers/{name}": work.backend.download(array, copy=False) for name, array in named}
+
+
+def load_bubbles(reader: Reader, field: SizeField) -> StoredBubbles:
+    if reader.attribute("format_version") == 1:
+        sleepers, groups = None, [_with_deep(reader, group, field) for group in ("bubbles", "best")]
+    else:
+        sleepers = _load_sleepers(reader, field) if "sleepers" in reader else None
+        sites = 0 if sleepers is None else int(sleepers["run_ends"][-1])
+        groups = [_load_group(reader, group, field, sites) for group in ("bubbles", "best")]
+        hem, best_hem = (np.sort(_hem(group)) for group in groups)
+        if not np.array_equal(hem, best_hem) or (np.diff(hem, prepend=-1, append=sites) < 1).any():
+            raise corrupt("bubbles/along does not match the sleepers")
+    bubbles, best = groups
+    return StoredBubbles(
+        bubbles, best, sleepers, _load_web(reader, bubbles, field) if isinstance(field, MetricField) else None
+    )
+
+
+def _hem(bubbles: Columns) -> Array:
+    return bubbles["along"][bubbles["track"] == DEEP]
+
+
+def _with_deep(reader: Reader, group: str, field: SizeField) -> Columns:
+    """Version 1 lists each bubble deep in a lattice. Here they become bubbles that hold still."""
+    deep, rest = _load_places(reader, "deep", field), _load_group(reader, group, field, 0)
+    deep |= {"track": np.full(len(deep["xy"]), ASLEEP), "along": np.zeros(len(deep["xy"]))}
+    rest["track"] = np.where(rest["track"] == DEEP, ASLEEP, rest["track"])
+    return {name: np.concatenate([deep[name], column]) for name, column in rest.items()}
+
+
+def _load_places(reader: Reader, group: str, field: SizeField) -> Columns:
+    xy = reader.array(f"{group}/xy", "f", (None, field.xy.shape[1]), UNIT_BOX)
+    size_range = (-SIZE_RANGE[1], SIZE_RANGE[1]) if isinstance(field, MetricField) else SIZE_RANGE
+    return {
+        "xy": xy,
+        "size": reader.array(f"{group}/size", "f", (len(xy), *field.size.shape[1:]), size_range),
+        "home": reader.array(f"{group}/home", "i", (len(xy),), (0, len(field.cells))),
+    }
+
+
+def _load_group(reader: Reader, group: str, field: SizeField, sleepers: int) -> Columns:
+    places, chains = _load_places(reader, group, field), field.outline.chains
+    count = len(places["xy"])
+    track = reader.array(f"{group}/track", "i", (count,), (DEEP, len(chains)))
+    along = reader.array(f"{group}/along", "f", (count,), (-len(chains.vertices), np.inf))
+    if (along >= np.where(track == DEEP, max(sleepers, 1), len(chains.pieces) + 1e-9)).any():
+        raise corrupt(f"{group}/along holds a value that is too large")
+    sliding, rank = track[track >= 0], np.array([0, 1, 3, 2, 3, 2])[np.minimum(track, 0) - DEEP]
+    if ((along[track >= 0] < chains.start[sliding]) | (along[track >= 0] > chains.start[sliding + 1])).any():
+        raise corrupt(f"{group}/along leaves its chain")
+    corners = np.sort(-1 - along[(track == FIXED) & (along < 0)])
+    may_be_empty = isinstance(field, MetricField) and group == "best"
+    if (count or not may_be_empty) and not np.array_equal(corners, np.arange(len(chains.vertices))):
+        raise corrupt(f"{group} lacks a corner of the outline")
+    if not isinstance(field, MetricField) and (np.diff(rank) < 0).any():
+        raise corrupt(f"{group}/track is out of order")
+    return places | {"track": track, "along": along}
+
+
+def _load_sleepers(reader: Reader, field: SizeField) -> Columns:
+    maps = reader.array("sleepers/maps", "f", (None, None, 2))
+    keys = reader.array("sleepers/run_keys", "i", within=(0, len(maps) << 48)).astype(np.int64)
+    homes = reader.array("sleepers/run_homes", "i", keys.shape, (0, len(field.cells)))
+    ends = reader.array("sleepers/run_ends", "i", keys.shape, (1, 2**31 - 1)).astype(np.int64)
+    lengths = np.diff(ends, prepend=0)
+    if isinstance(field, MetricField) or not len(keys) or not 2 <= maps.shape[1] <= MAP_TERMS:
+        raise corrupt("sleepers/maps does not match the rest")
+    if lengths.min() < 1 or lengths.max() > LONGEST_RUN or (np.diff(keys) < lengths[:-1]).any():
+        raise corrupt("sleepers/run_ends does not match the runs' keys")
+    with np.errstate(all="ignore"):
+        places = site_places(maps @ (1, 1j), np.r_[keys, keys + lengths - 1])
+    if not (np.abs(places.view(float)) < UNIT_BOX[1]).all():
+        raise corrupt("sleepers/maps puts a site outside the domain")
+    return {"maps": maps, "run_keys": keys, "run_homes": homes, "run_ends": ends}
+
+
+def _load_web(reader: Reader, bubbles: Columns, field: SizeField) -> tuple[Array, Array]:
+    cells = reader.array("web/cells", "i", (None, 3), (0, len(bubbles["xy"])))
+    walls = reader.array("web/walls", "i", cells.shape, (-1, 2 * len(field.outline.chains)))
+    keys, back = pair_keys(sides_of(cells)), pair_keys(sides_of(cells)[:, ::-1])
+    joined = (find(keys, back) >= 0) | (walls.ravel() >= 0)
+    if len(np.unique(keys)) < len(keys) or not joined.all() or (signed_areas(bubbles["xy"], cells) <= 0).any():
+        raise corrupt("web/cells is not a triangulation")
+    return cells, walls

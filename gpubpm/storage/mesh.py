@@ -1,0 +1,204 @@
+"""A finished mesh in HDF5: the VTKHDF group that ParaView reads, and what only gpubpm needs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from ..arrays import Array, Joined, find
+from ..errors import InputError
+from ..files import Outputs
+from ..formats.meshes.export import Choices, Export, fitting_names
+from ..formats.meshes.vtu import legend, vtk_arrays
+from ..hints import PathLike
+from ..mesh import Mesh
+from ..mesh.mesh import Labels, Report, unchecked_mesh
+from ..mesh.quality import Quality, brief_quality
+from .domain import domain_tree, legend_names, load_domain, load_legend, load_samples
+from .hdf5 import Reader, Tree, corrupt, open_tree, write_tree
+from .locking import locked
+
+Kept = Sequence[tuple[Array, Array]]  # the centres and sizes of each kept iteration's bubbles
+VERTEX = 1  # VTK's cell type
+_COUNTS = {"Point": "Points", "Cell": "Types", "ConnectivityId": "Connectivity"}  # what VTKHDF counts, and where
+
+
+def kept_tree(kept: Kept) -> Tree:
+    return {
+        f"iterations/{k}/{name}": array
+        for k, pair in enumerate(kept)
+        for name, array in zip(("xy", "size"), pair, strict=True)
+    }
+
+
+def load_kept(reader: Reader) -> list[tuple[Array, Array]]:
+    count = len(reader.file["iterations"]) if "iterations" in reader else 0
+    return [
+        (reader.array(f"iterations/{k}/xy", "f", (None, None)), reader.array(f"iterations/{k}/size", "f"))
+        for k in range(count)
+    ]
+
+
+def scalar_sizes(sizes: Array) -> Array:
+    """For an ellipse, the size of the circle of equal area."""
+    return sizes if sizes.ndim == 1 else np.sqrt(sizes[:, 0] * sizes[:, 2] - sizes[:, 1] ** 2)
+
+
+def mesh_tree(
+    mesh: Mesh,
+    solutions: Mapping[str, Array],
+    order: int = 1,
+    kept: Kept = (),
+    measures: tuple[Array, Quality] | None = None,
+) -> Tree:
+    export = Export(mesh, Choices(order), values=solutions)
+    q, summary = measures or brief_quality(mesh.points, mesh.cells, mesh.origin.sizes)
+    connectivity, offsets, types, on_cells = vtk_arrays(export, q)
+    on_points = dict(zip(fitting_names(solutions, r"[/.@\x00-\x1f]|^size$"), export.values.values(), strict=True))
+    if mesh.origin.sizes is not None:
+        on_points["size"] = export.at_points(scalar_sizes(mesh.origin.sizes))
+    last = {"Points": Joined([export.points], np.float64, 3), "Connectivity": connectivity}
+    last |= {"Offsets": offsets, "Types": types} | {f"CellData/{name}": array for name, array in on_cells.items()}
+    for name, array in on_points.items():
+        last[f"PointData/{name}"] = Joined([array], np.float32 if name == "size" else array.dtype)
+    steps = [_bubble_step(xy, size, last) for xy, size in kept]
+    counts = {
+        word: np.array([*(len(step[name]) for step in steps), last[name].shape[0]]) for word, name in _COUNTS.items()
+    }
+    vtk: Tree = {name: end._replace(parts=[*(step[name] for step in steps), *end.parts]) for name, end in last.items()}
+    vtk |= {f"NumberOf{word}s": values for word, values in counts.items()} | {"PointData/": None}
+    if not kept:  # a series would need offsets for these too
+        vtk |= {f"FieldData/{name}": number for name, number in legend(export, r"[/@\x00-\x1f]").items()}
+    else:
+        starts = {word: np.cumsum(values) - values for word, values in counts.items()}
+        numbers = np.arange(len(kept) + 1)
+        vtk |= {"Steps/Values": numbers.astype(float), "Steps/PartOffsets": numbers}
+        vtk |= {"Steps/NumberOfParts": np.ones_like(numbers), "Steps@NSteps": len(numbers)}
+        vtk |= {f"Steps/{word}Offsets": values for word, values in starts.items()}
+        vtk |= {f"Steps/PointDataOffsets/{name}": starts["Point"] for name in on_points}
+        vtk |= {f"Steps/CellDataOffsets/{name}": starts["Cell"] for name in on_cells}
+
+    names = {
+        "tags": list(mesh.tags),
+        "regions": mesh.labels.region_names,
+        "periods": list(mesh.periodic),
+        "solutions": list(solutions),
+        "dimension": mesh.dimension,
+        "points": list(mesh.point_tags),
+        "tag_labels": export.numbers("tag").tolist(),
+        "region_labels": export.numbers("region").tolist(),
+        **legend_names(mesh.labels.legend),
+    }
+    tree: Tree = {
+        "@state": "finished",
+        "VTKHDF@Version": np.array([2, 2]),
+        "VTKHDF@Type": "UnstructuredGrid",
+        "report": mesh.report,
+    }
+    tree |= {f"VTKHDF/{name}": value for name, value in vtk.items()} | kept_tree(kept)
+    tree |= {
+        "mesh/names": names,
+        "mesh/quality": summary,
+        "mesh/curved": mesh.origin.curved,
+        "mesh/middles": mesh.origin.middles,
+    }
+    tree |= {f"mesh/periodic/{k}": pairs for k, pairs in enumerate(mesh.periodic.values())}
+    tree |= {f"mesh/points/{k}": nodes for k, nodes in enumerate(mesh.point_tags.values())}
+    tree |= {f"solutions/{k}": values for k, values in enumerate(solutions.values())}
+    if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2:
+        tree["mesh/ellipses"] = mesh.origin.sizes
+    if mesh.origin.domain is not None:
+        tree |= domain_tree(mesh.origin.domain)
+        if mesh.origin.outline is not None:
+            tree |= dict(zip(("mesh/chain", "mesh/along", "mesh/outline"), mesh.origin.outline, strict=True))
+    return tree
+
+
+def _bubble_step(xy: Array, size: Array, names: Iterable[str]) -> dict[str, Array]:
+    numbers = np.arange(len(xy) + 1)
+    step = {"Points": xy, "Connectivity": numbers[:-1], "Offsets": numbers, "Types": np.broadcast_to(VERTEX, len(xy))}
+    return dict.fromkeys(names, np.broadcast_to(0, len(xy))) | step | {"PointData/size": size}
+
+
+def read_stored_mesh(reader: Reader) -> Mesh:
+    if reader.attribute("state") != "finished":
+        raise InputError("the run is not finished, so it holds no mesh yet; gpubpm resume finishes it")
+    names, summary = reader.json("mesh/names"), reader.json("mesh/quality")
+    nodes, triangles = int(summary["nodes"]), int(summary["triangles"])
+    count = {word: int(reader.array(f"VTKHDF/NumberOf{word}s", "i", within=(1, 2**62))[-1]) for word in _COUNTS}
+
+    def last_step(name: str, word: str, kind: str, within: tuple[float, float] | None = None) -> Array:
+        shape = (None, 3) if name == "Points" else (None,)
+        values = reader.array(f"VTKHDF/{name}", kind, shape)[-count[word] :]
+        if len(values) < count[word] or (within and not within[0] <= values.min() <= values.max() < within[1]):
+            raise corrupt(f"VTKHDF/{name} does not match the rest")
+        return values
+
+    points, connectivity = (
+        last_step("Points", "Point", "f"),
+        last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"])),
+    )
+    order = 1 if len(points) == nodes else 2
+    cells = connectivity[: 3 * order * triangles].reshape(triangles, 3 * order)[:, :3].astype(np.int64)
+    lines = connectivity[3 * order * triangles :].reshape(count["Cell"] - triangles, order + 1)[:, :2].astype(np.int64)
+    if nodes > len(points) or max(cells.max(), lines.max(initial=0)) >= nodes:
+        raise corrupt("a cell names a node that is not there")
+    mesh = unchecked_mesh(np.ascontiguousarray(points[:nodes, : int(names.get("dimension", 2))]), cells)
+    tag = last_step("CellData/tag", "Cell", "i")[triangles:]
+    tags, regions = (names.get(f"{kind}_labels", range(1, len(names[f"{kind}s"]) + 1)) for kind in ("tag", "region"))
+    mesh.tags = {str(name): lines[tag == k] for k, name in zip(tags, names["tags"], strict=True)}
+    region_of = find(np.array(regions), last_step("CellData/region", "Cell", "i")[:triangles]).astype(np.int32)
+    mesh.labels = Labels(region_of, tuple(map(str, names["regions"])), load_legend(names))
+    if not 0 <= region_of.min() <= region_of.max() < len(names["regions"]):
+        raise corrupt("VTKHDF/CellData/region does not match the rest")
+    mesh.point_tags = {
+        str(name): reader.array(f"mesh/points/{k}", "i", within=(0, nodes))
+        for k, name in enumerate(names.get("points", []))
+    }
+    mesh.periodic = {
+        (a, b): reader.array(f"mesh/periodic/{k}", "i", (None, 2), (0, nodes))
+        for k, (a, b) in enumerate(names["periods"])
+    }
+    mesh.origin.curved = reader.array("mesh/curved", "i", (None, 2), (0, nodes))
+    mesh.origin.middles, mesh.report = (
+        reader.array("mesh/middles", "f", (len(mesh.origin.curved), mesh.dimension)),
+        cast(Report, dict(reader.json("report"))),
+    )
+    if "mesh/ellipses" in reader:
+        mesh.origin.sizes = reader.array("mesh/ellipses", "f", (nodes, 3))
+    elif "VTKHDF/PointData/size" in reader:
+        mesh.origin.sizes = last_step("PointData/size", "Point", "f")[:nodes].astype(float)
+    if "domain" in reader:
+        mesh.origin.domain = load_domain(reader)
+        if "mesh/outline" in reader:
+            outline = load_samples(reader, "mesh", mesh.origin.domain.chains)
+            mesh.origin.outline = (
+                outline.chain,
+                outline.along,
+                reader.array("mesh/outline", "i", (len(outline.points),), (0, nodes)),
+            )
+    return mesh
+
+
+def load_mesh(path: PathLike) -> Mesh:
+    with open_tree(path) as reader:
+        return read_stored_mesh(reader)
+
+
+def load_solutions(reader: Reader) -> dict[str, Array]:
+    return {
+        str(name): reader.array(f"solutions/{k}", "f") for k, name in enumerate(reader.json("mesh/names")["solutions"])
+    }
+
+
+def store_solution(mesh: Mesh, name: str, values: Array, path: Path, order: int, outputs: Outputs) -> None:
+    """If the file holds this very mesh, its history, kept iterations and other solutions stay."""
+    solutions, kept = {}, []
+    with locked(path):
+        if path.is_file() and path.stat().st_size:
+            with open_tree(path) as reader:
+                stored = read_stored_mesh(reader)
+                if np.array_equal(stored.points, mesh.points) and np.array_equal(stored.cells, mesh.cells):
+                    mesh, solutions, kept = stored, load_solutions(reader), load_kept(reader)
+        write_tree(mesh_tree(mesh, solutions | {name: values}, order, kept), path, outputs)

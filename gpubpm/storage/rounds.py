@@ -1,0 +1,30 @@
+"""Checkpoints of an adaptive loop: the mesh, the solution and the history, after each round."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geometry import Domain
+from ..mesh import Mesh
+from .checkpoint import Checkpointer
+from .hdf5 import open_tree
+from .mesh import mesh_tree, read_stored_mesh
+
+
+class RoundSaver(Checkpointer):
+    def resume_advice(self) -> str:
+        return "To go on, run the same command with --resume (resume=True in Python)."
+
+    def write_round(self, mesh: Mesh, values: Array, degree: int, history: list[dict[str, float]]) -> None:
+        self.write(mesh_tree(mesh, {"u": values}, degree) | {"rounds": list(history)})
+
+    def last_round(self, domain: Domain) -> tuple[Mesh, list[dict[str, float]]]:
+        """The last round's mesh, and the history before it."""
+        with open_tree(self.path) as reader:
+            if "rounds" not in reader:
+                raise InputError("it is not the checkpoint of an adaptive loop")
+            mesh, history = read_stored_mesh(reader), reader.json("rounds")
+            if mesh.origin.domain is None or not np.array_equal(mesh.origin.domain.chains.pieces, domain.chains.pieces):
+                raise InputError("it was made for another domain")
+            mesh.origin.domain = domain
+            return mesh, [{name: value + 0 for name, value in row.items()} for row in history[:-1]]

@@ -1,0 +1,91 @@
+"""Write a mesh or a solution, as a path's extension says: in an outside format, as our HDF5, or as a picture."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from .arrays import Array
+from .errors import InputError, one_of
+from .files import PICTURES, Outputs, check_target
+from .formats.meshes import COASTAL, WRITERS, write_export
+from .formats.meshes.export import Choices, Export
+from .geometry.plane.domain import checked_name
+from .hints import PathLike
+from .mesh import Mesh
+from .storage import HDF5
+
+_TAKEN_BY = {"element": (".inp",), "equations": (".inp",), "depth": COASTAL, "open": COASTAL}
+
+
+def check_writable(path: PathLike, order: int = 1, format: str | None = None) -> tuple[Path, str]:
+    """Raise now what writing would. Returns the path, and the format as an extension."""
+    path = check_target(path)
+    kind = (path.suffix if format is None else f".{format}").lower()
+    one_of(order, "the order", (1, 2))
+    if kind not in (*WRITERS, *HDF5, *PICTURES):
+        known = " ".join([*WRITERS, *HDF5, *PICTURES])
+        raise InputError(f"cannot write {path}: unknown extension or format {kind!r}; the formats are {known}")
+    if order == 2 and kind in (".su2", *COASTAL):
+        raise InputError(f"cannot write {path}: this format has no second-order triangles")
+    if kind in HDF5:
+        from .storage.hdf5 import check_ours
+
+        check_ours(path)
+    return path, kind
+
+
+def check_choices(paths: Iterable[PathLike], choices: Choices) -> None:
+    """A choice that none of the files takes up is an error, never ignored."""
+    kinds = {check_writable(path, choices.order, choices.format)[1] for path in paths}
+    for name, takers in _TAKEN_BY.items():
+        if getattr(choices, name) is not None and not kinds & set(takers):
+            raise InputError(f"the option {name} applies only to {' '.join(takers)} files")
+    if ".inp" in kinds:
+        from .formats.meshes.abaqus import checked_element
+
+        checked_element(choices)
+
+
+def write_mesh(mesh: Mesh, path: PathLike, choices: Choices) -> None:
+    check_choices([path], choices)
+    with Outputs() as outputs:
+        add_mesh(outputs, mesh, path, choices)
+
+
+def add_mesh(
+    outputs: Outputs, mesh: Mesh, path: PathLike, choices: Choices, values: Mapping[str, Array] | None = None
+) -> None:
+    """`values` holds arrays at the nodes, with the midnodes' after them if there are any."""
+    path, kind = check_writable(path, choices.order, choices.format)
+    if kind in PICTURES:
+        from .plot import plot_mesh, save
+
+        save(plot_mesh(mesh), path, outputs, kind)
+    elif kind in HDF5:
+        from .storage.hdf5 import write_tree
+        from .storage.mesh import mesh_tree
+
+        write_tree(mesh_tree(mesh, values or {}, choices.order), path, outputs)
+    else:
+        write_export(Export(mesh, choices, kind, values), path, outputs)
+
+
+def check_holds_solution(path: PathLike) -> tuple[Path, str]:
+    path, kind = check_writable(path)
+    if kind not in (".msh", ".msh22", ".vtu", ".xdmf", ".xmf", *HDF5, *PICTURES):
+        raise InputError(f"cannot write {path}: this format holds no solution; use .vtu, .xdmf, .msh or .h5")
+    return path, kind
+
+
+def add_solution(outputs: Outputs, mesh: Mesh, name: str, values: Array, path: PathLike) -> None:
+    """`values`: at the nodes, and then for P2 at the midnodes."""
+    (path, kind), order = check_holds_solution(path), 1 if len(values) == len(mesh.points) else 2
+    if kind in PICTURES:
+        from .plot import plot_values, save
+
+        save(plot_values(mesh, values[: len(mesh.points)]), path, outputs)
+    elif kind in HDF5:
+        from .storage.mesh import store_solution
+
+        store_solution(mesh, checked_name(name), values, path, order, outputs)
+    else:
+        add_mesh(outputs, mesh, path, Choices(order), {checked_name(name): values})
