@@ -10,7 +10,7 @@ from .errors import InputError, MeshWarning
 
 if TYPE_CHECKING:
     from . import adapt, fem, sizing
-    from .geometry import Disk, Domain, DomainLike, Polygon, Rectangle
+    from .geometry import Ball, Box, Cylinder, Disk, Domain, DomainLike, Polygon, Rectangle, Solid
     from .mesh import Mesh
     from .reading import read_domain, read_mesh, read_size
     from .run import generate, resume
@@ -18,12 +18,14 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Disk", "Domain", "DomainLike", "InputError", "Mesh", "MeshWarning", "Polygon", "Rectangle", "SizeLike", "adapt",
-    "fem", "generate", "read_domain", "read_mesh", "read_size", "resume", "sizing",
+    "Ball", "Box", "Cylinder", "Disk", "Domain", "DomainLike", "InputError", "Mesh", "MeshWarning", "Polygon",
+    "Rectangle", "SizeLike", "Solid", "adapt", "fem", "generate", "read_domain", "read_mesh", "read_size", "resume",
+    "sizing",
 ]  # fmt: skip
 
 _HOMES = {
     **dict.fromkeys(("Disk", "Domain", "DomainLike", "Polygon", "Rectangle"), "geometry"),
+    **dict.fromkeys(("Ball", "Box", "Cylinder", "Solid"), "geometry"),
     **dict.fromkeys(("read_domain", "read_mesh", "read_size"), "reading"),
     **dict.fromkeys(("generate", "resume"), "run"),
     "Mesh": "mesh",

@@ -2,10 +2,11 @@
 
 import functools
 import operator
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from .errors import InputError, place
 
@@ -126,3 +127,31 @@ def as_points(values: object, what: str, dimension: int = 2) -> Array:
             f"coordinates must be finite, and below {LARGEST_COORDINATE}"
         )
     return points
+
+
+def checked_indices(values: ArrayLike, width: int, count: int, what: str) -> Array:
+    indices = np.asarray(values)
+    if not indices.size:
+        return np.zeros((0, width), np.int64)
+    if indices.ndim != 2 or indices.shape[1] != width or indices.dtype.kind not in "iu":
+        raise InputError(
+            f"{what} must be whole numbers in {width} columns, not {indices.dtype} of shape {indices.shape}"
+        )
+    if indices.min() < 0 or indices.max() >= count:
+        row = np.flatnonzero(((indices < 0) | (indices >= count)).any(axis=1))[0]
+        raise InputError(f"{what}: row {row} holds {indices[row].tolist()}, but the numbers run from 0 to {count - 1}")
+    return indices.astype(np.int64)
+
+
+def is_flat(points: Array) -> bool:
+    """Whether z, if there is one, is the same throughout, as nearly as float32 tells."""
+    return points.shape[1] < 3 or bool(np.ptp(points[:, 2]) <= 1e-6 * np.ptp(points[:, :2], axis=0).max())
+
+
+def classes(count: int, sets: Iterable[Array]) -> Array:
+    """Label items from 0, so that those with one label are in the same sets."""
+    labels, used = np.zeros(count, int), 1
+    for members in sets:
+        found, new = np.unique(labels[members], return_inverse=True)
+        labels[members], used = used + new, used + len(found)
+    return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]

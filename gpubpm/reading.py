@@ -1,18 +1,33 @@
 """Read a shape, a mesh or a size, as a path's extension says: from an outside format, or from our HDF5."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
+from .arrays import is_flat
+from .backends import choose_backend
 from .errors import InputError, positive
 from .files import reading, sibling
 from .formats.meshes import READERS, read_parts
+from .formats.meshes.medit import is_in_space
+from .formats.meshes.parts import Parts
 from .formats.rasters import is_raster, read_raster
 from .formats.shapes import SHAPE_READERS, read_shape
 from .formats.shapes.request import Request
+from .formats.shapes.units import scale_to
 from .formats.sizes import read_sol
-from .geometry import Domain
+from .formats.solids import CAD, FACETS, Facets, read_facets
+from .formats.solids.cad import read_cad, scaled
+from .geometry import Domain, Solid
+from .geometry.space.body import Body
+from .geometry.space.combining import with_only
+from .geometry.space.sheet import CREASE_ANGLE
+from .geometry.space.solid import checked_crease_angle
 from .hints import PathLike
 from .mesh import Mesh
-from .mesh.outline import domain_of
+from .mesh.outline import body_of, domain_of
+from .packing.surface.trees import check_not_crossing
 from .sizing import Metric, Size
 from .storage import HDF5
 
@@ -29,29 +44,78 @@ def read_domain(
     regions: str | None = None,
     far_field: float | None = None,
     units: str | None = None,
-) -> Domain:
-    """Read a shape; docs/geometry.md lists the formats.
+    crease_angle: float | None = None,
+) -> Domain | Any:  # a `Solid` too, but a checker would then make every script for the plane ask which it has
+    """Read a flat shape as a `Domain`, and any other as a `Solid`. docs/geometry.md and surfaces.md list the formats.
 
     select: keep the features whose properties, DXF layer, SVG id or region have these values (or any of a list).
     repair: accept outlines that cross themselves. tolerance: how far the boundary may move.
     crs: project map data to this system, or with "auto" to one in metres that suits it.
     regions: the property that names each feature's region. far_field: its radius around an airfoil, in chords.
-    units: "mm", "cm", "m" or "in", to get an SVG or DXF drawing's real lengths in place of its own numbers.
+    units: "mm", "cm", "m" or "in", for a drawing's real lengths in place of its own numbers, or a CAD file's.
+    crease_angle: in a file of triangles, edges that bend by more degrees are kept (default 40).
     """
     tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
     far_field = None if far_field is None else positive(far_field, "the far field")
-    request = Request(select, bool(repair), tolerance, crs=crs, regions=regions, far_field=far_field, units=units)
+    angle = CREASE_ANGLE if crease_angle is None else checked_crease_angle(crease_angle)
+    options = {"crs": crs, "regions": regions, "far_field": far_field, "units": units, "crease_angle": crease_angle}
+    request = Request(select, bool(repair), tolerance, **options)
     with reading(path) as path:
-        if path.suffix.lower() not in (known := {*SHAPE_READERS, *MESHES}):
-            raise InputError(f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))}")
-        is_shape = path.suffix.lower() in SHAPE_READERS
-        domain = request.finish(read_shape(path, request) if is_shape else domain_of(read_mesh(path)))
+        found = _shape(path, request, angle)
+        if isinstance(found, Body):
+            return Solid.of(_finished(found, request, angle))
+        domain = request.finish(found)
     return domain if tolerance is None else domain.simplified(tolerance)
 
 
+def _shape(path: Path, request: Request, angle: float) -> Domain | Body:
+    kind = path.suffix.lower()
+    if kind not in (known := {*SHAPE_READERS, *MESHES, *CAD}):
+        raise InputError(f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))}")
+    if kind in CAD:
+        return read_cad(path, request.take("units"))
+    if kind in SHAPE_READERS and not (kind == ".mesh" and is_in_space(path)):
+        return read_shape(path, request)
+    found = _facets_or_mesh(path) if kind in FACETS else read_mesh(path)
+    if isinstance(found, Mesh) and found.dimension == 2:
+        return domain_of(found)
+    body = body_of(found, angle) if isinstance(found, Mesh) else found.body(angle)
+    if body.exact is None:
+        request.take("crease_angle")
+        check_not_crossing(choose_backend("auto"), body.sheet)
+    return scaled(body, scale_to(request.take("units"), None))
+
+
+def _finished(body: Body, request: Request, angle: float) -> Body:
+    chosen = request.chosen([{"region": name} for name in body.regions])
+    request.check_all_taken()
+    body = with_only(body, [body.regions[k] for k in chosen])
+    return body if request.tolerance is None else body.simplified(request.tolerance, angle)
+
+
+def _facets_or_mesh(path: Path) -> Facets | Mesh:
+    """A flat file is a mesh in the plane, and may lack a z."""
+    try:
+        facets = read_facets(path)
+    except InputError:
+        with suppress(InputError):
+            if (mesh := read_parts(path).mesh()).dimension == 2:
+                return mesh
+        raise
+    if not is_flat(facets.soup.points):
+        return facets
+    try:
+        return read_parts(path).mesh()
+    except InputError:  # meshio takes no polygons, for one
+        return Parts(*facets.soup[:2]).mesh()
+
+
 def read_mesh(path: PathLike) -> Mesh:
-    """Read a flat triangle mesh with its tags and regions. Midnodes are dropped."""
+    """Read a triangle mesh, flat or on a surface, with its tags and regions. Midnodes are dropped."""
     with reading(path) as path:
+        if path.suffix.lower() in FACETS:
+            found = _facets_or_mesh(path)
+            return found if isinstance(found, Mesh) else found.mesh()
         if path.suffix.lower() in READERS:
             return read_parts(path).mesh()
         if path.suffix.lower() not in HDF5:

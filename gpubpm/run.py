@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, cast
 
 from .backends import BACKENDS, Backend, choose_backend
 from .errors import InputError, one_of, positive, whole
-from .geometry import Domain, DomainLike, as_domain
+from .geometry import Domain, DomainLike, Solid, Surface, as_domain
 from .hints import PathLike, Progress, TensorLike
 from .mesh import Mesh
+from .mesh.mesh import check_in_plane
 from .packing import planning
 from .packing.completing import completed
 from .packing.layers.stacks import Stacks
@@ -16,6 +17,8 @@ from .packing.method import pack
 from .packing.method import seed as seed_bubbles
 from .packing.metric_planning import MetricPlanner
 from .packing.state import Options, Packing
+from .packing.surface import method as surface
+from .packing.surface import planning as surface_planning
 from .packing.timing import Clock
 from .packing.workspace import Workspace
 from .sizing import Layers, Metric
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 
 
 def generate(
-    domain: DomainLike,
+    domain: DomainLike | Surface | Solid,
     size: SizeLike | None = None,
     *,
     nodes: float | None = None,
@@ -50,9 +53,9 @@ def generate(
     keep_iterations: bool = False,
     progress: Progress | None = None,
 ) -> Mesh:
-    """Mesh a domain or a shapely geometry.
+    """Mesh a domain, a shapely geometry, or the `surface()` of a solid.
 
-    size: a number, a formula in x and y, f(x, y) on arrays, a `gpubpm.sizing` field, or a dict of those by region.
+    size: a number, a formula, f(x, y) or f(x, y, z) on arrays, a `gpubpm.sizing` field, or a dict of those by region.
     nodes: a node count to meet, in place of a size. With neither, the size suits the shape.
     metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `triangles` scales it to a count.
     layers: wall layers. A list of sizes may hold them too.
@@ -68,18 +71,28 @@ def generate(
     one_of(backend, "backend", ("auto", *BACKENDS))
     if grade is not None and positive(grade, "the grade") > 1:
         raise InputError(f"the grade must be at most 1, not {grade}")
-    domain = as_domain(domain, repair)
     size, layers = _size_and_layers(size, layers)
-    size, metric = _size_or_metric(domain, size, metric, nodes, triangles)
-    if layers and metric is not None:
-        raise InputError("layers go with a size or a node count; a metric stretches the cells at a wall by itself")
     count, stacks = None if nodes is None else whole(nodes, "nodes", 3), None
-    slope = grade or planning.DEFAULT_GRADE
+    slope, clock = grade or planning.DEFAULT_GRADE, Clock(progress)
 
     def choose(count: float) -> Backend:
         return choose_backend(backend, count, threads, device)
 
-    clock = Clock(progress)
+    if isinstance(domain, Surface | Solid):
+        _check_for_surface(
+            domain, size, nodes, metric=metric, triangles=triangles, layers=layers or None, start=previous
+        )
+        with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
+            with clock.stage("sizing"):
+                plan = surface_planning.plan_for(domain.body, size, count, slope, options, choose)
+            return _cover(plan, choose, lambda chosen: surface.seed(chosen, *plan, options), clock, saver)
+
+    domain = as_domain(domain, repair)
+    if previous is not None:
+        check_in_plane(previous, "repacking")
+    size, metric = _size_or_metric(domain, size, metric, nodes, triangles)
+    if layers and metric is not None:
+        raise InputError("layers go with a size or a node count; a metric stretches the cells at a wall by itself")
     with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
         with clock.stage("sizing"):
             if metric is not None:
@@ -113,6 +126,7 @@ def resume(
     A finished run gives its mesh.
     """
     from .storage.checkpoint import Checkpointer, load_run
+    from .storage.covering import StoredCovering
 
     stored = load_run(checkpoint)
     if isinstance(stored, Mesh):
@@ -125,6 +139,8 @@ def resume(
         return choose_backend(backend or "auto", count, threads, device)
 
     with Checkpointer(checkpoint, stored.every, stored.keep, stored.kept) as saver:
+        if isinstance(stored, StoredCovering):
+            return _cover(stored.plan, choose, stored.restore, Clock(progress), saver)
         return _run(stored.field, stored.stacks, choose, stored.restore, Clock(progress), saver)
 
 
@@ -152,6 +168,47 @@ def _run(
             with clock.stage("saving"):
                 saver.finish(mesh, backend)
     return mesh
+
+
+def _cover(
+    plan: surface_planning.Plan,
+    choose: planning.Choose,
+    begin: Callable[[Backend], surface.Covering],
+    clock: Clock,
+    saver: "Checkpointer | None",
+) -> Mesh:
+    backend = choose(plan.guide.node_estimate())
+
+    def observe(state: surface.Covering) -> None:
+        if saver is not None:
+            with clock.stage("saving"):
+                saver.observe_covering(state)
+
+    with backend.active():
+        with clock.stage("seeding"):
+            state = begin(backend)
+        observe(state)
+        mesh = surface.cover(state, clock, observe)
+        if saver is not None:
+            with clock.stage("saving"):
+                saver.finish(mesh, backend)
+    return mesh
+
+
+def _check_for_surface(shape: Surface | Solid, size: SizeLike | None, nodes: float | None, **planar: object) -> None:
+    if isinstance(shape, Solid):
+        raise InputError("tetrahedra cannot be made yet; --surface, or .surface() in Python, meshes a solid's faces")
+    if size is not None and nodes is not None:
+        raise InputError("give only one of a size and a node count")
+    needs = {
+        "metric": "a metric",
+        "triangles": "a metric",
+        "layers": "wall layers",
+        "start": "an earlier mesh as the start",
+    }
+    for name, value in planar.items():
+        if value is not None:
+            raise InputError(f"surfaces cannot be meshed with {needs[name]} yet; give a size or a node count")
 
 
 def _checkpointer(path: PathLike | None, every: int, keep: bool) -> AbstractContextManager["Checkpointer | None"]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from .arrays import Array
 from .errors import InputError, one_of
 from .files import PICTURES, Outputs, check_target
-from .formats.meshes import COASTAL, WRITERS, write_export
+from .formats.meshes import COASTAL, PLANAR, WRITERS, write_export
 from .formats.meshes.export import Choices, Export
 from .geometry.plane.domain import checked_name
 from .hints import PathLike
@@ -24,7 +24,7 @@ def check_writable(path: PathLike, order: int = 1, format: str | None = None) ->
     if kind not in (*WRITERS, *HDF5, *PICTURES):
         known = " ".join([*WRITERS, *HDF5, *PICTURES])
         raise InputError(f"cannot write {path}: unknown extension or format {kind!r}; the formats are {known}")
-    if order == 2 and kind in (".su2", *COASTAL):
+    if order == 2 and kind in (".su2", ".stl", ".obj", *COASTAL):
         raise InputError(f"cannot write {path}: this format has no second-order triangles")
     if kind in HDF5:
         from .storage.hdf5 import check_ours
@@ -45,6 +45,17 @@ def check_choices(paths: Iterable[PathLike], choices: Choices) -> None:
         checked_element(choices)
 
 
+def check_hold_surface(paths: Iterable[PathLike], choices: Choices) -> None:
+    for path in paths:
+        kind = check_writable(path, choices.order, choices.format)[1]
+        if kind in PLANAR:
+            raise InputError(f"cannot write {path}: this format holds only meshes in the plane")
+        if kind == ".inp":
+            from .formats.meshes.abaqus import checked_element
+
+            checked_element(choices, 3)
+
+
 def write_mesh(mesh: Mesh, path: PathLike, choices: Choices) -> None:
     check_choices([path], choices)
     with Outputs() as outputs:
@@ -56,6 +67,8 @@ def add_mesh(
 ) -> None:
     """`values` holds arrays at the nodes, with the midnodes' after them if there are any."""
     path, kind = check_writable(path, choices.order, choices.format)
+    if mesh.dimension == 3:
+        check_hold_surface([path], choices)
     if kind in PICTURES:
         from .plot import plot_mesh, save
 

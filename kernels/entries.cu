@@ -2,3 +2,4 @@
 // each launch: an X_ARGS macro is one bundle of backends/bundles.py, and the other arguments go by name.
 #include "common/entries.cu"
 #include "plane/entries.cu"
+#include "surface/entries.cu"

@@ -8,7 +8,8 @@ from pages import DOCS
 
 MODULES = ("gpubpm", "gpubpm.sizing", "gpubpm.fem", "gpubpm.adapt")
 # Other parts of the package use these members. They may change.
-INTERNAL = {"faces", "topology", "locator", "midnodes", "bound_to", "at", "nodal", "parts"}
+INTERNAL = {"faces", "topology", "locator", "midnodes", "bound_to", "at", "nodal", "parts", "of"}
+HIDDEN_BASES = {"Named"}
 INHERITED = (BaseException, dict)
 HEAD = """# Reference
 
@@ -18,13 +19,19 @@ annotations: `gpubpm.DomainLike` is a domain or a shapely geometry, and `gpubpm.
 """
 
 
+def _members(kind: type) -> list[str]:
+    """Its own, and those of bases that are not public themselves."""
+    hidden = [base for base in kind.__bases__ if base.__name__ in HIDDEN_BASES]
+    return [name for owner in (kind, *hidden) for name in vars(owner)]
+
+
 def public() -> Iterator[tuple[str, object]]:
     """Each public function and class, and after a class its own methods and properties."""
     for module in map(importlib.import_module, MODULES):
         for name in module.__all__:
             if inspect.isfunction(found := getattr(module, name)) or inspect.isclass(found):
                 yield f"{module.__name__}.{name}", found
-            for member in vars(found) if inspect.isclass(found) else ():
+            for member in _members(found) if inspect.isclass(found) else ():
                 value = getattr(found, member)
                 if (
                     not member.startswith("_")

@@ -23,6 +23,9 @@ BUNDLES = {
     "PIECE": ("pieces", "Pieces"),
     "RUN": ("runs", "Runs"),
     "MATRIX": ("matrix", "Matrix"),
+    "TREE": ("tree", "Tree"),
+    "SKIN": ("skin", "SkinArrays"),
+    "RULE": ("rules", "Rules"),
 }
 
 

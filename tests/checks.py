@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import shapely
 from cases import figures, flaws
+from solids import area, surface_figures, surface_flaws, triangles_of
 
 import gpubpm
 
@@ -52,3 +53,20 @@ def edge_sets(mesh):
         name: {frozenset(map(tuple, ends)) for ends in mesh.points[edges].round(12).tolist()}
         for name, edges in mesh.tags.items()
     }
+
+
+def assert_valid_surface(mesh, solid=None):
+    """Returns the mesh's figures, measured without gpubpm."""
+    assert surface_flaws(mesh.points, mesh.cells, solid and triangles_of(solid)) == []
+    return surface_figures(mesh.points, mesh.cells)
+
+
+def tag_area(mesh, name):
+    return area(mesh.points, mesh.tags[name])
+
+
+def face_sets(mesh):
+    """Each tag's triangles or edges, and each region's triangles, by their centres."""
+    groups = {("tag", name): nodes for name, nodes in mesh.tags.items()}
+    groups |= {("region", name): mesh.cells[rows] for name, rows in mesh.regions.items()}
+    return {key: sorted(mesh.points[np.sort(nodes)].mean(axis=1).round(9).tolist()) for key, nodes in groups.items()}

@@ -57,6 +57,12 @@ def samples():
         yield SAMPLES
 
 
+@pytest.fixture(scope="session")
+def occ():
+    """For tests that need true faces."""
+    pytest.importorskip("OCP.gp", exc_type=ImportError)
+
+
 @pytest.fixture
 def gmsh():
     try:

@@ -51,7 +51,7 @@ def test_every_public_object_pickles():
     sizes = [Distance("left", 0.1), Grid([[0.1, 0.2]] * 2, (0, 0, 1, 1)), OnMesh(mesh, np.full(len(mesh.points), 0.2))]
     for size in [*metrics, *sizes, Minimum(Curvature(20), "0.2 - 0.1 * x")]:
         assert_same(generate(*copied((square, size))), generate(square, size))
-    assert copied(wing).default_size()._size == wing.default_size()._size
+    assert copied(wing).default_size().size == wing.default_size().size
     assert copied(mesh).quality() == copied(mesh.quality()) == mesh.quality()
     assert copied(adapted).solution(0.4, 0.5) == adapted.solution(0.4, 0.5)
     assert str(copied(InputError("why"))) == "why"

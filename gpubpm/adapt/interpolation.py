@@ -10,6 +10,7 @@ from ..geometry import DomainLike, as_domain
 from ..hints import Function, FunctionLike
 from ..limits import check_node_count
 from ..mesh import Mesh
+from ..mesh.mesh import check_in_plane
 from ..packing.completing import completed
 from ..packing.method import pack
 from ..packing.method import seed as seed_bubbles
@@ -45,6 +46,8 @@ def to_function(
     one_of(metric, "metric", ("hessian", "optimal"))
     function, count, options = as_function(u, "u"), whole(triangles, "triangles", 2), Options(seed)
     check_node_count(count / 2)
+    if start is not None:
+        check_in_plane(start, "adapting")
     planner = MetricPlanner(as_domain(domain), None, options, lambda nodes: choose_backend(backend, nodes))
     mesh = start or planner.uniform_mesh(min(count / 2, 1000))
     counts = [count / 4**k for k in range(12, 0, -1) if count / 4**k >= 1500 and start is None]

@@ -151,3 +151,43 @@ class Matrix:
     row_start: DeviceArray
     columns: DeviceArray
     entries: DeviceArray
+
+
+@dataclass(frozen=True)
+class Tree:
+    """Boxes over triangles and segments in space."""
+
+    xyz: DeviceArray
+    items: DeviceArray  # (m, 3) nodes; a segment repeats its last
+    owner: DeviceArray  # each item's patch or curve
+    order: DeviceArray  # the item in each box of level 0
+    boxes: DeviceArray
+    level_start: DeviceArray
+    levels: int
+
+
+@dataclass(frozen=True)
+class SkinArrays:
+    """Bubbles on a surface."""
+
+    xyz: DeviceArray
+    size: DeviceArray
+    home: DeviceArray  # the guide's item under each, or -1; for a fixed one, the guide's node
+    track: DeviceArray  # the curve that it slides on, or FREE, FIXED or DEAD
+    age: DeviceArray  # the rounds that it has spent at the front of a crystal
+    patch: DeviceArray  # of each triangle
+    guide_size: DeviceArray  # at the guide's nodes
+
+
+@dataclass(frozen=True)
+class Rules:
+    """Which edits bubbles on a surface ask for."""
+
+    longest: float = 1.45  # the stretches at which an edge is split or collapsed
+    shortest: float = 0.6
+    valence: float = 0.1  # what a flip's gain in regularity counts for, beside its gain in shape
+    heat: float = 0.0  # a flip may lose up to this, by chance; at 0, defects keep their bubbles
+    level: float = 1.0  # a defect with a mean stretch under this loses a bubble by `chance`; over it, -chance adds one
+    chance: float = 0.0
+    sharpest: float = 1.0  # a triangle with a greater cosine gets a random edit
+    slack: float = 1.0  # the misfit to the surface that an edit may always leave

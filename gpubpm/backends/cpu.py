@@ -38,6 +38,9 @@ _GRAIN = {
     "rate_cells": 512,
     "apply_edits": 256,
     "dot_product": 256,
+    **dict.fromkeys(("propose_changes", "flag_crossing", "find_feet", "split_edges", "add_middles"), 32),
+    **dict.fromkeys(("step_on_skin", "aim_at_sites", "flag_sharp"), 64),
+    **dict.fromkeys(("measure_stretches", "flag_front", "divide_cells", "fit_boxes", "flag_long_sides"), 512),
 }
 
 

@@ -18,6 +18,8 @@ from .source import signatures
 TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on stretched ellipses
 TIES = 0.02  # the share of rows that may differ, where float32 and float64 break a tie differently
 MAY_TIE = {
+    *("aim_at_sites", "divide_cells", "flag_long_sides", "flag_sharp", "item_keys", "propose_changes", "step_on_skin"),
+    *("add_middles", "age_front", "find_feet", "split_edges"),
     "find_stars",
     "list_neighbours",
     "offer_sites",
@@ -27,7 +29,7 @@ MAY_TIE = {
     "refresh_sizes",
     "survey",
 }
-LENGTHS = {"xy", "moved", "out_xy", "size", "out_size", "spots"}  # compared in sizes
+LENGTHS = {"xy", "moved", "out_xy", "size", "out_size", "spots", "xyz", "moved_size", "ways"}  # compared in sizes
 FIRST_CHECKS, THEN_EVERY = 3, 23  # launches of each kernel
 
 
@@ -106,6 +108,10 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         }
     if kernel in ("force_and_step", "slide"):
         arrays["velocity"] = a.velocity.T
+    if "tree_xyz" in arrays:
+        arrays = _on_surface(arrays)
+    if kernel == "item_keys":
+        return {"keys": a.keys}
     if kernel == "propose_edits":
         arrays["claims"] = a.claims.astype(np.uint32)
     if kernel in ("refresh_sizes", "write_sites", "wake_sleepers"):  # on the side of a triangle, either home will do
@@ -115,9 +121,19 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
     return arrays
 
 
+def _on_surface(arrays: dict[str, Array]) -> dict[str, Array]:
+    """On the side of an item, either is a home. A removed triangle's links are never read."""
+    found = {name: array >= 0 if name in ("home", "items") else array for name, array in arrays.items()}
+    if "next_corner" in found:
+        found["next_corner"] = np.where(found["cells"] >= 0, found["next_corner"], -1)
+    return found
+
+
 def _usual_size(kernel: str, a: Arguments) -> float:
     if kernel in ("write_sites", "wake_sleepers"):
         return float(np.median(a.field_size))
+    if "xyz" in vars(a):
+        return float(np.median(a.size[a.size > 0]))
     return float(np.median(np.abs(a.spots[:, 2] if kernel == "force_and_step" else a.size)) or 1)
 
 

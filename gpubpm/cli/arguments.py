@@ -38,7 +38,11 @@ def parser() -> ArgumentParser:
     shape.add_argument(
         "--tolerance", type=float, metavar="D", help="let the boundary move by at most D, so that finer details go"
     )
-    shape.add_argument("--units", choices=("mm", "cm", "m", "in"), help="give an SVG or DXF drawing its real lengths")
+    shape.add_argument("--units", choices=("mm", "cm", "m", "in"), help="give a drawing or CAD file's lengths in these")
+    shape.add_argument("--surface", action="store_true", default=None, help="cover a solid's faces with triangles")
+    shape.add_argument(
+        "--crease-angle", type=float, metavar="A", help="keep the edges of an STL or OBJ that bend by more (default 40)"
+    )
     shape.add_argument("--crs", help="project map data to this system, such as EPSG:32616, or auto")
     shape.add_argument("--regions", metavar="KEY", help="the property that names each feature's region")
     shape.add_argument(
@@ -51,7 +55,7 @@ def parser() -> ArgumentParser:
         "--number", action="append", metavar="NAME=N", help="a tag's or region's number in outputs; may be repeated"
     )
     size = mesh.add_argument_group("size")
-    size.add_argument("--size", metavar="H", help="an edge length, a formula in x and y, or a .sol or GeoTIFF file")
+    size.add_argument("--size", metavar="H", help="an edge length, a formula in x, y and z, or a .sol or GeoTIFF file")
     size.add_argument("--nodes", type=count, metavar="N", help="a node count to meet, in place of a size")
     size.add_argument("--grade", type=float, help="the size's largest slope (default 0.25)")
     size.add_argument(
@@ -96,8 +100,10 @@ def parser() -> ArgumentParser:
     for running in (mesh, resume):
         running.add_argument("--order", type=int, choices=(1, 2), help="2 writes six-node triangles")
         running.add_argument("--msh-version", choices=("4.1", "2.2"), default="4.1")
-        running.add_argument("--ascii", action="store_true", help="write .msh and .vtu as text")
-        running.add_argument("--element", metavar="TYPE", help="of .inp files, such as CPE, CAX or CPS6M (default CPS)")
+        running.add_argument("--ascii", action="store_true", help="write .msh, .vtu and .stl as text")
+        running.add_argument(
+            "--element", metavar="TYPE", help="of .inp files, such as CPE or CPS6M (default CPS, and S on a surface)"
+        )
         running.add_argument(
             "--equations", choices=("displacement", "temperature"), help="tie this across periodic sides in .inp files"
         )

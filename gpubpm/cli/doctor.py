@@ -13,7 +13,7 @@ from ..backends import BACKENDS, Backend, choose_backend
 from ..backends.crosscheck import CrossCheck
 from ..errors import InputError
 from ..fem.solver import conjugate_gradients, hierarchy
-from ..geometry import Disk, Rectangle
+from ..geometry import Disk, Rectangle, Solid
 from ..hints import Json
 from ..mesh import Mesh
 from ..packing import planning
@@ -22,6 +22,9 @@ from ..packing.measuring import measured
 from ..packing.method import pack, seed
 from ..packing.metric_planning import MetricPlanner
 from ..packing.state import Options
+from ..packing.surface import method as surface
+from ..packing.surface.planning import plan_for_size
+from ..packing.surface.steps import anneal
 from ..packing.timing import Clock
 from ..packing.workspace import Workspace
 from ..sizing import Metric
@@ -82,7 +85,7 @@ def _meshed(backend: Backend, field: SizeField, start: str = "crystal") -> Mesh:
 
 
 def exercise(backend: CrossCheck) -> None:
-    """Launch every kernel, with circles and with ellipses."""
+    """Launch every kernel, with circles, with ellipses and on a surface."""
     plate = Rectangle((0, 0), (2.03, 1.31)) - Disk((1.81, 0.37), 0.13)
     sloped = "0.027 + 0.006 * x * y + 0.2 * max(x - 1.7, 0) * (1 + y / 9)"
     _meshed(backend, planning.field_for_size(plate | Disk((1.85, 1.1), 0.11).named("pin"), sloped, 0.25))
@@ -90,8 +93,21 @@ def exercise(backend: CrossCheck) -> None:
     planner = MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
     backend.launches.clear()  # the same kernels take another path for ellipses
     _meshed(backend, planner.field(Metric(("40 + 9 * y", "20 * x", "400")), None))
+    plan = plan_for_size(_lopsided_block().body, "0.21 + 0.03 * x * y + 0.02 * z", 0.25)
+    covering = surface.seed(backend, *plan, Options())
+    anneal(covering.skin, heat=0.1)
+    surface.cover(covering, Clock())
     matrix = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csr")
     conjugate_gradients(backend, hierarchy(matrix, None), np.ones(900), 1e-8, 50)
+
+
+def _lopsided_block() -> Solid:
+    """With no symmetry, so that few choices tie."""
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T * (1.9, 1.3, 1.1) + 0.2 * np.sin(np.arange(24.0) ** 2).reshape(
+        8, 3
+    )
+    quads = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
+    return Solid(corners, np.r_[quads[:, :3], quads[:, [0, 2, 3]]])
 
 
 def awake_swarm(backend: Backend, bubbles: int) -> Swarm:

@@ -13,10 +13,12 @@ from ..hints import Json, PathLike
 from ..mesh import Mesh, Quality
 from ..packing.completing import completed
 from ..packing.method import pack
+from ..packing.surface.method import cover
 from ..packing.timing import Clock
 from ..packing.workspace import Workspace
 from ..reading import read_mesh
 from ..storage.checkpoint import load_run
+from ..storage.covering import StoredCovering
 from ..storage.hdf5 import open_tree
 from .meshing import Result, shortened, summary
 
@@ -33,7 +35,7 @@ def inspect(arguments: Namespace) -> Result:
             for name in ("options", "rounds", "mesh/quality")
             if name in reader
         }
-        group = next((group for group in ("mesh", "layers/domain") if f"{group}/names" in reader), "domain")
+        group = next((group for group in ("mesh", "layers/domain", "body") if f"{group}/names" in reader), "domain")
         names = reader.json(f"{group}/names")
         result |= {key: names[key] for key in _NAMES if key in names}
         result["kept_iterations"] = len(reader.file.get("iterations", ()))
@@ -88,15 +90,16 @@ def _mesh_so_far(path: PathLike) -> Mesh:
         stored = load_run(path)
         if isinstance(stored, Mesh):
             return stored
-        state = stored.restore(Workspace(choose_backend("auto"), stored.field))
-        state.options = replace(state.options, finish=False, max_iterations=max(len(state.history), 1))
-        return completed(pack(state, Clock()), stored.stacks)
+        stored.options = replace(stored.options, finish=False, max_iterations=max(len(stored.history), 1))
+        if isinstance(stored, StoredCovering):
+            return cover(stored.restore(choose_backend("auto")), Clock())
+        return completed(pack(stored.restore(Workspace(choose_backend("auto"), stored.field)), Clock()), stored.stacks)
 
 
 def quality(arguments: Namespace) -> Result:
     picture, mesh = _picture_path(arguments), read_mesh(arguments.input)
     if arguments.size is not None:
-        mesh.origin.sizes = values_at(as_function(arguments.size, "the size"), mesh.points, "the size")
+        mesh.origin.sizes = values_at(as_function(arguments.size, "the size", mesh.dimension), mesh.points, "the size")
         require(mesh.origin.sizes > 0, mesh.origin.sizes, mesh.points, "the size must be positive")
     result, text = summary(mesh)
     if picture:

@@ -10,17 +10,28 @@ from ..errors import InputError
 from ..files import Outputs
 from ..formats.meshes.export import Choices
 from ..formats.text import number
+from ..geometry import Domain
 from ..hints import Json, PathLike
 from ..jobs.job import Job
 from ..jobs.shapes import build_domain
 from ..mesh import Mesh
 from ..reading import read_size
 from ..sizing import Layers
-from ..writing import add_mesh, check_choices, check_writable
+from ..writing import add_mesh, check_choices, check_hold_surface, check_writable
 from .progress import progress
 
 Result = tuple[Json, str]
-_SHAPE_FLAGS = ("repair", "tolerance", "crs", "regions", "far_field", "units", "keep_boundary")
+_SHAPE_FLAGS = (
+    "repair",
+    "tolerance",
+    "crs",
+    "regions",
+    "far_field",
+    "units",
+    "keep_boundary",
+    "surface",
+    "crease_angle",
+)
 _CHOICES = ("order", "element", "equations", "depth", "open")
 _MESH_FLAGS = (
     "nodes",
@@ -80,6 +91,8 @@ def mesh(arguments: Namespace) -> Result:
         settings["size"] = job.size()
     with progress() as announce:
         domain = job.domain() if job else build_domain(geometry)
+        if not isinstance(domain, Domain):
+            check_hold_surface(paths, choices)
         made = run.generate(domain, progress=announce, **settings)
         announce("writing")
         return _deliver(made, paths, choices, arguments, others)

@@ -8,6 +8,7 @@ from .. import adapt as adaptation
 from .. import fem, run
 from ..errors import InputError
 from ..files import Outputs, check_target
+from ..geometry import as_domain
 from ..hints import Json
 from ..jobs.job import Job
 from ..reading import read_mesh
@@ -76,7 +77,7 @@ def solve(arguments: Namespace) -> Result:
     task = _Task(arguments)
     with progress() as announce, Outputs(task.files) as outputs:
         if task.source is None:
-            mesh = run.generate(task.job.domain(), progress=announce, size=task.job.size(), **task.meshing)
+            mesh = run.generate(as_domain(task.job.domain()), progress=announce, size=task.job.size(), **task.meshing)
         elif task.job.geometry or "size" in task.job.mesh or task.meshing.keys() - {"backend", "device"}:
             raise InputError(f"{task.job.path}: a [mesh] file is used as it is; to remesh it, name it under [geometry]")
         else:
@@ -101,7 +102,7 @@ def adapt(arguments: Namespace) -> Result:
     check_outputs([picture], 1, ())
     settings |= {key: task.meshing[key] for key in ("backend", "seed") if key in task.meshing}
     with progress() as announce, Outputs(task.files) as outputs:
-        domain, size = job.domain(), job.size()
+        domain, size = as_domain(job.domain()), job.size()
         if not arguments.resume and (size is not None or task.meshing.keys() & {"nodes", "metric"}):
             settings["start"] = run.generate(domain, size, **task.meshing)
         done = adaptation.solve(

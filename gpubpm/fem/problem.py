@@ -13,6 +13,7 @@ from ..errors import InputError, held_by, one_of, place, positive, whole
 from ..formula import as_function, finite_values_at
 from ..hints import CoefficientLike, DiffusionLike, RobinLike
 from ..mesh import Mesh
+from ..mesh.mesh import check_in_plane
 from ..mesh.periodic import ties, with_midnodes
 from .assembly import System
 from .coefficients import Coefficient
@@ -89,6 +90,7 @@ def solve(
     """
     if not isinstance(mesh, Mesh):
         raise InputError(f"expected a gpubpm mesh, not {type(mesh).__name__}")
+    check_in_plane(mesh, "solving")
     one_of(degree, "the degree", (1, 2))
     tolerance, most = positive(tolerance, "the tolerance"), whole(max_iterations, "max_iterations", 1)
     order = 2 * degree + 2

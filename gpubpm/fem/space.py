@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..mesh import Mesh
+from ..mesh.mesh import check_in_plane
 from .quadrature import triangle_rule
 
 BLOCK = 100_000  # quadrature points at a time
@@ -78,6 +79,7 @@ class Space:
 
     @classmethod
     def on(cls, mesh: Mesh, degree: int, curved: bool = False) -> "Space":
+        check_in_plane(mesh, "a finite element space")
         if degree == 1:
             return cls(1, mesh.points, mesh.cells)
         curved = curved and len(mesh.origin.curved) > 0

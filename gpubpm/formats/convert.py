@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array, cross
 from ..errors import one_of, optional_module
 from ..mesh import Mesh
+from ..mesh.mesh import check_in_plane
 from .meshes.export import Choices, Export
 
 
@@ -17,10 +18,11 @@ def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
     (lines, tag), nothing = export.lines(), np.zeros(0, int)
     count = 2 if len(lines) else 1
     sets = {name: [members, nothing] for name, members in mesh.regions.items()}
-    for k, name in enumerate(mesh.tags):
+    sets |= {name: [rows, nothing] for name, rows in export.faces.items()}
+    for k, name in enumerate(export.tags):
         sets[name] = [sets.get(name, [nothing])[0], np.flatnonzero(tag == k)]
     regions, tags = export.numbers("region")[export.region_of], export.numbers("tag")[tag]
-    data = {"region": [regions, 0 * tags], "tag": [0 * regions, tags]}
+    data = {"region": [regions, 0 * tags], "tag": [export.face_numbers(), tags]}
     return meshio.Mesh(
         export.points,
         [("triangle" if order == 1 else "triangle6", export.cells), ("line" if order == 1 else "line3", lines)][:count],
@@ -32,6 +34,7 @@ def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
 
 def to_skfem(mesh: Mesh, order: int) -> Any:
     one_of(order, "the order", (1, 2))
+    check_in_plane(mesh, "scikit-fem")
     skfem = optional_module("skfem", "skfem")
     result = skfem.MeshTri(np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.cells.T))
     edge_of_facet = mesh.topology.index(result.facets.T)

@@ -8,7 +8,7 @@ from ..errors import InputError, listing
 from ..files import parsing, reading
 from ..formats.rasters import is_raster
 from ..formats.text import check_nesting, read_text
-from ..geometry import Domain
+from ..geometry import Domain, Solid, Surface
 from ..hints import PathLike
 from ..reading import read_mesh, read_size
 from ..sizing.sources import SizeLike
@@ -51,7 +51,7 @@ class Job:
             raise InputError(f"expected a file's name, not {name!r}")
         return self.path.parent / Path(name).expanduser()
 
-    def domain(self) -> Domain:
+    def domain(self) -> Domain | Solid | Surface:
         with reading(self.path):
             return build_domain(
                 {"file": self.mesh["file"]} if "file" in self.mesh and not self.geometry else self.geometry

@@ -12,6 +12,9 @@ SHAPE_KEYS: Keys = {
     "radius": NUMBER,
     "rectangle": list,
     "polygon": list,
+    "box": list,
+    "ball": list,
+    "cylinder": list,
     "tag": str,
     "region": str,
     "op": str,
@@ -24,6 +27,7 @@ READING_KEYS: Keys = {
     "regions": str,
     "far_field": NUMBER,
     "units": str,
+    "crease_angle": NUMBER,
 }
 SIZE_KEYS: dict[str, Keys] = {
     "formula": {"value": VALUE},
@@ -38,6 +42,7 @@ SCHEMA: dict[str, Keys] = {
         "file": str,
         **READING_KEYS,
         "shapes": list,
+        "surface": bool,
         "tags": dict,
         "numbers": dict,
         "lines": list,

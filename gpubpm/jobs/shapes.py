@@ -1,14 +1,19 @@
 """The domain that a job's [geometry] describes."""
 
-from ..errors import InputError, listing
-from ..geometry import Disk, Domain, Polygon, Rectangle
+import operator
+
+from ..errors import InputError, listing, positive
+from ..geometry import Ball, Box, Cylinder, Disk, Domain, Polygon, Rectangle, Solid, Surface
 from ..geometry.plane.domain import RULES, combined, snapped_domain
+from ..geometry.space.sheet import CREASE_ANGLE
 from ..hints import Json
 from ..reading import read_domain
 from .schema import READING_KEYS, SHAPE_KEYS, checked_table
 
+_OPERATORS = {"add": operator.or_, "cut": operator.sub, "intersect": operator.and_}
 
-def build_domain(table: Json) -> Domain:
+
+def build_domain(table: Json) -> Domain | Solid | Surface:
     steps = [_shape(shape, bool(table.get("repair"))) for shape in table.get("shapes", [])]
     if "file" in table:
         steps.insert(
@@ -18,6 +23,28 @@ def build_domain(table: Json) -> Domain:
         raise InputError(f"{listing(sorted(unused))} in [geometry] can apply only to a file")
     if not steps:
         raise InputError("[geometry] needs a file or some shapes")
+    flat = [(operation, shape) for operation, shape in steps if isinstance(shape, Domain)]
+    solids = [(operation, shape) for operation, shape in steps if isinstance(shape, Solid)]
+    if flat and solids:
+        raise InputError("[geometry] cannot mix flat shapes and solids")
+    return _flat(table, flat) if flat else _in_space(table, solids)
+
+
+def _in_space(table: Json, steps: list[tuple[str, Solid]]) -> Solid | Surface:
+    if unused := table.keys() & {"lines", "cracks", "points", "periodic", "keep_boundary"}:
+        raise InputError(f"{listing(sorted(unused))} can apply only to a flat shape")
+    solid = steps[0][1]
+    for operation, shape in steps[1:]:
+        solid = _OPERATORS[operation](solid, shape)
+    if "tolerance" in table and ("file" not in table or steps[1:]):
+        solid = Solid.of(solid.body.simplified(positive(table["tolerance"], "the tolerance"), CREASE_ANGLE))
+    for name, where in table.get("tags", {}).items():
+        solid = solid.tag(name, None if where is True else where)
+    solid = solid.numbered(table.get("numbers", {}))
+    return solid.surface() if table.get("surface") else solid
+
+
+def _flat(table: Json, steps: list[tuple[str, Domain]]) -> Domain:
     domain, tolerance = steps[0][1], table.get("tolerance")
     if tolerance is not None and "file" not in table:
         domain = snapped_domain(domain, tolerance)
@@ -56,19 +83,26 @@ def _period(pair: object) -> Json:
     return {"source": str(pair[0]), "copy": str(pair[1])}
 
 
-def _shape(table: object, repair: bool) -> tuple[str, Domain]:
+def _shape(table: object, repair: bool) -> tuple[str, Domain | Solid]:
     given = checked_table(table, SHAPE_KEYS, "a shape")
-    kinds, tag = given.keys() & {"disk", "rectangle", "polygon"}, given.get("tag")
-    shape: Domain
+    kinds, tag = given.keys() & {"disk", "rectangle", "polygon", "box", "ball", "cylinder"}, given.get("tag")
+    shape: Domain | Solid
     if kinds == {"disk"} and "radius" in given:
         shape = Disk(given["disk"], given["radius"], tag=tag)
     elif kinds == {"rectangle"} and len(given["rectangle"]) == 2 and "radius" not in given:
         shape = Rectangle(given["rectangle"][0], given["rectangle"][1], tag=tag)
     elif kinds == {"polygon"} and "radius" not in given:
         shape = Polygon(given["polygon"], tag=tag, repair=repair)
+    elif kinds == {"ball"} and "radius" in given:
+        shape = Ball(given["ball"], given["radius"], tag=tag)
+    elif kinds == {"box"} and len(given["box"]) == 2 and "radius" not in given:
+        shape = Box(given["box"][0], given["box"][1], tag=tag)
+    elif kinds == {"cylinder"} and len(given["cylinder"]) == 2 and "radius" in given:
+        shape = Cylinder(given["cylinder"][0], given["cylinder"][1], given["radius"], tag=tag)
     else:
         raise InputError(
-            "a shape is disk = [x, y] with a radius, rectangle = [[x, y], [x, y]], or polygon = [[x, y], ...]"
+            "a shape is disk = [x, y] with a radius, rectangle = [[x, y], [x, y]], or polygon = [[x, y], ...]; "
+            "or a ball's centre or a cylinder's two ends with a radius, or a box's two corners"
         )
     if given.get("op", "add") not in RULES:
         raise InputError(f"a shape's op must be one of {listing(RULES)}, not {given['op']!r}")

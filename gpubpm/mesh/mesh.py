@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_points, signed_areas
-from ..errors import InputError, listing
+from ..arrays import Array, as_points, checked_indices, is_flat, signed_areas
+from ..errors import InputError, listing, one_of
 from ..geometry import Domain
 from ..geometry.legend import Legend
 from ..geometry.plane.chains import ChainEdges
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     import meshio
     import skfem
     from matplotlib.figure import Figure
+
+    from ..packing.surface.true_surface import TrueSurface
 
 
 class Report(TypedDict, total=False):
@@ -52,13 +54,17 @@ class Origin:
     # Each sample's chain and place, and each outline point's node, if no tip was cut: a metric can start here.
     outline: tuple[Array, Array, Array] | None = None
     chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed
+    surface: "TrueSurface | None" = None  # in place of a domain, for a mesh in space
 
 
 class Mesh:
-    """points: (n, 2) float64. cells: (m, 3) node numbers, counter-clockwise.
+    """points: (n, 2) float64, or (n, 3) on a surface. cells: (m, 3) node numbers, counter-clockwise from outside.
 
-    tags: name -> (k, 2) edges. regions: name -> cell numbers. periodic: (source tag, copy tag) -> (k, 2) node pairs.
-    point_tags: name -> node numbers. report: how the mesh was made, if gpubpm made it.
+    tags: name -> (k, 2) edges, or on a surface (k, 3) triangles too. regions: name -> cell numbers.
+    periodic: (source tag, copy tag) -> (k, 2) node pairs. point_tags: name -> node numbers.
+    report: how the mesh was made, if gpubpm made it.
+
+    A given z is dropped if the triangles all face up or all face down, as a terrain's do, unless `dimension` is 3.
     """
 
     points: Array
@@ -76,18 +82,22 @@ class Mesh:
         cells: ArrayLike,
         tags: Mapping[str, ArrayLike] | None = None,
         regions: Mapping[str, ArrayLike] | None = None,
+        *,
+        dimension: int | None = None,
     ) -> None:
-        points = as_points(points, "the mesh's points")
-        cells = checked_indices(cells, points.shape[1] + 1, len(points), "the triangles")
+        one_of(dimension, "the dimension", (None, 2, 3))
+        given, points = points, as_points(points, "the mesh's points")
+        cells = checked_indices(cells, 3, len(points), "the triangles")
         if not len(cells):
             raise InputError("the mesh has no triangles")
-        clockwise = signed_areas(points, cells) < 0
-        cells[clockwise, -2:] = cells[clockwise, :-3:-1]
+        areas = signed_areas(points, cells)
+        overhangs = areas.min() <= 0 <= areas.max() and not is_flat(np.array(given, float))
+        if dimension == 3 or (dimension is None and overhangs):
+            points = as_points(given, "the mesh's points", 3)
+        else:
+            cells[areas < 0, -2:] = cells[areas < 0, :-3:-1]
         vars(self).update(vars(unchecked_mesh(points, cells)))
-        for name, given in (tags or {}).items():
-            edges = self.tags[name] = checked_indices(given, cells.shape[1] - 1, len(points), f"the tag {name!r}")
-            if (missing := self.topology.index(edges) < 0).any():
-                raise InputError(f"the tag {name!r} holds the nodes {edges[missing][0].tolist()}, which no edge joins")
+        self.tags = {name: self._checked_tag(name, members) for name, members in (tags or {}).items()}
         if regions:
             owner: Array = np.full(len(cells), len(regions), np.int32)
             for k, (name, members) in enumerate(regions.items()):
@@ -95,6 +105,18 @@ class Mesh:
             names = [*regions, "domain" if "domain" not in regions else "rest"]
             used, owner = np.unique(owner, return_inverse=True)
             self.labels = Labels(owner.astype(np.int32), tuple(names[k] for k in used))
+
+    def _checked_tag(self, name: str, given: ArrayLike) -> Array:
+        width = 3 if self.dimension == 3 and np.shape(given)[1:] == (3,) else 2
+        members = checked_indices(given, width, len(self.points), f"the tag {name!r}")
+        rows, what = (
+            (self.topology.cells_of(members), "triangle") if width == 3 else (self.topology.index(members), "edge")
+        )
+        if (rows < 0).any():
+            raise InputError(
+                f"the tag {name!r} holds the nodes {members[rows.argmin()].tolist()}, which no {what} joins"
+            )
+        return members
 
     @property
     def dimension(self) -> int:
@@ -112,10 +134,14 @@ class Mesh:
 
     @cached_property
     def locator(self) -> Locator:
+        check_in_plane(self, "looking up points")
         return Locator(self.points, self.cells, self.topology.neighbours())
 
     @cached_property
     def midnodes(self) -> Array:
+        if (surface := self.origin.surface) is not None:
+            edges = self.topology
+            return midnodes(self.points, self.cells, edges, edges.nodes, surface.middles(self.points, edges))
         return midnodes(self.points, self.cells, self.topology, self.origin.curved, self.origin.middles)
 
     def quality(self) -> Quality:
@@ -154,7 +180,7 @@ class Mesh:
         writing.write_mesh(self, path, writing.Choices(order, format, binary, element, equations, depth, open))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Draw the triangles coloured by q. Returns the matplotlib figure, and saves it if given a path."""
+        """Draw the triangles, coloured by q. Returns the matplotlib figure, and saves it if given a path."""
         from ..plot import plot_mesh
 
         return plot_mesh(self, path)
@@ -189,19 +215,18 @@ def unchecked_mesh(points: Array, cells: Array, labels: Labels | None = None, or
     return mesh
 
 
+def check_in_plane(mesh: Mesh, task: str) -> None:
+    if isinstance(mesh, Mesh) and mesh.dimension != 2:
+        raise InputError(f"{task} needs a mesh in the plane; on a surface it cannot be done yet")
+
+
+def face_rows(mesh: Mesh) -> dict[str, Array]:
+    """The cells of each tag of triangles."""
+    if not (faces := {name: nodes for name, nodes in mesh.tags.items() if nodes.shape[1] == 3}):
+        return {}
+    rows = mesh.topology.cells_of(np.concatenate(list(faces.values())))
+    return dict(zip(faces, np.split(rows, np.cumsum([len(nodes) for nodes in faces.values()])), strict=False))
+
+
 def cell_quality_of(mesh: Mesh) -> Array:
     return cell_quality(mesh.points, mesh.cells, mesh.origin.sizes)
-
-
-def checked_indices(values: ArrayLike, width: int, count: int, what: str) -> Array:
-    indices = np.asarray(values)
-    if not indices.size:
-        return np.zeros((0, width), np.int64)
-    if indices.ndim != 2 or indices.shape[1] != width or indices.dtype.kind not in "iu":
-        raise InputError(
-            f"{what} must be whole numbers in {width} columns, not {indices.dtype} of shape {indices.shape}"
-        )
-    if indices.min() < 0 or indices.max() >= count:
-        row = np.flatnonzero(((indices < 0) | (indices >= count)).any(axis=1))[0]
-        raise InputError(f"{what}: row {row} holds {indices[row].tolist()}, but the numbers run from 0 to {count - 1}")
-    return indices.astype(np.int64)

@@ -1,13 +1,18 @@
-"""The domain of an existing mesh, to remesh with its tags and regions."""
+"""The domain or body of an existing mesh, to remesh with its tags and regions."""
+
+from dataclasses import replace
 
 import numpy as np
 
-from ..errors import InputError, place, warn
+from ..arrays import classes
+from ..errors import InputError, listing, place, warn
 from ..geometry import OUTSIDE, Domain
 from ..geometry.plane.extras import Extras
 from ..geometry.plane.periodic import Motion
 from ..geometry.plane.remesh import from_edges
-from .mesh import Mesh
+from ..geometry.space.body import Body, body_of_triangles
+from ..geometry.space.mending import Soup, mended
+from .mesh import Mesh, face_rows
 from .topology import side_nodes
 
 
@@ -31,3 +36,17 @@ def domain_of(mesh: Mesh) -> Domain:
         motion = Motion.fitted(*mesh.points[nodes.T])
         domain = domain.periodic(*pair, centre=None if motion.turn == 1 else (motion.pivot.real, motion.pivot.imag))
     return domain
+
+
+def body_of(mesh: Mesh, crease_angle: float) -> Body:
+    """Of a surface. Its regions become tags, unless it remembers its solids."""
+    if mesh.origin.surface is not None:
+        return mesh.origin.surface.body
+    rows = face_rows(mesh)
+    if len(names := mesh.labels.region_names) > 1:
+        warn(f"triangles do not say which solids they bound, so the regions {listing(names)} become tags")
+        rows = mesh.regions | rows
+    group = classes(len(mesh.cells), rows.values())
+    tags = {name: np.unique(group[members]) for name, members in rows.items()}
+    body = body_of_triangles(mended(Soup(mesh.points, mesh.cells, group)), tags, crease_angle)
+    return replace(body, regions=names if len(names) == 1 else body.regions, legend=mesh.labels.legend)

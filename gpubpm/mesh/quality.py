@@ -47,7 +47,7 @@ def in_unit_frame(offsets: Array, size: Array) -> Array:
 
 
 def _side_vectors(points: Array, cells: Array, sizes: Array | None = None) -> Iterator[Array]:
-    """Block by block, (3, b, 2)."""
+    """Block by block, (3, b, dimension)."""
     for start in range(0, len(cells), BLOCK):
         nodes = cells[start : start + BLOCK].T
         corners = np.take(points, nodes, axis=0)
@@ -57,15 +57,19 @@ def _side_vectors(points: Array, cells: Array, sizes: Array | None = None) -> It
         )
 
 
+def _twice_areas(sides: Array) -> Array:
+    return np.abs(cross(sides[0], sides[1])) if sides.shape[-1] == 2 else norm(np.cross(sides[0], sides[1]))
+
+
 def _q(sides: Array, lengths: Array) -> Array:
     a, b, c = lengths
-    twice_area = cross(sides[0], sides[1])
+    twice_area = _twice_areas(sides)
     return 4 * (twice_area / np.maximum(a * b, 1e-300)) * (twice_area / np.maximum(c * (a + b + c), 1e-300))
 
 
 def _angles(sides: Array) -> Array:
     """(3, b): the angle at the start of each side, in radians."""
-    return np.arctan2(np.abs(cross(sides[0], sides[1])), -dot(sides, sides[[2, 0, 1]]))
+    return np.arctan2(_twice_areas(sides), -dot(sides, sides[[2, 0, 1]]))
 
 
 def cell_quality(points: Array, cells: Array, sizes: Array | None = None) -> Array:
@@ -129,7 +133,7 @@ def node_fusion(points: Array, edges: Array, sizes: Array) -> Array:
 
 def mesh_parameters(points: Array, cells: Array, edges: Edges) -> tuple[float, float]:
     """G_e and G_v of Huang, Wang and Yi, as docs/fem.md reads them."""
-    blocks = [(norm(s).T, _angles(s).T, np.abs(cross(s[0], s[1])) / 2) for s in _side_vectors(points, cells)]
+    blocks = [(norm(s).T, _angles(s).T, _twice_areas(s) / 2) for s in _side_vectors(points, cells)]
     length, angle, area = (np.concatenate(column) for column in zip(*blocks, strict=True))
     del blocks
     squares = np.einsum("ij,ij->i", length, length)

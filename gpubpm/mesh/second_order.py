@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, cross
+from ..arrays import Array, cross, dot
 from ..errors import warn
 from .topology import Edges
 
@@ -35,4 +35,9 @@ def _least_jacobian(corners: Array, middles: Array) -> Array:
     a, b, c = corners.transpose(1, 0, 2)
     ab, bc, ca = (2 * middles - (corners + corners[:, [1, 2, 0]]) / 2).transpose(1, 0, 2)
     du, dv = (ab - a, b - ab, bc - ca), (ca - a, bc - ab, c - ca)
-    return np.min([cross(du[i], dv[j]) + cross(du[j], dv[i]) for i in range(3) for j in range(i + 1)], axis=0)
+    normal = np.cross(b - a, c - a) if a.shape[1] == 3 else None
+
+    def area(u: Array, v: Array) -> Array:
+        return cross(u, v) if normal is None else dot(np.cross(u, v), normal)
+
+    return np.min([area(du[i], dv[j]) + area(du[j], dv[i]) for i in range(3) for j in range(i + 1)], axis=0)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, edge_keys, sides_of
+from ..arrays import Array, edge_keys, find, pair_keys, sides_of
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,15 @@ class Edges:
         wanted = edge_keys(pairs)
         at = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
         return np.where(self.keys[at] == wanted, at, -1)
+
+    def cells_of(self, triangles: Array) -> Array:
+        """The cell that has each triple of nodes, or -1."""
+
+        def keys(nodes: Array) -> Array:
+            nodes = np.sort(nodes, axis=1)
+            return pair_keys(np.c_[self.index(nodes[:, :2]), nodes[:, 2]])
+
+        return find(keys(self.cells), keys(triangles))
 
     def neighbours(self) -> Array:
         """(m, 3): the cell beyond each side, or -1."""

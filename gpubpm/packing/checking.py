@@ -35,16 +35,16 @@ def check_cells(work: Workspace, mesh: Mesh, made: OnBackend, edges: Array, side
 
     if flat or (signed_areas(mesh.points, mesh.cells[:tips]) <= 0).any():
         worst = mesh.cells[signed_areas(mesh.points, mesh.cells).argmin()]
-        _refuse("a triangle is flat or turned over", mesh.points[worst].mean(axis=0))
+        refuse("a triangle is flat or turned over", mesh.points[worst].mean(axis=0))
     outer = _outer(edges, sides)
     if int(marks) % 2**32 != side_marks(outer):
-        _refuse("a side has no triangle beyond it, or two", _unmatched_side(mesh.points, mesh.cells[tips:], outer))
+        refuse("a side has no triangle beyond it, or two", _unmatched_side(mesh.points, mesh.cells[tips:], outer))
     a, b = mesh.points[edges.T] - mesh.points[edges[0, 0]]
     swept = cross(a, b) / 2 * (np.r_[weights, 0][sides] @ (1, -1))
     if not abs(area - swept.sum()) <= ROUNDING * np.abs(swept).sum():
         centres = mesh.points[mesh.cells].mean(axis=1)
         stray = work.field.domain.faces.region_at(centres) != mesh.labels.region_of
-        _refuse("a region has the wrong area", centres[stray.argmax()])
+        refuse("a region has the wrong area", centres[stray.argmax()])
 
 
 def check_metric_met(mesh: Mesh, outline: Outline, sides: Array) -> None:
@@ -54,7 +54,7 @@ def check_metric_met(mesh: Mesh, outline: Outline, sides: Array) -> None:
     if (
         stray := outline.in_bulges(mesh.points, outer) & ~np.isin(mesh.points @ (1, 1j), outline.points @ (1, 1j))
     ).any():
-        _refuse("a node lies beyond a curved wall", mesh.points[stray.argmax()])
+        refuse("a node lies beyond a curved wall", mesh.points[stray.argmax()])
     edges = sides_of(mesh.cells)
     stretch = edge_stretch(mesh.points, edges, mesh.origin.sizes)
     if (share := (stretch > OVERLONG).mean()) > MOST_OVERLONG:
@@ -67,10 +67,10 @@ def check_metric_met(mesh: Mesh, outline: Outline, sides: Array) -> None:
 def check_glued(mesh: Mesh, domain: Domain, added: Array, outline: ChainEdges) -> None:
     """Of a mesh that has passed, and has since had cells added on the host."""
     if (flat := signed_areas(mesh.points, added) <= 0).any():
-        _refuse("a triangle is flat or turned over", mesh.points[added[flat.argmax()]].mean(axis=0))
+        refuse("a triangle is flat or turned over", mesh.points[added[flat.argmax()]].mean(axis=0))
     outer = _outer(outline.edges, domain.sides[outline.owner])
     if side_marks(sides_of(mesh.cells)) != side_marks(outer):
-        _refuse("a side has no triangle beyond it, or two", _unmatched_side(mesh.points, mesh.cells, outer))
+        refuse("a side has no triangle beyond it, or two", _unmatched_side(mesh.points, mesh.cells, outer))
     check_outline(domain, mesh.points, *outline)
 
 
@@ -88,7 +88,7 @@ def check_outline(domain: Domain, points: Array, edges: Array, owner: Array, mid
     wrong |= ~chains.straight & (np.abs(swept - chains.swept_areas()) > allowed)
     if wrong.any():
         chain = wrong.argmax(keepdims=True)
-        _refuse("its edges do not follow the outline", chains.at(chain, chains.start[chain] + 0.5)[0])
+        refuse("its edges do not follow the outline", chains.at(chain, chains.start[chain] + 0.5)[0])
 
 
 def _outer(edges: Array, sides: Array) -> Array:
@@ -103,7 +103,7 @@ def _unmatched_side(points: Array, cells: Array, outer: Array) -> Array:
     return points[sides[lonely.argmax()]].mean(axis=0)
 
 
-def _refuse(fault: str, where: Array) -> NoReturn:
+def refuse(fault: str, where: Array) -> NoReturn:
     raise InputError(
         f"the mesh failed its last check: {fault} near {place(where)}. "
         "--tolerance may remove a detail there that is too fine; if there is none, please report this"

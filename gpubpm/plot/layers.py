@@ -10,6 +10,7 @@ from matplotlib.colors import Colormap, Normalize
 from ..arrays import Array, norm
 from ..mesh import Mesh
 from ..sizing import tensors
+from .shading import draw_view, view_of
 
 
 class Colours(TypedDict):
@@ -61,6 +62,9 @@ def _bin_smallest(
 
 def draw_cells(axes: Axes, mesh: Mesh, values: Array, colours: Colours, zoom: float = 1) -> None:
     """Where triangles are binned, the lowest value shows."""
+    if mesh.dimension == 3:
+        draw_view(axes, view_of(mesh.points, mesh.cells), colours["cmap"](colours["norm"](values)))
+        return
     pixel = frame(axes, mesh.points) * zoom
     a, b, c = (np.take(mesh.points, mesh.cells[:, k], axis=0) for k in range(3))
     widths = np.maximum(norm(b - a), norm(c - a))

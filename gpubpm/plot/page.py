@@ -39,7 +39,11 @@ def plot_page(
         )
         right.set_title("bubbles, sized by the mean edge at each node")
     colours = colour_scale(right, "coolwarm", -0.25, 0.25, "fusion degree: gap to overlap", "both")
-    draw_bubbles(right, mesh.points, sizes, node_fusion(mesh.points, edges, sizes), colours, zoom=1.4)
+    fusion = node_fusion(mesh.points, edges, sizes)
+    if mesh.dimension == 3:
+        draw_cells(right, mesh, fusion[mesh.cells].mean(axis=1), colours)
+    else:
+        draw_bubbles(right, mesh.points, sizes, fusion, colours, zoom=1.4)
 
     _histogram(charts[0], q, "q", min(q.min(), 0.9), 1)
     angles = cell_angles(mesh.points, mesh.cells, mesh.origin.sizes)

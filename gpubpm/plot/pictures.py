@@ -1,26 +1,29 @@
-"""Pictures of a domain, a mesh, a solution and convergence rates."""
+"""Pictures of a domain, a body, a mesh, a solution and convergence rates."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import shapely
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgba
 from matplotlib.figure import Figure
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from ..arrays import Array
 from ..geometry import Domain
+from ..geometry.space.body import Body
 from ..hints import PathLike
 from ..mesh import Mesh
 from ..mesh.mesh import cell_quality_of
 from .figures import finished, new_figure
 from .layers import Colours, draw_cells, frame
+from .shading import draw_view, view_of
 
 MOST_LABELS = 16
 
@@ -41,7 +44,7 @@ def quality_colours(axes: Axes) -> Colours:
 
 
 def _map_axes(points: Array) -> Axes:
-    width, height = np.ptp(points, axis=0)
+    width, height = np.ptp(points, axis=0) if points.shape[1] == 2 else (1, 1)
     return new_figure(9, float(np.clip(7.4 * height / width + 0.8, 2.5, 8.5))).add_subplot()
 
 
@@ -94,6 +97,24 @@ def plot_domain(domain: Domain, path: PathLike | None = None) -> Figure:
         lines = LineCollection(list(segments[np.isin(outline.owner, chains)]), colors=f"C{k % 10}", linewidths=2)
         named.append((axes.add_collection(lines, autolim=False), name))
     axes.plot(*domain.fixed.T, "k.")
+    _add_legend(axes, named)
+    return finished(axes, path)
+
+
+def plot_body(body: Body, path: PathLike | None = None) -> Figure:
+    sheet, axes = body.sheet, _map_axes(body.sheet.points)
+    colours, named = colormaps["Pastel2"](body.region_of % 8), []
+    for k, name in enumerate(sorted(body.tags, key=body.legend.rank)):
+        colours[body.tags[name]] = to_rgba(f"C{k % 10}")
+        named.append((Patch(color=f"C{k % 10}"), name))
+    named += [(Patch(color=colormaps["Pastel2"](k % 8)), name) for k, name in enumerate(body.regions)]
+    view = view_of(sheet.points, sheet.triangles, sheet.walls.reshape(-1, 3) >= 0)
+    draw_view(axes, view, colours[sheet.group[sheet.patch]])
+    _add_legend(axes, named)
+    return finished(axes, path)
+
+
+def _add_legend(axes: Axes, named: Sequence[tuple[Artist, str]]) -> None:
     labels = [name[:40].replace("$", r"\$") for _, name in named]  # a name is text, not mathematics
     axes.legend(
         [artist for artist, _ in named][:MOST_LABELS],
@@ -102,7 +123,6 @@ def plot_domain(domain: Domain, path: PathLike | None = None) -> Figure:
         bbox_to_anchor=(1.01, 1),
         fontsize=8,
     )
-    return finished(axes, path)
 
 
 def plot_rates(

@@ -12,6 +12,7 @@ from ..errors import InputError, positive
 from ..formula import as_function, called, require, values_at
 from ..hints import Function, TensorLike
 from ..mesh import Mesh
+from ..mesh.mesh import check_in_plane
 from . import tensors
 
 MAX_ASPECT = 10_000  # ellipses are held in float32
@@ -96,6 +97,7 @@ class Metric:
 
         Their logarithms are interpolated, so that ellipses do not swell.
         """
+        check_in_plane(mesh, "a metric")
         nodal = require_definite(_entries(np.asarray(values), mesh.points, "the metric"), mesh.points, "the metric")
         return _metric_of(partial(_interpolated, mesh, nodal), (mesh, nodal))
 

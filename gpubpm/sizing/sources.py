@@ -18,6 +18,7 @@ from ..geometry.plane.domain import mesh_tags
 from ..geometry.plane.shapes import simple_parts
 from ..hints import FunctionLike, ShapelyLike
 from ..mesh import Mesh
+from ..mesh.mesh import check_in_plane
 from .metric import Metric
 
 TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
@@ -56,6 +57,11 @@ def bind(size: SizeLike, domain: Domain) -> Wanted:
         return _by_region(size, domain, required=True)
     if isinstance(size, list | tuple):
         return Minimum(*size).bound_to(domain)
+    return plain(size, 2)
+
+
+def plain(size: object, dimension: int) -> Wanted:
+    """Of a number, a formula or a function."""
     if isinstance(size, str):
         try:
             size = float(size)
@@ -63,7 +69,7 @@ def bind(size: SizeLike, domain: Domain) -> Wanted:
             size = str(size)
     if isinstance(size, numbers.Real):
         return uniform(positive(size, "the size"))
-    function = as_function(size, "the size")
+    function = as_function(size, "the size", dimension)
 
     def checked(points: Array) -> Array:
         values = values_at(function, points, "the size")
@@ -75,7 +81,7 @@ def bind(size: SizeLike, domain: Domain) -> Wanted:
 
 def within_region_bounds(wanted: Wanted, domain: Domain) -> Wanted:
     bounds = {name: size for name, size in domain.region_sizes.items() if name in domain.regions}
-    return _least([wanted, _by_region(bounds, domain, required=False)]) if bounds else wanted
+    return least_of([wanted, _by_region(bounds, domain, required=False)]) if bounds else wanted
 
 
 def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) -> Wanted:
@@ -107,11 +113,11 @@ def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) ->
     return Wanted(at, None, min(part.turn for part in parts), hints, any(part.opaque for part in parts))
 
 
-def _least(parts: list[Wanted]) -> Wanted:
+def least_of(parts: list[Wanted]) -> Wanted:
     turn, constants = min(part.turn for part in parts), [part.constant for part in parts if part.constant is not None]
     if len(constants) == len(parts):
         return uniform(min(constants), turn)
-    hints = np.concatenate([part.hints for part in parts])
+    hints = np.concatenate([part.hints for part in parts if len(part.hints)] or [parts[0].hints])
     return Wanted(
         lambda points: np.min([part.at(points) for part in parts], axis=0),
         None,
@@ -130,7 +136,7 @@ class Minimum(Size):
         self.parts = sizes
 
     def bound_to(self, domain: Domain) -> Wanted:
-        return _least([bind(size, domain) for size in self.parts])
+        return least_of([bind(size, domain) for size in self.parts])
 
 
 class Curvature(Size):
@@ -139,10 +145,10 @@ class Curvature(Size):
     def __init__(self, per_turn: float) -> None:
         if not 6 <= positive(per_turn, "per_turn") <= 100_000:
             raise InputError(f"per_turn must be between 6 and 100,000, not {per_turn}")
-        self._turn = 2 * np.pi / per_turn
+        self.turn = 2 * np.pi / per_turn
 
     def bound_to(self, domain: Domain) -> Wanted:
-        return uniform(np.inf, self._turn)
+        return uniform(np.inf, self.turn)
 
 
 class Distance(Size):
@@ -151,26 +157,26 @@ class Distance(Size):
     def __init__(
         self, to: str | ArrayLike | ShapelyLike, size: float, growth: float = 0.2, largest: float | None = None
     ) -> None:
-        self._to, self._size, self._growth = to, positive(size, "size"), positive(growth, "growth")
-        self._largest = np.inf if largest is None else positive(largest, "largest")
+        self.to, self.size, self.growth = to, positive(size, "size"), positive(growth, "growth")
+        self.largest = np.inf if largest is None else positive(largest, "largest")
 
     def _segments(self, domain: Domain) -> Array:
-        if isinstance(self._to, str) and self._to not in domain.tags and self._to in domain.extras.points:
-            return np.repeat(domain.extras.points[self._to][:, None], 2, axis=1)
-        if isinstance(self._to, str):
-            outline, chains = domain.chains.flatten(0.05), held_by(mesh_tags(domain), self._to)
+        if isinstance(self.to, str) and self.to not in domain.tags and self.to in domain.extras.points:
+            return np.repeat(domain.extras.points[self.to][:, None], 2, axis=1)
+        if isinstance(self.to, str):
+            outline, chains = domain.chains.flatten(0.05), held_by(mesh_tags(domain), self.to)
             for _ in range(12):  # the polyline must lie well within one size of its curve
                 tagged = np.isin(outline.owner, chains)
-                loose = np.flatnonzero(tagged & (np.abs(outline.sags) > 0.05 * self._size))
+                loose = np.flatnonzero(tagged & (np.abs(outline.sags) > 0.05 * self.size))
                 if not len(loose):
                     break
                 outline = outline.split(loose)
             return outline.points[outline.segments[np.isin(outline.owner, chains)]]
-        paths = [self._to]
-        if isinstance(self._to, shapely.Geometry):
+        paths = [self.to]
+        if isinstance(self.to, shapely.Geometry):
             parts = [
                 shapely.get_rings(part) if isinstance(part, shapely.Polygon) else [part]
-                for part in simple_parts(self._to)
+                for part in simple_parts(self.to)
             ]
             paths = [shapely.get_coordinates(path) for part in parts for path in part]
         if not paths:
@@ -186,28 +192,29 @@ class Distance(Size):
         segments = self._segments(domain)
         # With samples this close, the nearest few belong to the nearest segment, or to one nearly as near.
         lengths = norm(segments[:, 1] - segments[:, 0])
-        parts = np.ceil(lengths / max(4 * self._size, lengths.sum() / 20_000)).astype(int) + 1
+        parts = np.ceil(lengths / max(4 * self.size, lengths.sum() / 20_000)).astype(int) + 1
         owner, k = ragged(parts)
         samples = segments[owner, 0] + (k / np.maximum(parts - 1, 1)[owner])[:, None] * (
             segments[owner, 1] - segments[owner, 0]
         )
         tree = cKDTree(samples, compact_nodes=False)
-        solid = self._to if isinstance(self._to, shapely.Geometry) and self._to.area > 0 else None
+        solid = self.to if isinstance(self.to, shapely.Geometry) and self.to.area > 0 else None
 
         def at(points: Array) -> Array:
             near = owner[tree.query(points, k=[1, 2][: len(samples)], eps=0.005)[1]]
             distance = np.min([nearest_on_segments(points, segments[n, 0], segments[n, 1])[1] for n in near.T], axis=0)
             if solid is not None:
                 distance[shapely.contains_xy(solid, *points.T)] = 0
-            return np.minimum(self._size + self._growth * distance, self._largest)
+            return np.minimum(self.size + self.growth * distance, self.largest)
 
-        return Wanted(at, hints=samples[: 0 if isinstance(self._to, str) else None])
+        return Wanted(at, hints=samples[: 0 if isinstance(self.to, str) else None])
 
 
 class OnMesh(Size):
     """Sizes given at the nodes of an older mesh."""
 
     def __init__(self, mesh: Mesh, values: ArrayLike) -> None:
+        check_in_plane(mesh, "a size at nodes")
         self._mesh, self._values = mesh, np.array(values, dtype=float)
         if self._values.shape != (len(mesh.points),):
             raise InputError(f"the mesh has {len(mesh.points)} nodes, but the sizes have shape {self._values.shape}")

@@ -3,6 +3,7 @@
 import shlex
 import signal
 import threading
+from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import asdict, dataclass
@@ -19,15 +20,18 @@ from ..hints import PathLike
 from ..mesh import Mesh
 from ..packing.layers.stacks import Stacks
 from ..packing.measuring import measured
-from ..packing.state import Iteration, Options, Packing
+from ..packing.state import Packing
+from ..packing.surface.method import Covering
 from ..packing.workspace import Workspace
 from ..sizing.field import SizeField
 from .bubbles import StoredBubbles, load_bubbles, sleepers_tree
+from .covering import StoredCovering, load_covering, plan_tree, skin_tree
 from .domain import field_tree, load_field
 from .hdf5 import Tree, check_ours, open_tree, write_tree
 from .layers import load_stacks, stacks_tree
 from .locking import hidden_beside, locked
-from .mesh import Kept, kept_tree, load_kept, mesh_tree, read_stored_mesh, scalar_sizes
+from .mesh import Kept, kept_tree, mesh_tree, read_stored_mesh, scalar_sizes
+from .settings import Settings, load_settings
 
 
 class Terminated(KeyboardInterrupt):
@@ -87,24 +91,35 @@ class Checkpointer:
         self._writing, self._unwritten = self._thread.submit(whole), None
 
     def observe(self, state: Packing, stacks: Stacks | None) -> None:
-        work, done = state.work, len(state.history)
+        work = state.work
         if not self._constant:
-            settings = {**asdict(state.options), "checkpoint_every": self.every, "keep_iterations": self.keep}
-            self._constant = field_tree(work.field) | {"@state": "packing", "options": settings}
-            self._constant |= sleepers_tree(work, state.sleepers) | stacks_tree(stacks)
-        tree: Tree = self._constant | {
-            "report": {"backend": work.backend.name, "history": [record._asdict() for record in state.history]}
-        }
-        tree |= {
+            self._constant = field_tree(work.field) | sleepers_tree(work, state.sleepers) | stacks_tree(stacks)
+        tree: Tree = {
             f"{group}/{name}": array
             for group in ("bubbles", "best")
             for name, array in work.download(getattr(state, group)).items()
         }
         if state.web is not None:
             tree |= {"web/cells": work.backend.download(state.web[0]), "web/walls": work.backend.download(state.web[1])}
+        self._record(tree, state, work.backend, lambda: _centres_and_sizes(state))
+
+    def observe_covering(self, state: Covering) -> None:
+        self._constant, skin = self._constant or plan_tree(state), state.skin
+        self._record(skin_tree(state), state, skin.backend, skin.centres_and_sizes)
+
+    def _record(
+        self, changing: Tree, state: Packing | Covering, backend: Backend, bubbles: Callable[[], tuple[Array, Array]]
+    ) -> None:
+        done, history = len(state.history), [record._asdict() for record in state.history]
+        self._constant["options"] = {
+            **asdict(state.options),
+            "checkpoint_every": self.every,
+            "keep_iterations": self.keep,
+        }
         if self.keep and done > len(self.kept):
-            self.kept.append(_centres_and_sizes(state))
-        self._unwritten = tree | kept_tree(self.kept)
+            self.kept.append(bubbles())
+        report = {"backend": backend.name, "history": history}
+        self._unwritten = self._constant | changing | {"@state": "packing", "report": report} | kept_tree(self.kept)
         if done and done % self.every == 0:
             self.write(self._unwritten)
 
@@ -120,15 +135,9 @@ def _centres_and_sizes(state: Packing) -> tuple[Array, Array]:
 
 
 @dataclass
-class StoredRun:
+class StoredRun(Settings):
     field: SizeField
     stacks: Stacks | None
-    options: Options
-    backend: str
-    every: int
-    keep: bool
-    kept: Kept
-    history: list[Iteration]
     stored: StoredBubbles
 
     def restore(self, work: Workspace) -> Packing:
@@ -138,7 +147,7 @@ class StoredRun:
         return Packing(work, self.options, bubbles, stored.uploaded_sleepers(work), best, web, self.history)
 
 
-def load_run(path: PathLike) -> StoredRun | Mesh:
+def load_run(path: PathLike) -> StoredRun | StoredCovering | Mesh:
     if not as_path(path).exists():
         raise InputError(
             f"{path}: no such file; if the run was stopped, no checkpoint was written yet, so start it again"
@@ -148,11 +157,8 @@ def load_run(path: PathLike) -> StoredRun | Mesh:
             warn("this is the last round of an adaptive loop; gpubpm adapt PROBLEM.toml --resume goes on with the loop")
         if reader.attribute("state") == "finished":
             return read_stored_mesh(reader)
-        field, settings, report = load_field(reader), reader.json("options"), reader.json("report")
-        every, keep = max(int(settings.pop("checkpoint_every")), 1), bool(settings.pop("keep_iterations"))
-        history = [Iteration(**{name: value + 0 for name, value in record.items()}) for record in report["history"]]
-        kept, bubbles = load_kept(reader), load_bubbles(reader, field)
-        stacks = load_stacks(reader, field)
-        return StoredRun(
-            field, stacks, Options(**settings), str(report["backend"]), every, keep, kept, history, bubbles
-        )
+        if "skin" in reader:
+            return load_covering(reader, load_settings(reader))
+        field, settings = load_field(reader), load_settings(reader)
+        bubbles, stacks = load_bubbles(reader, field), load_stacks(reader, field)
+        return StoredRun(**vars(settings), field=field, stacks=stacks, stored=bubbles)

@@ -15,6 +15,7 @@ from ..hints import PathLike
 from ..mesh import Mesh
 from ..mesh.mesh import Labels, Report, unchecked_mesh
 from ..mesh.quality import Quality, brief_quality
+from .body import load_surface, surface_tree
 from .domain import domain_tree, legend_names, load_domain, load_legend, load_samples
 from .hdf5 import Reader, Tree, corrupt, open_tree, write_tree
 from .locking import locked
@@ -79,6 +80,7 @@ def mesh_tree(
         vtk |= {f"Steps/PointDataOffsets/{name}": starts["Point"] for name in on_points}
         vtk |= {f"Steps/CellDataOffsets/{name}": starts["Cell"] for name in on_cells}
 
+    labels = dict(zip(export.names_of("tag"), export.numbers("tag").tolist(), strict=True))
     names = {
         "tags": list(mesh.tags),
         "regions": mesh.labels.region_names,
@@ -86,7 +88,7 @@ def mesh_tree(
         "solutions": list(solutions),
         "dimension": mesh.dimension,
         "points": list(mesh.point_tags),
-        "tag_labels": export.numbers("tag").tolist(),
+        "tag_labels": [labels[name] for name in mesh.tags],
         "region_labels": export.numbers("region").tolist(),
         **legend_names(mesh.labels.legend),
     }
@@ -108,6 +110,9 @@ def mesh_tree(
     tree |= {f"solutions/{k}": values for k, values in enumerate(solutions.values())}
     if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2:
         tree["mesh/ellipses"] = mesh.origin.sizes
+    tree |= {f"mesh/faces/{k}": export.faces[name] for k, name in enumerate(mesh.tags) if name in export.faces}
+    if mesh.origin.surface is not None:
+        tree |= surface_tree(mesh.origin.surface)
     if mesh.origin.domain is not None:
         tree |= domain_tree(mesh.origin.domain)
         if mesh.origin.outline is not None:
@@ -148,6 +153,9 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     tag = last_step("CellData/tag", "Cell", "i")[triangles:]
     tags, regions = (names.get(f"{kind}_labels", range(1, len(names[f"{kind}s"]) + 1)) for kind in ("tag", "region"))
     mesh.tags = {str(name): lines[tag == k] for k, name in zip(tags, names["tags"], strict=True)}
+    for k, name in enumerate(mesh.tags):
+        if f"mesh/faces/{k}" in reader:
+            mesh.tags[name] = cells[reader.array(f"mesh/faces/{k}", "i", within=(0, triangles))]
     region_of = find(np.array(regions), last_step("CellData/region", "Cell", "i")[:triangles]).astype(np.int32)
     mesh.labels = Labels(region_of, tuple(map(str, names["regions"])), load_legend(names))
     if not 0 <= region_of.min() <= region_of.max() < len(names["regions"]):
@@ -169,6 +177,8 @@ def read_stored_mesh(reader: Reader) -> Mesh:
         mesh.origin.sizes = reader.array("mesh/ellipses", "f", (nodes, 3))
     elif "VTKHDF/PointData/size" in reader:
         mesh.origin.sizes = last_step("PointData/size", "Point", "f")[:nodes].astype(float)
+    if "body" in reader:
+        mesh.origin.surface = load_surface(reader, mesh)
     if "domain" in reader:
         mesh.origin.domain = load_domain(reader)
         if "mesh/outline" in reader:

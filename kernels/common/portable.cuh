@@ -17,6 +17,7 @@ using Flag = unsigned char;
 #define FOR_BLOCKS FOR_EACH
 #define SHARED
 #define VECTORISE _Pragma("omp simd")
+#define VECTOR_WIDTH 8
 #define UNROLL _Pragma("GCC unroll 16")
 #define ROLLED _Pragma("GCC unroll 1")  // unrolled first, a short loop is not vectorised
 #define PREFETCH(address) __builtin_prefetch(address)
@@ -26,6 +27,7 @@ template <class T> DEVICE void atomic_raise(T* at, T value) {
     T seen = __atomic_load_n(at, __ATOMIC_RELAXED);
     while (seen < value && !__atomic_compare_exchange_n(at, &seen, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {}
 }
+DEVICE void raise_flag(Flag* at) { __atomic_store_n(at, 1, __ATOMIC_RELAXED); }
 DEVICE float root(float x) { return __builtin_sqrtf(x); }
 DEVICE double root(double x) { return __builtin_sqrt(x); }
 DEVICE float exponential(float x) { return __builtin_expf(x); }
@@ -54,12 +56,14 @@ template <class T> DEVICE void copy_by_lanes(T& to, const T& from) { to = from; 
 #define FOR_BLOCKS(i) for (Index i = begin + blockIdx.x; i < end; i += gridDim.x)
 #define SHARED __shared__
 #define VECTORISE
+#define VECTOR_WIDTH 1
 #define UNROLL _Pragma("unroll")
 #define ROLLED
 #define PREFETCH(address)
 
 DEVICE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
 template <class T> DEVICE void atomic_raise(T* at, T value) { atomicMax(at, value); }
+DEVICE void raise_flag(Flag* at) { __stcg(at, Flag(1)); }  // any number may at once; bytes have no atomics
 DEVICE float root(float x) { return sqrtf(x); }
 DEVICE double root(double x) { return sqrt(x); }
 DEVICE float exponential(float x) { return expf(x); }

@@ -1,63 +1,9 @@
 // The web of triangles between bubbles, and the energy that finishing lowers.
 #pragma once
+#include "../common/energy.cuh"
+#include "../common/links.cuh"
 #include "curves.cuh"
 
-// Corner c = 3 t + k is node k of triangle t, and also the side from that node to the next.
-struct Web {
-    int* cells;  // (m, 3); a removed triangle holds -1
-    int* walls;  // (m, 3): -1, or 2 * chain + (1 if the side runs against the chain)
-    int* first;  // (n): a bubble's lowest corner, or -1
-    int* next;   // (m, 3): the bubble's next corner
-    DEVICE static int after(int c) { return c % 3 == 2 ? c - 2 : c + 1; }
-    DEVICE static int before(int c) { return c % 3 == 0 ? c + 2 : c - 1; }
-    DEVICE int ahead(int c) const { return cells[after(c)]; }
-    DEVICE int behind(int c) const { return cells[before(c)]; }
-    // The side that runs against side c, or -1.
-    DEVICE int twin(int c) const {
-        for (int other = first[cells[c]]; other >= 0; other = next[other])
-            if (behind(other) == ahead(c)) return before(other);
-        return -1;
-    }
-};
-#define WEB_ARGS int* cells, int* walls, int* first_corner, int* next_corner
-#define WEB Web{cells, walls, first_corner, next_corner}
-#define FOR_CORNERS(c, web, v) for (int c = (web).first[v]; c >= 0; c = (web).next[c])
-
-// Atomics link corners in any order; sums over them must not depend on it.
-DEVICE void sort_corners_of(const Web& web, Index v) {
-    int sorted = -1;
-    for (int c = web.first[v]; c >= 0;) {
-        const int following = web.next[c];
-        int* link = &sorted;
-        while (*link >= 0 && *link < c) link = web.next + *link;
-        web.next[c] = *link;
-        *link = c;
-        c = following;
-    }
-    web.first[v] = sorted;
-}
-
-// A triangle's distortion is (sum of squared sides) / (4 sqrt(3) area) - 1: close to 1 - q, but infinite when flat.
-// Its energy is that plus springs on its sides, each with a cubic penalty that bears down on the worst.
-struct Weights { float shape_onset, shape_penalty, spring, size_onset, size_penalty; };
-#define WEIGHT_ARGS float shape_onset, float shape_penalty, float spring, float size_onset, float size_penalty
-#define WEIGHTS Weights{shape_onset, shape_penalty, spring, size_onset, size_penalty}
-
-constexpr float TWO_ROOT_3 = 3.46410162f;
-constexpr float FLAT = 1e5f;       // a distortion at which float32 no longer trusts the orientation
-constexpr float SHAPE_CAP = 0.3f;  // penalties turn linear this far past their onset, so that a triangle
-constexpr float SIZE_CAP = 0.05f;  // that the outline forces to be bad does not spoil its neighbours
-
-struct Penalty { float value, slope, curvature; };
-DEVICE Penalty ramp(float excess, float cap, float weight) {
-    const float y = clamped(excess, 0.0f, cap);
-    // Past the cap the curvature fades, so that a Newton step takes off half the excess, however large.
-    return {weight * y * y * (3 * excess - 2 * y), 3 * weight * y * y, 6 * weight * y * cap / greater(excess, cap)};
-}
-DEVICE Penalty shape_energy(const Weights& weights, float distortion) {
-    const Penalty p = ramp(distortion - weights.shape_onset, SHAPE_CAP, weights.shape_penalty);
-    return {distortion + p.value, 1 + p.slope, p.curvature};
-}
 DEVICE Penalty spring_energy(const Weights& weights, float w) {
     const float e = w - 1;
     const Penalty p = ramp(magnitude(e) - weights.size_onset, SIZE_CAP, weights.size_penalty);

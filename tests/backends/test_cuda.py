@@ -9,7 +9,8 @@ import sys
 import numpy as np
 import pytest
 from cases import SAMPLES, Case
-from checks import assert_same, assert_valid, unit_square
+from checks import ROOT, assert_same, assert_valid, assert_valid_surface, unit_square
+from solids import wedge
 from stand_in import DeviceFault, StandIn
 
 import gpubpm
@@ -111,6 +112,8 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
     for mesh in meshes:
         assert_valid(mesh)
     assert gpubpm.fem.solve_poisson(meshes[1], 1.0, backend="cuda").values.max() > 0
+    sloped = "0.22 + 0.05 * z"
+    assert_valid_surface(gpubpm.generate(gpubpm.Solid(*wedge()).surface(), sloped, backend="cuda"))
     assert set(signatures()) <= set(device.log)
 
 
@@ -301,10 +304,16 @@ def test_the_device_compilers_code_gives_the_bytes_of_cpu(tmp_path):
     except RuntimeError as error:
         pytest.skip(f"NVRTC does not load: {error}")
     script = """
-import gpubpm, card, model
+import gpubpm, card, model, solids
 shape = gpubpm.Rectangle((-3, -3), (3, 3)) - gpubpm.Disk((3, 3), 1.5)
 assert model.compare(lambda backend: gpubpm.generate(shape, "0.07 + 0.017 * x", backend=backend)).same
 assert card.ledger.calls["write_lattice_cells"] and card.ledger.calls["try_edits"]
+for solid in (gpubpm.Solid(*solids.wedge()), gpubpm.Solid(*solids.torus())):
+    assert model.compare(lambda backend: gpubpm.generate(solid.surface(), 0.15, backend=backend)).same
 """
-    settings = {"PYTHONPATH": str(MODEL), "PYTHONDONTWRITEBYTECODE": "1", "CUPY_CACHE_DIR": str(tmp_path)}
+    settings = {
+        "PYTHONPATH": f"{MODEL}:{ROOT / 'scripts'}",
+        "PYTHONDONTWRITEBYTECODE": "1",
+        "CUPY_CACHE_DIR": str(tmp_path),
+    }
     subprocess.run([sys.executable, "-c", script], env=os.environ | settings, check=True, timeout=600)

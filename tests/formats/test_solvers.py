@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from checks import EXAMPLES
 
-from gpubpm import Disk, Polygon, Rectangle, generate
+from gpubpm import Ball, Cylinder, Disk, Polygon, Rectangle, generate
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*one tag on an edge")
 NUMBERS = {"left": 30, "hot": 40, "soft": 5, "core": 6, "hard": 7, "probe": 9}
@@ -250,3 +250,46 @@ def test_su2_runs_a_viscous_case_on_the_wing(cli, tmp_path):
     assert history["CL"][-1] > 0
     assert np.isfinite(state["Energy"]).all()
     assert state["Density"].min() > 0
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_calculix_inflates_a_shell(order, occ, tmp_path):
+    """A sphere of radius R and thickness t swells by p R^2 (1 - nu) / (2 E t)."""
+    mesh = generate(Ball(tag="skin").surface(), 0.12 * order)
+    mesh.write(tmp_path / "a.inp", order=order)
+    material = "*MATERIAL, NAME=m\n*ELASTIC\n1000., 0.3\n*SHELL SECTION, ELSET=skin, MATERIAL=m\n0.01\n"
+    held = "*BOUNDARY\n1, 1, 3\n2, 1, 2\n3, 1, 1\n"
+    step = "*STEP\n*STATIC\n*DLOAD\nskin, P, 0.001\n*NODE PRINT, NSET=skin\nU\n*END STEP\n"
+    found = calculix(tmp_path, material + held + step)
+    moves = np.array([found[node] for node in range(len(mesh.points))])
+    fit = np.linalg.lstsq(np.c_[mesh.points, np.ones(len(moves))], moves, rcond=None)[0]
+    assert np.trace(fit[:3]) / 3 == pytest.approx(0.001 * 0.7 / 20, rel=0.02)
+
+
+DOLFINX_AREAS = """
+import json, sys, ufl
+from dolfinx import fem, io
+from mpi4py import MPI
+
+areas = []
+for name in sys.argv[1:]:
+    if name.endswith(".msh"):
+        mesh, cells = io.gmsh.read_from_msh(name, MPI.COMM_WORLD, gdim=3)[:2]
+    else:
+        with io.XDMFFile(MPI.COMM_WORLD, name, "r") as file:
+            cells = file.read_meshtags(mesh := file.read_mesh(), "mesh")
+    dx = ufl.Measure("dx", mesh, subdomain_data=cells)
+    areas.append([fem.assemble_scalar(fem.form(1 * part)) for part in (dx, dx(7))])
+json.dump(areas, open("areas.json", "w"))
+"""
+
+
+def test_dolfinx_integrates_over_a_surfaces_tags(occ, tmp_path):
+    python = os.environ.get("GPUBPM_DOLFINX_PYTHON") or pytest.skip("GPUBPM_DOLFINX_PYTHON is not set")
+    mesh = generate(Cylinder((0, 0, 0), (0, 0, 2), 1).tag("lid", "z == 2").numbered({"lid": 7}).surface(), 0.25)
+    for name in ("a.msh", "a.xdmf"):
+        mesh.write(tmp_path / name, order=2)
+    (tmp_path / "areas.py").write_text(DOLFINX_AREAS)
+    run(tmp_path, "env", f"PATH={os.path.dirname(python)}:{os.environ['PATH']}", python, "areas.py", "a.msh", "a.xdmf")
+    for found in json.loads((tmp_path / "areas.json").read_text()):
+        assert found == pytest.approx([6 * np.pi, np.pi], rel=1e-4)

@@ -24,3 +24,4 @@ template <class T> T atomicMax(T* at, T value) {
 extern "C" { float sqrtf(float) noexcept; double sqrt(double) noexcept; float expf(float) noexcept; }
 inline int __float_as_int(float x) { return __builtin_bit_cast(int, x); }
 inline float __int_as_float(int x) { return __builtin_bit_cast(float, x); }
+static inline void __stcg(unsigned char* at, unsigned char value) { __atomic_store_n(at, value, __ATOMIC_RELAXED); }

@@ -4,15 +4,32 @@ Each function here is the twin of the kernel of its name. It takes the items `i`
 attributes of `a`.
 """
 
-from types import SimpleNamespace
+from types import ModuleType, SimpleNamespace
 
 import numpy as np
 
 from ..base import Argument, Backend
 from ..source import signatures
 from . import algebra, balance, corners, dynamics, edits, geometry, lattice, mend, numbering, rows, seeding, stars, web
+from .surface import edits as surface_edits
+from .surface import moves, skin, tree
 
-_MODULES = (rows, geometry, lattice, seeding, dynamics, stars, numbering, corners, web, balance, edits, mend, algebra)
+_MODULES: tuple[ModuleType, ...] = (
+    rows,
+    geometry,
+    lattice,
+    seeding,
+    dynamics,
+    stars,
+    numbering,
+    corners,
+    web,
+    balance,
+    edits,
+    mend,
+    algebra,
+)
+_MODULES += (tree, skin, moves, surface_edits)
 
 
 class NumpyBackend(Backend):

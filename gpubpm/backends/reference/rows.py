@@ -61,14 +61,22 @@ def invert_order(i: Array, a: Arguments) -> None:
     a.out[a.rows[i]] = i
 
 
-def sort_keys(i: Array, a: Arguments) -> None:
-    dimension = a.xy.shape[1]
+def curve_keys(points: Array) -> Array:
+    """Places along the Z-order curve."""
+    dimension = points.shape[1]
     bits = CURVE_BITS // dimension
-    cells = np.clip((a.xy[i] + 1) * 2 ** (bits - 1), 0, 2**bits - 1).astype(np.int64)
-    along_curve = sum((cells >> bit & 1) @ (1 << dimension * bit + np.arange(dimension)) for bit in range(bits))
+    cells = np.clip((points + 1) * 2 ** (bits - 1), 0, 2**bits - 1).astype(np.int64)
+    return np.sum([(cells >> bit & 1) @ (1 << dimension * bit + np.arange(dimension)) for bit in range(bits)], axis=0)
+
+
+def sort_keys(i: Array, a: Arguments) -> None:
     a.keys[i] = np.where(
-        a.track[i] == DEAD, 4 << CURVE_BITS, _group(a.track[i]) * a.grouped << CURVE_BITS | along_curve
+        a.track[i] == DEAD, 4 << CURVE_BITS, _group(a.track[i]) * a.grouped << CURVE_BITS | curve_keys(a.xy[i])
     )
+
+
+def renumber(i: Array, a: Arguments) -> None:
+    a.values.ravel()[i] = a.numbers[a.values.ravel()[i]]
 
 
 def group_ends(i: Array, a: Arguments) -> None:

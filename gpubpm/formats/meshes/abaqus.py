@@ -1,4 +1,7 @@
-"""Abaqus and CalculiX input: an element set for each region, and a node set and a surface for each tag."""
+"""Abaqus and CalculiX input: an element set for each region, and a node set and a surface for each tag.
+
+On a surface, a tag of triangles is an element set too, and a tag of edges only a node set.
+"""
 
 import re
 from pathlib import Path
@@ -14,25 +17,32 @@ from .export import Choices, Export, counted, fitting_names, write_rows
 
 _FORBIDDEN = r"[^A-Za-z0-9_-]|^(?![A-Za-z])"
 FAMILIES = ("CPS", "CPEG", "CPE", "CAX", "DC2D", "DCAX", "AC2D", "ACAX")  # of plane triangles
+SHELLS = ("STRI", "S", "DS", "M3D", "R3D", "SFM3D")
 TEMPERATURE = 11  # the degree of freedom
 POINT_COMMENT = "** named point"
 
 
-def checked_element(choices: Choices) -> str:
-    """A family, or a whole type with as many nodes as the order gives."""
+def checked_element(choices: Choices, dimension: int | None = None) -> str:
+    """A family, or a whole type with as many nodes as the order gives. With no dimension, either kind will do."""
     one_of(choices.equations, "equations", (None, "displacement", "temperature"))
-    nodes, asked = 3 * choices.order, "CPS" if choices.element is None else choices.element
-    if not (match := re.fullmatch(rf"({'|'.join(FAMILIES)})(?:([36])([MHTPE]{{0,3}}))?", str(asked).upper())):
-        raise InputError(f"the element must be a plane triangle of {', '.join(FAMILIES)}, such as CPE6, not {asked!r}")
+    kind, families = {
+        2: ("plane triangle", FAMILIES),
+        3: ("shell", SHELLS),
+        None: ("plane triangle or a shell", FAMILIES + SHELLS),
+    }[dimension]
+    nodes, asked = 3 * choices.order, ("S" if dimension == 3 else "CPS") if choices.element is None else choices.element
+    if not (match := re.fullmatch(rf"({'|'.join(families)})(?:([36])([MHTPERS5]{{0,3}}))?", str(asked).upper())):
+        raise InputError(f"the element must be a {kind} of {', '.join(families)}, not {asked!r}")
     if match[2] and int(match[2]) != nodes:
         raise InputError(f"the element {asked} has {match[2]} nodes, so it needs order {int(match[2]) // 3}")
     return f"{match[1]}{nodes}{match[3] or ''}"
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    regions, points = export.names("region", _FORBIDDEN, 70, simple=True), export.mesh.point_tags
-    node_sets = fitting_names([*export.tags, *points], _FORBIDDEN, 70, simple=True)
-    tags = node_sets[: len(export.tags)]
+    element, points = checked_element(export.choices, export.mesh.dimension), export.mesh.point_tags
+    node_sets = fitting_names([*export.names_of("tag"), *points], _FORBIDDEN, 70, simple=True)
+    tags, faces = node_sets[: len(export.tags)], node_sets[len(export.tags) :][: len(export.faces)]
+    regions = fitting_names([*faces, *export.regions], _FORBIDDEN, 70, simple=True)[len(faces) :]
     tied = ties(export.points, export.periodic.values()) if export.choices.equations and export.periodic else None
     if export.choices.equations and tied is None:
         warn("the mesh has no periodic sides, so there are no equations to write")
@@ -41,15 +51,19 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         write_rows(
             file, "%d" + ", %s" * export.mesh.dimension, counted(len(export.points)), _short_numbers(export.points)
         )
-        file.write(f"*ELEMENT, TYPE={checked_element(export.choices)}\n".encode())
+        file.write(f"*ELEMENT, TYPE={element}\n".encode())
         write_rows(file, "%d" + ", %d" * export.cells.shape[1], counted(len(export.cells)), export.cells + 1)
         for k, name in enumerate(regions):
             _write_set(file, f"*ELSET, ELSET={name}", np.flatnonzero(export.region_of == k))
         for name, lines in zip(tags, export.tags.values(), strict=True):
             _write_set(file, f"*NSET, NSET={name}", _unless_led(np.unique(lines), tied))
-        for name, nodes in zip(node_sets[len(tags) :], points.values(), strict=True):
+        for name, rows in zip(faces, export.faces.values(), strict=True):
+            _write_set(file, f"*ELSET, ELSET={name}", rows)
+            _write_set(file, f"*NSET, NSET={name}", np.unique(export.cells[rows]))
+            file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n{name}, SPOS\n".encode())
+        for name, nodes in zip(node_sets[len(tags) + len(faces) :], points.values(), strict=True):
             _write_set(file, f"{POINT_COMMENT}\n*NSET, NSET={name}", nodes)
-        for name, lines in zip(tags, export.mesh.tags.values(), strict=True):
+        for name, lines in zip(tags, export.tags.values(), strict=True) if export.mesh.dimension == 2 else ():
             sides = export.mesh.topology.sides[export.mesh.topology.index(lines), 0]
             file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n".encode())
             write_rows(file, "%d, S%d", sides // 3 + 1, sides % 3 + 1)

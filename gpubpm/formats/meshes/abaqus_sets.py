@@ -97,6 +97,11 @@ def add_sets(parts: Parts, text: str) -> None:
             parts.regions[name] = np.union1d(parts.regions.get(name, members), members)
     for block in blocks:
         if block.keyword == "SURFACE" and block.options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
+            if len(faces := sets.named([row[0] for row in block.rows if row[-1].upper() in ("SPOS", "SNEG")])):
+                parts.faces[block.options["NAME"]] = np.unique(faces)
+                if not names:
+                    parts.regions.pop(block.options["NAME"], None)
+                continue
             sides = [
                 3 * sets.named([row[0] for row in block.rows if row[-1].upper() == f"S{k + 1}"]) + k for k in range(3)
             ]

@@ -14,6 +14,7 @@ from ...errors import listing, warn
 from ...geometry.legend import AUTOMATIC, LARGEST_NUMBER, Kind
 from ...hints import FunctionLike, PathLike
 from ...mesh import Mesh
+from ...mesh.mesh import face_rows
 from ...mesh.periodic import with_midnodes
 
 
@@ -31,23 +32,23 @@ class Choices:
 
 
 class Export:
-    """At order 2, midnodes follow the nodes; cells list theirs from side 0-1 on, and a line lists its own last."""
+    """At order 2, midnodes follow the nodes; cells list theirs from side 0-1 on, and a line lists its own last.
+
+    `tags` are those of lines, and `faces` those of a surface's triangles. Names and numbers list them in that order.
+    """
 
     def __init__(self, mesh: Mesh, choices: Choices, kind: str = "", values: Mapping[str, Array] | None = None) -> None:
         self.mesh, self.choices, self.kind = mesh, choices, kind
         self.order = order = choices.order
         self.coordinates = " ".join(["%r"] * mesh.dimension)  # of a point, for `write_rows`
-        self.points, self.cells, self.tags, self.periodic = (
-            mesh.points,
-            mesh.cells,
-            dict(mesh.tags),
-            dict(mesh.periodic),
-        )
+        self.points, self.cells, self.periodic = mesh.points, mesh.cells, dict(mesh.periodic)
+        self.tags = {name: lines for name, lines in mesh.tags.items() if lines.shape[1] == 2}
+        self.faces = face_rows(mesh)
         self.region_of, self.regions = mesh.labels.region_of, list(mesh.labels.region_names)
         if order == 2:
             count, edges = len(mesh.points), mesh.topology
             self.points, self.cells = np.r_[mesh.points, mesh.midnodes], np.c_[mesh.cells, count + edges.of_cell]
-            self.tags = {name: np.c_[lines, count + edges.index(lines)] for name, lines in mesh.tags.items()}
+            self.tags = {name: np.c_[lines, count + edges.index(lines)] for name, lines in self.tags.items()}
             self.periodic = with_midnodes(mesh)
         self.values = {name: self.at_points(array) for name, array in (values or {}).items()}
 
@@ -84,6 +85,36 @@ class Export:
         parts = np.split(wins, np.cumsum([len(part) for part in self.tags.values()]))
         return {name: own[won] for (name, own), won in zip(self.tags.items(), parts, strict=False)}
 
+    def winning_faces(self) -> Array:
+        """For each cell, the index among all tags of the one that wins it, or -1."""
+        winner = np.full(len(self.cells), -1, np.int32)
+        ranked = sorted(
+            enumerate(self.faces, len(self.tags)), key=lambda pair: (self.mesh.labels.legend.rank(pair[1]), -pair[0])
+        )
+        for k, name in ranked:
+            winner[self.faces[name]] = k
+        return winner
+
+    def losing_faces(self) -> dict[str, Array]:
+        """The tags of triangles that lose any."""
+        winner = self.winning_faces() if self.faces else None
+        found = enumerate(self.faces.items(), len(self.tags))
+        return {name: rows for k, (name, rows) in found if winner is not None and (winner[rows] != k).any()}
+
+    def face_numbers(self) -> Array:
+        """Of the tag that wins each cell, or 0."""
+        return np.r_[self.numbers("tag"), 0][self.winning_faces()]
+
+    def sole_labels(self, tags: Array, regions: Array, why: str) -> Array:
+        """One of these numbers for each cell: its tag's, or else its region's. A warning names what is lost."""
+        if not self.faces:
+            return regions[self.region_of]
+        winner = self.winning_faces()
+        hidden = np.unique(self.region_of[(winner >= 0) & (len(self.regions) > 1)])
+        if losers := [*self.losing_faces(), *(self.regions[k] for k in hidden)]:
+            warn(f"{why}, so triangles of {listing(losers)} go to other tags")
+        return np.where(winner >= 0, tags[winner], regions[self.region_of])
+
     def lost(self, kept: Mapping[str, Array]) -> list[Array]:
         """Each tag's lines that are not among those kept."""
         return [own[~np.isin(edge_keys(own), edge_keys(kept.get(name, own[:0])))] for name, own in self.tags.items()]
@@ -92,7 +123,7 @@ class Export:
         return self.mesh.labels.legend.rank(tag) == AUTOMATIC
 
     def names_of(self, kind: Kind) -> list[str]:
-        return {"tag": list(self.tags), "region": self.regions, "point": list(self.mesh.point_tags)}[kind]
+        return {"tag": [*self.tags, *self.faces], "region": self.regions, "point": list(self.mesh.point_tags)}[kind]
 
     def numbers(self, kind: Kind, first: int = 1, least: int = -LARGEST_NUMBER, taken: Iterable[int] = ()) -> Array:
         """Numbers that were given stay, from `least` up. The other names count from `first`, around those."""

@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, is_flat
 from ...errors import InputError
 from ...files import parsing
 from ...geometry.legend import Kind
+from ...mesh.topology import Edges
 from ..text import decode, read_text
-from .comments import add_lost_edges
+from .comments import add_lost_edges, commented_names
 from .parts import Parts, rows_of
 
 # type: (dimension, nodes)
@@ -61,10 +62,14 @@ def read_parts(path: Path) -> Parts:
         listed = decode(data.partition(b"$PhysicalNames")[2].partition(b"\n$EndPhysicalNames")[0])
         names = {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d)\s+(\d+)\s+"(.*)"', listed)}
         ids, points, blocks = _read_41(data, binary) if modern else _read_22(data, binary)
+        comments = decode(data.rpartition(b"\n$Comments")[2]) if data.rstrip().endswith(b"$EndComments") else ""
         parts = _parts(ids, points, blocks, names, modern)
-        if data.rstrip().endswith(b"$EndComments"):
-            tags = {number: name for (dimension, number), name in names.items() if dimension == 1}
-            add_lost_edges(parts, decode(data.rpartition(b"\n$Comments")[2]), tags)
+        if not is_flat(points):
+            _add_faces(parts, ids, blocks, names, commented_names("region", comments))
+        if comments:
+            add_lost_edges(
+                parts, comments, {number: name for (dimension, number), name in names.items() if dimension == 1}
+            )
         if b"$EndPeriodic" in data:
             parts.periodic = [rows_of(ids, pairs) for pairs in _periodic(data, binary, modern)]
     return parts
@@ -93,6 +98,25 @@ def _parts(ids: Array, points: Array, blocks: list[Block], names: dict[tuple[int
     parts.point_tags = {name: np.concatenate(rows).ravel() for name, rows in members[0].items()}
     parts.tags = {name: np.concatenate(rows) for name, rows in members[1].items()}
     return parts
+
+
+def _add_faces(
+    parts: Parts, ids: Array, blocks: list[Block], names: dict[tuple[int, int], str], regions: dict[int, str]
+) -> None:
+    """On a surface, a triangle may be in any number of groups."""
+    edges, members = Edges.of(parts.cells), dict[str, list[Array]]()
+    triangles = [(groups, rows_of(ids, nodes[:, :3])) for dimension, groups, nodes in blocks if dimension == 2]
+    rows = edges.cells_of(np.concatenate([parts.cells[:0], *(nodes for _, nodes in triangles)]))
+    for (groups, _), own in zip(
+        triangles, np.split(rows, np.cumsum([len(nodes) for _, nodes in triangles])), strict=False
+    ):
+        found = [names.get((2, abs(group))) or str(abs(group)) for group in groups]
+        for name in found:
+            members.setdefault(name, []).append(own)
+        for loser, winner in pairwise(name for name in reversed(found) if name not in regions.values()):
+            parts.ranks[winner] = max(parts.ranks.get(winner, 0), parts.ranks.get(loser, 0) + 1)
+    parts.regions = {name: np.concatenate(found) for name, found in members.items()}
+    parts.tell_faces_from_regions(regions)
 
 
 def _shape(kind: int) -> tuple[int, int]:

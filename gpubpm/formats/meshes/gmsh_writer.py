@@ -7,11 +7,11 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, edge_keys
+from ...arrays import Array, classes, edge_keys
 from ...files import Outputs
-from ...geometry.legend import KINDS, LARGEST_NUMBER, Kind
+from ...geometry.legend import KINDS, LARGEST_NUMBER
 from ...geometry.plane.periodic import Motion
-from .comments import lost_edge_comments
+from .comments import lost_edge_comments, name_comments
 from .export import Export, counted, fitting_names, write_rows
 
 LINE, TRIANGLE = {1: 1, 2: 8}, {1: 2, 2: 9}  # element types, by order
@@ -58,6 +58,8 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     export.sole_tags("Gmsh 2.2's readers take one tag on an edge" if old else "most solvers read one tag on an edge")
     regions = export.numbers("region", least=1)
     tags = export.numbers("tag", len(regions) + 1, least=1)
+    if export.faces:  # those tags have the regions' dimension
+        regions = export.numbers("region", least=1, taken=tags)
     points = export.numbers("point", len(regions) + len(tags) + 1, least=1)
     curves = _entities(*export.lines(), export.precedence())
     if old:  # Gmsh puts a node on its first curve, and would move a copy whose source it has put on another
@@ -78,22 +80,50 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             out.row("i", 1)
         out.end("MeshFormat")
         names = {kind: export.names(kind, _FORBIDDEN, 127) for kind in KINDS}
-        groups: list[tuple[int, Kind, Array]] = [(0, "point", points), (1, "tag", tags), (2, "region", regions)]
-        named = [
-            f'{dimension} {number} "{name}"'
-            for dimension, kind, numbers in groups
-            for number, name in zip(numbers, names[kind], strict=True)
-        ]
+        dimensions = [0] * len(points) + [1] * len(export.tags) + [2] * (len(export.faces) + len(regions))
+        groups = zip(
+            dimensions, np.r_[points, tags, regions], names["point"] + names["tag"] + names["region"], strict=True
+        )
+        named = [f'{dimension} {number} "{name}"' for dimension, number, name in groups]
         out.text("\n".join(["$PhysicalNames", str(len(named)), *named, "$EndPhysicalNames"]))
-        (_write_22 if old else _write_41)(out, export, vertices, curves, regions)
+        (_write_22 if old else _write_41)(out, export, vertices, curves, _surfaces(export, tags, regions, old))
         for name, values in zip(fitting_names(export.values, _FORBIDDEN, 127), export.values.values(), strict=True):
             out.text(f'$NodeData\n1\n"{name}"\n1\n0.0\n3\n0\n1\n{len(values)}')
             out.rows("id", counted(len(values)), values)
             out.end("NodeData")
         lost = [(names["tag"][k], curve.members) for curve in curves for k in curve.tags if tags[k] not in curve.groups]
-        if lost:
-            losers, edges = zip(*lost, strict=True)
-            file.write(b"$Comments\n" + lost_edge_comments(losers, edges) + b"$EndComments\n")
+        comments = lost_edge_comments([name for name, _ in lost], [edges for _, edges in lost])
+        if export.mesh.dimension == 3:
+            comments += name_comments("region", regions, names["region"])
+        if comments:
+            file.write(b"$Comments\n" + comments + b"$EndComments\n")
+
+
+class _Surfaces(NamedTuple):
+    of_cell: Array
+    groups: list[list[int]]  # the numbers of each
+
+
+def _surfaces(export: Export, tags: Array, regions: Array, old: bool) -> _Surfaces:
+    """Readers may repeat a triangle for each of its groups, so a sole region keeps only those that have no tag."""
+    if not export.faces:
+        return _Surfaces(export.region_of, [[number] for number in regions])
+    if old:
+        labels = export.sole_labels(tags, regions, "Gmsh 2.2's readers take one group on a triangle")
+        numbers, of_cell = np.unique(labels, return_inverse=True)
+        return _Surfaces(of_cell, [[number] for number in numbers])
+    of_cell = classes(len(export.cells), [*export.mesh.regions.values(), *export.faces.values()])
+    first = np.unique(of_cell, return_index=True)[1]
+    groups: list[list[int]] = [[] for _ in first]
+    ranked = sorted(
+        enumerate(export.faces, len(export.tags)), key=lambda pair: -export.mesh.labels.legend.rank(pair[1])
+    )
+    for k, name in ranked:
+        for entity in np.unique(of_cell[export.faces[name]]):
+            groups[entity].append(tags[k])
+    for found, region in zip(groups, export.region_of[first], strict=True):
+        found.extend([regions[region]] * (len(regions) > 1 or not found))
+    return _Surfaces(of_cell, groups)
 
 
 def _entities(lines: Array, tag: Array, precedence: list[int]) -> list[_Entity]:
@@ -145,14 +175,16 @@ def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[f
     return links
 
 
-def _write_41(out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], regions: Array) -> None:
+def _write_41(
+    out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], surfaces: _Surfaces
+) -> None:
     xyz, count = export.xyz, len(export.points)
     box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
     out.text("$Entities")
-    out.row("u", [len(vertices), len(curves), len(regions), 0])
+    out.row("u", [len(vertices), len(curves), len(surfaces.groups), 0])
     for entity, vertex in enumerate(vertices, 1):
         out.row("idui", entity, xyz[vertex.members[0, 0]], len(vertex.groups), vertex.groups)
-    for entities in ([curve.groups for curve in curves], [[number] for number in regions]):
+    for entities in ([curve.groups for curve in curves], surfaces.groups):
         for entity, groups in enumerate(entities, 1):
             out.row("iduiu", entity, box, len(groups), groups, 0)
     out.end("Entities")
@@ -165,7 +197,8 @@ def _write_41(out: _Writer, export: Export, vertices: list[_Entity], curves: lis
     out.rows("d", xyz)
     out.end("Nodes")
 
-    parts = [export.cells] if len(regions) == 1 else [export.cells[export.region_of == k] for k in range(len(regions))]
+    several = range(len(surfaces.groups))
+    parts = [export.cells] if len(several) == 1 else [export.cells[surfaces.of_cell == k] for k in several]
     blocks = [(2, k, TRIANGLE[export.order], cells) for k, cells in enumerate(parts, 1)]
     blocks += [(1, k, LINE[export.order], curve.members) for k, curve in enumerate(curves, 1)]
     blocks += [(0, k, POINT, vertex.members) for k, vertex in enumerate(vertices, 1)]
@@ -187,11 +220,15 @@ def _write_41(out: _Writer, export: Export, vertices: list[_Entity], curves: lis
         out.end("Periodic")
 
 
-def _write_22(out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], regions: Array) -> None:
+def _write_22(
+    out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], surfaces: _Surfaces
+) -> None:
     out.text(f"$Nodes\n{len(export.points)}")
     out.rows("id", counted(len(export.points)), export.xyz)
     out.end("Nodes")
-    blocks = [(TRIANGLE[export.order], np.c_[regions[export.region_of], export.region_of + 1], export.cells)]
+    blocks = [
+        (TRIANGLE[export.order], np.c_[np.ravel(surfaces.groups)[surfaces.of_cell], surfaces.of_cell + 1], export.cells)
+    ]
     for kind, entities in ((LINE[export.order], curves), (POINT, vertices)):
         for entity, (members, _, groups) in enumerate(entities, 1):
             blocks += [(kind, np.tile([group, entity], (len(members), 1)), members) for group in groups]

@@ -5,11 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...arrays import Array, as_points
+from ...arrays import Array, as_points, checked_indices, is_flat
 from ...errors import InputError, warn
 from ...files import Outputs, parsing
 from ...geometry.legend import KINDS, LARGEST_NUMBER
-from ...mesh.mesh import checked_indices
 from ..text import number, read_text
 from .comments import add_lost_edges, commented_names, lost_edge_comments, name_comments
 from .export import Export, write_rows
@@ -22,6 +21,8 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     sole = export.sole_tags()
     (lines, tag), suffix = export.lines(sole), "P2" * (export.order == 2)
     numbers = {kind: export.numbers(kind, least=1 if kind == "point" else -LARGEST_NUMBER) for kind in KINDS}
+    if export.faces:
+        numbers["region"] = export.numbers("region", taken=numbers["tag"])
     tags, regions, marks = numbers["tag"], numbers["region"], export.marked_nodes(numbers["point"])
     with outputs.open(path) as file:
         file.write(b"MeshVersionFormatted 2\n")
@@ -32,7 +33,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         write_rows(file, f"{export.coordinates} %d", export.points, marks)
         for section, elements, references in (
             ("Edges", lines, tags[tag]),
-            ("Triangles", export.cells, regions[export.region_of]),
+            ("Triangles", export.cells, export.sole_labels(tags, regions, "this format has one number on a triangle")),
         ):
             file.write(f"\n{section}{suffix}\n{len(elements)}\n".encode())
             write_rows(file, "%d " * elements.shape[1] + "%d", elements + 1, references)
@@ -93,11 +94,21 @@ def read_parts(path: Path) -> Parts:
     required = checked_indices(required, 1, len(points), "the required vertices")[:, 0]
     parts = Parts(points, cells[:, :3] - 1)
     parts.add("tag", edges[:, 2], lines, names["tag"])
-    parts.add("region", cells[:, 3], np.arange(len(cells)), names["region"])
+    if len(cells) and not is_flat(points):
+        parts.add("region", cells[:, 3], np.arange(len(cells)), names["tag"] | names["region"])
+        parts.tell_faces_from_regions(names["region"])
+    else:
+        parts.add("region", cells[:, 3], np.arange(len(cells)), names["region"])
     parts.add("point", vertices[required, -1], required, {0: "required"} | names["point"])
     with parsing("Medit"):
         add_lost_edges(parts, text, names["tag"])
     return parts
+
+
+def is_in_space(path: Path) -> bool:
+    if not re.search(r"(?i)dimension\s+3", read_text(path)):
+        return False
+    return len((parts := read_parts(path)).cells) > 0 and not is_flat(parts.points)
 
 
 def read_solution(path: Path) -> Array:

@@ -1,14 +1,15 @@
 """What a mesh file holds, before it is checked."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Array, as_points, signed_areas
+from ...arrays import Array, as_points, checked_indices, is_flat, signed_areas
 from ...errors import InputError, warn
 from ...geometry.legend import Kind, Legend
+from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
-from ...mesh.mesh import checked_indices
 from ...mesh.topology import Edges
 
 
@@ -22,6 +23,7 @@ class Parts:
     point_tags: dict[str, Array] = field(default_factory=dict)
     numbers: dict[tuple[Kind, str], int] = field(default_factory=dict)
     ranks: dict[str, int] = field(default_factory=dict)
+    faces: dict[str, Array] = field(default_factory=dict)  # on a surface: the cells of each tag of triangles
 
     @property
     def legend(self) -> Legend:
@@ -36,14 +38,31 @@ class Parts:
             name = (names or {}).get(value, str(value))
             groups[name], self.numbers[kind, name] = part, value
 
+    def add_faces(self, labels: Array, cells: Array, names: dict[int, str]) -> None:
+        found = Parts(self.points, self.cells)
+        found.add("tag", labels, cells, names)
+        self.faces |= found.tags
+        self.numbers |= found.numbers
+
+    def tell_faces_from_regions(self, regions: Mapping[int, str]) -> None:
+        """On a surface, a format's groups of triangles are tags, but for those that our comments call regions."""
+        for name in [name for name in self.regions if name not in regions.values()]:
+            members = self.regions.pop(name)
+            if (number := self.numbers.pop(("region", name), None)) is not None:
+                self.faces.setdefault(name, members)
+                self.numbers["tag", name] = number
+        if len(regions) == 1:
+            self.regions = {name: np.arange(len(self.cells)) for name in regions.values()}
+        self.numbers |= {("region", name): number for number, name in regions.items()}
+
     def mesh(self) -> Mesh:
         if not len(self.cells):
             raise InputError("it holds no triangles")
         points = as_points(self.points, "the nodes")
-        if self.points.shape[1] == 3 and not np.ptp(self.points[:, 2]) <= 1e-6 * np.ptp(points, axis=0).max():
-            raise InputError("the mesh is not flat: z varies")
+        if not is_flat(self.points):
+            points = as_points(self.points, "the nodes", 3)
         cells = checked_indices(self.cells, 3, len(points), "the triangles")
-        if not signed_areas(points, cells).any():
+        if not (signed_areas if points.shape[1] == 2 else area_vectors)(points, cells).any():
             raise InputError("the mesh has zero area")
         used = np.bincount(cells.ravel(), minlength=len(points)) > 0
         number = np.where(used, np.cumsum(used) - 1, len(points))
@@ -54,7 +73,9 @@ class Parts:
                 warn(f"skipped {stray.sum()} lines of the tag {name!r} that are no side of a triangle")
             if not stray.all():
                 tags[name] = lines[~stray]
-        mesh = Mesh(points[used], number[cells], tags, self.regions)
+        mesh = Mesh(points[used], number[cells], tags, self.regions, dimension=points.shape[1])
+        if mesh.dimension == 3:
+            mesh.tags = {name: mesh.cells[rows] for name, rows in self.faces.items() if len(rows)} | mesh.tags
         mesh.labels = replace(mesh.labels, legend=self.legend)
         for name, nodes in self.point_tags.items():
             nodes = number[checked_indices(nodes[:, None], 1, len(points), f"the point {name!r}")[:, 0]]

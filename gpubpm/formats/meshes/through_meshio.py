@@ -9,15 +9,15 @@ from pathlib import Path
 import meshio
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, is_flat
 from ...errors import InputError
 from ...files import parsing
-from ...geometry.legend import KINDS, Kind
+from ...geometry.legend import AUTOMATIC, KINDS, Kind
 from ...mesh.topology import side_nodes
 from ..text import read_text
 from ..xml import check_entities
 from . import vtu_reader
-from .abaqus import FAMILIES
+from .abaqus import FAMILIES, SHELLS
 from .abaqus_sets import add_sets, check_one_part, named_points
 from .parts import Parts
 
@@ -34,9 +34,9 @@ def read_parts(path: Path) -> Parts:
     module = {".inp": "abaqus", ".xmf": "xdmf", ".meshb": "medit"}.get(kind, kind[1:])
     reader = vtu_reader if kind == ".vtu" else getattr(meshio, module)
     with parsing(kind), contextlib.redirect_stderr(io.StringIO()), np.errstate(all="ignore"):
-        if text:  # meshio knows CPS3, but not the other plane triangles
+        if text:  # meshio knows CPS3, but not the other triangles
             text = re.sub(
-                rf"(?i)TYPE\s*=\s*(?:{'|'.join(FAMILIES)})([36])\w*",
+                rf"(?i)TYPE\s*=\s*(?:{'|'.join(FAMILIES + SHELLS)})([36])\w*",
                 lambda m: "TYPE=" + ("CPS3" if m[1] == "3" else "CPE6"),
                 text,
             )
@@ -52,6 +52,15 @@ def read_parts(path: Path) -> Parts:
 
 def _prefixed(data: dict[str, Array], word: str) -> dict[str, Array]:
     return {key.partition(":")[2]: value for key, value in data.items() if key.startswith(f"{word}:")}
+
+
+def _add_faces(parts: Parts, on_triangles: dict[str, Array]) -> None:
+    names = {number: name for (kind, name), number in parts.numbers.items() if kind == "tag"}
+    if "tag" in on_triangles:
+        tagged = np.flatnonzero(on_triangles["tag"])
+        parts.add_faces(on_triangles["tag"][tagged], tagged, names)
+    for name, mask in _prefixed(on_triangles, "faces").items():
+        parts.faces[name], parts.ranks[name] = np.flatnonzero(mask), AUTOMATIC
 
 
 def _parts(mesh: meshio.Mesh) -> Parts:
@@ -106,6 +115,8 @@ def _parts(mesh: meshio.Mesh) -> Parts:
         )
         if key and not found:
             parts.add(word, joined(kind, mesh.cell_data[key], 1).ravel(), items, names)
+    if not is_flat(parts.points):
+        _add_faces(parts, {key: joined("triangle", data, 1).ravel() for key, data in mesh.cell_data.items()})
     parts.periodic = [
         np.reshape(pairs, (-1, 2)).astype(int) for key, pairs in mesh.field_data.items() if key.startswith("periodic:")
     ]

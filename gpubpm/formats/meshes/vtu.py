@@ -19,7 +19,7 @@ BLOCK = 3 << 20  # bytes encoded at a time; a multiple of three needs no padding
 
 
 def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[str, Joined]]:
-    """Connectivity, offsets from 0, types, and cell data. A line has region 0 and q = 1; a triangle has tag 0."""
+    """Connectivity, offsets from 0, types, and cell data. A line has region 0 and q = 1; a triangle may have tag 0."""
     (lines, tag), (count, width), size = export.lines(), export.cells.shape, export.cells.size
     index = np.int32 if size + lines.size < 2**31 else np.int64
     tags, regions = export.numbers("tag"), export.numbers("region")
@@ -30,10 +30,17 @@ def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[s
     types = Joined([np.broadcast_to(TRIANGLE[export.order], count), np.full(len(lines), LINE[export.order])], np.uint8)
     data = {
         "region": Joined([regions.astype(label)[export.region_of], np.zeros(len(lines))], label),
-        "tag": Joined([np.broadcast_to(0, count), tags[tag]], label),
+        "tag": Joined([export.face_numbers() if export.faces else np.broadcast_to(0, count), tags[tag]], label),
         "q": Joined([q, np.ones(len(lines))], np.float32),
     }
     return connectivity, offsets, types, data
+
+
+def face_masks(export: Export, count: int) -> dict[str, Array]:
+    """For each tag that loses triangles to another, which of `count` cells it has."""
+    losers = export.losing_faces()
+    names = dict(zip(export.names_of("tag"), export.names("tag", XML_FORBIDDEN), strict=True)) if losers else {}
+    return {f"faces:{names[name]}": np.isin(np.arange(count), rows).astype(np.uint8) for name, rows in losers.items()}
 
 
 def legend(export: Export, forbidden: str) -> dict[str, Array]:
@@ -59,7 +66,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         "Points": {"Points": export.xyz},
         "Cells": {"connectivity": connectivity, "offsets": offsets[1:], "types": types},
         "PointData": on_points,
-        "CellData": {name: array.rows() for name, array in on_cells.items()},
+        "CellData": {name: array.rows() for name, array in on_cells.items()} | face_masks(export, len(types)),
     }
     with outputs.open(path) as file:
         file.write(

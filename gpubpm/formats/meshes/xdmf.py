@@ -18,7 +18,7 @@ from ...files import Outputs
 from ...geometry.legend import KINDS
 from ...mesh.mesh import cell_quality_of
 from .export import Export, fitting_names
-from .vtu import XML_FORBIDDEN
+from .vtu import XML_FORBIDDEN, face_masks
 
 OWNER = "gpubpm_xdmf"  # an attribute of the HDF5 file: the name of the XDMF file that it serves
 
@@ -106,7 +106,9 @@ def _mesh_grid(export: Export, store: _Store) -> str:
     names = {kind: [f"{kind}:{name}" for name in export.names(kind, XML_FORBIDDEN)] for kind in KINDS}
     # DOLFINx takes the first attribute as the cell tags.
     on_cells = {"region": export.numbers("region").astype(np.int32)[export.region_of], "q": cell_quality_of(mesh)}
-    for name, lines in zip(names["tag"], mesh.tags.values(), strict=True):
+    if export.faces:
+        on_cells = {"tag": export.face_numbers().astype(np.int32), **on_cells, **face_masks(export, len(mesh.cells))}
+    for name, lines in zip(names["tag"], export.tags.values(), strict=False):
         sides = edges.sides[edges.index(lines), 0]
         on_cells[name] = np.zeros(len(export.cells), np.uint8)
         np.bitwise_or.at(on_cells[name], sides // 3, (1 << sides % 3).astype(np.uint8))

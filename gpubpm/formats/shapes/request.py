@@ -67,10 +67,13 @@ class Request:
             region = domain.faces.region_at(plan.inner_points())
             chosen = fill(plan, np.where(np.isin(region, kept), region, OUTSIDE), domain.regions)
             domain = changed(in_place_of(chosen, domain), default_size=domain.default_size, periods=())
+        self.check_all_taken()
+        return domain
+
+    def check_all_taken(self) -> None:
         for option, value in self._options.items():
             if value:
                 raise InputError(f"the option {option} does not apply to this kind of file")
-        return domain
 
 
 def _plain(value: object) -> str:

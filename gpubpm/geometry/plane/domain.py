@@ -159,6 +159,10 @@ class Domain:
         simpler = simplify(self, positive(tolerance, "the tolerance"))
         return changed(simpler, default_size=self.default_size)
 
+    def surface(self) -> "Domain":
+        """Itself, as it is flat: so a script can treat every file that it reads alike."""
+        return self
+
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw the regions and tags. Returns the matplotlib figure, and saves it if given a path."""
         from ...plot import plot_domain

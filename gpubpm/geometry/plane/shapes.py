@@ -14,7 +14,7 @@ from . import curves
 from .arrangement import Arrangement
 from .chains import containing
 from .delaunay import OUTSIDE
-from .domain import DEFAULT_REGION, Domain, DomainLike, checked_name, fill, with_extras, with_latest
+from .domain import DEFAULT_REGION, Domain, checked_name, fill, with_extras, with_latest
 from .sketch import Mark, Sketch, tolerance_of
 from .snapping import snapped
 from .tagging import FACING
@@ -148,9 +148,11 @@ def embedded_parts(geometry: shapely.Geometry, tag: str = "line") -> Sketch:
     return sketch
 
 
-def as_domain(shape: DomainLike, repair: bool = False) -> Domain:
+def as_domain(shape: object, repair: bool = False) -> Domain:
     if isinstance(shape, Domain):
         return shape
+    if hasattr(shape, "body"):
+        raise InputError("this needs a shape in the plane: solids and surfaces cannot be solved on or adapted yet")
     if not isinstance(shape, shapely.Geometry):
         raise InputError(
             "a domain must be a gpubpm shape or a shapely geometry, not "

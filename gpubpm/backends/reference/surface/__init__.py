@@ -1,0 +1,1 @@
+"""The twins of the kernels of bubbles on surfaces."""

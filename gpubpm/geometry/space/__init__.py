@@ -1,0 +1,1 @@
+"""Solids and their surfaces: triangles in patches, with the true faces beside them where they are known."""

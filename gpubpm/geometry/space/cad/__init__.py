@@ -1,0 +1,1 @@
+"""True faces, through Open CASCADE. It is imported only when needed, and has no type annotations."""

@@ -1,0 +1,74 @@
+"""An Open CASCADE shape as plain data, which can be pickled and stored."""
+
+import importlib
+import io
+from dataclasses import dataclass
+from types import ModuleType
+from typing import Any
+
+from ....arrays import Array
+from ....errors import InputError, optional_module
+
+Shape = Any  # one of Open CASCADE's objects
+
+
+def occ(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(f"OCP.{name}")
+    except ImportError as error:
+        if ".so" in str(error):
+            raise InputError(f"Open CASCADE needs the system's libGL and libX11: {error}") from error
+        return optional_module("OCP", "step")
+
+
+def parts_of(shape: Shape, kind: str) -> Shape:
+    """An indexed map, from 1, of the shape's parts of one kind, such as "FACE"."""
+    found = occ("collections").IndexedMap_TopoDS_Shape_TopTools_ShapeMapHasher()
+    occ("TopExp").TopExp.MapShapes_s(shape, getattr(occ("TopAbs"), f"TopAbs_{kind}"), found)
+    return found
+
+
+def listed(shape: Shape, kind: str) -> list[Shape]:
+    found, cast = parts_of(shape, kind), getattr(occ("TopoDS").TopoDS, kind.capitalize())
+    return [cast(found.FindKey(k)) for k in range(1, found.Extent() + 1)]
+
+
+def compound(shapes: list[Shape]) -> Shape:
+    whole, builder = occ("TopoDS").TopoDS_Compound(), occ("BRep").BRep_Builder()
+    builder.MakeCompound(whole)
+    for shape in shapes:
+        builder.Add(whole, shape)
+    return whole
+
+
+def as_bytes(shape: Shape) -> bytes:
+    stream, version = io.BytesIO(), occ("TopTools").TopTools_FormatVersion_VERSION_3
+    occ("BRepTools").BRepTools.Write_s(shape, stream, False, False, version)
+    return stream.getvalue()
+
+
+@dataclass(frozen=True)
+class Model:
+    """Faces and edges are numbered as `listed` gives them, from 0. A point p of the shape lies at origin + scale p."""
+
+    brep: bytes
+    origin: Array
+    scale: float
+    regions: Array  # of each solid
+
+    def shape(self) -> Shape:
+        shape = occ("TopoDS").TopoDS_Shape()
+        occ("BRepTools").BRepTools.Read_s(shape, io.BytesIO(self.brep), occ("BRep").BRep_Builder())
+        return shape
+
+
+@dataclass(frozen=True)
+class Exact:
+    """A model, and where a sheet's triangles and creases lie on it."""
+
+    model: Model
+    face: Array  # of each triangle
+    uv: Array  # of each triangle's centre
+    segments: Array  # (k, 2) nodes
+    edge: Array  # of each segment
+    sag: float  # the most that a segment lies from its edge, in the model's lengths

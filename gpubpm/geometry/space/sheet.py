@@ -1,0 +1,132 @@
+"""A surface in patches, with the curves that part them and the corners where those end."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...arrays import Array, components, edge_keys, find, norm, pair_keys, sides_of
+from .triangles import Joints, angle_between, area_vectors, extent_of, following
+
+CREASE_ANGLE = 40.0  # degrees
+STANDS_OUT = 5.0  # times the mean bend beside it, for a crease; times its neighbours' angle defects, for a tip
+SCAN_STANDS_OUT = 8.0  # if all sharp edges together stand out by less, the surface is a scan
+STANDS_OUT_ON_SCAN = 15.0
+TIP_DEFECT = np.radians(45)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    points: Array
+    triangles: Array
+    patch: Array  # (m)
+    group: Array  # for each patch: the input's face or group of triangles
+    creases: Array  # (k, 2): those of one curve run the same way
+    curve: Array  # (k)
+    corners: Array  # nodes
+
+    @property
+    def area(self) -> float:
+        return float(norm(area_vectors(self.points, self.triangles)).sum())
+
+    @property
+    def extent(self) -> float:
+        return extent_of(self.points)
+
+    @property
+    def items(self) -> Array:
+        """The triangles, and then the creases, each with its last node twice."""
+        return np.r_[self.triangles, self.creases[:, [0, 1, 1]]]
+
+    @property
+    def owners(self) -> Array:
+        """Of the items: curves are numbered after patches."""
+        return np.r_[self.patch, len(self.group) + self.curve]
+
+    def is_crease(self, edges: Array) -> Array:
+        return np.isin(edge_keys(edges), edge_keys(self.creases))
+
+    @cached_property
+    def walls(self) -> Array:
+        """For each side of a triangle: -1, or twice its curve, plus 1 if it runs against that."""
+        ends = sides_of(self.triangles)
+        crease = find(edge_keys(self.creases), edge_keys(ends))
+        walls, on = np.full(len(ends), -1), crease >= 0
+        walls[on] = 2 * self.curve[crease[on]] + (self.creases[crease[on], 0] != ends[on, 0])
+        return walls
+
+    def curves_face_each_other(self, first: Array, second: Array) -> Array:
+        """For pairs of curves: whether they border one patch, and do not meet."""
+        from scipy.sparse import csr_array
+
+        def share(curves: Array, things: Array) -> Array:
+            has = csr_array((np.ones(len(curves)), (curves, things)))
+            pairs, which = np.unique(pair_keys(np.c_[first, second]), return_inverse=True)
+            return (has[pairs >> 32].multiply(has[pairs & 0xFFFFFFFF]).sum(axis=1) > 0)[which]
+
+        sides = np.flatnonzero(self.walls >= 0)
+        meet = share(np.repeat(self.curve, 2), self.creases.ravel())
+        return share(self.walls[sides] // 2, self.patch[sides // 3]) & ~meet
+
+
+def sharp_edges(points: Array, triangles: Array, angle: float) -> Array:
+    """(k, 2): edges that bend by over the angle, in networks that stand out. On a coarse scan, every edge bends."""
+    joints = Joints.of(triangles)
+    bends = np.abs(joints.bends(points, triangles))
+    sharp = bends > np.radians(angle) + 1e-9
+    edges, nodes = np.flatnonzero(sharp), joints.nodes[sharp]
+    network = components(len(points), *nodes.T)[nodes[:, 0]]
+    sides = np.c_[joints.first[edges], joints.last[edges]]
+    beside = joints.edge[np.c_[following(sides), following(following(sides))]]
+    own, around = (np.bincount(network, values) for values in (bends[edges], (bends * ~sharp)[beside].mean(axis=1)))
+    is_scan = own.sum() < SCAN_STANDS_OUT * around.sum()
+    return nodes[(own > (STANDS_OUT_ON_SCAN if is_scan else STANDS_OUT) * around)[network]]
+
+
+def sheet_of(points: Array, triangles: Array, group: Array, marked: Array, marks: Array, angle: float) -> Sheet:
+    """Creases are the `marked` edges, the groups' borders, and edges that have other than two triangles.
+
+    A curve ends where creases meet, where it turns by over the angle, and where its edges' `marks` change.
+    """
+    joints = Joints.of(triangles)
+    mark = np.r_[marks, -1][find(edge_keys(marked), edge_keys(joints.nodes))]
+    one_group = group[joints.first // 3] == group[joints.last // 3]
+    is_crease = (joints.sharing != 2) | ~one_group | (mark >= 0)
+    patch = joints.parts(~is_crease)
+    creases, curve, corners = _curves(points, joints.nodes[is_crease], mark[is_crease], np.radians(angle))
+    lone = _tips(points, triangles, joints) | _pinched(len(points), joints)
+    on_crease = np.isin(np.arange(len(points)), creases)
+    corners = np.union1d(corners, np.flatnonzero(lone & ~on_crease))
+    return Sheet(points, triangles, patch, group[np.unique(patch, return_index=True)[1]], creases, curve, corners)
+
+
+def _curves(points: Array, creases: Array, mark: Array, angle: float) -> tuple[Array, Array, Array]:
+    """The creases turned along their curves, the curve of each, and the corners."""
+    ends, count = creases.ravel(), len(creases)
+    order = np.argsort(ends, kind="stable")
+    one, other = order[np.bincount(ends)[ends[order]] == 2].reshape(-1, 2).T  # end 2 k + j is node j of crease k
+    node = ends[one]
+    turn = angle_between(points[node] - points[ends[one ^ 1]], points[ends[other ^ 1]] - points[node])
+    smooth = (turn <= angle + 1e-9) & (mark[one // 2] == mark[other // 2])
+    one, other = one[smooth], other[smooth]
+    # Crease k, run towards its end e, goes on with the next crease, run towards its far end.
+    ways = components(2 * count, np.r_[one, other], np.r_[other ^ 1, one ^ 1]).reshape(-1, 2)
+    turned = np.where((ways[:, 0] < ways[:, 1])[:, None], creases[:, ::-1], creases)
+    return turned, components(count, one // 2, other // 2), np.setdiff1d(ends, node[smooth])
+
+
+def _tips(points: Array, triangles: Array, joints: Joints) -> Array:
+    """Nodes such as the apex of a cone."""
+    at = points[triangles]
+    angles = angle_between(at[:, [1, 2, 0]] - at, at[:, [2, 0, 1]] - at)
+    defect = np.abs(2 * np.pi - np.bincount(triangles.ravel(), angles.ravel(), len(points)))
+    node, neighbour = joints.ends.T
+    around = np.bincount(node, defect[neighbour], len(points)) / np.maximum(np.bincount(node, None, len(points)), 1)
+    return (defect > TIP_DEFECT) & (defect > STANDS_OUT * around) & np.isin(np.arange(len(points)), triangles)
+
+
+def _pinched(count: int, joints: Joints) -> Array:
+    """Nodes where sheets touch without sharing an edge."""
+    one, other = joints.first[joints.sharing == 2], joints.last[joints.sharing == 2]
+    fans = components(len(joints.ends), np.r_[one, other], np.r_[following(other), following(one)])
+    return np.bincount(joints.ends[np.unique(fans, return_index=True)[1], 0], minlength=count) > 1

@@ -1,0 +1,88 @@
+"""Triangles in space, and how they join. Any number may share an edge."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, components, dot, edge_keys, norm, ragged, sides_of
+
+MOST_STEPS = 20_000  # along one segment
+
+
+def area_vectors(points: Array, triangles: Array) -> Array:
+    first = points[triangles[:, 0]]
+    return np.cross(points[triangles[:, 1]] - first, points[triangles[:, 2]] - first) / 2
+
+
+def unit(vectors: Array) -> Array:
+    return vectors / np.maximum(norm(vectors), 1e-300)[..., None]
+
+
+def angle_between(a: Array, b: Array) -> Array:
+    return np.arctan2(norm(np.cross(a, b)), dot(a, b))
+
+
+def side_lengths(points: Array, triangles: Array) -> Array:
+    """(m, 3)"""
+    return norm(points[triangles[:, [1, 2, 0]]] - points[triangles])
+
+
+def extent_of(points: Array) -> float:
+    return float(np.ptp(points, axis=0).max())
+
+
+def following(sides: Array) -> Array:
+    """The next side of the same triangle."""
+    return sides - sides % 3 + (sides + 1) % 3
+
+
+@dataclass(frozen=True)
+class Joints:
+    """Side 3 t + k runs from node k of triangle t to the next."""
+
+    ends: Array  # (3 m, 2)
+    edge: Array  # (3 m): the edge that each side is
+    sharing: Array  # (e): how many sides each edge is
+    first: Array  # (e): one of them
+    last: Array  # (e): another, if there is one
+
+    @classmethod
+    def of(cls, triangles: Array) -> "Joints":
+        ends = sides_of(triangles)
+        _, first, edge, sharing = np.unique(edge_keys(ends), return_index=True, return_inverse=True, return_counts=True)
+        last = first.copy()
+        np.maximum.at(last, edge, np.arange(len(edge)))
+        return cls(ends, edge, sharing, first, last)
+
+    @property
+    def nodes(self) -> Array:
+        """(e, 2)"""
+        return self.ends[self.first]
+
+    def parts(self, joined: Array) -> Array:
+        """Label the triangles by what hangs together across the `joined` edges."""
+        return components(len(self.ends) // 3, self.first[joined] // 3, self.last[joined] // 3)
+
+    def bends(self, points: Array, triangles: Array) -> Array:
+        """(e): the angle between the normals at each edge of two triangles; positive where it is convex."""
+        normals = area_vectors(points, triangles)
+        one, other, nodes = normals[self.first // 3], normals[self.last // 3], self.nodes
+        convex = dot(np.cross(one, other), points[nodes[:, 1]] - points[nodes[:, 0]]) >= 0
+        return np.where(self.sharing == 2, angle_between(one, other) * np.where(convex, 1, -1), 0)
+
+
+def points_along(starts: Array, ends: Array, spacing: Array | float) -> tuple[Array, Array]:
+    """Points on segments, their ends too, at most `spacing` apart; and the segment of each."""
+    steps = np.clip(np.ceil(norm(ends - starts) / spacing), 1, MOST_STEPS).astype(int)
+    segment, k = ragged(steps + 1)
+    return starts[segment] + (k / steps[segment])[:, None] * (ends - starts)[segment], segment
+
+
+def points_over(points: Array, triangles: Array, spacing: float) -> Array:
+    """Points that cover triangles, at most `spacing` apart: rows from the longest side to the corner opposite."""
+    turn = side_lengths(points, triangles).argmax(axis=1)[:, None]
+    a, b, c = points[np.take_along_axis(triangles, (turn + np.arange(3)) % 3, axis=1)].transpose(1, 0, 2)
+    rows = np.ceil(norm(np.cross(unit(b - a), c - a)) / spacing).astype(int) + 1
+    owner, k = ragged(rows + 1)
+    height = (k / rows[owner])[:, None]
+    return points_along(a[owner] + height * (c - a)[owner], b[owner] + height * (c - b)[owner], spacing)[0]

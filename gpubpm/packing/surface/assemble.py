@@ -1,0 +1,86 @@
+"""From bubbles on a surface to the mesh: on the true faces, named, and checked."""
+
+import numpy as np
+
+from ...arrays import Array, dot, pair_keys
+from ...backends.constants import FIXED, FREE
+from ...geometry.space.body import Body
+from ...geometry.space.sheet import Sheet
+from ...geometry.space.triangles import area_vectors
+from ...mesh import Mesh
+from ...mesh.mesh import Labels, Origin, unchecked_mesh
+from ...mesh.topology import side_nodes
+from ..checking import refuse
+from .skin import Skin
+from .trees import feet
+from .true_surface import TrueSurface
+
+BOUNDARY = "boundary"  # the automatic tag of an open surface's free edges
+BLOCK = 1 << 15  # triangles at a time
+
+
+def assemble(body: Body, skin: Skin) -> Mesh:
+    """The skin is used up."""
+    sheet = body.sheet
+    xyz, size, home, track, cells, walls, patch = skin.taken_apart()
+    creases, curve = _creases(cells, walls, len(sheet.group))
+    wall_sides = int((walls >= 0).sum())
+    del walls
+    owner = track.copy()
+    for corner in cells.T:
+        owner[corner] = np.where(track[corner] == FREE, patch, track[corner])
+    landed, home = feet(skin.backend, skin.tree, xyz, owner, size, np.where(track == FIXED, -1, home))
+    if (lost := (home < 0) & (track != FIXED)).any():
+        refuse("a node has left the surface", skin.frame.world(xyz[lost.argmax()]))
+    points = body.on_true_faces(skin.frame.world(landed), np.r_[skin.guide.parent, -1][home])
+    corners = np.flatnonzero(track == FIXED)
+    points[corners] = sheet.points[sheet.corners]  # bubbles keep their order, and the frame costs the last bit
+    _check_cells(points, xyz, cells)
+    _check_topology(sheet, points, cells, wall_sides, creases, curve)
+
+    origin = Origin(np.zeros((0, 2), int), points[:0], sizes=size.astype(float) * skin.frame.scale)
+    origin.surface = TrueSurface(body, patch, creases, curve)
+    labels = Labels(body.region_of[sheet.group].astype(np.int32)[patch], body.regions, body.legend)
+    mesh = unchecked_mesh(points, cells.astype(np.int64), _with_used_regions(labels), origin)
+    mesh.tags = {name: mesh.cells[np.isin(sheet.group, groups)[patch]] for name, groups in body.tags.items()}
+    if BOUNDARY not in mesh.tags and (free := _free_curves(body)[curve]).any():
+        mesh.tags[BOUNDARY] = creases[free]
+        mesh.labels = Labels(mesh.labels.region_of, mesh.labels.region_names, body.legend.with_automatic([BOUNDARY]))
+    return mesh
+
+
+def _creases(cells: Array, walls: Array, patches: int) -> tuple[Array, Array]:
+    """Each edge on a curve, as a side of a triangle, and its curve."""
+    sides = np.flatnonzero(walls.ravel() >= 0)
+    edges = side_nodes(cells, sides).astype(np.int64)
+    once = np.unique(pair_keys(np.sort(edges, axis=1)), return_index=True)[1]
+    return edges[once], walls.ravel()[sides[once]] // 2 - patches
+
+
+def _free_curves(body: Body) -> Array:
+    walls = body.sheet.walls
+    return np.bincount(walls[walls >= 0] // 2) == np.bincount(body.sheet.curve)
+
+
+def _with_used_regions(labels: Labels) -> Labels:
+    """A solid that others enclose may have given them all its faces."""
+    used = np.bincount(labels.region_of, minlength=len(labels.region_names)) > 0
+    names = tuple(name for name, is_used in zip(labels.region_names, used, strict=True) if is_used)
+    return Labels((np.cumsum(used, dtype=np.int32) - 1)[labels.region_of], names, labels.legend)
+
+
+def _check_cells(points: Array, packed: Array, cells: Array) -> None:
+    for start in range(0, len(cells), BLOCK):
+        block = cells[start : start + BLOCK]
+        if not (sound := dot(area_vectors(points, block), area_vectors(packed, block)) > 0).all():
+            refuse("a triangle is flat or turned over", points[block[sound.argmin()]].mean(axis=0))
+
+
+def _check_topology(sheet: Sheet, points: Array, cells: Array, wall_sides: int, creases: Array, curve: Array) -> None:
+    """Each curve is there, and the Euler characteristic is the input's. An edge that is no crease has two sides."""
+    if len(missing := np.setdiff1d(sheet.curve, curve)):
+        refuse("a crease is missing", sheet.points[sheet.creases[sheet.curve == missing[0]][0]].mean(axis=0))
+    ours = len(points) - (3 * len(cells) - wall_sides) / 2 - len(creases) + len(cells)
+    edges = (sheet.walls < 0).sum() / 2 + len(sheet.creases)
+    if ours != len(np.unique(sheet.triangles)) - edges + len(sheet.triangles):
+        refuse("its genus is not the input's", points.mean(axis=0))

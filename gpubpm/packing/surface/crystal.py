@@ -1,0 +1,87 @@
+"""Space the bubbles on each crease evenly, and grow crystals from them until they meet."""
+
+import numpy as np
+
+from ...arrays import Array, components, norm, pair_keys, sides_of
+from ...backends.bundles import Rules
+from ...backends.constants import FREE, SETTLING_AGE
+from ...geometry.space.triangles import unit
+from .skin import Skin
+
+SPACING = Rules(longest=1.5, shortest=0.55, valence=0.0)
+GROWING = Rules(longest=1.4, shortest=0.62, valence=0.0)
+SPACING_PASSES, SPACING_ROUNDS, GROWING_ROUNDS = 8, 6, 3
+MOST_SOWING_ROUNDS = 30
+MOST_ROUNDS, CHECK_EVERY = 20_000, 2 * SETTLING_AGE
+PULL = 0.9  # of a new triangle's legs, from the length of its base to the size
+ROOM = 0.55  # sizes: a site nearer than this to a settled bubble is taken
+ARRIVED = 0.03  # sizes from its site
+
+
+def space_creases(skin: Skin) -> None:
+    for _ in range(SPACING_PASSES):
+        skin.compact()
+        sliding, ways = _ways_to_even_places(skin.download())
+        rows = skin.backend.upload(sliding, np.int32)
+        skin.push(rows, skin.backend.upload(ways, np.float32))
+        skin.edit(skin.around(rows, 1), SPACING, SPACING_ROUNDS)
+
+
+def _ways_to_even_places(arrays: dict[str, Array]) -> tuple[Array, Array]:
+    """The bubbles that slide, and the way from each to the nearest of its curve's evenly spaced places."""
+    xyz, size, track, walls = arrays["xyz"], arrays["size"], arrays["track"], arrays["walls"].ravel()
+    edges = sides_of(arrays["cells"])[walls >= 0]
+    edges = np.where((walls[walls >= 0] % 2 == 1)[:, None], edges[:, ::-1], edges)
+    start, end = edges[np.unique(pair_keys(edges), return_index=True)[1]].T
+    offsets, arriving = xyz[end] - xyz[start], np.full(len(xyz), -1)
+    arriving[end] = np.arange(len(end))
+    earlier = np.where(track[start] >= 0, arriving[start], -1)
+    curve = components(len(end), np.flatnonzero(earlier >= 0), earlier[earlier >= 0])
+    is_loop = np.bincount(curve, earlier < 0) == 0
+    earlier[np.unique(curve, return_index=True)[1][is_loop]] = -1
+    along = 2 * norm(offsets) / (size[start] + size[end])
+    total = np.bincount(curve, along)
+    for _ in range(len(end).bit_length()):  # each pass doubles how far back the sums reach
+        along, earlier = along + np.where(earlier >= 0, along[earlier], 0), np.r_[earlier, -1][earlier]
+    spacing = (total / np.maximum(np.round(total), 1))[curve]
+    ways = ((np.round(along / spacing) * spacing - along) * size[end])[:, None] * unit(offsets)
+    return end[track[end] >= 0], ways[track[end] >= 0]
+
+
+def grow_crystals(skin: Skin) -> None:
+    backend, kernels = skin.backend, skin.kernels
+    _sow_bare_patches(skin)
+    settled = -1
+    for turn in range(MOST_ROUNDS):
+        if turn % CHECK_EVERY == 0:
+            settled, before = _settled_count(skin), settled
+            if settled <= before:  # where crystals meet, a bubble may be added and taken for ever
+                break
+        flags = backend.empty(skin.bubbles, np.uint8)
+        kernels.flag_front(skin.bubbles, *skin.bundles, flags=flags)
+        if not (front := backend.flagged(flags)).size:
+            break
+        ways = backend.empty((front.size, 3), np.float32)
+        for is_last in (False, True):
+            kernels.aim_at_sites(front.size, *skin.bundles, rows=front, pull=PULL, room=ROOM, ways=ways)
+            if is_last:
+                kernels.age_front(front.size, skin.bundles[0], rows=front, ways=ways, near=ARRIVED)
+            skin.push(front, ways)
+        skin.edit(skin.around(front, 1), GROWING, GROWING_ROUNDS)
+    skin.compact()
+
+
+def _sow_bare_patches(skin: Skin) -> None:
+    """On a patch with no crease, one edge is settled. It must be short enough to stay."""
+    sheet = skin.sheet
+    if len(bare := np.setdiff1d(sheet.patch, sheet.patch[np.flatnonzero(sheet.walls >= 0) // 3])):
+        skin.edit(skin.everyone(), GROWING, MOST_SOWING_ROUNDS)
+        skin.compact()
+        ages, first = np.zeros(skin.bubbles), np.unique(skin.fetched("patch"), return_index=True)[1]
+        ages[skin.fetched("cells")[first[bare], :2]] = SETTLING_AGE
+        skin.arrays["age"] = skin.backend.upload(ages, np.int32)
+
+
+def _settled_count(skin: Skin) -> int:
+    track, age = (skin.fetched(name)[: skin.bubbles] for name in ("track", "age"))
+    return int(((track == FREE) & (age >= SETTLING_AGE)).sum())

@@ -1,0 +1,155 @@
+"""Mend the places where the triangles stray from the input or pass through each other, until there are none.
+
+Most stray by cutting off a ridge or a tip. A nudge towards it is enough for those; elsewhere the size shrinks.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, norm
+from ...backends.bundles import Tree
+from ...errors import InputError, place, warn
+from ...geometry.space.triangles import Joints, points_along
+from ...sizing.surface.features import Cones
+from ...sizing.surface.guide import shrunk
+from . import steps
+from .skin import Skin
+from .trees import crossing, feet, tree_over
+
+FARTHEST, PROMISED = 0.185, 0.2  # of the wanted size
+NEAR_ENOUGH = 0.08  # of the size that features left: where that is far smaller, the wanted one is not known well
+KINK = np.radians(20)  # an edge of the input that bends by more is probed along its length
+PROBES_PER_SIZE = 16
+WATCHED = 0.6  # of the distance allowed: probes that are nearer are looked at again only when the rest pass
+NEARBY, ANYWHERE = 5.0, 4.0  # times the distance allowed; more than the frame's diagonal
+MILD, OVERSHOOT = 1.3, 1.15  # a nudge serves for this many times the distance allowed, and aims this far below it
+SPOILT_ANGLE = 36
+SHRINKING, GRADE = 0.72, 0.5
+MOST_CROSSINGS = 8  # rounds of them: sheets that touch would take ever more nodes
+MOST_ROUNDS, NUDGES = 40, 3  # after this many rounds of nudges, what is left shrinks
+
+
+class Strays(NamedTuple):
+    """Points of the input that lie too far from the mesh."""
+
+    points: Array
+    excess: Array  # the distance over the one allowed
+    cells: Array  # the nodes of the nearest triangle
+
+
+def bring_near(skin: Skin, finish: bool) -> None:
+    probes, nudged, nudges, crossings = _Probes(skin), np.zeros(0, int), 0, 0
+    for left in reversed(range(MOST_ROUNDS + 1)):
+        strays, crossed = _faults(skin, probes)
+        is_late = left < MOST_ROUNDS / 2  # polishing after a shrink undoes the nudges near it, so they come last
+        spoilt = crossed if len(strays.points) or is_late else np.r_[crossed, _too_sharp(skin, nudged)]
+        crossings += len(crossed) > 0
+        if not left or crossings > MOST_CROSSINGS or not len(spoilt) + len(strays.points):
+            break
+        severe = strays.excess > (2 * MILD - 1 if is_late else MILD if nudges < NUDGES else 1)
+        if len(spoilt) or severe.any():
+            centres = skin.fetched("xyz")[spoilt].mean(axis=1)
+            _shrink(skin, np.r_[strays.points[severe], centres], np.r_[strays.cells[severe], spoilt], finish)
+            nudged, nudges = nudged[:0], 0
+        else:
+            nudged, nudges = _nudge(skin, strays, nudged), nudges + 1
+    if (farthest := FARTHEST * strays.excess.max(initial=0)) > PROMISED:
+        where = place(skin.frame.world(strays.points[strays.excess.argmax()]))
+        warn(f"the mesh lies {farthest:.2f} sizes from the surface near {where}")
+    if len(strays.points):
+        crossed = _crossed(skin, _tree(skin))
+    if len(crossed):
+        where = place(skin.frame.world(skin.fetched("xyz")[crossed[0]].mean(axis=0)))
+        raise InputError(
+            f"triangles cross near {where}, where two sheets of the surface nearly touch; "
+            "a smaller size there, or --tolerance, may help"
+        )
+
+
+class _Probes:
+    def __init__(self, skin: Skin) -> None:
+        self.points, self.allowed = _probes(skin)
+        self.watched = np.zeros(0, int)
+
+    def strays(self, skin: Skin, tree: Tree) -> Strays:
+        if not len((found := _strays(skin, tree, self.points[self.watched], self.allowed[self.watched])).points):
+            self.watched = np.flatnonzero(_is_far(skin, tree, self.points, WATCHED * self.allowed))
+            found = _strays(skin, tree, self.points[self.watched], self.allowed[self.watched])
+        return found
+
+
+def _faults(skin: Skin, probes: _Probes) -> tuple[Strays, Array]:
+    """Crossings take longer to find, so they are sought only if nothing strays."""
+    strays = probes.strays(skin, tree := _tree(skin))
+    return strays, strays.cells[:0] if len(strays.points) else _crossed(skin, tree)
+
+
+def _crossed(skin: Skin, tree: Tree) -> Array:
+    found = crossing(skin.backend, tree)
+    return skin.fetched("cells")[found] if len(found) else np.zeros((0, 3), int)
+
+
+def _too_sharp(skin: Skin, nudged: Array) -> Array:
+    """Each bubble of a triangle that nudges have spoilt, three times, as if it were a triangle."""
+    rows = skin.sharp(skin.around(skin.backend.upload(nudged, np.int32), 1), SPOILT_ANGLE)
+    return np.repeat(skin.backend.download(rows)[:, None], 3, axis=1)
+
+
+def _is_far(skin: Skin, tree: Tree, points: Array, allowed: Array) -> Array:
+    return feet(skin.backend, tree, points, np.zeros(len(points)), allowed)[1] < 0
+
+
+def _probes(skin: Skin) -> tuple[Array, Array]:
+    """Points of the input, in the frame, and how far each may lie from the mesh."""
+    sheet, wanted, joints = skin.sheet, skin.guide.wanted, Joints.of(skin.sheet.triangles)
+    kinks = joints.nodes[(np.abs(joints.bends(sheet.points, sheet.triangles)) > KINK) & ~sheet.is_crease(joints.nodes)]
+    size = wanted[kinks].min(axis=1)
+    along, kink = points_along(sheet.points[kinks[:, 0]], sheet.points[kinks[:, 1]], size / PROBES_PER_SIZE)
+    nodes = np.unique(sheet.triangles)
+    allowed = FARTHEST * np.r_[wanted[nodes], size[kink]] / skin.frame.scale
+    return skin.frame.local(np.r_[sheet.points[nodes], along]), allowed
+
+
+def _tree(skin: Skin) -> Tree:
+    skin.compact()
+    owner = skin.backend.full(skin.triangles, 0, np.int32)
+    return tree_over(skin.backend, skin.arrays["xyz"], skin.arrays["cells"], owner)
+
+
+def _strays(skin: Skin, tree: Tree, probes: Array, allowed: Array) -> Strays:
+    is_far = _is_far(skin, tree, probes, allowed)
+    points, allowed = probes[is_far], allowed[is_far]
+    if not len(points):
+        return Strays(points, allowed, np.zeros((0, 3), int))
+    nearby = NEARBY * allowed
+    reach = np.where(_is_far(skin, tree, points, nearby), ANYWHERE, nearby)  # a long reach makes a search slow
+    nearest, under = feet(skin.backend, tree, points, np.zeros(len(points)), reach)
+    cells = skin.fetched("cells")[under]
+    excess = norm(points - nearest) / np.maximum(allowed, NEAR_ENOUGH * skin.fetched("size")[cells].mean(axis=1))
+    return Strays(points[excess > 1], excess[excess > 1], cells[excess > 1])
+
+
+def _nudge(skin: Skin, strays: Strays, earlier: Array) -> Array:
+    """Move the bubble nearest to each point towards it, and relax those around. Returns all that were so moved."""
+    order, upload = np.argsort(-strays.excess, kind="stable"), skin.backend.upload
+    points, excess, cells = (values[order] for values in strays)
+    offsets = points[:, None] - skin.fetched("xyz")[cells]
+    nearest = np.arange(len(cells)), norm(offsets).argmin(axis=1)
+    rows, first = np.unique(cells[nearest], return_index=True)
+    ways = (offsets[nearest] * (1 - 1 / (OVERSHOOT * excess))[:, None])[first]
+    skin.push(upload(rows, np.int32), upload(ways, np.float32))
+    held, around = np.union1d(earlier, rows), skin.backend.download(skin.around(upload(rows, np.int32), 3))
+    skin.move(upload(np.setdiff1d(around, held), np.int32), steps.SWEEPS, steps.FIRM)
+    return held
+
+
+def _shrink(skin: Skin, points: Array, cells: Array, finish: bool) -> None:
+    before = skin.fetched("size").copy()
+    sizes = SHRINKING * before[cells].mean(axis=1, dtype=float) * skin.frame.scale
+    skin.follow(shrunk(skin.guide, Cones(skin.frame.world(points), sizes, GRADE)))
+    skin.look_up_sizes()
+    changed = np.flatnonzero(skin.fetched("size") < np.sqrt(np.sqrt(SHRINKING)) * before)
+    rows = steps.refill(skin, skin.around(skin.backend.upload(np.union1d(changed, cells), np.int32), 1))
+    if finish:
+        steps.finish(skin, rows)

@@ -1,0 +1,122 @@
+"""The method on a surface, top to bottom: seed a coarse level; pack it; halve it, level by level; finish."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from ...backends import Backend
+from ...errors import warn
+from ...geometry.space.body import Body
+from ...mesh import Mesh
+from ...sizing.surface.guide import Guide
+from ..state import Iteration, Options
+from ..timing import Clock
+from . import crystal, fidelity, steps
+from .assemble import assemble
+from .skin import Skin, first_arrays
+
+MOST_LEVELS = 8
+SURPLUS = 1.2  # where features keep a coarse level fine, halving it makes this many times the nodes asked for, at most
+FEWEST_ANNEALED = 40  # bubbles of the first level
+# Crystals need room: so many bubbles with at most this share on creases, or else very many.
+FEWEST_GROWN, CREASE_SHARE, MANY = 10_000, 0.12, 100_000
+ANNEALINGS, PASSES, HEAT = 6, 5, 0.2  # outer iterations; the passes in each; the first one's heat
+FEW = 1000  # bubbles, whose passes cost little
+MENDINGS = 3
+
+
+@dataclass
+class Covering:
+    """The state after an outer iteration."""
+
+    body: Body
+    skin: Skin
+    options: Options
+    first_level: int
+    history: list[Iteration] = field(default_factory=list)
+
+
+def _grows(body: Body, options: Options) -> bool:
+    return options.start == "crystal" and len(body.sheet.creases) > 0
+
+
+def _first_level(guide: Guide, grows: bool) -> int:
+    nodes = guide.node_estimate()
+    for level in range(1, MOST_LEVELS + 1):
+        count = guide.node_estimate(level)
+        has_room = count >= MANY or (count >= FEWEST_GROWN and guide.crease_estimate(level) <= CREASE_SHARE * count)
+        if count * 4**level > SURPLUS * nodes or not (has_room if grows else count >= FEWEST_ANNEALED):
+            return level - 1
+    return MOST_LEVELS
+
+
+def seed(backend: Backend, body: Body, guide: Guide, options: Options) -> Covering:
+    level = _first_level(guide, _grows(body, options)) if options.start == "crystal" else 0
+    skin = Skin(backend, body.sheet, guide, level, first_arrays(body.sheet, guide, level))
+    skin.salt = options.salt(-2)
+    steps.rough_out(skin)
+    if _grows(body, options):
+        crystal.space_creases(skin)
+        crystal.grow_crystals(skin)
+    skin.compact()
+    return Covering(body, skin, options, level)
+
+
+def _anneal(turn: int, skin: Skin) -> None:
+    passes = PASSES if skin.bubbles > FEW else 2 * PASSES
+    for done in range(passes):
+        steps.anneal(skin, HEAT * (1 - (turn + (done + 1) / passes) / ANNEALINGS))
+
+
+def _mend(skin: Skin) -> None:
+    steps.mend(skin, steps.awake(skin))
+
+
+def _next_level(skin: Skin) -> None:
+    steps.finish(skin, steps.awake(skin))
+    steps.halve(skin)
+
+
+def _schedule(state: Covering) -> list[Callable[[Skin], None]]:
+    """The outer iterations."""
+    annealing: list[Callable[[Skin], None]] = [partial(_anneal, turn) for turn in range(ANNEALINGS)]
+    return [
+        *([_mend] * MENDINGS if _grows(state.body, state.options) else annealing),
+        *[_next_level] * state.first_level,
+    ]
+
+
+def cover(state: Covering, clock: Clock, observe: Callable[[Covering], None] = lambda state: None) -> Mesh:
+    """Go on from a state, which is used up, to the mesh. `observe` sees the state after each outer iteration."""
+    skin, options, schedule = state.skin, state.options, _schedule(state)
+    earlier, cap = state.history[-1].seconds if state.history else 0.0, options.max_iterations
+    for iterate in schedule[len(state.history) : cap]:
+        with clock.stage("packing"):
+            record = _iteration(skin, iterate, options.salt(len(state.history)))
+        state.history.append(record._replace(seconds=earlier + clock.elapsed))
+        observe(state)
+    if not (converged := cap >= len(schedule)):
+        warn(f"packing stopped at its cap of {cap} outer iterations, of the {len(schedule)} that it needs")
+    with clock.stage("finishing"):
+        skin.salt = options.salt(-1)
+        for _ in range(skin.level):
+            steps.halve(skin)
+        if options.finish:
+            steps.finish(skin, steps.awake(skin))
+        fidelity.bring_near(skin, options.finish)
+    with clock.stage("assembling"):
+        mesh = assemble(state.body, skin)
+    history = [record._asdict() for record in state.history]
+    mesh.report |= {"backend": skin.backend.name, "converged": converged, "history": history, "seconds": clock.seconds}
+    return mesh
+
+
+def _iteration(skin: Skin, iterate: Callable[[Skin], None], salt: int) -> Iteration:
+    before, skin.inserted, skin.steps, skin.salt = skin.bubbles, 0, 0, salt
+    iterate(skin)
+    skin.compact()
+    errors, deleted = skin.stretches().astype(float) - 1, before + skin.inserted - skin.bubbles
+    epsilon, energy = float(np.abs(errors).max()), float(np.mean(errors**2))
+    return Iteration(epsilon, skin.bubbles, skin.inserted, deleted, skin.steps, energy, 0.0)

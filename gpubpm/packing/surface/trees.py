@@ -1,0 +1,79 @@
+"""Trees of boxes over triangles in space, built and searched on a backend."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...backends import Backend
+from ...backends.bundles import DeviceArray, Tree
+from ...backends.constants import BRANCHES
+from ...errors import InputError, place
+from ...geometry.space.sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Kernels work inside [-1, 1]^3."""
+
+    centre: Array
+    scale: float
+
+    @classmethod
+    def of(cls, points: Array) -> "Frame":
+        return cls((points.min(axis=0) + points.max(axis=0)) / 2, float(np.ptp(points, axis=0).max()) / 2)
+
+    def local(self, points: Array) -> Array:
+        return (points - self.centre) / self.scale
+
+    def world(self, points: Array) -> Array:
+        return points * self.scale + self.centre
+
+
+def tree_over(backend: Backend, xyz: DeviceArray, items: DeviceArray, owner: DeviceArray) -> Tree:
+    kernels, widths = backend.kernels, [items.shape[0]]
+    while widths[-1] > 1:
+        widths.append(-(-widths[-1] // BRANCHES))
+    keys = backend.empty(widths[0], np.uint64)
+    kernels.item_keys(widths[0], xyz=xyz, items=items, owner=owner, keys=keys)
+    boxes, starts = backend.empty((sum(widths), 8), np.float32), backend.upload(np.cumsum([0, *widths]), np.int32)
+    tree = Tree(xyz, items, owner, backend.stable_order(keys), boxes, starts, len(widths))
+    for level, width in enumerate(widths):
+        kernels.fit_boxes(width, tree, level=level)
+    return tree
+
+
+def tree_of(backend: Backend, points: Array, items: Array, owner: Array) -> Tree:
+    share = backend.share
+    return tree_over(backend, share(points, np.float64), share(items, np.int32), share(owner, np.int32))
+
+
+def crossing(backend: Backend, tree: Tree) -> Array:
+    """The triangles that pass through others."""
+    flags = backend.empty(tree.order.size, np.uint8)
+    backend.kernels.flag_crossing(flags.size, tree, flags=flags)
+    return backend.download(backend.flagged(flags))
+
+
+def feet(
+    backend: Backend, tree: Tree, points: Array, owners: Array, reach: Array, hints: Array | None = None
+) -> tuple[Array, Array]:
+    """The nearest points on each one's owner, and their items. Out of reach, a point stays and its item is -1."""
+    moved, items = backend.upload(points, np.float64), backend.empty(len(points), np.int32)
+    backend.kernels.find_feet(
+        len(points),
+        tree,
+        owners=backend.share(owners, np.int32),
+        hints=backend.share(np.full(len(points), -1) if hints is None else hints, np.int32),
+        reach=backend.share(reach, np.float32),
+        points=moved,
+        items=items,
+    )
+    return backend.download(moved, copy=False), backend.download(items, copy=False)
+
+
+def check_not_crossing(backend: Backend, sheet: Sheet) -> None:
+    tree = tree_of(backend, Frame.of(sheet.points).local(sheet.points), sheet.triangles, 0 * sheet.patch)
+    if len(found := crossing(backend, tree)):
+        at = place(sheet.points[sheet.triangles[found[0]]].mean(axis=0))
+        raise InputError(f"the surface crosses itself near {at}: {len(found):,} triangles pass through others")

@@ -1,0 +1,130 @@
+"""The guide: a sheet's triangles and creases, cut small enough to carry the size. Bubbles lie on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Array, edge_keys, norm, sides_of
+from ...errors import InputError, place
+from ...geometry.space.body import Body
+from ...geometry.space.triangles import area_vectors, extent_of, side_lengths
+from ...limits import check_node_count
+from ..gradation import graded
+from ..sources import Wanted
+from .features import COARSEST, Cones, features_of
+
+ERRORS = (0.05, 0.2)  # of the size, and of the coarse size, that interpolation may make
+PROBES = 48  # across the shape, for a function that may dip anywhere
+MOST_CUTS = 200  # rounds of bisection
+MOST_ITEMS = 30_000_000
+SMALLEST = 1e-6  # of the extent: kernels measure in float32
+
+Sampler = Callable[[Array, Array], Array]  # points, and the sizes interpolated there: the true ones
+
+
+@dataclass(frozen=True)
+class Guide:
+    """Items need not meet side to side. The first nodes are the sheet's."""
+
+    points: Array
+    items: Array  # (m, 3); a piece of a crease repeats its last node
+    parent: Array  # the sheet's triangle, or its crease, numbered after the triangles
+    sizes: Array  # (n, 2): the size, and the most that a coarse mesh may have
+    wanted: Array  # at the sheet's nodes, before features shrank it
+
+    def sizes_at_level(self, level: int) -> Array:
+        return np.clip(self.sizes[:, 1], self.sizes[:, 0], 2**level * self.sizes[:, 0])
+
+    def node_estimate(self, level: int = 0) -> float:
+        sizes = self.sizes_at_level(level)[self.items]
+        density = np.mean(((sizes + sizes[:, [1, 2, 0]]) / 2) ** -2.0, axis=1)
+        return float((norm(area_vectors(self.points, self.items)) * density).sum() * 2 / np.sqrt(3))
+
+    def crease_estimate(self, level: int) -> float:
+        """The nodes on creases."""
+        ends = self.items[self.items[:, 1] == self.items[:, 2], :2]
+        return float(
+            (norm(np.diff(self.points[ends], axis=1)[:, 0]) / self.sizes_at_level(level)[ends].mean(axis=1)).sum()
+        )
+
+
+def guide_for(body: Body, wanted: Wanted, grade: float) -> Guide:
+    sheet = body.sheet
+
+    def wish(points: Array) -> Array:
+        return np.minimum(wanted.at(points), sheet.extent)
+
+    at_nodes = wish(sheet.points)
+    _check_not_too_small(sheet.points, at_nodes, sheet.extent)
+    fine, coarse = features_of(sheet, at_nodes, wanted.turn, body.exact is not None, grade)
+
+    def sample(points: Array, _: Array) -> Array:
+        size = fine.at(points, wish(points))
+        return np.c_[size, np.maximum(coarse.at(points, COARSEST * size), size)]
+
+    probe = np.inf if wanted.constant is not None else sheet.extent / PROBES
+    guide = Guide(sheet.points, sheet.items, np.arange(len(sheet.items)), sample(sheet.points, at_nodes), at_nodes)
+    guide = _graded(_refined(guide, sample, np.r_[fine.points, wanted.hints.reshape(-1, 3)], probe), grade)
+    check_node_count(guide.node_estimate())
+    return guide
+
+
+def shrunk(guide: Guide, cones: Cones) -> Guide:
+    """Items keep their numbers, and nodes theirs."""
+
+    def sample(points: Array, sizes: Array) -> Array:
+        return np.c_[cones.at(points, sizes[:, 0]), sizes[:, 1]]
+
+    return _refined(replace(guide, sizes=sample(guide.points, guide.sizes)), sample, cones.points, np.inf)
+
+
+def _check_not_too_small(points: Array, sizes: Array, extent: float) -> None:
+    if sizes.min() < SMALLEST * extent:
+        where = place(points[sizes.argmin()])
+        raise InputError(f"the size falls to {sizes.min():.3g} at {where}, too small for this surface; see --tolerance")
+
+
+def _graded(guide: Guide, grade: float) -> Guide:
+    sizes = graded(guide.sizes[:, 0], guide.points, sides_of(guide.items), grade)
+    return replace(guide, sizes=np.c_[sizes, guide.sizes[:, 1]])
+
+
+def _refined(guide: Guide, sample: Sampler, dips: Array, probe: float) -> Guide:
+    """Bisect items where the size is not linear, those longer than `probe`, and long ones near `dips`."""
+    from scipy.spatial import cKDTree
+
+    points, items, parent, sizes = guide.points, guide.items.copy(), guide.parent, guide.sizes
+    rows, near, extent = np.arange(len(items)), cKDTree(dips), extent_of(points)
+    for _ in range(MOST_CUTS):
+        _check_not_too_small(points, sizes[:, 0], extent)
+        if len(items) > MOST_ITEMS:
+            raise InputError(f"the size varies too finely: following it would take over {MOST_ITEMS:,} triangles")
+        lengths = side_lengths(points, items[rows])
+        longest, smallest = lengths.max(axis=1), sizes[items[rows], 0].min(axis=1)
+        worth = longest > np.minimum(smallest, probe)
+        rows, turn, longest, smallest = (values[worth] for values in (rows, lengths.argmax(axis=1), longest, smallest))
+        if not len(rows):
+            break
+        ends = np.take_along_axis(items[rows], (turn[:, None] + np.arange(2)) % 3, axis=1)
+        _, first, edge = np.unique(edge_keys(ends), return_index=True, return_inverse=True)
+        middles, centres = points[ends[first]].mean(axis=1), points[items[rows]].mean(axis=1)
+        guesses = np.r_[sizes[ends[first]].mean(axis=1), sizes[items[rows]].mean(axis=1)]
+        found = sample(np.r_[middles, centres], guesses)
+        wrong = np.abs(guesses / found - 1) > ERRORS
+        wrong = wrong[edge] | wrong[len(middles) :]
+        cut = wrong[:, 0] | (wrong[:, 1] & (longest > 2 * sizes[items[rows], 1].min(axis=1))) | (longest > probe)
+        long = np.flatnonzero(~cut & (longest > 4 * smallest))
+        cut[long] = near.query(centres[long])[0] < 0.5 * longest[long]
+
+        used, number = np.unique(edge[cut], return_inverse=True)
+        rows, ends, added = rows[cut], ends[cut], len(points) + number[:, None]
+        points, sizes = np.r_[points, middles[used]], np.r_[sizes, found[used]]
+        halves = [np.where(items[rows] == end[:, None], added, items[rows]) for end in ends.T]
+        items[rows] = halves[0]
+        items, parent, rows = (
+            np.r_[items, halves[1]],
+            np.r_[parent, parent[rows]],
+            np.r_[rows, len(items) + np.arange(len(rows))],
+        )
+    return Guide(points, items, parent, sizes, guide.wanted)

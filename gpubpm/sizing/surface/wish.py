@@ -1,0 +1,85 @@
+"""A user's size, bound to a surface."""
+
+import numbers
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...arrays import Array, as_points
+from ...errors import InputError, held_by, listing, positive
+from ...geometry.space.body import Body
+from ...geometry.space.triangles import points_along, points_over
+from ..metric import Metric
+from ..sources import Curvature, Distance, Minimum, Size, SizeLike, Wanted, least_of, plain, uniform
+
+MOST_SAMPLES = 200_000  # of what a distance is measured to
+
+
+def bind_to_surface(size: SizeLike, body: Body, grade: float) -> Wanted:
+    bounds = [_near_region(body, name, value, grade) for name, value in body.region_sizes.items()]
+    return least_of([_bound(size, body, grade), *bounds])
+
+
+def _bound(size: SizeLike, body: Body, grade: float) -> Wanted:
+    if isinstance(size, Minimum | list | tuple):
+        parts = size.parts if isinstance(size, Minimum) else Minimum(*size).parts
+        return least_of([_bound(part, body, grade) for part in parts])
+    if isinstance(size, Mapping):
+        return _by_region(size, body, grade)
+    if isinstance(size, Curvature):
+        return uniform(np.inf, size.turn)
+    if isinstance(size, Distance):
+        return _distance(size, body)
+    if isinstance(size, Metric | np.ndarray):
+        raise InputError("surfaces cannot be meshed to a metric yet; give a size")
+    if isinstance(size, Size):
+        raise InputError(f"a {type(size).__name__} is a size in the plane, and does not apply to a surface")
+    return plain(size, 3)
+
+
+def _by_region(sizes: Mapping[str, SizeLike], body: Body, grade: float) -> Wanted:
+    if unknown := [name for name in sizes if name not in body.regions]:
+        raise InputError(f"there is no region {unknown[0]!r}; the regions are {listing(body.regions)}")
+    if missing := [name for name in body.regions if name not in sizes and name not in body.region_sizes]:
+        raise InputError(f"no size is given for the regions {listing(missing)}")
+    if len(body.regions) == 1 and sizes:
+        return _bound(sizes[body.regions[0]], body, grade)
+    if not all(isinstance(size, numbers.Real) for size in sizes.values()):
+        raise InputError("on a surface of several regions, the size of each must be a number")
+    parts = [_near_region(body, name, positive(size, "the size"), grade) for name, size in sizes.items()]
+    return least_of([uniform(np.inf), *parts])
+
+
+def _near_region(body: Body, name: str, size: float, grade: float) -> Wanted:
+    if len(body.regions) == 1:
+        return uniform(size)
+    return _near_faces(body, np.flatnonzero(body.region_of == body.regions.index(name)), size, grade, np.inf)
+
+
+def _distance(size: Distance, body: Body) -> Wanted:
+    if isinstance(size.to, str):
+        return _near_faces(body, held_by(body.tags, size.to), size.size, size.growth, size.largest)
+    path = as_points(size.to, "the target of a distance", 3)
+    spacing = max(size.size / 4, float(np.abs(np.diff(path, axis=0)).sum()) / MOST_SAMPLES)
+    samples = points_along(path[:-1], path[1:], spacing)[0] if len(path) > 1 else path
+    return _near(samples, 0.0, size.size, size.growth, size.largest)
+
+
+def _near_faces(body: Body, groups: Array, size: float, growth: float, largest: float) -> Wanted:
+    spacing = max(size, np.sqrt(body.sheet.area / MOST_SAMPLES))
+    return _near(
+        points_over(body.sheet.points, body.triangles_of(groups), spacing), 0.7 * spacing, size, growth, largest
+    )
+
+
+def _near(samples: Array, cover: float, size: float, growth: float, largest: float) -> Wanted:
+    """No point of the target is further than `cover` from a sample."""
+    from scipy.spatial import cKDTree
+
+    tree = cKDTree(samples, compact_nodes=False)
+
+    def at(points: Array) -> Array:
+        distance = np.sqrt(np.maximum(tree.query(points, eps=0.02)[0] ** 2 - cover**2, 0))
+        return np.minimum(size + growth * distance, largest)
+
+    return Wanted(at, hints=samples if cover == 0 else samples[:0])

@@ -1,0 +1,158 @@
+"""Solids for benchmarks and tests, and measures of surface meshes that do not use gpubpm."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cases import SAMPLES
+from scipy.spatial.transform import Rotation
+
+import gpubpm
+
+Triangles = tuple[Any, Any]  # points and cells
+FILES = {
+    "fandisk": "fandisk.obj",
+    "koala": "koala_low_resolution.obj",
+    "hand": "hand_lowres.obj",
+    "plate_holes": "plate_holes.STL",
+    "angle_block": "angle_block.STL",
+    "idler_riser": "idler_riser.STL",
+    "screw": "screw.step",
+    "frame": "frame.step",
+    "as1": "as1-oc-214.stp",
+}
+SIZES = {"sphere": 0.03, "fandisk": 0.02, "koala": 0.1, "hand": 0.01, "plate_holes": 3.0, "angle_block": 0.025}
+SIZES |= {"idler_riser": 0.035, "screw": 0.5, "frame": 10.0, "as1": 3.0}
+_BOX_SIDES = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
+
+
+@dataclass(frozen=True)
+class Part:
+    """A sample, turned about the origin by a rotation vector, and then scaled."""
+
+    name: str
+    turn: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    scale: float = 1.0
+
+    @property
+    def path(self) -> Path:
+        return SAMPLES / "solids" / FILES[self.name]
+
+    @property
+    def is_cad(self) -> bool:
+        return self.name == "sphere" or self.path.suffix in (".step", ".stp")
+
+    def solid(self) -> Any:
+        given: Any = gpubpm.Ball() if self.name == "sphere" else gpubpm.read_domain(self.path)
+        if self.turn == (0, 0, 0) and self.scale == 1:
+            return given
+        if not self.is_cad:
+            points, cells = triangles_of(given)
+            return gpubpm.Solid(self.scale * Rotation.from_rotvec(self.turn).apply(points), cells)
+        from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
+        from OCP.BRepTools import BRepTools
+        from OCP.gp import gp_Quaternion, gp_Trsf
+
+        model, motion = given.body.exact.model, gp_Trsf()
+        motion.SetRotation(gp_Quaternion(*Rotation.from_rotvec(self.turn).as_quat()))
+        motion.SetScaleFactor(self.scale * model.scale)
+        with tempfile.TemporaryDirectory() as folder:
+            BRepTools.Write_s(BRepBuilderAPI_Transform(model.shape(), motion, True).Shape(), f"{folder}/part.brep")
+            return gpubpm.read_domain(f"{folder}/part.brep")
+
+
+def triangles_of(solid: Any) -> Triangles:
+    return solid.body.sheet.points, solid.body.sheet.triangles
+
+
+def box(*lengths: float) -> Triangles:
+    return np.indices((2, 2, 2)).reshape(3, -1).T * np.array(lengths, float), np.r_[
+        _BOX_SIDES[:, :3], _BOX_SIDES[:, [0, 2, 3]]
+    ]
+
+
+def wedge() -> Triangles:
+    """A box with a sloping top and a leaning side."""
+    points, cells = box(2, 1.3, 1)
+    return points * np.c_[np.ones(8), 1 - 0.2 * points[:, 2], 1 - 0.4 * points[:, 0]], cells
+
+
+def grid(place: Any, rows: int, columns: int, closed: bool = False) -> Triangles:
+    """Of `place(u, v)` on the unit square. A closed one joins opposite sides."""
+    u, v = np.indices((rows + (not closed), columns + (not closed)))
+    number = np.pad(np.arange(u.size).reshape(u.shape), (0, int(closed)), "wrap")
+    quads = np.stack([number[:-1, :-1], number[1:, :-1], number[1:, 1:], number[:-1, 1:]], axis=-1).reshape(-1, 4)
+    return np.stack(place(u.ravel() / rows, v.ravel() / columns), axis=1), np.r_[quads[:, :3], quads[:, [0, 2, 3]]]
+
+
+def torus(rows: int = 48, columns: int = 24) -> Triangles:
+    def place(u: Any, v: Any) -> Any:
+        radius = 1 + 0.4 * np.cos(2 * np.pi * v)
+        return radius * np.cos(2 * np.pi * u), radius * np.sin(2 * np.pi * u), 0.4 * np.sin(2 * np.pi * v)
+
+    return grid(place, rows, columns, closed=True)
+
+
+def area_vectors(points: Any, cells: Any) -> Any:
+    return np.cross(points[cells[:, 1]] - points[cells[:, 0]], points[cells[:, 2]] - points[cells[:, 0]]) / 2
+
+
+def area(points: Any, cells: Any) -> float:
+    return float(np.linalg.norm(area_vectors(points, cells), axis=1).sum())
+
+
+def volume(points: Any, cells: Any) -> float:
+    return float((area_vectors(points, cells) * (points[cells[:, 0]] - points.mean(axis=0))).sum() / 3)
+
+
+def edge_uses(cells: Any) -> tuple[Any, Any, Any]:
+    """The edges, how many triangles have each, and how many more run along it than against it."""
+    sides = cells[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2).astype(np.int64)
+    keys, which, uses = np.unique(np.sort(sides, axis=1) @ (2**32, 1), return_inverse=True, return_counts=True)
+    return np.c_[keys >> 32, keys % 2**32], uses, np.bincount(which, np.sign(sides[:, 1] - sides[:, 0]))
+
+
+def euler_characteristic(cells: Any) -> int:
+    return len(np.unique(cells)) - len(edge_uses(cells)[0]) + len(cells)
+
+
+def surface_figures(points: Any, cells: Any) -> dict[str, float]:
+    sides = points[cells[:, [1, 2, 0]]] - points[cells]
+    lengths = np.linalg.norm(sides, axis=2)
+    a, b, c = lengths.T
+    cosines = -(sides * sides[:, [2, 0, 1]]).sum(axis=2) / (lengths * lengths[:, [2, 0, 1]])
+    angles, q = np.degrees(np.arccos(np.clip(cosines, -1, 1))), (b + c - a) * (c + a - b) * (a + b - c) / (a * b * c)
+    return {"nodes": len(points), "q_mean": q.mean(), "angle_min": angles.min(), "edge_mean": lengths.mean()}
+
+
+def surface_flaws(points: Any, cells: Any, reference: Triangles | None = None) -> list[str]:
+    """Edges may be free, or lie in three triangles, only if the reference has such."""
+    _, uses, net = edge_uses(cells)
+    allowed = {2} if reference is None else set(edge_uses(reference[1])[1].tolist()) | {2}
+    checks = {
+        "unused or repeated nodes": len(np.unique(cells)) < len(points) or len(np.unique(points, axis=0)) < len(points),
+        "flat triangles": not np.linalg.norm(area_vectors(points, cells), axis=1).min() > 0,
+        "edges of the wrong number of triangles": not set(uses.tolist()) <= allowed,
+        "triangles that face against each other": max(allowed) == 2 and net[uses == 2].any(),
+        "inside out": allowed == {2} and volume(points, cells) <= 0,
+        "another genus": reference is not None and euler_characteristic(cells) != euler_characteristic(reference[1]),
+    }
+    return [flaw for flaw, found in checks.items() if found]
+
+
+def hausdorff(one: Triangles, other: Triangles) -> float:
+    """By libigl, both ways: at nodes, centres, and the quarters of edges."""
+    import igl
+
+    def farthest(source: Triangles, target: Triangles) -> float:
+        ends, centre = source[0][edge_uses(source[1])[0]], target[0].mean(axis=0)
+        probes = [ends[:, 0] + k / 4 * (ends[:, 1] - ends[:, 0]) for k in range(5)]
+        probes.append(source[0][source[1]].mean(axis=1))
+        cells = np.ascontiguousarray(target[1], np.int64)
+        return float(
+            igl.point_mesh_squared_distance(np.concatenate(probes) - centre, target[0] - centre, cells)[0].max()
+        )
+
+    return float(np.sqrt(max(farthest(one, other), farthest(other, one))))
