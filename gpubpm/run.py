@@ -2,15 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, TypeVar, cast
 
 from .backends import BACKENDS, Backend, choose_backend
 from .errors import InputError, one_of, positive, whole
 from .geometry import Domain, DomainLike, Solid, Surface, as_domain
+from .geometry.space.body import Body
 from .hints import PathLike, Progress, TensorLike
 from .mesh import Mesh
 from .mesh.mesh import check_in_plane
 from .packing import planning
+from .packing.balls import method as balls
+from .packing.balls import planning as ball_planning
+from .packing.balls.counting import plan_for_count
 from .packing.completing import completed
 from .packing.layers.stacks import Stacks
 from .packing.method import pack
@@ -30,6 +34,8 @@ from .sizing.sources import SizeLike
 if TYPE_CHECKING:
     from .storage.checkpoint import Checkpointer
 
+State = TypeVar("State", surface.Covering, balls.Filling)
+
 
 def generate(
     domain: DomainLike | Surface | Solid,
@@ -44,6 +50,7 @@ def generate(
     backend: str = "auto",
     seed: int = 0,
     start: str | Mesh = "crystal",
+    crystal: str = "bcc",
     finish: bool = True,
     max_iterations: int = 50,
     threads: int | None = None,
@@ -53,7 +60,7 @@ def generate(
     keep_iterations: bool = False,
     progress: Progress | None = None,
 ) -> Mesh:
-    """Mesh a domain, a shapely geometry, or the `surface()` of a solid.
+    """Mesh a domain or a shapely geometry with triangles, a solid with tetrahedra, or a solid's `surface()`.
 
     size: a number, a formula, f(x, y) or f(x, y, z) on arrays, a `gpubpm.sizing` field, or a dict of those by region.
     nodes: a node count to meet, in place of a size. With neither, the size suits the shape.
@@ -62,12 +69,13 @@ def generate(
     grade: the size's largest slope: 0.25 by default, and unlimited for a metric.
     repair: accept a shapely geometry that crosses itself.
     start: "crystal", "random" (with finish=False, the paper's plain method), or an earlier mesh to repack.
+    crystal: in a solid, "bcc", which is superconvergent, or "z", which has rounder cells.
     threads, device: how many threads `cpu` uses, and which GPU `cuda` does.
     checkpoint: an HDF5 file, written every `checkpoint_every` outer iterations; `keep_iterations` keeps each in it.
     progress: called with the name of each stage as it begins.
     """
     previous = start if isinstance(start, Mesh) else None
-    options = Options(seed, "crystal" if isinstance(start, Mesh) else start, finish, max_iterations)
+    options = Options(seed, "crystal" if isinstance(start, Mesh) else start, finish, max_iterations, crystal)
     one_of(backend, "backend", ("auto", *BACKENDS))
     if grade is not None and positive(grade, "the grade") > 1:
         raise InputError(f"the grade must be at most 1, not {grade}")
@@ -78,14 +86,22 @@ def generate(
     def choose(count: float) -> Backend:
         return choose_backend(backend, count, threads, device)
 
+    if crystal != "bcc" and not isinstance(domain, Solid):
+        raise InputError("a crystal can be chosen only for tetrahedra")
     if isinstance(domain, Surface | Solid):
-        _check_for_surface(
-            domain, size, nodes, metric=metric, triangles=triangles, layers=layers or None, start=previous
-        )
+        _check_for_space(size, nodes, metric=metric, triangles=triangles, layers=layers or None, start=previous)
         with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
+            if isinstance(domain, Solid):
+                return _fill_solid(domain.body, size, count, slope, options, choose, clock, saver)
             with clock.stage("sizing"):
                 plan = surface_planning.plan_for(domain.body, size, count, slope, options, choose)
-            return _cover(plan, choose, lambda chosen: surface.seed(chosen, *plan, options), clock, saver)
+            return _finished(
+                choose(plan.guide.node_estimate()),
+                lambda chosen: surface.seed(chosen, *plan, options),
+                surface.cover,
+                clock,
+                saver,
+            )
 
     domain = as_domain(domain, repair)
     if previous is not None:
@@ -127,6 +143,7 @@ def resume(
     """
     from .storage.checkpoint import Checkpointer, load_run
     from .storage.covering import StoredCovering
+    from .storage.filling import StoredFilling
 
     stored = load_run(checkpoint)
     if isinstance(stored, Mesh):
@@ -140,7 +157,16 @@ def resume(
 
     with Checkpointer(checkpoint, stored.every, stored.keep, stored.kept) as saver:
         if isinstance(stored, StoredCovering):
-            return _cover(stored.plan, choose, stored.restore, Clock(progress), saver)
+            backend_there = choose(stored.plan.guide.node_estimate())
+            return _finished(backend_there, stored.restore, surface.cover, Clock(progress), saver)
+        if isinstance(stored, StoredFilling):
+            return _finished(
+                choose(stored.history[-1].bubbles if stored.history else 0),
+                stored.restore,
+                balls.fill,
+                Clock(progress),
+                saver,
+            )
         return _run(stored.field, stored.stacks, choose, stored.restore, Clock(progress), saver)
 
 
@@ -170,45 +196,62 @@ def _run(
     return mesh
 
 
-def _cover(
-    plan: surface_planning.Plan,
+def _fill_solid(
+    body: Body,
+    size: SizeLike | None,
+    nodes: int | None,
+    grade: float,
+    options: Options,
     choose: planning.Choose,
-    begin: Callable[[Backend], surface.Covering],
     clock: Clock,
     saver: "Checkpointer | None",
 ) -> Mesh:
-    backend = choose(plan.guide.node_estimate())
+    body.check_closed()
+    backend = choose(nodes or ball_planning.rough_count(body, size, grade))
+    with backend.active(), clock.stage("sizing"):
+        ball_planning.check_fillable(backend, body)
+        if nodes is None:
+            plans = [ball_planning.plan_for_size(backend, body, size, grade, options)]
+        else:
+            plans = [plan_for_count(backend, body, nodes, grade, options)]
+    # Taken from its list, the plan is freed once the bubbles are sown.
+    return _finished(backend, lambda _: balls.seed(backend, plans.pop(), options, clock), balls.fill, clock, saver)
 
-    def observe(state: surface.Covering) -> None:
+
+def _finished(
+    backend: Backend,
+    begin: Callable[[Backend], State],
+    finish: Callable[[State, Clock, Callable[[State], None]], Mesh],
+    clock: Clock,
+    saver: "Checkpointer | None",
+) -> Mesh:
+    """Of a run on a surface or in a solid."""
+
+    def observe(state: State) -> None:
         if saver is not None:
             with clock.stage("saving"):
-                saver.observe_covering(state)
+                saver.observe_in_space(state)
 
     with backend.active():
         with clock.stage("seeding"):
             state = begin(backend)
         observe(state)
-        mesh = surface.cover(state, clock, observe)
+        mesh = finish(state, clock, observe)
         if saver is not None:
             with clock.stage("saving"):
                 saver.finish(mesh, backend)
     return mesh
 
 
-def _check_for_surface(shape: Surface | Solid, size: SizeLike | None, nodes: float | None, **planar: object) -> None:
-    if isinstance(shape, Solid):
-        raise InputError("tetrahedra cannot be made yet; --surface, or .surface() in Python, meshes a solid's faces")
+def _check_for_space(size: SizeLike | None, nodes: float | None, **planar: object) -> None:
     if size is not None and nodes is not None:
         raise InputError("give only one of a size and a node count")
-    needs = {
-        "metric": "a metric",
-        "triangles": "a metric",
-        "layers": "wall layers",
-        "start": "an earlier mesh as the start",
-    }
+    needs = {"metric": "a metric", "triangles": "a metric", "layers": "wall layers", "start": "a mesh to start from"}
     for name, value in planar.items():
         if value is not None:
-            raise InputError(f"surfaces cannot be meshed with {needs[name]} yet; give a size or a node count")
+            raise InputError(
+                f"solids and surfaces cannot be meshed with {needs[name]} yet; give a size or a node count"
+            )
 
 
 def _checkpointer(path: PathLike | None, every: int, keep: bool) -> AbstractContextManager["Checkpointer | None"]:

@@ -11,6 +11,7 @@ from .formats.meshes.export import Choices, Export
 from .geometry.plane.domain import checked_name
 from .hints import PathLike
 from .mesh import Mesh
+from .mesh.outline import hull_of
 from .storage import HDF5
 
 _TAKEN_BY = {"element": (".inp",), "equations": (".inp",), "depth": COASTAL, "open": COASTAL}
@@ -45,15 +46,17 @@ def check_choices(paths: Iterable[PathLike], choices: Choices) -> None:
         checked_element(choices)
 
 
-def check_hold_surface(paths: Iterable[PathLike], choices: Choices) -> None:
+def check_hold_space(paths: Iterable[PathLike], choices: Choices, is_solid: bool) -> None:
+    """For tetrahedra, or a surface."""
     for path in paths:
         kind = check_writable(path, choices.order, choices.format)[1]
-        if kind in PLANAR:
-            raise InputError(f"cannot write {path}: this format holds only meshes in the plane")
+        if kind in PLANAR or (kind == ".su2" and not is_solid):
+            what = "solid" if is_solid else "surface"
+            raise InputError(f"cannot write {path}: this format holds meshes in the plane, and no {what}")
         if kind == ".inp":
-            from .formats.meshes.abaqus import checked_element
+            from .formats.meshes.abaqus import checked_element, kind_of
 
-            checked_element(choices, 3)
+            checked_element(choices, kind_of(3, is_solid))
 
 
 def write_mesh(mesh: Mesh, path: PathLike, choices: Choices) -> None:
@@ -68,7 +71,9 @@ def add_mesh(
     """`values` holds arrays at the nodes, with the midnodes' after them if there are any."""
     path, kind = check_writable(path, choices.order, choices.format)
     if mesh.dimension == 3:
-        check_hold_surface([path], choices)
+        check_hold_space([path], choices, mesh.is_solid)
+    if mesh.is_solid and kind in (".stl", ".obj"):
+        mesh = hull_of(mesh)[0]
     if kind in PICTURES:
         from .plot import plot_mesh, save
 

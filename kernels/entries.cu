@@ -3,3 +3,4 @@
 #include "common/entries.cu"
 #include "plane/entries.cu"
 #include "surface/entries.cu"
+#include "solid/entries.cu"

@@ -1,4 +1,4 @@
-"""Solids for benchmarks and tests, and measures of surface meshes that do not use gpubpm."""
+"""Solids for benchmarks and tests, and measures of meshes in space that do not use gpubpm."""
 
 import tempfile
 from dataclasses import dataclass
@@ -42,10 +42,11 @@ class Part:
 
     @property
     def is_cad(self) -> bool:
-        return self.name == "sphere" or self.path.suffix in (".step", ".stp")
+        return self.name not in FILES or self.path.suffix in (".step", ".stp")
 
     def solid(self) -> Any:
-        given: Any = gpubpm.Ball() if self.name == "sphere" else gpubpm.read_domain(self.path)
+        given: Any = gpubpm.Ball() if self.name in ("sphere", "ball") else gpubpm.Box((0, 0, 0), (1, 1, 1))
+        given = gpubpm.read_domain(self.path) if self.name in FILES else given
         if self.turn == (0, 0, 0) and self.scale == 1:
             return given
         if not self.is_cad:
@@ -156,3 +157,66 @@ def hausdorff(one: Triangles, other: Triangles) -> float:
         )
 
     return float(np.sqrt(max(farthest(one, other), farthest(other, one))))
+
+
+def volumes(points: Any, cells: Any) -> Any:
+    return np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) / 6
+
+
+def outer_faces(cells: Any) -> Any:
+    faces = cells[:, [1, 2, 3, 0, 3, 2, 0, 1, 3, 0, 2, 1]].reshape(-1, 3)
+    ranked = np.sort(faces, axis=1)
+    order = np.lexsort(ranked.T)
+    differs = np.r_[True, np.diff(ranked[order], axis=0).any(axis=1), True]
+    return faces[order[differs[:-1] & differs[1:]]]
+
+
+def solid_figures(points: Any, cells: Any) -> dict[str, float]:
+    """By each cell's barycentric gradients, and a linear system for its circumcentre."""
+    arms = points[cells[:, 1:]] - points[cells[:, :1]]
+    inverse = np.linalg.inv(arms)
+    gradients = np.concatenate([-inverse.sum(axis=2, keepdims=True), inverse], axis=2)
+    lengths, centres = np.linalg.norm(gradients, axis=1), inverse @ (arms**2).sum(axis=2, keepdims=True) / 2
+    q, (i, j) = 3 / lengths.sum(axis=1) / np.linalg.norm(centres[..., 0], axis=1), np.triu_indices(4, 1)
+    cosines = -(gradients[:, :, i] * gradients[:, :, j]).sum(axis=1) / (lengths[:, i] * lengths[:, j])
+    angles = np.degrees(np.arccos(np.clip(cosines, -1, 1)))
+    found = {
+        "nodes": len(points),
+        "cells": len(cells),
+        "q_mean": q.mean(),
+        "edge_mean": np.linalg.norm(arms, axis=2).mean(),
+    }
+    return found | {"angle_min": angles.min(), "angle_max": angles.max(), "under_30": (angles.min(axis=1) < 30).mean()}
+
+
+def solid_flaws(points: Any, cells: Any) -> list[str]:
+    skin, sizes = outer_faces(cells), volumes(points, cells)
+    checks = {
+        "unused or repeated nodes": len(np.unique(cells)) < len(points) or len(np.unique(points, axis=0)) < len(points),
+        "cells that are not positive": not sizes.min() > 0,
+        "a boundary that is not closed": edge_uses(skin)[2].any(),
+        "cells that overlap": not np.isclose(sizes.sum(), volume(points, skin), rtol=1e-7, atol=0),
+    }
+    return [flaw for flaw, found in checks.items() if found]
+
+
+def random_solid(seed: int) -> Any:
+    """Two to four boxes, balls and cylinders, added, cut or intersected. Nothing may be left, which is an error."""
+    random = np.random.default_rng(seed)
+
+    def shape() -> Any:
+        centre, reach = random.uniform(-0.6, 0.6, 3), random.uniform(0.25, 0.8, 3)
+        axis = 0.6 * random.normal(size=3) if random.random() < 0.5 else reach * np.eye(3)[random.integers(3)]
+        kind = random.integers(3)
+        if kind == 0:
+            return gpubpm.Box(centre - reach, centre + reach)
+        return (
+            gpubpm.Ball(centre, reach[0])
+            if kind == 1
+            else gpubpm.Cylinder(centre - axis, centre + axis, 0.7 * reach[0])
+        )
+
+    solid = shape()
+    for choice in random.integers(5, size=random.integers(1, 4)):
+        solid = solid | shape() if choice < 2 else solid - shape() if choice < 4 else solid & shape()
+    return solid

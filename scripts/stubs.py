@@ -8,6 +8,9 @@ FOLDER = Path(source.__file__).parent
 NOTE = "# Written by scripts/stubs.py.\n"
 # A macro: the argument's name, and its class.
 BUNDLES = {
+    "BULK": ("bulk", "BulkArrays"),
+    "CRYSTAL": ("crystal", "Crystal"),
+    "TARGET": ("target", "Target"),
     "BUBBLE": ("bubbles", "Bubbles"),
     "OUT": ("out", "Bubbles"),
     "FIELD": ("field", "Field"),

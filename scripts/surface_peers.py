@@ -1,11 +1,12 @@
 """Other meshers on surfaces, each with its defaults on one thread. Each gives points, cells and seconds."""
 
 import tempfile
+from typing import Any
 
 import numpy as np
 from pages import timed
 from peers import Meshed
-from solids import Part, triangles_of
+from solids import FILES, Part, triangles_of
 
 SMOOTH = ("koala", "hand")  # scans, whose creases are switched off where that can be done
 
@@ -18,20 +19,22 @@ def _stl(part: Part, folder: str) -> str:
     return f"{folder}/part.stl"
 
 
-def _compact(points: np.ndarray, cells: np.ndarray, seconds: float) -> Meshed:
-    used, cells = np.unique(cells, return_inverse=True)
-    return points[used], cells.reshape(-1, 3), seconds
+def compact(points: np.ndarray, cells: np.ndarray, seconds: float) -> Meshed:
+    used, numbers = np.unique(cells, return_inverse=True)
+    return points[used], numbers.reshape(cells.shape), seconds
 
 
-def gmsh(part: Part, size: float) -> Meshed:
+def load_into_gmsh(part: Part, size: float) -> None:
     import gmsh
 
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.option.setNumber("Mesh.MeshSizeMax", size)
     occ, mesh = gmsh.model.occ, gmsh.model.mesh
-    if part.name == "sphere":
+    if part.name in ("sphere", "ball"):
         occ.addSphere(0, 0, 0, 1)
+    elif part.name in ("cube", "graded"):
+        occ.addBox(0, 0, 0, 1, 1, 1)
     elif not part.is_cad:
         with tempfile.TemporaryDirectory() as folder:
             gmsh.merge(_stl(part, folder))
@@ -40,27 +43,40 @@ def gmsh(part: Part, size: float) -> Meshed:
     elif len(occ.importShapes(str(part.path))) > 1:
         occ.removeAllDuplicates()
     occ.synchronize()
+
+
+def gmsh(part: Part, size: float) -> Meshed:
+    import gmsh
+
+    load_into_gmsh(part, size)
+    mesh = gmsh.model.mesh
     seconds = timed(mesh.generate, 2)[1]
     numbers, coordinates, _ = mesh.getNodes()
     points = np.zeros((int(numbers.max()) + 1, 3))
     points[numbers] = coordinates.reshape(-1, 3)
-    return _compact(points, mesh.getElementsByType(2)[1].astype(int), seconds)
+    return compact(points, mesh.getElementsByType(2)[1].astype(int).reshape(-1, 3), seconds)
+
+
+def netgen_shape(part: Part, folder: str) -> Any:
+    from netgen import occ, stl
+
+    if part.name not in FILES:
+        return occ.OCCGeometry(
+            occ.Sphere((0, 0, 0), 1) if part.name in ("sphere", "ball") else occ.Box((0, 0, 0), (1, 1, 1))
+        )
+    if not part.is_cad:
+        return stl.STLGeometry(_stl(part, folder))
+    solids = occ.OCCGeometry(str(part.path)).shape.solids
+    return occ.OCCGeometry(occ.Glue(list(solids)) if len(solids) > 1 else solids[0])
 
 
 def netgen(part: Part, size: float) -> Meshed:
-    from netgen import occ, stl
     from netgen.meshing import MeshingStep
 
     with tempfile.TemporaryDirectory() as folder:
-        if part.name == "sphere":
-            shape = occ.OCCGeometry(occ.Sphere((0, 0, 0), 1))
-        elif part.is_cad:
-            solids = occ.OCCGeometry(str(part.path)).shape.solids
-            shape = occ.OCCGeometry(occ.Glue(list(solids)) if len(solids) > 1 else solids[0])
-        else:
-            shape = stl.STLGeometry(_stl(part, folder))
+        shape = netgen_shape(part, folder)
     mesh, seconds = timed(shape.GenerateMesh, maxh=size, perfstepsend=MeshingStep.MESHSURFACE)
-    return _compact(np.array(mesh.Coordinates()), mesh.Elements2D().NumPy()["nodes"][:, :3].astype(int) - 1, seconds)
+    return compact(np.array(mesh.Coordinates()), mesh.Elements2D().NumPy()["nodes"][:, :3].astype(int) - 1, seconds)
 
 
 def mmgs(part: Part, size: float) -> Meshed:
@@ -71,4 +87,4 @@ def mmgs(part: Part, size: float) -> Meshed:
     mesh = mmgpy.MmgMeshS(np.ascontiguousarray(points), cells.astype(np.int32))
     creases = {"angle": 0} if part.name in SMOOTH else {}
     seconds = timed(mesh.remesh, hsiz=size, hausd=0.1 * size, verbose=-1, **creases)[1]
-    return _compact(mesh.get_vertices(), mesh.get_triangles().astype(int), seconds)
+    return compact(mesh.get_vertices(), mesh.get_triangles().astype(int), seconds)

@@ -3,9 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import shapely
 from cases import figures, flaws
-from solids import area, surface_figures, surface_flaws, triangles_of
+from solids import area, solid_figures, solid_flaws, surface_figures, surface_flaws, triangles_of, volumes
 
 import gpubpm
 
@@ -70,3 +71,24 @@ def face_sets(mesh):
     groups = {("tag", name): nodes for name, nodes in mesh.tags.items()}
     groups |= {("region", name): mesh.cells[rows] for name, rows in mesh.regions.items()}
     return {key: sorted(mesh.points[np.sort(nodes)].mean(axis=1).round(9).tolist()) for key, nodes in groups.items()}
+
+
+def assert_valid_solid(mesh, volume=None, rel=1e-6):
+    """Returns the mesh's figures, measured without gpubpm."""
+    assert solid_flaws(mesh.points, mesh.cells) == []
+    assert volume is None or abs(volumes(mesh.points, mesh.cells).sum() / volume - 1) <= rel
+    return solid_figures(mesh.points, mesh.cells)
+
+
+def interrupted_in_space(path, shape, after, **options):
+    """Stop a run as its next iteration, or what follows the last, begins."""
+    stages = []
+
+    def watch(stage):
+        stages.append(stage)
+        if stages.count("packing") > after or stage == "finishing":
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        gpubpm.generate(shape, checkpoint=path, progress=watch, **options)
+    return path

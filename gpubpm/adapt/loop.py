@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from .. import fem
-from ..arrays import Array, signed_areas
+from ..arrays import Array
 from ..backends import choose_backend
 from ..errors import InputError, positive, warn, whole
 from ..fem.problem import Problem
-from ..geometry import Domain, DomainLike, as_domain
+from ..geometry import Domain, DomainLike, Solid, as_domain
 from ..hints import FunctionLike, Json, PathLike
 from ..mesh import Mesh
+from ..mesh.facets import signed_measures
+from ..packing.balls.planning import size_for as solid_size_for
 from ..packing.completing import completed
 from ..packing.metric_planning import MetricPlanner
 from ..packing.planning import size_for
@@ -31,7 +33,8 @@ if TYPE_CHECKING:
 
 FIRST_NODES = 300
 GROWTH = 1.8  # of the node count in a round
-GRADE = 0.3
+GRADE, SOLID_GRADE = 0.3, 0.5
+CELL_VOLUME = 0.106  # at size 1
 METRIC_GRADE = 0.6
 MAX_ASPECT = 1000
 OUTLIER = (
@@ -65,7 +68,7 @@ class Adaptation:
 
 
 def solve(
-    domain: DomainLike,
+    domain: DomainLike | Solid,
     *,
     tolerance: float | None = None,
     nodes: float | None = None,
@@ -91,7 +94,9 @@ def solve(
     budget = np.inf if nodes is None else whole(nodes, "nodes", 10)
     if resume and checkpoint is None:
         raise InputError("resuming needs a checkpoint")
-    domain, meshing = as_domain(domain), {"backend": backend, "seed": seed}
+    if anisotropic and isinstance(domain, Solid):
+        raise InputError("a solid cannot be adapted to a metric yet; leave anisotropic off")
+    domain, meshing = domain if isinstance(domain, Solid) else as_domain(domain), {"backend": backend, "seed": seed}
     with _saver(checkpoint) as saver:
         history: list[dict[str, float]] = []
         if resume and saver:
@@ -121,7 +126,7 @@ def solve(
             if done + 1 >= max_rounds:
                 warn(f"adapting stopped at its cap of {max_rounds} rounds")
                 break
-            needed = (row["estimate"] / goal) ** (2 / solution.degree) * 1.1 if goal else np.inf
+            needed = (row["estimate"] / goal) ** (mesh.dimension / solution.degree) * 1.1 if goal else np.inf
             mesh = _next_mesh(domain, solution, estimates, min(GROWTH, max(needed, 1.2)), budget, anisotropic, meshing)
     return Adaptation(solution, history)
 
@@ -132,7 +137,9 @@ def _saver(checkpoint: PathLike | None) -> AbstractContextManager["RoundSaver | 
     return nullcontext() if checkpoint is None else RoundSaver(checkpoint)
 
 
-def _first_mesh(domain: Domain, nodes: float, anisotropic: bool, meshing: Json) -> Mesh:
+def _first_mesh(domain: Domain | Solid, nodes: float, anisotropic: bool, meshing: Json) -> Mesh:
+    if isinstance(domain, Solid):
+        return generate(domain, solid_size_for(domain.body, nodes), grade=SOLID_GRADE, **meshing)
     if not anisotropic:
         return generate(domain, size_for(domain, nodes), grade=GRADE, **meshing)
     return completed(
@@ -143,7 +150,7 @@ def _first_mesh(domain: Domain, nodes: float, anisotropic: bool, meshing: Json) 
 
 
 def _next_mesh(
-    domain: Domain,
+    domain: Domain | Solid,
     solution: fem.Solution,
     estimates: Array,
     growth: float,
@@ -158,6 +165,8 @@ def _next_mesh(
         triangles = growth * len(old.cells)
         if metric:
             mesh = generate(domain, metric, triangles=round(triangles), grade=METRIC_GRADE, start=old, **meshing)
+        elif isinstance(domain, Solid):
+            mesh = generate(domain, OnMesh(old, _sizes(solution, estimates, triangles)), grade=SOLID_GRADE, **meshing)
         else:
             mesh = generate(
                 domain, OnMesh(old, _sizes(solution, estimates, triangles)), grade=GRADE, start=old, **meshing
@@ -169,20 +178,21 @@ def _next_mesh(
 
 
 def _sizes(solution: fem.Solution, estimates: Array, triangles: float) -> Array:
-    """Nodal sizes that spread the estimate evenly over this many triangles."""
+    """Nodal sizes that spread the estimate evenly over this many cells."""
     mesh = solution.mesh
     relative = np.maximum(estimates / max(np.median(estimates), 1e-3 * estimates.max(), 1e-300), 0.05)
-    own = np.log(signed_areas(mesh.points, mesh.cells) / CELL_AREA) / 2
-    wanted = own - np.log(relative) / (solution.degree + 1)
-    nodal = np.bincount(mesh.cells.ravel(), np.repeat(wanted, 3)) / np.bincount(mesh.cells.ravel())
-    nodal += np.log(np.exp(2 * (own - nodal[mesh.cells].mean(axis=1))).sum() / triangles) / 2
+    d = mesh.dimension
+    own = np.log(signed_measures(mesh.points, mesh.cells) / (CELL_VOLUME if mesh.is_solid else CELL_AREA)) / d
+    wanted = own - np.log(relative) / (solution.degree + d / 2)
+    nodal = np.bincount(mesh.cells.ravel(), np.repeat(wanted, d + 1)) / np.bincount(mesh.cells.ravel())
+    nodal += np.log(np.exp(d * (own - nodal[mesh.cells].mean(axis=1))).sum() / triangles) / d
     # At a singularity, the node whose triangles are all bad is refined further.
     least = np.full(len(nodal), np.inf)
     np.minimum.at(least, mesh.cells, relative[:, None])
     peak = np.zeros(len(nodal))
     np.maximum.at(peak, mesh.cells, least[mesh.cells].max(axis=1, keepdims=True))
     extra = np.where(least >= peak, np.clip(least / OUTLIER, 1, 8), 1)
-    return np.maximum(np.exp(nodal) / extra, 1e-8 * np.ptp(mesh.points, axis=0).max())
+    return np.maximum(np.exp(nodal) / extra, (1e-5 if mesh.is_solid else 1e-8) * np.ptp(mesh.points, axis=0).max())
 
 
 def _metric(solution: fem.Solution) -> Metric:

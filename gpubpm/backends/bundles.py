@@ -191,3 +191,37 @@ class Rules:
     chance: float = 0.0
     sharpest: float = 1.0  # a triangle with a greater cosine gets a random edit
     slack: float = 1.0  # the misfit to the surface that an edit may always leave
+
+
+@dataclass(frozen=True)
+class Crystal:
+    """Blocks of a lattice's unit cells in space."""
+
+    blocks: DeviceArray  # (b, 3): where each lies, in blocks
+    beside: DeviceArray  # (b, 27): the blocks around each, or -1
+    basis: int  # sites in a unit cell
+
+
+@dataclass(frozen=True)
+class BulkArrays:
+    """Bubbles in a solid. Their `Links` have four corners to a cell, and a wall is the patch of the face opposite."""
+
+    xyz: DeviceArray
+    size: DeviceArray
+    home: DeviceArray  # the guide's item under each, or -1
+    track: DeviceArray  # its patch or curve, or FREE, FIXED, ASLEEP or DEAD
+    stirred: DeviceArray  # the tick at which it last changed
+    region: DeviceArray  # of each cell
+    patches: int  # curves are numbered after them
+
+
+@dataclass(frozen=True)
+class Target:
+    """What finishing tetrahedra aims at."""
+
+    sharp: int  # 0: the energy is B = (mean squared edge)^3 / (72 V^2). 1: it bears down on the worst angles
+    worth: float  # of one more cell
+    desperate: float  # at a cell of this energy, the size gives way
+    shortest: float = 0.55  # the stretches that a trial may leave
+    longest: float = 1.65
+    sliding: int = 1  # whether bubbles on the faces move

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, signed_areas
 from .base import Argument, Backend
+from .constants import PLAN_CELLS, PLAN_COUNT
 from .reference import NumpyBackend
 from .reference.corners import link_all
 from .reference.geometry import hashed
@@ -19,6 +20,15 @@ TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on 
 TIES = 0.02  # the share of rows that may differ, where float32 and float64 break a tie differently
 MAY_TIE = {
     *("aim_at_sites", "divide_cells", "flag_long_sides", "flag_sharp", "item_keys", "propose_changes", "step_on_skin"),
+    *(
+        "flag_bad_cells",
+        "flag_crowding",
+        "list_ball_neighbours",
+        "move_balls",
+        "plan_flips",
+        "plan_trials",
+        "survey_balls",
+    ),
     *("add_middles", "age_front", "find_feet", "split_edges"),
     "find_stars",
     "list_neighbours",
@@ -29,7 +39,7 @@ MAY_TIE = {
     "refresh_sizes",
     "survey",
 }
-LENGTHS = {"xy", "moved", "out_xy", "size", "out_size", "spots", "xyz", "moved_size", "ways"}  # compared in sizes
+LENGTHS = {"xy", "moved", "out_xy", "size", "out_size", "spots", "xyz", "moved_size"}  # compared in sizes
 FIRST_CHECKS, THEN_EVERY = 3, 23  # launches of each kernel
 
 
@@ -80,7 +90,7 @@ class CrossCheck(Backend):
 def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]:
     """A launch's results, without what the kernels leave open."""
     arrays = {name: value for name, value in vars(a).items() if isinstance(value, np.ndarray)}
-    if kernel in ("hash_bubbles", "adopt_sites"):
+    if kernel in ("hash_bubbles", "hash_balls", "adopt_sites"):
         del arrays["bucket"], arrays["later"]
         arrays["members"] = hashed(a)
     if kernel == "link_corners":  # in any order; `sort_corners` shows the rest
@@ -91,7 +101,7 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         return {"sound": _soundness(a, start), "tries": a.tries, "stirred": a.stirred[: a.spare]}
     if kernel == "sum_and_max":
         return {"results": np.array([a.partial[:, 0].sum(), a.partial[:, 1].max()])}
-    if kernel == "check_cells":
+    if kernel in ("check_cells", "check_tetrahedra"):
         flat, marks, area = a.findings.sum(axis=0)
         return {"counts": np.array([int(flat), int(marks) % 2**32]), "area": np.array([area])}
     if kernel == "measure_cells":
@@ -99,15 +109,20 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         return {"q": a.q, "results": np.r_[a.tallies[:, 0].sum(), least, most]}
     if kernel == "dot_product":
         return {"result": a.partial.sum(keepdims=True) / max(np.abs(a.x * a.y).sum(), 1e-300)}
-    if kernel == "list_neighbours":
+    if kernel in ("list_neighbours", "list_ball_neighbours"):
         return {"neighbours": np.sort(a.neighbours, axis=0).T}
     if kernel == "find_stars":
         return {
             "stars": np.sort(np.where(np.arange(len(a.stars))[:, None] < a.degree, a.stars, -1), axis=0).T,
             "flags": a.flags,
         }
-    if kernel in ("force_and_step", "slide"):
+    if kernel in ("force_and_step", "push_balls", "slide"):
         arrays["velocity"] = a.velocity.T
+    if kernel in ("plan_flips", "plan_trials"):  # which cells go; the same cavity may have another apex
+        cells = np.where(np.arange(a.width - PLAN_CELLS) < a.plans[:, PLAN_COUNT, None], a.plans[:, PLAN_CELLS:], -1)
+        return {"cells": np.sort(cells, axis=1)}
+    if kernel == "aim_at_sites":
+        arrays["ways"] = a.ways / _usual_size(kernel, start)
     if "tree_xyz" in arrays:
         arrays = _on_surface(arrays)
     if kernel == "item_keys":
@@ -134,7 +149,9 @@ def _usual_size(kernel: str, a: Arguments) -> float:
         return float(np.median(a.field_size))
     if "xyz" in vars(a):
         return float(np.median(a.size[a.size > 0]))
-    return float(np.median(np.abs(a.spots[:, 2] if kernel == "force_and_step" else a.size)) or 1)
+    return float(
+        np.median(np.abs(a.spots[:, len(a.velocity)] if kernel in ("force_and_step", "push_balls") else a.size)) or 1
+    )
 
 
 def _soundness(a: Arguments, start: Arguments) -> Array:

@@ -17,3 +17,9 @@ def side_marks(sides: Array) -> int:
     """A sum in which opposite sides cancel."""
     first, second = scramble(sides, 1), scramble(sides, 2)
     return int((first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]).sum(dtype=np.uint32))
+
+
+def face_marks(triangles: Array) -> int:
+    """A sum to which a triangle and its reverse add nothing, as `check_tetrahedra` forms it."""
+    a, b, c = (scramble(triangles, 1) | 1).astype(np.uint32).T
+    return int(((a - b) * (b - c) * (c - a) * (a * b * c)).sum(dtype=np.uint32))

@@ -14,7 +14,7 @@ def count(text: str) -> int:
 
 def parser() -> ArgumentParser:
     top = ArgumentParser(
-        prog="gpubpm", description="Triangle meshes for finite elements, made by packing bubbles.", allow_abbrev=False
+        prog="gpubpm", description="Meshes for finite elements, made by packing bubbles.", allow_abbrev=False
     )
     top.add_argument("--version", action="version", version=f"gpubpm {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -67,6 +67,7 @@ def parser() -> ArgumentParser:
     method = mesh.add_argument_group("method")
     method.add_argument("--seed", type=int)
     method.add_argument("--start", choices=("crystal", "random"))
+    method.add_argument("--crystal", choices=("bcc", "z"), help="the lattice that fills a solid (default bcc)")
     method.add_argument("--no-finish", dest="finish", action="store_false", default=None, help="skip finishing")
     method.add_argument("--max-iterations", type=count, metavar="N", help="the cap on outer iterations (default 50)")
     method.add_argument("--checkpoint", metavar="FILE", help="an HDF5 file to resume from; it ends up holding the mesh")
@@ -98,11 +99,13 @@ def parser() -> ArgumentParser:
         running.add_argument("-o", "--output", action="append", metavar="OUT", help="a file to write; may be repeated")
         running.add_argument("--backend", choices=("auto", "cuda", "cpu", "numpy"))
     for running in (mesh, resume):
-        running.add_argument("--order", type=int, choices=(1, 2), help="2 writes six-node triangles")
+        running.add_argument(
+            "--order", type=int, choices=(1, 2), help="2 writes six-node triangles or ten-node tetrahedra"
+        )
         running.add_argument("--msh-version", choices=("4.1", "2.2"), default="4.1")
         running.add_argument("--ascii", action="store_true", help="write .msh, .vtu and .stl as text")
         running.add_argument(
-            "--element", metavar="TYPE", help="of .inp files, such as CPE or CPS6M (default CPS, and S on a surface)"
+            "--element", metavar="TYPE", help="of .inp files, such as CPE or CPS6M (default CPS, S or C3D)"
         )
         running.add_argument(
             "--equations", choices=("displacement", "temperature"), help="tie this across periodic sides in .inp files"

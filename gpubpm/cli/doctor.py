@@ -17,6 +17,8 @@ from ..geometry import Disk, Rectangle, Solid
 from ..hints import Json
 from ..mesh import Mesh
 from ..packing import planning
+from ..packing.balls import method as balls
+from ..packing.balls import planning as ball_planning
 from ..packing.circles.dynamics import Swarm
 from ..packing.measuring import measured
 from ..packing.method import pack, seed
@@ -85,7 +87,7 @@ def _meshed(backend: Backend, field: SizeField, start: str = "crystal") -> Mesh:
 
 
 def exercise(backend: CrossCheck) -> None:
-    """Launch every kernel, with circles, with ellipses and on a surface."""
+    """Launch every kernel, with circles, with ellipses, on a surface and in a solid."""
     plate = Rectangle((0, 0), (2.03, 1.31)) - Disk((1.81, 0.37), 0.13)
     sloped = "0.027 + 0.006 * x * y + 0.2 * max(x - 1.7, 0) * (1 + y / 9)"
     _meshed(backend, planning.field_for_size(plate | Disk((1.85, 1.1), 0.11).named("pin"), sloped, 0.25))
@@ -97,8 +99,17 @@ def exercise(backend: CrossCheck) -> None:
     covering = surface.seed(backend, *plan, Options())
     anneal(covering.skin, heat=0.1)
     surface.cover(covering, Clock())
+    _exercise_in_solid(backend)
     matrix = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csr")
     conjugate_gradients(backend, hierarchy(matrix, None), np.ones(900), 1e-8, 50)
+
+
+def _exercise_in_solid(backend: CrossCheck) -> None:
+    """The twins of edits are slow, so those run on a mesh too small for a crystal to sleep in."""
+    for size, options in ((0.13, Options(finish=False)), (0.7, Options(start="random"))):
+        plan = ball_planning.plan_for_size(backend.inner, _lopsided_block().body, size, 0.25, options)
+        plan.field.probes.backend = backend
+        balls.fill(balls.seed(backend, plan, options, Clock()), Clock())
 
 
 def _lopsided_block() -> Solid:

@@ -11,6 +11,7 @@ from ..files import PICTURES, check_target
 from ..formula import as_function, require, values_at
 from ..hints import Json, PathLike
 from ..mesh import Mesh, Quality
+from ..packing.balls.method import fill
 from ..packing.completing import completed
 from ..packing.method import pack
 from ..packing.surface.method import cover
@@ -19,6 +20,7 @@ from ..packing.workspace import Workspace
 from ..reading import read_mesh
 from ..storage.checkpoint import load_run
 from ..storage.covering import StoredCovering
+from ..storage.filling import StoredFilling
 from ..storage.hdf5 import open_tree
 from .meshing import Result, shortened, summary
 
@@ -91,6 +93,8 @@ def _mesh_so_far(path: PathLike) -> Mesh:
         if isinstance(stored, Mesh):
             return stored
         stored.options = replace(stored.options, finish=False, max_iterations=max(len(stored.history), 1))
+        if isinstance(stored, StoredFilling):
+            return fill(stored.restore(choose_backend("auto")), Clock())
         if isinstance(stored, StoredCovering):
             return cover(stored.restore(choose_backend("auto")), Clock())
         return completed(pack(stored.restore(Workspace(choose_backend("auto"), stored.field)), Clock()), stored.stacks)

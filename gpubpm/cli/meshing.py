@@ -10,14 +10,14 @@ from ..errors import InputError
 from ..files import Outputs
 from ..formats.meshes.export import Choices
 from ..formats.text import number
-from ..geometry import Domain
+from ..geometry import Domain, Solid
 from ..hints import Json, PathLike
 from ..jobs.job import Job
 from ..jobs.shapes import build_domain
 from ..mesh import Mesh
 from ..reading import read_size
 from ..sizing import Layers
-from ..writing import add_mesh, check_choices, check_hold_surface, check_writable
+from ..writing import add_mesh, check_choices, check_hold_space, check_writable
 from .progress import progress
 
 Result = tuple[Json, str]
@@ -38,6 +38,7 @@ _MESH_FLAGS = (
     "grade",
     "seed",
     "start",
+    "crystal",
     "finish",
     "max_iterations",
     "checkpoint",
@@ -92,7 +93,7 @@ def mesh(arguments: Namespace) -> Result:
     with progress() as announce:
         domain = job.domain() if job else build_domain(geometry)
         if not isinstance(domain, Domain):
-            check_hold_surface(paths, choices)
+            check_hold_space(paths, choices, isinstance(domain, Solid))
         made = run.generate(domain, progress=announce, **settings)
         announce("writing")
         return _deliver(made, paths, choices, arguments, others)

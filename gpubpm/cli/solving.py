@@ -8,7 +8,7 @@ from .. import adapt as adaptation
 from .. import fem, run
 from ..errors import InputError
 from ..files import Outputs, check_target
-from ..geometry import as_domain
+from ..geometry import Domain, Solid, Surface
 from ..hints import Json
 from ..jobs.job import Job
 from ..reading import read_mesh
@@ -73,11 +73,17 @@ class _Task:
         return result, "\n".join(f"{label:<11} {text}" for label, text in rows.items() if text)
 
 
+def _solvable(job: Job) -> Domain | Solid:
+    if isinstance(domain := job.domain(), Surface):
+        raise InputError(f"{job.path}: a problem on a surface cannot be solved yet")
+    return domain
+
+
 def solve(arguments: Namespace) -> Result:
     task = _Task(arguments)
     with progress() as announce, Outputs(task.files) as outputs:
         if task.source is None:
-            mesh = run.generate(as_domain(task.job.domain()), progress=announce, size=task.job.size(), **task.meshing)
+            mesh = run.generate(_solvable(task.job), progress=announce, size=task.job.size(), **task.meshing)
         elif task.job.geometry or "size" in task.job.mesh or task.meshing.keys() - {"backend", "device"}:
             raise InputError(f"{task.job.path}: a [mesh] file is used as it is; to remesh it, name it under [geometry]")
         else:
@@ -102,7 +108,7 @@ def adapt(arguments: Namespace) -> Result:
     check_outputs([picture], 1, ())
     settings |= {key: task.meshing[key] for key in ("backend", "seed") if key in task.meshing}
     with progress() as announce, Outputs(task.files) as outputs:
-        domain, size = as_domain(job.domain()), job.size()
+        domain, size = _solvable(job), job.size()
         if not arguments.resume and (size is not None or task.meshing.keys() & {"nodes", "metric"}):
             settings["start"] = run.generate(domain, size, **task.meshing)
         done = adaptation.solve(

@@ -8,8 +8,8 @@ from ..formula import finite_values_at, require
 from ..hints import Function
 from ..sizing.tensors import as_matrices
 from .coefficients import Coefficient
-from .quadrature import line_rule
-from .space import Block, Space
+from .quadrature import simplex_rule
+from .space import Block, Space, shapes, slopes
 
 BATCH = 4_000_000  # entries gathered before they are summed into the matrix
 
@@ -67,17 +67,13 @@ class System:
         for block in self.space.blocks(load_order) if source.constant != 0 else ():
             self._add_load(block.dofs, source(block) * block.weights, block.basis)
 
-    def add_edges(self, dofs: Array, flux: Function, transfer: Function | None, order: int) -> None:
-        """a du/dn + transfer u = flux, on lines whose `dofs` are their ends and then, for P2, their middle."""
-        t, weights = line_rule(order)
-        basis, slope = np.c_[1 - t, t], np.c_[-1 + 0 * t, 1 + 0 * t]
-        if self.space.degree == 2:
-            basis, slope = (
-                np.c_[(1 - t) * (1 - 2 * t), t * (2 * t - 1), 4 * t * (1 - t)],
-                np.c_[4 * t - 3, 4 * t - 1, 4 - 8 * t],
-            )
-        nodes = self.space.points[dofs]
-        points, weights = basis @ nodes, weights * norm(slope @ (nodes - nodes[:, :1]))
+    def add_facets(self, dofs: Array, flux: Function, transfer: Function | None, order: int) -> None:
+        """a du/dn + transfer u = flux, on lines or triangles whose `dofs` are their nodes and then their midnodes."""
+        (at, weights), degree = simplex_rule(self.space.dimension - 1, order), self.space.degree
+        basis, nodes = shapes(degree, at), self.space.points[dofs]
+        tangents = np.einsum("qka,nkd->anqd", slopes(degree, at), nodes - nodes[:, :1])
+        points = basis @ nodes
+        weights = weights * (norm(tangents[0]) if len(tangents) == 1 else norm(np.cross(*tangents)) / 2)
         self._add_load(dofs, finite_values_at(flux, points, "the boundary flux") * weights, basis)
         if transfer is not None:
             alpha = finite_values_at(transfer, points, "the Robin coefficient")
@@ -91,12 +87,14 @@ def _mass(weights: Array, basis: Array) -> Array:
 
 
 def _stiffness(block: Block, a: Array) -> Array:
-    weighted = a * block.weights if a.ndim == 2 else a * block.weights[..., None]
+    weighted = a * block.weights.reshape(block.weights.shape + (1,) * (a.ndim - 2))
     if len(block.slopes) == 1:  # the gradients are constant
         weighted = weighted.sum(axis=1, keepdims=True)
     if a.ndim == 2:
         require(a > 0, a, block.points, "the diffusion coefficient must be positive")
         pulled_back = dot(block.inverse[:, :, :, None], block.inverse[:, :, None, :]) * weighted[..., None, None]
     else:
-        pulled_back = block.inverse @ as_matrices(weighted) @ block.inverse.swapaxes(2, 3)
+        pulled_back = (
+            block.inverse @ (weighted if a.ndim == 4 else as_matrices(weighted)) @ block.inverse.swapaxes(2, 3)
+        )
     return np.tensordot(pulled_back, np.einsum("qia,qjb->qabij", block.slopes, block.slopes), 3)

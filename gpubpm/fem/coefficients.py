@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError, listing
-from ..formula import as_function, finite_values_at
+from ..formula import as_function, finite_values_at, require
 from ..hints import DiffusionLike
 from ..mesh import Mesh
 from ..sizing import tensors
@@ -16,7 +16,7 @@ from .space import Block
 
 
 class Coefficient:
-    """Call it on a block for (b, q) values, or (b, q, 3) if it is a tensor."""
+    """Call it on a block for (b, q) values, or if it is a tensor (b, q, 3) in the plane and (b, q, 3, 3) in space."""
 
     def __init__(self, given: DiffusionLike, mesh: Mesh, what: str, may_be_tensor: bool = False) -> None:
         self.what, self.region_of, self.by_region = what, mesh.labels.region_of, isinstance(given, Mapping)
@@ -36,6 +36,8 @@ class Coefficient:
         self.parts = [self._part(value, is_tensor) for value, is_tensor in zip(values, kinds, strict=True)]
 
     def _part(self, value: object, is_tensor: bool) -> Callable[[Array], Array]:
+        if self.tensor and self.dimension == 3:
+            return _tensor_in_space(value if is_tensor else [[value, 0, 0], [0, value, 0], [0, 0, value]], self.what)
         if is_tensor:
             at = tensor_function(value, self.what)
             return lambda points: require_definite(at(points), points, self.what)
@@ -49,7 +51,7 @@ class Coefficient:
     def __call__(self, block: Block) -> Array:
         if self.constant is not None and np.isfinite(self.constant):
             return np.full(block.weights.shape, self.constant)
-        shape = (block.weights.shape[1], 3) if self.tensor else block.weights.shape[1:]
+        shape = block.weights.shape[1:] + (3,) * (self.dimension - 1) * self.tensor
         if not self.by_region:
             return self.parts[0](block.points.reshape(-1, self.dimension)).reshape(-1, *shape)
         values, region = np.empty((len(block.dofs), *shape)), self.region_of[block.cells]
@@ -58,3 +60,22 @@ class Coefficient:
                 -1, *shape
             )
         return values
+
+
+def _tensor_in_space(given: object, what: str) -> Callable[[Array], Array]:
+    entries = np.array(given, object)
+    if entries.shape != (3, 3):
+        raise InputError(f"in a solid, a tensor for {what} is 3 x 3 numbers, formulas or functions")
+    functions = [as_function(entry, what, 3) for entry in entries.flat]
+
+    def at(points: Array) -> Array:
+        values = np.stack([finite_values_at(function, points, what) for function in functions], axis=1).reshape(
+            -1, 3, 3
+        )
+        is_sound = np.isclose(values, values.swapaxes(1, 2), atol=0).all(axis=(1, 2)) & (
+            np.linalg.eigvalsh(values)[:, 0] > 0
+        )
+        require(is_sound, values.reshape(-1, 9), points, f"{what} must be symmetric and positive definite")
+        return values
+
+    return at

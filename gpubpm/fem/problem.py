@@ -7,13 +7,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, edge_keys, norm, signed_areas
+from ..arrays import Array, norm
 from ..backends import choose_backend
 from ..errors import InputError, held_by, one_of, place, positive, whole
 from ..formula import as_function, finite_values_at
 from ..hints import CoefficientLike, DiffusionLike, RobinLike
 from ..mesh import Mesh
-from ..mesh.mesh import check_in_plane
+from ..mesh.facets import facet_keys, signed_measures, with_middles
+from ..mesh.mesh import check_not_surface
 from ..mesh.periodic import ties, with_midnodes
 from .assembly import System
 from .coefficients import Coefficient
@@ -82,7 +83,7 @@ def solve(
 ) -> Solution:
     """-div(diffusion grad u) + reaction u = source.
 
-    Each is a number, a formula, a function of x and y, or a dict of those by region; diffusion may be a 2 x 2 tensor.
+    Each is a number, a formula, a function of the coordinates, or a dict of those by region; diffusion may be a tensor.
     dirichlet gives u; neumann gives g in a du/dn = g; robin gives (alpha, g) in a du/dn + alpha u = g. Each is a dict
     by tag, or one value for the rest of the boundary. What is left is insulated; with no condition at all, u = 0 there.
     periodic: tie the mesh's periodic sides, which then are no part of the boundary.
@@ -90,13 +91,14 @@ def solve(
     """
     if not isinstance(mesh, Mesh):
         raise InputError(f"expected a gpubpm mesh, not {type(mesh).__name__}")
-    check_in_plane(mesh, "solving")
+    check_not_surface(mesh, "solving")
     one_of(degree, "the degree", (1, 2))
     tolerance, most = positive(tolerance, "the tolerance"), whole(max_iterations, "max_iterations", 1)
     order = 2 * degree + 2
     load_order = order if quadrature is None else whole(quadrature, "the quadrature order", 1, 30)
-    if (flat := signed_areas(mesh.points, mesh.cells) <= 0).any():
-        raise InputError(f"the triangle at {place(mesh.points[mesh.cells[flat.argmax(), 0]])} has no area")
+    if (flat := signed_measures(mesh.points, mesh.cells) <= 0).any():
+        cell, measure = ("tetrahedron", "volume") if mesh.is_solid else ("triangle", "area")
+        raise InputError(f"the {cell} at {place(mesh.points[mesh.cells[flat.argmax(), 0]])} has no {measure}")
     given = {
         "dirichlet": 0.0 if dirichlet is None and neumann is None and robin is None else dirichlet,
         "neumann": neumann,
@@ -111,16 +113,16 @@ def solve(
     values, free = np.zeros(len(space.points)), np.zeros(len(space.points), bool)
     free[system.unknowns(space.dofs)] = True
     for kind, lines, value in conditions:
-        dofs = lines if degree == 1 or lines.ndim == 1 else np.c_[lines, len(mesh.points) + mesh.topology.index(lines)]
+        dofs = lines if degree == 1 or lines.ndim == 1 else with_middles(lines, mesh.topology, len(mesh.points))
         if kind == "dirichlet":
             values[system.unknowns(dofs)], free[system.unknowns(dofs)] = (
                 finite_values_at(as_function(value, kind, mesh.dimension), space.points[dofs], "the Dirichlet value"),
                 False,
             )
         elif kind == "neumann":
-            system.add_edges(dofs, as_function(value, kind, mesh.dimension), None, order)
+            system.add_facets(dofs, as_function(value, kind, mesh.dimension), None, order)
         elif isinstance(value, list | tuple) and len(value) == 2:
-            system.add_edges(
+            system.add_facets(
                 dofs, as_function(value[1], kind, mesh.dimension), as_function(value[0], kind, mesh.dimension), order
             )
         else:
@@ -164,10 +166,10 @@ def _conditions(mesh: Mesh, given: Mapping[str, object], periodic: bool) -> Iter
     for index, (kind, tag, value) in enumerate(tagged):
         lines = held_by(mesh.tags, tag)
         for other_kind, other, _ in tagged[:index] if kind != "dirichlet" else ():
-            if np.isin(edge_keys(lines), edge_keys(mesh.tags[other])).any():
+            if np.isin(facet_keys(lines), facet_keys(mesh.tags[other])).any():
                 raise InputError(
                     f"the tags {other!r} ({other_kind}) and {tag!r} ({kind}) "
-                    "share edges, which can have one condition only"
+                    f"share {'faces' if mesh.is_solid else 'edges'}, which can have one condition only"
                 )
         yield kind, lines, value
     untagged = [kind for kind, value in given.items() if value is not None and not isinstance(value, Mapping)]
@@ -175,8 +177,8 @@ def _conditions(mesh: Mesh, given: Mapping[str, object], periodic: bool) -> Iter
         raise InputError(f"{untagged[0]} and {untagged[1]} both claim the whole boundary; give one of them by tag")
     for kind in untagged:
         names = [tag for _, tag, _ in tagged] + [tag for pair in mesh.periodic for tag in pair if periodic]
-        taken = np.concatenate([np.zeros(0, int), *(edge_keys(mesh.tags[tag]) for tag in names)])
-        if len(rest := mesh.topology.boundary[~np.isin(edge_keys(mesh.topology.boundary), taken)]):
+        taken = np.concatenate([np.zeros(0, int), *(facet_keys(mesh.tags[tag]) for tag in names)])
+        if len(rest := mesh.topology.boundary[~np.isin(facet_keys(mesh.topology.boundary), taken)]):
             yield kind, rest, given[kind]
     for kind, name, value in at_points:
         yield kind, mesh.point_tags[name], value
@@ -205,8 +207,12 @@ class _Floating:
             np.add.at(self.mass, system.unknowns(block.dofs), block.weights @ block.basis)
         self.mass /= np.maximum(np.bincount(self.part, self.mass), 1e-300)[self.part]
         # Chords fall short of a curve, which upsets the balance by about the square of their turn.
-        ends = mesh.points[mesh.origin.curved]
-        turn = (8 * norm(mesh.origin.middles - ends.mean(axis=1)) / norm(ends[:, 1] - ends[:, 0])).max(initial=0)
+        origin = mesh.origin
+        curved, middles = (
+            origin.surface.curved(mesh.points, mesh.topology) if origin.surface else (origin.curved, origin.middles)
+        )
+        ends = mesh.points[curved]
+        turn = (8 * norm(middles - ends.mean(axis=1)) / norm(ends[:, 1] - ends[:, 0])).max(initial=0)
         net, gross = np.bincount(self.part, system.load) * self.floats, np.bincount(self.part, system.turnover)
         first = np.unique(self.part, return_index=True)[1]
         for part in np.flatnonzero(np.abs(net) > (IMBALANCE + 0.2 * turn**2) * gross):

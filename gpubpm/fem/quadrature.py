@@ -1,4 +1,4 @@
-"""Quadrature on the triangle and on the unit interval. Weights sum to 1."""
+"""Quadrature on the unit interval, the triangle and the tetrahedron. Weights sum to 1."""
 
 import itertools
 
@@ -39,3 +39,22 @@ def triangle_rule(order: int) -> tuple[Array, Array]:
     nodes, weights = line_rule(order + 1)  # a square, collapsed
     s, t = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()
     return np.c_[1 - s - t, s, t], 2 * np.outer(weights * (1 - nodes), weights).ravel()
+
+
+def tetrahedron_rule(order: int) -> tuple[Array, Array]:
+    """(q, 4) barycentric points, and their weights."""
+    from scipy.special import roots_jacobi
+
+    if order == 2:
+        return (5 - 5**0.5) / 20 + np.eye(4) / 5**0.5, np.full(4, 0.25)
+    rules = [roots_jacobi(max(order, 0) // 2 + 1, power, 0) for power in (2, 1, 0)]  # a cube, collapsed
+    u, v, w = (axis.ravel() for axis in np.meshgrid(*((nodes + 1) / 2 for nodes, _ in rules), indexing="ij"))
+    weights = np.einsum("i,j,k->ijk", *(weights for _, weights in rules)).ravel()
+    return np.c_[(1 - u) * (1 - v) * (1 - w), u, (1 - u) * v, (1 - u) * (1 - v) * w], weights / weights.sum()
+
+
+def simplex_rule(dimension: int, order: int) -> tuple[Array, Array]:
+    if dimension == 1:
+        along, weights = line_rule(order)
+        return np.c_[1 - along, along], weights
+    return triangle_rule(order) if dimension == 2 else tetrahedron_rule(order)

@@ -12,7 +12,7 @@ from ..formula import as_function, finite_values_at
 from ..hints import Function, FunctionLike, Json, PathLike
 from ..mesh import Mesh
 from ..writing import add_solution
-from .quadrature import line_rule, triangle_rule
+from .quadrature import line_rule, simplex_rule
 from .recovery import recover
 from .space import Space, shapes, slopes
 
@@ -39,14 +39,17 @@ class Solution:
         """The Lagrange interpolant of a formula or function."""
         one_of(degree, "the degree", (1, 2))
         space = Space.on(mesh, degree)
-        return cls(mesh, space, finite_values_at(as_function(u, "u"), space.points, "u"), {})
+        return cls(mesh, space, finite_values_at(as_function(u, "u", mesh.dimension), space.points, "u"), {})
 
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
+    def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> Array:
         """The values at points inside the mesh."""
-        x, y = np.broadcast_arrays(x, y)
-        points = as_points(np.c_[x.ravel(), y.ravel()], "the points")
+        if (z is None) != (self.mesh.dimension == 2):
+            raise InputError(f"a point of this mesh has {self.mesh.dimension} coordinates")
+        axes = np.broadcast_arrays(x, y, *([] if z is None else [z]))
+        points = as_points(np.stack([axis.ravel() for axis in axes], axis=1), "the points", len(axes))
         cell, at = self.mesh.locator.locate(points)
         on_curve = np.isin(self.mesh.cells[cell], self.mesh.origin.curved).sum(axis=1) >= 2
+        on_curve |= self.mesh.origin.surface is not None and self.mesh.origin.surface.body.exact is not None
         if (outside := at.min(axis=1) < -np.where(on_curve, BULGE, 1e-6)).any():
             raise InputError(f"the point {place(points[outside][0])} is outside the mesh")
         dofs = self._space.dofs[cell]
@@ -56,13 +59,14 @@ class Solution:
                 nodes.swapaxes(1, 2) @ slopes(2, at), -np.einsum("nk,nkd->nd", shapes(2, at), nodes)[..., None]
             )[..., 0]
             at = at + np.c_[-step.sum(axis=1), step]
-        return (self.values[dofs] * shapes(self.degree, at)).sum(axis=1).reshape(x.shape)
+        return (self.values[dofs] * shapes(self.degree, at)).sum(axis=1).reshape(axes[0].shape)
 
     def errors(self, exact: FunctionLike, recovery: str | None = None) -> dict[str, float]:
         """l2, h1, h1_semi, nodal_max and nodal_rms; with a recovery method, also the recovered gradient's L2 error."""
-        u, space, order = as_function(exact, "the exact solution"), self._space, 2 * self.degree + 4
+        space, order = self._space, 2 * self.degree + (2 if self.mesh.is_solid else 4)
+        u = as_function(exact, "the exact solution", space.dimension)
         recovered = None if recovery is None else self.recovered_gradient(recovery)
-        (at, _), squares = triangle_rule(order), np.zeros(3)
+        (at, _), squares = simplex_rule(space.dimension, order), np.zeros(3)
         mapping = slopes(2 if space.curved else 1, at)
         for block in space.blocks(order):
             nodes = space.points[block.dofs[:, : mapping.shape[1]]]
@@ -94,7 +98,7 @@ class Solution:
     def supercloseness(self, exact: FunctionLike, interpolant: str = "lagrange") -> float:
         """The H1 norm of this minus an interpolant of the exact solution: "lagrange", or for P2 "edge_mean"."""
         one_of(interpolant, "the interpolant", ("lagrange", "edge_mean")[: self.degree])
-        u = as_function(exact, "the exact solution")
+        u = as_function(exact, "the exact solution", self.mesh.dimension)
         nodal = finite_values_at(u, self.points, "the exact solution")
         if interpolant == "edge_mean":
             nodal[len(self.mesh.points) :] = self._edge_mean_values(u, nodal)
@@ -116,16 +120,16 @@ class Solution:
         return (6 * mean - nodal[ends].sum(axis=1)) / 4  # Simpson's rule is exact for the interpolant
 
     def recovered_gradient(self, method: str = "ppr") -> Array:
-        """(d, 2), by polynomial preservation ("ppr"), Zienkiewicz-Zhu patches ("zz") or averaging ("average")."""
+        """At each of `points`, by polynomial preservation ("ppr"), Zienkiewicz-Zhu patches ("zz") or "average"."""
         return recover(self._space, self.values[:, None], method)[:, 0]
 
     def recovered_hessian(self, method: str = "ppr") -> Array:
-        """(d, 2, 2): the recovery applied twice."""
+        """At each of `points`: the recovery applied twice."""
         twice = recover(self._space, self.recovered_gradient(method), method)
         return (twice + twice.swapaxes(1, 2)) / 2
 
     def estimate(self, method: str = "ppr") -> Array:
-        """Each triangle's estimated gradient error, in L2. Their 2-norm estimates h1_semi."""
+        """Each cell's estimated gradient error, in L2. Their 2-norm estimates h1_semi."""
         squares = np.zeros(len(self.mesh.cells))
         for cells in self.mesh.regions.values() if self._kinked else [np.arange(len(squares))]:
             space, used = self._space.part(cells)

@@ -7,18 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, dot
+from ..geometry.space.tetrahedra import EDGES
 from ..mesh import Mesh
-from ..mesh.mesh import check_in_plane
-from .quadrature import triangle_rule
+from ..mesh.mesh import check_not_surface
+from .quadrature import simplex_rule
 
 BLOCK = 100_000  # quadrature points at a time
-NODES = np.array([[2, 0, 0], [0, 2, 0], [0, 0, 2], [1, 1, 0], [0, 1, 1], [1, 0, 1]]) / 2
-_EDGES = np.array([(0, 1), (1, 2), (2, 0), (0, 3), (1, 3), (2, 3)])  # of a simplex, in the order of its midnodes
 
 
 def _edge_ends(at: Array) -> Array:
-    return _EDGES[: math.comb(at.shape[1], 2)].T
+    return EDGES[: math.comb(at.shape[1], 2)].T
+
+
+def reference_nodes(dimension: int, degree: int) -> Array:
+    """Barycentric."""
+    corners = np.eye(dimension + 1)
+    return corners if degree == 1 else np.r_[corners, corners[_edge_ends(corners)].mean(axis=0)]
 
 
 def shapes(degree: int, at: Array) -> Array:
@@ -37,9 +42,12 @@ def slopes(degree: int, at: Array) -> Array:
 
 
 def _inverted(jacobians: Array) -> tuple[Array, Array]:
-    """The inverses and determinants of (d, b, q, d) matrices. Two by two, the formula is much faster."""
-    if len(jacobians) != 2:
-        return np.linalg.inv(np.moveaxis(jacobians, 0, 2)), np.linalg.det(np.moveaxis(jacobians, 0, 2))
+    """The inverses and determinants of (d, b, q, d) matrices, by formulas, which are much faster than NumPy's."""
+    if len(jacobians) == 3:
+        columns = jacobians.transpose(1, 2, 3, 0)
+        rows = np.cross(columns[:, :, [1, 2, 0]], columns[:, :, [2, 0, 1]])
+        determinant = dot(rows[:, :, 0], columns[:, :, 0])
+        return rows / determinant[..., None, None], determinant
     (xu, xv), (yu, yv) = np.moveaxis(jacobians, 3, 1)
     determinant = xu * yv - xv * yu
     inverse = np.stack([yv, -xv, -yu, xu], axis=-1) / determinant[..., None]
@@ -74,15 +82,19 @@ class Block:
 class Space:
     degree: int
     points: Array  # (dofs, d)
-    dofs: Array  # (m, 3) or (m, 6)
-    curved: bool = False  # cells are mapped by all six points
+    dofs: Array  # each cell's nodes, and then for P2 its midnodes
+    curved: bool = False  # cells are mapped by their midnodes too
+
+    @property
+    def dimension(self) -> int:
+        return int(self.points.shape[1])
 
     @classmethod
     def on(cls, mesh: Mesh, degree: int, curved: bool = False) -> "Space":
-        check_in_plane(mesh, "a finite element space")
+        check_not_surface(mesh, "a finite element space")
         if degree == 1:
             return cls(1, mesh.points, mesh.cells)
-        curved = curved and len(mesh.origin.curved) > 0
+        curved = curved and (len(mesh.origin.curved) > 0 or mesh.origin.surface is not None)
         middles = mesh.midnodes if curved else mesh.points[mesh.topology.nodes].mean(axis=1)
         return cls(2, np.r_[mesh.points, middles], np.c_[mesh.cells, len(mesh.points) + mesh.topology.of_cell], curved)
 
@@ -92,7 +104,7 @@ class Space:
         return Space(self.degree, self.points[used], dofs.reshape(len(cells), -1), self.curved), used
 
     def blocks(self, order: int) -> Iterator[Block]:
-        return self.blocks_at(*triangle_rule(order))
+        return self.blocks_at(*simplex_rule(self.dimension, order))
 
     def blocks_at(self, at: Array, weights: Array) -> Iterator[Block]:
         mapping, step = 2 if self.curved else 1, max(BLOCK // len(at), 1)

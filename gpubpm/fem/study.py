@@ -11,6 +11,7 @@ from ..errors import InputError, positive
 from ..geometry import DomainLike
 from ..hints import FunctionLike, Json, PathLike
 from ..mesh import Mesh
+from ..mesh.mesh import check_in_plane
 from ..run import generate
 from .problem import Problem, SolverOptions, solve
 
@@ -22,6 +23,7 @@ BAD_EDGE = 0.05  # an edge is bad if it misses its length by more than this shar
 
 def edge_statistics(mesh: Mesh, size: float) -> dict[str, float]:
     """The lengths' mean and variance; the mean and largest |length - size|; and how good and bad edges divide."""
+    check_in_plane(mesh, "this measure of edges")
     ends = mesh.points[mesh.topology.nodes]
     lengths = norm(ends[:, 1] - ends[:, 0])
     error = np.abs(lengths - positive(size, "the size"))

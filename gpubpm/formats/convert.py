@@ -5,11 +5,14 @@ from typing import Any
 import meshio
 import numpy as np
 
-from ..arrays import Array, cross
+from ..arrays import Array, cross, find
 from ..errors import one_of, optional_module
 from ..mesh import Mesh
-from ..mesh.mesh import check_in_plane
+from ..mesh.facets import facet_keys
+from ..mesh.mesh import check_not_surface
 from .meshes.export import Choices, Export
+
+_TYPES = {1: ("line", "line3"), 2: ("triangle", "triangle6"), 3: ("tetra", "tetra10")}  # by dimension and order
 
 
 def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
@@ -25,7 +28,7 @@ def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
     data = {"region": [regions, 0 * tags], "tag": [export.face_numbers(), tags]}
     return meshio.Mesh(
         export.points,
-        [("triangle" if order == 1 else "triangle6", export.cells), ("line" if order == 1 else "line3", lines)][:count],
+        [(_TYPES[2 + mesh.is_solid - k][order - 1], rows) for k, rows in enumerate((export.cells, lines)[:count])],
         cell_data={name: arrays[:count] for name, arrays in data.items()},
         cell_sets={name: arrays[:count] for name, arrays in sets.items()},
         point_sets=dict(mesh.point_tags),
@@ -34,8 +37,10 @@ def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
 
 def to_skfem(mesh: Mesh, order: int) -> Any:
     one_of(order, "the order", (1, 2))
-    check_in_plane(mesh, "scikit-fem")
+    check_not_surface(mesh, "scikit-fem")
     skfem = optional_module("skfem", "skfem")
+    if mesh.is_solid:
+        return _solid_skfem(skfem, mesh, order)
     result = skfem.MeshTri(np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.cells.T))
     edge_of_facet = mesh.topology.index(result.facets.T)
     if order == 2:
@@ -45,6 +50,16 @@ def to_skfem(mesh: Mesh, order: int) -> Any:
     boundaries = {
         name: _oriented(result, facet[mesh.topology.index(lines)], lines) for name, lines in mesh.tags.items()
     }
+    return result.with_boundaries(boundaries).with_subdomains(mesh.regions)
+
+
+def _solid_skfem(skfem: Any, mesh: Mesh, order: int) -> Any:
+    result = skfem.MeshTet(np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.cells.T))
+    if order == 2:
+        result = skfem.MeshTet2.from_mesh(result)
+        result.doflocs[:, result.dofs.edge_dofs[0]] = mesh.midnodes[mesh.topology.index(result.edges.T)].T
+    keys = facet_keys(result.facets.T)
+    boundaries = {name: find(keys, facet_keys(faces)) for name, faces in mesh.tags.items()}
     return result.with_boundaries(boundaries).with_subdomains(mesh.regions)
 
 

@@ -61,6 +61,7 @@ SCHEMA: dict[str, Keys] = {
             "grade": NUMBER,
             "backend": str,
             "seed": int,
+            "crystal": str,
         },
         **{"checkpoint": str, "output": (str, list), "order": int},
         **{"element": str, "equations": str, "depth": VALUE, "open": (str, list)},

@@ -1,13 +1,15 @@
-"""Find the triangle that holds a point."""
+"""Find the cell that holds a point."""
 
 from functools import cached_property
 
 import numpy as np
 import shapely
 
-from ..arrays import Array, cross, nearest_on_segments
+from ..arrays import Array, cross, dot, nearest_on_segments
+from ..geometry.space.tetrahedra import FACES
 
 MAX_WALK = 100
+CANDIDATES = (1, 4, 16, 128)  # the tetrahedra with the nearest centres, of which ever more are tried
 
 
 class Locator:
@@ -53,3 +55,35 @@ class Locator:
         weights[out] = 0
         weights[out, side], weights[out, (side + 1) % 3] = 1 - fraction, fraction
         return cell, weights
+
+
+class SolidLocator:
+    """The same for tetrahedra. A point outside gets the cell near it that it is least far out of."""
+
+    def __init__(self, points: Array, cells: Array) -> None:
+        from scipy.spatial import cKDTree
+
+        self.points, self.cells = points, cells
+        self.centres = cKDTree(sum(points[nodes] for nodes in cells.T) / 4, balanced_tree=False)
+
+    def weights(self, cell: Array, points: Array) -> Array:
+        arms = self.points[self.cells[cell]] - points[:, None]
+        volumes = dot(arms[:, FACES[:, 0]], np.cross(arms[:, FACES[:, 1]], arms[:, FACES[:, 2]]))
+        return volumes / volumes.sum(axis=1, keepdims=True)
+
+    def locate(self, points: Array) -> tuple[Array, Array]:
+        cell, best, tried = np.zeros(len(points), int), np.full(len(points), -np.inf), 0
+        for count in (min(count, len(self.cells)) for count in CANDIDATES):
+            rows = np.flatnonzero(best < -1e-12)
+            for others in (
+                self.centres.query(points[rows], list(range(tried + 1, count + 1)))[1].T if count > tried else ()
+            ):
+                least = self.weights(others, points[rows]).min(axis=1, initial=1)
+                cell[rows], best[rows] = np.where(least > best[rows], others, cell[rows]), np.maximum(least, best[rows])
+            tried = count
+        return cell, self.weights(cell, points)
+
+    def nearest(self, points: Array) -> tuple[Array, Array]:
+        """For sizes: the cell of the nearest centre serves, and nothing is extrapolated."""
+        weights = np.maximum(self.weights(cell := self.centres.query(points)[1], points), 0)
+        return cell, weights / weights.sum(axis=1, keepdims=True)

@@ -1,10 +1,10 @@
-"""A triangle mesh, with its tags and regions."""
+"""A mesh of triangles or tetrahedra, with its tags and regions."""
 
 import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,9 +15,11 @@ from ..geometry import Domain
 from ..geometry.legend import Legend
 from ..geometry.plane.chains import ChainEdges
 from ..hints import FunctionLike, PathLike
-from .locate import Locator
-from .quality import Quality, cell_quality, measure
+from .facets import signed_measures
+from .locate import Locator, SolidLocator
+from .quality import Quality, brief_quality, cell_quality, measure
 from .second_order import midnodes
+from .solid_topology import Faces
 from .topology import Edges
 
 if TYPE_CHECKING:
@@ -25,7 +27,7 @@ if TYPE_CHECKING:
     import skfem
     from matplotlib.figure import Figure
 
-    from ..packing.surface.true_surface import TrueSurface
+    from ..packing.surface.true_surface import TrueFaces, TrueSurface
 
 
 class Report(TypedDict, total=False):
@@ -54,13 +56,13 @@ class Origin:
     # Each sample's chain and place, and each outline point's node, if no tip was cut: a metric can start here.
     outline: tuple[Array, Array, Array] | None = None
     chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed
-    surface: "TrueSurface | None" = None  # in place of a domain, for a mesh in space
+    surface: "TrueSurface | TrueFaces | None" = None  # in place of a domain, for a mesh in space
 
 
 class Mesh:
-    """points: (n, 2) float64, or (n, 3) on a surface. cells: (m, 3) node numbers, counter-clockwise from outside.
+    """points: (n, 2) or (n, 3) float64. cells: (m, 3) nodes, counter-clockwise from outside, or (m, 4), positive.
 
-    tags: name -> (k, 2) edges, or on a surface (k, 3) triangles too. regions: name -> cell numbers.
+    tags: name -> (k, 2) edges; (k, 3) triangles in a solid; either on a surface. regions: name -> cell numbers.
     periodic: (source tag, copy tag) -> (k, 2) node pairs. point_tags: name -> node numbers.
     report: how the mesh was made, if gpubpm made it.
 
@@ -87,15 +89,17 @@ class Mesh:
     ) -> None:
         one_of(dimension, "the dimension", (None, 2, 3))
         given, points = points, as_points(points, "the mesh's points")
-        cells = checked_indices(cells, 3, len(points), "the triangles")
+        is_solid = np.shape(cells)[1:] == (4,) and np.shape(given)[1:] == (3,)
+        cells = checked_indices(cells, 3 + is_solid, len(points), "the tetrahedra" if is_solid else "the triangles")
         if not len(cells):
             raise InputError("the mesh has no triangles")
         areas = signed_areas(points, cells)
         overhangs = areas.min() <= 0 <= areas.max() and not is_flat(np.array(given, float))
-        if dimension == 3 or (dimension is None and overhangs):
+        if is_solid or dimension == 3 or (dimension is None and overhangs):
             points = as_points(given, "the mesh's points", 3)
-        else:
-            cells[areas < 0, -2:] = cells[areas < 0, :-3:-1]
+        if cells.shape[1] > points.shape[1]:
+            turned = signed_measures(points, cells) < 0
+            cells[turned, -2:] = cells[turned, :-3:-1]
         vars(self).update(vars(unchecked_mesh(points, cells)))
         self.tags = {name: self._checked_tag(name, members) for name, members in (tags or {}).items()}
         if regions:
@@ -107,11 +111,12 @@ class Mesh:
             self.labels = Labels(owner.astype(np.int32), tuple(names[k] for k in used))
 
     def _checked_tag(self, name: str, given: ArrayLike) -> Array:
-        width = 3 if self.dimension == 3 and np.shape(given)[1:] == (3,) else 2
+        width = 3 if self.is_solid or (self.dimension == 3 and np.shape(given)[1:] == (3,)) else 2
         members = checked_indices(given, width, len(self.points), f"the tag {name!r}")
-        rows, what = (
-            (self.topology.cells_of(members), "triangle") if width == 3 else (self.topology.index(members), "edge")
+        look_up = (
+            self.topology.faces_of if self.is_solid else self.topology.cells_of if width == 3 else self.topology.index
         )
+        rows, what = look_up(members), "triangle" if width == 3 else "edge"
         if (rows < 0).any():
             raise InputError(
                 f"the tag {name!r} holds the nodes {members[rows.argmin()].tolist()}, which no {what} joins"
@@ -128,24 +133,33 @@ class Mesh:
         """Each region's cells, by name."""
         return {name: np.flatnonzero(self.labels.region_of == k) for k, name in enumerate(self.labels.region_names)}
 
-    @cached_property
-    def topology(self) -> Edges:
-        return Edges.of(self.cells)
+    @property
+    def is_solid(self) -> bool:
+        """Whether the cells are tetrahedra."""
+        return bool(self.cells.shape[1] == 4)
 
     @cached_property
-    def locator(self) -> Locator:
-        check_in_plane(self, "looking up points")
+    def topology(self) -> Any:
+        """`Edges` of triangles, or `Faces` of tetrahedra. Both have `nodes`, `of_cell`, `index` and `boundary`."""
+        return Faces(self.cells) if self.is_solid else Edges.of(self.cells)
+
+    @cached_property
+    def locator(self) -> Locator | SolidLocator:
+        check_not_surface(self, "looking up points")
+        if self.is_solid:
+            return SolidLocator(self.points, self.cells)
         return Locator(self.points, self.cells, self.topology.neighbours())
 
     @cached_property
     def midnodes(self) -> Array:
         if (surface := self.origin.surface) is not None:
-            edges = self.topology
-            return midnodes(self.points, self.cells, edges, edges.nodes, surface.middles(self.points, edges))
+            return midnodes(self.points, self.cells, self.topology, *surface.curved(self.points, self.topology))
         return midnodes(self.points, self.cells, self.topology, self.origin.curved, self.origin.middles)
 
     def quality(self) -> Quality:
         """Counts, q, angles, size error, fusion degree, G_e and G_v."""
+        if self.is_solid:
+            return brief_quality(self.points, self.cells, self.origin.sizes)[1]
         return measure(self.points, self.cells, self.topology, self.origin.sizes)
 
     def numbered(self, numbers: Mapping[str, int]) -> "Mesh":
@@ -180,7 +194,7 @@ class Mesh:
         writing.write_mesh(self, path, writing.Choices(order, format, binary, element, equations, depth, open))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Draw the triangles, coloured by q. Returns the matplotlib figure, and saves it if given a path."""
+        """Draw the cells by q, a solid cut open. Returns the matplotlib figure, and saves it if given a path."""
         from ..plot import plot_mesh
 
         return plot_mesh(self, path)
@@ -198,7 +212,8 @@ class Mesh:
         return to_skfem(self, order)
 
     def __repr__(self) -> str:
-        return f"<Mesh: {len(self.points):,} nodes, {len(self.cells):,} triangles, tags {listing(self.tags)}>"
+        kind = "tetrahedra" if self.is_solid else "triangles"
+        return f"<Mesh: {len(self.points):,} nodes, {len(self.cells):,} {kind}, tags {listing(self.tags)}>"
 
     def _repr_png_(self) -> bytes:
         from ..plot import png_bytes
@@ -215,14 +230,19 @@ def unchecked_mesh(points: Array, cells: Array, labels: Labels | None = None, or
     return mesh
 
 
+def check_not_surface(mesh: Mesh, task: str) -> None:
+    if isinstance(mesh, Mesh) and mesh.cells.shape[1] == mesh.dimension:
+        raise InputError(f"{task} needs a mesh in the plane, or of tetrahedra; on a surface it cannot be done yet")
+
+
 def check_in_plane(mesh: Mesh, task: str) -> None:
     if isinstance(mesh, Mesh) and mesh.dimension != 2:
-        raise InputError(f"{task} needs a mesh in the plane; on a surface it cannot be done yet")
+        raise InputError(f"{task} needs a mesh in the plane; in space it cannot be done yet")
 
 
 def face_rows(mesh: Mesh) -> dict[str, Array]:
     """The cells of each tag of triangles."""
-    if not (faces := {name: nodes for name, nodes in mesh.tags.items() if nodes.shape[1] == 3}):
+    if mesh.is_solid or not (faces := {name: nodes for name, nodes in mesh.tags.items() if nodes.shape[1] == 3}):
         return {}
     rows = mesh.topology.cells_of(np.concatenate(list(faces.values())))
     return dict(zip(faces, np.split(rows, np.cumsum([len(nodes) for nodes in faces.values()])), strict=False))

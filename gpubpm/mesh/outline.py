@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import classes
+from ..arrays import Array, classes, find
 from ..errors import InputError, listing, place, warn
 from ..geometry import OUTSIDE, Domain
 from ..geometry.plane.extras import Extras
@@ -12,7 +12,8 @@ from ..geometry.plane.periodic import Motion
 from ..geometry.plane.remesh import from_edges
 from ..geometry.space.body import Body, body_of_triangles
 from ..geometry.space.mending import Soup, mended
-from .mesh import Mesh, face_rows
+from ..geometry.space.tetrahedra import face_nodes, triangle_keys
+from .mesh import Mesh, face_rows, unchecked_mesh
 from .topology import side_nodes
 
 
@@ -39,9 +40,11 @@ def domain_of(mesh: Mesh) -> Domain:
 
 
 def body_of(mesh: Mesh, crease_angle: float) -> Body:
-    """Of a surface. Its regions become tags, unless it remembers its solids."""
+    """Of a mesh in space. A surface's regions become tags, unless it remembers its solids."""
     if mesh.origin.surface is not None:
         return mesh.origin.surface.body
+    if mesh.is_solid:
+        return _body_of_tetrahedra(mesh, crease_angle)
     rows = face_rows(mesh)
     if len(names := mesh.labels.region_names) > 1:
         warn(f"triangles do not say which solids they bound, so the regions {listing(names)} become tags")
@@ -50,3 +53,29 @@ def body_of(mesh: Mesh, crease_angle: float) -> Body:
     tags = {name: np.unique(group[members]) for name, members in rows.items()}
     body = body_of_triangles(mended(Soup(mesh.points, mesh.cells, group)), tags, crease_angle)
     return replace(body, regions=names if len(names) == 1 else body.regions, legend=mesh.labels.legend)
+
+
+def hull_of(mesh: Mesh) -> tuple[Mesh, Array]:
+    """A solid's outer faces and those between its regions, as a surface; and the regions behind and before each."""
+    opposite, region = mesh.topology.opposite, mesh.labels.region_of
+    behind, before = np.repeat(region, 4), np.where(opposite < 0, OUTSIDE, region[opposite // 4])
+    faces = np.flatnonzero((before == OUTSIDE) | (before > behind))
+    triangles = face_nodes(mesh.cells, faces)
+    used, cells = np.unique(triangles, return_inverse=True)
+    hull = unchecked_mesh(mesh.points[used], cells.reshape(-1, 3), replace(mesh.labels, region_of=behind[faces]))
+    for name, members in mesh.tags.items():
+        if (rows := find(triangle_keys(triangles), triangle_keys(members))).min(initial=0) < 0:
+            warn(f"the faces of {name!r} that lie inside a region are left out")
+        if (rows >= 0).any():
+            hull.tags[name] = hull.cells[rows[rows >= 0]]
+    return hull, np.c_[behind[faces], before[faces]]
+
+
+def _body_of_tetrahedra(mesh: Mesh, crease_angle: float) -> Body:
+    hull, sides = hull_of(mesh)
+    rows, pair = face_rows(hull), np.unique(sides, axis=0, return_inverse=True)[1].ravel()
+    group = classes(len(sides), [*(np.flatnonzero(pair == k) for k in range(pair.max() + 1)), *rows.values()])
+    tags = {name: np.unique(group[members]) for name, members in rows.items()}
+    body = body_of_triangles(Soup(hull.points, hull.cells, group), tags, crease_angle)
+    behind, before = sides[np.unique(body.sheet.patch, return_index=True)[1]].T
+    return replace(body, region_of=behind, beyond=before, regions=mesh.labels.region_names, legend=mesh.labels.legend)

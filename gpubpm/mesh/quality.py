@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, cross, dot, norm
 from ..hints import Json
+from .solid_quality import dihedral_angles, solid_figures, tetrahedron_quality
 from .topology import Edges
 
 BLOCK = 1 << 13  # cells at a time: temporaries stay in the cache
@@ -20,10 +21,11 @@ class Quality(Json):
         return self[name]
 
     def __str__(self) -> str:
+        is_solid = "tetrahedra" in self
         rows = [
-            ("mesh", "{nodes:,} nodes, {triangles:,} triangles"),
+            ("mesh", "{nodes:,} nodes, " + ("{tetrahedra:,} tetrahedra" if is_solid else "{triangles:,} triangles")),
             ("q", "mean {q_mean:.4f}, min {q_min:.3f}"),
-            ("angles", "{angle_min:.1f} to {angle_max:.1f} degrees"),
+            ("angles", "{angle_min:.1f} to {angle_max:.1f} degrees" + ", dihedral; {under_30:.2%} under 30" * is_solid),
         ]
         if self.get("size_error_mean") is not None:
             rows += [
@@ -73,12 +75,17 @@ def _angles(sides: Array) -> Array:
 
 
 def cell_quality(points: Array, cells: Array, sizes: Array | None = None) -> Array:
-    """q = 2 inradius / circumradius."""
+    """q = 2 inradius / circumradius, and for tetrahedra 3."""
+    if cells.shape[1] == 4:
+        return tetrahedron_quality(points, cells)
     return np.concatenate([_q(sides, norm(sides)) for sides in _side_vectors(points, cells, sizes)])
 
 
 def brief_quality(points: Array, cells: Array, sizes: Array | None) -> tuple[Array, Quality]:
     """Each cell's q, and the figures that one pass over the cells gives."""
+    if cells.shape[1] == 4:
+        q, figures = solid_figures(points, cells, sizes)
+        return q, Quality(figures)
     q, sharpest, bluntest, error = np.empty(len(cells)), -1.0, 1.0, 0.0
     for start, sides in zip(range(0, len(cells), BLOCK), _side_vectors(points, cells, sizes), strict=True):
         lengths = norm(sides)
@@ -110,6 +117,8 @@ def brief_figures(
 
 
 def cell_angles(points: Array, cells: Array, sizes: Array | None = None) -> Array:
+    if cells.shape[1] == 4:
+        return dihedral_angles(points, cells)
     return np.degrees(np.concatenate([_angles(sides).T for sides in _side_vectors(points, cells, sizes)]))
 
 

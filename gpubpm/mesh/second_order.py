@@ -1,21 +1,25 @@
-"""Midnodes for six-node triangles."""
+"""Midnodes for six-node triangles and ten-node tetrahedra."""
+
+from itertools import product
 
 import numpy as np
 
 from ..arrays import Array, cross, dot
 from ..errors import warn
+from ..geometry.space.tetrahedra import EDGES
+from .solid_topology import Faces
 from .topology import Edges
 
 HALVINGS = 5  # of a bulge, before its edge is made straight
 MOST_ATTEMPTS = 5000  # in wall layers, straightening one edge folds the next cell of its stack
 
 
-def midnodes(points: Array, cells: Array, edges: Edges, curved: Array, middles: Array) -> Array:
+def midnodes(points: Array, cells: Array, edges: Edges | Faces, curved: Array, middles: Array) -> Array:
     """(e, 2): the middle of each edge, on the true curve for the `curved` ones unless that would fold a cell."""
     straight = points[edges.nodes].mean(axis=1)
     nodes, bent = straight.copy(), edges.index(curved)
     nodes[bent] = middles
-    touched = np.unique(edges.sides[bent][edges.sides[bent] >= 0] // 3)
+    touched = candidates = np.flatnonzero(np.isin(edges.of_cell, bent, kind="table").any(axis=1))
     moved = np.zeros(len(nodes), bool)
     for attempt in range(MOST_ATTEMPTS):
         folded = edges.of_cell[touched[_least_jacobian(points[cells[touched]], nodes[edges.of_cell[touched]]) <= 0]]
@@ -24,7 +28,7 @@ def midnodes(points: Array, cells: Array, edges: Edges, curved: Array, middles: 
             break
         moved[folded] = True
         nodes[folded] = straight[folded] + (nodes[folded] - straight[folded]) * (0.5 if attempt < HALVINGS else 0)
-        touched = np.unique(edges.sides[folded][edges.sides[folded] >= 0] // 3)
+        touched = candidates[np.isin(edges.of_cell[candidates], folded, kind="table").any(axis=1)]
     if moved[bent].any():
         warn(f"{moved[bent].sum()} midnodes were moved off their curve, as at a cusp, so that no cell folds")
     return nodes
@@ -32,6 +36,8 @@ def midnodes(points: Array, cells: Array, edges: Edges, curved: Array, middles: 
 
 def _least_jacobian(corners: Array, middles: Array) -> Array:
     """A lower bound on each cell's Jacobian: its least Bernstein coefficient."""
+    if corners.shape[1] == 4:
+        return _least_solid_jacobian(corners, middles)
     a, b, c = corners.transpose(1, 0, 2)
     ab, bc, ca = (2 * middles - (corners + corners[:, [1, 2, 0]]) / 2).transpose(1, 0, 2)
     du, dv = (ab - a, b - ab, bc - ca), (ca - a, bc - ab, c - ca)
@@ -41,3 +47,16 @@ def _least_jacobian(corners: Array, middles: Array) -> Array:
         return cross(u, v) if normal is None else dot(np.cross(u, v), normal)
 
     return np.min([area(du[i], dv[j]) + area(du[j], dv[i]) for i in range(3) for j in range(i + 1)], axis=0)
+
+
+def _least_solid_jacobian(corners: Array, middles: Array) -> Array:
+    control = np.empty((4, 4, len(corners), 3))
+    control[range(4), range(4)] = corners.transpose(1, 0, 2)
+    control[*EDGES.T] = control[*EDGES.T[::-1]] = (2 * middles - corners[:, EDGES].mean(axis=2)).transpose(1, 0, 2)
+    du, dv, dw = control[1:] - control[0]
+    coefficients: dict[tuple[int, ...], Array] = {}
+    for i, j in product(range(4), repeat=2):
+        for k, term in enumerate(dot(np.cross(du[i], dv[j]), dw)):
+            key = tuple(sorted((i, j, k)))
+            coefficients[key] = coefficients.get(key, 0) + term
+    return np.min(list(coefficients.values()), axis=0)

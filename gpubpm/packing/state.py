@@ -16,11 +16,13 @@ class Options:
     start: str = "crystal"
     finish: bool = True
     max_iterations: int = 50
+    crystal: str = "bcc"  # in solids
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole(self.seed, "the seed", 0))
         object.__setattr__(self, "max_iterations", whole(self.max_iterations, "max_iterations", 1, 100_000))
         one_of(self.start, "start", ("crystal", "random"))
+        one_of(self.crystal, "crystal", ("bcc", "z"))
         one_of(self.finish, "finish", (True, False))
 
     def salt(self, iteration: int) -> int:

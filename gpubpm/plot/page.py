@@ -14,7 +14,7 @@ from ..mesh.mesh import cell_quality_of
 from ..mesh.quality import cell_angles, edge_stretch, node_fusion
 from .figures import finished, new_figure
 from .layers import draw_bubbles, draw_cells
-from .pictures import colour_scale, quality_colours
+from .pictures import cells_word, colour_scale, quality_colours
 
 
 def plot_page(
@@ -26,11 +26,11 @@ def plot_page(
     (left, right), charts = upper.subplots(1, 2), lower.subplots(1, 4)
     q, edges, sizes = cell_quality_of(mesh), mesh.topology.nodes, mesh.origin.sizes
     figure.suptitle(
-        f"{title}{len(mesh.points):,} nodes, {len(q):,} triangles; mean q {q.mean():.4f}, min q {q.min():.3f}",
+        f"{title}{len(mesh.points):,} nodes, {len(q):,} {cells_word(mesh)}; mean q {q.mean():.4f}, min q {q.min():.3f}",
         parse_math=False,
     )
-    draw_cells(left, mesh, q, quality_colours(left), zoom=1.4)
-    left.set_title("triangles")
+    draw_cells(left, mesh, q, quality_colours(left, mesh), zoom=1.4)
+    left.set_title(cells_word(mesh))
     right.set_title("bubbles")
     if sizes is None:
         lengths = np.repeat(norm(mesh.points[edges[:, 0]] - mesh.points[edges[:, 1]]), 2)

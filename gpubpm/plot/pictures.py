@@ -36,10 +36,15 @@ def colour_scale(axes: Axes, name: str, low: float, high: float, label: str, ext
     return colours
 
 
-def quality_colours(axes: Axes) -> Colours:
+def cells_word(mesh: Mesh) -> str:
+    return "tetrahedra" if mesh.is_solid else "triangles"
+
+
+def quality_colours(axes: Axes, mesh: Mesh) -> Colours:
     # The scale stops short of dark blue, which would hide edges.
-    colours = colour_scale(axes, "RdYlBu", 0.75, 1.08, "q", "min")
-    axes.figure.axes[-1].set_ylim(0.75, 1)
+    low, high = (0.5, 1.12) if mesh.is_solid else (0.75, 1.08)
+    colours = colour_scale(axes, "RdYlBu", low, high, "q", "min")
+    axes.figure.axes[-1].set_ylim(low, 1)
     return colours
 
 
@@ -50,10 +55,10 @@ def _map_axes(points: Array) -> Axes:
 
 def plot_mesh(mesh: Mesh, path: PathLike | None = None) -> Figure:
     axes, q = _map_axes(mesh.points), cell_quality_of(mesh)
-    draw_cells(axes, mesh, q, quality_colours(axes))
+    draw_cells(axes, mesh, q, quality_colours(axes, mesh))
     where = " in the metric" if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2 else ""
     axes.set_title(
-        f"{len(mesh.points):,} nodes, {len(q):,} triangles; q{where}: mean {q.mean():.4f}, min {q.min():.3f}",
+        f"{len(mesh.points):,} nodes, {len(q):,} {cells_word(mesh)}; q{where}: mean {q.mean():.4f}, min {q.min():.3f}",
         fontsize=10,
     )
     return finished(axes, path)
@@ -62,7 +67,7 @@ def plot_mesh(mesh: Mesh, path: PathLike | None = None) -> Figure:
 def plot_values(mesh: Mesh, values: Array, path: PathLike | None = None) -> Figure:
     axes = _map_axes(mesh.points)
     colours = colour_scale(axes, "viridis", values.min(), values.max(), "u")
-    if len(mesh.cells) < 200_000:
+    if len(mesh.cells) < 200_000 and mesh.dimension == 2:
         frame(axes, mesh.points)
         cells = Triangulation(mesh.points[:, 0], mesh.points[:, 1], mesh.cells)
         axes.tripcolor(cells, values, shading="gouraud", rasterized=True, **colours)

@@ -7,7 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..arrays import Array, cross, norm, ragged
+from ..geometry.space.tetrahedra import face_nodes
 from ..geometry.space.triangles import area_vectors, unit
+from ..mesh.solid_topology import Faces
 
 PIXELS = 1300  # along the longer side
 EYE, UP = (1.0, -1.3, 0.9), (0.0, 0.0, 1.0)
@@ -23,10 +25,23 @@ class View(NamedTuple):
     light: Array
 
 
+def cut_open(points: Array, cells: Array) -> tuple[Array, Array]:
+    """The triangles that show once the tetrahedra nearest the eye are gone, and the cell of each."""
+    axis = np.ptp(points, axis=0).argsort(kind="stable")[1]
+    depth = points[cells, axis].mean(axis=1) * np.sign(EYE[axis])
+    kept = np.flatnonzero(
+        depth <= max((points[:, axis].min() + points[:, axis].max()) / 2 * np.sign(EYE[axis]), depth.min())
+    )
+    faces = np.flatnonzero(Faces(cells[kept]).opposite < 0)
+    return face_nodes(cells[kept], faces), kept[faces // 4]
+
+
 def view_of(points: Array, cells: Array, lined: Array | None = None) -> View:
     """`lined`: (m, 3), the sides to draw. By default all are, where there is room."""
     towards = unit(np.array(EYE))
     right = unit(np.cross(UP, towards))
+    used, cells = np.unique(cells, return_inverse=True)
+    points, cells = points[used], cells.reshape(-1, 3)
     seen = (points - points.mean(axis=0)) @ np.c_[right, np.cross(towards, right), towards]
     seen = (seen - seen.min(axis=0)) * (PIXELS / np.ptp(seen[:, :2], axis=0).max())
     cell = _nearest_cells(seen, cells)

@@ -18,7 +18,7 @@ from ..geometry.plane.domain import mesh_tags
 from ..geometry.plane.shapes import simple_parts
 from ..hints import FunctionLike, ShapelyLike
 from ..mesh import Mesh
-from ..mesh.mesh import check_in_plane
+from ..mesh.mesh import check_not_surface
 from .metric import Metric
 
 TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
@@ -214,13 +214,16 @@ class OnMesh(Size):
     """Sizes given at the nodes of an older mesh."""
 
     def __init__(self, mesh: Mesh, values: ArrayLike) -> None:
-        check_in_plane(mesh, "a size at nodes")
+        check_not_surface(mesh, "a size at nodes")
+        self.dimension = mesh.dimension
         self._mesh, self._values = mesh, np.array(values, dtype=float)
         if self._values.shape != (len(mesh.points),):
             raise InputError(f"the mesh has {len(mesh.points)} nodes, but the sizes have shape {self._values.shape}")
         require(np.isfinite(self._values) & (self._values > 0), self._values, mesh.points, "the size must be positive")
 
-    def bound_to(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain | None) -> Wanted:
+        if domain is not None and self.dimension == 3:
+            raise InputError("sizes on a mesh of tetrahedra do not apply to a shape in the plane")
         values, cells = self._values, self._mesh.cells
 
         def at(points: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Bodies, and what a surface mesh remembers of its own, in HDF5. Every index is checked before a kernel can see it."""
+"""Bodies, and what a mesh in space remembers of its own, in HDF5. Every index is checked before a kernel can see it."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..geometry.space.mending import has_repeated_node
 from ..geometry.space.sheet import Sheet
 from ..hints import Json
 from ..mesh import Mesh
-from ..packing.surface.true_surface import TrueSurface
+from ..packing.surface.true_surface import TrueFaces, TrueSurface
 from .domain import legend_names, load_legend
 from .hdf5 import Reader, Tree, corrupt
 
@@ -22,6 +22,7 @@ def body_tree(body: Body) -> Tree:
     members = [np.c_[np.full(len(groups), k), groups] for k, groups in enumerate(body.tags.values())]
     tree: Tree = {**vars(body.sheet), "names": names, "region_of": body.region_of}
     tree.pop("walls", None)  # cached
+    tree |= {} if body.beyond is None else {"beyond": body.beyond}
     tree["tags"] = np.concatenate([np.zeros((0, 2), int), *members])
     if (exact := body.exact) is not None:
         model = exact.model
@@ -43,6 +44,9 @@ def load_body(reader: Reader) -> Body:
         _load_exact(reader, sheet, len(region_of)) if "body/exact" in reader else None,
         load_legend(names),
         {str(name): float(size) for name, size in names["region_sizes"].items()},
+        reader.array("body/beyond", "i", region_of.shape, (-1, len(names["regions"])))
+        if "body/beyond" in reader
+        else None,
         float(names["tolerance"]),
     )
 
@@ -79,14 +83,17 @@ def _load_exact(reader: Reader, sheet: Sheet, faces: int) -> Exact:
     return Exact(model, face, array("uv", "f", (count, 2)), segments, edge, float(frame[4]))
 
 
-def surface_tree(surface: TrueSurface) -> Tree:
-    return body_tree(surface.body) | {f"mesh/{name}": getattr(surface, name) for name in ("patch", "creases", "curve")}
+def surface_tree(surface: TrueSurface | TrueFaces) -> Tree:
+    return body_tree(surface.body) | {f"mesh/{name}": array for name, array in vars(surface).items() if name != "body"}
 
 
-def load_surface(reader: Reader, mesh: Mesh) -> TrueSurface:
-    body = load_body(reader)
-    patch = reader.array("mesh/patch", "i", (len(mesh.cells),), (0, len(body.sheet.group)))
-    creases = reader.array("mesh/creases", "i", (None, 2), (0, len(mesh.points)))
+def load_surface(reader: Reader, mesh: Mesh) -> TrueSurface | TrueFaces:
+    body, nodes = load_body(reader), (0, len(mesh.points))
+    triangles = reader.array("mesh/triangles", "i", (None, 3), nodes) if mesh.is_solid else mesh.cells
+    patch = reader.array("mesh/patch", "i", (len(triangles),), (0, len(body.sheet.group)))
+    if mesh.is_solid:
+        return TrueFaces(body, patch, triangles, reader.array("mesh/track", "i", np.unique(triangles).shape))
+    creases = reader.array("mesh/creases", "i", (None, 2), nodes)
     return TrueSurface(
         body, patch, creases, reader.array("mesh/curve", "i", (len(creases),), (0, len(body.sheet.curve)))
     )

@@ -18,6 +18,7 @@ from ..errors import InputError, warn
 from ..files import Outputs, as_path, check_target
 from ..hints import PathLike
 from ..mesh import Mesh
+from ..packing.balls.method import Filling
 from ..packing.layers.stacks import Stacks
 from ..packing.measuring import measured
 from ..packing.state import Packing
@@ -27,6 +28,7 @@ from ..sizing.field import SizeField
 from .bubbles import StoredBubbles, load_bubbles, sleepers_tree
 from .covering import StoredCovering, load_covering, plan_tree, skin_tree
 from .domain import field_tree, load_field
+from .filling import StoredFilling, bulk_tree, crystals_tree, load_filling
 from .hdf5 import Tree, check_ours, open_tree, write_tree
 from .layers import load_stacks, stacks_tree
 from .locking import hidden_beside, locked
@@ -103,12 +105,20 @@ class Checkpointer:
             tree |= {"web/cells": work.backend.download(state.web[0]), "web/walls": work.backend.download(state.web[1])}
         self._record(tree, state, work.backend, lambda: _centres_and_sizes(state))
 
-    def observe_covering(self, state: Covering) -> None:
-        self._constant, skin = self._constant or plan_tree(state), state.skin
-        self._record(skin_tree(state), state, skin.backend, skin.centres_and_sizes)
+    def observe_in_space(self, state: Covering | Filling) -> None:
+        if isinstance(state, Covering):
+            self._constant = self._constant or plan_tree(state)
+            self._record(skin_tree(state), state, state.skin.backend, state.skin.centres_and_sizes)
+        else:
+            self._constant = self._constant or crystals_tree(state)
+            self._record(bulk_tree(state), state, state.bulk.backend, state.centres_and_sizes)
 
     def _record(
-        self, changing: Tree, state: Packing | Covering, backend: Backend, bubbles: Callable[[], tuple[Array, Array]]
+        self,
+        changing: Tree,
+        state: Packing | Covering | Filling,
+        backend: Backend,
+        bubbles: Callable[[], tuple[Array, Array]],
     ) -> None:
         done, history = len(state.history), [record._asdict() for record in state.history]
         self._constant["options"] = {
@@ -147,7 +157,7 @@ class StoredRun(Settings):
         return Packing(work, self.options, bubbles, stored.uploaded_sleepers(work), best, web, self.history)
 
 
-def load_run(path: PathLike) -> StoredRun | StoredCovering | Mesh:
+def load_run(path: PathLike) -> StoredRun | StoredCovering | StoredFilling | Mesh:
     if not as_path(path).exists():
         raise InputError(
             f"{path}: no such file; if the run was stopped, no checkpoint was written yet, so start it again"
@@ -157,6 +167,8 @@ def load_run(path: PathLike) -> StoredRun | StoredCovering | Mesh:
             warn("this is the last round of an adaptive loop; gpubpm adapt PROBLEM.toml --resume goes on with the loop")
         if reader.attribute("state") == "finished":
             return read_stored_mesh(reader)
+        if "bulk" in reader:
+            return load_filling(reader, load_settings(reader))
         if "skin" in reader:
             return load_covering(reader, load_settings(reader))
         field, settings = load_field(reader), load_settings(reader)

@@ -130,7 +130,8 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     if reader.attribute("state") != "finished":
         raise InputError("the run is not finished, so it holds no mesh yet; gpubpm resume finishes it")
     names, summary = reader.json("mesh/names"), reader.json("mesh/quality")
-    nodes, triangles = int(summary["nodes"]), int(summary["triangles"])
+    corners = 4 if "tetrahedra" in summary else 3
+    nodes, triangles = int(summary["nodes"]), int(summary["tetrahedra" if corners == 4 else "triangles"])
     count = {word: int(reader.array(f"VTKHDF/NumberOf{word}s", "i", within=(1, 2**62))[-1]) for word in _COUNTS}
 
     def last_step(name: str, word: str, kind: str, within: tuple[float, float] | None = None) -> Array:
@@ -145,8 +146,10 @@ def read_stored_mesh(reader: Reader) -> Mesh:
         last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"])),
     )
     order = 1 if len(points) == nodes else 2
-    cells = connectivity[: 3 * order * triangles].reshape(triangles, 3 * order)[:, :3].astype(np.int64)
-    lines = connectivity[3 * order * triangles :].reshape(count["Cell"] - triangles, order + 1)[:, :2].astype(np.int64)
+    width, line_width = (k if order == 1 else k * (k + 1) // 2 for k in (corners, corners - 1))
+    cells = connectivity[: width * triangles].reshape(triangles, width)[:, :corners].astype(np.int64)
+    lines = connectivity[width * triangles :].reshape(count["Cell"] - triangles, line_width)
+    lines = lines[:, : corners - 1].astype(np.int64)
     if nodes > len(points) or max(cells.max(), lines.max(initial=0)) >= nodes:
         raise corrupt("a cell names a node that is not there")
     mesh = unchecked_mesh(np.ascontiguousarray(points[:nodes, : int(names.get("dimension", 2))]), cells)

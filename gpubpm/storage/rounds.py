@@ -4,11 +4,22 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geometry import Domain
+from ..geometry import Domain, Solid
 from ..mesh import Mesh
 from .checkpoint import Checkpointer
 from .hdf5 import open_tree
 from .mesh import mesh_tree, read_stored_mesh
+
+
+def _is_of(mesh: Mesh, domain: Domain | Solid) -> bool:
+    if isinstance(domain, Domain):
+        return mesh.origin.domain is not None and np.array_equal(mesh.origin.domain.chains.pieces, domain.chains.pieces)
+    if mesh.origin.surface is None:
+        return False
+    ours, theirs = mesh.origin.surface.body, domain.body
+    if ours.exact and theirs.exact:  # a finer mesh has a finer tessellation
+        return ours.exact.model.brep == theirs.exact.model.brep
+    return np.array_equal(ours.sheet.points, theirs.sheet.points)
 
 
 class RoundSaver(Checkpointer):
@@ -18,13 +29,13 @@ class RoundSaver(Checkpointer):
     def write_round(self, mesh: Mesh, values: Array, degree: int, history: list[dict[str, float]]) -> None:
         self.write(mesh_tree(mesh, {"u": values}, degree) | {"rounds": list(history)})
 
-    def last_round(self, domain: Domain) -> tuple[Mesh, list[dict[str, float]]]:
+    def last_round(self, domain: Domain | Solid) -> tuple[Mesh, list[dict[str, float]]]:
         """The last round's mesh, and the history before it."""
         with open_tree(self.path) as reader:
             if "rounds" not in reader:
                 raise InputError("it is not the checkpoint of an adaptive loop")
             mesh, history = read_stored_mesh(reader), reader.json("rounds")
-            if mesh.origin.domain is None or not np.array_equal(mesh.origin.domain.chains.pieces, domain.chains.pieces):
+            if not _is_of(mesh, domain):
                 raise InputError("it was made for another domain")
-            mesh.origin.domain = domain
+            mesh.origin.domain = domain if isinstance(domain, Domain) else None
             return mesh, [{name: value + 0 for name, value in row.items()} for row in history[:-1]]

@@ -36,3 +36,19 @@ DEVICE void sort_corners_of(const Web& web, Index v) {
     }
     web.first[v] = sorted;
 }
+
+DEVICE void detach(const Web& web, int c) {
+    int* link = web.first + web.cells[c];
+    while (*link != c) link = web.next + *link;
+    *link = web.next[c];
+    web.cells[c] = -1;
+}
+
+// Lists stay in order, so that sums over them are the same after a checkpoint.
+DEVICE void attach(const Web& web, int c, int v) {
+    int* link = web.first + v;
+    while (*link >= 0 && *link < c) link = web.next + *link;
+    web.next[c] = *link;
+    *link = c;
+    web.cells[c] = v;
+}

@@ -1,5 +1,6 @@
 // The extension module: picks an instruction set and runs kernels on the pool, without the GIL.
 #include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
 #include <nanobind/stl/string.h>
 #include <nanobind/stl/vector.h>
 
@@ -7,6 +8,7 @@
 #include <stdexcept>
 #include <string>
 
+#include "delaunay.h"
 #include "pool.h"
 #include "table.h"
 
@@ -82,5 +84,17 @@ NB_MODULE(_gpubpm_cpu, module) {
         for (const auto& table : usable_tables()) names.push_back(table.first);
         return names;
     });
+    using Points = nb::ndarray<const double, nb::shape<-1, 3>, nb::c_contig>;
+    using Cells = nb::ndarray<int, nb::shape<-1, 4>, nb::c_contig>;
+    nb::class_<Delaunay>(module, "Delaunay")
+        .def(nb::init<>())
+        .def("__len__", &Delaunay::size)
+        .def("insert", [](Delaunay& self, Points points) {
+            self.insert(points.data(), points.shape(0), [] { if (PyErr_CheckSignals() != 0) throw nb::python_error(); });
+        })
+        .def("write", [](const Delaunay& self, Cells nodes, Cells beyond) {
+            if (nodes.shape(0) != self.size() || beyond.shape(0) != self.size()) throw std::invalid_argument("wrong number of cells");
+            self.write(nodes.data(), beyond.data());
+        });
     nb::class_<Runner>(module, "Runner").def(nb::init<int, const std::string&>()).def("launch", &Runner::launch);
 }

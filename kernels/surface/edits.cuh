@@ -7,21 +7,6 @@ template <class Visit> DEVICE void each_touched(const Skin& skin, int v, Change 
     FOR_CORNERS(c, skin, v) if (change.kind == COLLAPSE_EDGE || skin.side_to(c, change.other) >= 0) { visit(skin.ahead(c)); visit(skin.behind(c)); }
 }
 
-DEVICE void detach(const Skin& skin, int c) {
-    int* link = skin.first + skin.cells[c];
-    while (*link != c) link = skin.next + *link;
-    *link = skin.next[c];
-    skin.cells[c] = -1;
-}
-
-// Lists stay in order, so that sums over them are the same after a checkpoint.
-DEVICE void attach(const Skin& skin, int c, int v) {
-    int* link = skin.first + v;
-    while (*link >= 0 && *link < c) link = skin.next + *link;
-    skin.next[c] = *link;
-    *link = c;
-    skin.cells[c] = v;
-}
 DEVICE void reattach(const Skin& skin, int c, int v) { detach(skin, c); attach(skin, c, v); }
 
 DEVICE void flip_edge(const Skin& skin, int v, int u) {

@@ -44,8 +44,6 @@ struct Skin : Web {
 #define SKIN_ARGS double* xyz, float* size, int* home, int* track, int* age, int* patch, const float* guide_size
 #define SKIN Skin{WEB, xyz, size, home, track, age, patch, TREE, guide_size}
 
-DEVICE Arrow limited(Arrow a, float most) { return a * lesser(1.0f, most / greater(length(a), 1e-30f)); }
-
 // A bubble's place, with what the guide says there.
 struct Landing { Position at; float size; int home; };
 

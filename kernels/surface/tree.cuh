@@ -7,6 +7,7 @@ using Arrow = Offset<3>;
 
 DEVICE Arrow cross(Arrow a, Arrow b) { return {{a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]}}; }
 DEVICE Arrow unit(Arrow a) { return a * (1 / greater(length(a), 1e-30f)); }
+DEVICE Arrow limited(Arrow a, float most) { return a * lesser(1.0f, most / greater(length(a), 1e-30f)); }
 DEVICE Position between(Position a, Position b, double t) { return by_axis<double, 3>([&](int axis) { return a[axis] + t * (b[axis] - a[axis]); }); }
 DEVICE Position centre_of(Position a, Position b, Position c) { return between(between(a, b, 0.5), c, 1.0 / 3); }
 
@@ -93,6 +94,11 @@ DEVICE Position place_of(const Tree& tree, const Foot& foot, Position p) {
     return by_axis<double, 3>([&](int axis) { return a[axis] + foot.weights[1] * (b[axis] - a[axis]) + foot.weights[2] * (c[axis] - a[axis]); });
 }
 
+DEVICE float squared_gap(const float* box, Arrow at) {
+    const Arrow gap = by_axis<float, 3>([&](int axis) { return greater(greater(box[axis] - at[axis], at[axis] - box[4 + axis]), 0.0f); });
+    return dot(gap, gap);
+}
+
 constexpr float SETTLED = 0.03f;  // of the reach: a point this near over its last item has not left it
 
 // The nearest point within `reach` on the owner's items that do not face against `facing`, so that two sheets which lie
@@ -109,8 +115,7 @@ DEVICE_CALL Foot nearest(const Tree& tree, Position p, int owner, Arrow facing, 
     if (over && best.squared <= SETTLED * SETTLED * reach * reach) return best;
     const Arrow at = p - Position{};
     tree.search(tree.levels - 1, 0, [&](const float* box) {
-        const Arrow gap = by_axis<float, 3>([&](int axis) { return greater(greater(box[axis] - at[axis], at[axis] - box[4 + axis]), 0.0f); });
-        return (dot(gap, gap) < best.squared) & (box[3] <= float(owner)) & (box[7] >= float(owner));
+        return (squared_gap(box, at) < best.squared) & (box[3] <= float(owner)) & (box[7] >= float(owner));
     }, offer);
     return best;
 }

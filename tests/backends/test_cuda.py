@@ -9,8 +9,8 @@ import sys
 import numpy as np
 import pytest
 from cases import SAMPLES, Case
-from checks import ROOT, assert_same, assert_valid, assert_valid_surface, unit_square
-from solids import wedge
+from checks import ROOT, assert_same, assert_valid, assert_valid_solid, assert_valid_surface, unit_square
+from solids import box, wedge
 from stand_in import DeviceFault, StandIn
 
 import gpubpm
@@ -96,6 +96,7 @@ def test_meshes_match_cpu_in_any_thread_order(case, stand_in, request):
     assert assert_valid(meshes[0], case.polygon)["q_mean"] == pytest.approx(on_cpu.quality().q_mean, abs=0.001)
 
 
+@pytest.mark.filterwarnings("ignore:packing stopped")
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
 def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
     device = stand_in(sanitizer=sanitizer, shuffle=3)
@@ -114,6 +115,7 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
     assert gpubpm.fem.solve_poisson(meshes[1], 1.0, backend="cuda").values.max() > 0
     sloped = "0.22 + 0.05 * z"
     assert_valid_surface(gpubpm.generate(gpubpm.Solid(*wedge()).surface(), sloped, backend="cuda"))
+    assert_valid_solid(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.12, backend="cuda", max_iterations=2))
     assert set(signatures()) <= set(device.log)
 
 
@@ -310,6 +312,8 @@ assert model.compare(lambda backend: gpubpm.generate(shape, "0.07 + 0.017 * x", 
 assert card.ledger.calls["write_lattice_cells"] and card.ledger.calls["try_edits"]
 for solid in (gpubpm.Solid(*solids.wedge()), gpubpm.Solid(*solids.torus())):
     assert model.compare(lambda backend: gpubpm.generate(solid.surface(), 0.15, backend=backend)).same
+assert model.compare(lambda backend: gpubpm.generate(gpubpm.Solid(*solids.wedge()), 0.1, backend=backend)).same
+assert card.ledger.calls["write_crystal_cells"] and card.ledger.calls["plan_trials"]
 """
     settings = {
         "PYTHONPATH": f"{MODEL}:{ROOT / 'scripts'}",

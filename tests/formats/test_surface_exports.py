@@ -148,8 +148,6 @@ def test_a_picture_shows_the_nearest_triangles():
 
 def test_the_commands(cli, tmp_path):
     meshio.write_points_cells(tmp_path / "ring.obj", torus()[0], [("triangle", torus()[1])])
-    status, _, said = cli("mesh", "ring.obj")
-    assert status and "--surface" in said
     flags = ["--surface", "--crease-angle", 60, "--size", "0.1 + 0.02 * z", "--checkpoint", "run.h5", "--json"]
     made = json.loads(cli("mesh", "ring.obj", *flags, "-o", "a.msh", "-o", "a.png")[1])
     judged = json.loads(cli("quality", "a.msh", "--size", "0.1 + 0.02 * z", "--json")[1])

@@ -215,7 +215,6 @@ def test_any_box_at_any_size_and_scale(lengths, turn, scale, size):
 @pytest.mark.parametrize(
     ("call", "said"),
     [
-        (lambda solid: generate(solid, 0.3), "--surface"),
         (lambda solid: generate(solid.surface(), metric=(1, 0, 1)), "metric"),
         (lambda solid: generate(solid.surface(), np.eye(2)), "metric"),
         (lambda solid: generate(solid.surface(), 0.3, layers=Layers("a", 0.1)), "wall layers"),

@@ -5,29 +5,15 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from checks import DATA, assert_same, assert_valid_surface, face_sets, tag_area
+from checks import DATA, assert_same, assert_valid_surface, face_sets, interrupted_in_space, tag_area
 from solids import torus, wedge
 
 from gpubpm import Ball, Box, InputError, Solid, generate, read_mesh, resume
 
 
-def interrupt(path, surface, after, **options):
-    """Stop a run as its next iteration, or what follows the last, begins."""
-    stages = []
-
-    def watch(stage):
-        stages.append(stage)
-        if stages.count("packing") > after or stage == "finishing":
-            raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        generate(surface, checkpoint=path, progress=watch, **options)
-    return path
-
-
 def test_resuming_gives_the_unbroken_bytes_on_each_backend(backend, tmp_path):
     surface, options = Solid(*wedge()).surface(), {"size": lambda x, y, z: 0.25 + 0.05 * z, "backend": backend}
-    assert_same(resume(interrupt(tmp_path / "run.h5", surface, 1, **options)), generate(surface, **options))
+    assert_same(resume(interrupted_in_space(tmp_path / "run.h5", surface, 1, **options)), generate(surface, **options))
 
 
 @pytest.mark.parametrize("after", [0, 3, 7, 99])
@@ -36,7 +22,10 @@ def test_resuming_gives_the_unbroken_bytes_on_each_backend(backend, tmp_path):
 )
 def test_resuming_at_each_level(options, after, tmp_path):
     surface = Solid(*torus(), tag="ring").surface()
-    resumed, unbroken = resume(interrupt(tmp_path / "run.h5", surface, after, **options)), generate(surface, **options)
+    resumed, unbroken = (
+        resume(interrupted_in_space(tmp_path / "run.h5", surface, after, **options)),
+        generate(surface, **options),
+    )
     assert_same(resumed, unbroken)
     assert_same(resumed, read_mesh(tmp_path / "run.h5"))
     assert face_sets(read_mesh(tmp_path / "run.h5")) == face_sets(unbroken)
@@ -44,7 +33,7 @@ def test_resuming_at_each_level(options, after, tmp_path):
 
 def test_true_faces_are_stored(occ, tmp_path, cli):
     surface = (Box((0, 0, 0), (1, 1, 1)) & Ball(tag="dome")).surface()
-    path, unbroken = interrupt(tmp_path / "run.h5", surface, 1, size=0.1), generate(surface, 0.1)
+    path, unbroken = interrupted_in_space(tmp_path / "run.h5", surface, 1, size=0.1), generate(surface, 0.1)
     assert "dome" in cli("inspect", path, "--plot")[1]
     assert_same(resume(path), unbroken)
     assert np.array_equal(read_mesh(path).midnodes, unbroken.midnodes)
@@ -69,7 +58,7 @@ def test_true_faces_are_stored(occ, tmp_path, cli):
     ],
 )
 def test_a_damaged_file_never_reaches_a_kernel(key, row, value, tmp_path):
-    path = interrupt(tmp_path / "run.h5", Solid(*wedge()).surface(), 1, size=0.3)
+    path = interrupted_in_space(tmp_path / "run.h5", Solid(*wedge()).surface(), 1, size=0.3)
     with h5py.File(path, "r+") as file:
         file[key][row] = value
     with pytest.raises(InputError, match="corrupt"):

@@ -4,32 +4,24 @@ Each function here is the twin of the kernel of its name. It takes the items `i`
 attributes of `a`.
 """
 
-from types import ModuleType, SimpleNamespace
+from types import SimpleNamespace
 
 import numpy as np
 
 from ..base import Argument, Backend
 from ..source import signatures
 from . import algebra, balance, corners, dynamics, edits, geometry, lattice, mend, numbering, rows, seeding, stars, web
+from .solid import crystal, energy, plans
+from .solid import dynamics as solid_dynamics
+from .solid import edits as solid_edits
 from .surface import edits as surface_edits
 from .surface import moves, skin, tree
 
-_MODULES: tuple[ModuleType, ...] = (
-    rows,
-    geometry,
-    lattice,
-    seeding,
-    dynamics,
-    stars,
-    numbering,
-    corners,
-    web,
-    balance,
-    edits,
-    mend,
-    algebra,
+_MODULES = (
+    *(rows, geometry, lattice, seeding, dynamics, stars, numbering, corners, web, balance, edits, mend, algebra),
+    *(tree, skin, moves, surface_edits),
+    *(crystal, energy, plans, solid_dynamics, solid_edits),
 )
-_MODULES += (tree, skin, moves, surface_edits)
 
 
 class NumpyBackend(Backend):

@@ -30,10 +30,11 @@ def _pairs(i: Array, a: Arguments) -> tuple[Array, Array, Array]:
 
 
 def _spots(i: Array, a: Arguments) -> Array:
-    """(n, d + 2): the place's remainder by a period of about ten sizes, the radius, and a multiple of the period."""
+    """In fours: the place's remainder by a period of about ten sizes, the radius, and a multiple of the period."""
     period = 2.0 ** np.floor(np.log2(np.float32(8 * (1 + a.spread)) * a.size[i], dtype=float))[:, None]
     remainders = a.xy[i] - period * np.floor(a.xy[i] / period + 0.5)
-    return np.c_[remainders, a.size[i] / 2, ROUNDER * period].astype(np.float32)
+    spots = np.c_[remainders, a.size[i] / 2, ROUNDER * period].astype(np.float32)
+    return np.pad(spots, ((0, 0), (0, -spots.shape[1] % 4)))
 
 
 def to_spots(i: Array, a: Arguments) -> None:
@@ -41,20 +42,21 @@ def to_spots(i: Array, a: Arguments) -> None:
 
 
 def follow_spots(i: Array, a: Arguments) -> None:
-    a.xy[i] += (a.spots[i] - _spots(i, a))[:, :-2]
+    a.xy[i] += (a.spots[i] - _spots(i, a))[:, : a.xy.shape[1]]
 
 
 def force_and_step(i: Array, a: Arguments) -> None:
     own, others = a.spots[i, None].astype(float), a.spots[a.neighbours[:, i - a.first_awake].T]
-    offsets, period = (own - others)[..., :-2], np.minimum(own, others)[..., -1:] / ROUNDER
+    d = len(a.velocity)
+    offsets, period = (own - others)[..., :d], np.minimum(own, others)[..., d + 1 : d + 2] / ROUNDER
     offsets -= period * np.round(offsets / period)
-    w = norm(offsets) / (own + others)[..., -2]
+    w = norm(offsets) / (own + others)[..., d]
     force = np.einsum("nk,nkd->nd", FORCE(np.minimum(w, CUTOFF)) / np.maximum(norm(offsets), 1e-36), offsets)
     velocity = MOMENTUM * a.velocity[:, i].T + KICK * force
     velocity *= TOP_SPEED / np.maximum(norm(velocity), TOP_SPEED)[:, None]
     a.velocity[:, i] = velocity.T
     a.moved[i] = a.spots[i]
-    a.moved[i, :-2] += velocity * 2 * a.spots[i, -2:-1]
+    a.moved[i, :d] += velocity * 2 * a.spots[i, d : d + 1]
 
 
 def slide(i: Array, a: Arguments) -> None:

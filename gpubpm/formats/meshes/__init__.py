@@ -8,7 +8,7 @@ from .export import Export
 from .parts import Parts
 
 COASTAL = (".14", ".gr3", ".grd")
-PLANAR = (".su2", ".node", ".ele", *COASTAL)  # these hold no surface
+PLANAR = (".node", ".ele", *COASTAL)
 _BOTH_WAYS = {".mesh": "medit", ".su2": "su2", ".node": "triangle", ".ele": "triangle"}
 _BOTH_WAYS |= dict.fromkeys(COASTAL, "coastal")
 WRITERS = {".msh": "gmsh_writer", ".msh22": "gmsh_writer", ".vtu": "vtu", ".xdmf": "xdmf", ".xmf": "xdmf"}

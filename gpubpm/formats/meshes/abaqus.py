@@ -17,29 +17,41 @@ from .export import Choices, Export, counted, fitting_names, write_rows
 
 _FORBIDDEN = r"[^A-Za-z0-9_-]|^(?![A-Za-z])"
 FAMILIES = ("CPS", "CPEG", "CPE", "CAX", "DC2D", "DCAX", "AC2D", "ACAX")  # of plane triangles
-SHELLS = ("STRI", "S", "DS", "M3D", "R3D", "SFM3D")
+SHELLS = ("S", "STRI", "DS", "M3D", "R3D", "SFM3D")
+SOLIDS = ("C3D", "DC3D", "AC3D")
+FACE_NUMBERS = np.array([3, 4, 2, 1])  # of the face opposite each node of a tetrahedron
 TEMPERATURE = 11  # the degree of freedom
 POINT_COMMENT = "** named point"
 
 
-def checked_element(choices: Choices, dimension: int | None = None) -> str:
-    """A family, or a whole type with as many nodes as the order gives. With no dimension, either kind will do."""
+_KINDS = {"plane triangle": (FAMILIES, (3, 6)), "shell": (SHELLS, (3, 6)), "tetrahedron": (SOLIDS, (4, 10))}
+
+
+def kind_of(dimension: int, is_solid: bool) -> str:
+    return list(_KINDS)[dimension - 2 + is_solid]
+
+
+def checked_element(choices: Choices, kind: str | None = None) -> str:
+    """A family, or a whole type with as many nodes as the order gives. With no kind of mesh, any will do."""
     one_of(choices.equations, "equations", (None, "displacement", "temperature"))
-    kind, families = {
-        2: ("plane triangle", FAMILIES),
-        3: ("shell", SHELLS),
-        None: ("plane triangle or a shell", FAMILIES + SHELLS),
-    }[dimension]
-    nodes, asked = 3 * choices.order, ("S" if dimension == 3 else "CPS") if choices.element is None else choices.element
-    if not (match := re.fullmatch(rf"({'|'.join(families)})(?:([36])([MHTPERS5]{{0,3}}))?", str(asked).upper())):
-        raise InputError(f"the element must be a {kind} of {', '.join(families)}, not {asked!r}")
-    if match[2] and int(match[2]) != nodes:
-        raise InputError(f"the element {asked} has {match[2]} nodes, so it needs order {int(match[2]) // 3}")
-    return f"{match[1]}{nodes}{match[3] or ''}"
+    kinds = _KINDS if kind is None else {kind: _KINDS[kind]}
+    for families, counts in kinds.values():
+        nodes, asked = counts[choices.order - 1], families[0] if choices.element is None else choices.element
+        pattern = rf"({'|'.join(families)})(?:({counts[0]}|{counts[1]})([MHTPERS5]{{0,3}}))?"
+        if match := re.fullmatch(pattern, str(asked).upper()):
+            if match[2] and int(match[2]) != nodes:
+                order = counts.index(int(match[2])) + 1
+                raise InputError(f"the element {asked} has {match[2]} nodes, so it needs order {order}")
+            return f"{match[1]}{nodes}{match[3] or ''}"
+    allowed = " or ".join(f"a {name} of {', '.join(families)}" for name, (families, _) in kinds.items())
+    raise InputError(f"the element must be {allowed}, not {choices.element!r}")
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    element, points = checked_element(export.choices, export.mesh.dimension), export.mesh.point_tags
+    element, points = (
+        checked_element(export.choices, kind_of(export.mesh.dimension, export.is_solid)),
+        export.mesh.point_tags,
+    )
     node_sets = fitting_names([*export.names_of("tag"), *points], _FORBIDDEN, 70, simple=True)
     tags, faces = node_sets[: len(export.tags)], node_sets[len(export.tags) :][: len(export.faces)]
     regions = fitting_names([*faces, *export.regions], _FORBIDDEN, 70, simple=True)[len(faces) :]
@@ -63,10 +75,11 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n{name}, SPOS\n".encode())
         for name, nodes in zip(node_sets[len(tags) + len(faces) :], points.values(), strict=True):
             _write_set(file, f"{POINT_COMMENT}\n*NSET, NSET={name}", nodes)
-        for name, lines in zip(tags, export.tags.values(), strict=True) if export.mesh.dimension == 2 else ():
-            sides = export.mesh.topology.sides[export.mesh.topology.index(lines), 0]
+        for name, lines in (
+            zip(tags, export.tags.values(), strict=True) if export.is_solid or export.mesh.dimension == 2 else ()
+        ):
             file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n".encode())
-            write_rows(file, "%d, S%d", sides // 3 + 1, sides % 3 + 1)
+            write_rows(file, "%d, S%d", *_numbered_faces(export, lines))
         for k, pairs in enumerate(export.periodic.values(), 1):
             pairs = pairs[np.argsort(pairs[:, 0])]
             # Abaqus sorts a set unless told not to, and CalculiX warns of being told. Our own pairs rise together.
@@ -75,6 +88,16 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
                 _write_set(file, f"*NSET, NSET=periodic-{k}-{role}{unsorted}", nodes)
         if tied is not None:
             _write_equations(file, tied, export.choices.equations == "displacement")
+
+
+def _numbered_faces(export: Export, lines: Array) -> tuple[Array, Array]:
+    """The element of each, and which of its sides or faces it is."""
+    topology = export.mesh.topology
+    if export.is_solid:
+        faces = topology.faces_of(lines[:, :3])
+        return faces // 4 + 1, FACE_NUMBERS[faces % 4]
+    sides = topology.sides[topology.index(lines), 0]
+    return sides // 3 + 1, sides % 3 + 1
 
 
 def _unless_led(nodes: Array, tied: Ties | None) -> Array:

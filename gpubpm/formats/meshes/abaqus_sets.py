@@ -8,8 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, warn
+from ...geometry.space.tetrahedra import face_nodes
 from ...mesh.topology import side_nodes
-from .abaqus import POINT_COMMENT
+from .abaqus import FACE_NUMBERS, POINT_COMMENT
 from .parts import Parts
 
 
@@ -50,10 +51,10 @@ def check_one_part(text: str) -> None:
 
 
 class _Sets:
-    """Names ignore case. A member is a triangle's row; other elements are left out."""
+    """Names ignore case. A member is a cell's row; other elements are left out."""
 
-    def __init__(self, blocks: list[_Block]) -> None:
-        triangles = [b for b in blocks if b.keyword == "ELEMENT" and b.options.get("TYPE", "").upper()[:2] == "CP"]
+    def __init__(self, blocks: list[_Block], family: str) -> None:
+        triangles = [b for b in blocks if b.keyword == "ELEMENT" and b.options.get("TYPE", "").upper()[:2] == family]
         self.ids = np.array([int(row[0]) for block in triangles for row in block.rows], int)
         self.order = np.argsort(self.ids)
         self.members: dict[str, Array] = {}
@@ -84,7 +85,8 @@ class _Sets:
 def add_sets(parts: Parts, text: str) -> None:
     """The sets that have sections are the regions, or else all that are not internal. Surfaces are tags."""
     blocks = _blocks(text)
-    sets = _Sets(blocks)
+    corners = parts.cells.shape[1]
+    sets, numbers = (_Sets(blocks, "C3"), FACE_NUMBERS) if corners == 4 else (_Sets(blocks, "CP"), np.arange(1, 4))
     if len(sets.ids) != len(parts.cells) or not len(sets.ids):
         return
     sections = [b.options for b in blocks if b.keyword.endswith(" SECTION") and "ELSET" in b.options]
@@ -103,12 +105,15 @@ def add_sets(parts: Parts, text: str) -> None:
                     parts.regions.pop(block.options["NAME"], None)
                 continue
             sides = [
-                3 * sets.named([row[0] for row in block.rows if row[-1].upper() == f"S{k + 1}"]) + k for k in range(3)
+                corners * sets.named([row[0] for row in block.rows if row[-1].upper() == f"S{number}"]) + k
+                for k, number in enumerate(numbers)
             ]
             if sum(map(len, sides)):
-                parts.tags[block.options["NAME"]] = side_nodes(parts.cells, np.sort(np.concatenate(sides)))
+                parts.tags[block.options["NAME"]] = (face_nodes if corners == 4 else side_nodes)(
+                    parts.cells, np.sort(np.concatenate(sides))
+                )
             else:
-                warn(f"skipped the surface {block.options['NAME']!r}, which names no side of a triangle")
+                warn(f"skipped the surface {block.options['NAME']!r}, which names no side of a cell")
 
 
 def named_points(text: str, node_sets: Mapping[str, Array], tags: Collection[str]) -> dict[str, Array]:

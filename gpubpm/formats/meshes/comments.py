@@ -21,15 +21,17 @@ def commented_names(word: str, text: str) -> dict[int, str]:
 
 
 def lost_edge_comments(names: Iterable[str], lost: Iterable[Array], mark: str = "#") -> bytes:
-    """The edges that tags lost to others, so that gpubpm at least reads them back."""
-    rows = ((json.dumps(name), edges[:, :2] + 1) for name, edges in zip(names, lost, strict=True))
-    return "".join(f"{mark} also {a} {b} {name}\n" for name, edges in rows for a, b in edges.tolist()).encode()
+    """The edges or faces that tags lost to others, so that gpubpm at least reads them back."""
+    rows = ((json.dumps(name), edges + 1) for name, edges in zip(names, lost, strict=True))
+    return "".join(
+        f"{mark} also {' '.join(map(str, row))} {name}\n" for name, edges in rows for row in edges.tolist()
+    ).encode()
 
 
 def add_lost_edges(parts: Parts, text: str, names: Mapping[int, str], mark: str = "#") -> None:
-    lost: dict[str, list[tuple[int, int]]] = {}
-    for a, b, name in re.findall(rf'^{mark} also (\d+) (\d+) (".*")\s*$', text, re.MULTILINE):
-        lost.setdefault(str(json.loads(name)), []).append((int(a) - 1, int(b) - 1))
+    lost: dict[str, list[list[int]]] = {}
+    for nodes, name in re.findall(rf'^{mark} also ((?:\d+ ){{2,3}})(".*")\s*$', text, re.MULTILINE):
+        lost.setdefault(str(json.loads(name)), []).append([int(node) - 1 for node in nodes.split()])
     for name, edges in lost.items():
         parts.ranks[name] = AUTOMATIC
         parts.tags[name] = np.array([*parts.tags.get(name, ()), *edges])

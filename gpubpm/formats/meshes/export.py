@@ -9,11 +9,12 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...arrays import AXES, Array, Joined, edge_keys
+from ...arrays import AXES, Array, Joined
 from ...errors import listing, warn
 from ...geometry.legend import AUTOMATIC, LARGEST_NUMBER, Kind
 from ...hints import FunctionLike, PathLike
 from ...mesh import Mesh
+from ...mesh.facets import facet_keys, with_middles
 from ...mesh.mesh import face_rows
 from ...mesh.periodic import with_midnodes
 
@@ -34,7 +35,8 @@ class Choices:
 class Export:
     """At order 2, midnodes follow the nodes; cells list theirs from side 0-1 on, and a line lists its own last.
 
-    `tags` are those of lines, and `faces` those of a surface's triangles. Names and numbers list them in that order.
+    `tags` are those of lines, which in a solid are triangles, and `faces` those of a surface's triangles.
+    Names and numbers list them in that order.
     """
 
     def __init__(self, mesh: Mesh, choices: Choices, kind: str = "", values: Mapping[str, Array] | None = None) -> None:
@@ -42,13 +44,15 @@ class Export:
         self.order = order = choices.order
         self.coordinates = " ".join(["%r"] * mesh.dimension)  # of a point, for `write_rows`
         self.points, self.cells, self.periodic = mesh.points, mesh.cells, dict(mesh.periodic)
-        self.tags = {name: lines for name, lines in mesh.tags.items() if lines.shape[1] == 2}
+        self.tags = {name: lines for name, lines in mesh.tags.items() if lines.shape[1] == mesh.cells.shape[1] - 1}
         self.faces = face_rows(mesh)
+        self.is_solid = mesh.is_solid
+        self.facet_width = 3 * order if mesh.is_solid else order + 1
         self.region_of, self.regions = mesh.labels.region_of, list(mesh.labels.region_names)
         if order == 2:
             count, edges = len(mesh.points), mesh.topology
             self.points, self.cells = np.r_[mesh.points, mesh.midnodes], np.c_[mesh.cells, count + edges.of_cell]
-            self.tags = {name: np.c_[lines, count + edges.index(lines)] for name, lines in self.tags.items()}
+            self.tags = {name: with_middles(lines, edges, count) for name, lines in self.tags.items()}
             self.periodic = with_midnodes(mesh)
         self.values = {name: self.at_points(array) for name, array in (values or {}).items()}
 
@@ -64,8 +68,11 @@ class Export:
     def lines(self, tags: Mapping[str, Array] | None = None) -> tuple[Array, Array]:
         """Every tag's lines, one after another, and the index of each line's tag."""
         tags = self.tags if tags is None else tags
-        lines = np.concatenate([np.zeros((0, self.order + 1), int), *tags.values()])
+        lines = np.concatenate([np.zeros((0, self.facet_width), int), *tags.values()])
         return lines, np.repeat(np.arange(len(tags)), [len(part) for part in tags.values()])
+
+    def keys(self, lines: Array) -> Array:
+        return facet_keys(lines[:, : 2 + self.is_solid])
 
     def precedence(self) -> list[int]:
         """The tags' indices: the user's latest first, and automatic ones last."""
@@ -76,12 +83,13 @@ class Export:
         """Each tag with the lines that it wins, which may be none. A warning names those that lose any."""
         lines, tag = self.lines()
         order = np.argsort(np.argsort(self.precedence())[tag], kind="stable")
-        _, first, edge = np.unique(edge_keys(lines[order]), return_index=True, return_inverse=True)
+        _, first, edge = np.unique(self.keys(lines[order]), return_index=True, return_inverse=True)
         wins = np.isin(np.arange(len(lines)), order[first])
         names, winner = list(self.tags), tag[order[first]][edge]
         if (lost := winner != tag[order]).any():
             losers, winners = (listing(names[k] for k in np.unique(ks[lost])) for ks in (tag[order], winner))
-            warn(f"{why}, so edges of {losers} go to {winners}")
+            why, parts_word = (why.replace("an edge", "a face"), "faces") if self.is_solid else (why, "edges")
+            warn(f"{why}, so {parts_word} of {losers} go to {winners}")
         parts = np.split(wins, np.cumsum([len(part) for part in self.tags.values()]))
         return {name: own[won] for (name, own), won in zip(self.tags.items(), parts, strict=False)}
 
@@ -117,7 +125,8 @@ class Export:
 
     def lost(self, kept: Mapping[str, Array]) -> list[Array]:
         """Each tag's lines that are not among those kept."""
-        return [own[~np.isin(edge_keys(own), edge_keys(kept.get(name, own[:0])))] for name, own in self.tags.items()]
+        lost = (own[~np.isin(self.keys(own), self.keys(kept.get(name, own[:0])))] for name, own in self.tags.items())
+        return [lines[:, : 2 + self.is_solid] for lines in lost]
 
     def is_automatic(self, tag: str) -> bool:
         return self.mesh.labels.legend.rank(tag) == AUTOMATIC

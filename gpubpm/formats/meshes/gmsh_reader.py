@@ -18,7 +18,8 @@ from .parts import Parts, rows_of
 
 # type: (dimension, nodes)
 _ELEMENTS = {15: (0, 1), 1: (1, 2), 8: (1, 3), 26: (1, 4), 27: (1, 5), 2: (2, 3), 9: (2, 6), 21: (2, 10), 23: (2, 15)}
-_KINDS: tuple[Kind, ...] = ("point", "tag", "region")  # by dimension
+_ELEMENTS |= {4: (3, 4), 11: (3, 10), 29: (3, 20), 30: (3, 35)}
+_KINDS: tuple[Kind, ...] = ("point", "tag", "region")  # of points, facets and cells
 Block = tuple[int, list[int], Array]  # dimension, groups, node numbers
 
 
@@ -63,31 +64,36 @@ def read_parts(path: Path) -> Parts:
         names = {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d)\s+(\d+)\s+"(.*)"', listed)}
         ids, points, blocks = _read_41(data, binary) if modern else _read_22(data, binary)
         comments = decode(data.rpartition(b"\n$Comments")[2]) if data.rstrip().endswith(b"$EndComments") else ""
-        parts = _parts(ids, points, blocks, names, modern)
-        if not is_flat(points):
+        top = max([2, *(dimension for dimension, _, nodes in blocks if len(nodes))])
+        parts = _parts(ids, points, [block for block in blocks if block[0] in (0, top - 1, top)], names, modern, top)
+        if top == 2 and not is_flat(points):
             _add_faces(parts, ids, blocks, names, commented_names("region", comments))
         if comments:
             add_lost_edges(
-                parts, comments, {number: name for (dimension, number), name in names.items() if dimension == 1}
+                parts, comments, {number: name for (dimension, number), name in names.items() if dimension == top - 1}
             )
         if b"$EndPeriodic" in data:
             parts.periodic = [rows_of(ids, pairs) for pairs in _periodic(data, binary, modern)]
     return parts
 
 
-def _parts(ids: Array, points: Array, blocks: list[Block], names: dict[tuple[int, int], str], modern: bool) -> Parts:
-    parts = Parts(points, np.zeros((0, 3), int))
+def _parts(
+    ids: Array, points: Array, blocks: list[Block], names: dict[tuple[int, int], str], modern: bool, top: int
+) -> Parts:
+    """`top` is the cells' dimension."""
+    parts = Parts(points, np.zeros((0, top + 1), int))
     members: list[dict[str, list[Array]]] = [{}, {}]  # of points and of lines
     triangles, labels, regions = [parts.cells], [np.zeros(0, int)], dict[str, int]()
     for dimension, groups, nodes in blocks:
         found = {names.get((dimension, abs(group))) or str(abs(group)): abs(group) for group in groups}
-        parts.numbers |= {(_KINDS[dimension], name): number for name, number in found.items()}
-        if dimension == 2:
-            triangles.append(rows_of(ids, nodes[:, :3]))
+        rank = dimension and dimension + 2 - top
+        parts.numbers |= {(_KINDS[rank], name): number for name, number in found.items()}
+        if dimension == top:
+            triangles.append(rows_of(ids, nodes[:, : top + 1]))
             labels.append(np.full(len(nodes), regions.setdefault(next(iter(found), "domain"), len(regions))))
             continue
         for name in found:
-            members[dimension].setdefault(name, []).append(rows_of(ids, nodes[:, : dimension + 1]))
+            members[rank].setdefault(name, []).append(rows_of(ids, nodes[:, : dimension + 1]))
         for loser, winner in pairwise(reversed(found)) if dimension else ():  # an entity's first group wins
             parts.ranks[winner] = max(parts.ranks.get(winner, 0), parts.ranks.get(loser, 0) + 1)
     parts.cells, label = np.concatenate(triangles), np.concatenate(labels)
@@ -121,7 +127,7 @@ def _add_faces(
 
 def _shape(kind: int) -> tuple[int, int]:
     if kind not in _ELEMENTS:
-        raise InputError(f"it holds elements of Gmsh type {kind}, which are not triangles, lines or points")
+        raise InputError(f"it holds elements of Gmsh type {kind}, which are not tetrahedra, triangles, lines or points")
     return _ELEMENTS[kind]
 
 

@@ -7,14 +7,14 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, classes, edge_keys
+from ...arrays import Array, classes
 from ...files import Outputs
 from ...geometry.legend import KINDS, LARGEST_NUMBER
 from ...geometry.plane.periodic import Motion
 from .comments import lost_edge_comments, name_comments
 from .export import Export, counted, fitting_names, write_rows
 
-LINE, TRIANGLE = {1: 1, 2: 8}, {1: 2, 2: 9}  # element types, by order
+TYPES = {1: {1: 1, 2: 8}, 2: {1: 2, 2: 9}, 3: {1: 4, 2: 11}}  # of elements, by dimension and order
 POINT = 15
 _FORBIDDEN = r'["\\\x00-\x1f\x7f\x85\u2028\u2029]'
 _TYPES = {"i": "<i4", "u": "<u8", "d": "<f8"}
@@ -54,14 +54,14 @@ class _Entity(NamedTuple):
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    old = export.kind == ".msh22"
+    old, top = export.kind == ".msh22", 2 + export.is_solid
     export.sole_tags("Gmsh 2.2's readers take one tag on an edge" if old else "most solvers read one tag on an edge")
     regions = export.numbers("region", least=1)
     tags = export.numbers("tag", len(regions) + 1, least=1)
     if export.faces:  # those tags have the regions' dimension
         regions = export.numbers("region", least=1, taken=tags)
     points = export.numbers("point", len(regions) + len(tags) + 1, least=1)
-    curves = _entities(*export.lines(), export.precedence())
+    curves = _entities(export)
     if old:  # Gmsh puts a node on its first curve, and would move a copy whose source it has put on another
         sides = [list(export.tags).index(name) for pair in export.periodic for name in pair]
         curves.sort(key=lambda curve: min((sides.index(k) for k in curve.tags if k in sides), default=len(sides)))
@@ -80,7 +80,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             out.row("i", 1)
         out.end("MeshFormat")
         names = {kind: export.names(kind, _FORBIDDEN, 127) for kind in KINDS}
-        dimensions = [0] * len(points) + [1] * len(export.tags) + [2] * (len(export.faces) + len(regions))
+        dimensions = [0] * len(points) + [top - 1] * len(export.tags) + [top] * (len(export.faces) + len(regions))
         groups = zip(
             dimensions, np.r_[points, tags, regions], names["point"] + names["tag"] + names["region"], strict=True
         )
@@ -92,8 +92,8 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             out.rows("id", counted(len(values)), values)
             out.end("NodeData")
         lost = [(names["tag"][k], curve.members) for curve in curves for k in curve.tags if tags[k] not in curve.groups]
-        comments = lost_edge_comments([name for name, _ in lost], [edges for _, edges in lost])
-        if export.mesh.dimension == 3:
+        comments = lost_edge_comments([name for name, _ in lost], [edges[:, :top] for _, edges in lost])
+        if export.mesh.dimension > top:
             comments += name_comments("region", regions, names["region"])
         if comments:
             file.write(b"$Comments\n" + comments + b"$EndComments\n")
@@ -126,9 +126,10 @@ def _surfaces(export: Export, tags: Array, regions: Array, old: bool) -> _Surfac
     return _Surfaces(of_cell, groups)
 
 
-def _entities(lines: Array, tag: Array, precedence: list[int]) -> list[_Entity]:
+def _entities(export: Export) -> list[_Entity]:
     """The lines, split so that all of one entity have the same tags."""
-    _, first, which = np.unique(edge_keys(lines), return_index=True, return_inverse=True)
+    (lines, tag), precedence = export.lines(), export.precedence()
+    _, first, which = np.unique(export.keys(lines), return_index=True, return_inverse=True)
     members: list[tuple[int, ...]] = [()] * len(first)
     for edge, number in zip(which.tolist(), tag.tolist(), strict=True):
         members[edge] += (number,)
@@ -175,13 +176,18 @@ def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[f
     return links
 
 
+def _cells(export: Export) -> Array:
+    """Gmsh has a tetrahedron's last two midnodes the other way round."""
+    return export.cells[:, [*range(8), 9, 8]] if export.cells.shape[1] == 10 else export.cells
+
+
 def _write_41(
     out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], surfaces: _Surfaces
 ) -> None:
-    xyz, count = export.xyz, len(export.points)
+    xyz, count, top, cells = export.xyz, len(export.points), 2 + export.is_solid, _cells(export)
     box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
     out.text("$Entities")
-    out.row("u", [len(vertices), len(curves), len(surfaces.groups), 0])
+    out.row("u", [len(vertices), *[0] * (top - 2), len(curves), len(surfaces.groups), *[0] * (3 - top)])
     for entity, vertex in enumerate(vertices, 1):
         out.row("idui", entity, xyz[vertex.members[0, 0]], len(vertex.groups), vertex.groups)
     for entities in ([curve.groups for curve in curves], surfaces.groups):
@@ -192,15 +198,15 @@ def _write_41(
     # One block holds every node, in order, so that readers which ignore node numbers keep ours.
     out.text("$Nodes")
     out.row("u", [1, count, 1, count])
-    out.row("iu", [2, 1, 0], count)
+    out.row("iu", [top, 1, 0], count)
     out.rows("u", counted(count))
     out.rows("d", xyz)
     out.end("Nodes")
 
     several = range(len(surfaces.groups))
-    parts = [export.cells] if len(several) == 1 else [export.cells[surfaces.of_cell == k] for k in several]
-    blocks = [(2, k, TRIANGLE[export.order], cells) for k, cells in enumerate(parts, 1)]
-    blocks += [(1, k, LINE[export.order], curve.members) for k, curve in enumerate(curves, 1)]
+    parts = [cells] if len(several) == 1 else [cells[surfaces.of_cell == k] for k in several]
+    blocks = [(top, k, TYPES[top][export.order], part) for k, part in enumerate(parts, 1)]
+    blocks += [(top - 1, k, TYPES[top - 1][export.order], curve.members) for k, curve in enumerate(curves, 1)]
     blocks += [(0, k, POINT, vertex.members) for k, vertex in enumerate(vertices, 1)]
     total, first = sum(len(block[3]) for block in blocks), 1
     out.text("$Elements")
@@ -226,10 +232,15 @@ def _write_22(
     out.text(f"$Nodes\n{len(export.points)}")
     out.rows("id", counted(len(export.points)), export.xyz)
     out.end("Nodes")
+    top = 2 + export.is_solid
     blocks = [
-        (TRIANGLE[export.order], np.c_[np.ravel(surfaces.groups)[surfaces.of_cell], surfaces.of_cell + 1], export.cells)
+        (
+            TYPES[top][export.order],
+            np.c_[np.ravel(surfaces.groups)[surfaces.of_cell], surfaces.of_cell + 1],
+            _cells(export),
+        )
     ]
-    for kind, entities in ((LINE[export.order], curves), (POINT, vertices)):
+    for kind, entities in ((TYPES[top - 1][export.order], curves), (POINT, vertices)):
         for entity, (members, _, groups) in enumerate(entities, 1):
             blocks += [(kind, np.tile([group, entity], (len(members), 1)), members) for group in groups]
     out.text(f"$Elements\n{sum(len(block[2]) for block in blocks)}")

@@ -32,8 +32,12 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         file.write(f"Dimension {export.mesh.dimension}\n\nVertices\n{len(export.points)}\n".encode())
         write_rows(file, f"{export.coordinates} %d", export.points, marks)
         for section, elements, references in (
-            ("Edges", lines, tags[tag]),
-            ("Triangles", export.cells, export.sole_labels(tags, regions, "this format has one number on a triangle")),
+            ("Triangles" if export.is_solid else "Edges", lines, tags[tag]),
+            (
+                "Tetrahedra" if export.is_solid else "Triangles",
+                export.cells,
+                export.sole_labels(tags, regions, "this format has one number on a triangle"),
+            ),
         ):
             file.write(f"\n{section}{suffix}\n{len(elements)}\n".encode())
             write_rows(file, "%d " * elements.shape[1] + "%d", elements + 1, references)
@@ -76,29 +80,30 @@ def read_parts(path: Path) -> Parts:
     text = read_text(path)
     sections = _sections(text)
     with parsing("Medit"):
-        if any(sections.get(name, [0])[0] for name in ("quadrilaterals", "tetrahedra", "hexahedra")):
-            raise InputError("it holds elements that are not triangles")
+        if any(sections.get(name, [0])[0] for name in ("quadrilaterals", "prisms", "hexahedra")):
+            raise InputError("it holds elements that are not triangles or tetrahedra")
         vertices = _table(sections, "vertices", int(sections["dimension"][0]) + 1)
         points, required = vertices[:, :-1], _table(sections, "requiredvertices", 1).astype(int) - 1
         as_points(points, "the vertices")
-        edges, cells = (
+        edges, cells, solids = (
             np.r_[
                 _table(sections, name, width + 1), _table(sections, f"{name}p2", extra + 1)[:, [*range(width), -1]]
             ].astype(int)
-            for name, width, extra in (("edges", 2, 3), ("triangles", 3, 6))
+            for name, width, extra in (("edges", 2, 3), ("triangles", 3, 6), ("tetrahedra", 4, 10))
         )
         names = {kind: commented_names(kind, text) for kind in KINDS}
     if "end" not in sections:
         warn(f"{path.name} has no End, so it may be cut off")
-    lines = checked_indices(edges[:, :2] - 1, 2, len(points), "the edges")
+    edges, cells = (cells, solids) if len(solids) else (edges, cells)
+    lines = checked_indices(edges[:, :-1] - 1, edges.shape[1] - 1, len(points), "the edges")
     required = checked_indices(required, 1, len(points), "the required vertices")[:, 0]
-    parts = Parts(points, cells[:, :3] - 1)
-    parts.add("tag", edges[:, 2], lines, names["tag"])
-    if len(cells) and not is_flat(points):
+    parts = Parts(points, cells[:, :-1] - 1)
+    parts.add("tag", edges[:, -1], lines, names["tag"])
+    if len(cells) and not len(solids) and not is_flat(points):
         parts.add("region", cells[:, 3], np.arange(len(cells)), names["tag"] | names["region"])
         parts.tell_faces_from_regions(names["region"])
     else:
-        parts.add("region", cells[:, 3], np.arange(len(cells)), names["region"])
+        parts.add("region", cells[:, -1], np.arange(len(cells)), names["region"])
     parts.add("point", vertices[required, -1], required, {0: "required"} | names["point"])
     with parsing("Medit"):
         add_lost_edges(parts, text, names["tag"])

@@ -5,11 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Array, as_points, checked_indices, is_flat, signed_areas
+from ...arrays import Array, as_points, checked_indices, is_flat
 from ...errors import InputError, warn
 from ...geometry.legend import Kind, Legend
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
+from ...mesh.facets import signed_measures
+from ...mesh.solid_topology import Faces
 from ...mesh.topology import Edges
 
 
@@ -61,16 +63,21 @@ class Parts:
         points = as_points(self.points, "the nodes")
         if not is_flat(self.points):
             points = as_points(self.points, "the nodes", 3)
-        cells = checked_indices(self.cells, 3, len(points), "the triangles")
-        if not (signed_areas if points.shape[1] == 2 else area_vectors)(points, cells).any():
-            raise InputError("the mesh has zero area")
+        corners = 4 if self.cells.shape[1:] == (4,) else 3
+        cells = checked_indices(self.cells, corners, len(points), "the tetrahedra" if corners == 4 else "the triangles")
+        if (
+            corners > points.shape[1] + 1
+            or not (area_vectors if corners == points.shape[1] else signed_measures)(points, cells).any()
+        ):
+            raise InputError(f"the mesh has zero {'volume' if corners == 4 else 'area'}")
         used = np.bincount(cells.ravel(), minlength=len(points)) > 0
         number = np.where(used, np.cumsum(used) - 1, len(points))
-        edges, tags = Edges.of(number[cells]), {}
+        look_up, tags = Faces(number[cells]).faces_of if corners == 4 else Edges.of(number[cells]).index, {}
         for name, lines in self.tags.items():
-            lines = number[checked_indices(lines, 2, len(points), f"the tag {name!r}")]
-            if (stray := edges.index(lines) < 0).any():
-                warn(f"skipped {stray.sum()} lines of the tag {name!r} that are no side of a triangle")
+            lines = number[checked_indices(lines, corners - 1, len(points), f"the tag {name!r}")]
+            if (stray := look_up(lines) < 0).any():
+                kind = "faces" if corners == 4 else "lines"
+                warn(f"skipped {stray.sum()} {kind} of the tag {name!r} that are no side of a cell")
             if not stray.all():
                 tags[name] = lines[~stray]
         mesh = Mesh(points[used], number[cells], tags, self.regions, dimension=points.shape[1])
@@ -83,7 +90,7 @@ class Parts:
                 warn(f"skipped {loose.sum()} points of {name!r} that are no node of a triangle")
             if not loose.all():
                 mesh.point_tags[name] = nodes[~loose]
-        for pairs in self.periodic:
+        for pairs in self.periodic if mesh.dimension == 2 else ():
             pairs = number[checked_indices(pairs, 2, len(points), "the periodic pairs")]
             pairs = np.unique(pairs[(pairs < len(points)).all(axis=1)], axis=0)
             names = [

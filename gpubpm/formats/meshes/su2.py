@@ -12,6 +12,12 @@ from .comments import add_lost_edges, lost_edge_comments
 from .export import Export, counted, write_rows
 from .parts import Parts
 
+_TYPES = {2: 3, 3: 5, 4: 10}  # by the count of nodes
+
+
+def _row(nodes: int) -> str:
+    return str(_TYPES[nodes]) + " %d" * nodes
+
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
     export.warn_of_lost("SU2's")
@@ -21,37 +27,37 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     names = dict(zip(export.tags, export.names("tag", r"[^A-Za-z0-9_.-]", 190, simple=True), strict=True))
     with outputs.open(path) as file:
         file.write(f"NDIME= {export.mesh.dimension}\nNELEM= {len(export.cells)}\n".encode())
-        write_rows(file, "5 %d %d %d %d", export.cells, counted(len(export.cells), 0))
+        write_rows(file, _row(export.cells.shape[1]) + " %d", export.cells, counted(len(export.cells), 0))
         file.write(f"NPOIN= {len(export.points)}\n".encode())
         write_rows(file, f"{export.coordinates} %d", export.points, counted(len(export.points), 0))
         file.write(f"NMARK= {len(tags)}\n".encode())
         for name, lines in tags.items():
             file.write(f"MARKER_TAG= {names[name]}\nMARKER_ELEMS= {len(lines)}\n".encode())
-            write_rows(file, "3 %d %d", lines)
+            write_rows(file, _row(lines.shape[1]), lines)
         file.write(lost_edge_comments(names.values(), export.lost(tags), "%"))
 
 
 def read_parts(path: Path) -> Parts:
     text = read_text(path)
     pieces = re.split(r"^[ \t]*([A-Z_]+)[ \t]*=", re.sub(r"%.*", "", text), flags=re.MULTILINE)
-    tables, name = {}, ""
+    tables, name, dimension = {}, "", 2
     with parsing("SU2"):
         for keyword, body in zip(pieces[1::2], pieces[2::2], strict=True):
             head, *rows = (line.split() for line in body.split("\n") if line.strip())
-            if keyword == "NDIME" and head != ["2"]:
-                raise InputError("the mesh is not flat: NDIME is not 2")
+            if keyword == "NDIME" and (dimension := int(head[0])) not in (2, 3):
+                raise InputError("NDIME must be 2 or 3")
             name = " ".join(head) if keyword == "MARKER_TAG" else name
-            if width := {"NELEM": 4, "NPOIN": 2, "MARKER_ELEMS": 3}.get(keyword):
+            if width := {"NELEM": dimension + 2, "NPOIN": dimension, "MARKER_ELEMS": dimension + 1}.get(keyword):
                 if len(rows) != int(head[0]):
                     raise InputError(
                         f"{keyword} promises {head[0]} rows, but {len(rows)} follow; the file may be cut off"
                     )
-                tables[keyword, name if width == 3 else ""] = np.array([row[:width] for row in rows], float).reshape(
-                    -1, width
-                )
+                tables[keyword, name if keyword == "MARKER_ELEMS" else ""] = np.array(
+                    [row[:width] for row in rows], float
+                ).reshape(-1, width)
         points, cells = tables.pop(("NPOIN", "")), tables.pop(("NELEM", "")).astype(int)
-    if (cells[:, 0] != 5).any():
-        raise InputError("it holds elements that are not triangles")
+    if (cells[:, 0] != _TYPES[dimension + 1]).any():
+        raise InputError("it holds elements that are not triangles or tetrahedra")
     parts = Parts(points, cells[:, 1:], {name: lines[:, 1:].astype(int) for (_, name), lines in tables.items()})
     with parsing("SU2"):
         add_lost_edges(parts, text, {}, "%")

@@ -13,11 +13,12 @@ from ...arrays import Array, is_flat
 from ...errors import InputError
 from ...files import parsing
 from ...geometry.legend import AUTOMATIC, KINDS, Kind
+from ...geometry.space.tetrahedra import face_nodes
 from ...mesh.topology import side_nodes
 from ..text import read_text
 from ..xml import check_entities
 from . import vtu_reader
-from .abaqus import FAMILIES, SHELLS
+from .abaqus import FAMILIES, SHELLS, SOLIDS
 from .abaqus_sets import add_sets, check_one_part, named_points
 from .parts import Parts
 
@@ -40,6 +41,7 @@ def read_parts(path: Path) -> Parts:
                 lambda m: "TYPE=" + ("CPS3" if m[1] == "3" else "CPE6"),
                 text,
             )
+            text = re.sub(rf"(?i)TYPE\s*=\s*(?:{'|'.join(SOLIDS)})(4|10)\w*", r"TYPE=C3D\1", text)
         mesh = reader.read(
             io.StringIO(re.sub(r"\n\s*\n", "\n", text)) if text else path if kind == ".vtu" else str(path)
         )
@@ -66,19 +68,20 @@ def _add_faces(parts: Parts, on_triangles: dict[str, Array]) -> None:
 def _parts(mesh: meshio.Mesh) -> Parts:
     blocks = {
         kind: [k for k, block in enumerate(mesh.cells) if block.type.startswith(kind)]
-        for kind in ("triangle", "line", "vertex")
+        for kind in ("tetra", "triangle", "line", "vertex")
     }
     if others := {block.type for k, block in enumerate(mesh.cells) if not any(k in found for found in blocks.values())}:
-        raise InputError(f"it holds elements that are not triangles: {', '.join(sorted(others))}")
+        raise InputError(f"it holds elements that are not triangles or tetrahedra: {', '.join(sorted(others))}")
 
     def joined(kind: str, arrays: Sequence[Array] | Array, width: int) -> Array:
         return np.concatenate(
             [np.zeros((0, width), int), *(np.reshape(arrays[k], (len(arrays[k]), -1))[:, :width] for k in blocks[kind])]
         )
 
+    (top, corners), below = (("tetra", 4), "triangle") if blocks["tetra"] else (("triangle", 3), "line")
     cells, lines = (
         joined(kind, [block.data for block in mesh.cells], width).astype(int)
-        for kind, width in (("triangle", 3), ("line", 2))
+        for kind, width in ((top, corners), (below, corners - 1))
     )
     parts = Parts(np.asarray(mesh.points, float), cells)
     parts.numbers = {
@@ -87,15 +90,17 @@ def _parts(mesh: meshio.Mesh) -> Parts:
     parts.point_tags = {name: np.flatnonzero(mask) for name, mask in _prefixed(mesh.point_data, "point").items()}
     parts.point_tags |= {name: nodes.astype(int) for name, nodes in _prefixed(mesh.field_data, "nodes").items()}
     groups: list[tuple[str, Kind, Array, dict[str, Array]]] = [
-        ("line", "tag", lines, parts.tags),
-        ("triangle", "region", np.arange(len(cells)), parts.regions),
+        (below, "tag", lines, parts.tags),
+        (top, "region", np.arange(len(cells)), parts.regions),
     ]
     for kind, word, items, found in groups:
         names = {number: name for (of, name), number in parts.numbers.items() if of == word}
-        masks = {name: joined("triangle", data, 1).ravel() for name, data in _prefixed(mesh.cell_data, word).items()}
+        masks = {name: joined(top, data, 1).ravel() for name, data in _prefixed(mesh.cell_data, word).items()}
         for name, mask in masks.items():
-            sides = np.flatnonzero(mask[:, None].astype(int) >> np.arange(3) & 1)
-            found[name] = side_nodes(cells, sides) if word == "tag" else np.flatnonzero(mask)
+            sides = np.flatnonzero(mask[:, None].astype(int) >> np.arange(corners) & 1)
+            found[name] = (
+                (face_nodes if corners == 4 else side_nodes)(cells, sides) if word == "tag" else np.flatnonzero(mask)
+            )
         for name, members in mesh.cell_sets.items():
             starts = np.cumsum([0, *(len(mesh.cells[k]) for k in blocks[kind])])
             rows = [
@@ -115,7 +120,7 @@ def _parts(mesh: meshio.Mesh) -> Parts:
         )
         if key and not found:
             parts.add(word, joined(kind, mesh.cell_data[key], 1).ravel(), items, names)
-    if not is_flat(parts.points):
+    if corners == 3 and not is_flat(parts.points):
         _add_faces(parts, {key: joined("triangle", data, 1).ravel() for key, data in mesh.cell_data.items()})
     parts.periodic = [
         np.reshape(pairs, (-1, 2)).astype(int) for key, pairs in mesh.field_data.items() if key.startswith("periodic:")

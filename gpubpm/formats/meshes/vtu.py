@@ -14,7 +14,7 @@ from ...mesh.mesh import cell_quality_of
 from .export import Export, fitting_names
 
 XML_FORBIDDEN = r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]"
-LINE, TRIANGLE = {1: 3, 2: 21}, {1: 5, 2: 22}  # cell types, by order
+TYPES = {1: {1: 3, 2: 21}, 2: {1: 5, 2: 22}, 3: {1: 10, 2: 24}}  # of cells, by dimension and order
 BLOCK = 3 << 20  # bytes encoded at a time; a multiple of three needs no padding
 
 
@@ -27,7 +27,8 @@ def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[s
     connectivity = Joined([export.cells.ravel(), lines.ravel()], index)
     line_offsets = np.arange(size, size + lines.size + 1, lines.shape[1])
     offsets = Joined([np.arange(0, size, width, dtype=index), line_offsets], index)
-    types = Joined([np.broadcast_to(TRIANGLE[export.order], count), np.full(len(lines), LINE[export.order])], np.uint8)
+    of_cells, of_lines = (TYPES[dimension + export.is_solid][export.order] for dimension in (2, 1))
+    types = Joined([np.broadcast_to(of_cells, count), np.full(len(lines), of_lines)], np.uint8)
     data = {
         "region": Joined([regions.astype(label)[export.region_of], np.zeros(len(lines))], label),
         "tag": Joined([export.face_numbers() if export.faces else np.broadcast_to(0, count), tags[tag]], label),

@@ -20,6 +20,7 @@ from ..xml import parse_xml
 # VTK's cell type: meshio's name, and the nodes that are read
 _CELLS = {1: ("vertex", 1), 3: ("line", 2), 21: ("line", 2), 68: ("line", 2)}
 _CELLS |= dict.fromkeys((5, 22, 34, 69), ("triangle", 3))
+_CELLS |= dict.fromkeys((10, 24, 71), ("tetra", 4))
 POLYGON = 7
 _UNPACKERS: dict[str, Callable[[], Any]] = {
     "vtkZLibDataCompressor": zlib.decompressobj,
@@ -90,7 +91,7 @@ def read(path: Path) -> meshio.Mesh:
         types[(types == POLYGON) & (np.diff(starts) == 3)] = 5
         for kind in np.unique(types).tolist():
             if kind not in _CELLS:
-                raise InputError(f"it holds elements that are not triangles: VTK's cell type {kind}")
+                raise InputError(f"it holds elements that are not triangles or tetrahedra: VTK's cell type {kind}")
             (name, width), rows = _CELLS[kind], np.flatnonzero(types == kind)
             blocks.append((name, cells["connectivity"][starts[rows, None] + np.arange(width)] + sum(map(len, points))))
             for key, array in values.items():

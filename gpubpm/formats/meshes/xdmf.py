@@ -1,4 +1,5 @@
-"""XDMF, with its arrays in NAME.h5. Bit k of the cell attribute "tag:NAME" marks the side from node k to the next.
+"""XDMF, with its arrays in NAME.h5. Bit k of the cell attribute "tag:NAME" marks the side from node k to the next,
+or a tetrahedron's face opposite node k.
 
 DOLFINx wants the tagged edges as a grid of their own, and meshio reads no file of two grids: so NAME_facets.xdmf.
 """
@@ -20,6 +21,7 @@ from ...mesh.mesh import cell_quality_of
 from .export import Export, fitting_names
 from .vtu import XML_FORBIDDEN, face_masks
 
+_SHAPES = {2: ("PolyLine", "Edge_3"), 3: ("Triangle", "Triangle_6"), 4: ("Tetrahedron", "Tetrahedron_10")}
 OWNER = "gpubpm_xdmf"  # an attribute of the HDF5 file: the name of the XDMF file that it serves
 
 
@@ -102,16 +104,16 @@ def _serves(heavy: Path, path: Path) -> bool:
 
 
 def _mesh_grid(export: Export, store: _Store) -> str:
-    mesh, edges = export.mesh, export.mesh.topology
+    mesh, edges, corners = export.mesh, export.mesh.topology, export.mesh.cells.shape[1]
     names = {kind: [f"{kind}:{name}" for name in export.names(kind, XML_FORBIDDEN)] for kind in KINDS}
     # DOLFINx takes the first attribute as the cell tags.
     on_cells = {"region": export.numbers("region").astype(np.int32)[export.region_of], "q": cell_quality_of(mesh)}
     if export.faces:
         on_cells = {"tag": export.face_numbers().astype(np.int32), **on_cells, **face_masks(export, len(mesh.cells))}
     for name, lines in zip(names["tag"], export.tags.values(), strict=False):
-        sides = edges.sides[edges.index(lines), 0]
+        sides = edges.faces_of(lines[:, :3]) if mesh.is_solid else edges.sides[edges.index(lines), 0]
         on_cells[name] = np.zeros(len(export.cells), np.uint8)
-        np.bitwise_or.at(on_cells[name], sides // 3, (1 << sides % 3).astype(np.uint8))
+        np.bitwise_or.at(on_cells[name], sides // corners, (1 << sides % corners).astype(np.uint8))
     on_cells |= {name: (export.region_of == k).astype(np.uint8) for k, name in enumerate(names["region"])}
     on_nodes = dict(zip(fitting_names(export.values, XML_FORBIDDEN), export.values.values(), strict=True))
     for name, nodes in zip(names["point"], mesh.point_tags.values(), strict=True):
@@ -119,13 +121,13 @@ def _mesh_grid(export: Export, store: _Store) -> str:
 
     numbers = [  # as meshio keeps Gmsh's
         f'<map key={quoteattr(name)} dim="{dimension}">{number}</map>'
-        for kind, dimension in zip(KINDS, (1, 2, 0), strict=True)
+        for kind, dimension in zip(KINDS, (corners - 2, corners - 1, 0), strict=True)
         for name, number in zip(names[kind], export.numbers(kind), strict=True)
     ]
     parts = [store.attribute(name, values) for name, values in on_cells.items()]
     parts += [store.attribute(name, values, "Node") for name, values in on_nodes.items()]
     parts.append(f'<Information Name="numbers" Value="{len(numbers)}">{escape(_in_main(numbers))}</Information>')
-    return store.grid("mesh", export.points, "Triangle" if export.order == 1 else "Triangle_6", export.cells, parts)
+    return store.grid("mesh", export.points, _SHAPES[corners][export.order - 1], export.cells, parts)
 
 
 def _in_main(elements: list[str]) -> str:
@@ -136,7 +138,7 @@ def _marked_grids(export: Export, store: _Store) -> list[str]:
     lines, tag = export.lines(export.sole_tags("DOLFINx reads one tag on an edge"))
     marks = export.marked_nodes(export.numbers("point", least=1))
     grids = {
-        "facet_tags": ("PolyLine" if export.order == 1 else "Edge_3", lines, export.numbers("tag")[tag]),
+        "facet_tags": (_SHAPES[2 + export.is_solid][export.order - 1], lines, export.numbers("tag")[tag]),
         "point_tags": ("PolyVertex", np.flatnonzero(marks)[:, None], marks[marks != 0]),
     }
     return [

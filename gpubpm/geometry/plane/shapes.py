@@ -152,7 +152,7 @@ def as_domain(shape: object, repair: bool = False) -> Domain:
     if isinstance(shape, Domain):
         return shape
     if hasattr(shape, "body"):
-        raise InputError("this needs a shape in the plane: solids and surfaces cannot be solved on or adapted yet")
+        raise InputError(f"this needs a shape in the plane, and cannot be done yet for {shape!r}")
     if not isinstance(shape, shapely.Geometry):
         raise InputError(
             "a domain must be a gpubpm shape or a shapely geometry, not "

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...arrays import Array, edge_keys, find
+from ...errors import InputError, place
 from ..legend import Legend
 from .cad.model import Exact, Model
 from .cad.projection import projected
@@ -13,6 +14,7 @@ from .cad.tessellation import FACE_SAG, tessellated
 from .mending import Soup
 from .sheet import CREASE_ANGLE, Sheet, sharp_edges, sheet_of
 from .slivers import without_slivers
+from .triangles import Joints
 
 DEFAULT_REGION = "domain"
 INTERFACE = "interface"  # the automatic tag of faces between two regions
@@ -29,12 +31,32 @@ class Body:
     exact: Exact | None = None
     legend: Legend = field(default_factory=Legend)
     region_sizes: Mapping[str, float] = field(default_factory=dict)
+    beyond: Array | None = None  # for each group: the region before it, or -1; none means -1 for all
     tolerance: float = 0.0  # details below it were taken from the sheet
 
     def triangles_of(self, groups: Array) -> Array:
         return self.sheet.triangles[np.isin(self.sheet.group, groups)[self.sheet.patch]]
 
+    @property
+    def sides(self) -> Array:
+        """(patches, 2): the regions behind and before each, or -1."""
+        return np.c_[self.region_of, 0 * self.region_of - 1 if self.beyond is None else self.beyond][self.sheet.group]
+
+    def check_closed(self) -> None:
+        """Around every edge, each region must have as many faces that open as close it."""
+        sheet, joints = self.sheet, Joints.of(self.sheet.triangles)
+        weights = np.r_[np.sqrt(2.0 + np.arange(len(self.regions))), 0][self.sides] @ (1, -1)
+        net = np.bincount(joints.edge, np.repeat(weights[sheet.patch], 3) * np.sign(np.diff(joints.ends)[:, 0]))
+        if len(edges := joints.nodes[np.abs(net) > 1e-6]):
+            where = place(sheet.points[edges[0]].mean(axis=0))
+            raise InputError(
+                f"the surface is not closed: it has a gap or a loose sheet at {where}, and at {len(edges):,} edges "
+                "in all. --surface, or .surface() in Python, meshes it as it is"
+            )
+
     def as_one_region(self, name: str, size: float | None) -> "Body":
+        if self.exact is None and len(self.regions) > 1:
+            raise InputError("the regions of a mesh cannot be joined into one")
         body = replace(self, region_of=0 * self.region_of, regions=(name,))
         if self.exact and len(self.regions) > 1:  # the faces between regions go
             model = replace(self.exact.model, regions=0 * self.exact.model.regions)
@@ -87,4 +109,4 @@ def body_of_model(
     sheet = sheet_of(points, triangles, exact.face, exact.segments, exact.edge, STRAIGHT)
     if INTERFACE not in tags or legend.rank(INTERFACE) < 0:
         tags, legend = {**tags, INTERFACE: np.flatnonzero(sides[:, 1] >= 0)}, legend.with_automatic([INTERFACE])
-    return Body(sheet, _present(tags, sheet), sides[:, 0], tuple(regions), exact, legend)
+    return Body(sheet, _present(tags, sheet), sides[:, 0], tuple(regions), exact, legend, beyond=sides[:, 1])

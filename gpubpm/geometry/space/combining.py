@@ -57,8 +57,10 @@ def _of_models(first: Body, one: Exact, second: Body, other: Exact, operation: O
 
 def with_only(body: Body, regions: list[str]) -> Body:
     """The solids of a model that lie in these regions."""
-    if body.exact is None or len(regions) == len(body.regions):
+    if len(regions) == len(body.regions):
         return body
+    if body.exact is None:
+        raise InputError("regions can be selected from a CAD file, but not from a mesh in space")
     model = body.exact.model
     shape, names = model.shape(), [body.regions[k] for k in model.regions]
     faces, solids = listed(shape, "FACE"), listed(shape, "SOLID")

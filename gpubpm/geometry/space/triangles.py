@@ -78,11 +78,12 @@ def points_along(starts: Array, ends: Array, spacing: Array | float) -> tuple[Ar
     return starts[segment] + (k / steps[segment])[:, None] * (ends - starts)[segment], segment
 
 
-def points_over(points: Array, triangles: Array, spacing: float) -> Array:
-    """Points that cover triangles, at most `spacing` apart: rows from the longest side to the corner opposite."""
+def points_over(points: Array, triangles: Array, spacing: float) -> tuple[Array, Array]:
+    """Points on triangles, at most `spacing` apart, in rows along the longest side; and the triangle of each."""
     turn = side_lengths(points, triangles).argmax(axis=1)[:, None]
     a, b, c = points[np.take_along_axis(triangles, (turn + np.arange(3)) % 3, axis=1)].transpose(1, 0, 2)
     rows = np.ceil(norm(np.cross(unit(b - a), c - a)) / spacing).astype(int) + 1
     owner, k = ragged(rows + 1)
     height = (k / rows[owner])[:, None]
-    return points_along(a[owner] + height * (c - a)[owner], b[owner] + height * (c - b)[owner], spacing)[0]
+    found, row = points_along(a[owner] + height * (c - a)[owner], b[owner] + height * (c - b)[owner], spacing)
+    return found, owner[row]

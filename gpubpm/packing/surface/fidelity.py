@@ -113,7 +113,7 @@ def _probes(skin: Skin) -> tuple[Array, Array]:
 
 def _tree(skin: Skin) -> Tree:
     skin.compact()
-    owner = skin.backend.full(skin.triangles, 0, np.int32)
+    owner = skin.backend.full(skin.cells, 0, np.int32)
     return tree_over(skin.backend, skin.arrays["xyz"], skin.arrays["cells"], owner)
 
 

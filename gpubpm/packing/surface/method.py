@@ -114,9 +114,9 @@ def cover(state: Covering, clock: Clock, observe: Callable[[Covering], None] = l
 
 
 def _iteration(skin: Skin, iterate: Callable[[Skin], None], salt: int) -> Iteration:
-    before, skin.inserted, skin.steps, skin.salt = skin.bubbles, 0, 0, salt
+    before, skin.edits, skin.steps, skin.salt = skin.bubbles, 0, 0, salt
     iterate(skin)
     skin.compact()
-    errors, deleted = skin.stretches().astype(float) - 1, before + skin.inserted - skin.bubbles
+    errors, deleted = skin.stretches().astype(float) - 1, before + skin.edits - skin.bubbles
     epsilon, energy = float(np.abs(errors).max()), float(np.mean(errors**2))
-    return Iteration(epsilon, skin.bubbles, skin.inserted, deleted, skin.steps, energy, 0.0)
+    return Iteration(epsilon, skin.bubbles, skin.edits, deleted, skin.steps, energy, 0.0)

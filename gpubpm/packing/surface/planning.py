@@ -1,15 +1,18 @@
 """From what the user asks for to the guide that is packed. A node count takes trial meshes."""
 
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import Array
 from ...errors import InputError, MeshWarning, warn
 from ...geometry.space.body import Body
 from ...limits import check_node_count
 from ...sizing.field import CELL_AREA
-from ...sizing.sources import SizeLike
+from ...sizing.sources import SizeLike, Wanted
+from ...sizing.surface.features import Cones
 from ...sizing.surface.guide import Guide, guide_for
 from ...sizing.surface.wish import bind_to_surface
 from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, DEFAULT_NODES, PROMISED, Choose
@@ -43,12 +46,19 @@ def plan_for(
 
 def plan_for_size(body: Body, size: SizeLike | None, grade: float) -> Plan:
     wanted = bind_to_surface(_size_for(body, DEFAULT_NODES) if size is None else size, body, grade)
+    return plan_for_wanted(body, wanted, grade)
+
+
+def plan_for_wanted(
+    body: Body, wanted: Wanted, grade: float, more: Callable[[Body, Array], Cones] | None = None
+) -> Plan:
+    """`more` gives further places of a small size, from the sizes at the body's nodes."""
     at_nodes = wanted.at(body.sheet.points)
     if wanted.opaque and np.isinf(at_nodes).all():
         raise InputError("the size must be finite, but it is infinite all over the surface")
     check_node_count(body.sheet.area / at_nodes.max() ** 2)
     body = body.fine_enough_for(float(at_nodes.min()))
-    return Plan(body, guide_for(body, wanted, grade))
+    return Plan(body, guide_for(body, wanted, grade, more and more(body, at_nodes)))
 
 
 def plan_for_count(body: Body, nodes: int, grade: float, options: Options, choose: Choose) -> Plan:

@@ -1,6 +1,5 @@
 """Bubbles on a surface and their triangles, on a backend, with the launches that change them."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +11,10 @@ from ...backends.constants import DEAD, FIXED, FREE
 from ...geometry.space.sheet import Sheet
 from ...geometry.space.triangles import Joints
 from ...sizing.surface.guide import Guide
+from ..joined import JoinedBubbles
 from .trees import Frame, tree_of
 
 GAIN, MOMENTUM = 0.7, 0.6
-LARGEST = 2**31 - 1
-OF_BUBBLES = {"xyz": np.float64, "size": np.float32, "home": np.int32, "track": np.int32}
-OF_TRIANGLES = {"cells": np.int32, "walls": np.int32, "patch": np.int32}
 
 
 def first_arrays(sheet: Sheet, guide: Guide, level: int) -> dict[str, Array]:
@@ -33,18 +30,17 @@ def first_arrays(sheet: Sheet, guide: Guide, level: int) -> dict[str, Array]:
     return bubbles | {"cells": sheet.triangles, "walls": walls, "patch": sheet.patch}
 
 
-class Skin:
-    """`rows` always lists bubbles. Edits leave dead bubbles and triangles behind, until `compact`."""
+class Skin(JoinedBubbles):
+    """`rows` always lists bubbles."""
+
+    OF_CELLS = ("cells", "walls", "patch")
+    COUNTER = "age"
 
     def __init__(self, backend: Backend, sheet: Sheet, guide: Guide, level: int, arrays: dict[str, Array]) -> None:
-        self.backend, self.kernels, self.sheet, self.frame = backend, backend.kernels, sheet, Frame.of(sheet.points)
+        super().__init__(backend, arrays)
+        self.sheet, self.frame, self.level = sheet, Frame.of(sheet.points), level
         self.fan = max(int(Joints.of(sheet.triangles).sharing.max()), 2)
-        self.arrays = {name: backend.upload(arrays[name], kind) for name, kind in (OF_BUBBLES | OF_TRIANGLES).items()}
-        self.bubbles, self.triangles = len(arrays["track"]), len(arrays["patch"])
-        self.inserted = self.steps = self.salt = 0
-        self.level, self.round, self._is_listed = level, 0, False
         self.follow(guide)
-        self.compact()
 
     def follow(self, guide: Guide) -> None:
         """Bubbles take up the new sizes as they move."""
@@ -60,69 +56,11 @@ class Skin:
     def bundles(self) -> tuple[SkinArrays, Links, Tree]:
         a = self.arrays
         skin = SkinArrays(a["xyz"], a["size"], a["home"], a["track"], a["age"], a["patch"], self.guide_size)
-        return skin, Links(a["cells"], a["walls"], a["first_corner"], a["next_corner"]), self.tree
-
-    def download(self) -> dict[str, Array]:
-        """After `compact`."""
-        return {name: self.backend.download(self.arrays[name]) for name in OF_BUBBLES | OF_TRIANGLES}
+        return skin, self.links, self.tree
 
     def centres_and_sizes(self) -> tuple[Array, Array]:
         """After `compact`, in the user's lengths."""
         return self.frame.world(self.fetched("xyz")), self.fetched("size").astype(float) * self.frame.scale
-
-    def fetched(self, name: str) -> Array:
-        """One array, to be read before the next launch."""
-        return self.backend.download(self.arrays[name], copy=False)
-
-    def taken_apart(self) -> list[Array]:
-        """As `download`, but with no copy, and the skin keeps nothing."""
-        arrays, self.arrays = self.arrays, {}
-        return [self.backend.download(arrays[name], copy=False) for name in OF_BUBBLES | OF_TRIANGLES]
-
-    def _flags(self, count: int) -> DeviceArray:
-        return self.backend.full(count, 0, np.uint8)
-
-    def _rows_within(self, values: DeviceArray, count: int, least: int) -> DeviceArray:
-        flags, words = self.backend.empty(count, np.uint8), values.size // values.shape[0]
-        self.kernels.flag_rows(count, source=values, words=words, least=least, most=LARGEST, flags=flags)
-        return self.backend.flagged(flags)
-
-    def _keep(self, names: Iterable[str], rows: DeviceArray) -> None:
-        for name in names:
-            array = self.arrays[name]
-            kept = self.arrays[name] = self.backend.empty((rows.size, *array.shape[1:]), array.dtype)
-            words = array.nbytes // array.shape[0] // 4
-            self.kernels.take_rows(
-                rows.size, source=array.view(np.int32), rows=rows, words=words, out=kept.view(np.int32)
-            )
-
-    def compact(self) -> None:
-        """Drop what is dead, and list each bubble's corners anew."""
-        if self.round == 0 and self._is_listed:
-            return
-        backend, kernels, arrays, self._is_listed = self.backend, self.kernels, self.arrays, True
-        living, numbers = self.everyone(), backend.empty(self.bubbles, np.int32)
-        cells = self._rows_within(arrays["cells"], self.triangles, 0)
-        self._keep(OF_BUBBLES, living)
-        self._keep(OF_TRIANGLES, cells)
-        self.bubbles, self.triangles = living.size, cells.size
-        kernels.invert_order(living.size, rows=living, out=numbers)
-        kernels.renumber(3 * cells.size, numbers=numbers, values=arrays["cells"])
-        arrays["first_corner"] = backend.full(living.size, -1, np.int32)
-        arrays["next_corner"] = backend.empty((cells.size, 3), np.int32)
-        arrays["age"] = backend.full(living.size, 0, np.int32)
-        arrays["claims"], self.round = backend.full(living.size, 0, np.uint64), 0
-        kernels.link_corners(3 * cells.size, self.bundles[1], stirred=living, since=0)
-        kernels.sort_corners(living.size, self.bundles[1], stirred=living, since=0)
-
-    def _make_room(self, bubbles: int, triangles: int) -> None:
-        of_bubbles = dict.fromkeys((*OF_BUBBLES, "first_corner", "claims", "age"), self.bubbles + bubbles)
-        of_triangles = dict.fromkeys((*OF_TRIANGLES, "next_corner"), self.triangles + triangles)
-        for name, needed in (of_bubbles | of_triangles).items():
-            if needed > (old := self.arrays[name]).shape[0]:
-                new = self.backend.full((needed + needed // 16, *old.shape[1:]), -(name == "cells"), old.dtype)
-                new[: old.shape[0]] = old
-                self.arrays[name] = new
 
     def everyone(self) -> DeviceArray:
         return self._rows_within(self.arrays["track"], self.bubbles, FIXED)
@@ -173,8 +111,8 @@ class Skin:
 
     def _edit_once(self, rows: DeviceArray, rules: Rules) -> DeviceArray:
         backend, kernels, count, claims = self.backend, self.kernels, rows.size, self.arrays["claims"]
-        self.round, self.salt = self.round + 1, (self.salt + 2) % LARGEST
-        turn = {"round": self.round, "salt": self.salt}
+        self.round += 1
+        turn = {"round": self.round, "salt": self.next_salt()}
         changes, splitting = backend.empty((count, 2), np.int32), backend.empty(count, np.uint8)
         stirred = self._flags(self.bubbles + count)
         kernels.propose_changes(count, *self.bundles, rules, rows=rows, changes=changes, claims=claims, **turn)
@@ -191,18 +129,18 @@ class Skin:
         kernels.flip_and_collapse(count, *self.bundles, rows=rows, changes=changes)
         if added := (chosen := backend.flagged(splitting)).size:
             self._make_room(added, self.fan * added)
-            counts = {"bubbles": self.bubbles, "triangles": self.triangles, "fan": self.fan}
+            counts = {"bubbles": self.bubbles, "triangles": self.cells, "fan": self.fan}
             kernels.split_edges(
                 added, *self.bundles, rows=rows, changes=changes, chosen=chosen, stirred=stirred, **counts
             )
-            self.bubbles, self.triangles = self.bubbles + added, self.triangles + self.fan * added
-            self.inserted += added
+            self.bubbles, self.cells = self.bubbles + added, self.cells + self.fan * added
+            self.edits += added
         return stirred
 
     def divide(self, longest: float) -> int:
         """Halve every edge that is stretched further, at once. Returns how many there were."""
         self.compact()
-        backend, count = self.backend, self.triangles
+        backend, count = self.backend, self.cells
         flags = backend.empty(3 * count, np.uint8)
         self.kernels.flag_long_sides(3 * count, *self.bundles, longest=longest, flags=flags)
         if not (sides := backend.flagged(flags)).size:
@@ -215,8 +153,8 @@ class Skin:
             count, *self.bundles, middles=middles, new_cells=cells, new_walls=walls, new_patch=patch
         )
         self.arrays |= {"cells": cells, "walls": walls, "patch": patch}
-        self._is_listed = False
-        self.bubbles, self.triangles, self.inserted = self.bubbles + sides.size, 4 * count, self.inserted + sides.size
+        self.round += 1
+        self.bubbles, self.cells, self.edits = self.bubbles + sides.size, 4 * count, self.edits + sides.size
         self.compact()
         return sides.size
 

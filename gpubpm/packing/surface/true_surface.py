@@ -1,4 +1,4 @@
-"""What a surface mesh remembers of its body, so that midnodes can be put on the true faces when they are asked for."""
+"""What a mesh in space remembers of its body, so that midnodes can be put on the true faces when they are asked for."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array, norm
 from ...backends import choose_backend
 from ...geometry.space.body import Body
+from ...geometry.space.triangles import Joints
 from ...mesh.topology import Edges
 from .trees import Frame, feet, tree_of
 
@@ -18,11 +19,42 @@ class TrueSurface:
     creases: Array  # (k, 2) nodes
     curve: Array  # of each crease
 
-    def middles(self, points: Array, edges: Edges) -> Array:
-        sheet, backend, ends = self.body.sheet, choose_backend("auto"), edges.nodes
-        frame, owner = Frame.of(sheet.points), self.patch[edges.sides[:, 0] // 3]
-        owner[edges.index(self.creases)] = len(sheet.group) + self.curve
-        start, end = frame.local(points)[ends.T]
-        tree = tree_of(backend, frame.local(sheet.points), sheet.items, sheet.owners)
-        landed, item = feet(backend, tree, (start + end) / 2, owner, norm(end - start))
-        return self.body.on_true_faces(frame.world(landed), np.asarray(item))
+    def curved(self, points: Array, edges: Edges) -> tuple[Array, Array]:
+        """The edges that may bend, and their true middles."""
+        owner = self.patch[edges.sides[:, 0] // 3]
+        owner[edges.index(self.creases)] = len(self.body.sheet.group) + self.curve
+        return edges.nodes, _middles(self.body, points, edges.nodes, owner)
+
+
+@dataclass(frozen=True)
+class TrueFaces:
+    """The same, for tetrahedra."""
+
+    body: Body
+    patch: Array  # of each triangle
+    triangles: Array  # on the faces
+    track: Array  # of their nodes, in order: the patch, the curve numbered after those, or FIXED
+
+    def curved(self, points: Array, _: object) -> tuple[Array, Array]:
+        sheet, joints = self.body.sheet, Joints.of(self.triangles)
+        ends, owner = joints.nodes, self.patch[joints.first // 3]
+        track = self.track[np.searchsorted(np.unique(self.triangles), ends)]
+        is_crease = (joints.sharing != 2) | (owner != self.patch[joints.last // 3])
+        # Between two corners, an edge's curve is the nearest.
+        curve = np.where(is_crease, track.max(axis=1), -1)
+        if len(rows := np.flatnonzero(is_crease & (curve < len(sheet.group)))):
+            frame, backend = Frame.of(sheet.points), choose_backend("auto")
+            tree = tree_of(backend, frame.local(sheet.points), sheet.creases[:, [0, 1, 1]], 0 * sheet.curve)
+            start, end = frame.local(points[ends[rows].T])
+            curve[rows] = (
+                len(sheet.group) + sheet.curve[feet(backend, tree, (start + end) / 2, 0 * rows, norm(end - start))[1]]
+            )
+        return ends, _middles(self.body, points, ends, np.where(is_crease, curve, owner))
+
+
+def _middles(body: Body, points: Array, ends: Array, owner: Array) -> Array:
+    sheet, backend, frame = body.sheet, choose_backend("auto"), Frame.of(body.sheet.points)
+    start, end = frame.local(points[ends.T])
+    tree = tree_of(backend, frame.local(sheet.points), sheet.items, sheet.owners)
+    landed, item = feet(backend, tree, (start + end) / 2, owner, norm(end - start))
+    return body.on_true_faces(frame.world(landed), item)

@@ -49,7 +49,7 @@ class Guide:
         )
 
 
-def guide_for(body: Body, wanted: Wanted, grade: float) -> Guide:
+def guide_for(body: Body, wanted: Wanted, grade: float, more: Cones | None = None) -> Guide:
     sheet = body.sheet
 
     def wish(points: Array) -> Array:
@@ -58,6 +58,9 @@ def guide_for(body: Body, wanted: Wanted, grade: float) -> Guide:
     at_nodes = wish(sheet.points)
     _check_not_too_small(sheet.points, at_nodes, sheet.extent)
     fine, coarse = features_of(sheet, at_nodes, wanted.turn, body.exact is not None, grade)
+
+    if more is not None:
+        fine = Cones(np.r_[fine.points, more.points], np.r_[fine.sizes, more.sizes], grade)
 
     def sample(points: Array, _: Array) -> Array:
         size = fine.at(points, wish(points))

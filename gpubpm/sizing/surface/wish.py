@@ -1,4 +1,4 @@
-"""A user's size, bound to a surface."""
+"""A user's size, bound to a body."""
 
 import numbers
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from ...errors import InputError, held_by, listing, positive
 from ...geometry.space.body import Body
 from ...geometry.space.triangles import points_along, points_over
 from ..metric import Metric
-from ..sources import Curvature, Distance, Minimum, Size, SizeLike, Wanted, least_of, plain, uniform
+from ..sources import Curvature, Distance, Minimum, OnMesh, Size, SizeLike, Wanted, least_of, plain, uniform
 
 MOST_SAMPLES = 200_000  # of what a distance is measured to
 
@@ -18,6 +18,16 @@ MOST_SAMPLES = 200_000  # of what a distance is measured to
 def bind_to_surface(size: SizeLike, body: Body, grade: float) -> Wanted:
     bounds = [_near_region(body, name, value, grade) for name, value in body.region_sizes.items()]
     return least_of([_bound(size, body, grade), *bounds])
+
+
+def region_caps(size: SizeLike, body: Body) -> Array:
+    """The most that the size may be inside each region. Of a size that has been bound."""
+    caps = np.array([body.region_sizes.get(name, np.inf) for name in body.regions])
+    if isinstance(size, Minimum | list | tuple):
+        return np.min([region_caps(part, body) for part in (size.parts if isinstance(size, Minimum) else size)], axis=0)
+    if isinstance(size, Mapping) and len(body.regions) > 1:
+        return np.minimum(caps, np.array([size.get(name, np.inf) for name in body.regions], float))
+    return caps
 
 
 def _bound(size: SizeLike, body: Body, grade: float) -> Wanted:
@@ -30,10 +40,12 @@ def _bound(size: SizeLike, body: Body, grade: float) -> Wanted:
         return uniform(np.inf, size.turn)
     if isinstance(size, Distance):
         return _distance(size, body)
+    if isinstance(size, OnMesh) and size.dimension == 3:
+        return size.bound_to(None)
     if isinstance(size, Metric | np.ndarray):
-        raise InputError("surfaces cannot be meshed to a metric yet; give a size")
+        raise InputError("solids and surfaces cannot be meshed to a metric yet; give a size")
     if isinstance(size, Size):
-        raise InputError(f"a {type(size).__name__} is a size in the plane, and does not apply to a surface")
+        raise InputError(f"a {type(size).__name__} is a size in the plane, and does not apply to a solid or a surface")
     return plain(size, 3)
 
 
@@ -45,7 +57,7 @@ def _by_region(sizes: Mapping[str, SizeLike], body: Body, grade: float) -> Wante
     if len(body.regions) == 1 and sizes:
         return _bound(sizes[body.regions[0]], body, grade)
     if not all(isinstance(size, numbers.Real) for size in sizes.values()):
-        raise InputError("on a surface of several regions, the size of each must be a number")
+        raise InputError("in a solid of several regions, the size of each must be a number")
     parts = [_near_region(body, name, positive(size, "the size"), grade) for name, size in sizes.items()]
     return least_of([uniform(np.inf), *parts])
 
@@ -53,7 +65,9 @@ def _by_region(sizes: Mapping[str, SizeLike], body: Body, grade: float) -> Wante
 def _near_region(body: Body, name: str, size: float, grade: float) -> Wanted:
     if len(body.regions) == 1:
         return uniform(size)
-    return _near_faces(body, np.flatnonzero(body.region_of == body.regions.index(name)), size, grade, np.inf)
+    return _near_faces(
+        body, body.sheet.group[(body.sides == body.regions.index(name)).any(axis=1)], size, grade, np.inf
+    )
 
 
 def _distance(size: Distance, body: Body) -> Wanted:
@@ -68,7 +82,7 @@ def _distance(size: Distance, body: Body) -> Wanted:
 def _near_faces(body: Body, groups: Array, size: float, growth: float, largest: float) -> Wanted:
     spacing = max(size, np.sqrt(body.sheet.area / MOST_SAMPLES))
     return _near(
-        points_over(body.sheet.points, body.triangles_of(groups), spacing), 0.7 * spacing, size, growth, largest
+        points_over(body.sheet.points, body.triangles_of(groups), spacing)[0], 0.7 * spacing, size, growth, largest
     )
 
 

@@ -31,7 +31,7 @@ def fit_boxes(k: Array, a: Arguments) -> None:
     _level(a, a.level)[:] = np.stack([low, high], axis=1)
 
 
-def _search(a: Arguments, query: Array, wanted: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
+def search(a: Arguments, query: Array, wanted: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
     """Pairs of a query and a leaf whose box, and every box above it, is wanted for that query."""
     box = np.zeros(len(query), int)
     for level in reversed(range(a.tree_levels)):
@@ -58,7 +58,7 @@ class Feet(NamedTuple):
     facing: Array  # a triangle's unit normal, or a segment's direction
 
 
-def _feet_on(a: Arguments, item: Array, points: Array) -> Feet:
+def feet_on(a: Arguments, item: Array, points: Array) -> Feet:
     nodes = a.tree_items[item]
     corners, is_segment = a.tree_xyz[nodes], nodes[:, 1] == nodes[:, 2]
     to, side = corners - points[:, None], corners[:, [1, 2, 0]] - corners
@@ -80,7 +80,7 @@ def nearest(a: Arguments, points: Array, owner: Array, facing: Array, hint: Arra
     best = Feet(np.full(count, -1), points.copy(), reach.astype(float), np.zeros((count, 3)), np.zeros((count, 3)))
 
     def offer(query: Array, item: Array) -> None:
-        feet = _feet_on(a, item, points[query])
+        feet = feet_on(a, item, points[query])
         better = (feet.distance < best.distance[query]) & (dot(feet.facing, facing[query]) >= 0)
         chosen = np.flatnonzero(better & (a.tree_owner[item] == owner[query]))
         chosen = chosen[least_of_each(query[chosen], feet.distance[chosen])]
@@ -93,7 +93,7 @@ def nearest(a: Arguments, points: Array, owner: Array, facing: Array, hint: Arra
 
     offer(np.flatnonzero(hint >= 0), hint[hint >= 0])
     is_over = (best.weights > 0).sum(axis=1) == 3 - (np.diff(a.tree_items[best.item, 1:])[:, 0] == 0)
-    query, leaf = _search(a, np.flatnonzero(~(is_over & (best.distance <= SETTLED * reach))), is_near)
+    query, leaf = search(a, np.flatnonzero(~(is_over & (best.distance <= SETTLED * reach))), is_near)
     offer(query, a.tree_order[leaf])
     return best
 
@@ -120,7 +120,7 @@ def flag_crossing(k: Array, a: Arguments) -> None:
     def overlaps(query: Array, boxes: Array) -> Array:
         return ((boxes[:, 0, :3] <= own[query, 1]) & (boxes[:, 1, :3] >= own[query, 0])).all(axis=1)
 
-    leaf, later = _search(a, k, overlaps)
+    leaf, later = search(a, k, overlaps)
     one, other = a.tree_items[a.tree_order[leaf]], a.tree_items[a.tree_order[later]]
     is_joined = (one[:, :, None] == other[:, None]).any(axis=(1, 2))
     rows = np.flatnonzero((later > leaf) & ~(is_joined & (dot(area_vectors(xyz, one), area_vectors(xyz, other)) >= 0)))

@@ -1,0 +1,178 @@
+"""Flips, and trials that add a bubble or take one away."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from ....arrays import Array, norm
+from ...constants import (
+    DESPERATE_LONGEST,
+    DESPERATE_SHORTEST,
+    FIXED,
+    FREE,
+    INVALID,
+    LARGEST_CAVITY,
+    LARGEST_RING,
+    LEAST_SHARE,
+    MOST_ADDED,
+    MOST_FACES,
+    MOST_GROWTH,
+    SPLIT_FROM,
+    TRIAL_MOVES,
+)  # fmt: skip
+from ...hashing import scramble
+from ..rows import Arguments
+from .energy import Apex, cell_energies, cone_energies, corners_of, landed, lowered
+from .plans import Plan, is_on_curve, is_wall, may_be_crease, nodes_of, opposite, wall_neighbours
+
+_EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (2, 3), (3, 1))
+_ANY_WAY = np.zeros(3)
+
+
+def _ring(a: Arguments, v: int, u: int, most: int) -> tuple[Plan, list[int]] | None:
+    """The cells around an edge and their walls at it, unless they are too many or border the sleepers."""
+    plan = Plan(a, [c // 4 for c in corners_of(a, v) if u in a.cells[c // 4]], edge=(v, u))
+    at_edge = [face for face in plan.surface() if {v, u} <= set(nodes_of(a, face))]
+    return (plan, at_edge) if len(plan.cells) <= most and all(is_wall(a, face) for face in at_edge) else None
+
+
+def _wings(a: Arguments, walls: list[int], v: int, u: int) -> list[int]:
+    return list(dict.fromkeys(node for face in walls for node in nodes_of(a, face) if node not in (v, u)))
+
+
+def _flips(a: Arguments, t: int) -> Iterator[Plan]:
+    for face in range(4 * t, 4 * t + 4):
+        if not is_wall(a, face) and (other := opposite(a, face)) >= 0:
+            yield Plan(a, [t, other // 4], int(a.cells.flat[face]))
+    for v, u in combinations(nodes := a.cells[t].tolist(), 2):
+        if (found := _ring(a, v, u, LARGEST_RING)) is None:
+            continue
+        plan, walls = found
+        apexes = _wings(a, walls, v, u) if walls else [node for node in nodes if node not in (v, u)]
+        if walls and (may_be_crease(a, v, u) or len(apexes) != 2 or apexes[1] in wall_neighbours(a, apexes[0])):
+            continue
+        for apex in (
+            apexes[: 1 + (len(plan.cells) > 3 - bool(walls))] if walls or len(plan.cells) < LARGEST_RING else ()
+        ):
+            yield Plan(a, plan.cells, apex, (v, u) if walls else (-1, -1))
+
+
+def _gain(plan: Plan, made: Array) -> float:
+    """What the cells of these energies gain on the plan's, or 0 if that is too little."""
+    old = cell_energies(plan.a, plan.cells).sum()
+    gain = old - made.sum() + plan.a.worth * (len(made) - len(plan.cells))
+    return float(gain) if gain > LEAST_SHARE * old and (made < INVALID).all() else 0.0
+
+
+def plan_flips(i: Array, a: Arguments) -> None:
+    for row in i:
+        best = 0.0
+        for plan in _flips(a, int(a.rows[row])):
+            apex = Apex.of(a, plan.apex)
+            gain = _gain(plan, cone_energies(a, plan.bases(), apex.at))
+            if gain > best and plan.has_sound_walls(apex, a.size[plan.apex]):
+                plan.write(row, apex, best := gain)
+
+
+def _track_of_edge(a: Arguments, walls: list[int], v: int, u: int) -> int:
+    patches = a.walls.ravel()[walls]
+    return int(patches[-1] if not may_be_crease(a, v, u) else a.track[[v, u]].max() if np.ptp(patches) else FIXED)
+
+
+def _split(a: Arguments, v: int, u: int) -> tuple[Plan, Apex] | None:
+    if (found := _ring(a, v, u, LARGEST_CAVITY // 4)) is None or (found[1] and not a.sliding):
+        return None
+    track = _track_of_edge(a, found[1], v, u) if found[1] else FREE
+    apex = landed(a, Apex(a.xyz[[v, u]].mean(axis=0), track, -1), _ANY_WAY, a.size[v] / 2)
+    return (found[0], apex) if track == FREE or apex.home >= 0 else None
+
+
+def _may_leave_walls(a: Arguments, v: int, u: int) -> bool:
+    if (
+        (found := _ring(a, v, u, LARGEST_CAVITY)) is None
+        or not found[1]
+        or _track_of_edge(a, found[1], v, u) != a.track[v]
+    ):
+        return False
+    wings = set(_wings(a, found[1], v, u))
+    return not any(may_be_crease(a, v, w) for w in wings) and wall_neighbours(a, v) & wall_neighbours(a, u) <= wings
+
+
+def _collapse(a: Arguments, v: int, u: int) -> tuple[Plan, Apex] | None:
+    if a.track[v] < FREE or (a.track[v] >= 0 and not _may_leave_walls(a, v, u)):
+        return None
+    apex = Apex.of(a, u)
+    cells = list(dict.fromkeys(c // 4 for end in (v, u)[: 1 + apex.is_mobile(a)] for c in corners_of(a, end)))
+    if apex.is_mobile(a) and a.track[u] == a.track[v]:
+        apex = landed(a, apex._replace(at=a.xyz[[v, u]].mean(axis=0)), _ANY_WAY, a.size[v] / 2)
+    return (
+        (Plan(a, cells, u, (v, v)), apex)
+        if len(cells) <= LARGEST_CAVITY and (apex.track < 0 or apex.home >= 0)
+        else None
+    )
+
+
+def _take_cell_beyond(plan: Plan, bases: list[int], base: int, apex: Apex) -> bool:
+    """Into the cavity, if that lowers the energy."""
+    a, is_full = plan.a, len(plan.cells) == LARGEST_CAVITY or len(bases) + 2 > MOST_FACES
+    if is_full or is_wall(a, base) or (t := opposite(a, base) // 4) < 0 or t in plan.cells or plan.apex in a.cells[t]:
+        return False
+    beyond = {face: -1 if is_wall(a, face) else opposite(a, face) for face in range(4 * t, 4 * t + 4)}
+    covered, new = (
+        [other for other in beyond.values() if other in bases],
+        [face for face, other in beyond.items() if other not in bases],
+    )
+    gone, made = np.r_[cell_energies(a, [t]), cone_energies(a, covered, apex.at)], cone_energies(a, new, apex.at)
+    if len(covered) > 2 or (made >= INVALID).any() or (gone - a.worth).sum() <= (made - a.worth).sum():
+        return False
+    for place in sorted(map(bases.index, covered), reverse=True):
+        bases[place] = bases[-1]
+        bases.pop()
+    bases += new
+    plan.cells.append(t)
+    return True
+
+
+def _grow(plan: Plan, bases: list[int], apex: Apex, bad: float) -> None:
+    place = grown = 0
+    while place < len(bases) and grown < MOST_GROWTH:
+        is_bad = cone_energies(plan.a, [bases[place]], apex.at)[0] > bad
+        taken = bool(is_bad and _take_cell_beyond(plan, bases, bases[place], apex))
+        place, grown = place + (not taken), grown + taken
+
+
+def _tried(plan: Plan, apex: Apex, size: float, worst: float) -> tuple[float, Apex]:
+    """The gain, once the cavity has grown and the apex has moved."""
+    a, bases, moves = plan.a, plan.bases(), apex.is_mobile(plan.a)
+    if not 0 < len(bases) <= MOST_FACES:
+        return 0.0, apex
+    for turn in range(TRIAL_MOVES if moves else 1):
+        if turn < TRIAL_MOVES - 1:
+            _grow(plan, bases, apex, worst / 2)
+        if cone_energies(a, bases, apex.at).sum() >= INVALID:
+            return 0.0, apex
+        apex = lowered(a, bases, apex, size) if moves else apex
+    around = np.ravel([nodes_of(a, base) for base in bases])
+    stretch = 2 * norm(a.xyz[around] - apex.at) / (a.size[around] + size)
+    shortest, longest = (DESPERATE_SHORTEST, DESPERATE_LONGEST) if worst > a.desperate else (a.shortest, a.longest)
+    keeps_size = stretch.min() >= shortest if plan.apex < 0 else stretch.max() <= longest
+    is_sound = keeps_size and len(bases) - len(plan.cells) <= MOST_ADDED and plan.has_sound_walls(apex, size)
+    return _gain(plan, cone_energies(a, bases, apex.at)) * is_sound, apex
+
+
+def plan_trials(i: Array, a: Arguments) -> None:
+    for row, t in enumerate(a.rows.tolist()):
+        worst, best = cell_energies(a, [t])[0], 0.0
+        first, turn = scramble(np.array([t, t]), np.array([a.salt, a.salt + 1])).tolist()
+        for which in (first % 7 + np.arange(a.tries)) % 7:
+            v, u = a.cells[t, list(_EDGES[which] if which < 6 else (0, 2))].tolist()
+            if a.track[u] == FREE or (a.track[v] != FREE and not is_on_curve(a, u)) or a.track[v] < FREE:
+                v, u = u, v
+            size = float(a.size[v] + a.size[u]) / 2
+            splits = (norm(a.xyz[u] - a.xyz[v]) > SPLIT_FROM * size) != bool(worst > a.desperate and turn % 2)
+            at_centre = Plan(a, [t]), Apex(a.xyz[a.cells[t]].mean(axis=0), FREE, -1)
+            if start := at_centre if which == 6 else (_split if splits else _collapse)(a, v, u):
+                gain, apex = _tried(*start, size, worst)
+                if gain > best:
+                    start[0].write(row, apex, best := gain)

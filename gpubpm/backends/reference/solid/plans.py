@@ -1,0 +1,149 @@
+"""Every edit of tetrahedra empties a cavity, and fills it with the cone from one bubble."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ....arrays import Array
+from ....geometry.space.triangles import unit
+from ...constants import DEAD, FIXED, PLAN_CELLS, PLAN_COUNT, PLAN_RANK, WALL_COSINE, WALL_DISTANCE
+from ...hashing import scramble
+from ..corners import link_all
+from ..rows import Arguments
+from .energy import Apex, corners_of, foot_of
+
+
+def nodes_of(a: Arguments, face: int) -> list[int]:
+    return [int(a.cells.flat[face ^ k]) for k in (1, 2, 3)]
+
+
+def is_wall(a: Arguments, face: int) -> bool:
+    return bool(a.walls.flat[face] >= 0)
+
+
+def opposite(a: Arguments, face: int) -> int:
+    """The same face in the cell beyond, or -1."""
+    nodes = nodes_of(a, face)
+    faces = (c ^ k for c in corners_of(a, nodes[0]) for k in (1, 2, 3))
+    return next((other for other in faces if other != face and set(nodes_of(a, other)) == set(nodes)), -1)
+
+
+def wall_neighbours(a: Arguments, v: int) -> set[int]:
+    faces = [c ^ k for c in corners_of(a, v) for k in (1, 2, 3)]
+    return {node for face in faces if is_wall(a, face) for node in nodes_of(a, face)} - {v}
+
+
+def is_on_curve(a: Arguments, v: int) -> bool:
+    return bool(a.track[v] == FIXED or a.track[v] >= a.patches)
+
+
+def may_be_crease(a: Arguments, v: int, u: int) -> bool:
+    return is_on_curve(a, v) and is_on_curve(a, u) and (a.track[v] == a.track[u] or FIXED in (a.track[v], a.track[u]))
+
+
+@dataclass
+class Plan:
+    a: Arguments
+    cells: list[int]
+    apex: int = -1  # for a new bubble
+    edge: tuple[int, int] = (-1, -1)  # whose walls are made anew; or twice a bubble that goes
+
+    def surface(self) -> list[int]:
+        """The cavity's faces, without those between two of its cells. Walls count from both sides."""
+        faces = [4 * t + k for t in self.cells for k in range(4)]
+        nodes = [frozenset(nodes_of(self.a, face)) for face in faces]
+        return [face for face, own in zip(faces, nodes, strict=True) if is_wall(self.a, face) or nodes.count(own) == 1]
+
+    def is_remade(self, face: int) -> bool:
+        return is_wall(self.a, face) and set(self.edge) <= set(nodes_of(self.a, face))
+
+    def has_apex(self, face: int) -> bool:
+        return self.apex in nodes_of(self.a, face)
+
+    def bases(self) -> list[int]:
+        return [face for face in self.surface() if not self.has_apex(face) and not self.is_remade(face)]
+
+    def beside(self) -> dict[int, list[int]]:
+        """For each face of the surface: those in its region that meet it at the edges opposite its nodes, or -1."""
+        sides = {
+            (face, k): (self.a.region[face // 4], nodes[k - 2], nodes[k - 1])
+            for face in self.surface()
+            for nodes in [nodes_of(self.a, face)]
+            for k in range(3)
+        }
+        backwards = {(region, end, start): face for (face, _), (region, start, end) in sides.items()}
+        return {face: [backwards.get(sides[face, k], -1) for k in range(3)] for face, _ in sides}
+
+    def has_sound_walls(self, apex: Apex, size: float) -> bool:
+        a = self.a
+        for face, others in self.beside().items():
+            for k, other in enumerate(others) if self.is_remade(face) and not self.has_apex(face) else ():
+                if other >= 0 and self.is_remade(other):
+                    continue
+                if other < 0 or (self.has_apex(other) and (is_wall(a, other) or opposite(a, other) < 0)):
+                    return False
+                gone, p, q = a.xyz[np.roll(nodes_of(a, face), -k)]
+                normal = unit(np.cross(p - apex.at, q - apex.at))
+                foot = foot_of(a, (apex.at + p + q) / 3, a.walls.flat[face], np.zeros(3), WALL_DISTANCE * size)
+                if (
+                    foot is None
+                    or abs(foot.facing @ normal) <= WALL_COSINE
+                    or normal @ np.cross(p - gone, q - gone) <= 0
+                ):
+                    return False
+        return True
+
+    def write(self, row: int, apex: Apex, gain: float) -> None:
+        rank = int(np.float32(gain).view(np.int32)) >> 22
+        values = [len(self.cells), self.apex, *self.edge, apex.track, apex.home, rank, *self.cells]
+        self.a.plans[row, : len(values)], self.a.spots[row] = values, apex.at
+
+
+def _claims(a: Arguments) -> tuple[Array, Array, Array]:
+    """For each corner of each plan: the plan, the bubble, and the claim."""
+    row, k = np.nonzero(np.arange(a.width - PLAN_CELLS) < a.plans[:, PLAN_COUNT, None])
+    claims = a.turn << 41 | a.plans[row, PLAN_RANK].astype(np.int64) << 32 | scramble(a.rows[row], a.turn)
+    return np.repeat(row, 4), a.cells[a.plans[row, PLAN_CELLS + k]].ravel(), np.repeat(claims, 4).astype(np.uint64)
+
+
+def claim_cavities(i: Array, a: Arguments) -> None:
+    row, bubble, claim = _claims(a)
+    a.plans[row[(bubble < 0) | (a.stirred[bubble] >= a.tick)], PLAN_COUNT] = 0
+    is_fresh = a.plans[row, PLAN_COUNT] > 0
+    np.maximum.at(a.claims, bubble[is_fresh], claim[is_fresh])
+
+
+def flag_winning_plans(i: Array, a: Arguments) -> None:
+    row, bubble, claim = _claims(a)
+    a.flags[:] = a.plans[:, PLAN_COUNT] > 0
+    a.flags[row[a.claims[bubble] != claim]] = 0
+
+
+def carry_out_plans(i: Array, a: Arguments) -> None:
+    for k, row in enumerate(a.chosen):
+        count, apex, v, u, track, home, _, *cells = a.plans[row].tolist()
+        plan, added = Plan(a, cells[:count], apex, (v, u)), a.bubbles + k
+        old, apex = a.cells[plan.cells], added if apex < 0 else apex
+        _fill(plan, apex, a.count + a.room * k)
+        a.first_corner[old], a.stirred[old], a.stirred[apex] = -1, a.tick, a.tick
+        if apex == added:
+            a.size[apex] = a.size[old].mean()
+        if v == u >= 0:
+            a.track[v] = DEAD
+        a.xyz[apex], a.track[apex], a.home[apex], a.plans[row, PLAN_COUNT] = a.spots[row], track, home, 0
+    link_all(a)
+
+
+def _fill(plan: Plan, apex: int, spare: int) -> None:
+    a, bases, beside = plan.a, plan.bases(), plan.beside()
+    made = []
+    for base in bases:
+        sides = [a.walls.flat[other] if other >= 0 and other not in bases else -1 for other in beside[base]]
+        made.append(([apex, *nodes_of(a, base)], [a.walls.flat[base], *sides], a.region[base // 4]))
+    for face, others in beside.items():
+        for other in others if plan.is_remade(face) and not plan.has_apex(face) else ():
+            if plan.has_apex(other) and not plan.is_remade(other):  # left bare, so the cell beyond takes the wall
+                a.walls.flat[opposite(a, other)] = a.walls.flat[face]
+    a.cells[plan.cells] = -1
+    for t, values in zip([*plan.cells, *range(spare, spare + len(made))], made, strict=False):
+        a.cells[t], a.walls[t], a.region[t] = values

@@ -1,0 +1,1 @@
+"""Balls: bubbles that fill a solid, and are joined into tetrahedra."""

@@ -1,0 +1,94 @@
+"""From the awake bubbles and the sleeping crystals to the mesh: numbered, named, and checked."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array, dot
+from ...backends import Backend
+from ...backends.bundles import DeviceArray
+from ...backends.constants import FIXED
+from ...backends.hashing import face_marks
+from ...geometry.space.body import Body
+from ...geometry.space.tetrahedra import face_nodes, signed_volumes
+from ...geometry.space.triangles import area_vectors
+from ...mesh import Mesh
+from ...mesh.mesh import Labels, Origin, unchecked_mesh
+from ..checking import CELLS_PER_LANE, MOST_LANES, ROUNDING, refuse
+from ..surface.assemble import BOUNDARY
+from ..surface.trees import Frame, crossing, tree_of
+from ..surface.true_surface import TrueFaces
+from .bulk import Bulk
+from .shells import DEEP, RIM, Shell
+
+
+def assemble(body: Body, bulk: Bulk, shells: list[Shell], deep_sizes: Array) -> Mesh:
+    """The bulk is used up."""
+    backend, sheet, frame = bulk.backend, body.sheet, Frame.of(body.sheet.points)
+    xyz, size, _, track, awake, walls, region = bulk.taken_apart()
+    faces = np.flatnonzero(walls.ravel() >= 0)
+    patch = walls.ravel()[faces]
+    is_behind = region[faces // 4] == body.sides[patch, 0]
+    triangles, patch = face_nodes(awake, faces[is_behind]).astype(np.int64), patch[is_behind]
+    if len(found := crossing(backend, tree_of(backend, xyz, triangles, 0 * patch))):
+        refuse("two faces cross", frame.world(xyz[triangles[found[0]]].mean(axis=0)))
+    del walls
+    world = frame.world(xyz)
+    world[track == FIXED] = sheet.points[sheet.corners]  # bubbles keep their order, and the frame costs the last bit
+    points, cells, regions = _with_sleepers(backend, frame, world, awake, region, shells, len(deep_sizes))
+    del awake, region
+
+    origin = Origin(np.zeros((0, 2), int), world[:0], sizes=np.r_[size, deep_sizes].astype(float) * frame.scale)
+    origin.surface = TrueFaces(body, patch, triangles, track[np.unique(triangles)])
+    labels = Labels(backend.download(regions, copy=False), body.regions, body.legend)
+    mesh = unchecked_mesh(backend.download(points, copy=False), backend.download(cells, copy=False), labels, origin)
+    mesh.tags = {name: triangles[np.isin(sheet.group, groups)[patch]] for name, groups in body.tags.items()}
+    is_bare = (body.sides[:, 1] < 0) & ~np.isin(sheet.group, np.concatenate([sheet.group[:0], *body.tags.values()]))
+    if BOUNDARY not in mesh.tags and is_bare.any():
+        mesh.tags[BOUNDARY] = triangles[is_bare[patch]]
+        mesh.labels = replace(labels, legend=body.legend.with_automatic([BOUNDARY]))
+    _check(backend, mesh, (points, cells, regions), triangles, body.sides[patch])
+    return mesh
+
+
+def _with_sleepers(
+    backend: Backend, frame: Frame, world: Array, awake: Array, region: Array, shells: list[Shell], deep: int
+) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
+    sleeping = [shell.sleeping_cells(backend) for shell in shells]
+    count = len(awake) + sum(rows.size for rows in sleeping)
+    points, cells = backend.empty((len(world) + deep, 3), np.float64), backend.empty((count, 4), np.int64)
+    regions, node, cell, rim = backend.empty(count, np.int32), len(world), len(awake), 0
+    points[:node], cells[:cell] = backend.share(world, np.float64), backend.share(awake, np.int64)
+    regions[:cell] = backend.share(region, np.int32)
+    for shell, rows in zip(shells, sleeping, strict=True):
+        sites, axes = np.flatnonzero(shell.depths == DEEP), frame.scale * shell.frame[:3]
+        shell.places(backend, sites, np.r_[axes, frame.world(shell.frame[3:])], points[node : node + len(sites)])
+        shell.write_cells(backend, rows, (rim, node), cells[cell : cell + rows.size], regions[cell : cell + rows.size])
+        rim, node, cell = rim + int((shell.depths == RIM).sum()), node + len(sites), cell + rows.size
+    return points, cells, regions
+
+
+def _check(
+    backend: Backend, mesh: Mesh, made: tuple[DeviceArray, DeviceArray, DeviceArray], triangles: Array, sides: Array
+) -> None:
+    """If all cells are positive, and their faces cancel but for the hull's, they fill it."""
+    count, weights = len(mesh.cells), np.sqrt(2.0 + np.arange(len(mesh.labels.region_names)))
+    lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)
+    findings = backend.empty((lanes, 3), np.float64)
+    backend.kernels.check_tetrahedra(
+        lanes, points=made[0], mesh_cells=made[1], regions=made[2], weights=backend.share(weights, np.float64),
+        count=count, lanes=lanes, findings=findings,
+    )  # fmt: skip
+    (flat, marks, volume), points = backend.download(findings).sum(axis=0), mesh.points
+    if flat:
+        refuse(
+            "a cell is flat or turned over",
+            points[mesh.cells[signed_volumes(points, mesh.cells).argmin()]].mean(axis=0),
+        )
+    arms = points[triangles[:, 0]] - points[triangles[0, 0]]
+    swept = dot(area_vectors(points, triangles), arms) / 3 * (np.r_[weights, 0][sides] @ (1, -1))
+    if (
+        int(marks) % 2**32 != face_marks(triangles[sides[:, 1] < 0])
+        or not abs(volume - swept.sum()) <= ROUNDING * np.abs(swept).sum()
+    ):
+        refuse("the cells do not fill the solid", mesh.points[mesh.topology.boundary[0]].mean(axis=0))

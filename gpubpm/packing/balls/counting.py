@@ -1,0 +1,45 @@
+"""The size that gives a solid a number of nodes."""
+
+import warnings
+
+import numpy as np
+
+from ...backends import Backend
+from ...errors import MeshWarning, warn
+from ...geometry.space.body import Body
+from ...limits import check_node_count
+from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, PROMISED, WHOLE_TRIALS_UP_TO
+from ..state import Options
+from ..timing import Clock
+from .method import fill, seed
+from .planning import Plan, plan_for_size, size_for
+
+POWERS = (1.0, 3.5)  # the count falls with the cube of the size, and more slowly where features set it
+
+
+def plan_for_count(backend: Backend, body: Body, nodes: int, grade: float, options: Options) -> Plan:
+    check_node_count(nodes)
+    size, power, tried = size_for(body, nodes), 2.7, list[tuple[int, float, Plan]]()
+    for _ in range(COUNT_TRIALS):
+        plan = plan_for_size(backend, body, size, grade, options)
+        body, count = plan.body, _trial_count(backend, plan, options, nodes <= WHOLE_TRIALS_UP_TO)
+        if tried and abs(step := np.log(tried[-1][1] / size)) > 0.05:
+            power = float(np.clip(np.log(count / tried[-1][0]) / step, *POWERS))
+        tried.append((count, size, plan))
+        if abs(count - nodes) <= COUNT_TOLERANCE * nodes or (count > nodes and size > body.sheet.extent):
+            break
+        size *= (count / nodes) ** (1 / power)
+    count, _, plan = min(tried, key=lambda found: abs(found[0] - nodes))
+    if abs(count - nodes) > PROMISED * nodes:
+        reason = (
+            "the shape may need that many; a tolerance would lower it" if count > nodes else "none nearer was found"
+        )
+        warn(f"the mesh has about {count:,} nodes, not {nodes:,}: {reason}")
+    return plan
+
+
+def _trial_count(backend: Backend, plan: Plan, options: Options, whole: bool) -> int:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MeshWarning)
+        state = seed(backend, plan, options, Clock())
+        return len(fill(state, Clock()).points) if whole else state.population

@@ -1,0 +1,119 @@
+"""The size inside a solid, in the kernels' frame: the user's, lowered near small triangles and steep changes."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import InputError, place
+from ...limits import check_node_count
+from ...sizing.sources import Wanted
+from ...sizing.surface.features import Cones
+from ...sizing.surface.guide import SMALLEST
+from ..surface.trees import Frame
+from .hull import Hull
+from .probes import Probes
+
+OCTANTS = 2.0 * np.argwhere(np.ones((2, 2, 2))) - 1
+LEAF_WIDTH = 5.0  # sizes: the survey's cubes are halved down to this
+SURE_DEPTH, OPAQUE_DEPTH, MOST_DEPTH = 3, 5, 22  # halvings: always; for a function, which may dip anywhere; at most
+STEEP = 1.2  # times the grade
+SHRUNK = 0.95  # of the wanted size: a smaller bubble on a face shrinks those near it
+PLATEAU = 0.25  # the share of the nodes at one size, from which a crystal gets exactly that size
+LARGEST = 2.0  # the frame's width
+BCC_DENSITY = 1.575
+
+
+@dataclass
+class Field:
+    frame: Frame
+    wanted: Wanted
+    caps: Array  # the most in each region, in the user's lengths
+    probes: Probes
+    hull: Hull
+    grade: float
+    cones: list[Cones] = field(default_factory=list)
+    slope: float = 0.0  # a bound on the size's
+    span: tuple[float, float] = (0.0, 0.0)  # the least and greatest size
+    usual: float = 0.0
+
+    def inside(self, points: Array, regions: Array) -> Array:
+        if not len(points):
+            return np.zeros(0)
+        sizes = np.minimum(self.wanted.at(self.frame.world(points)), self.caps[regions]) / self.frame.scale
+        sizes = np.minimum(sizes, LARGEST)
+        for cones in self.cones:
+            sizes = cones.at(points, sizes)
+        return sizes
+
+    def around(self, points: Array, regions: Array) -> Array:
+        """A user's size may mean nothing outside, so a point there has that of the nearest bubble on a face."""
+        sizes, out = np.empty(len(points)), regions < 0
+        sizes[~out] = self.inside(points[~out], regions[~out])
+        sizes[out] = self.hull.size[self.hull.nearest(points[out])]
+        return sizes
+
+
+def surveyed(frame: Frame, wanted: Wanted, caps: Array, probes: Probes, hull: Hull, grade: float) -> Field:
+    found = Field(frame, wanted, caps, probes, hull, grade)
+    shrunk = hull.size < SHRUNK * found.inside(hull.xyz, np.full(len(hull.xyz), caps.argmax()))
+    hints = frame.local(wanted.hints.reshape(-1, 3))
+    hints = hints[(regions := probes.regions(hints)) >= 0]
+    places, sizes = np.r_[hull.xyz[shrunk], hints], np.r_[hull.size[shrunk], found.inside(hints, regions[regions >= 0])]
+    found.cones += [Cones(places, sizes, grade)] * (len(sizes) > 0)
+    samples, volumes, steepest = _survey(found)
+    every = np.r_[samples, hull.size, sizes]
+    found.span = float(every.min()), float(every.max())
+    found.slope = grade if found.cones else np.sqrt(3) * steepest
+    weights = volumes / samples**3
+    found.usual = _usual(samples, weights) if len(samples) else float(np.median(hull.size))
+    check_node_count(BCC_DENSITY * weights.sum())
+    return found
+
+
+def _survey(found: Field) -> tuple[Array, Array, float]:
+    """The sizes and volumes of an octree's leaves inside, and the steepest slope. Cones grade what is too steep."""
+    centres, half, steepest = np.zeros((1, 3)), 1.0, 0.0
+    leaves, volumes, steep = list[Array](), list[Array](), [np.zeros((0, 4))]
+    for depth in range(MOST_DEPTH):
+        regions = found.probes.regions(centres)
+        kept = regions >= 0
+        kept[~kept] = found.probes.is_within(centres[~kept], half * np.sqrt(3))
+        centres, regions = centres[kept], regions[kept]
+        sizes, inside = found.around(centres, regions), regions >= 0
+        if sizes.min(initial=1) < SMALLEST:
+            where = place(found.frame.world(centres[sizes.argmin()]))
+            raise InputError(
+                f"the size falls to {sizes.min() * found.frame.scale:.3g} at {where}, too small for this solid"
+            )
+        check_node_count(BCC_DENSITY * ((2 * half / sizes[inside]) ** 3).sum() / 8)
+        slopes = _rises(centres, sizes, inside, 2 * half)
+        steepest = max(steepest, float(slopes.max(initial=0)))
+        steep.append(np.c_[centres, sizes][slopes > STEEP * found.grade])
+        split = (2 * half > LEAF_WIDTH * sizes) | (depth < (OPAQUE_DEPTH if found.wanted.opaque else SURE_DEPTH))
+        leaves.append(sizes[inside & ~split])
+        volumes.append(np.full(len(leaves[-1]), (2 * half) ** 3))
+        if not split.any():
+            break
+        half /= 2
+        centres = (centres[split, None] + half * OCTANTS).reshape(-1, 3)
+    if len(rows := np.concatenate(steep)):
+        found.cones.append(Cones(rows[:, :3], rows[:, 3], found.grade))
+    return np.concatenate(leaves), np.concatenate(volumes), steepest
+
+
+def _rises(centres: Array, sizes: Array, inside: Array, width: float) -> Array:
+    """For cubes of one width: the steepest slope up to a neighbour, among those inside."""
+    from scipy.spatial import cKDTree
+
+    rows, rises = np.flatnonzero(inside), np.zeros(len(sizes))
+    if len(rows) and np.ptp(sizes[rows]) > 0:
+        one, other = rows[cKDTree(centres[rows]).query_pairs(1.01 * width, output_type="ndarray").T]
+        np.maximum.at(rises, np.where(sizes[one] < sizes[other], one, other), np.abs(sizes[one] - sizes[other]) / width)
+    return rises
+
+
+def _usual(sizes: Array, weights: Array) -> float:
+    values, which = np.unique(sizes, return_inverse=True)
+    shares = np.bincount(which, weights) / weights.sum()
+    return float(values[shares.argmax() if shares.max() > PLATEAU else np.searchsorted(np.cumsum(shares), 0.5)])

@@ -1,0 +1,129 @@
+"""The paper's plain method in space: random bubbles move under the pair force, and come and go by their overlap."""
+
+import numpy as np
+
+from ...arrays import Array, norm
+from ...backends import Backend
+from ...backends.bundles import Bubbles, Hash, Lists, Speeds
+from ...backends.constants import FIXED, FREE
+from ...geometry.space.triangles import unit
+from .field import Field
+from .lattices import lattice_named
+from .sowing import Inner, sow
+
+DIAMETER = 1.03  # sizes
+SCATTER = 1.0  # sizes: how far bubbles are thrown from a crystal's sites, which gives their number
+ITERATIONS, LISTINGS, STEPS = 10, 3, 12  # outer; neighbour lists in each; steps with each list
+SPARSE, CROWDED = 11.5, 13.8  # overlap ratios: twelve touching neighbours give 12
+LIST_WIDTH, SPOT_WIDTH, MOST_SPREAD = 24, 8, 1.5
+ROOM, GAP = 0.35, 0.7  # sizes: from the faces; and around a new bubble
+EASING, EASING_DIAMETER = (1, 24), 0.99  # lists and steps; the force keeps BCC only at about this size
+HEM_WAY, LONGEST_WAY = 0.15, 0.45  # sizes: so that the sleepers' cells stay Delaunay, and no bubble leaves the solid
+OFFERS = 12  # places beside a sparse bubble, of which the emptiest may get a new one
+
+
+def pack_at_random(backend: Backend, field: Field, random: np.random.Generator, iterations: int) -> Inner:
+    shells, inner = sow(backend, field, lattice_named("bcc"), random)
+    xyz = np.concatenate([inner.xyz, *(shell.deep_places(backend) for shell in shells)])
+    xyz, size = _kept(field, xyz)
+    thrown = xyz + SCATTER * size[:, None] * random.uniform(-1, 1, xyz.shape)
+    xyz = np.where(field.probes.regions(thrown)[:, None] >= 0, thrown, xyz)
+    xyz, size = _kept(field, xyz)
+    held = field.hull.xyz, field.hull.size
+    for left in reversed(range(min(iterations, ITERATIONS))):
+        if not len(xyz):
+            break
+        swarm = _Swarm(backend, held, xyz, size, DIAMETER)
+        xyz = swarm.relax(LISTINGS, STEPS)
+        if left:
+            is_sparse, is_crowded = swarm.survey(int(random.integers(2**31)))
+            xyz = np.r_[xyz[~is_crowded], _gaps(held[0], xyz, size, np.flatnonzero(is_sparse), random)]
+        xyz, size = _kept(field, xyz)
+    return Inner(xyz, size, 0)
+
+
+def eased(backend: Backend, field: Field, inner: Inner) -> Inner:
+    """Let the force fit a crystal's outer bubbles to the faces and to other crystals. Longer, it would tear voids."""
+    (rim, xyz), (rim_size, size) = (np.split(values, [inner.asleep]) for values in inner[:2])
+    if not len(xyz):
+        return inner
+    swarm = _Swarm(backend, (np.r_[field.hull.xyz, rim], np.r_[field.hull.size, rim_size]), xyz, size, EASING_DIAMETER)
+    ways, most = swarm.relax(*EASING) - xyz, size * np.where(np.arange(len(xyz)) < inner.hem, HEM_WAY, LONGEST_WAY)
+    moved = xyz + ways * np.minimum(1, most / np.maximum(norm(ways), 1e-300))[:, None]
+    rows = np.arange(inner.hem, len(xyz))
+    rows = rows[field.probes.crowd(moved[rows], size[rows], ROOM)]
+    moved[rows] = xyz[rows]
+    return inner._replace(xyz=np.r_[rim, moved])
+
+
+def _kept(field: Field, xyz: Array) -> tuple[Array, Array]:
+    """Those inside and clear of the faces, with their sizes."""
+    regions = field.probes.regions(xyz)
+    xyz = xyz[regions >= 0]
+    size = field.inside(xyz, regions[regions >= 0])
+    is_clear = ~field.probes.is_within(xyz, ROOM * size)
+    return xyz[is_clear], size[is_clear]
+
+
+class _Swarm:
+    """The bubbles that are `held`, as places and sizes, push and do not move."""
+
+    def __init__(self, backend: Backend, held: tuple[Array, Array], xyz: Array, size: Array, diameter: float) -> None:
+        self.backend, self.first, sizes = backend, len(held[0]), diameter * np.r_[held[1], size]
+        track = backend.upload(np.repeat([FIXED, FREE], [self.first, len(xyz)]), np.int32)
+        places, diameters = backend.upload(np.r_[held[0], xyz], np.float64), backend.upload(sizes, np.float32)
+        self.bubbles, self.free = (
+            Bubbles(places, diameters, track, track, backend.empty(1, np.float64)),
+            (self.first, len(sizes)),
+        )
+        self.lists = Lists(backend.empty((LIST_WIDTH, len(xyz)), np.int32), self.first, len(xyz), LIST_WIDTH)
+        self.spread = min(float(sizes.max() / sizes.min()), MOST_SPREAD)
+        self.base = float(sizes.max()) / self.spread / 1.001
+
+    def _list_neighbours(self) -> None:
+        backend, count = self.backend, self.bubbles.count
+        bits = (2 * count).bit_length()
+        table = Hash(
+            backend.full(1 << bits, -1, np.int32), backend.empty(count, np.int32), bits, self.base, self.spread
+        )
+        backend.kernels.hash_balls(count, self.bubbles, table)
+        backend.kernels.list_ball_neighbours(self.free, self.bubbles, table, self.lists)
+
+    def relax(self, listings: int, steps: int) -> Array:
+        """Returns the new places."""
+        backend, kernels, bubbles = self.backend, self.backend.kernels, self.bubbles
+        speeds = Speeds(backend.full((3, bubbles.count), 0, np.float32), bubbles.count)
+        spots, moved = (backend.empty((bubbles.count, SPOT_WIDTH), np.float32) for _ in range(2))
+        for _ in range(listings):
+            self._list_neighbours()
+            for each in (spots, moved):
+                kernels.to_ball_spots(bubbles.count, bubbles, spread=self.spread, spots=each)
+            for _ in range(steps):
+                kernels.push_balls(self.free, self.lists, speeds, spots=spots, moved=moved)
+                spots, moved = moved, spots
+            kernels.follow_ball_spots(self.free, bubbles, spread=self.spread, spots=spots)
+        return backend.download(bubbles.xy)[self.first :]
+
+    def survey(self, salt: int) -> tuple[Array, Array]:
+        """Which bubbles are sparse, and which should go."""
+        backend, bubbles, lists = self.backend, self.bubbles, self.lists
+        overlap, fusion, energy = (backend.full(bubbles.count, 0, np.float32) for _ in range(3))
+        flags = backend.full(bubbles.count, 0, np.uint8)
+        self._list_neighbours()
+        backend.kernels.survey_balls(self.free, bubbles, lists, overlap=overlap, fusion=fusion, energy=energy)
+        backend.kernels.flag_deletions(
+            self.free, bubbles, lists, overlap=overlap, crowded=CROWDED, salt=salt, flags=flags
+        )
+        return backend.download(overlap)[self.first :] < SPARSE, backend.download(flags)[self.first :] > 0
+
+
+def _gaps(held: Array, xyz: Array, size: Array, sparse: Array, random: np.random.Generator) -> Array:
+    """Places for new bubbles beside the sparse ones, no two of them close."""
+    from scipy.spatial import cKDTree
+
+    offers = xyz[sparse, None] + size[sparse, None, None] * unit(random.normal(size=(len(sparse), OFFERS, 3)))
+    room = cKDTree(np.r_[held, xyz]).query(offers)[0] / size[sparse, None]
+    wide = np.flatnonzero(room.max(axis=1, initial=0) > GAP)
+    places, gap = offers[wide, room[wide].argmax(axis=1)], GAP * size[sparse[wide]]
+    distance, other = cKDTree(places).query(places, [2])
+    return places[(distance[:, 0] > gap) | (other[:, 0] > np.arange(len(places)))]

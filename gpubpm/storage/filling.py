@@ -1,0 +1,98 @@
+"""An unfinished run in a solid in HDF5. Kernels trust how its cells join, so that is checked here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..backends import Backend
+from ..backends.constants import ASLEEP, BLOCK_CELLS, DEAD, FIXED
+from ..geometry.space.body import Body
+from ..geometry.space.tetrahedra import face_nodes, signed_volumes
+from ..mesh.solid_topology import Faces
+from ..packing.balls.bulk import Bulk
+from ..packing.balls.hull import Rails
+from ..packing.balls.lattices import lattice_named
+from ..packing.balls.method import Filling
+from ..packing.balls.shells import DEEP, RIM, Shell
+from ..sizing.surface.guide import SMALLEST
+from .body import body_tree, load_body
+from .domain import UNIT_BOX
+from .hdf5 import Reader, Tree, corrupt
+from .settings import Settings
+
+_OF_SHELL = ("frame", "blocks", "depths", "regions")
+_SIZES = (SMALLEST / 100, np.inf)
+
+
+def crystals_tree(state: Filling) -> Tree:
+    """What does not change."""
+    tree = body_tree(state.body) | {f"rails/{name}": array for name, array in state.bulk.rails._asdict().items()}
+    tree |= {f"shells/{k}/{name}": getattr(shell, name) for k, shell in enumerate(state.shells) for name in _OF_SHELL}
+    return tree | {"bulk/deep_sizes": state.deep_sizes}
+
+
+def bulk_tree(state: Filling) -> Tree:
+    return {f"bulk/{name}": array for name, array in state.bulk.download().items()}
+
+
+@dataclass
+class StoredFilling(Settings):
+    body: Body
+    rails: Rails
+    arrays: dict[str, Array]
+    shells: list[Shell]
+    deep_sizes: Array
+
+    def restore(self, backend: Backend) -> Filling:
+        bulk = Bulk(backend, self.rails, len(self.body.sheet.group), self.arrays)
+        return Filling(self.body, bulk, self.shells, self.deep_sizes, self.options, self.history)
+
+
+def load_filling(reader: Reader, settings: Settings) -> StoredFilling:
+    body, xyz = load_body(reader), reader.array("rails/xyz", "f", (None, 3), UNIT_BOX)
+    items = reader.array("rails/items", "i", (None, 3), (0, len(xyz)))
+    rails = Rails(xyz, items, reader.array("rails/owners", "i", (len(items),), (0, body.sheet.owners.max() + 1)))
+    count = len(reader.file["shells"]) if "shells" in reader else 0
+    shells = [_load_shell(reader, f"shells/{k}", settings.options.crystal, body) for k in range(count)]
+    rim, deep = (sum(int((shell.depths == depth).sum()) for shell in shells) for depth in (RIM, DEEP))
+    arrays, deep_sizes = (
+        _load_bulk(reader, body, len(items), rim),
+        reader.array("bulk/deep_sizes", "f", (deep,), _SIZES),
+    )
+    return StoredFilling(**vars(settings), body=body, rails=rails, arrays=arrays, shells=shells, deep_sizes=deep_sizes)
+
+
+def _load_shell(reader: Reader, group: str, crystal: str, body: Body) -> Shell:
+    lattice, blocks = lattice_named(crystal), reader.array(f"{group}/blocks", "i", (None, 3), (-(2**20), 2**20))
+    sites = (len(blocks) * BLOCK_CELLS * len(lattice.basis),)
+    depths = reader.array(f"{group}/depths", "i", sites, (0, DEEP + 1))
+    regions = reader.array(f"{group}/regions", "i", sites, (-1, len(body.regions)))
+    if (regions[depths > 0] < 0).any():
+        raise corrupt(f"{group}/regions puts a site outside")
+    return Shell(lattice, reader.array(f"{group}/frame", "f", (3 + len(lattice.basis), 3)), blocks, depths, regions)
+
+
+def _load_bulk(reader: Reader, body: Body, items: int, rim: int) -> dict[str, Array]:
+    xyz, sheet = reader.array("bulk/xyz", "f", (None, 3), UNIT_BOX), body.sheet
+    cells, count = reader.array("bulk/cells", "i", (None, 4), (0, len(xyz))), (len(xyz),)
+    track = reader.array("bulk/track", "i", count, (ASLEEP, sheet.owners.max() + 1))
+    walls = reader.array("bulk/walls", "i", cells.shape, (-1, len(sheet.group)))
+    if not np.array_equal(np.flatnonzero(track == ASLEEP), np.arange(rim)) or (track == DEAD).any():
+        raise corrupt("bulk/track does not match the shells")
+    if (track == FIXED).sum() != len(sheet.corners) or not items:
+        raise corrupt("bulk/track does not match the body")
+    if not len(cells) or len(np.unique(cells)) < len(xyz) or not (signed_volumes(xyz, cells) > 0).all():
+        raise corrupt("bulk/cells is not a triangulation")
+    opposite = Faces(cells).opposite
+    is_bare = (opposite < 0) & (walls.ravel() < 0)
+    if (face_nodes(cells, np.flatnonzero(is_bare)) >= rim).any() or (walls.ravel() != walls.ravel()[opposite])[
+        opposite >= 0
+    ].any():
+        raise corrupt("bulk/walls does not match the cells")
+    arrays = {"xyz": xyz, "track": track, "cells": cells, "walls": walls}
+    arrays |= {
+        "size": reader.array("bulk/size", "f", count, _SIZES),
+        "home": reader.array("bulk/home", "i", count, (-1, items)),
+    }
+    return arrays | {"region": reader.array("bulk/region", "i", (len(cells),), (0, len(body.regions)))}

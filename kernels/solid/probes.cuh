@@ -1,0 +1,49 @@
+// What a point in space can ask of a surface: the first triangle along a ray, and whether any is too near.
+#pragma once
+#include "../surface/tree.cuh"
+
+// Exactly the opposite for an edge's two directions, so that no ray slips between two triangles.
+DEVICE double turn_about(const double* way, const double* a, const double* b) {
+    return way[0] * (a[1] * b[2] - a[2] * b[1]) + way[1] * (a[2] * b[0] - a[0] * b[2]) + way[2] * (a[0] * b[1] - a[1] * b[0]);
+}
+
+struct Hit { int item; float distance; };
+
+// The first triangle between `start` and `reach`, or item -1. `way` has length 1.
+DEVICE Hit first_hit(const Tree& tree, Position p, const double* way, float start, float reach) {
+    const Arrow from = p - Position{}, per_way = by_axis<float, 3>([&](int axis) { return 1 / (magnitude(way[axis]) < 1e-20 ? 1e-20 : way[axis]); });
+    Hit hit{-1, reach};
+    tree.search(tree.levels - 1, 0, [&](const float* box) {
+        float enters = 0, leaves = hit.distance;
+        UNROLL for (int axis = 0; axis < 3; ++axis) {
+            const float low = (box[axis] - BOX_MARGIN - from[axis]) * per_way[axis], high = (box[4 + axis] + BOX_MARGIN - from[axis]) * per_way[axis];
+            enters = greater(enters, lesser(low, high));
+            leaves = lesser(leaves, greater(low, high));
+        }
+        return enters <= leaves;
+    }, [&](int item) {
+        double to[3][3], along = 0;
+        UNROLL for (int k = 0; k < 3; ++k) UNROLL for (int axis = 0; axis < 3; ++axis) to[k][axis] = tree.corner(item, k)[axis] - p[axis];
+        const double share[3] = {turn_about(way, to[1], to[2]), turn_about(way, to[2], to[0]), turn_about(way, to[0], to[1])}, sum = share[0] + share[1] + share[2];
+        if (sum == 0 || share[0] * sum < 0 || share[1] * sum < 0 || share[2] * sum < 0) return;
+        UNROLL for (int k = 0; k < 3; ++k) along += share[k] * (way[0] * to[k][0] + way[1] * to[k][1] + way[2] * to[k][2]);
+        const float distance = float(along / sum);
+        if (distance > start && distance < hit.distance) hit = {item, distance};
+    });
+    return hit;
+}
+
+constexpr float SPHERE_MARGIN = 1.1f;  // on the squared radius
+
+// Whether a triangle lies nearer than `room`, or within `reach` has the point in its smallest circumsphere.
+DEVICE bool is_crowding(const Tree& tree, Position p, float room, float reach) {
+    const Arrow at = p - Position{};
+    bool found = false;
+    tree.search(tree.levels - 1, 0, [&](const float* box) { return !found && squared_gap(box, at) < reach * reach; }, [&](int item) {
+        const Position a = tree.corner(item, 0);
+        const Arrow u = tree.corner(item, 1) - a, v = tree.corner(item, 2) - a, normal = unit(cross(u, v));
+        const Arrow centre = cross(u * dot(v, v) - v * dot(u, u), normal) * (-0.5f / dot(normal, cross(u, v))), gap = (p - a) - centre;
+        found = found || dot(gap, gap) < SPHERE_MARGIN * dot(centre, centre) || foot_on(tree, item, p).squared < room * room;
+    });
+    return found;
+}

@@ -1,0 +1,207 @@
+"""Tetrahedra beside Gmsh and Netgen. Writes the named tables of docs/benchmarks.md: quality, speed, fem, booleans."""
+
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import solid_peers
+from pages import publish, table, timed
+from peers import within
+from solids import Part, random_solid, solid_figures, solid_flaws, volume, volumes
+from surfaces import VARIANTS
+
+import gpubpm
+
+SIZES = {"ball": 0.071, "cube": 0.044, "graded": 1.0, "fandisk": 0.04, "koala": 0.19, "screw": 0.68}
+SIZES |= {"plate_holes": 5.0, "angle_block": 0.055, "idler_riser": 0.065, "frame": 10.0, "as1": 4.0}
+LARGE = ("frame", "as1")  # these get one variant, and peers get our size: at our node count they would take too long
+MOST_SECONDS = 120
+THREE_MILLION, HXT_THREE_MILLION = 0.0234, 0.0177
+_COLUMNS = {
+    "nodes": ",.0f",
+    "q_mean": ".3f",
+    "angle_min": ".1f",
+    "angle_max": ".1f",
+    "under_30": ".2%",
+    "seconds": ".1f",
+}
+
+
+def volume_of(solid: Any) -> float:
+    """Of a tessellation far finer than any mesh here."""
+    body = solid.body.fine_enough_for(solid.body.sheet.extent / 1000)
+    return volume(body.sheet.points, body.sheet.triangles[body.sides[body.sheet.patch, 1] < 0])
+
+
+def ours(part: Part) -> dict[str, float]:
+    solid = part.solid()
+    size = f"{0.015 * part.scale} + 0.08 * r" if part.name == "graded" else SIZES[part.name] * part.scale
+    mesh, seconds = timed(gpubpm.generate, solid, size, backend="cpu", threads=1)
+    if found := solid_flaws(mesh.points, mesh.cells):
+        raise SystemExit(f"{part}: {found}")
+    lost = abs(volumes(mesh.points, mesh.cells).sum() / volume_of(solid) - 1)
+    return solid_figures(mesh.points, mesh.cells) | {"seconds": seconds, "lost": lost}
+
+
+def peers_size(name: str, nodes: float) -> float:
+    """At which HXT makes about so many nodes."""
+    trial = None if name in LARGE else within(MOST_SECONDS, solid_peers.gmsh, Part(name), SIZES[name])
+    return SIZES[name] * ((len(trial[0]) / nodes) ** 0.37 if trial and len(trial[0]) else 1)
+
+
+def quality_rows(name: str) -> list[list[str]]:
+    runs = [ours(Part(name, *variant)) for variant in ((), *VARIANTS)[: 2 if name in LARGE else None]]
+    worst = {key: (min if key in ("q_mean", "angle_min") else max)(run[key] for run in runs) for key in runs[0]}
+    results: dict[str, dict[str, float] | None] = {"gpubpm": runs[0], "gpubpm, worst": worst}
+    size = peers_size(name, runs[0]["nodes"])
+    peers: dict[str, Any] = {
+        "HXT": [solid_peers.gmsh],
+        "Gmsh, optimised": [solid_peers.gmsh, True],
+        "Netgen": [solid_peers.netgen],
+    }
+    for peer, (work, *options) in peers.items():
+        made = within(MOST_SECONDS, work, Part(name), size, *options)
+        results[peer] = solid_figures(*made[:2]) | {"seconds": made[2]} if made and len(made[1]) else None
+    print(name, results, file=sys.stderr)
+    return [
+        [f"`{name}`" + f", {SIZES[name]:g}" * (name != "graded") if who == "gpubpm" else "", who]
+        + ([format(found[key], form) for key, form in _COLUMNS.items()] if found else ["failed", *[""] * 5])
+        + [f"{found['lost']:.2%}" if found and "lost" in found else ""]
+        for who, found in results.items()
+    ]
+
+
+def quality() -> str:
+    head = ["Case, size", "Mesher", "Nodes", "Mean q", "Least angle", "Greatest", "Under 30", "Seconds", "Volume error"]
+    return table(head, [row for name in SIZES for row in quality_rows(name)])
+
+
+def fresh_run(warming: str, making: str) -> list[float]:
+    """Nodes, cells, seconds, peak and added bytes, mean q and the extreme angles, in a process of its own."""
+    code = f"""
+import re, gpubpm, solid_peers
+from pages import timed
+from solids import Part
+def memory(key):
+    return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+def ours(solid, size):
+    mesh, seconds = timed(gpubpm.generate, solid, size, backend="cpu", threads=2)
+    return mesh.points, mesh.cells, seconds
+{warming}
+before = memory("VmRSS")
+points, cells, seconds = {making}
+peak = memory("VmHWM")
+from gpubpm.mesh.quality import brief_quality
+found = brief_quality(points, cells, None)[1]
+print(len(points), len(cells), seconds, peak, peak - before, found.q_mean, found.angle_min, found.angle_max)
+"""
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, cwd=Path(__file__).parent)
+    return [float(word) for word in printed.stdout.split()]
+
+
+def speed() -> str:
+    runs = {
+        "`ball`, HXT": f"solid_peers.gmsh(Part('ball'), {HXT_THREE_MILLION}, threads=2)",
+        "`ball`": f"ours(gpubpm.Ball(), {THREE_MILLION})",
+        "`ball`, ten times the cells": f"ours(gpubpm.Ball(), {THREE_MILLION / 10 ** (1 / 3)})",
+        "`cube`": "ours(Part('cube').solid(), 0.0146)",
+    }
+    rows = []
+    for name, making in runs.items():
+        warming = "import gmsh" if "HXT" in name else "gpubpm.generate(gpubpm.Ball(), 0.5)"
+        nodes, cells, seconds, peak, added, q, least, most = fresh_run(warming, making)
+        figures = [
+            f"{cells:,.0f}",
+            f"{seconds:.1f}",
+            f"{peak / 2**20:,.0f}",
+            f"{added / 2**20:,.0f}",
+            f"{peak / nodes:,.0f}",
+            f"{q:.3f}",
+        ]
+        rows.append([name, *figures, f"{least:.1f} to {most:.1f}"])
+    return table(
+        ["Case", "Cells", "Seconds", "Peak MB", "Of which meshing adds", "Bytes a node", "Mean q", "Angles"], rows
+    )
+
+
+def slope(counts: list[float], errors: list[float]) -> float:
+    return float(np.polyfit(np.log(counts), np.log(errors), 1)[0])
+
+
+def fem() -> str:
+    u, rows = "sin(2 * x) * cos(y) * exp(z)", []
+    theirs = [
+        gpubpm.Mesh(*within(MOST_SECONDS, solid_peers.gmsh, Part("ball"), size)[:2]) for size in (0.085, 0.058, 0.04)
+    ]
+    for who, meshes in (
+        ("gpubpm", [gpubpm.generate(gpubpm.Ball(), nodes=len(mesh.points)) for mesh in theirs]),
+        ("HXT", theirs),
+    ):
+        solutions, counts = (
+            [gpubpm.fem.solve_poisson(mesh, f"4 * {u}", u) for mesh in meshes],
+            [float(len(mesh.points)) for mesh in meshes],
+        )
+        gaps, iterations = (
+            [each.supercloseness(u) for each in solutions],
+            [each.report["iterations"] for each in solutions],
+        )
+        rows.append(
+            [
+                f"P1 supercloseness on `ball`, {who}",
+                f"order {-3 * slope(counts, gaps):.2f}; {gaps[-1]:.2g} at {counts[-1]:,.0f} nodes",
+            ]
+        )
+        rows.append([f"Iterations there, from {counts[0]:,.0f} nodes", ", ".join(map(str, iterations))])
+    corner = gpubpm.Box((-1, -1, -1), (1, 1, 1)) - gpubpm.Box((0, 0, 0), (2, 2, 2))
+    history = gpubpm.adapt.solve(
+        corner, nodes=40_000, source="-0.75 * r^-1.5", dirichlet="r^0.5", exact="r^0.5"
+    ).history[-5:]
+    found = slope([row["unknowns"] for row in history], [row["h1_semi"] for row in history])
+    rows.append(["Adapted P1 on Fichera's corner, u = √r", f"slope {found:.2f}, up to {history[-1]['nodes']:,} nodes"])
+    return table(["Measure", "Found"], rows)
+
+
+def booleans(count: int = 300, size: float = 0.1) -> str:
+    found, refused = list[dict[str, float]](), 0
+    for seed in range(2 * count):
+        try:
+            solid = random_solid(seed)
+        except gpubpm.InputError:  # nothing was left
+            continue
+        try:
+            mesh, seconds = timed(gpubpm.generate, solid, size, threads=1)
+            lost = abs(volumes(mesh.points, mesh.cells).sum() / volume_of(solid) - 1)
+            flaws = len(solid_flaws(mesh.points, mesh.cells))
+            found.append(solid_figures(mesh.points, mesh.cells) | {"seconds": seconds, "lost": lost, "flaws": flaws})
+            print(seed, found[-1], file=sys.stderr)
+        except gpubpm.InputError as error:
+            refused += 1
+            print(seed, error, file=sys.stderr)
+        if len(found) + refused == count:
+            break
+    rows = [["Valid", f"{sum(not each['flaws'] for each in found)} of {count}; {refused} refused"]]
+    columns = (
+        ("Mean q", "q_mean", ".3f", min),
+        ("Least angle", "angle_min", ".1f", min),
+        ("Volume error", "lost", ".2%", max),
+        ("Seconds", "seconds", ".1f", max),
+    )
+    for name, key, form, worst in columns:
+        values = [each[key] for each in found]
+        rows.append([name, f"median {np.median(values):{form}}, worst {worst(values):{form}}"])
+    return table([f"Random booleans at size {size}", "Found"], rows)
+
+
+def main(names: list[str]) -> None:
+    warnings.simplefilter("ignore", gpubpm.MeshWarning)
+    gpubpm.generate(gpubpm.Box((0, 0, 0), (1, 1, 1)), 0.3)  # imports are not timed
+    tables: dict[str, Any] = {"quality": quality, "speed": speed, "fem": fem, "booleans": booleans}
+    for name in names or tables:
+        publish("benchmarks.md", f"solid {name}", tables[name]())
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
