@@ -1,4 +1,4 @@
-"""Triangle meshes for finite elements, made by packing bubbles.
+"""Triangles and tetrahedra for finite elements, made by packing bubbles.
 
 Names are imported when first used, so that the command line starts quickly.
 """

@@ -46,7 +46,7 @@ def read_domain(
     units: str | None = None,
     crease_angle: float | None = None,
 ) -> Domain | Any:  # a `Solid` too, but a checker would then make every script for the plane ask which it has
-    """Read a flat shape as a `Domain`, and any other as a `Solid`. docs/geometry.md and surfaces.md list the formats.
+    """Read a flat shape as a `Domain`, and any other as a `Solid`. docs/geometry.md and solids.md list the formats.
 
     select: keep the features whose properties, DXF layer, SVG id or region have these values (or any of a list).
     repair: accept outlines that cross themselves. tolerance: how far the boundary may move.
@@ -111,7 +111,7 @@ def _facets_or_mesh(path: Path) -> Facets | Mesh:
 
 
 def read_mesh(path: PathLike) -> Mesh:
-    """Read a triangle mesh, flat or on a surface, with its tags and regions. Midnodes are dropped."""
+    """Read a mesh of triangles or tetrahedra, with its tags and regions. Midnodes are dropped."""
     with reading(path) as path:
         if path.suffix.lower() in FACETS:
             found = _facets_or_mesh(path)

@@ -127,6 +127,15 @@ def test_cad_files_whole_and_cut_short(suffix, cad_file, capfd):
     assert capfd.readouterr() == ("", "")
 
 
+def test_a_part_whose_lengths_are_tiny_numbers(gmsh, occ, tmp_path):
+    gmsh.clear()
+    gmsh.model.occ.addCylinder(0, 0, 0, 0, 0, 2e-4, 1e-4)
+    gmsh.model.occ.synchronize()
+    gmsh.write(str(tmp_path / "pin.brep"))
+    mesh = generate(read_domain(tmp_path / "pin.brep").surface(), 1e-5)
+    assert volume(mesh.points, mesh.cells) == pytest.approx(2e-12 * np.pi, rel=3e-3)
+
+
 def test_step_names_units_and_touching_solids(cad_file):
     path = cad_file("step", peg=True)
     names = iter(["plate", "peg"])

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from checks import EXAMPLES
 
-from gpubpm import Ball, Cylinder, Disk, Polygon, Rectangle, generate
+from gpubpm import Ball, Box, Cylinder, Disk, Polygon, Rectangle, generate
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*one tag on an edge")
 NUMBERS = {"left": 30, "hot": 40, "soft": 5, "core": 6, "hard": 7, "probe": 9}
@@ -293,3 +293,59 @@ def test_dolfinx_integrates_over_a_surfaces_tags(occ, tmp_path):
     run(tmp_path, "env", f"PATH={os.path.dirname(python)}:{os.environ['PATH']}", python, "areas.py", "a.msh", "a.xdmf")
     for found in json.loads((tmp_path / "areas.json").read_text()):
         assert found == pytest.approx([6 * np.pi, np.pi], rel=1e-4)
+
+
+@pytest.fixture(scope="module")
+def bar(occ):
+    """The plate's problem in a solid, with a curved face between two regions that conduct alike."""
+    soft = Box((0, 0, 0), (2, 1, 1)).named("soft") | Ball((0.5, 0.5, 0.5), 0.3).named("core")
+    solid = (soft | Box((1, 0, 0), (2, 1, 1), tag="sides").named("hard")).tag("hot", "x == 2")
+    return generate(solid.numbered({name: number for name, number in NUMBERS.items() if name != "probe"}), 0.25)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_calculix_conducts_through_tetrahedra(order, bar, tmp_path):
+    bar.write(tmp_path / "a.inp", order=order)
+    found = calculix_heat(tmp_path, {"soft": 1, "core": 1, "hard": 4}, "left", "hot")
+    assert found == pytest.approx(plate_temperature(bar.to_meshio(order).points[:, 0]), abs=2e-6)
+
+
+def test_calculix_presses_on_a_tag_of_faces(occ, tmp_path):
+    mesh = generate(Box((0, 0, 0), (1, 1, 1)), 0.4)
+    mesh.write(tmp_path / "a.inp", order=2)
+    material = (
+        "*MATERIAL, NAME=m\n*ELASTIC\n100., 0.\n*SOLID SECTION, ELSET=domain, MATERIAL=m\n*BOUNDARY\nbottom, 1, 3\n"
+    )
+    found = calculix(tmp_path, material + "*STEP\n*STATIC\n*DSLOAD\ntop, P, 1.\n*NODE PRINT, NSET=top\nU\n*END STEP\n")
+    assert [move[2] for move in found.values()] == pytest.approx([-0.01] * len(found))
+
+
+@pytest.mark.filterwarnings("ignore:.*one tag on a face")
+def test_freefem_and_su2_conduct_through_tetrahedra(bar, tmp_path):
+    bar.write(tmp_path / "a.mesh")
+    (tmp_path / "a.edp").write_text(
+        'mesh3 Th = readmesh3("a.mesh");\nfespace V(Th, P1);\nV u, v;\n'
+        "solve heat(u, v) = int3d(Th)((1 + 3 * (region == 7)) * (dx(u) * dx(v) + dy(u) * dy(v) + dz(u) * dz(v)))"
+        " + on(30, u = 0) + on(40, u = 1);\n"
+        'cout << "error " << sqrt(int3d(Th)((u - min(0.8 * x, 0.6 + 0.2 * x))^2)) << endl;\n'
+    )
+    assert float(re.search(r"(?m)^error (\S+)", run(tmp_path, program("FreeFem++-nw"), "-v", "0", "a.edp"))[1]) < 1e-10
+    generate(Box((0, 0, 0), (2, 1, 1), tag="wall").tag("cold", "x == 0").tag("hot", "x == 2"), 0.2).write(
+        tmp_path / "a.su2"
+    )
+    state = su2(tmp_path, **SU2_HEAT, MARKER_ISOTHERMAL="(cold, 300, hot, 301)", MARKER_HEATFLUX="(wall, 0)")[1]
+    assert state["Temperature"] == pytest.approx(300 + state["x"] / 2, abs=3e-2)
+
+
+@pytest.mark.filterwarnings("ignore:.*one tag on a face")
+def test_dolfinx_conducts_through_tetrahedra(bar, tmp_path):
+    python = os.environ.get("GPUBPM_DOLFINX_PYTHON") or pytest.skip("GPUBPM_DOLFINX_PYTHON is not set")
+    names = [f"bar-{order}-a.{suffix}" for order in (1, 2) for suffix in ("msh", "xdmf")]
+    for name in names:
+        bar.write(tmp_path / name, order=int(name[4]))
+    in_space = DOLFINX.replace("gdim=2", "gdim=3").replace("(1, 2)\n", "(2, 3)\n").replace("(space, 1, ", "(space, 2, ")
+    (tmp_path / "solve.py").write_text(in_space)
+    run(tmp_path, "env", f"PATH={os.path.dirname(python)}:{os.environ['PATH']}", python, "solve.py", *names)
+    for name, found in json.loads((tmp_path / "results.json").read_text()).items():
+        assert found["u"] == pytest.approx(plate_temperature(np.array(found["xy"])[:, 0]), abs=1e-9), name
+        assert found["core"] == pytest.approx(0.036 * np.pi, rel=1e-3 if "-2-" in name else 0.06)

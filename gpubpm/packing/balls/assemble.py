@@ -10,7 +10,7 @@ from ...backends.bundles import DeviceArray
 from ...backends.constants import FIXED
 from ...backends.hashing import face_marks
 from ...geometry.space.body import Body
-from ...geometry.space.tetrahedra import face_nodes, signed_volumes
+from ...geometry.space.tetrahedra import face_nodes, signed_volumes, triangle_keys
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, unchecked_mesh
@@ -91,4 +91,6 @@ def _check(
         int(marks) % 2**32 != face_marks(triangles[sides[:, 1] < 0])
         or not abs(volume - swept.sum()) <= ROUNDING * np.abs(swept).sum()
     ):
-        refuse("the cells do not fill the solid", mesh.points[mesh.topology.boundary[0]].mean(axis=0))
+        bare = mesh.topology.boundary
+        stray = ~np.isin(triangle_keys(bare), triangle_keys(triangles))
+        refuse("the cells do not fill the solid", points[bare[stray.argmax()]].mean(axis=0))

@@ -12,6 +12,7 @@ from .model import Exact, Model, Shape, listed, occ, parts_of
 
 SAG = 3e-4  # of the shape's diagonal
 FINEST_SAG = 3e-6
+LEAST_SAG = 2e-7  # in the shape's own lengths: Open CASCADE refuses less than half of it
 FACE_SAG = 8  # times the edges' sag, where that is asked for: nodes leave a face along its normal, which distorts less
 TURN = 0.25  # radians; Open CASCADE keeps to half of it
 OUTSIDE = -1
@@ -34,8 +35,9 @@ def tessellated(model: Model, sag: float = np.inf) -> Tessellation:
     """Faces with one region on both sides are left out."""
     shape, settings = model.shape(), occ("IMeshTools").IMeshTools_Parameters()
     size = diagonal(shape)
-    settings.Deflection = sag = float(np.clip(sag, FINEST_SAG * size, SAG * size))
-    settings.DeflectionInterior, settings.Angle = min(FACE_SAG * sag, SAG * size), TURN
+    coarsest = max(SAG * size, LEAST_SAG)
+    settings.Deflection = sag = float(np.clip(sag, max(FINEST_SAG * size, LEAST_SAG), coarsest))
+    settings.DeflectionInterior, settings.Angle = min(FACE_SAG * sag, coarsest), TURN
     occ("BRepMesh").BRepMesh_IncrementalMesh(shape, settings)
     faces, sides = listed(shape, "FACE"), _sides(shape, model.regions)
     edges, vertices = parts_of(shape, "EDGE"), parts_of(shape, "VERTEX")

@@ -2,39 +2,32 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, cast
 
-from .backends import BACKENDS, Backend, choose_backend
-from .errors import InputError, one_of, positive, whole
-from .geometry import Domain, DomainLike, Solid, Surface, as_domain
-from .geometry.space.body import Body
-from .hints import PathLike, Progress, TensorLike
-from .mesh import Mesh
-from .mesh.mesh import check_in_plane
-from .packing import planning
-from .packing.balls import method as balls
-from .packing.balls import planning as ball_planning
-from .packing.balls.counting import plan_for_count
-from .packing.completing import completed
-from .packing.layers.stacks import Stacks
-from .packing.method import pack
-from .packing.method import seed as seed_bubbles
-from .packing.metric_planning import MetricPlanner
-from .packing.state import Options, Packing
-from .packing.surface import method as surface
-from .packing.surface import planning as surface_planning
-from .packing.timing import Clock
-from .packing.workspace import Workspace
-from .sizing import Layers, Metric
-from .sizing.field import SizeField
-from .sizing.layers import part_layers
-from .sizing.metric import gives_tensors
-from .sizing.sources import SizeLike
+from ..backends import BACKENDS, Backend, choose_backend
+from ..errors import InputError, one_of, positive, whole
+from ..geometry import Domain, DomainLike, Solid, Surface, as_domain
+from ..hints import PathLike, Progress, TensorLike
+from ..mesh import Mesh
+from ..mesh.mesh import check_in_plane
+from ..packing import planning
+from ..packing.completing import completed
+from ..packing.layers.stacks import Stacks
+from ..packing.method import pack
+from ..packing.method import seed as seed_bubbles
+from ..packing.metric_planning import MetricPlanner
+from ..packing.state import Options, Packing
+from ..packing.timing import Clock
+from ..packing.workspace import Workspace
+from ..sizing import Layers, Metric
+from ..sizing.field import SizeField
+from ..sizing.layers import part_layers
+from ..sizing.metric import gives_tensors
+from ..sizing.sources import SizeLike
+from . import space
 
 if TYPE_CHECKING:
-    from .storage.checkpoint import Checkpointer
-
-State = TypeVar("State", surface.Covering, balls.Filling)
+    from ..storage.checkpoint import Checkpointer
 
 
 def generate(
@@ -89,19 +82,10 @@ def generate(
     if crystal != "bcc" and not isinstance(domain, Solid):
         raise InputError("a crystal can be chosen only for tetrahedra")
     if isinstance(domain, Surface | Solid):
-        _check_for_space(size, nodes, metric=metric, triangles=triangles, layers=layers or None, start=previous)
+        space.check_options(size, nodes, metric=metric, triangles=triangles, layers=layers or None, start=previous)
         with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
-            if isinstance(domain, Solid):
-                return _fill_solid(domain.body, size, count, slope, options, choose, clock, saver)
-            with clock.stage("sizing"):
-                plan = surface_planning.plan_for(domain.body, size, count, slope, options, choose)
-            return _finished(
-                choose(plan.guide.node_estimate()),
-                lambda chosen: surface.seed(chosen, *plan, options),
-                surface.cover,
-                clock,
-                saver,
-            )
+            work = space.fill if isinstance(domain, Solid) else space.cover
+            return work(domain.body, size, count, slope, options, choose, clock, saver)
 
     domain = as_domain(domain, repair)
     if previous is not None:
@@ -141,9 +125,7 @@ def resume(
 
     A finished run gives its mesh.
     """
-    from .storage.checkpoint import Checkpointer, load_run
-    from .storage.covering import StoredCovering
-    from .storage.filling import StoredFilling
+    from ..storage.checkpoint import Checkpointer, StoredRun, load_run
 
     stored = load_run(checkpoint)
     if isinstance(stored, Mesh):
@@ -156,17 +138,8 @@ def resume(
         return choose_backend(backend or "auto", count, threads, device)
 
     with Checkpointer(checkpoint, stored.every, stored.keep, stored.kept) as saver:
-        if isinstance(stored, StoredCovering):
-            backend_there = choose(stored.plan.guide.node_estimate())
-            return _finished(backend_there, stored.restore, surface.cover, Clock(progress), saver)
-        if isinstance(stored, StoredFilling):
-            return _finished(
-                choose(stored.history[-1].bubbles if stored.history else 0),
-                stored.restore,
-                balls.fill,
-                Clock(progress),
-                saver,
-            )
+        if not isinstance(stored, StoredRun):
+            return space.resume(stored, choose, Clock(progress), saver)
         return _run(stored.field, stored.stacks, choose, stored.restore, Clock(progress), saver)
 
 
@@ -196,68 +169,10 @@ def _run(
     return mesh
 
 
-def _fill_solid(
-    body: Body,
-    size: SizeLike | None,
-    nodes: int | None,
-    grade: float,
-    options: Options,
-    choose: planning.Choose,
-    clock: Clock,
-    saver: "Checkpointer | None",
-) -> Mesh:
-    body.check_closed()
-    backend = choose(nodes or ball_planning.rough_count(body, size, grade))
-    with backend.active(), clock.stage("sizing"):
-        ball_planning.check_fillable(backend, body)
-        if nodes is None:
-            plans = [ball_planning.plan_for_size(backend, body, size, grade, options)]
-        else:
-            plans = [plan_for_count(backend, body, nodes, grade, options)]
-    # Taken from its list, the plan is freed once the bubbles are sown.
-    return _finished(backend, lambda _: balls.seed(backend, plans.pop(), options, clock), balls.fill, clock, saver)
-
-
-def _finished(
-    backend: Backend,
-    begin: Callable[[Backend], State],
-    finish: Callable[[State, Clock, Callable[[State], None]], Mesh],
-    clock: Clock,
-    saver: "Checkpointer | None",
-) -> Mesh:
-    """Of a run on a surface or in a solid."""
-
-    def observe(state: State) -> None:
-        if saver is not None:
-            with clock.stage("saving"):
-                saver.observe_in_space(state)
-
-    with backend.active():
-        with clock.stage("seeding"):
-            state = begin(backend)
-        observe(state)
-        mesh = finish(state, clock, observe)
-        if saver is not None:
-            with clock.stage("saving"):
-                saver.finish(mesh, backend)
-    return mesh
-
-
-def _check_for_space(size: SizeLike | None, nodes: float | None, **planar: object) -> None:
-    if size is not None and nodes is not None:
-        raise InputError("give only one of a size and a node count")
-    needs = {"metric": "a metric", "triangles": "a metric", "layers": "wall layers", "start": "a mesh to start from"}
-    for name, value in planar.items():
-        if value is not None:
-            raise InputError(
-                f"solids and surfaces cannot be meshed with {needs[name]} yet; give a size or a node count"
-            )
-
-
 def _checkpointer(path: PathLike | None, every: int, keep: bool) -> AbstractContextManager["Checkpointer | None"]:
     if path is None:
         return nullcontext()
-    from .storage.checkpoint import Checkpointer
+    from ..storage.checkpoint import Checkpointer
 
     return Checkpointer(path, whole(every, "checkpoint_every", 1), bool(keep))
 

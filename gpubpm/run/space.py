@@ -1,0 +1,108 @@
+"""Runs on surfaces and in solids."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, TypeVar
+
+from ..backends import Backend
+from ..errors import InputError
+from ..geometry.space.body import Body
+from ..mesh import Mesh
+from ..packing import planning
+from ..packing.balls import method as balls
+from ..packing.balls import planning as ball_planning
+from ..packing.balls.counting import plan_for_count
+from ..packing.state import Options
+from ..packing.surface import method as surface
+from ..packing.surface import planning as surface_planning
+from ..packing.timing import Clock
+from ..sizing.sources import SizeLike
+
+if TYPE_CHECKING:
+    from ..storage.checkpoint import Checkpointer
+    from ..storage.covering import StoredCovering
+    from ..storage.filling import StoredFilling
+
+State = TypeVar("State", surface.Covering, balls.Filling)
+
+
+def fill(
+    body: Body,
+    size: SizeLike | None,
+    nodes: int | None,
+    grade: float,
+    options: Options,
+    choose: planning.Choose,
+    clock: Clock,
+    saver: "Checkpointer | None",
+) -> Mesh:
+    body.check_closed()
+    backend = choose(nodes or ball_planning.rough_count(body, size, grade))
+    with backend.active(), clock.stage("sizing"):
+        ball_planning.check_fillable(backend, body)
+        if nodes is None:
+            plans = [ball_planning.plan_for_size(backend, body, size, grade, options)]
+        else:
+            plans = [plan_for_count(backend, body, nodes, grade, options)]
+    # Taken from its list, the plan is freed once the bubbles are sown.
+    return _finished(backend, lambda _: balls.seed(backend, plans.pop(), options, clock), balls.fill, clock, saver)
+
+
+def cover(
+    body: Body,
+    size: SizeLike | None,
+    nodes: int | None,
+    grade: float,
+    options: Options,
+    choose: planning.Choose,
+    clock: Clock,
+    saver: "Checkpointer | None",
+) -> Mesh:
+    with clock.stage("sizing"):
+        plan = surface_planning.plan_for(body, size, nodes, grade, options, choose)
+    backend = choose(plan.guide.node_estimate())
+    return _finished(backend, lambda _: surface.seed(backend, *plan, options), surface.cover, clock, saver)
+
+
+def resume(
+    stored: "StoredCovering | StoredFilling", choose: planning.Choose, clock: Clock, saver: "Checkpointer"
+) -> Mesh:
+    from ..storage.covering import StoredCovering
+
+    if isinstance(stored, StoredCovering):
+        return _finished(choose(stored.plan.guide.node_estimate()), stored.restore, surface.cover, clock, saver)
+    backend = choose(len(stored.arrays["track"]) + len(stored.deep_sizes))
+    return _finished(backend, stored.restore, balls.fill, clock, saver)
+
+
+def _finished(
+    backend: Backend,
+    begin: Callable[[Backend], State],
+    finish: Callable[[State, Clock, Callable[[State], None]], Mesh],
+    clock: Clock,
+    saver: "Checkpointer | None",
+) -> Mesh:
+    def observe(state: State) -> None:
+        if saver is not None:
+            with clock.stage("saving"):
+                saver.observe_in_space(state)
+
+    with backend.active():
+        with clock.stage("seeding"):
+            state = begin(backend)
+        observe(state)
+        mesh = finish(state, clock, observe)
+        if saver is not None:
+            with clock.stage("saving"):
+                saver.finish(mesh, backend)
+    return mesh
+
+
+def check_options(size: SizeLike | None, nodes: float | None, **planar: object) -> None:
+    if size is not None and nodes is not None:
+        raise InputError("give only one of a size and a node count")
+    needs = {"metric": "a metric", "triangles": "a metric", "layers": "wall layers", "start": "a mesh to start from"}
+    for name, value in planar.items():
+        if value is not None:
+            raise InputError(
+                f"solids and surfaces cannot be meshed with {needs[name]} yet; give a size or a node count"
+            )
