@@ -149,8 +149,9 @@ for name in sys.argv[1:]:
     (cold, hot), leader = map(on, (1, 2) if "slanted" in name else (30, 40)), np.arange(len(xy))
     if "slanted" in name:
         leader[on(4)[np.argsort(xy[on(4), 1])]] = on(3)[np.argsort(xy[on(3), 1])]
-    tie = np.eye(len(xy))[leader]
-    matrix, values = tie.T @ matrix @ tie, np.isin(np.arange(len(xy)), hot) * 1.0
+        tie = np.eye(len(xy))[leader]
+        matrix = tie.T @ matrix @ tie
+    values = np.isin(np.arange(len(xy)), hot) * 1.0
     free = np.setdiff1d(leader, np.r_[cold, hot])
     values[free] = np.linalg.solve(matrix[free][:, free], -(matrix @ values)[free])
     core = fem.assemble_scalar(fem.form(1 * dx(6)))
@@ -300,14 +301,15 @@ def bar(occ):
     """The plate's problem in a solid, with a curved face between two regions that conduct alike."""
     soft = Box((0, 0, 0), (2, 1, 1)).named("soft") | Ball((0.5, 0.5, 0.5), 0.3).named("core")
     solid = (soft | Box((1, 0, 0), (2, 1, 1), tag="sides").named("hard")).tag("hot", "x == 2")
-    return generate(solid.numbered({name: number for name, number in NUMBERS.items() if name != "probe"}), 0.25)
+    return generate(solid.numbered({name: number for name, number in NUMBERS.items() if name != "probe"}), 0.4)
 
 
 @pytest.mark.parametrize("order", [1, 2])
 def test_calculix_conducts_through_tetrahedra(order, bar, tmp_path):
     bar.write(tmp_path / "a.inp", order=order)
     found = calculix_heat(tmp_path, {"soft": 1, "core": 1, "hard": 4}, "left", "hot")
-    assert found == pytest.approx(plate_temperature(bar.to_meshio(order).points[:, 0]), abs=2e-6)
+    slack = 2e-6 if order == 1 else 1e-5  # its rule of four points is not exact on a curved cell
+    assert found == pytest.approx(plate_temperature(bar.to_meshio(order).points[:, 0]), abs=slack)
 
 
 def test_calculix_presses_on_a_tag_of_faces(occ, tmp_path):

@@ -1,5 +1,7 @@
 """Tetrahedra: the triangulator, their quality, and the solids and sizes that they must follow."""
 
+import warnings
+
 import numpy as np
 import pytest
 from checks import assert_nodes, assert_same, assert_valid_solid, tag_area
@@ -239,3 +241,12 @@ def test_the_last_check_catches_damage(other, said, monkeypatch):
     monkeypatch.setattr(method, "assemble", damaged)
     with pytest.raises(InputError, match=said):
         generate(Solid(*box(1, 1, 1)), 0.3, backend="cpu")
+
+
+def test_a_mesh_that_lacks_much_of_the_volume_says_so(occ):
+    lens = gpubpm.Ball() & gpubpm.Ball((1.99, 0, 0))
+    with pytest.warns(gpubpm.MeshWarning, match=r"has \d\d% of the solid's volume"):
+        generate(lens, 0.3)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        generate(gpubpm.Ball(), 1.0)

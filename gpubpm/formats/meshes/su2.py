@@ -33,7 +33,8 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         file.write(f"NMARK= {len(tags)}\n".encode())
         for name, lines in tags.items():
             file.write(f"MARKER_TAG= {names[name]}\nMARKER_ELEMS= {len(lines)}\n".encode())
-            write_rows(file, _row(lines.shape[1]), lines)
+            # SU2 wants triangles to face inwards.
+            write_rows(file, _row(lines.shape[1]), lines[:, ::-1] if export.mesh.is_solid else lines)
         file.write(lost_edge_comments(names.values(), export.lost(tags), "%"))
 
 

@@ -9,6 +9,7 @@ from ...backends import Backend
 from ...backends.bundles import DeviceArray
 from ...backends.constants import FIXED
 from ...backends.hashing import face_marks
+from ...errors import warn
 from ...geometry.space.body import Body
 from ...geometry.space.tetrahedra import face_nodes, signed_volumes, triangle_keys
 from ...geometry.space.triangles import area_vectors
@@ -19,7 +20,10 @@ from ..surface.assemble import BOUNDARY
 from ..surface.trees import Frame, crossing, tree_of
 from ..surface.true_surface import TrueFaces
 from .bulk import Bulk
+from .planning import volume_of
 from .shells import DEEP, RIM, Shell
+
+MOST_VOLUME_ERROR = 0.07  # a ball with the default 18 edges a circle lacks 5%
 
 
 def assemble(body: Body, bulk: Bulk, shells: list[Shell], deep_sizes: Array) -> Mesh:
@@ -48,7 +52,15 @@ def assemble(body: Body, bulk: Bulk, shells: list[Shell], deep_sizes: Array) -> 
         mesh.tags[BOUNDARY] = triangles[is_bare[patch]]
         mesh.labels = replace(labels, legend=body.legend.with_automatic([BOUNDARY]))
     _check(backend, mesh, (points, cells, regions), triangles, body.sides[patch])
+    _warn_of_lost_volume(body, mesh.points, triangles[body.sides[patch, 1] < 0])
     return mesh
+
+
+def _warn_of_lost_volume(body: Body, points: Array, outer: Array) -> None:
+    arms = points[outer[:, 0]] - points[outer[0, 0]]
+    share = dot(area_vectors(points, outer), arms).sum() / 3 / volume_of(body)
+    if abs(share - 1) > MOST_VOLUME_ERROR:
+        warn(f"the mesh has {share:.0%} of the solid's volume; a smaller size would follow its faces better")
 
 
 def _with_sleepers(
