@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from cases import SAMPLES, Case
 from checks import ROOT, assert_same, assert_valid, assert_valid_solid, assert_valid_surface, unit_square
-from solids import box, wedge
+from solids import box, solid_flaws, wedge
 from stand_in import DeviceFault, StandIn
 
 import gpubpm
@@ -116,6 +116,8 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
     sloped = "0.22 + 0.05 * z"
     assert_valid_surface(gpubpm.generate(gpubpm.Solid(*wedge()).surface(), sloped, backend="cuda"))
     assert_valid_solid(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.12, backend="cuda", max_iterations=2))
+    plain = gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.3, backend="cuda", start="random", finish=False)
+    assert solid_flaws(plain.points, plain.cells) == []
     assert set(signatures()) <= set(device.log)
 
 

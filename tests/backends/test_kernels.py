@@ -42,7 +42,7 @@ def test_doctor_reports_and_fails_on_a_mismatch(cli, monkeypatch):
     status, out, _ = cli("doctor", "--json")
     report = json.loads(out)["backends"]
     assert status == 1
-    assert report["cpu"]["mismatches"] == ["force_and_step"]
+    assert report["cpu"]["mismatches"] == ["force_and_step", "push_balls"]  # they share the twin
     assert report["numpy"]["bubble_steps_per_second"] > 0
 
 
