@@ -92,3 +92,13 @@ def interrupted_in_space(path, shape, after, **options):
     with pytest.raises(KeyboardInterrupt):
         gpubpm.generate(shape, checkpoint=path, progress=watch, **options)
     return path
+
+
+def assert_resumes_in_space(path, shape, after, **options):
+    resumed, unbroken = (
+        gpubpm.resume(interrupted_in_space(path, shape, after, **options)),
+        gpubpm.generate(shape, **options),
+    )
+    assert_same(resumed, unbroken)
+    assert_same(resumed, gpubpm.read_mesh(path))
+    assert face_sets(gpubpm.read_mesh(path)) == face_sets(unbroken)

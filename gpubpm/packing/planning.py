@@ -30,12 +30,19 @@ COUNT_TRIALS, TRIALS_OF_FEW, FEW_NODES = 8, 30, 1000  # a small mesh's count mov
 NARROWEST, PROBE = 1.004, 0.002  # sizes this close straddle one such step, so trials look around by that much
 WHOLE_TRIALS_UP_TO = 50_000  # nodes; in a larger mesh the loops change the seeded count by far less than the tolerance
 LAYERED_TRIALS = 10
+SHAPE_NEEDS_MORE = "the shape may need that many; a tolerance would lower it"
 
 Choose = Callable[[float], Backend]  # a backend for a job of this many nodes
 
 
 def size_for(domain: Domain, nodes: float) -> float:
     return float(np.sqrt(domain.area / (2 * CELL_AREA * nodes)))
+
+
+def warn_of_missed_count(count: float, nodes: int, why_more: str = SHAPE_NEEDS_MORE) -> None:
+    if abs(count - nodes) > PROMISED * nodes:
+        reason = why_more if count > nodes else "none nearer was found"
+        warn(f"the mesh has about {count:,.0f} nodes, not {nodes:,}: {reason}")
 
 
 def field_for_size(domain: Domain, size: SizeLike | None, grade: float) -> SizeField:
@@ -113,13 +120,9 @@ def field_for_count(
                 else size * (1 + PROBE * trial * (-1) ** trial)
             )
             low, high = (low, high) if NARROWEST * low < high else (0.0, np.inf)
-    if abs(best[0]) > PROMISED * nodes:
-        reason = (
-            "the outline needs that many; a tolerance or a larger grade would lower it"
-            if best[0] > 0
-            else "none nearer was found"
-        )
-        warn(f"the mesh has about {nodes + best[0]:,.0f} nodes, not {nodes:,}: {reason}")
+    warn_of_missed_count(
+        nodes + best[0], nodes, "the outline needs that many; a tolerance or a larger grade would lower it"
+    )
     return best[1], best[2] if best[2] is None or best[2].report["converged"] else None
 
 

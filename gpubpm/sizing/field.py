@@ -7,31 +7,13 @@ import numpy as np
 
 from ..arrays import Array, find, pair_keys, sides_of, signed_areas
 from ..geometry import Domain
+from ..geometry.frame import Frame
 from ..geometry.plane.chains import Outline
 from ..geometry.plane.tips import Blunted
 from ..mesh.quality import edge_stretch
 from . import tensors
 
 CELL_AREA = np.sqrt(3) / 4  # of an equilateral triangle with unit sides
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Packing works in unit coordinates, in which the domain fits [-1, 1]^2."""
-
-    centre: Array
-    scale: float
-
-    @classmethod
-    def around(cls, domain: Domain) -> "Frame":
-        corners = np.reshape(domain.bounds, (2, 2))
-        return cls(corners.mean(axis=0), 0.501 * float(np.ptp(corners, axis=0).max()))
-
-    def world(self, points: Array) -> Array:
-        return points * self.scale + self.centre
-
-    def unit(self, points: Array) -> Array:
-        return (points - self.centre) / self.scale
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,14 @@ import numpy as np
 
 from ..arrays import as_points
 from ..geometry import OUTSIDE, Domain
+from ..geometry.frame import Frame
 from ..geometry.legend import Legend
 from ..geometry.plane.chains import Chains, Outline
 from ..geometry.plane.extras import Extras
 from ..geometry.plane.tips import Blunted
 from ..hints import Json
 from ..limits import check_node_count
-from ..sizing.field import Frame, MetricField, SizeField
+from ..sizing.field import MetricField, SizeField
 from ..sizing.sampling.wish import LARGEST, SMALLEST
 from .hdf5 import Reader, Tree, corrupt
 

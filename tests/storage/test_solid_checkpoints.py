@@ -5,7 +5,14 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from checks import DATA, assert_same, assert_valid_solid, face_sets, interrupted_in_space, tag_area
+from checks import (
+    DATA,
+    assert_resumes_in_space,
+    assert_same,
+    assert_valid_solid,
+    interrupted_in_space,
+    tag_area,
+)
 from solids import box
 
 from gpubpm import Ball, Box, InputError, Solid, generate, read_mesh, resume
@@ -16,14 +23,7 @@ from gpubpm import Ball, Box, InputError, Solid, generate, read_mesh, resume
     "options", [{"size": "0.06 + 0.03 * z"}, {"size": 0.075, "crystal": "z", "keep_iterations": True}], ids=str
 )
 def test_resuming_gives_the_unbroken_bytes(options, after, tmp_path):
-    solid = Solid(*box(1, 1, 1)).tag("lid", "z == 1")
-    resumed, unbroken = (
-        resume(interrupted_in_space(tmp_path / "run.h5", solid, after, **options)),
-        generate(solid, **options),
-    )
-    assert_same(resumed, unbroken)
-    assert_same(resumed, read_mesh(tmp_path / "run.h5"))
-    assert face_sets(read_mesh(tmp_path / "run.h5")) == face_sets(unbroken)
+    assert_resumes_in_space(tmp_path / "run.h5", Solid(*box(1, 1, 1)).tag("lid", "z == 1"), after, **options)
 
 
 def test_true_faces_and_regions_are_stored(occ, tmp_path, cli):

@@ -5,7 +5,14 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from checks import DATA, assert_same, assert_valid_surface, face_sets, interrupted_in_space, tag_area
+from checks import (
+    DATA,
+    assert_resumes_in_space,
+    assert_same,
+    assert_valid_surface,
+    interrupted_in_space,
+    tag_area,
+)
 from solids import torus, wedge
 
 from gpubpm import Ball, Box, InputError, Solid, generate, read_mesh, resume
@@ -21,14 +28,7 @@ def test_resuming_gives_the_unbroken_bytes_on_each_backend(backend, tmp_path):
     "options", [{"size": 0.04, "keep_iterations": True}, {"nodes": 900, "checkpoint_every": 9}], ids=str
 )
 def test_resuming_at_each_level(options, after, tmp_path):
-    surface = Solid(*torus(), tag="ring").surface()
-    resumed, unbroken = (
-        resume(interrupted_in_space(tmp_path / "run.h5", surface, after, **options)),
-        generate(surface, **options),
-    )
-    assert_same(resumed, unbroken)
-    assert_same(resumed, read_mesh(tmp_path / "run.h5"))
-    assert face_sets(read_mesh(tmp_path / "run.h5")) == face_sets(unbroken)
+    assert_resumes_in_space(tmp_path / "run.h5", Solid(*torus(), tag="ring").surface(), after, **options)
 
 
 def test_true_faces_are_stored(occ, tmp_path, cli):

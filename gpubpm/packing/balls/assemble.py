@@ -10,6 +10,7 @@ from ...backends.bundles import DeviceArray
 from ...backends.constants import FIXED
 from ...backends.hashing import face_marks
 from ...errors import warn
+from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...geometry.space.tetrahedra import face_nodes, signed_volumes, triangle_keys
 from ...geometry.space.triangles import area_vectors
@@ -17,7 +18,7 @@ from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, unchecked_mesh
 from ..checking import CELLS_PER_LANE, MOST_LANES, ROUNDING, refuse
 from ..surface.assemble import BOUNDARY
-from ..surface.trees import Frame, crossing, tree_of
+from ..surface.trees import crossing, tree_of
 from ..surface.true_surface import TrueFaces
 from .bulk import Bulk
 from .planning import volume_of

@@ -5,10 +5,10 @@ import warnings
 import numpy as np
 
 from ...backends import Backend
-from ...errors import MeshWarning, warn
+from ...errors import MeshWarning
 from ...geometry.space.body import Body
 from ...limits import check_node_count
-from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, PROMISED, WHOLE_TRIALS_UP_TO
+from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, WHOLE_TRIALS_UP_TO, warn_of_missed_count
 from ..state import Options
 from ..timing import Clock
 from .method import fill, seed
@@ -30,11 +30,7 @@ def plan_for_count(backend: Backend, body: Body, nodes: int, grade: float, optio
             break
         size *= (count / nodes) ** (1 / power)
     count, _, plan = min(tried, key=lambda found: abs(found[0] - nodes))
-    if abs(count - nodes) > PROMISED * nodes:
-        reason = (
-            "the shape may need that many; a tolerance would lower it" if count > nodes else "none nearer was found"
-        )
-        warn(f"the mesh has about {count:,} nodes, not {nodes:,}: {reason}")
+    warn_of_missed_count(count, nodes)
     return plan
 
 

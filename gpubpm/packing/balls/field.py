@@ -6,11 +6,11 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, place
+from ...geometry.frame import Frame
 from ...limits import check_node_count
 from ...sizing.sources import Wanted
 from ...sizing.surface.features import Cones
 from ...sizing.surface.guide import SMALLEST
-from ..surface.trees import Frame
 from .hull import Hull
 from .probes import Probes
 
@@ -57,7 +57,7 @@ class Field:
 def surveyed(frame: Frame, wanted: Wanted, caps: Array, probes: Probes, hull: Hull, grade: float) -> Field:
     found = Field(frame, wanted, caps, probes, hull, grade)
     shrunk = hull.size < SHRUNK * found.inside(hull.xyz, np.full(len(hull.xyz), caps.argmax()))
-    hints = frame.local(wanted.hints.reshape(-1, 3))
+    hints = frame.unit(wanted.hints.reshape(-1, 3))
     hints = hints[(regions := probes.regions(hints)) >= 0]
     places, sizes = np.r_[hull.xyz[shrunk], hints], np.r_[hull.size[shrunk], found.inside(hints, regions[regions >= 0])]
     found.cones += [Cones(places, sizes, grade)] * (len(sizes) > 0)

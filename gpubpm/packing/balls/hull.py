@@ -10,9 +10,10 @@ from ...arrays import Array
 from ...backends import Backend
 from ...backends.bundles import Tree
 from ...backends.constants import FIXED
+from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...mesh import Mesh
-from ..surface.trees import Frame, feet, tree_of
+from ..surface.trees import feet, tree_of
 from ..surface.true_surface import TrueSurface
 
 if TYPE_CHECKING:
@@ -55,7 +56,7 @@ class Hull:
             candidates = on_curve if np.isin(sheet.corners, sheet.creases).all() else np.arange(len(track))
             track[candidates[cKDTree(mesh.points[candidates]).query(sheet.points[sheet.corners])[1]]] = FIXED
         size = sizes / frame.scale
-        return cls(frame.local(mesh.points), size, track, mesh.cells, surface.patch, surface.creases, curve)
+        return cls(frame.unit(mesh.points), size, track, mesh.cells, surface.patch, surface.creases, curve)
 
     @cached_property
     def _tree(self) -> "cKDTree":
@@ -70,7 +71,7 @@ class Hull:
     def rails(self, body: Body, frame: Frame) -> Rails:
         """With true faces, these triangles: their nodes lie on those, as a tessellation's sides do not."""
         if body.exact is None:
-            return Rails(frame.local(body.sheet.points), body.sheet.items, body.sheet.owners)
+            return Rails(frame.unit(body.sheet.points), body.sheet.items, body.sheet.owners)
         return Rails(self.xyz, np.r_[self.triangles, self.creases[:, [0, 1, 1]]], np.r_[self.patch, self.curve])
 
     def jittered(self, backend: Backend, tree: Tree, random: np.random.Generator) -> "Hull":

@@ -3,9 +3,10 @@
 import numpy as np
 
 from ...arrays import Array, norm
+from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...geometry.space.tetrahedra import signed_volumes
-from ..surface.trees import Frame, feet, tree_of
+from ..surface.trees import feet, tree_of
 from .bulk import Bulk
 
 LANDED = 1e-6  # sizes
@@ -17,10 +18,10 @@ def land(bulk: Bulk, body: Body) -> Array:
     """After `compact`. Returns the places that are still short of their faces."""
     backend, sheet, frame = bulk.backend, body.sheet, Frame.of(body.sheet.points)
     xyz, size, track, cells = (bulk.fetched(name) for name in ("xyz", "size", "track", "cells"))
-    rows, tree = np.flatnonzero(track >= 0), tree_of(backend, frame.local(sheet.points), sheet.items, sheet.owners)
+    rows, tree = np.flatnonzero(track >= 0), tree_of(backend, frame.unit(sheet.points), sheet.items, sheet.owners)
     landed, item = feet(backend, tree, xyz[rows], track[rows], size[rows] / 2)
     ways, share = np.zeros_like(xyz), np.ones(len(xyz))
-    ways[rows] = frame.local(body.on_true_faces(frame.world(landed), item)) - xyz[rows]
+    ways[rows] = frame.unit(body.on_true_faces(frame.world(landed), item)) - xyz[rows]
     goes_far = norm(ways) > 1e-6 * LANDED * size
     cells = cells[goes_far[cells].any(axis=1)]
     least = LEAST_VOLUME * signed_volumes(xyz, cells)

@@ -9,10 +9,11 @@ from ...arrays import Array
 from ...backends import Backend
 from ...backends.constants import ASLEEP, FREE
 from ...errors import place, warn
+from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...mesh import Mesh
 from ..state import Iteration, Options
-from ..surface.trees import Frame, feet
+from ..surface.trees import feet
 from ..timing import Clock
 from .assemble import assemble
 from .bulk import Bulk

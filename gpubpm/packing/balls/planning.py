@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array, dot
 from ...backends import Backend
 from ...errors import InputError
+from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...geometry.space.triangles import area_vectors, points_over
 from ...limits import check_node_count
@@ -16,7 +17,7 @@ from ...sizing.surface.wish import bind_to_surface, region_caps
 from ..state import Options
 from ..surface import method as surface
 from ..surface.planning import plan_for_wanted
-from ..surface.trees import Frame, check_not_crossing
+from ..surface.trees import check_not_crossing
 from ..timing import Clock
 from .field import BCC_DENSITY, Field, surveyed
 from .hull import Hull
@@ -25,7 +26,7 @@ from .probes import Probes
 WALL_SIZE, WALL_FLOOR = 1.5, 0.2  # the size in a thin wall: times its thickness; at least this share of the wanted one
 PARALLEL = -0.9  # the cosine between the normals of a wall's two sides
 MOST_RAYS = 300_000
-DEFAULT_NODES = 10_000
+DEFAULT_NODES = 10_000  # a solid needs more than the plane does
 
 
 class Plan(NamedTuple):
@@ -80,12 +81,12 @@ def _thin_walls(backend: Backend, body: Body, wanted: Wanted, at_nodes: Array, g
     sheet, frame = body.sheet, Frame.of(body.sheet.points)
     sides, largest = body.sides[sheet.patch], min(float(at_nodes.max()), sheet.extent)
     spacing = max(min(float(np.median(at_nodes)), sheet.extent / 8), np.sqrt(sheet.area / MOST_RAYS))
-    probes = Probes(backend, frame.local(sheet.points), sheet.triangles, sides)
+    probes = Probes(backend, frame.unit(sheet.points), sheet.triangles, sides)
     points, triangle = points_over(sheet.points, sheet.triangles, spacing)
     points += 0.02 * (sheet.points[sheet.triangles[triangle]].mean(axis=1) - points)  # off the edges
     row, before = np.nonzero(sides[triangle] >= 0)
     points, ways = points[row], probes.normals[triangle[row]] * (2 * before - 1)[:, None]
-    hit, distance = probes.hits(frame.local(points), ways, 1e-6, largest / WALL_SIZE / frame.scale)
+    hit, distance = probes.hits(frame.unit(points), ways, 1e-6, largest / WALL_SIZE / frame.scale)
     rows = np.flatnonzero((hit >= 0) & (-np.abs(dot(probes.normals[hit], ways)) < PARALLEL))
     points = points[rows]
     size = np.minimum(wanted.at(points), sheet.extent) if len(rows) else np.zeros(0)

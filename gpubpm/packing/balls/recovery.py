@@ -7,8 +7,8 @@ import numpy as np
 from ...arrays import Array, edge_keys, find
 from ...backends.delaunay import triangulator
 from ...errors import InputError, place
+from ...geometry.frame import Frame
 from ...geometry.space.tetrahedra import EDGES, face_nodes, triangle_keys
-from ..surface.trees import Frame
 from .hull import Hull
 from .mending import mended
 from .probes import OUTSIDE

@@ -108,7 +108,7 @@ def _probes(skin: Skin) -> tuple[Array, Array]:
     along, kink = points_along(sheet.points[kinks[:, 0]], sheet.points[kinks[:, 1]], size / PROBES_PER_SIZE)
     nodes = np.unique(sheet.triangles)
     allowed = FARTHEST * np.r_[wanted[nodes], size[kink]] / skin.frame.scale
-    return skin.frame.local(np.r_[sheet.points[nodes], along]), allowed
+    return skin.frame.unit(np.r_[sheet.points[nodes], along]), allowed
 
 
 def _tree(skin: Skin) -> Tree:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, MeshWarning, warn
+from ...errors import InputError, MeshWarning
 from ...geometry.space.body import Body
 from ...limits import check_node_count
 from ...sizing.field import CELL_AREA
@@ -15,7 +15,7 @@ from ...sizing.sources import SizeLike, Wanted
 from ...sizing.surface.features import Cones
 from ...sizing.surface.guide import Guide, guide_for
 from ...sizing.surface.wish import bind_to_surface
-from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, DEFAULT_NODES, PROMISED, Choose
+from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, DEFAULT_NODES, Choose, warn_of_missed_count
 from ..state import Options
 from ..timing import Clock
 from .method import cover, seed
@@ -73,12 +73,8 @@ def plan_for_count(body: Body, nodes: int, grade: float, options: Options, choos
             if abs(count - nodes) <= COUNT_TOLERANCE * nodes or (count > nodes and size > body.sheet.extent):
                 break
         size *= (count / nodes) ** (1 / max(2 * (_size_for(body, count) / size) ** 2, LEAST_POWER))
-    miss, count, plan = min(tried, key=lambda found: found[0])
-    if miss > PROMISED * nodes:
-        reason = (
-            "the shape may need that many; a tolerance would lower it" if count > nodes else "none nearer was found"
-        )
-        warn(f"the mesh has about {count:,} nodes, not {nodes:,}: {reason}")
+    _, count, plan = min(tried, key=lambda found: found[0])
+    warn_of_missed_count(count, nodes)
     return plan
 
 

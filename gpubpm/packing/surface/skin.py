@@ -8,11 +8,12 @@ from ...arrays import Array
 from ...backends import Backend
 from ...backends.bundles import DeviceArray, Links, Rules, SkinArrays, Tree, Weights
 from ...backends.constants import DEAD, FIXED, FREE
+from ...geometry.frame import Frame
 from ...geometry.space.sheet import Sheet
 from ...geometry.space.triangles import Joints
 from ...sizing.surface.guide import Guide
 from ..joined import JoinedBubbles
-from .trees import Frame, tree_of
+from .trees import tree_of
 
 GAIN, MOMENTUM = 0.7, 0.6
 
@@ -26,7 +27,7 @@ def first_arrays(sheet: Sheet, guide: Guide, level: int) -> dict[str, Array]:
     track[sheet.corners], home[sheet.corners] = FIXED, sheet.corners
     walls = np.where(sheet.walls < 0, -1, sheet.walls + 2 * patches).reshape(-1, 3)
     size = guide.sizes_at_level(level)[:count] / frame.scale
-    bubbles = {"xyz": frame.local(sheet.points), "size": size, "home": home, "track": track}
+    bubbles = {"xyz": frame.unit(sheet.points), "size": size, "home": home, "track": track}
     return bubbles | {"cells": sheet.triangles, "walls": walls, "patch": sheet.patch}
 
 
@@ -45,7 +46,7 @@ class Skin(JoinedBubbles):
     def follow(self, guide: Guide) -> None:
         """Bubbles take up the new sizes as they move."""
         self.guide, owners = guide, self.sheet.owners[guide.parent]
-        self.tree = tree_of(self.backend, self.frame.local(guide.points), guide.items, owners)
+        self.tree = tree_of(self.backend, self.frame.unit(guide.points), guide.items, owners)
         self.go_to_level(self.level)
 
     def go_to_level(self, level: int) -> None:

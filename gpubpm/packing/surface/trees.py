@@ -1,7 +1,5 @@
 """Trees of boxes over triangles in space, built and searched on a backend."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...arrays import Array
@@ -9,25 +7,8 @@ from ...backends import Backend
 from ...backends.bundles import DeviceArray, Tree
 from ...backends.constants import BRANCHES
 from ...errors import InputError, place
+from ...geometry.frame import Frame
 from ...geometry.space.sheet import Sheet
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Kernels work inside [-1, 1]^3."""
-
-    centre: Array
-    scale: float
-
-    @classmethod
-    def of(cls, points: Array) -> "Frame":
-        return cls((points.min(axis=0) + points.max(axis=0)) / 2, float(np.ptp(points, axis=0).max()) / 2)
-
-    def local(self, points: Array) -> Array:
-        return (points - self.centre) / self.scale
-
-    def world(self, points: Array) -> Array:
-        return points * self.scale + self.centre
 
 
 def tree_over(backend: Backend, xyz: DeviceArray, items: DeviceArray, owner: DeviceArray) -> Tree:
@@ -73,7 +54,7 @@ def feet(
 
 
 def check_not_crossing(backend: Backend, sheet: Sheet) -> None:
-    tree = tree_of(backend, Frame.of(sheet.points).local(sheet.points), sheet.triangles, 0 * sheet.patch)
+    tree = tree_of(backend, Frame.of(sheet.points).unit(sheet.points), sheet.triangles, 0 * sheet.patch)
     if len(found := crossing(backend, tree)):
         at = place(sheet.points[sheet.triangles[found[0]]].mean(axis=0))
         raise InputError(f"the surface crosses itself near {at}: {len(found):,} triangles pass through others")

@@ -6,10 +6,11 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...backends import choose_backend
+from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...geometry.space.triangles import Joints
 from ...mesh.topology import Edges
-from .trees import Frame, feet, tree_of
+from .trees import feet, tree_of
 
 
 @dataclass(frozen=True)
@@ -44,8 +45,8 @@ class TrueFaces:
         curve = np.where(is_crease, track.max(axis=1), -1)
         if len(rows := np.flatnonzero(is_crease & (curve < len(sheet.group)))):
             frame, backend = Frame.of(sheet.points), choose_backend("auto")
-            tree = tree_of(backend, frame.local(sheet.points), sheet.creases[:, [0, 1, 1]], 0 * sheet.curve)
-            start, end = frame.local(points[ends[rows].T])
+            tree = tree_of(backend, frame.unit(sheet.points), sheet.creases[:, [0, 1, 1]], 0 * sheet.curve)
+            start, end = frame.unit(points[ends[rows].T])
             curve[rows] = (
                 len(sheet.group) + sheet.curve[feet(backend, tree, (start + end) / 2, 0 * rows, norm(end - start))[1]]
             )
@@ -54,7 +55,7 @@ class TrueFaces:
 
 def _middles(body: Body, points: Array, ends: Array, owner: Array) -> Array:
     sheet, backend, frame = body.sheet, choose_backend("auto"), Frame.of(body.sheet.points)
-    start, end = frame.local(points[ends.T])
-    tree = tree_of(backend, frame.local(sheet.points), sheet.items, sheet.owners)
+    start, end = frame.unit(points[ends.T])
+    tree = tree_of(backend, frame.unit(sheet.points), sheet.items, sheet.owners)
     landed, item = feet(backend, tree, (start + end) / 2, owner, norm(end - start))
     return body.on_true_faces(frame.world(landed), item)

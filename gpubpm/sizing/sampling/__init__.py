@@ -9,9 +9,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry import Domain
+from ...geometry.frame import Frame
 from ...geometry.plane.tips import Blunted, blunt
 from ...limits import check_node_count
-from ..field import CELL_AREA, Frame, SizeField
+from ..field import CELL_AREA, SizeField
 from ..sources import Wanted, within_region_bounds
 from .bounds import ceiling_of, floor_of
 from .features import sample_outline
@@ -20,6 +21,7 @@ from .probing import hints_for
 from .refining import refined, with_twin_sizes
 from .wish import LARGEST, Sampled, Wish
 
+FRAME_SHARE = 0.501  # of the extent: the outline lies strictly inside
 MOST_HANDOVERS = 6
 BISECTIONS = 18  # of the size for a count, to a ten-thousandth
 
@@ -49,7 +51,8 @@ class Sampling:
 
 
 def sample(domain: Domain, wanted: Wanted, grade: float, cut_tips: bool = True) -> Sampling:
-    wish = Wish(domain, within_region_bounds(wanted, domain), grade, Frame.around(domain))
+    frame = Frame.of(np.reshape(domain.bounds, (2, 2)), FRAME_SHARE)
+    wish = Wish(domain, within_region_bounds(wanted, domain), grade, frame)
     hints, shape = hints_for(wish), blunt(domain, wish.wanted.at if cut_tips else None)
     outline, uniform = sample_outline(wish, shape), wanted.constant and min(wanted.constant / wish.frame.scale, LARGEST)
     sampling = _sample(wish, shape, outline, hints, uniform)

@@ -8,8 +8,8 @@ import numpy as np
 from ...arrays import Array
 from ...errors import InputError, place
 from ...geometry import Domain
+from ...geometry.frame import Frame
 from ...geometry.plane.chains import Outline
-from ..field import Frame
 from ..sources import Wanted
 
 SMALLEST = 1e-10  # in unit coordinates, which float64 resolves to a millionth of this
