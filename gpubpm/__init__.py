@@ -14,13 +14,14 @@ if TYPE_CHECKING:
     from .mesh import Mesh
     from .reading import read_domain, read_mesh, read_size
     from .run import generate, resume
+    from .run.parts import generate_parts, resume_parts
     from .sizing.sources import SizeLike
 
 __version__ = "0.1.0"
 __all__ = [
     "Ball", "Box", "Cylinder", "Disk", "Domain", "DomainLike", "InputError", "Mesh", "MeshWarning", "Polygon",
-    "Rectangle", "SizeLike", "Solid", "adapt", "fem", "generate", "read_domain", "read_mesh", "read_size", "resume",
-    "sizing",
+    "Rectangle", "SizeLike", "Solid", "adapt", "fem", "generate", "generate_parts", "read_domain", "read_mesh",
+    "read_size", "resume", "resume_parts", "sizing",
 ]  # fmt: skip
 
 _HOMES = {
@@ -28,6 +29,7 @@ _HOMES = {
     **dict.fromkeys(("Ball", "Box", "Cylinder", "Solid"), "geometry"),
     **dict.fromkeys(("read_domain", "read_mesh", "read_size"), "reading"),
     **dict.fromkeys(("generate", "resume"), "run"),
+    **dict.fromkeys(("generate_parts", "resume_parts"), "run.parts"),
     "Mesh": "mesh",
     "SizeLike": "sizing.sources",
 }

@@ -2,13 +2,21 @@
 
 import contextlib
 import functools
+import math
 import os
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
+from typing import NoReturn
 
 from .errors import InputError
 
 HOST_BYTES_PER_NODE = 400
 MAX_NODES = 300_000_000  # the six triangle corners of each node are numbered in 32 bits
+MAX_NODES_IN_PARTS, MAX_PARTS = 10**12, 20_000
+HEADROOM = 1.25  # in the parts that are advised, as the first estimates are rough
+
+_division = ContextVar("division", default=(1, 1))
 
 
 @functools.cache
@@ -22,10 +30,44 @@ def host_memory() -> int:
     return min(known, default=16 << 30)
 
 
-def check_node_count(estimate: float, detail: str = "") -> None:
-    most = min(MAX_NODES, host_memory() // HOST_BYTES_PER_NODE)
-    if not estimate <= most:
-        raise InputError(
-            f"the mesh would have about {estimate:.2g} nodes{detail}, and the limit with this machine's "
-            f"{host_memory() / 2**30:.0f} GB of memory is {most:.2g}; ask for a larger size"
-        )
+@contextlib.contextmanager
+def divided(parts: int, processes: int = 1) -> Iterator[None]:
+    """Within the block, a mesh is made in parts, by so many processes on each host."""
+    token = _division.set((parts, processes))
+    try:
+        yield
+    finally:
+        _division.reset(token)
+
+
+def _most_nodes(processes: int = 1) -> int:
+    return min(MAX_NODES, host_memory() // processes // HOST_BYTES_PER_NODE)
+
+
+def check_node_count(estimate: float, detail: str = "", advice: str = "ask for a larger size") -> None:
+    """Of what one process must hold whole."""
+    if not estimate <= _most_nodes():
+        _refuse(estimate, detail, _most_nodes(), advice)
+
+
+def check_divisible(estimate: float, detail: str = "", doubt: float = 1.0) -> None:
+    """Of a mesh that parts could make. The true count may be less than the estimate by the factor `doubt`."""
+    parts, processes = _division.get()
+    most = parts * _most_nodes(processes)
+    if not estimate / doubt <= min(most, MAX_NODES_IN_PARTS):
+        detail += f" in {parts:,} parts" * (parts > 1) + f" and {processes} processes a host" * (processes > 1)
+        _refuse(estimate, detail, min(most, MAX_NODES_IN_PARTS), "ask for a larger size" + more_parts(estimate, most))
+
+
+def more_parts(needed: float, room: float) -> str:
+    """Advice for a job that needs this much, where its present parts have room for that much."""
+    parts = _division.get()[0] * HEADROOM * needed / room if room > 0 else math.inf
+    fits = parts <= MAX_PARTS and needed <= MAX_NODES_IN_PARTS
+    return f", or mesh it in parts with --parts {math.ceil(parts)}" if fits else ""
+
+
+def _refuse(estimate: float, detail: str, most: float, advice: str) -> NoReturn:
+    raise InputError(
+        f"the mesh would have about {estimate:.2g} nodes{detail}, and the limit with this machine's "
+        f"{host_memory() / 2**30:.0f} GB of memory is {most:.2g}; {advice}"
+    )

@@ -8,7 +8,7 @@ from typing import Any
 from .arrays import is_flat
 from .backends import choose_backend
 from .errors import InputError, positive
-from .files import reading, sibling
+from .files import as_path, reading, sibling
 from .formats.meshes import READERS, read_parts
 from .formats.meshes.medit import is_in_space
 from .formats.meshes.parts import Parts
@@ -110,19 +110,24 @@ def _facets_or_mesh(path: Path) -> Facets | Mesh:
         return Parts(*facets.soup[:2]).mesh()
 
 
-def read_mesh(path: PathLike) -> Mesh:
-    """Read a mesh of triangles or tetrahedra, with its tags and regions. Midnodes are dropped."""
+def read_mesh(path: PathLike, *, part: int | None = None) -> Mesh:
+    """Read a mesh of triangles or tetrahedra, with its tags and regions. Midnodes are dropped.
+
+    part: of a mesh made in parts, only this one, counted from 0, with its `global_nodes` and `global_cells`.
+    """
+    if as_path(path).suffix.lower() in HDF5:
+        from .storage.parts.reading import load_mesh
+
+        return load_mesh(path, part)
     with reading(path) as path:
+        if part is not None:
+            raise InputError("only the HDF5 file of a mesh made in parts has parts")
         if path.suffix.lower() in FACETS:
             found = _facets_or_mesh(path)
             return found if isinstance(found, Mesh) else found.mesh()
         if path.suffix.lower() in READERS:
             return read_parts(path).mesh()
-        if path.suffix.lower() not in HDF5:
-            raise InputError(f"unknown extension {path.suffix!r}; meshes are read from {' '.join(MESHES)}")
-        from .storage.mesh import load_mesh
-
-        return load_mesh(path)
+        raise InputError(f"unknown extension {path.suffix!r}; meshes are read from {' '.join(MESHES)}")
 
 
 def read_size(path: PathLike, mesh: Mesh | PathLike | None = None) -> Size | Metric:

@@ -25,6 +25,7 @@ BUNDLES = {
     "MAP": ("maps", "Maps"),
     "PIECE": ("pieces", "Pieces"),
     "RUN": ("runs", "Runs"),
+    "WINDOW": ("window", "Window"),
     "MATRIX": ("matrix", "Matrix"),
     "TREE": ("tree", "Tree"),
     "SKIN": ("skin", "SkinArrays"),

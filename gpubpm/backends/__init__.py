@@ -10,8 +10,13 @@ GPU_PAYS_FROM = 200_000  # bubbles: a guess, since no GPU has been timed
 __all__ = ["BACKENDS", "Backend", "DeviceArray", "choose_backend"]
 
 
-def choose_backend(name: str, nodes: float = 0, threads: int | None = None, device: int | None = None) -> Backend:
-    """`auto` takes a working GPU if the job is large enough to gain, else `cpu`, else `numpy`."""
+def choose_backend(
+    name: str, nodes: float = 0, threads: int | None = None, device: int | None = None, turn: int = 0
+) -> Backend:
+    """`auto` takes a working GPU if the job is large enough to gain, else `cpu`, else `numpy`.
+
+    turn: this process's number among those that share out a host's cards.
+    """
     from .cpu import CpuBackend, thread_count
     from .cuda import CudaBackend, gpu_is_present
 
@@ -20,7 +25,7 @@ def choose_backend(name: str, nodes: float = 0, threads: int | None = None, devi
     reason = f"work on fewer than {GPU_PAYS_FROM:,} nodes stays on the CPU, unless you ask for the cuda backend"
     if name == "cuda" or (name == "auto" and (nodes >= GPU_PAYS_FROM or device is not None)):
         try:
-            backend = CudaBackend(device)
+            backend = CudaBackend(device, turn)
             backend.check_room(nodes)
             return backend
         except InputError as error:

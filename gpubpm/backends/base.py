@@ -61,6 +61,11 @@ class Backend(ABC):
         order[tied] = order[tied][np.lexsort((order[tied], ranked[tied]))]
         return cast(DeviceArray, order.astype(np.int32))
 
+    @property
+    def card(self) -> str | None:
+        """What tells its GPU from the host's others."""
+        return None
+
     def check_room(self, bubbles: float) -> None:  # noqa: B027 - host memory is checked with the size
         """Refuse a job that cannot fit."""
 

@@ -147,6 +147,16 @@ class Runs:
 
 
 @dataclass(frozen=True)
+class Window:
+    """The box of a part in the plane."""
+
+    left: float
+    bottom: float
+    right: float
+    top: float
+
+
+@dataclass(frozen=True)
 class Matrix:
     row_start: DeviceArray
     columns: DeviceArray

@@ -51,6 +51,7 @@ BATCH: int
 STAR_WIDTH: int
 STAR_REACH: float
 STAR_MARGIN: float
+CUT_DEPTH: float
 BRANCHES: int
 DROPPED_BITS: int
 BOX_MARGIN: float

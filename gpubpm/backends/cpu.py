@@ -15,6 +15,7 @@ _GRAIN = {
     "claim_patches": 1024,
     "flag_winning_patches": 1024,
     "place_sites": 16,
+    "clip_runs": 256,
     "flag_exposed": 64,
     "wake_sites": 256,
     "write_sites": 256,

@@ -30,6 +30,7 @@ MAY_TIE = {
         "survey_balls",
     ),
     *("add_middles", "age_front", "find_feet", "split_edges"),
+    *("clip_runs", "sort_out_halo", "unflag_far_sites"),
     "find_stars",
     "list_neighbours",
     "offer_sites",

@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike
 
 from ..arrays import Array
 from ..errors import InputError, note_once, whole
+from ..limits import more_parts
 from .base import Argument, Backend
 from .bundles import DeviceArray
 from .source import block_kernels, kernel_source, signatures
@@ -39,8 +40,9 @@ def gpu_is_present() -> bool:
 class CudaBackend(Backend):
     name = "cuda"
 
-    def __init__(self, device: int | None = None) -> None:
-        index = 0 if device is None else whole(device, "device", 0)
+    def __init__(self, device: int | None = None, turn: int = 0) -> None:
+        """With no device named, processes take the cards in turn."""
+        index = None if device is None else whole(device, "device", 0)
         try:
             self.cupy = cupy = importlib.import_module("cupy")
         except ImportError as error:
@@ -55,6 +57,7 @@ class CudaBackend(Backend):
                 f"the cuda backend found no GPU with a working driver ({error}); install or update the NVIDIA driver "
                 "until nvidia-smi lists the card, or use the cpu backend"
             ) from error
+        index = turn % max(count, 1) if index is None else index
         if index >= count:
             raise InputError(f"there is no GPU number {index}: this machine has {count}, numbered from 0")
         self.array_type, self.index = cupy.ndarray, index
@@ -108,6 +111,10 @@ class CudaBackend(Backend):
             f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}, CuPy {self.cupy.__version__}"
         )
 
+    @property
+    def card(self) -> str:
+        return str(self.device.pci_bus_id)
+
     def check_room(self, bubbles: float) -> None:
         with self.device:
             free = self.device.mem_info[0] + self.cupy.get_default_memory_pool().free_bytes()
@@ -117,10 +124,11 @@ class CudaBackend(Backend):
             local = max(kernel.local_size_bytes for kernel in self._kernels.values())
             needed = bubbles * DEVICE_BYTES_PER_BUBBLE + threads * local
         if needed > free:
+            advice = more_parts(bubbles, (free - threads * local) / DEVICE_BYTES_PER_BUBBLE)
             raise InputError(
                 f"about {bubbles:.2g} bubbles need {needed / 2**20:,.0f} "
                 f"MB on GPU {self.index}, "
-                f"which has {free / 2**20:,.0f} MB free; ask for a larger size, or use the cpu backend"
+                f"which has {free / 2**20:,.0f} MB free; ask for a larger size, or use the cpu backend{advice}"
             )
 
     @contextmanager

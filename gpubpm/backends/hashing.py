@@ -1,4 +1,4 @@
-"""Hashes that the kernels make too."""
+"""Hashes of numbers, facets and places. The kernels make the first two alike."""
 
 import numpy as np
 
@@ -23,3 +23,13 @@ def face_marks(triangles: Array) -> int:
     """A sum to which a triangle and its reverse add nothing, as `check_tetrahedra` forms it."""
     a, b, c = (scramble(triangles, 1) | 1).astype(np.uint32).T
     return int(((a - b) * (b - c) * (c - a) * (a * b * c)).sum(dtype=np.uint32))
+
+
+def place_keys(points: Array) -> Array:
+    """A 64-bit hash of each point's exact coordinates."""
+    keys = np.zeros(len(points), np.uint64)
+    for coordinate in points.T:
+        keys ^= (coordinate + 0.0).view(np.uint64)  # the sum has no negative zero
+        for odd in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+            keys = (keys ^ keys >> np.uint64(31)) * np.uint64(odd)
+    return keys

@@ -7,10 +7,16 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import TYPE_CHECKING
 
 from .. import __version__
 from ..errors import InputError, MeshWarning
+from ..parallel.launcher import launch
 from .arguments import parser
+
+if TYPE_CHECKING:
+    from ..parallel.team import Team
 
 _MODULES = {
     "mesh": "meshing",
@@ -25,13 +31,23 @@ _MODULES = {
 def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may hold letters that the terminal lacks
+    if argv is None and sys.argv[1:2] in (["mesh"], ["resume"]) and (launched := launch()):
+        from .ranks import on_ranks
+
+        return on_ranks(launched, sys.argv[1:], _run)
+    return _run(argv, None)
+
+
+def _run(argv: Sequence[str] | None, team: "Team | None") -> int:
     arguments = parser().parse_args(argv)
+    arguments.team = team
     with warnings.catch_warnings():
         warnings.simplefilter("default", MeshWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
-            module = importlib.import_module(f".{_MODULES.get(arguments.command, arguments.command)}", __name__)
-            result, text = getattr(module, arguments.command)(arguments)
+            with team.together() if team else nullcontext():
+                module = importlib.import_module(f".{_MODULES.get(arguments.command, arguments.command)}", __name__)
+                result, text = getattr(module, arguments.command)(arguments)
             print(json.dumps(result, indent=1) if arguments.json else text, flush=True)
             return 1 if result.get("ok") is False else 0
         except InputError as error:

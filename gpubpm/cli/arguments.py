@@ -70,6 +70,9 @@ def parser() -> ArgumentParser:
     method.add_argument("--crystal", choices=("bcc", "z"), help="the lattice that fills a solid (default bcc)")
     method.add_argument("--no-finish", dest="finish", action="store_false", default=None, help="skip finishing")
     method.add_argument("--max-iterations", type=count, metavar="N", help="the cap on outer iterations (default 50)")
+    method.add_argument(
+        "--parts", type=count, metavar="N", help="make it in N parts, never whole (default under mpiexec: the ranks)"
+    )
     method.add_argument("--checkpoint", metavar="FILE", help="an HDF5 file to resume from; it ends up holding the mesh")
     method.add_argument(
         "--checkpoint-every", type=count, metavar="N", help="write it every N outer iterations (default 1)"

@@ -31,7 +31,7 @@ from ..packing.timing import Clock
 from ..packing.workspace import Workspace
 from ..sizing import Metric
 from ..sizing.field import SizeField
-from .meshing import Result
+from .results import Result
 
 LIBRARIES = ("numpy", "scipy", "shapely", "pythoncdt", "pyamg", "h5py")
 TIMED_BUBBLES = {"cuda": 2_000_000, "cpu": 100_000, "numpy": 5_000}

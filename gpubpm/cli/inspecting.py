@@ -5,9 +5,11 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ..backends import choose_backend
 from ..errors import InputError, MeshWarning
-from ..files import PICTURES, check_target
+from ..files import PICTURES, as_path, check_target
 from ..formula import as_function, require, values_at
 from ..hints import Json, PathLike
 from ..mesh import Mesh, Quality
@@ -18,18 +20,22 @@ from ..packing.surface.method import cover
 from ..packing.timing import Clock
 from ..packing.workspace import Workspace
 from ..reading import read_mesh
+from ..storage import HDF5
 from ..storage.checkpoint import load_run
 from ..storage.covering import StoredCovering
 from ..storage.filling import StoredFilling
-from ..storage.hdf5 import open_tree
-from .meshing import Result, shortened, summary
+from ..storage.hdf5 import JOINED, Reader, open_tree
+from ..storage.parts.folder import Folder
+from ..storage.parts.reading import StoredParts, is_in_parts, stored_parts
+from .results import Result, shortened, summary
 
 _NAMES = ("tags", "regions", "region_sizes", "points", "periods", "solutions")
 
 
 def inspect(arguments: Namespace) -> Result:
     picture = _picture_path(arguments)
-    with open_tree(arguments.input) as reader:
+    folder = Folder(as_path(arguments.input))
+    with open_tree(folder.plan if folder.has_plan else arguments.input) as reader:
         result: Json = {name: reader.attribute(name) for name in ("state", "gpubpm_version")}
         result |= {"format_version": int(reader.attribute("format_version")), "history": [], **reader.json("report")}
         result |= {
@@ -41,6 +47,7 @@ def inspect(arguments: Namespace) -> Result:
         names = reader.json(f"{group}/names")
         result |= {key: names[key] for key in _NAMES if key in names}
         result["kept_iterations"] = len(reader.file.get("iterations", ()))
+        result |= _parts_found(reader, folder) if "parts" in result else {}
         text = _described(result)
     if picture:
         from ..plot import plot_page
@@ -54,6 +61,17 @@ def inspect(arguments: Namespace) -> Result:
     return result, text + (f"\n{'wrote':<11} {picture}" if picture else "")
 
 
+def _parts_found(reader: Reader, folder: Folder) -> Json:
+    """How many are finished, and the counts that each owns."""
+    if reader.attribute("state") != JOINED:
+        return {"finished_parts": len(folder.parts_of(str(reader.json("run")[0])))}
+    parts = StoredParts(reader, folder.joining)
+    for part in range(len(parts)):
+        parts.file(part)
+    counts = [{"nodes": nodes, "cells": cells} for nodes, cells in np.diff(parts.firsts, axis=0).tolist()]
+    return {"state": "finished", "finished_parts": len(parts), "part_counts": counts}
+
+
 def _described(found: Json) -> str:
     rows = {
         "state": found["state"] + ("" if found.get("converged", True) else ", stopped at the iteration cap"),
@@ -61,6 +79,7 @@ def _described(found: Json) -> str:
             f"gpubpm {found['gpubpm_version']}, format {found['format_version']}, "
             f"backend {found.get('backend', 'unknown')}"
         ),
+        "parts": f"{found['finished_parts']:,} of {found['parts']:,} are finished" if "parts" in found else "",
         "options": ", ".join(f"{name}={value}" for name, value in found.get("options", {}).items()),
         **{name: shortened(found.get(name, ())) for name in ("tags", "regions", "solutions")},
     }
@@ -69,15 +88,16 @@ def _described(found: Json) -> str:
     for label, table in (("iteration", found["history"]), ("round", found.get("rounds", []))):
         if table:
             lines.append(formatted_table(label, table))
+    lines += [formatted_table("part", found["part_counts"], first=0)] if "part_counts" in found else []
     return "\n".join(lines)
 
 
-def formatted_table(label: str, table: list[Json]) -> str:
+def formatted_table(label: str, table: list[Json], first: int = 1) -> str:
     rows = [
         [label, *table[0]],
         *(
             [str(k), *(f"{v:,}" if isinstance(v, int) else f"{v:.4g}" for v in row.values())]
-            for k, row in enumerate(table, 1)
+            for k, row in enumerate(table, first)
         ),
     ]
     return "\n".join(
@@ -87,6 +107,8 @@ def formatted_table(label: str, table: list[Json]) -> str:
 
 def _mesh_so_far(path: PathLike) -> Mesh:
     """The finished mesh, or else the best bubbles so far, triangulated."""
+    if is_in_parts(path):
+        return read_mesh(path)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MeshWarning)
         stored = load_run(path)
@@ -101,10 +123,18 @@ def _mesh_so_far(path: PathLike) -> Mesh:
 
 
 def quality(arguments: Namespace) -> Result:
-    picture, mesh = _picture_path(arguments), read_mesh(arguments.input)
-    if arguments.size is not None:
-        mesh.origin.sizes = values_at(as_function(arguments.size, "the size", mesh.dimension), mesh.points, "the size")
-        require(mesh.origin.sizes > 0, mesh.origin.sizes, mesh.points, "the size must be positive")
+    def set_sizes(mesh: Mesh) -> None:
+        if arguments.size is not None:
+            sizes = values_at(as_function(arguments.size, "the size", mesh.dimension), mesh.points, "the size")
+            require(sizes > 0, sizes, mesh.points, "the size must be positive")
+            mesh.origin.sizes = sizes
+
+    picture = _picture_path(arguments)
+    if not picture and arguments.input.lower().endswith(HDF5) and (parts := stored_parts(arguments.input)):
+        from .parts import quality_of_parts
+
+        return quality_of_parts(parts, set_sizes)
+    set_sizes(mesh := read_mesh(arguments.input))
     result, text = summary(mesh)
     if picture:
         from ..plot import plot_page

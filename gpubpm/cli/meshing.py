@@ -2,25 +2,23 @@
 
 from argparse import Namespace
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 from .. import run
 from ..errors import InputError
-from ..files import Outputs
 from ..formats.meshes.export import Choices
 from ..formats.text import number
 from ..geometry import Domain, Solid
 from ..hints import Json, PathLike
 from ..jobs.job import Job
 from ..jobs.shapes import build_domain
-from ..mesh import Mesh
+from ..parallel.team import Team
 from ..reading import read_size
 from ..sizing import Layers
-from ..writing import add_mesh, check_choices, check_hold_space, check_writable
+from ..writing import check_choices, check_hold_space, check_writable
 from .progress import progress
+from .results import Delivery, Result
 
-Result = tuple[Json, str]
 _SHAPE_FLAGS = (
     "repair",
     "tolerance",
@@ -44,6 +42,7 @@ _MESH_FLAGS = (
     "checkpoint",
     "checkpoint_every",
     "keep_iterations",
+    "parts",
 )
 
 
@@ -82,6 +81,7 @@ def mesh(arguments: Namespace) -> Result:
     paths, source = settings.pop("output", []), settings.pop("file", None)
     choices, others = take_choices(settings, paths), (geometry.get("file"), source, settings.get("checkpoint"))
     check_outputs(paths, choices.order, others)
+    delivery = Delivery(paths, choices, arguments, others)
     if arguments.size is not None:
         from_file = arguments.size.lower().endswith((".sol", ".tif", ".tiff"))
         on_input = arguments.input.lower().endswith(".mesh") and not Path(arguments.size).with_suffix(".mesh").exists()
@@ -94,19 +94,38 @@ def mesh(arguments: Namespace) -> Result:
         domain = job.domain() if job else build_domain(geometry)
         if not isinstance(domain, Domain):
             check_hold_space(paths, choices, isinstance(domain, Solid))
+        if arguments.team or "parts" in settings:
+            from .parts import mesh_in_parts
+
+            return mesh_in_parts(domain, settings, announce, delivery)
         made = run.generate(domain, progress=announce, **settings)
         announce("writing")
-        return _deliver(made, paths, choices, arguments, others)
+        return delivery.of(made)
 
 
 def resume(arguments: Namespace) -> Result:
+    from ..storage.parts.reading import is_in_parts
+
     paths = arguments.output or []
     choices = take_choices(given(arguments, _CHOICES), paths)
     check_outputs(paths, choices.order, [arguments.input])
+    settings, delivery = (
+        given(arguments, ("backend", "threads", "device")),
+        Delivery(paths, choices, arguments, [arguments.input]),
+    )
+    team: Team = arguments.team or Team()
     with progress() as announce:
-        made = run.resume(arguments.input, progress=announce, **given(arguments, ("backend", "threads", "device")))
-        announce("writing")
-        return _deliver(made, paths, choices, arguments, [arguments.input])
+        if team.first(lambda: is_in_parts(arguments.input)):
+            from .parts import resume_in_parts
+
+            return resume_in_parts(settings, announce, delivery)
+
+        def whole() -> Result:
+            made = run.resume(arguments.input, progress=announce, **settings)
+            announce("writing")
+            return delivery.of(made)
+
+        return team.first(whole)
 
 
 def _number(term: str) -> tuple[str, int]:
@@ -135,47 +154,3 @@ def _selection(terms: list[str]) -> dict[str, list[str]]:
             raise InputError(f"--select takes KEY=VALUE, not {term!r}")
         selection.setdefault(key.strip(), []).append(value)
     return selection
-
-
-def _deliver(
-    made: Mesh, paths: list[PathLike], choices: Choices, arguments: Namespace, others: Iterable[PathLike | None]
-) -> Result:
-    with Outputs([*paths, *others]) as outputs:
-        for path in paths:
-            old_gmsh = arguments.msh_version == "2.2" and str(path).lower().endswith(".msh")
-            form = replace(choices, format="msh22" if old_gmsh else None, binary=not arguments.ascii)
-            add_mesh(outputs, made, path, form)
-    result, text = summary(made)
-    written = [str(path) for path in paths]
-    return result | {
-        "written": written
-    }, f"{text}\n{'wrote':<11} {', '.join(written) or 'nothing: name a file with -o'}"
-
-
-def summary(made: Mesh) -> Result:
-    quality, report = made.quality(), made.report
-    result = {
-        **quality,
-        "tags": {name: len(edges) for name, edges in made.tags.items()},
-        "regions": list(made.labels.region_names),
-        **report,
-    }
-    rows = {
-        "tags": shortened(made.tags),
-        "regions": shortened(made.labels.region_names) if len(made.labels.region_names) > 1 else "",
-        "points": shortened(made.point_tags),
-        "layers": "; ".join(
-            f"{shortened([tag])}: {found['least']} to {found['most']}"
-            for tag, found in report.get("layers", {}).items()
-        ),
-    }
-    if "seconds" in report:
-        stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in report["seconds"].items())
-        rows["iterations"] = f"{len(report['history'])}" + ("" if report["converged"] else ", stopped at the cap")
-        rows |= {"time": f"{sum(report['seconds'].values()):.2f} s: {stages}", "backend": report["backend"]}
-    return result, "\n".join([str(quality), *(f"{label:<11} {text}" for label, text in rows.items() if text)])
-
-
-def shortened(names: Iterable[str]) -> str:
-    shown = [name if name.isprintable() else repr(name) for name in names]
-    return ", ".join(shown[:10]) + (f" and {len(shown) - 10} more" if len(shown) > 10 else "")

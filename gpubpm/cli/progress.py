@@ -2,6 +2,7 @@
 
 import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -15,6 +16,8 @@ _DONE_BEFORE = {
     "assembling": 90,
     "writing": 95,
 }
+_IN_PARTS = {"seeding": (10, 30), "finishing": (30, 55), "joining": (55, 60), "writing": (60, 98)}
+MOST_LINES = 4  # for the steps of one stage
 
 
 @contextmanager
@@ -28,12 +31,19 @@ def progress() -> Iterator[Callable[[str], None]]:
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, disable=not sys.stderr.isatty()
     )
     task = bar.add_task("starting", total=100)
+    reached = deque[float](maxlen=1)  # by the steps of a run in parts
     timer = threading.Timer(DELAY, (lambda: None) if bar.disable else bar.start)
 
-    def announce(stage: str) -> None:
-        if bar.disable and not timer.is_alive() and stage != "saving":
-            print(f"{stage}...", file=sys.stderr)
-        bar.update(task, description=stage, completed=_DONE_BEFORE.get(stage))
+    def announce(text: str) -> None:
+        stage, _, steps = text.partition(" ")
+        done, total = map(int, steps.split("/")) if steps else (0, 1)
+        is_news = not steps or MOST_LINES * done // total > MOST_LINES * (done - 1) // total
+        if bar.disable and not timer.is_alive() and stage != "saving" and is_news:
+            print(f"{text}...", file=sys.stderr)
+        if steps and stage in _IN_PARTS:
+            begin, end = _IN_PARTS[stage]
+            reached.append(begin + (end - begin) * done / total)
+        bar.update(task, description=text, completed=reached[-1] if reached else _DONE_BEFORE.get(stage))
 
     timer.start()
     try:

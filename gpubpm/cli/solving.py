@@ -14,8 +14,9 @@ from ..jobs.job import Job
 from ..reading import read_mesh
 from ..writing import add_mesh, add_solution, check_holds_solution
 from .inspecting import formatted_table
-from .meshing import Result, check_outputs, given, take_choices
+from .meshing import check_outputs, given, take_choices
 from .progress import progress
+from .results import Result
 
 
 class _Task:
@@ -32,6 +33,8 @@ class _Task:
         self.meshing.pop("size", None)  # the job joins it with its other sizes
         self.choices = take_choices(self.meshing, self.mesh_paths)
         self.meshing |= {"layers": job.layers} if job.layers else {}
+        if "parts" in self.meshing:
+            raise InputError("a mesh in parts cannot be solved on yet; remove parts from [mesh]")
         checkpoints = [table.get("checkpoint") for table in (job.mesh, job.adapt)]
         self.files = [*self.paths, *self.mesh_paths, self.source, job.geometry.get("file"), *checkpoints]
         check_outputs(self.mesh_paths, self.choices.order, (job.geometry.get("file"), self.source))

@@ -62,6 +62,7 @@ SCHEMA: dict[str, Keys] = {
             "backend": str,
             "seed": int,
             "crystal": str,
+            "parts": int,
         },
         **{"checkpoint": str, "output": (str, list), "order": int},
         **{"element": str, "equations": str, "depth": VALUE, "open": (str, list)},

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 class Report(TypedDict, total=False):
     backend: str
+    parts: int
     converged: bool
     history: list[dict[str, float]]  # of the outer iterations
     seconds: dict[str, float]  # by stage
@@ -65,6 +66,7 @@ class Mesh:
     tags: name -> (k, 2) edges; (k, 3) triangles in a solid; either on a surface. regions: name -> cell numbers.
     periodic: (source tag, copy tag) -> (k, 2) node pairs. point_tags: name -> node numbers.
     report: how the mesh was made, if gpubpm made it.
+    global_nodes, global_cells: for one part of a larger mesh, the int64 numbers that its own have there; else None.
 
     A given z is dropped if the triangles all face up or all face down, as a terrain's do, unless `dimension` is 3.
     """
@@ -77,6 +79,8 @@ class Mesh:
     report: Report
     labels: Labels
     origin: Origin
+    global_nodes: Array | None = None
+    global_cells: Array | None = None
 
     def __init__(
         self,

@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays import Array, ragged
 from ..geometry import OUTSIDE, Domain
 from ..geometry.plane.chains import ChainEdges, Outline
+from ..geometry.plane.delaunay import regions_by_walls
 from ..geometry.plane.domain import mesh_tags
 from ..geometry.plane.periodic import motion
 from ..geometry.plane.tagging import UNTAGGED
@@ -12,7 +13,7 @@ from ..mesh import Mesh
 from ..mesh.mesh import Labels, Origin, unchecked_mesh
 from ..sizing.field import SizeField
 from .checking import check_cells, check_outline
-from .numbering import OnBackend, numbered, regions_by_walls
+from .numbering import OnBackend, numbered
 from .sleepers import Sleepers
 from .state import Connected
 from .workspace import Workspace
@@ -21,29 +22,13 @@ from .workspace import Workspace
 def assemble(work: Workspace, joined: Connected, sleepers: Sleepers) -> Mesh:
     field, tips = work.field, len(work.field.shape.tips)
     outline, on_outline = work.outline_of(joined.bubbles)
-    points, sizes, cells, nodes, regions, on_backend = numbered(work, joined, sleepers, on_outline)
+    points, sizes, cells, nodes, regions, on_backend = numbered(work, joined, sleepers, on_outline, tips)
 
     exact = Outline(field.shape.chains, outline.chain, outline.along)
     points[nodes] = exact.points
-    edges, owner, middles = nodes[exact.segments], exact.owner, exact.middles
-    _copy_twins(field, points, edges, owner)
-    packed_edges, packed_sides = edges, field.shape.sides[owner]
-    if tips:
-        base = owner >= len(field.domain.chains)
-        ends = edges[base]
-        places, tip = np.unique(field.shape.tips, axis=0, return_inverse=True)  # two cusps may share a tip
-        tip = len(points) + tip.ravel()
-        cells[:tips] = np.c_[tip, ends]
-        points, sizes = np.r_[points, places], np.r_[sizes, sizes[: len(places)]]
-        sizes[tip] = sizes[ends[:, 0]]
-        flanks = np.stack([np.c_[tip, ends[:, 0]], np.c_[tip, ends[:, 1]]], axis=1).reshape(-1, 2)
-        flank_owner = field.shape.flanks.ravel()
-        arriving = (
-            field.shape.chains.ends[flank_owner, 1] == field.shape.chains.ends[len(field.domain.chains) :].ravel()
-        )
-        flanks[arriving] = flanks[arriving, ::-1]
-        edges, owner = np.r_[edges[~base], flanks], np.r_[owner[~base], flank_owner]
-        middles = np.r_[middles[~base], field.shape.flank_middles.reshape(-1, 2)]
+    packed = ChainEdges(nodes[exact.segments], exact.owner, exact.middles)
+    _copy_twins(field, points, packed.edges, packed.owner)
+    points, sizes, (edges, owner, middles) = with_tips(field, points, sizes, cells, packed)
 
     domain, awake = field.domain, tips + joined.cells.shape[0]
     if len(domain.regions) > 1:
@@ -52,12 +37,33 @@ def assemble(work: Workspace, joined: Connected, sleepers: Sleepers) -> Mesh:
     mesh.origin.sizes, mesh.origin.outline = sizes, None if tips else (outline.chain, outline.along, nodes)
 
     check_outline(field.domain, points, edges, owner, middles)
-    _send_changes(work, mesh, on_backend, nodes, awake)
-    check_cells(work, mesh, on_backend, packed_edges, packed_sides)
+    send_changes(work, mesh, on_backend, nodes, awake)
+    check_cells(work, mesh, on_backend, packed.edges, field.shape.sides[packed.owner])
     return mesh
 
 
-def _send_changes(work: Workspace, mesh: Mesh, made: OnBackend, nodes: Array, awake: int) -> None:
+def with_tips(
+    field: SizeField, points: Array, sizes: Array, cells: Array, packed: ChainEdges
+) -> tuple[Array, Array, ChainEdges]:
+    """Put a tip on each base among the edges. The tips' triangles fill the first rows of `cells`."""
+    (edges, owner, middles), shape, chains = packed, field.shape, len(field.domain.chains)
+    if not (base := owner >= chains).any():
+        return points, sizes, packed
+    ends, which = edges[base], owner[base] - chains
+    places, tip = np.unique(shape.tips[which], axis=0, return_inverse=True)  # two cusps may share a tip
+    tip = len(points) + tip.ravel()
+    cells[: len(tip)] = np.c_[tip, ends]
+    points, sizes = np.r_[points, places], np.r_[sizes, sizes[: len(places)]]
+    sizes[tip] = sizes[ends[:, 0]]
+    flanks = np.stack([np.c_[tip, ends[:, 0]], np.c_[tip, ends[:, 1]]], axis=1).reshape(-1, 2)
+    flank_owner = shape.flanks[which].ravel()
+    arriving = shape.chains.ends[flank_owner, 1] == shape.chains.ends[owner[base]].ravel()
+    flanks[arriving] = flanks[arriving, ::-1]
+    middles = np.r_[middles[~base], shape.flank_middles[which].reshape(-1, 2)]
+    return points, sizes, ChainEdges(np.r_[edges[~base], flanks], np.r_[owner[~base], flank_owner], middles)
+
+
+def send_changes(work: Workspace, mesh: Mesh, made: OnBackend, nodes: Array, awake: int) -> None:
     """The host has put the outline's nodes exactly on their curves, and mended the regions beside it."""
     values, rows = work.backend.upload(mesh.points[nodes], np.float64), work.backend.upload(nodes, np.int32)
     work.kernels.put_points(len(nodes), values=values, rows=rows, points=made.points)

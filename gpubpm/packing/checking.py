@@ -22,7 +22,7 @@ WAVE = 0.03  # the area between an edge and a curve that crosses it, over the ed
 
 def check_cells(work: Workspace, mesh: Mesh, made: OnBackend, edges: Array, sides: Array) -> None:
     """Of all cells but the tips', which come first. `sides` has the regions left and right of each edge."""
-    backend, tips = work.backend, len(work.field.shape.tips)
+    backend, tips = work.backend, made.tips
     count = len(mesh.cells) - tips
     weights = np.sqrt(2.0 + np.arange(len(mesh.labels.region_names)))  # no mistake between regions cancels
     lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)

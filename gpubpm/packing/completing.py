@@ -23,7 +23,7 @@ def completed(mesh: Mesh, stacks: Stacks | None = None) -> Mesh:
     assert domain is not None and outline is not None
     if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2 and mesh.origin.outline is not None:
         check_metric_met(mesh, Outline(domain.chains, *mesh.origin.outline[:2]), domain.sides)
-    mesh.point_tags = {name: _nodes_at(mesh.points, places) for name, places in domain.extras.points.items()}
+    mesh.point_tags = {name: nodes_at(mesh.points, places) for name, places in domain.extras.points.items()}
     if len(domain.cracks):
         open_cracks(mesh, domain, outline.edges[np.isin(outline.owner, domain.cracks)])
     if domain.periods:
@@ -33,10 +33,11 @@ def completed(mesh: Mesh, stacks: Stacks | None = None) -> Mesh:
     return mesh
 
 
-def _nodes_at(points: Array, places: Array) -> Array:
-    """Fixed points are nodes to the last bit."""
+def nodes_at(points: Array, places: Array) -> Array:
+    """Fixed points are nodes to the last bit. A part may lack some."""
     rows = np.flatnonzero(np.isin(points[:, 0], places[:, 0]))
-    return rows[find(points[rows] @ (1, 1j), places @ (1, 1j))]
+    found = find(points[rows] @ (1, 1j), places @ (1, 1j))
+    return rows[found[found >= 0]]
 
 
 def _paired(mesh: Mesh, domain: Domain, source: str, copy: str) -> Array:

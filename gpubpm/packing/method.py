@@ -16,6 +16,20 @@ def seed(work: Workspace, options: Options, previous: Mesh | None = None) -> Pac
     return kind_for(work.field).seed(work, options, previous)
 
 
+def settle(state: Packing, clock: Clock, observe: Callable[[Packing], None] = lambda state: None) -> bool:
+    """The outer iterations. Returns whether they converged."""
+    kind, cap = kind_for(state.work.field), state.options.max_iterations
+    earlier = state.history[-1].seconds if state.history else 0.0
+    while not (converged := kind.has_converged(state)) and len(state.history) < cap:
+        with clock.stage("packing"):
+            record = kind.iterate(state)
+        state.history.append(record._replace(seconds=earlier + clock.elapsed))
+        observe(state)
+    if not converged:
+        warn(f"packing stopped at its cap of {cap} outer iterations, before epsilon had stopped falling")
+    return converged
+
+
 def pack(
     state: Packing,
     clock: Clock,
@@ -24,15 +38,7 @@ def pack(
 ) -> Mesh:
     """Go on from a state, which is used up, to the mesh. `observe` sees the state after each outer iteration."""
     work, options, kind = state.work, state.options, kind_for(state.work.field)
-    earlier, cap = state.history[-1].seconds if state.history else 0.0, options.max_iterations
-    while not (converged := kind.has_converged(state)) and len(state.history) < cap:
-        with clock.stage("packing"):
-            record = kind.iterate(state)
-        state.history.append(record._replace(seconds=earlier + clock.elapsed))
-        observe(state)
-    if not converged:
-        warn(f"packing stopped at its cap of {cap} outer iterations, before epsilon had stopped falling")
-
+    converged = settle(state, clock, observe)
     with clock.stage("triangulating"):
         joined = kind.connect(state)
         state.bubbles = state.best = work.new_bubbles(0)  # each stage frees the last one's memory

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, components, find, pair_keys, sides_of
+from ..arrays import Array
 from ..backends import DeviceArray
-from ..geometry.plane.delaunay import walls_of
 from .sleepers import Sleepers
 from .state import Connected
 from .workspace import Workspace, renumbered
@@ -17,6 +16,7 @@ class OnBackend(NamedTuple):
     points: DeviceArray
     cells: DeviceArray
     regions: DeviceArray  # empty, unless there are several
+    tips: int  # the first cells, which are left blank for the host
 
 
 class Numbered(NamedTuple):
@@ -30,7 +30,7 @@ class Numbered(NamedTuple):
     on_backend: OnBackend  # for the last check
 
 
-def numbered(work: Workspace, joined: Connected, sleepers: Sleepers, on_outline: Array) -> Numbered:
+def numbered(work: Workspace, joined: Connected, sleepers: Sleepers, on_outline: Array, tips: int) -> Numbered:
     backend, scale, (left, bottom) = work.backend, work.field.frame.scale, work.field.frame.centre
     everything = sleepers.woken(work, joined.bubbles)
     rows, number = renumbered(work, everything)
@@ -44,15 +44,15 @@ def numbered(work: Workspace, joined: Connected, sleepers: Sleepers, on_outline:
     homes = everything.home
     del everything  # the cells need its memory
 
-    cells, several = _cells(work, joined, sleepers, number), len(work.field.domain.regions) > 1
-    made = OnBackend(points, cells, _regions(work, homes, rows, cells) if several else backend.empty(0, np.int32))
+    cells, several = _cells(work, joined, sleepers, number, tips), len(work.field.domain.regions) > 1
+    made = OnBackend(points, cells, _regions(work, homes, rows, cells) if several else backend.empty(0, np.int32), tips)
     nodes, fetch = work.take(number, backend.upload(on_outline, np.int32)), partial(backend.download, copy=False)
     regions = fetch(made.regions) if several else np.zeros(cells.shape[0], np.int32)
     return Numbered(fetch(points), fetch(sizes), fetch(cells), fetch(nodes), regions, made)
 
 
-def _cells(work: Workspace, joined: Connected, sleepers: Sleepers, number: DeviceArray) -> DeviceArray:
-    tips, runs = len(work.field.shape.tips), sleepers.runs
+def _cells(work: Workspace, joined: Connected, sleepers: Sleepers, number: DeviceArray, tips: int) -> DeviceArray:
+    runs = sleepers.runs
     totals, first_asleep = sleepers.cell_totals(work), tips + joined.cells.shape[0]
     cells = work.backend.empty((first_asleep + work.last(totals), joined.cells.shape[1]), np.int64)
     if tips:
@@ -64,20 +64,7 @@ def _cells(work: Workspace, joined: Connected, sleepers: Sleepers, number: Devic
 
 
 def _regions(work: Workspace, homes: DeviceArray, rows: DeviceArray, cells: DeviceArray) -> DeviceArray:
-    field, count = work.field, cells.shape[0]
-    sides = field.shape.sides[field.outline.owner]
-    of_field = regions_by_walls(field.cells, field.outline.segments, sides, np.zeros(len(field.cells), np.int32))
-    known, regions = work.backend.upload(of_field, np.int32), work.backend.empty(count, np.int32)
+    count = cells.shape[0]
+    known, regions = work.backend.upload(work.field_regions, np.int32), work.backend.empty(count, np.int32)
     work.kernels.find_regions(count, home=homes, rows=rows, mesh_cells=cells, field_regions=known, regions=regions)
     return regions
-
-
-def regions_by_walls(cells: Array, edges: Array, sides: Array, elsewhere: Array) -> Array:
-    """Spread the regions left and right of the edges over the cells. Those that no edge reaches keep `elsewhere`."""
-    walls, own = walls_of(cells, edges, int(cells.max()) + 1).ravel(), sides_of(cells)
-    beyond = find(pair_keys(own), pair_keys(own[:, ::-1]))
-    open_sides = np.flatnonzero((walls < 0) & (beyond >= 0))
-    face = components(len(cells), open_sides // 3, beyond[open_sides] // 3)
-    region = np.full(face.max() + 1, -1, np.int32)
-    region[face[np.flatnonzero(walls >= 0) // 3]] = sides.ravel()[walls[walls >= 0]]
-    return np.where(region[face] >= 0, region[face], elsewhere)

@@ -8,11 +8,11 @@ import numpy as np
 from ..backends import Backend
 from ..errors import InputError, MeshWarning, warn
 from ..geometry import Domain
-from ..limits import check_node_count
+from ..limits import check_divisible, check_node_count
 from ..mesh import Mesh
 from ..sizing import Layers
 from ..sizing.field import CELL_AREA, SizeField
-from ..sizing.sampling import sample
+from ..sizing.sampling import Sampling, sample
 from ..sizing.sampling.gaps import warn_of_costly_details
 from ..sizing.sampling.wish import LARGEST
 from ..sizing.sources import TURN, SizeLike, bind, uniform
@@ -90,17 +90,22 @@ def layered_field_for_count(
     return field_with_layers(domain, size, grade, layers)
 
 
-def field_for_count(
-    domain: Domain, nodes: int, grade: float, options: Options, choose: Choose
-) -> tuple[SizeField, Mesh | None]:
-    """The uniform size that gives this many nodes. Also returns the mesh, if a trial has made it."""
-    check_node_count(nodes)
+def sampling_for_count(domain: Domain, nodes: int, grade: float) -> Sampling:
+    check_divisible(nodes)
     size = size_for(domain, nodes)
     for _ in range(MOST_RESAMPLINGS):  # features take nodes, so the size grows, and they reach further than was sampled
         sampling = sample(domain, uniform(size), grade)
         size, before = sampling.size_for(nodes) * sampling.field.frame.scale, size
         if size < SAMPLED_REACH * before:
             break
+    return sampling
+
+
+def field_for_count(
+    domain: Domain, nodes: int, grade: float, options: Options, choose: Choose
+) -> tuple[SizeField, Mesh | None]:
+    """The uniform size that gives this many nodes. Also returns the mesh, if a trial has made it."""
+    sampling = sampling_for_count(domain, nodes, grade)
     backend = choose(nodes)
     size, low, high = sampling.size_for(nodes), 0.0, np.inf
     best: tuple[float, SizeField, Mesh | None] = (np.inf, sampling.field, None)

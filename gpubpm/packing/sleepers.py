@@ -1,13 +1,22 @@
 """The sites deep in a crystal, which have no place in memory until the mesh is written."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import Array
 from ..backends import DeviceArray
 from ..backends.bundles import Bubbles, Maps, Runs
 from ..backends.constants import DEAD
 from .workspace import Workspace
+
+_TYPES = {
+    "sleepers/maps": np.float64,
+    "sleepers/run_keys": np.uint64,
+    "sleepers/run_homes": np.int32,
+    "sleepers/run_ends": np.int32,
+}
 
 
 class Sleepers(NamedTuple):
@@ -24,6 +33,20 @@ class Sleepers(NamedTuple):
         empty = work.backend.empty
         runs = Runs(empty(0, np.uint64), empty(0, np.int32), 0)
         return cls(Maps(empty((0, 2, 2), np.float64), 2), runs, empty(0, np.int32))
+
+    @classmethod
+    def of(cls, work: Workspace, arrays: Mapping[str, Array], hem: int) -> "Sleepers":
+        """From what `arrays` gave."""
+        if not arrays:
+            return cls.none(work)
+        maps, keys, homes, ends = (work.backend.upload(arrays[name], kind) for name, kind in _TYPES.items())
+        sites = int(arrays["sleepers/run_ends"][-1])
+        return cls(Maps(maps, maps.shape[1]), Runs(keys, ends, keys.shape[0]), homes, sites, hem)
+
+    def arrays(self, work: Workspace) -> dict[str, Array]:
+        """On the host, under the names that they have in a checkpoint."""
+        named = zip(_TYPES, (self.maps.maps, self.runs.run_keys, self.homes, self.runs.run_ends), strict=True)
+        return {name: work.backend.download(array, copy=False) for name, array in named if self.sites}
 
     @property
     def hidden(self) -> int:

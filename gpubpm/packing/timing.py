@@ -18,8 +18,8 @@ class Clock:
         return time.perf_counter() - self._started
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        if self.announce:
+    def stage(self, name: str, announced: bool = True) -> Iterator[None]:
+        if self.announce and announced:
             self.announce(name)
         start, counted = time.perf_counter(), sum(self.seconds.values())
         yield

@@ -10,6 +10,7 @@ from ..backends import Backend, DeviceArray
 from ..backends.bundles import Bubbles, Curves, Field, Hash
 from ..backends.constants import DEAD, FIXED, FREE
 from ..geometry.plane.chains import Outline
+from ..geometry.plane.delaunay import regions_by_walls
 from ..sizing.field import SizeField
 
 COLUMNS = {"xy": np.float64, "size": np.float32, "home": np.int32, "track": np.int32, "along": np.float64}
@@ -40,6 +41,13 @@ class Workspace:
     @cached_property
     def _hash_base(self) -> float:
         return float(self.field.size.max()) / min(self.spread, CLASS_ROOM) / 1.001
+
+    @cached_property
+    def field_regions(self) -> Array:
+        """Of the field's cells."""
+        field = self.field
+        sides = field.shape.sides[field.outline.owner]
+        return regions_by_walls(field.cells, field.outline.segments, sides, np.zeros(len(field.cells), np.int32))
 
     def new_bubbles(self, count: int) -> Bubbles:
         rows = {"xy": self.field.xy.shape[1:], "size": self.field.size.shape[1:]}

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from ..backends import BACKENDS, Backend, choose_backend
-from ..errors import InputError, one_of, positive, whole
-from ..geometry import Domain, DomainLike, Solid, Surface, as_domain
+from ..errors import InputError, one_of, whole
+from ..files import as_path
+from ..geometry import DomainLike, Solid, Surface, as_domain
 from ..hints import PathLike, Progress, TensorLike
 from ..mesh import Mesh
 from ..mesh.mesh import check_in_plane
@@ -21,10 +22,9 @@ from ..packing.timing import Clock
 from ..packing.workspace import Workspace
 from ..sizing import Layers, Metric
 from ..sizing.field import SizeField
-from ..sizing.layers import part_layers
-from ..sizing.metric import gives_tensors
 from ..sizing.sources import SizeLike
 from . import space
+from .wishes import check_crystal, checked_grade, size_and_layers, size_or_metric
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
@@ -70,17 +70,15 @@ def generate(
     previous = start if isinstance(start, Mesh) else None
     options = Options(seed, "crystal" if isinstance(start, Mesh) else start, finish, max_iterations, crystal)
     one_of(backend, "backend", ("auto", *BACKENDS))
-    if grade is not None and positive(grade, "the grade") > 1:
-        raise InputError(f"the grade must be at most 1, not {grade}")
-    size, layers = _size_and_layers(size, layers)
+    slope = checked_grade(grade)
+    size, layers = size_and_layers(size, layers)
     count, stacks = None if nodes is None else whole(nodes, "nodes", 3), None
-    slope, clock = grade or planning.DEFAULT_GRADE, Clock(progress)
+    clock = Clock(progress)
 
     def choose(count: float) -> Backend:
         return choose_backend(backend, count, threads, device)
 
-    if crystal != "bcc" and not isinstance(domain, Solid):
-        raise InputError("a crystal can be chosen only for tetrahedra")
+    check_crystal(crystal, isinstance(domain, Solid))
     if isinstance(domain, Surface | Solid):
         space.check_options(size, nodes, metric=metric, triangles=triangles, layers=layers or None, start=previous)
         with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
@@ -90,7 +88,7 @@ def generate(
     domain = as_domain(domain, repair)
     if previous is not None:
         check_in_plane(previous, "repacking")
-    size, metric = _size_or_metric(domain, size, metric, nodes, triangles)
+    size, metric = size_or_metric(domain, size, metric, nodes, triangles)
     if layers and metric is not None:
         raise InputError("layers go with a size or a node count; a metric stretches the cells at a wall by itself")
     with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
@@ -123,10 +121,18 @@ def resume(
 ) -> Mesh:
     """Go on from a checkpoint, by default on the backend that wrote it if that works here.
 
-    A finished run gives its mesh.
+    A finished run gives its mesh. So does one in parts, if it fits; `resume_parts` leaves it on disk.
     """
     from ..storage.checkpoint import Checkpointer, StoredRun, load_run
+    from ..storage.parts.folder import Folder
+    from ..storage.parts.reading import is_in_parts, load_mesh
 
+    if Folder(as_path(checkpoint)).has_plan:
+        from .parts import resume_parts
+
+        resume_parts(checkpoint, backend=backend, threads=threads, device=device, progress=progress)
+    if is_in_parts(checkpoint):
+        return load_mesh(checkpoint)
     stored = load_run(checkpoint)
     if isinstance(stored, Mesh):
         return stored
@@ -175,32 +181,3 @@ def _checkpointer(path: PathLike | None, every: int, keep: bool) -> AbstractCont
     from ..storage.checkpoint import Checkpointer
 
     return Checkpointer(path, whole(every, "checkpoint_every", 1), bool(keep))
-
-
-def _size_and_layers(size: SizeLike | None, given: Layers | Sequence[Layers]) -> tuple[SizeLike | None, list[Layers]]:
-    (size, listed), (rest, layers) = part_layers(size), part_layers(given or None)
-    if rest is not None:
-        raise InputError(f"layers must be gpubpm.sizing.Layers, not {rest!r}")
-    return size, listed + layers
-
-
-def _size_or_metric(
-    domain: Domain,
-    size: SizeLike | None,
-    metric: Metric | TensorLike | None,
-    nodes: float | None,
-    triangles: float | None,
-) -> tuple[SizeLike | None, Metric | None]:
-    if sum(value is not None for value in (size, metric, nodes)) > 1:
-        raise InputError("give only one of a size, a metric and a node count")
-    if size is None and nodes is None and metric is None and domain.default_size:
-        size = cast(SizeLike, domain.default_size())
-    if (
-        isinstance(size, Metric)
-        or getattr(size, "shape", None) == (2, 2)
-        or (callable(size) and gives_tensors(size, domain.faces.inner_point()))
-    ):
-        size, metric = None, size
-    if triangles is not None and metric is None:
-        raise InputError("a triangle count scales a metric; with a size, ask for a node count")
-    return size, metric if metric is None or isinstance(metric, Metric) else Metric(metric)

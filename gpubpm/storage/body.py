@@ -87,8 +87,8 @@ def surface_tree(surface: TrueSurface | TrueFaces) -> Tree:
     return body_tree(surface.body) | {f"mesh/{name}": array for name, array in vars(surface).items() if name != "body"}
 
 
-def load_surface(reader: Reader, mesh: Mesh) -> TrueSurface | TrueFaces:
-    body, nodes = load_body(reader), (0, len(mesh.points))
+def load_surface(reader: Reader, mesh: Mesh, body: Body) -> TrueSurface | TrueFaces:
+    nodes = (0, len(mesh.points))
     triangles = reader.array("mesh/triangles", "i", (None, 3), nodes) if mesh.is_solid else mesh.cells
     patch = reader.array("mesh/patch", "i", (len(triangles),), (0, len(body.sheet.group)))
     if mesh.is_solid:

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, find, pair_keys, sides_of, signed_areas
-from ..backends.bundles import Maps, Runs
 from ..backends.constants import ASLEEP, DEEP, FIXED, LONGEST_RUN
 from ..packing.circles.crystal.conformal import MAP_TERMS
 from ..packing.circles.crystal.lattice import site_places
@@ -13,40 +12,27 @@ from ..packing.sleepers import Sleepers
 from ..packing.workspace import Workspace
 from ..sizing.field import MetricField, SizeField
 from .domain import SIZE_RANGE, UNIT_BOX
-from .hdf5 import Reader, Tree, corrupt
+from .hdf5 import Reader, corrupt
 
 Columns = dict[str, Array]
-_SLEEPER_TYPES = {"maps": np.float64, "run_keys": np.uint64, "run_homes": np.int32, "run_ends": np.int32}
 
 
 class StoredBubbles(NamedTuple):
     bubbles: Columns
     best: Columns
-    sleepers: Columns | None
+    sleepers: Columns
     web: tuple[Array, Array] | None
 
     def uploaded_sleepers(self, work: Workspace) -> Sleepers:
-        if self.sleepers is None:
-            return Sleepers.none(work)
-        maps, keys, homes, ends = (
-            work.backend.upload(self.sleepers[name], kind) for name, kind in _SLEEPER_TYPES.items()
-        )
-        sites, hem = int(self.sleepers["run_ends"][-1]), len(_hem(self.bubbles))
-        return Sleepers(Maps(maps, maps.shape[1]), Runs(keys, ends, keys.shape[0]), homes, sites, hem)
-
-
-def sleepers_tree(work: Workspace, sleepers: Sleepers) -> Tree:
-    arrays = (sleepers.maps.maps, sleepers.runs.run_keys, sleepers.homes, sleepers.runs.run_ends)
-    named = zip(_SLEEPER_TYPES, arrays, strict=True) if sleepers.sites else ()
-    return {f"sleepers/{name}": work.backend.download(array, copy=False) for name, array in named}
+        return Sleepers.of(work, self.sleepers, len(_hem(self.bubbles)))
 
 
 def load_bubbles(reader: Reader, field: SizeField) -> StoredBubbles:
     if reader.attribute("format_version") == 1:
-        sleepers, groups = None, [_with_deep(reader, group, field) for group in ("bubbles", "best")]
+        sleepers, groups = Columns(), [_with_deep(reader, group, field) for group in ("bubbles", "best")]
     else:
-        sleepers = _load_sleepers(reader, field) if "sleepers" in reader else None
-        sites = 0 if sleepers is None else int(sleepers["run_ends"][-1])
+        sleepers = load_sleepers(reader, field)
+        sites = int(sleepers["sleepers/run_ends"][-1]) if sleepers else 0
         groups = [_load_group(reader, group, field, sites) for group in ("bubbles", "best")]
         hem, best_hem = (np.sort(_hem(group)) for group in groups)
         if not np.array_equal(hem, best_hem) or (np.diff(hem, prepend=-1, append=sites) < 1).any():
@@ -98,7 +84,9 @@ def _load_group(reader: Reader, group: str, field: SizeField, sleepers: int) -> 
     return places | {"track": track, "along": along}
 
 
-def _load_sleepers(reader: Reader, field: SizeField) -> Columns:
+def load_sleepers(reader: Reader, field: SizeField) -> Columns:
+    if "sleepers" not in reader:
+        return {}
     maps = reader.array("sleepers/maps", "f", (None, None, 2))
     keys = reader.array("sleepers/run_keys", "i", within=(0, len(maps) << 48)).astype(np.int64)
     homes = reader.array("sleepers/run_homes", "i", keys.shape, (0, len(field.cells)))
@@ -112,7 +100,7 @@ def _load_sleepers(reader: Reader, field: SizeField) -> Columns:
         places = site_places(maps @ (1, 1j), np.r_[keys, keys + lengths - 1])
     if not (np.abs(places.view(float)) < UNIT_BOX[1]).all():
         raise corrupt("sleepers/maps puts a site outside the domain")
-    return {"maps": maps, "run_keys": keys, "run_homes": homes, "run_ends": ends}
+    return {"sleepers/maps": maps, "sleepers/run_keys": keys, "sleepers/run_homes": homes, "sleepers/run_ends": ends}
 
 
 def _load_web(reader: Reader, bubbles: Columns, field: SizeField) -> tuple[Array, Array]:

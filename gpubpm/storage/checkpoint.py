@@ -25,7 +25,7 @@ from ..packing.state import Packing
 from ..packing.surface.method import Covering
 from ..packing.workspace import Workspace
 from ..sizing.field import SizeField
-from .bubbles import StoredBubbles, load_bubbles, sleepers_tree
+from .bubbles import StoredBubbles, load_bubbles
 from .covering import StoredCovering, load_covering, plan_tree, skin_tree
 from .domain import field_tree, load_field
 from .filling import StoredFilling, bulk_tree, crystals_tree, load_filling
@@ -95,7 +95,7 @@ class Checkpointer:
     def observe(self, state: Packing, stacks: Stacks | None) -> None:
         work = state.work
         if not self._constant:
-            self._constant = field_tree(work.field) | sleepers_tree(work, state.sleepers) | stacks_tree(stacks)
+            self._constant = field_tree(work.field) | state.sleepers.arrays(work) | stacks_tree(stacks)
         tree: Tree = {
             f"{group}/{name}": array
             for group in ("bubbles", "best")

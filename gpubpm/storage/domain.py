@@ -10,7 +10,7 @@ from ..geometry.plane.chains import Chains, Outline
 from ..geometry.plane.extras import Extras
 from ..geometry.plane.tips import Blunted
 from ..hints import Json
-from ..limits import check_node_count
+from ..limits import check_divisible
 from ..sizing.field import MetricField, SizeField
 from ..sizing.sampling.wish import LARGEST, SMALLEST
 from .hdf5 import Reader, Tree, corrupt
@@ -157,5 +157,5 @@ def load_field(reader: Reader) -> SizeField:
     field = kind(domain, shape, frame, outline, xy, cells, size)
     if not len(field.cells) or len(xy) < len(outline.points) or (field.areas < -1e-12).any():
         raise corrupt("field/cells is not a triangulation")
-    check_node_count(field.node_estimate())
+    check_divisible(field.node_estimate())
     return field

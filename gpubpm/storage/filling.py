@@ -14,22 +14,23 @@ from ..packing.balls.bulk import Bulk
 from ..packing.balls.hull import Rails
 from ..packing.balls.lattices import lattice_named
 from ..packing.balls.method import Filling
-from ..packing.balls.shells import DEEP, RIM, Shell
+from ..packing.balls.shells import DEEP, RIM, Shell, shell_arrays
 from ..sizing.surface.guide import SMALLEST
 from .body import body_tree, load_body
 from .domain import UNIT_BOX
 from .hdf5 import Reader, Tree, corrupt
 from .settings import Settings
 
-_OF_SHELL = ("frame", "blocks", "depths", "regions")
-_SIZES = (SMALLEST / 100, np.inf)
+SIZES = (SMALLEST / 100, np.inf)
 
 
 def crystals_tree(state: Filling) -> Tree:
     """What does not change."""
-    tree = body_tree(state.body) | {f"rails/{name}": array for name, array in state.bulk.rails._asdict().items()}
-    tree |= {f"shells/{k}/{name}": getattr(shell, name) for k, shell in enumerate(state.shells) for name in _OF_SHELL}
-    return tree | {"bulk/deep_sizes": state.deep_sizes}
+    return body_tree(state.body) | rails_tree(state.bulk.rails) | shell_arrays(state.shells, state.deep_sizes)
+
+
+def rails_tree(rails: Rails) -> Tree:
+    return {f"rails/{name}": array for name, array in rails._asdict().items()}
 
 
 def bulk_tree(state: Filling) -> Tree:
@@ -50,17 +51,24 @@ class StoredFilling(Settings):
 
 
 def load_filling(reader: Reader, settings: Settings) -> StoredFilling:
-    body, xyz = load_body(reader), reader.array("rails/xyz", "f", (None, 3), UNIT_BOX)
-    items = reader.array("rails/items", "i", (None, 3), (0, len(xyz)))
-    rails = Rails(xyz, items, reader.array("rails/owners", "i", (len(items),), (0, body.sheet.owners.max() + 1)))
-    count = len(reader.file["shells"]) if "shells" in reader else 0
-    shells = [_load_shell(reader, f"shells/{k}", settings.options.crystal, body) for k in range(count)]
-    rim, deep = (sum(int((shell.depths == depth).sum()) for shell in shells) for depth in (RIM, DEEP))
-    arrays, deep_sizes = (
-        _load_bulk(reader, body, len(items), rim),
-        reader.array("bulk/deep_sizes", "f", (deep,), _SIZES),
-    )
+    body = load_body(reader)
+    rails, (shells, deep_sizes) = load_rails(reader, body), load_shells(reader, settings.options.crystal, body)
+    arrays = _load_bulk(reader, body, len(rails.items), sum(int((shell.depths == RIM).sum()) for shell in shells))
     return StoredFilling(**vars(settings), body=body, rails=rails, arrays=arrays, shells=shells, deep_sizes=deep_sizes)
+
+
+def load_rails(reader: Reader, body: Body) -> Rails:
+    xyz = reader.array("rails/xyz", "f", (None, 3), UNIT_BOX)
+    items = reader.array("rails/items", "i", (None, 3), (0, len(xyz)))
+    return Rails(xyz, items, reader.array("rails/owners", "i", (len(items),), (0, body.sheet.owners.max() + 1)))
+
+
+def load_shells(reader: Reader, crystal: str, body: Body) -> tuple[list[Shell], Array]:
+    """And the sizes at their deep sites."""
+    count = len(reader.file["shells"]) if "shells" in reader else 0
+    shells = [_load_shell(reader, f"shells/{k}", crystal, body) for k in range(count)]
+    deep = sum(int((shell.depths == DEEP).sum()) for shell in shells)
+    return shells, reader.array("bulk/deep_sizes", "f", (deep,), SIZES)
 
 
 def _load_shell(reader: Reader, group: str, crystal: str, body: Body) -> Shell:
@@ -92,7 +100,7 @@ def _load_bulk(reader: Reader, body: Body, items: int, rim: int) -> dict[str, Ar
         raise corrupt("bulk/walls does not match the cells")
     arrays = {"xyz": xyz, "track": track, "cells": cells, "walls": walls}
     arrays |= {
-        "size": reader.array("bulk/size", "f", count, _SIZES),
+        "size": reader.array("bulk/size", "f", count, SIZES),
         "home": reader.array("bulk/home", "i", count, (-1, items)),
     }
     return arrays | {"region": reader.array("bulk/region", "i", (len(cells),), (0, len(body.regions)))}

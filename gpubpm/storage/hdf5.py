@@ -4,10 +4,10 @@ import io
 import json
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -24,9 +24,19 @@ FORMAT_VERSION = 2
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 CHUNK_BYTES = 1 << 20
 MAX_OBJECTS = 200_000
+JOINED = "joined"  # the state of a file that joins parts
 
 # "group/name" is a dataset, and "group@name" an attribute. A dict or a list is stored as JSON text.
 Tree = dict[str, object]
+
+
+class Virtual(NamedTuple):
+    """The datasets of one name in other files, end to end."""
+
+    files: list[str]  # relative to this one
+    rows: list[int]
+    dtype: DTypeLike
+    width: tuple[int, ...] = ()
 
 
 class _Sink(io.RawIOBase):
@@ -69,17 +79,26 @@ class _Sink(io.RawIOBase):
             raise self.failure
 
 
-def write_tree(tree: Tree, path: Path, outputs: Outputs, temporary: Path | None = None) -> None:
-    header = {"@format": "gpubpm", "@format_version": FORMAT_VERSION, "@gpubpm_version": __version__}
+@contextmanager
+def new_file(
+    path: Path, outputs: Outputs, temporary: Path | None = None
+) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
+    """Also gives a function that raises if a write has failed."""
     with outputs.open(path, temporary) as target:
         sink = _Sink(target.fileno())
         # Ctrl-C inside the sink would be a failed write, and crash HDF5. 1.10 has checksums on all its metadata.
         with signals_held(), h5py.File(sink, "w", libver=("v110", "v110")) as file:
-            for key, value in {**tree, **header}.items():
-                _store(file, key, value)
-                sink.check()
+            yield file, sink.check
         sink.check()
         target.truncate(sink.end)
+
+
+def write_tree(tree: Tree, path: Path, outputs: Outputs, temporary: Path | None = None) -> None:
+    header = {"@format": "gpubpm", "@format_version": FORMAT_VERSION, "@gpubpm_version": __version__}
+    with new_file(path, outputs, temporary) as (file, check):
+        for key, value in {**tree, **header}.items():
+            _store(file, key, value)
+            check()
 
 
 def _store(file: h5py.File, key: str, value: object) -> None:
@@ -88,6 +107,8 @@ def _store(file: h5py.File, key: str, value: object) -> None:
     elif "@" in key:
         group, _, name = key.partition("@")
         file.require_group(group or "/").attrs[name] = np.bytes_(value) if isinstance(value, str) else value
+    elif isinstance(value, Virtual):
+        _store_virtual(file, key, value)
     elif isinstance(value, Joined):
         _store_joined(file, key, value)
     else:
@@ -103,6 +124,15 @@ def _store_joined(file: h5py.File, key: str, array: Joined) -> None:
         values = array.rows(rows.start, rows.stop)
         if values.flat[-1] != fill or (values != fill).any():
             dataset[rows] = values
+
+
+def _store_virtual(file: h5py.File, key: str, array: Virtual) -> None:
+    layout, end = h5py.VirtualLayout((sum(array.rows), *array.width), array.dtype), 0
+    for name, rows in zip(array.files, array.rows, strict=True):
+        start, end = end, end + rows
+        layout[start:end] = h5py.VirtualSource(name.replace("%", "%%"), key, (rows, *array.width))
+    layout.dcpl.set_obj_track_times(False)
+    file.create_virtual_dataset(key, layout)
 
 
 def _layout(shape: tuple[int, ...], dtype: DTypeLike) -> dict[str, object]:
@@ -135,9 +165,9 @@ class Reader:
     def array(
         self, key: str, kind: str, shape: tuple[int | None, ...] = (None,), within: tuple[float, float] | None = None
     ) -> Array:
-        """A dataset of floats (f), integers (i) or text (S), checked. `within` is a range without its end."""
+        """Floats (f), integers (i), records (V) or text (S), checked. `within` is a range without its end."""
         dataset = self.file.get(key)
-        if not isinstance(dataset, h5py.Dataset):
+        if not isinstance(dataset, h5py.Dataset) or dataset.is_virtual:
             raise corrupt(f"{key} is missing")
         if dataset.dtype.kind.replace("u", "i") not in kind or dataset.ndim != len(shape):
             raise corrupt(f"{key} has the wrong type")
@@ -145,15 +175,18 @@ class Reader:
             raise corrupt(f"{key} has shape {dataset.shape}, which does not match the rest")
         if dataset.nbytes > 50 * self.size:  # room for a file that its owner has compressed
             raise corrupt(f"{key} claims more data than the file holds")
-        values = dataset[()]
-        if values.dtype.kind == "f" and not np.isfinite(values).all():
-            raise corrupt(f"{key} holds a number that is not finite")
-        if within and values.size and not (within[0] <= values.min() and values.max() < within[1]):
-            raise corrupt(f"{key} holds a value outside {within[0]:g} to {within[1]:g}")
-        return values
+        return checked(dataset[()], key, within)
 
     def json(self, key: str) -> Any:
         return json.loads(self.array(key, "S", (1,))[0])
+
+
+def checked(values: Array, key: str, within: tuple[float, float] | None) -> Array:
+    if values.dtype.kind == "f" and not np.isfinite(values).all():
+        raise corrupt(f"{key} holds a number that is not finite")
+    if within and values.size and not (within[0] <= values.min() and values.max() < within[1]):
+        raise corrupt(f"{key} holds a value outside {within[0]:g} to {within[1]:g}")
+    return values
 
 
 def corrupt(detail: str) -> InputError:
@@ -179,7 +212,7 @@ def open_tree(path: PathLike) -> Iterator[Reader]:
                         f"this gpubpm's {FORMAT_VERSION}; upgrade gpubpm"
                     )
                     raise InputError(newer) if version > 1 else corrupt(f"its format version is {version}")
-                _check_links(file)
+                _check_links(file, reader.attribute("state") == JOINED)
                 yield reader
         except InputError:
             raise
@@ -200,12 +233,15 @@ def open_tree(path: PathLike) -> Iterator[Reader]:
             ) from error
 
 
-def _check_links(file: h5py.File) -> None:
+def _check_links(file: h5py.File, joins_parts: bool) -> None:
+    """A joining file has virtual datasets for ParaView, which we never read."""
     groups = [file]
     for group in groups:
         for name in group:
             item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
-            if item is None or (isinstance(item, h5py.Dataset) and (item.is_virtual or item.external)):
+            if item is None or (
+                isinstance(item, h5py.Dataset) and (item.external or (item.is_virtual and not joins_parts))
+            ):
                 raise InputError(
                     f"{group.name.rstrip('/')}/{name} is a link to somewhere else, and links are not followed"
                 )

@@ -11,16 +11,16 @@ from ..errors import InputError
 from ..files import Outputs
 from ..formats.meshes.export import Choices, Export, fitting_names
 from ..formats.meshes.vtu import legend, vtk_arrays
-from ..hints import PathLike
 from ..mesh import Mesh
 from ..mesh.mesh import Labels, Report, unchecked_mesh
 from ..mesh.quality import Quality, brief_quality
-from .body import load_surface, surface_tree
+from .body import load_body, load_surface, surface_tree
 from .domain import domain_tree, legend_names, load_domain, load_legend, load_samples
-from .hdf5 import Reader, Tree, corrupt, open_tree, write_tree
+from .hdf5 import JOINED, Reader, Tree, corrupt, open_tree, write_tree
 from .locking import locked
 
 Kept = Sequence[tuple[Array, Array]]  # the centres and sizes of each kept iteration's bubbles
+UNFINISHED = "the run is not finished, so it holds no mesh yet; gpubpm resume finishes it"
 VERTEX = 1  # VTK's cell type
 _COUNTS = {"Point": "Points", "Cell": "Types", "ConnectivityId": "Connectivity"}  # what VTKHDF counts, and where
 
@@ -127,8 +127,10 @@ def _bubble_step(xy: Array, size: Array, names: Iterable[str]) -> dict[str, Arra
 
 
 def read_stored_mesh(reader: Reader) -> Mesh:
+    if reader.attribute("state") == JOINED:
+        raise InputError("it joins the parts of a mesh, and cannot take more; choose another name")
     if reader.attribute("state") != "finished":
-        raise InputError("the run is not finished, so it holds no mesh yet; gpubpm resume finishes it")
+        raise InputError(UNFINISHED)
     names, summary = reader.json("mesh/names"), reader.json("mesh/quality")
     corners = 4 if "tetrahedra" in summary else 3
     nodes, triangles = int(summary["nodes"]), int(summary["tetrahedra" if corners == 4 else "triangles"])
@@ -181,7 +183,7 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     elif "VTKHDF/PointData/size" in reader:
         mesh.origin.sizes = last_step("PointData/size", "Point", "f")[:nodes].astype(float)
     if "body" in reader:
-        mesh.origin.surface = load_surface(reader, mesh)
+        mesh.origin.surface = load_surface(reader, mesh, load_body(reader))
     if "domain" in reader:
         mesh.origin.domain = load_domain(reader)
         if "mesh/outline" in reader:
@@ -192,11 +194,6 @@ def read_stored_mesh(reader: Reader) -> Mesh:
                 reader.array("mesh/outline", "i", (len(outline.points),), (0, nodes)),
             )
     return mesh
-
-
-def load_mesh(path: PathLike) -> Mesh:
-    with open_tree(path) as reader:
-        return read_stored_mesh(reader)
 
 
 def load_solutions(reader: Reader) -> dict[str, Array]:

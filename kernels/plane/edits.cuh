@@ -61,8 +61,8 @@ template <class Size> DEVICE_CALL Midpoint<Size> midpoint_of(const Bubbles& bubb
     const Size size = (a.size + b.size) * 0.5f;
     if (wall < 0) return {{{0.5 * (a.at.x + b.at.x), 0.5 * (a.at.y + b.at.y)}, size}, FREE, 0};
     const int chain = wall / 2, from = wall % 2 ? j : i, to = wall % 2 ? i : j;
-    const double along = halfway(curves, chain, bubbles.track[from] >= 0 ? bubbles.along[from] : curves.chain_start[chain],
-                                 bubbles.track[to] >= 0 ? bubbles.along[to] : curves.chain_start[chain + 1]);
+    const double along = halfway(curves, chain, bubbles.along[from] >= 0 ? bubbles.along[from] : curves.chain_start[chain],
+                                 bubbles.along[to] >= 0 ? bubbles.along[to] : curves.chain_start[chain + 1]);
     return {{on_chain(curves, chain, along).at, size}, chain, along};
 }
 

@@ -8,6 +8,7 @@
 #include "seeding.cuh"
 #include "sliding.cuh"
 #include "stars.cuh"
+#include "window.cuh"
 
 #define BY_MODEL(function, ...) (tensor ? function<Ellipse>(__VA_ARGS__) : function<Circle>(__VA_ARGS__))
 #define SIZE_WORDS (tensor ? Ellipse::WIDTH : Circle::WIDTH)
@@ -134,6 +135,34 @@ KERNEL(write_lattice_cells, RUN_ARGS, const int* totals, const int* number, Inde
             *cell++ = number[a]; *cell++ = number[b]; *cell++ = number[c];
         });
     }
+}
+
+// Windows
+
+KERNEL(clip_runs, MAP_ARGS, WINDOW_ARGS, float reach, Key* run_keys, int* run_lengths) {
+    FOR_EACH(r) {
+        const int before = sites_beyond(MAPS, WINDOW, reach, run_keys[r], 1, run_lengths[r]), rest = run_lengths[r] - before;
+        const int length = rest - sites_beyond(MAPS, WINDOW, reach, run_keys[r] + run_lengths[r] - 1, -1, rest);
+        run_keys[r] = length ? run_keys[r] + before : NO_SITE;
+        run_lengths[r] = length;
+    }
+}
+
+KERNEL(unflag_far_sites, MAP_ARGS, WINDOW_ARGS, float reach, const Key* site_keys, Flag* flags) {
+    FOR_EACH(n) if (flags[n] && WINDOW.beyond(site_of(MAPS, site_keys[n])) > reach) flags[n] = 0;
+}
+
+// Drop the halo's sites that would sleep or lie beyond `reach`, and flag those that the cut keeps from sleeping.
+KERNEL(sort_out_halo, MAP_ARGS, WINDOW_ARGS, float reach, const Key* site_keys, const int* nearness, int* site_homes, Flag* flags) {
+    FOR_EACH(n) {
+        const float beyond = WINDOW.beyond(site_of(MAPS, site_keys[n]));
+        if (beyond > (nearness[n] ? reach : 0)) site_homes[n] = -1;
+        flags[n] = site_homes[n] >= 0 && nearness[n] <= HEM && beyond > -CUT_DEPTH;
+    }
+}
+
+KERNEL(delete_beyond, BUBBLE_ARGS, WINDOW_ARGS, float reach) {
+    FOR_EACH(i) if (track[i] == FREE && WINDOW.beyond(point_at(xy, i), size[i]) > reach) track[i] = DEAD;
 }
 
 // Growth

@@ -76,7 +76,9 @@ def test_the_stand_in_offers_only_what_cupy_has():
     assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
     assert all(hasattr(cupy.RawKernel, name) for name in ("local_size_bytes", "max_threads_per_block"))
     assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
-    assert all(hasattr(cupy.cuda.Device, name) for name in ("compute_capability", "mem_info", "__enter__"))
+    assert all(
+        hasattr(cupy.cuda.Device, name) for name in ("compute_capability", "mem_info", "pci_bus_id", "__enter__")
+    )
     assert all(hasattr(cupy.ndarray, name) for name in ("shape", "dtype", "size", "nbytes", "flags"))
 
 

@@ -143,6 +143,7 @@ class StandIn:
 
         class Card:
             compute_capability = capability
+            pci_bus_id = property(lambda self: f"0000:{self.id:02x}:00.0")
             mem_info = property(lambda self: (owner.memory - owner.in_use, owner.memory))
 
             def __init__(self, device=None):

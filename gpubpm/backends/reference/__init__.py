@@ -10,7 +10,22 @@ import numpy as np
 
 from ..base import Argument, Backend
 from ..source import signatures
-from . import algebra, balance, corners, dynamics, edits, geometry, lattice, mend, numbering, rows, seeding, stars, web
+from . import (
+    algebra,
+    balance,
+    corners,
+    dynamics,
+    edits,
+    geometry,
+    lattice,
+    mend,
+    numbering,
+    rows,
+    seeding,
+    stars,
+    web,
+    window,
+)
 from .solid import crystal, energy, plans
 from .solid import dynamics as solid_dynamics
 from .solid import edits as solid_edits
@@ -19,6 +34,7 @@ from .surface import moves, skin, tree
 
 _MODULES = (
     *(rows, geometry, lattice, seeding, dynamics, stars, numbering, corners, web, balance, edits, mend, algebra),
+    window,
     *(tree, skin, moves, surface_edits),
     *(crystal, energy, plans, solid_dynamics, solid_edits),
 )

@@ -59,7 +59,7 @@ def _midpoints(a: Arguments, side: Array) -> tuple[Node, Array, Array]:
     on, along = wall >= 0, np.zeros(len(side))
     chain, ends = wall[on] // 2, np.where(wall[on] % 2, ends[::-1, on], ends[:, on])
     along[on] = halfway(
-        a, chain, *np.where(a.track[ends] >= 0, a.along[ends], a.chain_start[np.array([chain, chain + 1])])
+        a, chain, *np.where(a.along[ends] >= 0, a.along[ends], a.chain_start[np.array([chain, chain + 1])])
     )
     xy[on] = on_chain(a, chain, along[on])[0]
     return (xy, size), np.where(on, wall // 2, FREE), along

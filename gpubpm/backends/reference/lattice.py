@@ -12,11 +12,11 @@ NO_SITE = -1
 NEIGHBOURS = np.array([1, ROW, ROW - 1, -1, -ROW, 1 - ROW])
 
 
-def _signed(keys: Array) -> Array:
+def signed(keys: Array) -> Array:
     return keys.view(np.int64)
 
 
-def _sites(a: Arguments, keys: Array) -> tuple[Array, Array]:
+def sites_at(a: Arguments, keys: Array) -> tuple[Array, Array]:
     """Where the sites lie, and the lattice's spacing there."""
     grain, j, i = keys >> 48, (keys >> 24) % ROW - MIDDLE, keys % ROW - MIDDLE
     w = i + j / 2 + 1j * (np.sqrt(3) / 2 * j)
@@ -29,7 +29,7 @@ def _sites(a: Arguments, keys: Array) -> tuple[Array, Array]:
 def _spread_out(first_keys: Array, run_ends: Array) -> tuple[Array, Array]:
     """Each site's run and key."""
     run, offset = ragged(np.diff(run_ends, prepend=0))
-    return run, _signed(first_keys)[run] + offset
+    return run, signed(first_keys)[run] + offset
 
 
 def scan_pieces(r: Array, a: Arguments) -> None:
@@ -45,7 +45,7 @@ def scan_pieces(r: Array, a: Arguments) -> None:
     left = np.ceil(np.where(crossed, x, np.inf).min(axis=1)).astype(np.int64)
     right = np.ceil(np.where(crossed, x, -np.inf).max(axis=1)).astype(np.int64)
     keys = grain[piece].astype(np.int64) << 48 | (row[:, 0].astype(np.int64) + MIDDLE) << 24 | left + MIDDLE
-    _signed(a.run_keys)[r] = np.where(right > left, keys, NO_SITE)
+    signed(a.run_keys)[r] = np.where(right > left, keys, NO_SITE)
     a.run_pieces[r], a.run_lengths[r] = piece, right - left
 
 
@@ -79,7 +79,7 @@ def place_sites(k: Array, a: Arguments) -> None:
     run, keys = _spread_out(a.run_keys[a.order], a.run_ends)
     piece = a.run_pieces[a.order][run]
     cell, grain, _ = a.piece_rows[piece].T
-    points, spacing = _sites(a, keys)
+    points, spacing = sites_at(a, keys)
     size, home, kept = look_up(a, points, cell)
     kept &= _lead(a, piece, points) >= SEAM * spacing
     kept &= np.abs(spacing - size) <= (a.tolerance[grain] + STRAIN) * size
@@ -88,13 +88,13 @@ def place_sites(k: Array, a: Arguments) -> None:
 
 
 def flag_exposed(k: Array, a: Arguments) -> None:
-    keys, filled = _signed(a.site_keys), a.site_homes >= 0
+    keys, filled = signed(a.site_keys), a.site_homes >= 0
     a.flags[:] = filled & ~np.isin(keys[:, None] + NEIGHBOURS, keys[filled]).all(axis=1)
 
 
 def wake_sites(k: Array, a: Arguments) -> None:
     """A site's nearness is `rings` less its steps from the nearest exposed site."""
-    keys = _signed(a.site_keys)
+    keys = signed(a.site_keys)
     along, up = np.mgrid[1 - a.rings : a.rings, 1 - a.rings : a.rings].reshape(2, -1)
     steps = (np.abs(along) + np.abs(up) + np.abs(along + up)) // 2
     for distance in range(a.rings):
@@ -113,7 +113,7 @@ def sort_out_sites(n: Array, a: Arguments) -> None:
 
 def write_sites(i: Array, a: Arguments) -> None:
     site = a.rows[i]
-    a.xy[i] = _sites(a, _signed(a.site_keys)[site])[0]
+    a.xy[i] = sites_at(a, signed(a.site_keys)[site])[0]
     a.size[i], a.home[i], _ = look_up(a, a.xy[i], a.site_homes[site])
     nearness = a.nearness[site]
     a.track[i] = np.select([nearness == HEM, nearness <= LAST_ASLEEP], [DEEP, ASLEEP], FREE)
@@ -126,7 +126,7 @@ def end_runs(k: Array, a: Arguments) -> None:
 
 def wake_sleepers(k: Array, a: Arguments) -> None:
     run, keys = _spread_out(a.run_keys, a.run_ends)
-    a.xy[:] = _sites(a, keys)[0]
+    a.xy[:] = sites_at(a, keys)[0]
     a.size[:], a.home[:], _ = look_up(a, a.xy, a.run_homes[run])
     a.track[:], a.along[:] = ASLEEP, 0
 

@@ -6,7 +6,7 @@ DOLFINx wants the tagged edges as a grid of their own, and meshio reads no file 
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from xml.sax.saxutils import escape, quoteattr
 
@@ -17,7 +17,7 @@ from ...arrays import AXES, Array
 from ...errors import warn
 from ...files import Outputs
 from ...geometry.legend import KINDS
-from ...mesh.mesh import cell_quality_of
+from ...mesh.mesh import Mesh, cell_quality_of
 from .export import Export, fitting_names
 from .vtu import XML_FORBIDDEN, face_masks
 
@@ -25,52 +25,70 @@ _SHAPES = {2: ("PolyLine", "Edge_3"), 3: ("Triangle", "Triangle_6"), 4: ("Tetrah
 OWNER = "gpubpm_xdmf"  # an attribute of the HDF5 file: the name of the XDMF file that it serves
 
 
-class _Store:
+class Store:
+    """Puts arrays into the HDF5 file, and gives the XML that names them."""
+
+    grows = False  # whether more of each array is to come
+
     def __init__(self, file: h5py.File, name: str) -> None:
         self.file, self.name = file, name
 
-    def item(self, array: Array) -> str:
-        key, kind = f"data{len(self.file)}", {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind]
-        self.file.create_dataset(
-            key, data=array, compression="gzip" if array.itemsize == 1 else None, track_times=False
-        )
-        shape = " ".join(map(str, array.shape))
+    def stored(self, array: Array) -> h5py.Dataset:
+        compression = "gzip" if array.itemsize == 1 else None
+        return self.file.create_dataset(f"data{len(self.file)}", data=array, compression=compression, track_times=False)
+
+    def item(self, dataset: h5py.Dataset) -> str:
+        kind, shape = {"f": "Float", "i": "Int", "u": "UInt"}[dataset.dtype.kind], " ".join(map(str, dataset.shape))
         return (
-            f'<DataItem DataType="{kind}" Precision="{array.itemsize}" Dimensions="{shape}" '
-            f'Format="HDF">{escape(self.name)}:/{key}</DataItem>'
+            f'<DataItem DataType="{kind}" Precision="{dataset.dtype.itemsize}" Dimensions="{shape}" '
+            f'Format="HDF">{escape(self.name)}:{dataset.name}</DataItem>'
         )
 
     def grid(self, name: str, points: Array, shape: str, cells: Array, parts: list[str]) -> str:
-        geometry = f'<Geometry GeometryType="{AXES[: points.shape[1]].upper()}">{self.item(points)}</Geometry>'
-        counts = f'NumberOfElements="{len(cells)}" NodesPerElement="{cells.shape[1]}"'
-        topology = f'<Topology TopologyType="{shape}" {counts}>{self.item(cells.astype(np.int64))}</Topology>'
+        axes, places, nodes = AXES[: points.shape[1]].upper(), self.stored(points), self.stored(cells.astype(np.int64))
+        geometry = f'<Geometry GeometryType="{axes}">{self.item(places)}</Geometry>'
+        counts = f'NumberOfElements="{len(nodes)}" NodesPerElement="{cells.shape[1]}"'
+        topology = f'<Topology TopologyType="{shape}" {counts}>{self.item(nodes)}</Topology>'
         return "\n".join([f'<Grid Name="{name}" GridType="Uniform">', geometry, topology, *parts, "</Grid>"])
 
     def attribute(self, name: str, values: Array, centre: str = "Cell") -> str:
         head = f'<Attribute Name={quoteattr(name)} AttributeType="Scalar" Center="{centre}">'
-        return f"{head}{self.item(values)}</Attribute>"
+        return f"{head}{self.item(self.stored(values))}</Attribute>"
+
+
+Grids = Callable[[Export, Store], list[str]]
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    _write_pair(path, _heavy_path(path, outputs), outputs, lambda store: [_mesh_grid(export, store)])
+    for light, heavy, grids in file_pairs(export.mesh, path, outputs):
+        image = io.BytesIO()
+        with h5py.File(image, "w") as file:
+            file.attrs[OWNER] = ascii(light.name)
+            made = grids(export, Store(file, heavy.name))
+        with outputs.open(heavy) as target:
+            target.write(image.getbuffer())
+        write_light(made, light, outputs)
+
+
+def file_pairs(mesh: Mesh, path: Path, outputs: Outputs) -> Iterator[tuple[Path, Path, Grids]]:
+    """Each XML file, its HDF5 file, and what makes their grids."""
+    yield path, _heavy_path(path, outputs), lambda export, store: [_mesh_grid(export, store)]
     facets = path.with_stem(f"{path.stem}_facets")
-    heavy = facets.with_suffix(".h5")
-    if not (export.tags or export.mesh.point_tags or facets.exists()) or not _can_be_named(heavy):
+    heavy, has_facets = (
+        facets.with_suffix(".h5"),
+        any(nodes.shape[1] < mesh.cells.shape[1] for nodes in mesh.tags.values()),
+    )
+    if not (has_facets or mesh.point_tags or facets.exists()) or not _can_be_named(heavy):
         return
     is_ours = _serves(heavy, facets) or not (facets.exists() or heavy.exists())
     if is_ours and not outputs.is_taken(facets) and not outputs.is_taken(heavy):
-        _write_pair(facets, heavy, outputs, lambda store: _marked_grids(export, store))
+        yield facets, heavy, _marked_grids
     else:
         warn(f"{facets.name} or {heavy.name} is another file, so DOLFINx's facet tags are left out; use another name")
 
 
-def _write_pair(path: Path, heavy: Path, outputs: Outputs, grids: Callable[[_Store], list[str]]) -> None:
-    image = io.BytesIO()
-    with h5py.File(image, "w") as file:
-        file.attrs[OWNER] = ascii(path.name)
-        body = "\n".join(grids(_Store(file, heavy.name)))
-    with outputs.open(heavy) as target:
-        target.write(image.getbuffer())
+def write_light(grids: list[str], path: Path, outputs: Outputs) -> None:
+    body = "\n".join(grids)
     with outputs.open(path) as target:
         target.write(f'<?xml version="1.0"?>\n<Xdmf Version="3.0"><Domain>\n{body}\n</Domain></Xdmf>\n'.encode())
 
@@ -103,7 +121,7 @@ def _serves(heavy: Path, path: Path) -> bool:
     return ours and owner == ascii(path.name)
 
 
-def _mesh_grid(export: Export, store: _Store) -> str:
+def _mesh_grid(export: Export, store: Store) -> str:
     mesh, edges, corners = export.mesh, export.mesh.topology, export.mesh.cells.shape[1]
     names = {kind: [f"{kind}:{name}" for name in export.names(kind, XML_FORBIDDEN)] for kind in KINDS}
     # DOLFINx takes the first attribute as the cell tags.
@@ -134,15 +152,16 @@ def _in_main(elements: list[str]) -> str:
     return f"<main>{''.join(elements)}</main>"
 
 
-def _marked_grids(export: Export, store: _Store) -> list[str]:
+def _marked_grids(export: Export, store: Store) -> list[str]:
     lines, tag = export.lines(export.sole_tags("DOLFINx reads one tag on an edge"))
     marks = export.marked_nodes(export.numbers("point", least=1))
     grids = {
         "facet_tags": (_SHAPES[2 + export.is_solid][export.order - 1], lines, export.numbers("tag")[tag]),
         "point_tags": ("PolyVertex", np.flatnonzero(marks)[:, None], marks[marks != 0]),
     }
+    expected = {"facet_tags": bool(export.tags), "point_tags": bool(export.mesh.point_tags)}
     return [
         store.grid(name, export.points, shape, members, [store.attribute(name, numbers.astype(np.int32))])
         for name, (shape, members, numbers) in grids.items()
-        if len(members)
+        if len(members) or (store.grows and expected[name])
     ]

@@ -26,47 +26,73 @@ from .shells import DEEP, RIM, Shell
 
 MOST_VOLUME_ERROR = 0.07  # a ball with the default 18 edges a circle lacks 5%
 
+OnBackend = tuple[DeviceArray, DeviceArray, DeviceArray]  # points, cells and regions
+
 
 def assemble(body: Body, bulk: Bulk, shells: list[Shell], deep_sizes: Array) -> Mesh:
     """The bulk is used up."""
     backend, sheet, frame = bulk.backend, body.sheet, Frame.of(body.sheet.points)
     xyz, size, _, track, awake, walls, region = bulk.taken_apart()
-    faces = np.flatnonzero(walls.ravel() >= 0)
-    patch = walls.ravel()[faces]
-    is_behind = region[faces // 4] == body.sides[patch, 0]
-    triangles, patch = face_nodes(awake, faces[is_behind]).astype(np.int64), patch[is_behind]
-    if len(found := crossing(backend, tree_of(backend, xyz, triangles, 0 * patch))):
-        refuse("two faces cross", frame.world(xyz[triangles[found[0]]].mean(axis=0)))
+    triangles, patch = wall_triangles(body, awake, walls, region)
+    check_not_crossed(backend, frame, xyz, triangles)
     del walls
     world = frame.world(xyz)
     world[track == FIXED] = sheet.points[sheet.corners]  # bubbles keep their order, and the frame costs the last bit
-    points, cells, regions = _with_sleepers(backend, frame, world, awake, region, shells, len(deep_sizes))
+    made = with_sleepers(backend, frame, world, awake, region, shells, len(deep_sizes))
     del awake, region
 
-    origin = Origin(np.zeros((0, 2), int), world[:0], sizes=np.r_[size, deep_sizes].astype(float) * frame.scale)
-    origin.surface = TrueFaces(body, patch, triangles, track[np.unique(triangles)])
-    labels = Labels(backend.download(regions, copy=False), body.regions, body.legend)
-    mesh = unchecked_mesh(backend.download(points, copy=False), backend.download(cells, copy=False), labels, origin)
-    mesh.tags = {name: triangles[np.isin(sheet.group, groups)[patch]] for name, groups in body.tags.items()}
-    is_bare = (body.sides[:, 1] < 0) & ~np.isin(sheet.group, np.concatenate([sheet.group[:0], *body.tags.values()]))
-    if BOUNDARY not in mesh.tags and is_bare.any():
-        mesh.tags[BOUNDARY] = triangles[is_bare[patch]]
-        mesh.labels = replace(labels, legend=body.legend.with_automatic([BOUNDARY]))
-    _check(backend, mesh, (points, cells, regions), triangles, body.sides[patch])
-    _warn_of_lost_volume(body, mesh.points, triangles[body.sides[patch, 1] < 0])
+    faces = TrueFaces(body, patch, triangles, track[np.unique(triangles)])
+    mesh = mesh_of(backend, made, np.r_[size, deep_sizes].astype(float) * frame.scale, faces)
+    check_filled(backend, mesh, made, triangles, body.sides[patch])
+    warn_of_lost_volume(body, enclosed_volume(faces, mesh.points))
     return mesh
 
 
-def _warn_of_lost_volume(body: Body, points: Array, outer: Array) -> None:
-    arms = points[outer[:, 0]] - points[outer[0, 0]]
-    share = dot(area_vectors(points, outer), arms).sum() / 3 / volume_of(body)
-    if abs(share - 1) > MOST_VOLUME_ERROR:
+def wall_triangles(body: Body, cells: Array, walls: Array, region: Array) -> tuple[Array, Array]:
+    """Each as the cell behind it has it, and its patch."""
+    faces = np.flatnonzero(walls.ravel() >= 0)
+    patch = walls.ravel()[faces]
+    is_behind = region[faces // 4] == body.sides[patch, 0]
+    return face_nodes(cells, faces[is_behind]).astype(np.int64), patch[is_behind]
+
+
+def check_not_crossed(backend: Backend, frame: Frame, xyz: Array, triangles: Array) -> None:
+    if len(triangles) and len(found := crossing(backend, tree_of(backend, xyz, triangles, np.zeros(len(triangles))))):
+        refuse("two faces cross", frame.world(xyz[triangles[found[0]]].mean(axis=0)))
+
+
+def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -> Mesh:
+    """With the body's tags on the faces."""
+    body, sheet = faces.body, faces.body.sheet
+    points, cells, regions = (backend.download(array, copy=False) for array in made)
+    origin = Origin(np.zeros((0, 2), int), points[:0], sizes=sizes, surface=faces)
+    mesh = unchecked_mesh(points, cells, Labels(regions, body.regions, body.legend), origin)
+    mesh.tags = {name: faces.triangles[np.isin(sheet.group, groups)[faces.patch]] for name, groups in body.tags.items()}
+    is_bare = (body.sides[:, 1] < 0) & ~np.isin(sheet.group, np.concatenate([sheet.group[:0], *body.tags.values()]))
+    if BOUNDARY not in mesh.tags and is_bare.any():
+        mesh.tags[BOUNDARY] = faces.triangles[is_bare[faces.patch]]
+        mesh.labels = replace(mesh.labels, legend=body.legend.with_automatic([BOUNDARY]))
+    return mesh
+
+
+def _cone_volumes(points: Array, triangles: Array, apex: Array) -> Array:
+    return dot(area_vectors(points, triangles), points[triangles[:, 0]] - apex) / 3
+
+
+def enclosed_volume(faces: TrueFaces, points: Array) -> float:
+    """The volumes of a mesh's parts add up, as all are measured from one place."""
+    outer = faces.triangles[faces.body.sides[faces.patch, 1] < 0]
+    return float(_cone_volumes(points, outer, faces.body.sheet.points[0]).sum())
+
+
+def warn_of_lost_volume(body: Body, volume: float) -> None:
+    if abs((share := volume / volume_of(body)) - 1) > MOST_VOLUME_ERROR:
         warn(f"the mesh has {share:.0%} of the solid's volume; a smaller size would follow its faces better")
 
 
-def _with_sleepers(
+def with_sleepers(
     backend: Backend, frame: Frame, world: Array, awake: Array, region: Array, shells: list[Shell], deep: int
-) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
+) -> OnBackend:
     sleeping = [shell.sleeping_cells(backend) for shell in shells]
     count = len(awake) + sum(rows.size for rows in sleeping)
     points, cells = backend.empty((len(world) + deep, 3), np.float64), backend.empty((count, 4), np.int64)
@@ -81,9 +107,7 @@ def _with_sleepers(
     return points, cells, regions
 
 
-def _check(
-    backend: Backend, mesh: Mesh, made: tuple[DeviceArray, DeviceArray, DeviceArray], triangles: Array, sides: Array
-) -> None:
+def check_filled(backend: Backend, mesh: Mesh, made: OnBackend, triangles: Array, sides: Array) -> None:
     """If all cells are positive, and their faces cancel but for the hull's, they fill it."""
     count, weights = len(mesh.cells), np.sqrt(2.0 + np.arange(len(mesh.labels.region_names)))
     lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)
@@ -98,8 +122,7 @@ def _check(
             "a cell is flat or turned over",
             points[mesh.cells[signed_volumes(points, mesh.cells).argmin()]].mean(axis=0),
         )
-    arms = points[triangles[:, 0]] - points[triangles[0, 0]]
-    swept = dot(area_vectors(points, triangles), arms) / 3 * (np.r_[weights, 0][sides] @ (1, -1))
+    swept = _cone_volumes(points, triangles, points[triangles[0, 0]]) * (np.r_[weights, 0][sides] @ (1, -1))
     if (
         int(marks) % 2**32 != face_marks(triangles[sides[:, 1] < 0])
         or not abs(volume - swept.sum()) <= ROUNDING * np.abs(swept).sum()

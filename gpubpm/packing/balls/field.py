@@ -1,13 +1,14 @@
 """The size inside a solid, in the kernels' frame: the user's, lowered near small triangles and steep changes."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, place
 from ...geometry.frame import Frame
-from ...limits import check_node_count
+from ...limits import check_divisible
 from ...sizing.sources import Wanted
 from ...sizing.surface.features import Cones
 from ...sizing.surface.guide import SMALLEST
@@ -17,11 +18,25 @@ from .probes import Probes
 OCTANTS = 2.0 * np.argwhere(np.ones((2, 2, 2))) - 1
 LEAF_WIDTH = 5.0  # sizes: the survey's cubes are halved down to this
 SURE_DEPTH, OPAQUE_DEPTH, MOST_DEPTH = 3, 5, 22  # halvings: always; for a function, which may dip anywhere; at most
+AMPLE_CUBES, UNEVEN = 250_000, 0.05  # of more, only those are halved over which the size changes by this share
+SURVEY_DOUBT = 8.0  # a coarse level may be this far out in its count
 STEEP = 1.2  # times the grade
 SHRUNK = 0.95  # of the wanted size: a smaller bubble on a face shrinks those near it
 PLATEAU = 0.25  # the share of the nodes at one size, from which a crystal gets exactly that size
 LARGEST = 2.0  # the frame's width
 BCC_DENSITY = 1.575
+
+
+class Leaves(NamedTuple):
+    """The cubes of an octree whose centres lie inside."""
+
+    centres: Array
+    widths: Array
+    sizes: Array
+
+    @property
+    def nodes(self) -> Array:
+        return BCC_DENSITY * (self.widths / self.sizes) ** 3
 
 
 @dataclass
@@ -36,6 +51,10 @@ class Field:
     slope: float = 0.0  # a bound on the size's
     span: tuple[float, float] = (0.0, 0.0)  # the least and greatest size
     usual: float = 0.0
+    leaves: Leaves = field(default_factory=lambda: Leaves(np.zeros((0, 3)), np.zeros(0), np.zeros(0)))
+
+    def node_estimate(self) -> float:
+        return float(self.leaves.nodes.sum()) + len(self.hull.xyz) / 2
 
     def inside(self, points: Array, regions: Array) -> Array:
         if not len(points):
@@ -61,20 +80,21 @@ def surveyed(frame: Frame, wanted: Wanted, caps: Array, probes: Probes, hull: Hu
     hints = hints[(regions := probes.regions(hints)) >= 0]
     places, sizes = np.r_[hull.xyz[shrunk], hints], np.r_[hull.size[shrunk], found.inside(hints, regions[regions >= 0])]
     found.cones += [Cones(places, sizes, grade)] * (len(sizes) > 0)
-    samples, volumes, steepest = _survey(found)
+    found.leaves, steepest = _survey(found)
+    samples = found.leaves.sizes
     every = np.r_[samples, hull.size, sizes]
     found.span = float(every.min()), float(every.max())
     found.slope = grade if found.cones else np.sqrt(3) * steepest
-    weights = volumes / samples**3
+    weights = found.leaves.widths**3 / samples**3
     found.usual = _usual(samples, weights) if len(samples) else float(np.median(hull.size))
-    check_node_count(BCC_DENSITY * weights.sum())
+    check_divisible(BCC_DENSITY * weights.sum())
     return found
 
 
-def _survey(found: Field) -> tuple[Array, Array, float]:
-    """The sizes and volumes of an octree's leaves inside, and the steepest slope. Cones grade what is too steep."""
+def _survey(found: Field) -> tuple[Leaves, float]:
+    """The leaves, and the steepest slope. Cones grade what is too steep."""
     centres, half, steepest = np.zeros((1, 3)), 1.0, 0.0
-    leaves, volumes, steep = list[Array](), list[Array](), [np.zeros((0, 4))]
+    leaves, steep = list[Leaves](), [np.zeros((0, 4))]
     for depth in range(MOST_DEPTH):
         regions = found.probes.regions(centres)
         kept = regions >= 0
@@ -86,20 +106,22 @@ def _survey(found: Field) -> tuple[Array, Array, float]:
             raise InputError(
                 f"the size falls to {sizes.min() * found.frame.scale:.3g} at {where}, too small for this solid"
             )
-        check_node_count(BCC_DENSITY * ((2 * half / sizes[inside]) ** 3).sum() / 8)
+        check_divisible(BCC_DENSITY * ((2 * half / sizes[inside]) ** 3).sum(), doubt=SURVEY_DOUBT)
         slopes = _rises(centres, sizes, inside, 2 * half)
         steepest = max(steepest, float(slopes.max(initial=0)))
         steep.append(np.c_[centres, sizes][slopes > STEEP * found.grade])
         split = (2 * half > LEAF_WIDTH * sizes) | (depth < (OPAQUE_DEPTH if found.wanted.opaque else SURE_DEPTH))
-        leaves.append(sizes[inside & ~split])
-        volumes.append(np.full(len(leaves[-1]), (2 * half) ** 3))
+        if split.sum() > AMPLE_CUBES:
+            split &= 2 * half * slopes > UNEVEN * sizes
+        leaf = inside & ~split
+        leaves.append(Leaves(centres[leaf], np.full(leaf.sum(), 2 * half), sizes[leaf]))
         if not split.any():
             break
         half /= 2
         centres = (centres[split, None] + half * OCTANTS).reshape(-1, 3)
     if len(rows := np.concatenate(steep)):
         found.cones.append(Cones(rows[:, :3], rows[:, 3], found.grade))
-    return np.concatenate(leaves), np.concatenate(volumes), steepest
+    return Leaves(*map(np.concatenate, zip(*leaves, strict=True))), steepest
 
 
 def _rises(centres: Array, sizes: Array, inside: Array, width: float) -> Array:

@@ -94,20 +94,23 @@ def fill(state: Filling, clock: Clock, observe: Callable[[Filling], None] = lamb
     if not (converged := cap >= len(schedule)):
         warn(f"packing stopped at its cap of {cap} outer iterations, of the {len(schedule)} that it needs")
     with clock.stage("finishing"):
-        bulk.salt = options.salt(-1)
-        for _ in range(LANDINGS):
-            short = land(bulk, state.body)
-            improve(bulk, SHARP, HELD_ROUNDS * options.finish, sliding=False)
-            bulk.compact()
-            if not len(short):
-                break
-    if len(short):
-        warn(f"{len(short):,} nodes lie a little off their faces so that no cell turns over, as at {place(short[0])}")
+        land_and_mend(bulk, state.body, options)
     with clock.stage("assembling"):
         mesh = assemble(state.body, bulk, state.shells, state.deep_sizes)
     history = [record._asdict() for record in state.history]
     mesh.report |= {"backend": bulk.backend.name, "converged": converged, "history": history, "seconds": clock.seconds}
     return mesh
+
+
+def land_and_mend(bulk: Bulk, body: Body, options: Options) -> None:
+    bulk.salt = options.salt(-1)
+    for _ in range(LANDINGS):
+        short = land(bulk, body)
+        improve(bulk, SHARP, HELD_ROUNDS * options.finish, sliding=False)
+        bulk.compact()
+        if not len(short):
+            return
+    warn(f"{len(short):,} nodes lie a little off their faces so that no cell turns over, as at {place(short[0])}")
 
 
 def _record(state: Filling, before: int, seconds: float) -> Iteration:

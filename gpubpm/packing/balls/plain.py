@@ -42,12 +42,16 @@ def pack_at_random(backend: Backend, field: Field, random: np.random.Generator, 
     return Inner(xyz, size, 0)
 
 
-def eased(backend: Backend, field: Field, inner: Inner) -> Inner:
-    """Let the force fit a crystal's outer bubbles to the faces and to other crystals. Longer, it would tear voids."""
+def eased(backend: Backend, field: Field, inner: Inner, near: Array | slice = slice(None)) -> Inner:
+    """Let the force fit a crystal's outer bubbles to the faces and to other crystals. Longer, it would tear voids.
+
+    near: the hull's bubbles that matter.
+    """
     (rim, xyz), (rim_size, size) = (np.split(values, [inner.asleep]) for values in inner[:2])
     if not len(xyz):
         return inner
-    swarm = _Swarm(backend, (np.r_[field.hull.xyz, rim], np.r_[field.hull.size, rim_size]), xyz, size, EASING_DIAMETER)
+    held = np.r_[field.hull.xyz[near], rim], np.r_[field.hull.size[near], rim_size]
+    swarm = _Swarm(backend, held, xyz, size, EASING_DIAMETER)
     ways, most = swarm.relax(*EASING) - xyz, size * np.where(np.arange(len(xyz)) < inner.hem, HEM_WAY, LONGEST_WAY)
     moved = xyz + ways * np.minimum(1, most / np.maximum(norm(ways), 1e-300))[:, None]
     rows = np.arange(inner.hem, len(xyz))

@@ -1,6 +1,6 @@
 """Mend the hull until each of its triangles is a face of the plain Delaunay; then keep the cells inside."""
 
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -27,15 +27,28 @@ class Joined(NamedTuple):
     regions: Array
 
 
+class Conformed(NamedTuple):
+    """A Delaunay of inner bubbles and then a hull's, of which each of the hull's triangles is a face."""
+
+    hull: Hull
+    cells: Array
+    beyond: Array  # the cell beyond each face
+    behind: Array  # the face that each triangle is, seen from behind
+
+
 def join(inner: Inner, hull: Hull, sides: Array, frame: Frame) -> Joined:
     """`sides`: the regions behind and before each patch."""
-    delaunay, first, most = triangulator(), len(inner.xyz), (1 + MOST_GROWTH) * len(hull.xyz) + FEW
-    delaunay.insert(np.r_[inner.xyz, hull.xyz])
+    return _filled(inner, *conformed(inner.xyz, hull, frame), sides, frame)
+
+
+def conformed(inner: Array, hull: Hull, frame: Frame) -> Conformed:
+    delaunay, first, most = triangulator(), len(inner), (1 + MOST_GROWTH) * len(hull.xyz) + FEW
+    delaunay.insert(np.r_[inner, hull.xyz])
     cells, beyond = delaunay.cells()
     for _ in range(MOST_ROUNDS):
-        behind = _faces_behind(cells - first, hull.triangles)
+        behind = faces_behind(cells - first, hull.triangles)
         if (behind >= 0).all():
-            return _filled(inner, hull, cells, beyond, behind, sides, frame)
+            return Conformed(hull, cells, beyond, behind)
         missing, count = np.flatnonzero(behind < 0), len(hull.xyz)
         where = place(frame.world(hull.xyz[hull.triangles[missing[0]]].mean(axis=0)))
         hull = mended(hull, missing, _edges_at(cells - first, hull.triangles[missing]))
@@ -49,7 +62,7 @@ def join(inner: Inner, hull: Hull, sides: Array, frame: Frame) -> Joined:
     )
 
 
-def _faces_behind(cells: Array, triangles: Array) -> Array:
+def faces_behind(cells: Array, triangles: Array) -> Array:
     """The face that each triangle is, seen from behind, or -1. Nodes that are not the hull's are negative."""
     on_hull = cells >= 0
     count = on_hull[:, 0].astype(np.int8) + on_hull[:, 1] + on_hull[:, 2] + on_hull[:, 3]
@@ -65,25 +78,37 @@ def _edges_at(cells: Array, nodes: Array) -> Array:
     return np.unique(edge_keys(edges[edges.min(axis=1) >= 0]))
 
 
-def _filled(inner: Inner, hull: Hull, cells: Array, beyond: Array, behind: Array, sides: Array, frame: Frame) -> Joined:
-    """Cells whose nodes all sleep go too: the crystal writes its own there."""
+def twins_of(faces: Array, beyond: Array) -> Array:
+    """The same faces, in the cells beyond."""
+    ahead = beyond.ravel()[faces].astype(np.int64)
+    return 4 * ahead + (beyond[ahead] == faces[:, None] // 4).argmax(axis=1)
+
+
+def flooded(beyond: Array, is_closed: Array) -> tuple[int, Array]:
+    """The number of sets of cells that open faces join, and each cell's set."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    ahead = beyond.ravel()[behind].astype(np.int64)
-    before = 4 * ahead + (beyond[ahead] == behind[:, None] // 4).argmax(axis=1)
-    walls, count = np.full(cells.shape, -1, np.int32), len(cells)
-    walls.ravel()[behind] = walls.ravel()[before] = hull.patch
-    linked = np.where((walls >= 0) | (beyond < 0), np.arange(count, dtype=np.int32)[:, None], beyond).ravel()
+    count = len(beyond)
+    linked = np.where(is_closed | (beyond < 0), np.arange(count, dtype=np.int32)[:, None], beyond).ravel()
     graph = csr_array((np.ones(4 * count), linked, np.arange(0, 4 * count + 1, 4, dtype=np.int32)), (count, count))
-    parts, part = connected_components(graph, connection="strong")
-    del graph, linked
+    return connected_components(graph, connection="strong")
+
+
+def refuse_overlap(where: Array) -> NoReturn:
+    raise InputError(f"the faces near {place(where)} do not part inside from outside: one shell may overlap another")
+
+
+def _filled(inner: Inner, hull: Hull, cells: Array, beyond: Array, behind: Array, sides: Array, frame: Frame) -> Joined:
+    """Cells whose nodes all sleep go too: the crystal writes its own there."""
+    before, walls = twins_of(behind, beyond), np.full(cells.shape, -1, np.int32)
+    walls.ravel()[behind] = walls.ravel()[before] = hull.patch
+    parts, part = flooded(beyond, walls >= 0)
     found, region = part[np.r_[behind, before] // 4], np.full(parts, OUTSIDE, np.int32)
     region[found] = claimed = sides[hull.patch].T.ravel()
     region[part[np.flatnonzero(cells.ravel() < 0) // 4]] = OUTSIDE
     if (wrong := region[found] != claimed).any():
-        where = place(frame.world(hull.xyz[hull.triangles[wrong.argmax() % len(behind)]].mean(axis=0)))
-        raise InputError(f"the faces near {where} do not part inside from outside: one shell may overlap another")
+        refuse_overlap(frame.world(hull.xyz[hull.triangles[wrong.argmax() % len(behind)]].mean(axis=0)))
     kept = np.flatnonzero((region[part] >= 0) & ((cells >= inner.asleep).view(np.int32)[:, 0] != 0))
     kept = kept[np.argsort(cells[kept, 0], kind="stable")]  # neighbours then lie near in memory
     return Joined(hull, cells[kept], walls[kept], region[part[kept]])

@@ -14,6 +14,7 @@ from .lattices import Lattice
 # A site's depth is one more than the least of its neighbours'. From RIM on, its cells are the lattice's own.
 PRESENT, RIM, DEEP = 1, 3, 4
 _AROUND = np.argwhere(np.ones((3, 3, 3))) - 1
+_ARRAYS = ("frame", "blocks", "depths", "regions")
 _KEY = (1 << 42, 1 << 21, 1)
 
 
@@ -50,10 +51,11 @@ class Shell:
     def deep_places(self, backend: Backend) -> Array:
         return backend.download(self.places(backend, np.flatnonzero(self.depths == DEEP)), copy=False)
 
-    def deepen(self, backend: Backend) -> None:
+    def deepen(self, backend: Backend, known: int = PRESENT) -> None:
+        """Depths up to `known` are set."""
         bundle, steps = self.bundle(backend), backend.share(self.lattice.neighbours, np.int32)
         depths, deeper = backend.upload(self.depths, np.int32), backend.empty(len(self.depths), np.int32)
-        for depth in range(PRESENT, DEEP):
+        for depth in range(known, DEEP):
             backend.kernels.deepen_sites(
                 depths.size, bundle, steps=steps, count=steps.shape[1], depths=depths, depth=depth, deeper=deeper
             )
@@ -82,6 +84,19 @@ class Shell:
             rows.size, self.bundle(backend), steps=steps, count=steps.shape[0], rows=rows, numbers=numbers,
             site_regions=backend.share(self.regions, np.int32), mesh_cells=cells, regions=regions,
         )  # fmt: skip
+
+
+def shell_arrays(shells: list[Shell], deep_sizes: Array) -> dict[str, Array]:
+    """Under the names that they have in a checkpoint."""
+    arrays = {f"shells/{k}/{name}": getattr(shell, name) for k, shell in enumerate(shells) for name in _ARRAYS}
+    return arrays | {"bulk/deep_sizes": deep_sizes}
+
+
+def shells_of(arrays: dict[str, Array], lattice: Lattice) -> tuple[list[Shell], Array]:
+    """From what `shell_arrays` gave."""
+    count = len(arrays) // len(_ARRAYS)
+    shells = [Shell(lattice, *(arrays[f"shells/{k}/{name}"] for name in _ARRAYS)) for k in range(count)]
+    return shells, arrays["bulk/deep_sizes"]
 
 
 def block_centres(frame: Array, corners: Array, width: int) -> tuple[Array, float]:

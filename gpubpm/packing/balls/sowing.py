@@ -1,5 +1,6 @@
 """Choose the sites of each band's crystal that lie inside the solid, in their band, and clear of all else."""
 
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ _TURN = Rotation.from_rotvec(
     (0.31, 0.47, 0.23)
 ).as_matrix()  # along no likely face, so that a part's pose matters little
 _CHILDREN = np.argwhere(np.ones((2, 2, 2)))
+
+Matters = Callable[[Array, float, float], Array]  # whether to sow balls at these centres, of a radius, at a size
 
 
 class Inner(NamedTuple):
@@ -47,18 +50,27 @@ def _bands(field: Field) -> list[_Band]:
     return [_Band(*values) for values in zip(sizes, edges, edges[1:], strict=False)]
 
 
-def sow(backend: Backend, field: Field, lattice: Lattice, random: np.random.Generator) -> tuple[list[Shell], Inner]:
-    shells, finer, layers = list[Shell](), np.zeros((0, 3)), {depth: list[Array]() for depth in range(RIM, 0, -1)}
+def crystals(
+    backend: Backend, field: Field, lattice: Lattice, random: np.random.Generator, matters: Matters | None = None
+) -> Iterator[tuple[Shell, float]]:
+    """Each band's shell with its depths, and its size."""
+    finer = np.zeros((0, 3))
     for band in _bands(field):
         axes = band.size * lattice.axes @ _TURN
         frame = np.r_[axes, (lattice.basis + random.random(3)) @ axes]
-        shell, borders = _shell(backend, field, lattice, frame, band, finer)
+        shell, borders = _shell(backend, field, lattice, frame, band, finer, matters)
         finer = np.r_[finer, borders]
         shell.deepen(backend)
+        yield shell, band.size
+
+
+def sow(backend: Backend, field: Field, lattice: Lattice, random: np.random.Generator) -> tuple[list[Shell], Inner]:
+    shells, layers = list[Shell](), {depth: list[Array]() for depth in range(RIM, 0, -1)}
+    for shell, size in crystals(backend, field, lattice, random):
         for depth, found in layers.items():
             sites = np.flatnonzero(shell.depths == depth)
             xyz = backend.download(shell.places(backend, sites), copy=False)
-            xyz += (RIM_JITTER if depth == RIM else JITTER) * band.size * random.uniform(-1, 1, xyz.shape)
+            xyz += (RIM_JITTER if depth == RIM else JITTER) * size * random.uniform(-1, 1, xyz.shape)
             found.append(np.c_[xyz, field.inside(xyz, shell.regions[sites])])
         shells += [shell] * bool(len(layers[RIM][-1]))
     rim, hem, outer = map(np.concatenate, layers.values())
@@ -67,12 +79,12 @@ def sow(backend: Backend, field: Field, lattice: Lattice, random: np.random.Gene
 
 
 def _shell(
-    backend: Backend, field: Field, lattice: Lattice, frame: Array, band: _Band, finer: Array
+    backend: Backend, field: Field, lattice: Lattice, frame: Array, band: _Band, finer: Array, matters: Matters | None
 ) -> tuple[Shell, Array]:
     """The shell, and those of its sites that may lie near another band's."""
     from scipy.spatial import cKDTree
 
-    blocks, region, near_face, is_mixed = _blocks(field, frame, band)
+    blocks, region, near_face, is_mixed = _blocks(field, frame, band, matters)
     per_block, others = BLOCK_CELLS * len(lattice.basis), cKDTree(finer, balanced_tree=False, compact_nodes=False)
     shell = Shell(
         lattice, frame, blocks, np.full(len(blocks) * per_block, PRESENT, np.int8), np.repeat(region, per_block)
@@ -95,12 +107,14 @@ def _shell(
     return shell, np.concatenate(borders)
 
 
-def _blocks(field: Field, frame: Array, band: _Band) -> tuple[Array, Array, Array, Array]:
+def _blocks(field: Field, frame: Array, band: _Band, matters: Matters | None) -> tuple[Array, Array, Array, Array]:
     """Those that may hold sites; the region at each centre; which lie near a face; and which near another band."""
     width = 1 << max(int(np.ceil(np.log2(2 / (BLOCK_SIDE * np.linalg.svd(frame[:3])[1].min()) + 1))), 0)
     corners = (_CHILDREN - 1) * width
     for _ in range(width.bit_length()):
         centres, radius = block_centres(frame, corners, width)
+        if matters is not None:
+            corners, centres = (rows[matters(centres, radius, band.size)] for rows in (corners, centres))
         region, near_face = field.probes.regions(centres), field.probes.is_within(centres, radius + CUT * band.size)
         kept = (region >= 0) | near_face
         corners, region, near_face = corners[kept], region[kept], near_face[kept]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...backends.bundles import Limits, Weights
+from ...sizing.field import SizeField
 from ..boundary import forced_size_error
 from ..repair import Schedule, mend_worst
 from ..web import Web
@@ -28,9 +29,16 @@ FIRST_FLIPS, LATER_FLIPS = 3, 2  # rounds: a flip that loses its claim wins in t
 MOST_RESIZES = 4  # rounds; each halves an edge
 
 
+def size_goal_for(field: SizeField) -> float:
+    """Holding the inside nearer its size than short sides hold the outline would cost shape, and gain nothing."""
+    return float(np.clip(forced_size_error(field), SIZE_GOAL, LOOSEST_SIZE_GOAL))
+
+
 def finish(web: Web) -> None:
-    # Holding the inside nearer its size than short sides hold the outline would cost shape, and gain nothing.
-    size_goal = float(np.clip(forced_size_error(web.work.field), SIZE_GOAL, LOOSEST_SIZE_GOAL))
+    finish_to(web, size_goal_for(web.work.field))
+
+
+def finish_to(web: Web, size_goal: float, tidy: bool = True) -> None:
     web.weights = Weights(size_onset=Weights().size_onset + size_goal - SIZE_GOAL)
     web.polish(SETTLING)
     web.flip(FIRST_FLIPS)
@@ -42,7 +50,7 @@ def finish(web: Web) -> None:
     web.polish(SETTLING)
     awake = web.count - web.first_awake
     budget = int(REPAIRS + REPAIRS_PER_BUBBLE * awake)
-    if awake < TIDY_UP_TO:
+    if tidy and awake < TIDY_UP_TO:
         mend_worst(web, min(awake // BUBBLES_PER_TIDYING, MOST_TIDYING), UNTIDY, size_goal, TIDYING)
     mend_worst(web, budget, SHAPE_GOAL, size_goal)
     web.polish(BALANCING, balance=BALANCE)

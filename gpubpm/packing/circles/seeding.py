@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ...arrays import sides_of
+from ...arrays import Array, sides_of
 from ...backends.bundles import Bubbles
 from ...backends.constants import FREE
+from ...geometry.plane.chains import Outline
 from ...mesh import Mesh
 from ...mesh.locate import Locator
 from ...mesh.quality import edge_stretch
@@ -26,24 +27,34 @@ STEEP = 0.9  # where the outline's size is below this share of the plateau's, th
 
 def seed_crystal(work: Workspace, previous: Mesh | None = None) -> tuple[Bubbles, Sleepers]:
     """Returns the bubbles that packing works on, and the sites so deep in a grain that nothing will disturb them."""
-    field, backend = work.field, work.backend
+    field = work.field
     outline, zones = spaced_outline(field), find_zones(field)
-    rim = work.sized(work.upload(outline_bubbles(field, outline)))
-    anchored = _roomy(work, work.joined(rim, work.sized(work.free_bubbles(*corner_bubbles(field)))))
+    anchored = anchors(work, outline)
     edge, within, sleepers = write_grains(work, plan_grains(field, outline, zones), anchored)
     starts = [edge] if edge.count else []
     if previous is not None and zones.sites[zones.of_cell == NO_ZONE].sum() > FEWEST_SURVIVORS * len(previous.points):
         survivors = _survivors(work, previous, zones)
         if survivors.count > FEWEST_SURVIVORS * len(previous.points):
             starts.append(survivors)
-    bubbles = _roomy(work, work.joined(anchored, *(starts or [_finest_pair(work)])))
-
+    bubbles = roomy(work, work.joined(anchored, *(starts or [_finest_pair(work)])))
     crystal = Crystal(work, work.joined(bubbles, within), int(HEADROOM * field.node_estimate()) - sleepers.hidden)
-    inner = backend.download(work.rows_between(bubbles.track, FREE, FREE))
-    steep = np.flatnonzero(backend.download(rim.size) < STEEP * zones.plateaus[:1].sum())
+    return grown(crystal, bubbles, len(outline.points), zones), sleepers
+
+
+def anchors(work: Workspace, outline: Outline) -> Bubbles:
+    """The outline's bubbles, and then those that start its corners."""
+    rim = work.sized(work.upload(outline_bubbles(work.field, outline)))
+    return roomy(work, work.joined(rim, work.sized(work.free_bubbles(*corner_bubbles(work.field)))))
+
+
+def grown(crystal: Crystal, starts: Bubbles, on_outline: int, zones: Zones) -> Bubbles:
+    """The crystal's first bubbles are the `starts`, and their first lie on the outline."""
+    work, backend = crystal.work, crystal.work.backend
+    inner = backend.download(work.rows_between(starts.track, FREE, FREE))
+    steep = np.flatnonzero(backend.download(starts.size[:on_outline]) < STEEP * zones.plateaus[:1].sum())
     crystal.grow(backend.upload(np.r_[steep, inner], np.int32), from_outline=False)
-    crystal.grow(backend.upload(np.arange(rim.count), np.int32), from_outline=True)
-    return work.regrouped(crystal.bubbles.part(0, crystal.count)), sleepers
+    crystal.grow(backend.upload(np.arange(on_outline), np.int32), from_outline=True)
+    return work.regrouped(crystal.bubbles.part(0, crystal.count))
 
 
 def seed_at_random(work: Workspace, seed: int) -> tuple[Bubbles, Sleepers]:
@@ -61,8 +72,12 @@ def _finest_pair(work: Workspace) -> Bubbles:
     if first == len(field.xy):
         return work.new_bubbles(0)
     node = first + int(field.size[first:].argmin())
-    xy = field.xy[node] + np.array([[0, 0], [field.size[node], 0]])
-    return work.sized(work.free_bubbles(xy, field.home_of_node[[node, node]]))
+    return pair_at(work, field.xy[node], field.size[node], field.home_of_node[node])
+
+
+def pair_at(work: Workspace, place: Array, size: float, home: int) -> Bubbles:
+    """Two bubbles from which a crystal can grow."""
+    return work.sized(work.free_bubbles(place + np.array([[0, 0], [size, 0]]), np.array([home, home])))
 
 
 def _survivors(work: Workspace, previous: Mesh, zones: Zones) -> Bubbles:
@@ -76,7 +91,7 @@ def _survivors(work: Workspace, previous: Mesh, zones: Zones) -> Bubbles:
     return work.free_bubbles(xy[keep], home[keep], size[keep])
 
 
-def _roomy(work: Workspace, bubbles: Bubbles) -> Bubbles:
+def roomy(work: Workspace, bubbles: Bubbles) -> Bubbles:
     """Drop the dead, and each free bubble that is too close to an earlier one."""
     flags = work.flags(bubbles.count)
     work.kernels.flag_roomy(bubbles.count, bubbles, work.hashed(bubbles), flags=flags)

@@ -8,13 +8,11 @@ from ...backends.bundles import Bubbles
 from ...backends.constants import STAR_WIDTH
 from ...geometry import OUTSIDE
 from ...geometry.plane.chains import Outline
-from ...geometry.plane.delaunay import UNKNOWN, TangledError, triangulate
+from ...geometry.plane.delaunay import FILLED, UNKNOWN, TangledError, triangulate
 from ..boundary import chain_walls, outline_bubbles
 from ..sleepers import Sleepers
 from ..state import Connected
 from ..workspace import Workspace
-
-CERTIFIED = 2**30  # labels a face that stars have filled; it outranks every region
 
 
 def triangulated(work: Workspace, bubbles: Bubbles, sleepers: Sleepers) -> tuple[Connected, Sleepers]:
@@ -29,7 +27,7 @@ def triangulated(work: Workspace, bubbles: Bubbles, sleepers: Sleepers) -> tuple
         bubbles = work.regrouped(work.joined(bubbles, work.sized(added, drop_strays=False)))
         outline, nodes = work.outline_of(bubbles)
 
-    starred, unclear, fence = _stars(work, bubbles)
+    starred, unclear, fence = certified_cells(work, bubbles)
     xy = backend.download(work.take(bubbles.xy, backend.upload(unclear, np.int32)))
     try:
         rest, walls, strays = _fill(work, xy, unclear, outline, nodes, fence)
@@ -50,7 +48,7 @@ def triangulated(work: Workspace, bubbles: Bubbles, sleepers: Sleepers) -> tuple
     return Connected(bubbles, all_cells, all_walls, int(nodes.min())), sleepers
 
 
-def _stars(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, Array, Array]:
+def certified_cells(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, Array, Array]:
     """The certified cells, the bubbles with no certified star, and the fence: edges of those cells between them."""
     backend, count = work.backend, bubbles.count
     stars, counts = backend.empty((STAR_WIDTH, count), np.int32), backend.empty(count, np.int32)
@@ -69,6 +67,13 @@ def _stars(work: Workspace, bubbles: Bubbles) -> tuple[DeviceArray, Array, Array
     return cells, backend.download(work.flagged(flags)), backend.download(work.take(cells, work.flagged(fenced)))[:, 1:]
 
 
+def fence_segments(fence: Array) -> tuple[Array, Array]:
+    """Each edge once, with the labels of its two sides."""
+    both_sides = find(pair_keys(fence), pair_keys(fence[:, ::-1])) >= 0
+    once = ~both_sides | (fence[:, 0] < fence[:, 1])
+    return fence[once], np.c_[np.full(once.sum(), FILLED), np.where(both_sides[once], FILLED, UNKNOWN)]
+
+
 def _fill(
     work: Workspace, xy: Array, unclear: Array, outline: Outline, nodes: Array, fence: Array
 ) -> tuple[Array, Array, Array]:
@@ -76,16 +81,12 @@ def _fill(
     # Two bubbles that were placed on one spot push in no direction, and stay there. The later one goes.
     distinct = np.sort(np.unique(xy.view(complex).ravel(), return_index=True)[1])
     doubles, xy, unclear = np.delete(unclear, distinct), xy[distinct], unclear[distinct]
-    both_sides = find(pair_keys(fence), pair_keys(fence[:, ::-1])) >= 0
-    once = ~both_sides | (fence[:, 0] < fence[:, 1])
-    segments = np.searchsorted(unclear, np.concatenate([nodes[outline.segments], fence[once]]))
-    sides = np.r_[
-        work.field.shape.sides[outline.owner],
-        np.c_[np.full(once.sum(), CERTIFIED), np.where(both_sides[once], CERTIFIED, UNKNOWN)],
-    ]
+    fence, fence_sides = fence_segments(fence)
+    segments = np.searchsorted(unclear, np.concatenate([nodes[outline.segments], fence]))
+    sides = np.r_[work.field.shape.sides[outline.owner], fence_sides]
     cells, labels, walls = triangulate(xy, segments, sides)
     strays = np.r_[doubles, np.delete(unclear, cells[labels != OUTSIDE].ravel())]
-    cells, walls = (array[(labels != OUTSIDE) & (labels != CERTIFIED)] for array in (cells, walls))
+    cells, walls = (array[(labels != OUTSIDE) & (labels != FILLED)] for array in (cells, walls))
     return unclear[cells], chain_walls(outline, walls), strays
 
 

@@ -11,7 +11,7 @@ from ...arrays import Array
 from ...geometry import Domain
 from ...geometry.frame import Frame
 from ...geometry.plane.tips import Blunted, blunt
-from ...limits import check_node_count
+from ...limits import check_divisible
 from ..field import CELL_AREA, SizeField
 from ..sources import Wanted, within_region_bounds
 from .bounds import ceiling_of, floor_of
@@ -70,5 +70,5 @@ def _sample(wish: Wish, shape: Blunted, outline: Sampled, hints: Array, uniform:
     sizes = asked.size if uniform is None else np.where(asked.size >= uniform * (1 - 1e-9), np.inf, asked.size)
     ceiling, floor = ceiling_of(asked, points.sampled, sizes, wish.grade), floor_of(asked, points.sampled, wish.grade)
     field = Sampling(asked, ceiling, floor).at_size(uniform or LARGEST)
-    check_node_count(field.node_estimate(), f", with sizes down to {field.size.min() * wish.frame.scale:.2g}")
+    check_divisible(field.node_estimate(), f", with sizes down to {field.size.min() * wish.frame.scale:.2g}")
     return Sampling(field, ceiling, floor, field.node_estimate(asked.size))

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Array, ragged
 from ...geometry import OUTSIDE
 from ...geometry.plane.chains import Outline
-from ...limits import check_node_count
+from ...limits import check_divisible
 from ..field import CELL_AREA
 from .quadtree import ROOT_CENTRE, ROOT_WIDTH
 from .wish import Wish
@@ -19,13 +19,13 @@ def hints_for(wish: Wish) -> Array:
     """The places that sampling must not miss. A size that asks for too many nodes is refused here, before any work."""
     domain, wanted, frame = wish.domain, wish.wanted, wish.frame
     if wanted.constant is not None:
-        check_node_count(domain.area / (2 * CELL_AREA) / wanted.constant / wanted.constant)
+        check_divisible(domain.area / (2 * CELL_AREA) / wanted.constant / wanted.constant)
         return frame.unit(wanted.hints)
     coarse, count = domain.chains.rescaled(frame.centre, frame.scale).flatten(PROBED_TURN), PROBES[wanted.opaque]
     probed, dips = _probe(coarse, (domain.sides[coarse.owner] == OUTSIDE).any(axis=1), wish, count)
     probed = probed if len(probed) else wish.size_at(coarse.points)
     area = min(len(probed) * (ROOT_WIDTH / count) ** 2, domain.area / frame.scale**2)
-    check_node_count(area * float(np.mean(probed**-2)) / (2 * CELL_AREA))
+    check_divisible(area * float(np.mean(probed**-2)) / (2 * CELL_AREA))
     return np.r_[frame.unit(wanted.hints), dips]
 
 

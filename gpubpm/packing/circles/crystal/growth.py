@@ -3,12 +3,13 @@
 import numpy as np
 
 from ....backends import DeviceArray
-from ....backends.bundles import Bubbles, Hash
+from ....backends.bundles import Bubbles, Hash, Window
 from ...workspace import Workspace
+from .window import GROWN
 
 
 def offered_sites(
-    work: Workspace, bubbles: Bubbles, table: Hash, front: DeviceArray, from_outline: bool
+    work: Workspace, bubbles: Bubbles, table: Hash, front: DeviceArray, from_outline: bool, window: Window | None = None
 ) -> tuple[Bubbles, DeviceArray]:
     """Let each bubble of the front offer a site beside it.
 
@@ -19,6 +20,8 @@ def offered_sites(
     work.kernels.offer_sites(
         count, bubbles, table, work.sizes, sites, front=front, outline_grows=from_outline, has_more=flags[:count]
     )
+    if window:
+        work.kernels.delete_beyond(count, sites, window, reach=GROWN)
     work.kernels.flag_roomy(count, sites, work.hashed(sites), flags=flags[count:])
     return sites, flags
 
@@ -26,9 +29,10 @@ def offered_sites(
 class Crystal:
     """Bubbles with room to grow, and their hash table."""
 
-    def __init__(self, work: Workspace, bubbles: Bubbles, expected: int) -> None:
-        self.work, self.count = work, bubbles.count
-        self.most = 4 * max(expected, bubbles.count) + 1000  # far more than bubbles that keep their clearance can be
+    def __init__(self, work: Workspace, bubbles: Bubbles, expected: int, window: Window | None = None) -> None:
+        self.work, self.count, self.window = work, bubbles.count, window
+        # Far more than bubbles that keep their clearance can be.
+        self.most = 4 * max(int(work.field.node_estimate()) if window else expected, bubbles.count) + 1000
         self._reserve(bubbles, max(expected - bubbles.count, 0) + bubbles.count // 8 + 64)
 
     def _reserve(self, bubbles: Bubbles, spare: int) -> None:
@@ -42,7 +46,7 @@ class Crystal:
                 break
             if self.count > self.most:
                 raise RuntimeError("the crystal grew without end; please report this shape and size")
-            sites, flags = offered_sites(work, self.bubbles, self.table, front, from_outline)
+            sites, flags = offered_sites(work, self.bubbles, self.table, front, from_outline, self.window)
             totals = backend.running_sum(flags)
             born, fronted = self._tally(totals)
             if not born:

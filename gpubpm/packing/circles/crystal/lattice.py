@@ -7,11 +7,12 @@ import numpy as np
 from ....arrays import Array
 from ....backends import DeviceArray
 from ....backends.bundles import Bubbles, Maps, Pieces, Runs
-from ....backends.constants import DEEP, LAST_ASLEEP, MIDDLE, ROW
+from ....backends.constants import DEEP, HEM, LAST_ASLEEP, MIDDLE, ROW
 from ...sleepers import Sleepers
 from ...workspace import Workspace
 from .conformal import ROW_STEP, polynomial
 from .grains import Grains
+from .window import EXPOSED, SCANNED, WRITTEN, Share
 
 AWAKE_RINGS = 11  # strain from the edge of a lattice has faded by here
 SLOPE_AWAKE_RINGS, SLOPE_SHARE = 6, 0.1  # where this share lies on slopes, deeper rings gain little beside the seams
@@ -31,13 +32,13 @@ class Written(NamedTuple):
     sleepers: Sleepers
 
 
-def write_grains(work: Workspace, grains: Grains, rim: Bubbles) -> Written:
-    """No site crowds a bubble of the rim."""
+def write_grains(work: Workspace, grains: Grains, rim: Bubbles, share: Share | None = None) -> Written:
+    """No site crowds a bubble of the rim. With a share, only the sites well inside its box sleep."""
     backend, kernels = work.backend, work.kernels
     maps = Maps(
         backend.upload(np.stack([grains.maps.real, grains.maps.imag], axis=-1), np.float64), grains.maps.shape[1]
     )
-    keys, homes, run_ends = _sites(work, grains, maps, rim)
+    keys, homes, run_ends = _sites(work, grains, maps, rim, share)
     if not (count := keys.shape[0]):
         return Written(work.new_bubbles(0), work.new_bubbles(0), Sleepers.none(work))
 
@@ -45,10 +46,16 @@ def write_grains(work: Workspace, grains: Grains, rim: Bubbles) -> Written:
     kernels.flag_exposed(
         run_ends.shape[0], site_keys=keys, sites=count, site_homes=homes, run_ends=run_ends, flags=at_edge
     )
+    if share:
+        kernels.unflag_far_sites(count, maps, share.window, reach=EXPOSED, site_keys=keys, flags=at_edge)
     exposed, nearness = work.flagged(at_edge), backend.full(count, 0, np.int32)
-    rings = _awake_rings(grains, exposed.shape[0], count) + LAST_ASLEEP
-    rows = exposed.shape[0] * (2 * rings - 1)
-    kernels.wake_sites(rows, site_keys=keys, sites=count, exposed=exposed, rings=rings, nearness=nearness)
+    rings = _awake_rings(grains, exposed.shape[0], count, share.of_nodes if share else 1) + LAST_ASLEEP
+    _wake(work, keys, exposed, rings, nearness)
+    if share:
+        kernels.sort_out_halo(
+            count, maps, share.window, reach=WRITTEN, site_keys=keys, nearness=nearness, site_homes=homes, flags=inside
+        )
+        _wake(work, keys, work.flagged(inside), HEM + 1, nearness)
     kernels.sort_out_sites(
         count, site_keys=keys, site_homes=homes, nearness=nearness, edge_nearness=rings + 1 - EDGE_RINGS,
         at_edge=at_edge, within=inside, sleeping=sleeping, starts=starts,
@@ -77,7 +84,14 @@ def write_grains(work: Workspace, grains: Grains, rim: Bubbles) -> Written:
     return Written(edge, within, Sleepers(maps, runs, work.take(homes, first), work.last(totals), hem))
 
 
-def _sites(work: Workspace, grains: Grains, maps: Maps, rim: Bubbles) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
+def _wake(work: Workspace, keys: DeviceArray, around: DeviceArray, rings: int, nearness: DeviceArray) -> None:
+    rows = around.shape[0] * (2 * rings - 1)
+    work.kernels.wake_sites(rows, site_keys=keys, sites=keys.shape[0], exposed=around, rings=rings, nearness=nearness)
+
+
+def _sites(
+    work: Workspace, grains: Grains, maps: Maps, rim: Bubbles, share: Share | None
+) -> tuple[DeviceArray, DeviceArray, DeviceArray]:
     """The keys of every site in every piece, in order; their homes, or -1 for those with no bubble.
 
     Also returns where each run ends: the sites of one row in one piece.
@@ -93,6 +107,8 @@ def _sites(work: Workspace, grains: Grains, maps: Maps, rim: Bubbles) -> tuple[D
         (backend.empty(count, np.int32) for _ in range(3)),
     )
     work.kernels.scan_pieces(count, pieces, run_keys=run_keys, run_pieces=owners, run_lengths=untrimmed)
+    if share:
+        work.kernels.clip_runs(count, maps, share.window, reach=SCANNED, run_keys=run_keys, run_lengths=untrimmed)
     order = backend.stable_order(run_keys)
     work.kernels.trim_runs(count, run_keys=run_keys, run_lengths=untrimmed, order=order, count=count, lengths=lengths)
     ends = backend.running_sum(lengths)
@@ -109,9 +125,9 @@ def _sites(work: Workspace, grains: Grains, maps: Maps, rim: Bubbles) -> tuple[D
     return keys, homes, ends
 
 
-def _awake_rings(grains: Grains, exposed: int, sites: int) -> int:
+def _awake_rings(grains: Grains, exposed: int, sites: int, share: float) -> int:
     a, b, c = grains.corners.T
     areas, bent = ((b - a).conj() * (c - a)).imag, np.abs(grains.maps[:, 2:]).sum(axis=1)[grains.grain] > 0
     most = SLOPE_AWAKE_RINGS if areas[bent].sum() > SLOPE_SHARE * areas.sum() else AWAKE_RINGS
-    ample = max(AMPLE_AWAKE, AMPLE_AWAKE_SHARE * sites)
+    ample = max(share * AMPLE_AWAKE, AMPLE_AWAKE_SHARE * sites)
     return int(np.clip(ample // max(exposed, 1), FEWEST_AWAKE_RINGS, most))

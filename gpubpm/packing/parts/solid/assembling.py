@@ -1,0 +1,38 @@
+"""From a part's finished piece and its sleepers to its mesh, checked as far as the part alone can be."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ....arrays import Array
+from ....backends.constants import FIXED
+from ...balls.assemble import check_filled, mesh_of, wall_triangles, with_sleepers
+from ...balls.lattices import lattice_named
+from ...balls.probes import OUTSIDE
+from ...balls.shells import shells_of
+from ...surface.true_surface import TrueFaces
+from ..maker import Part
+from ..pieces import Piece, facet_nodes
+
+if TYPE_CHECKING:
+    from . import SolidMaker
+
+
+def assemble(maker: "SolidMaker", piece: Piece, sleepers: dict[str, Array], cut: Array, shared: Array) -> Part:
+    from scipy.spatial import cKDTree
+
+    backend, body, frame, track = maker.backend, maker.body, maker.frame, piece.nodes["track"]
+    shells, deep_sizes = shells_of(sleepers, lattice_named(maker.options.crystal))
+    world, corners = frame.world(piece.nodes["xy"]), body.sheet.points[body.sheet.corners]
+    if (track == FIXED).any():  # the frame costs the last bit
+        world[track == FIXED] = corners[cKDTree(corners).query(world[track == FIXED])[1]]
+    made = with_sleepers(backend, frame, world, piece.cells, piece.regions, shells, len(deep_sizes))
+
+    triangles, patch = wall_triangles(body, piece.cells, piece.walls, piece.regions)
+    sizes = np.r_[piece.nodes["size"], deep_sizes].astype(float) * frame.scale
+    mesh = mesh_of(backend, made, sizes, TrueFaces(body, patch, triangles, track[np.unique(triangles)]))
+
+    bounds = np.union1d(cut, np.flatnonzero(piece.walls.ravel() >= 0))
+    sides = np.c_[piece.regions[bounds // 4], np.full(len(bounds), OUTSIDE)]
+    check_filled(backend, mesh, made, facet_nodes(piece.cells, bounds), sides)
+    return Part(mesh, shared, facet_nodes(piece.cells, cut))

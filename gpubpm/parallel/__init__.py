@@ -1,0 +1,1 @@
+"""Runs in parts, by one process or by the ranks of an MPI job."""

@@ -1,0 +1,200 @@
+"""`generate_parts` and `resume_parts`: meshes that no process holds whole."""
+
+import inspect
+from contextlib import suppress
+from pathlib import Path
+
+from ..backends import BACKENDS, Backend, choose_backend
+from ..errors import InputError, one_of, whole
+from ..files import Outputs, as_path, check_target
+from ..geometry import Domain, DomainLike, Solid, Surface, as_domain
+from ..hints import PathLike, Progress
+from ..limits import MAX_PARTS, divided
+from ..mesh import Quality
+from ..packing import planning
+from ..packing.balls import planning as ball_planning
+from ..packing.state import Options
+from ..packing.timing import Clock
+from ..parallel.hosts import Hosts, check_disk
+from ..parallel.running import Run, claimed
+from ..parallel.team import Comm, Team, team_of
+from ..parallel.xdmf import XDMF, write_xdmf
+from ..sizing.field import SizeField
+from ..sizing.sources import SizeLike
+from ..storage import HDF5
+from ..storage.hdf5 import open_tree
+from ..storage.parts.folder import Folder, joining_beside
+from ..storage.parts.plan import load_plan
+from ..storage.parts.reading import StoredParts, is_in_parts
+from . import generate, space
+from .wishes import check_crystal, checked_grade, size_and_layers, size_or_metric
+
+FEWEST_NODES = 30  # of a part
+_NOT_YET = {
+    "metric": "a metric",
+    "triangles": "a metric",
+    "layers": "wall layers",
+    "start": "another start than the crystal",
+    "finish": "no finishing",
+    "max_iterations": "a cap on the iterations",
+    "checkpoint": "a checkpoint apart from the joining file",
+    "checkpoint_every": "spaced checkpoints",
+    "keep_iterations": "kept iterations",
+}
+
+
+def generate_parts(
+    domain: DomainLike | Solid,
+    size: SizeLike | None,
+    path: PathLike,
+    *,
+    parts: int | None = None,
+    comm: Comm | None = None,
+    nodes: float | None = None,
+    grade: float | None = None,
+    repair: bool = False,
+    backend: str = "auto",
+    seed: int = 0,
+    crystal: str = "bcc",
+    threads: int | None = None,
+    device: int | None = None,
+    progress: Progress | None = None,
+    **refused: object,
+) -> Quality:
+    """Mesh a domain or a solid in parts, straight to disk. Returns the counts and the quality of the whole.
+
+    path: the HDF5 file that joins the parts, which lie in the folder PATH.parts. NAME.xdmf writes XDMF as well,
+    and NAME.xdmf.vtkhdf joins them.
+    parts: how many; by default, one for each rank. The mesh depends on this, and not on the ranks.
+    comm: an mpi4py communicator, all of whose ranks must make the call. By default, all that mpiexec started.
+    threads, device: by default, the ranks on a host share out its cores and its cards.
+    progress: called on rank 0 with each stage, and as in "finishing 3/16" with each step.
+    The rest is as for `generate`, whose other options are refused.
+    """
+    with team_of(comm) as team:
+        joining, options, slope = _joining_path(path), Options(seed, crystal=crystal), checked_grade(grade)
+        one_of(backend, "backend", ("auto", *BACKENDS))
+        check_crystal(crystal, isinstance(domain, Solid))
+        size, layers = size_and_layers(size, ())
+        _check_possible(domain, refused | ({"layers": layers} if layers else {}))
+        count, clock = None if nodes is None else whole(nodes, "nodes", 3), Clock(None if team.rank else progress)
+        hosts = Hosts(team, team.size if parts is None else whole(parts, "parts", 1, MAX_PARTS))
+
+        def parts_for(estimate: float, dimension: int) -> int:
+            team.first(lambda: check_disk(joining.resolve().parent, estimate, dimension))
+            return _checked_parts(parts, team, estimate)
+
+        with divided(hosts.parts, hosts.most_ranks), claimed(team, joining) as folder:
+            run = Run(team, folder, clock)
+            if isinstance(domain, Solid):
+                space.check_options(size, nodes)
+                domain.body.check_closed()
+                size = size if count is None else ball_planning.size_for(domain.body, count)
+                chosen = hosts.backend(backend, ball_planning.rough_count(domain.body, size, slope), threads, device)
+                with chosen.active():
+                    with clock.stage("sizing"):
+                        ball_planning.check_fillable(chosen, domain.body)
+                        plan = ball_planning.plan_for_size(chosen, domain.body, size, slope, options)
+                    hosts.check_cards(chosen, plan.field.node_estimate())
+                    quality = run.in_solid(chosen, plan, parts_for(plan.field.node_estimate(), 3), options)
+            else:
+                with clock.stage("sizing"):
+                    field = _field_for(as_domain(domain, repair), size, count, slope)
+                chosen = hosts.backend(backend, field.node_estimate(), threads, device)
+                with chosen.active():
+                    quality = run.in_plane(chosen, field, parts_for(field.node_estimate(), 2), options)
+        if count is not None:
+            planning.warn_of_missed_count(quality.nodes, count, "in parts, the size is estimated with no trial mesh")
+        if as_path(path).suffix.lower() in XDMF:
+            with clock.stage("exporting"):
+                team.first(lambda: _export(joining, as_path(path)))
+        return quality
+
+
+def resume_parts(
+    path: PathLike,
+    *,
+    comm: Comm | None = None,
+    backend: str | None = None,
+    threads: int | None = None,
+    device: int | None = None,
+    progress: Progress | None = None,
+) -> Quality:
+    """Finish a run in parts, with any number of ranks, to the bytes of an unbroken one. `path` is its joining file."""
+    with team_of(comm) as team:
+        path = as_path(path)
+        if not team.first(lambda: is_in_parts(path)):
+            raise InputError(f"{path}: no run in parts has left a checkpoint there; if one was stopped, start it again")
+        if not team.first(lambda: Folder(path).has_plan):
+            with open_tree(path) as reader:
+                return Quality(reader.json("mesh/quality"))
+        with claimed(team, path) as folder:
+            with open_tree(folder.plan) as reader:
+                report, run = reader.json("report"), str(reader.json("run")[0])
+                parts, nodes, wrote = whole(report["parts"], "parts", 1), float(report["nodes"]), str(report["backend"])
+            hosts = Hosts(team, parts)
+            with divided(parts, hosts.most_ranks):
+                with open_tree(folder.plan) as reader:
+                    restore = load_plan(reader)
+                chosen = _backend_to_resume(hosts, backend, wrote, nodes, threads, device)
+                with chosen.active():
+                    return Run(team, folder, Clock(None if team.rank else progress), resumed=True).go_on(
+                        restore(chosen), run
+                    )
+
+
+def _joining_path(path: PathLike) -> Path:
+    kind = (path := check_target(path)).suffix.lower()
+    if kind not in (*HDF5, *XDMF):
+        raise InputError(f"cannot write {path}: parts go to {' '.join(HDF5 + XDMF)}; read_mesh then gives the whole")
+    return path if kind in HDF5 else check_target(joining_beside(path))
+
+
+def _export(joining: Path, path: Path) -> None:
+    with Outputs([joining]) as outputs:
+        write_xdmf(StoredParts.at(joining), path, outputs)
+
+
+def _refuse(what: str) -> InputError:
+    return InputError(f"a mesh with {what} cannot be made in parts yet; make it whole, in one process")
+
+
+def _check_possible(domain: object, options: dict[str, object]) -> None:
+    if isinstance(domain, Surface):
+        raise InputError("a surface cannot be meshed in parts yet; make it whole, in one process")
+    for name, value in options.items():
+        if name not in _NOT_YET:
+            raise TypeError(f"generate_parts() got an unexpected keyword argument {name!r}")
+        default = inspect.signature(generate).parameters[name].default
+        if not (isinstance(value, type(default)) and value == default) and not (isinstance(value, list) and not value):
+            raise _refuse(_NOT_YET[name])
+
+
+def _field_for(domain: Domain, size: SizeLike | None, nodes: int | None, grade: float) -> SizeField:
+    size, metric = size_or_metric(domain, size, None, nodes, None)
+    for what, given in {"a metric": metric, "periodic sides": domain.periods, "cracks": len(domain.cracks)}.items():
+        if given:
+            raise _refuse(what)
+    if nodes is None:
+        return planning.field_for_size(domain, size, grade)
+    sampling = planning.sampling_for_count(domain, nodes, grade)
+    return sampling.at_size(sampling.size_for(nodes))
+
+
+def _checked_parts(parts: int | None, team: Team, nodes: float) -> int:
+    most = max(int(nodes // FEWEST_NODES), 1)
+    if parts is not None and parts > most:
+        raise InputError(f"about {nodes:,.0f} nodes are too few for {parts:,} parts; ask for {most:,} at most")
+    return min(team.size, most) if parts is None else int(parts)
+
+
+def _backend_to_resume(
+    hosts: Hosts, name: str | None, wrote: str, nodes: float, threads: int | None, device: int | None
+) -> Backend:
+    """By default the one that began, if it works on every rank."""
+    if name is None:
+        works = False
+        with suppress(InputError):
+            works = bool(choose_backend(wrote, nodes / hosts.parts, threads, device, hosts.turn))
+        name = wrote if all(hosts.team.gathered(works)) else "auto"
+    return hosts.backend(name, nodes, threads, device)

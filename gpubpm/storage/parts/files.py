@@ -1,0 +1,97 @@
+"""A part's own file, which is that of any mesh with a little more, and the file that joins the parts."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+
+import numpy as np
+
+from ...arrays import Array, Joined
+from ...geometry.plane.chains import ChainEdges
+from ...hints import Json
+from ...mesh.mesh import unchecked_mesh
+from ...mesh.quality import Quality
+from ...packing.balls.assemble import enclosed_volume
+from ...packing.measuring import measured
+from ...packing.parts.maker import Part
+from ...packing.parts.numbering import Seam
+from ...packing.parts.plane import PlaneMaker
+from ...packing.surface.true_surface import TrueFaces
+from ..body import body_tree
+from ..domain import domain_tree
+from ..hdf5 import JOINED, Reader, Tree, Virtual, corrupt
+from ..mesh import mesh_tree
+from .folder import part_name
+from .plan import AnyMaker
+
+_COUNTS = ("NumberOfPoints", "NumberOfCells", "NumberOfConnectivityIds")
+
+
+def part_tree(maker: AnyMaker, part: Part) -> tuple[Tree, Json]:
+    """And its summary. The shape is stored once, in the joining file."""
+    mesh, origin = part.mesh, part.mesh.origin
+    bare = unchecked_mesh(mesh.points, mesh.cells, mesh.labels, replace(origin, domain=None, surface=None))
+    bare.tags, bare.point_tags = mesh.tags, mesh.point_tags
+    tree = mesh_tree(bare, {}, measures=measured(maker.backend, mesh))
+    tree |= {"seam/shared": part.shared, "seam/places": mesh.points[part.shared], "seam/cut": part.cut}
+    arrays = {
+        key: [value.shape[0], np.dtype(value.dtype).name] for key, value in tree.items() if isinstance(value, Joined)
+    }
+    summary: Json = {"arrays": arrays, "quality": tree["mesh/quality"]}
+    summary["tags"] = {name: len(members) for name, members in mesh.tags.items()}
+    if isinstance(faces := origin.surface, TrueFaces):
+        tree |= {"mesh/triangles": faces.triangles, "mesh/patch": faces.patch, "mesh/track": faces.track}
+        summary["volume"] = enclosed_volume(faces, mesh.points)
+    elif origin.chain_edges is not None:
+        edges, owner, middles = origin.chain_edges
+        tree |= {"outline/ends": mesh.points[edges], "outline/owner": owner, "outline/middles": middles}
+    return tree, summary
+
+
+def load_seam(reader: Reader, dimension: int) -> Seam:
+    nodes = int(reader.json("mesh/quality")["nodes"])
+    shared = reader.array("seam/shared", "i", within=(0, nodes)).astype(np.int64)
+    cut = reader.array("seam/cut", "i", (None, dimension))
+    if (np.diff(shared) < 1).any() or not np.isin(cut, shared).all():
+        raise corrupt("seam/cut does not match seam/shared")
+    return Seam(nodes, shared, reader.array("seam/places", "f", (len(shared), dimension)), cut)
+
+
+def load_outline(reader: Reader, chains: int) -> ChainEdges:
+    """With the places of the edges' ends, and not their numbers."""
+    ends = reader.array("outline/ends", "f", (None, 2, 2))
+    owner = reader.array("outline/owner", "i", (len(ends),), (0, chains))
+    return ChainEdges(ends, owner, reader.array("outline/middles", "f", (len(ends), 2)))
+
+
+def legend_tree(reader: Reader, summaries: Sequence[Json]) -> Tree:
+    """From any one part, as all have the same names and numbers."""
+    counts = {name: sum(summary["tags"][name] for summary in summaries) for name in summaries[0]["tags"]}
+    fields = [f"VTKHDF/FieldData/{name}" for name in reader.file.get("VTKHDF/FieldData", ()) if name[:6] != "nodes:"]
+    return {"mesh/names": reader.json("mesh/names") | {"tag_counts": counts}} | {
+        key: reader.array(key, "i") for key in fields
+    }
+
+
+def joining_tree(
+    maker: AnyMaker, folder: Path, run: str, summaries: Sequence[Json], ghosts: Sequence[Array], quality: Quality
+) -> Tree:
+    files = [f"{folder.name}/{part_name(run, part)}" for part in range(len(summaries))]
+    tree: Tree = {"@state": JOINED, "VTKHDF@Version": np.array([2, 2]), "VTKHDF@Type": "UnstructuredGrid"}
+    rows = {key: [summary["arrays"][key][0] for summary in summaries] for key in summaries[0]["arrays"]}
+    for key, counts in rows.items():
+        dtype = np.result_type(*{summary["arrays"][key][1] for summary in summaries})
+        tree[key] = Virtual(files, counts, dtype, (3,) * (key == "VTKHDF/Points"))
+    for count, key in zip(_COUNTS, ("Points", "Types", "Connectivity"), strict=True):
+        tree[f"VTKHDF/{count}"] = np.array(rows[f"VTKHDF/{key}"])
+
+    kind = "triangles" if isinstance(maker, PlaneMaker) else "tetrahedra"
+    owned = [
+        (summary["quality"]["nodes"] - len(own), summary["quality"][kind])
+        for summary, own in zip(summaries, ghosts, strict=True)
+    ]
+    tree |= {"parts/names": {"folder": folder.name, "run": run}, "parts/firsts": np.cumsum([(0, 0), *owned], axis=0)}
+    tree |= {f"parts/ghosts/{part}": own for part, own in enumerate(ghosts)}
+    tree |= {"mesh/quality": quality, "options": asdict(maker.options)}
+    tree["report"] = {"backend": maker.backend.name, "parts": len(summaries)}
+    return tree | (domain_tree(maker.field.domain) if isinstance(maker, PlaneMaker) else body_tree(maker.body))

@@ -1,0 +1,88 @@
+"""Where the files of a mesh in parts lie: in a folder beside the joining file, which is written last."""
+
+import re
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from ...errors import InputError
+from ...files import Outputs
+from ..hdf5 import JOINED, Reader, Tree, corrupt, open_tree, write_tree
+
+_PART = re.compile(r"[0-9a-f]{12}-\d{5}\.vtkhdf")
+
+
+def part_name(run: str, part: int) -> str:
+    """Each run has its own names, so that an earlier mesh stays whole until the new one replaces it."""
+    return f"{run}-{part:05d}.vtkhdf"
+
+
+def joining_beside(output: Path) -> Path:
+    """For a run whose outputs name no joining file. NAME.vtkhdf might be another mesh."""
+    return output.with_name(f"{output.name}.vtkhdf")
+
+
+def stored_folder(reader: Reader, path: Path) -> tuple[Path, str]:
+    """The folder and the run that a joining file names. It cannot name any other place."""
+    names = reader.json("parts/names")
+    folder, run = str(names["folder"]), str(names["run"])
+    if Path(folder).name != folder or not folder.endswith(".parts") or not _PART.fullmatch(part_name(run, 0)):
+        raise corrupt("parts/names does not name a folder of parts")
+    return path.resolve().with_name(folder), run
+
+
+class Folder:
+    def __init__(self, joining: Path) -> None:
+        self.joining = joining
+        self.path = joining.resolve().with_name(f"{joining.resolve().name}.parts")
+        self.unfinished = self.path / "unfinished"
+        self.plan = self.step("plan")
+
+    @property
+    def has_plan(self) -> bool:
+        with suppress(OSError):  # such as a name that is too long
+            return self.plan.is_file()
+        return False
+
+    def step(self, name: str) -> Path:
+        return self.unfinished / f"{name}.h5"
+
+    def save(self, path: Path, tree: Tree) -> None:
+        with Outputs() as outputs:
+            write_tree({"@state": "step"} | tree, path, outputs, self.unfinished / f"{path.name}.partial")
+
+    def begin(self) -> None:
+        """Clear what an unfinished run has left."""
+        if self.has_plan:
+            with suppress(InputError), open_tree(self.plan) as reader:
+                if (run := str(reader.json("run")[0])) != self.finished_run():
+                    self.remove_parts(run)
+        self._remove_steps()
+        try:
+            self.unfinished.mkdir(parents=True)
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}") from error
+
+    def end(self) -> None:
+        self._remove_steps()
+        with suppress(OSError):  # unless it holds parts
+            self.path.rmdir()
+
+    def finished_run(self) -> str | None:
+        """The run whose parts here the joining file names."""
+        with suppress(InputError), open_tree(self.joining) as reader:
+            if reader.attribute("state") == JOINED and (found := stored_folder(reader, self.joining))[0] == self.path:
+                return found[1]
+        return None
+
+    def parts_of(self, run: str) -> list[Path]:
+        return [path for path in self.path.iterdir() if _PART.fullmatch(path.name) and path.name.startswith(f"{run}-")]
+
+    def remove_parts(self, run: str) -> None:
+        for path in self.parts_of(run):
+            path.unlink(missing_ok=True)
+
+    def _remove_steps(self) -> None:
+        with suppress(OSError):
+            self.plan.unlink()  # first, so that half the steps never pass for a checkpoint
+        shutil.rmtree(self.unfinished, ignore_errors=True)
