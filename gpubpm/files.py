@@ -93,25 +93,34 @@ class Outputs:
     def open(self, path: Path, temporary: Path | None = None) -> Iterator[BinaryIO]:
         target = check_target(path).resolve()
         temporary = self._pending.setdefault(target, temporary or _temporary(target))
-        try:
-            with temporary.open("w+b") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            with suppress(FileNotFoundError):
-                temporary.chmod(target.stat().st_mode)
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror or error}") from error
+        with _writing(path), temporary.open("w+b") as file:
+            yield file
 
     def __exit__(self, kind: type | None, *_: object) -> None:
         try:
-            for target, temporary in self._pending.items() if kind is None else ():
-                temporary.replace(target)
-        except OSError as error:
-            raise InputError(f"cannot write {target}: {error.strerror}") from error
+            if kind is None:
+                self._put_in_place()
         finally:
             for temporary in self._pending.values():
                 temporary.unlink(missing_ok=True)
+
+    def _put_in_place(self) -> None:
+        for target, temporary in self._pending.items():
+            with _writing(target), temporary.open("r+b") as file:
+                os.fsync(file.fileno())
+                with suppress(FileNotFoundError):
+                    temporary.chmod(target.stat().st_mode)
+        for target, temporary in self._pending.items():
+            with _writing(target):
+                temporary.replace(target)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error
 
 
 def sibling(path: Path, suffix: str) -> Path:

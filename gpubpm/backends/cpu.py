@@ -16,6 +16,7 @@ _GRAIN = {
     "flag_winning_patches": 1024,
     "place_sites": 16,
     "clip_runs": 256,
+    "sort_out_halo": 128,
     "flag_exposed": 64,
     "wake_sites": 256,
     "write_sites": 256,

@@ -23,6 +23,7 @@ from ..packing.circles.dynamics import Swarm
 from ..packing.measuring import measured
 from ..packing.method import pack, seed
 from ..packing.metric_planning import MetricPlanner
+from ..packing.parts.plane import PlaneMaker, cuts_for
 from ..packing.state import Options
 from ..packing.surface import method as surface
 from ..packing.surface.planning import plan_for_size
@@ -87,10 +88,12 @@ def _meshed(backend: Backend, field: SizeField, start: str = "crystal") -> Mesh:
 
 
 def exercise(backend: CrossCheck) -> None:
-    """Launch every kernel, with circles, with ellipses, on a surface and in a solid."""
+    """Launch every kernel, with circles, in a part, with ellipses, on a surface and in a solid."""
     plate = Rectangle((0, 0), (2.03, 1.31)) - Disk((1.81, 0.37), 0.13)
     sloped = "0.027 + 0.006 * x * y + 0.2 * max(x - 1.7, 0) * (1 + y / 9)"
-    _meshed(backend, planning.field_for_size(plate | Disk((1.85, 1.1), 0.11).named("pin"), sloped, 0.25))
+    field = planning.field_for_size(plate | Disk((1.85, 1.1), 0.11).named("pin"), sloped, 0.25)
+    _meshed(backend, field)
+    PlaneMaker(backend, field, cuts_for(field, 2), Options()).sow(0)
     measured(backend, _meshed(backend, planning.field_for_size(plate, "0.1 + 0.03 * x", 0.25), start="random"))
     planner = MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
     backend.launches.clear()  # the same kernels take another path for ellipses

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..backends import DeviceArray
+from ..backends.bundles import Bubbles
 from .sleepers import Sleepers
 from .state import Connected
 from .workspace import Workspace, renumbered
@@ -30,10 +31,13 @@ class Numbered(NamedTuple):
     on_backend: OnBackend  # for the last check
 
 
-def numbered(work: Workspace, joined: Connected, sleepers: Sleepers, on_outline: Array, tips: int) -> Numbered:
+def numbered(
+    work: Workspace, joined: Connected, sleepers: Sleepers, on_outline: Array, tips: int, sort: bool = True
+) -> Numbered:
+    """Unsorted, the bubbles, of which none is dead, keep their order, and the sleepers follow row by row."""
     backend, scale, (left, bottom) = work.backend, work.field.frame.scale, work.field.frame.centre
     everything = sleepers.woken(work, joined.bubbles)
-    rows, number = renumbered(work, everything)
+    rows, number = renumbered(work, everything) if sort else _in_order(work, everything, sleepers.hem)
     work.kernels.number_hem(sleepers.hem, along=everything.along, first_sleeper=joined.bubbles.count, number=number)
 
     count = rows.shape[0]
@@ -49,6 +53,13 @@ def numbered(work: Workspace, joined: Connected, sleepers: Sleepers, on_outline:
     nodes, fetch = work.take(number, backend.upload(on_outline, np.int32)), partial(backend.download, copy=False)
     regions = fetch(made.regions) if several else np.zeros(cells.shape[0], np.int32)
     return Numbered(fetch(points), fetch(sizes), fetch(cells), fetch(nodes), regions, made)
+
+
+def _in_order(work: Workspace, bubbles: Bubbles, hem: int) -> tuple[DeviceArray, DeviceArray]:
+    rows = work.backend.upload(np.arange(hem, bubbles.count, dtype=np.int32), np.int32)
+    number = work.backend.empty(bubbles.count, np.int32)
+    work.kernels.invert_order(rows.shape[0], rows=rows, out=number)
+    return rows, number
 
 
 def _cells(work: Workspace, joined: Connected, sleepers: Sleepers, number: DeviceArray, tips: int) -> DeviceArray:

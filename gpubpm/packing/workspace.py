@@ -43,6 +43,10 @@ class Workspace:
         return float(self.field.size.max()) / min(self.spread, CLASS_ROOM) / 1.001
 
     @cached_property
+    def node_estimate(self) -> int:
+        return int(self.field.node_estimate())
+
+    @cached_property
     def field_regions(self) -> Array:
         """Of the field's cells."""
         field = self.field

@@ -108,5 +108,7 @@ class Run:
     def _save_plan(self, tree: Tree, sown: list[Json]) -> str:
         """Returns the run's name."""
         run = fingerprint(tree | {"sown": [summary["print"] for summary in sown]})
-        self.team.first(lambda: self.folder.save(self.folder.plan, tree | {"@state": "packing", "run": [run]}))
+        self.team.first(
+            lambda: self.folder.written(self.folder.plan, tree | {"@state": "packing", "run": [run]}).close()
+        )
         return run

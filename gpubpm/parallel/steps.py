@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -124,21 +125,33 @@ class Steps:
             if announce:
                 announce(f"{stage} {before + done}/{total}")
 
+        closing = list[Future[None]]()
+
+        def task(path: Path, step: Step) -> Json:
+            if self.resumed and path.is_file():
+                with open_tree(path) as reader:
+                    return reader.json("summary")
+            tree, summary = _with_warnings(step)
+            for earlier in closing[-1:]:
+                earlier.result()
+            closing.append(waiter.submit(self.folder.written(path, tree | {"summary": summary}).close))
+            return summary
+
         with self.clock.stage(stage, announced=not before):
-            summaries = self.team.each([partial(self._summary, *item) for item in steps.items()], costs, count)
+            with ThreadPoolExecutor(1) as waiter:  # it only waits for the disk
+                summaries = self.team.each([partial(task, *item) for item in steps.items()], costs, count)
+            for last in closing[-1:]:
+                last.result()
+            self.team.each([])  # every rank's files are now there
         self._warnings |= dict.fromkeys(message for summary in summaries for message in summary["warnings"])
         return summaries
 
-    def _summary(self, path: Path, step: Step) -> Json:
-        if self.resumed and path.is_file():
-            with open_tree(path) as reader:
-                return reader.json("summary")
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", MeshWarning)
-            tree, summary = step()
-        summary["warnings"] = [str(each.message) for each in caught]
-        self.folder.save(path, tree | {"summary": summary})
-        return summary
+
+def _with_warnings(step: Step) -> tuple[Tree, Json]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MeshWarning)
+        tree, summary = step()
+    return tree, summary | {"warnings": [str(each.message) for each in caught]}
 
 
 def _finished_tree(shares: dict[int, Piece], rind: Piece) -> tuple[Tree, Json]:

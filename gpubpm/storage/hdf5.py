@@ -1,6 +1,7 @@
 """Our HDF5 container: a tree of checksummed arrays, written whole and read with suspicion. docs/hdf5.md lists them."""
 
 import io
+import itertools
 import json
 import math
 import os
@@ -167,8 +168,10 @@ class Reader:
     ) -> Array:
         """Floats (f), integers (i), records (V) or text (S), checked. `within` is a range without its end."""
         dataset = self.file.get(key)
-        if not isinstance(dataset, h5py.Dataset) or dataset.is_virtual:
+        if not isinstance(dataset, h5py.Dataset):
             raise corrupt(f"{key} is missing")
+        if dataset.is_virtual or dataset.external:
+            raise _linked(key)
         if dataset.dtype.kind.replace("u", "i") not in kind or dataset.ndim != len(shape):
             raise corrupt(f"{key} has the wrong type")
         if any(wanted not in (None, found) for wanted, found in zip(shape, dataset.shape, strict=True)):
@@ -212,7 +215,7 @@ def open_tree(path: PathLike) -> Iterator[Reader]:
                         f"this gpubpm's {FORMAT_VERSION}; upgrade gpubpm"
                     )
                     raise InputError(newer) if version > 1 else corrupt(f"its format version is {version}")
-                _check_links(file, reader.attribute("state") == JOINED)
+                _check_links(file)
                 yield reader
         except InputError:
             raise
@@ -233,19 +236,20 @@ def open_tree(path: PathLike) -> Iterator[Reader]:
             ) from error
 
 
-def _check_links(file: h5py.File, joins_parts: bool) -> None:
-    """A joining file has virtual datasets for ParaView, which we never read."""
-    groups = [file]
-    for group in groups:
-        for name in group:
-            item = group[name] if isinstance(group.get(name, getlink=True), h5py.HardLink) else None
-            if item is None or (
-                isinstance(item, h5py.Dataset) and (item.external or (item.is_virtual and not joins_parts))
-            ):
-                raise InputError(
-                    f"{group.name.rstrip('/')}/{name} is a link to somewhere else, and links are not followed"
-                )
-            if isinstance(item, h5py.Group):
-                groups.append(item)
-        if len(groups) > MAX_OBJECTS or group.name.count("/") > 20:
-            raise corrupt("its groups are nested without end")
+def _check_links(file: h5py.File) -> None:
+    """`Reader.array` looks at the datasets themselves."""
+    seen = itertools.count()
+
+    def fault(name: bytes, link: Any) -> InputError | None:
+        if link.type != h5py.h5l.TYPE_HARD:
+            return _linked(name.decode(errors="replace"))
+        return (
+            corrupt("its groups are nested without end") if next(seen) > MAX_OBJECTS or name.count(b"/") > 20 else None
+        )
+
+    if error := file.id.links.visit(fault, info=True):
+        raise error
+
+
+def _linked(key: str) -> InputError:
+    return InputError(f"/{key} is a link to somewhere else, and links are not followed")

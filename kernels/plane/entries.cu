@@ -152,13 +152,10 @@ KERNEL(unflag_far_sites, MAP_ARGS, WINDOW_ARGS, float reach, const Key* site_key
     FOR_EACH(n) if (flags[n] && WINDOW.beyond(site_of(MAPS, site_keys[n])) > reach) flags[n] = 0;
 }
 
-// Drop the halo's sites that would sleep or lie beyond `reach`, and flag those that the cut keeps from sleeping.
-KERNEL(sort_out_halo, MAP_ARGS, WINDOW_ARGS, float reach, const Key* site_keys, const int* nearness, int* site_homes, Flag* flags) {
-    FOR_EACH(n) {
-        const float beyond = WINDOW.beyond(site_of(MAPS, site_keys[n]));
-        if (beyond > (nearness[n] ? reach : 0)) site_homes[n] = -1;
-        flags[n] = site_homes[n] >= 0 && nearness[n] <= HEM && beyond > -CUT_DEPTH;
-    }
+// An item for each run. `flags` starts clear.
+KERNEL(sort_out_halo, MAP_ARGS, WINDOW_ARGS, float reach, const Key* site_keys, const int* run_ends, const int* nearness,
+       int* site_homes, Flag* flags) {
+    FOR_EACH(k) sort_out_run(MAPS, WINDOW, reach, site_keys, run_start(run_ends, k), run_ends[k], nearness, site_homes, flags);
 }
 
 KERNEL(delete_beyond, BUBBLE_ARGS, WINDOW_ARGS, float reach) {

@@ -15,13 +15,27 @@ struct Window {
 #define WINDOW_ARGS double left, double bottom, double right, double top
 #define WINDOW Window{left, bottom, right, top}
 
+// The steps along a row that stay short of a place so many sizes away. Half, as the spacing may change on the way.
+DEVICE int safe_steps(float sizes) { return 1 + int(lesser(0.5f * sizes, 1e6f)); }
+
 // How many sites of a run lie beyond `reach`, counted from `key` in the direction of `step`.
 DEVICE int sites_beyond(const Maps& maps, const Window& window, float reach, Key key, int step, int length) {
     int passed = 0;
     while (passed < length) {
         const float excess = window.beyond(site_of(maps, key + Index(step) * passed)) - reach;
         if (!(excess > 0)) break;
-        passed += 1 + int(lesser(0.5f * excess, float(length)));  // half, as the spacing may grow on the way
+        passed += safe_steps(excess);
     }
     return lesser(passed, length);
+}
+
+// Drop the halo's sites that would sleep or lie beyond `reach`, and flag those that a cut keeps from sleeping.
+DEVICE void sort_out_run(const Maps& maps, const Window& window, float reach, const Key* keys, Index n, Index end,
+                         const int* nearness, int* homes, Flag* flags) {
+    while (n < end) {
+        const float beyond = window.beyond(site_of(maps, keys[n]));
+        if (beyond > (nearness[n] ? reach : 0)) homes[n] = -1;
+        flags[n] = homes[n] >= 0 && nearness[n] <= HEM && beyond > -CUT_DEPTH;
+        n += safe_steps(greater(-CUT_DEPTH - beyond, 0.0f));
+    }
 }

@@ -33,10 +33,10 @@ def unflag_far_sites(n: Array, a: Arguments) -> None:
     a.flags[_beyond(a, *sites_at(a, signed(a.site_keys))) > a.reach] = 0
 
 
-def sort_out_halo(n: Array, a: Arguments) -> None:
+def sort_out_halo(k: Array, a: Arguments) -> None:
     beyond = _beyond(a, *sites_at(a, signed(a.site_keys)))
     a.site_homes[beyond > np.where(a.nearness, a.reach, 0)] = -1
-    a.flags[n] = (a.site_homes >= 0) & (a.nearness <= HEM) & (beyond > -CUT_DEPTH)
+    a.flags[:] = (a.site_homes >= 0) & (a.nearness <= HEM) & (beyond > -CUT_DEPTH)
 
 
 def delete_beyond(i: Array, a: Arguments) -> None:

@@ -38,7 +38,8 @@ def finish(web: Web) -> None:
     finish_to(web, size_goal_for(web.work.field))
 
 
-def finish_to(web: Web, size_goal: float, tidy: bool = True) -> None:
+def finish_to(web: Web, size_goal: float, parts: int = 1) -> None:
+    """The web is one of so many parts, which share a mesh's budget for tidying."""
     web.weights = Weights(size_onset=Weights().size_onset + size_goal - SIZE_GOAL)
     web.polish(SETTLING)
     web.flip(FIRST_FLIPS)
@@ -50,7 +51,7 @@ def finish_to(web: Web, size_goal: float, tidy: bool = True) -> None:
     web.polish(SETTLING)
     awake = web.count - web.first_awake
     budget = int(REPAIRS + REPAIRS_PER_BUBBLE * awake)
-    if tidy and awake < TIDY_UP_TO:
+    if parts * awake < TIDY_UP_TO:
         mend_worst(web, min(awake // BUBBLES_PER_TIDYING, MOST_TIDYING), UNTIDY, size_goal, TIDYING)
     mend_worst(web, budget, SHAPE_GOAL, size_goal)
     web.polish(BALANCING, balance=BALANCE)

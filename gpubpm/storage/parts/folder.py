@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from ...errors import InputError
@@ -47,9 +47,12 @@ class Folder:
     def step(self, name: str) -> Path:
         return self.unfinished / f"{name}.h5"
 
-    def save(self, path: Path, tree: Tree) -> None:
-        with Outputs() as outputs:
+    def written(self, path: Path, tree: Tree) -> ExitStack:
+        """The file appears when the result is closed, which waits for the disk."""
+        with ExitStack() as stack:
+            outputs = stack.enter_context(Outputs())
             write_tree({"@state": "step"} | tree, path, outputs, self.unfinished / f"{path.name}.partial")
+            return stack.pop_all()
 
     def begin(self) -> None:
         """Clear what an unfinished run has left."""

@@ -32,7 +32,7 @@ class Crystal:
     def __init__(self, work: Workspace, bubbles: Bubbles, expected: int, window: Window | None = None) -> None:
         self.work, self.count, self.window = work, bubbles.count, window
         # Far more than bubbles that keep their clearance can be.
-        self.most = 4 * max(int(work.field.node_estimate()) if window else expected, bubbles.count) + 1000
+        self.most = 4 * max(work.node_estimate if window else expected, bubbles.count) + 1000
         self._reserve(bubbles, max(expected - bubbles.count, 0) + bubbles.count // 8 + 64)
 
     def _reserve(self, bubbles: Bubbles, spare: int) -> None:

@@ -52,10 +52,12 @@ def write_grains(work: Workspace, grains: Grains, rim: Bubbles, share: Share | N
     rings = _awake_rings(grains, exposed.shape[0], count, share.of_nodes if share else 1) + LAST_ASLEEP
     _wake(work, keys, exposed, rings, nearness)
     if share:
+        at_cuts = backend.full(count, 0, np.uint8)
         kernels.sort_out_halo(
-            count, maps, share.window, reach=WRITTEN, site_keys=keys, nearness=nearness, site_homes=homes, flags=inside
-        )
-        _wake(work, keys, work.flagged(inside), HEM + 1, nearness)
+            run_ends.shape[0], maps, share.window,
+            reach=WRITTEN, site_keys=keys, run_ends=run_ends, nearness=nearness, site_homes=homes, flags=at_cuts,
+        )  # fmt: skip
+        _wake(work, keys, work.flagged(at_cuts), HEM + 1, nearness)
     kernels.sort_out_sites(
         count, site_keys=keys, site_homes=homes, nearness=nearness, edge_nearness=rings + 1 - EDGE_RINGS,
         at_edge=at_edge, within=inside, sleeping=sleeping, starts=starts,

@@ -64,7 +64,7 @@ class PlaneMaker:
         nodes["track"][:held] = np.where(nodes["track"][:held] == FIXED, FIXED, ASLEEP)
         links = backend.share(piece.cells, np.int32), backend.share(piece.walls, np.int32)
         web = Web(work, Connected(uploaded(work, nodes), *links, held), salt)
-        finish_to(web, self._size_goal)
+        finish_to(web, self._size_goal, self.cuts.parts)
         joined = web.living()
         cells, walls = backend.download(joined.cells, copy=False), backend.download(joined.walls, copy=False)
         made = Piece(downloaded(work, joined.bubbles), cells, walls, np.zeros(len(cells), np.int32))

@@ -28,7 +28,9 @@ def assemble(work: Workspace, piece: Piece, asleep: dict[str, Array], cut: Array
     sleepers = Sleepers.of(work, asleep, int((piece.nodes["track"] == DEEP).sum()))
     awake = backend.share(piece.cells, np.int32)
     joined = Connected(uploaded(work, piece.nodes), awake, awake[:0])
-    points, sizes, cells, number, regions, made = numbered(work, joined, sleepers, np.arange(len(piece.nodes)), tips)
+    points, sizes, cells, number, regions, made = numbered(
+        work, joined, sleepers, np.arange(len(piece.nodes)), tips, sort=False
+    )
 
     chains, on_outline = field.shape.chains, np.flatnonzero(_lies_on_outline(piece.nodes))
     points[number[on_outline]] = _exact_places(work, piece.nodes[on_outline])
