@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array, find
 from ...backends.hashing import face_marks, place_keys, side_marks
-from ..checking import refuse
+from ...errors import InputError, place
 from .cuts import Box
 
 
@@ -51,7 +51,7 @@ class Numbering:
                 numbers[rows >= 0] = earlier.numbers[rows[rows >= 0]]
         is_ghost = numbers >= 0
         ghosts = np.c_[seam.shared[is_ghost], numbers[is_ghost]]
-        numbers[~is_ghost] = (self.count + seam.shared - np.cumsum(is_ghost))[~is_ghost]
+        numbers[~is_ghost] = self.count + (seam.shared - np.cumsum(is_ghost, dtype=np.int64))[~is_ghost]
         if not is_ghost.all():
             self._owned.append(_Owned(box, keys[~is_ghost], numbers[~is_ghost]))
         self.count += seam.nodes - len(ghosts)
@@ -69,4 +69,8 @@ def refuse_open_cut(seams: list[Seam]) -> None:
     corners = np.concatenate([seam.places[np.searchsorted(seam.shared, seam.cut)] for seam in seams])
     keys = sum(place_keys(corner) for corner in corners.swapaxes(0, 1))
     _, first, uses = np.unique(keys, return_index=True, return_counts=True)
-    refuse("two parts do not meet", corners[first[(uses != 2).argmax()]].mean(axis=0))
+    where = place(corners[first[(uses != 2).argmax()]].mean(axis=0))
+    raise InputError(
+        f"the mesh failed its last check: two parts do not meet near {where}. "
+        "Another number of parts moves the cuts; please report this"
+    )

@@ -14,6 +14,7 @@ from ...hints import PathLike
 from ...limits import MAX_PARTS, check_node_count
 from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, Report, unchecked_mesh
+from ...packing.completing import nodes_at
 from ...packing.parts.numbering import global_numbers
 from ...packing.surface.true_surface import TrueFaces
 from ..body import load_body, load_surface
@@ -93,9 +94,8 @@ class StoredParts:
             small.append(_outline_of(part, numbers))
 
         mesh.tags = {name: np.concatenate([each.tags[name] for each in small]) for name in small[0].tags}
-        for name in small[0].point_tags:
-            listed = np.concatenate([each.point_tags[name] for each in small])
-            mesh.point_tags[name] = listed[np.sort(np.unique(listed, return_index=True)[1])]
+        if self.domain:
+            mesh.point_tags = {name: nodes_at(points, places) for name, places in self.domain.extras.points.items()}
         curved, middles = (
             np.concatenate([getattr(each.origin, name) for each in small]) for name in ("curved", "middles")
         )
@@ -113,7 +113,6 @@ def _outline_of(part: Mesh, numbers: Array) -> Mesh:
         origin.surface = TrueFaces(faces.body, faces.patch, numbers[faces.triangles], track)
     found = unchecked_mesh(np.zeros((0, part.dimension)), np.zeros((0, part.cells.shape[1]), int), origin=origin)
     found.tags = {name: numbers[members] for name, members in part.tags.items()}
-    found.point_tags = {name: numbers[members] for name, members in part.point_tags.items()}
     return found
 
 

@@ -20,8 +20,8 @@ LATTICE_HALO = 2.5  # sizes: held sites further out are no neighbours of an own 
 def join(work: Workspace, outline: Outline, rim: Array, is_near: Array, box: Box, bubbles: Array) -> Piece:
     """`rim`: the outline's bubbles, of which those near the box are flagged."""
     near = np.flatnonzero(any_node(is_near, outline.segments))
-    on_outline, segments = np.unique(outline.segments[near], return_inverse=True)
-    segments, chains = segments.reshape(-1, 2), outline.owner[near]
+    on_outline = np.union1d(outline.segments[near], np.flatnonzero(is_near))  # a fixed point has no segment
+    segments, chains = np.searchsorted(on_outline, outline.segments[near]), outline.owner[near]
     nodes = np.concatenate([rim[on_outline], bubbles])
     is_own = box.holds(nodes["xy"])
     try:
@@ -56,6 +56,12 @@ def _cells(
     certified, unclear, fence = certified_cells(work, bubbles)
     starred = work.backend.download(certified, copy=False)
     starred = starred[any_node(is_own, starred)]
+
+    # Certified cells may close round a bubble whose own star is unclear. No fence would tell that it has its cells.
+    is_enclosed = np.zeros(len(nodes), bool)
+    is_enclosed[starred] = is_own[starred]
+    is_enclosed[fence] = is_enclosed[segments] = False
+    unclear = unclear[~is_enclosed[unclear]]
 
     some = nodes[unclear]
     matters = (some["track"] != ASLEEP) | (box.beyond(some["xy"]) < LATTICE_HALO * some["size"])
