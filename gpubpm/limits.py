@@ -50,10 +50,13 @@ def check_node_count(estimate: float, detail: str = "", advice: str = "ask for a
         _refuse(estimate, detail, _most_nodes(), advice)
 
 
-def check_divisible(estimate: float, detail: str = "", doubt: float = 1.0) -> None:
-    """Of a mesh that parts could make. The true count may be less than the estimate by the factor `doubt`."""
+def check_divisible(estimate: float, detail: str = "", doubt: float = 1.0, weight: float = 1.0) -> None:
+    """Of a mesh that parts could make.
+
+    The true count may be less than the estimate by the factor `doubt`. A node takes `weight` times the usual memory.
+    """
     parts, processes = _division.get()
-    most = parts * _most_nodes(processes)
+    most = parts * _most_nodes(processes) / weight
     if not estimate / doubt <= min(most, MAX_NODES_IN_PARTS):
         detail += f" in {parts:,} parts" * (parts > 1) + f" and {processes} processes a host" * (processes > 1)
         _refuse(estimate, detail, min(most, MAX_NODES_IN_PARTS), "ask for a larger size" + more_parts(estimate, most))

@@ -113,7 +113,7 @@ class CudaBackend(Backend):
 
     @property
     def card(self) -> str:
-        return str(self.device.pci_bus_id)
+        return str(getattr(self.device, "pci_bus_id", self.index))  # a scheduler may show each rank its own as 0
 
     def check_room(self, bubbles: float) -> None:
         with self.device:
@@ -126,8 +126,7 @@ class CudaBackend(Backend):
         if needed > free:
             advice = more_parts(bubbles, (free - threads * local) / DEVICE_BYTES_PER_BUBBLE)
             raise InputError(
-                f"about {bubbles:.2g} bubbles need {needed / 2**20:,.0f} "
-                f"MB on GPU {self.index}, "
+                f"the job would need {needed / 2**20:,.0f} MB on GPU {self.index}, "
                 f"which has {free / 2**20:,.0f} MB free; ask for a larger size, or use the cpu backend{advice}"
             )
 

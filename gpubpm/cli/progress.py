@@ -1,5 +1,6 @@
 """A progress bar on stderr, shown once a run has lasted a while."""
 
+import re
 import sys
 import threading
 from collections import deque
@@ -35,8 +36,8 @@ def progress() -> Iterator[Callable[[str], None]]:
     timer = threading.Timer(DELAY, (lambda: None) if bar.disable else bar.start)
 
     def announce(text: str) -> None:
-        stage, _, steps = text.partition(" ")
-        done, total = map(int, steps.split("/")) if steps else (0, 1)
+        steps = re.fullmatch(r"(\w+) (\d+)/(\d+)", text)
+        stage, done, total = (steps[1], int(steps[2]), int(steps[3])) if steps else (text, 0, 1)
         is_news = not steps or MOST_LINES * done // total > MOST_LINES * (done - 1) // total
         if bar.disable and not timer.is_alive() and stage != "saving" and is_news:
             print(f"{text}...", file=sys.stderr)

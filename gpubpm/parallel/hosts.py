@@ -29,12 +29,9 @@ class Hosts:
         backend = choose_backend(name, nodes / self.parts, threads, device, self.turn)
         if len(names := set(self.team.gathered(backend.name))) > 1:
             backend = choose_backend("numpy" if "numpy" in names else "cpu", threads=threads)
-        self.check_cards(backend, nodes)
-        return backend
-
-    def check_cards(self, backend: Backend, nodes: float) -> None:
         sharing = self.team.gathered((self.name, backend.card)).count((self.name, backend.card))
         backend.check_room(min(sharing, self.parts) * nodes / self.parts)
+        return backend
 
 
 def check_disk(folder: Path, nodes: float, dimension: int) -> None:

@@ -79,7 +79,7 @@ class Run:
             hull = field.hull.jittered(backend, rails.tree(backend), np.random.default_rng([options.seed, 1]))
             hull = witnessed(hull, field.frame, from_each(lambda xyz: xyz[::SCAFFOLD].copy()), within)
             maker = SolidMaker(backend, body, hull, rails, cuts, options)
-            run = self._save_plan(plan_tree(maker, field.node_estimate()), sown)
+            run = self._save_plan(plan_tree(maker, field.load()), sown)
         return self._finish(maker, run, sown)
 
     def go_on(self, maker: AnyMaker, run: str) -> Quality:

@@ -80,6 +80,9 @@ def generate_parts(
         count, clock = None if nodes is None else whole(nodes, "nodes", 3), Clock(None if team.rank else progress)
         hosts = Hosts(team, team.size if parts is None else whole(parts, "parts", 1, MAX_PARTS))
 
+        def choose(estimate: float) -> Backend:
+            return hosts.backend(backend, estimate, threads, device)
+
         def parts_for(estimate: float, dimension: int) -> int:
             team.first(lambda: check_disk(joining.resolve().parent, estimate, dimension))
             return _checked_parts(parts, team, estimate)
@@ -88,20 +91,14 @@ def generate_parts(
             run = Run(team, folder, clock)
             if isinstance(domain, Solid):
                 space.check_options(size, nodes)
-                domain.body.check_closed()
                 size = size if count is None else ball_planning.size_for(domain.body, count)
-                chosen = hosts.backend(backend, ball_planning.rough_count(domain.body, size, slope), threads, device)
-                with chosen.active():
-                    with clock.stage("sizing"):
-                        ball_planning.check_fillable(chosen, domain.body)
-                        plan = ball_planning.plan_for_size(chosen, domain.body, size, slope, options)
-                    hosts.check_cards(chosen, plan.field.node_estimate())
+                plan = space.plan_to_fill(domain.body, size, None, slope, options, choose, clock)
+                with (chosen := choose(plan.field.load())).active():
                     quality = run.in_solid(chosen, plan, parts_for(plan.field.node_estimate(), 3), options)
             else:
                 with clock.stage("sizing"):
                     field = _field_for(as_domain(domain, repair), size, count, slope)
-                chosen = hosts.backend(backend, field.node_estimate(), threads, device)
-                with chosen.active():
+                with (chosen := choose(field.node_estimate())).active():
                     quality = run.in_plane(chosen, field, parts_for(field.node_estimate(), 2), options)
         if count is not None:
             planning.warn_of_missed_count(quality.nodes, count, "in parts, the size is estimated with no trial mesh")
@@ -131,12 +128,12 @@ def resume_parts(
         with claimed(team, path) as folder:
             with open_tree(folder.plan) as reader:
                 report, run = reader.json("report"), str(reader.json("run")[0])
-                parts, nodes, wrote = whole(report["parts"], "parts", 1), float(report["nodes"]), str(report["backend"])
+                parts, load, wrote = whole(report["parts"], "parts", 1), float(report["load"]), str(report["backend"])
             hosts = Hosts(team, parts)
             with divided(parts, hosts.most_ranks):
                 with open_tree(folder.plan) as reader:
                     restore = load_plan(reader)
-                chosen = _backend_to_resume(hosts, backend, wrote, nodes, threads, device)
+                chosen = _backend_to_resume(hosts, backend, wrote, load, threads, device)
                 with chosen.active():
                     return Run(team, folder, Clock(None if team.rank else progress), resumed=True).go_on(
                         restore(chosen), run

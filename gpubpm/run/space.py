@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
-from ..backends import Backend
+from ..backends import GPU_PAYS_FROM, Backend
 from ..errors import InputError
 from ..geometry.space.body import Body
 from ..mesh import Mesh
@@ -11,6 +11,7 @@ from ..packing import planning
 from ..packing.balls import method as balls
 from ..packing.balls import planning as ball_planning
 from ..packing.balls.counting import plan_for_count
+from ..packing.balls.field import HEAVIEST
 from ..packing.state import Options
 from ..packing.surface import method as surface
 from ..packing.surface import planning as surface_planning
@@ -35,16 +36,29 @@ def fill(
     clock: Clock,
     saver: "Checkpointer | None",
 ) -> Mesh:
+    plans = [plan_to_fill(body, size, nodes, grade, options, choose, clock)]
+    backend = choose(plans[0].field.load())
+    # Taken from its list, the plan is freed once the bubbles are sown.
+    return _finished(backend, lambda _: balls.seed(backend, plans.pop(), options, clock), balls.fill, clock, saver)
+
+
+def plan_to_fill(
+    body: Body,
+    size: SizeLike | None,
+    nodes: int | None,
+    grade: float,
+    options: Options,
+    choose: planning.Choose,
+    clock: Clock,
+) -> ball_planning.Plan:
     body.check_closed()
-    backend = choose(nodes or ball_planning.rough_count(body, size, grade))
+    # This covers only the faces. The plan then tells how much room the filling needs.
+    backend = choose(min(nodes or ball_planning.rough_count(body, size, grade), GPU_PAYS_FROM))
     with backend.active(), clock.stage("sizing"):
         ball_planning.check_fillable(backend, body)
         if nodes is None:
-            plans = [ball_planning.plan_for_size(backend, body, size, grade, options)]
-        else:
-            plans = [plan_for_count(backend, body, nodes, grade, options)]
-    # Taken from its list, the plan is freed once the bubbles are sown.
-    return _finished(backend, lambda _: balls.seed(backend, plans.pop(), options, clock), balls.fill, clock, saver)
+            return ball_planning.plan_for_size(backend, body, size, grade, options)
+        return plan_for_count(backend, body, nodes, grade, options)
 
 
 def cover(
@@ -70,7 +84,7 @@ def resume(
 
     if isinstance(stored, StoredCovering):
         return _finished(choose(stored.plan.guide.node_estimate()), stored.restore, surface.cover, clock, saver)
-    backend = choose(len(stored.arrays["track"]) + len(stored.deep_sizes))
+    backend = choose(HEAVIEST * len(stored.arrays["track"]) + len(stored.deep_sizes))
     return _finished(backend, stored.restore, balls.fill, clock, saver)
 
 

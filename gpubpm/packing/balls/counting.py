@@ -7,10 +7,10 @@ import numpy as np
 from ...backends import Backend
 from ...errors import MeshWarning
 from ...geometry.space.body import Body
-from ...limits import check_divisible
 from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, WHOLE_TRIALS_UP_TO, warn_of_missed_count
 from ..state import Options
 from ..timing import Clock
+from .field import check_rough_count
 from .method import fill, seed
 from .planning import Plan, plan_for_size, size_for
 
@@ -18,7 +18,7 @@ POWERS = (1.0, 3.5)  # the count falls with the cube of the size, and more slowl
 
 
 def plan_for_count(backend: Backend, body: Body, nodes: int, grade: float, options: Options) -> Plan:
-    check_divisible(nodes)
+    check_rough_count(nodes)
     size, power, tried = size_for(body, nodes), 2.7, list[tuple[int, float, Plan]]()
     for _ in range(COUNT_TRIALS):
         plan = plan_for_size(backend, body, size, grade, options)

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, dot
 from ...errors import InputError, place
 from ...geometry.frame import Frame
+from ...geometry.space.triangles import area_vectors
 from ...limits import check_divisible
 from ...sizing.sources import Wanted
 from ...sizing.surface.features import Cones
@@ -25,6 +26,8 @@ SHRUNK = 0.95  # of the wanted size: a smaller bubble on a face shrinks those ne
 PLATEAU = 0.25  # the share of the nodes at one size, from which a crystal gets exactly that size
 LARGEST = 2.0  # the frame's width
 BCC_DENSITY = 1.575
+HEAVIEST = 3.0  # the memory of a bubble that is triangulated, over that of a sleeper
+AWAKE_RINGS, AWAKE_SLOPE = 4, 0.07  # under the faces; a slope on which bands are too thin for any bubble to sleep
 
 
 class Leaves(NamedTuple):
@@ -33,6 +36,7 @@ class Leaves(NamedTuple):
     centres: Array
     widths: Array
     sizes: Array
+    slopes: Array
 
     @property
     def nodes(self) -> Array:
@@ -51,10 +55,22 @@ class Field:
     slope: float = 0.0  # a bound on the size's
     span: tuple[float, float] = (0.0, 0.0)  # the least and greatest size
     usual: float = 0.0
-    leaves: Leaves = field(default_factory=lambda: Leaves(np.zeros((0, 3)), np.zeros(0), np.zeros(0)))
+    leaves: Leaves = field(default_factory=lambda: Leaves(np.zeros((0, 3)), *np.zeros((3, 0))))
 
     def node_estimate(self) -> float:
-        return float(self.leaves.nodes.sum()) + len(self.hull.xyz) / 2
+        hull, is_outer = self.hull, self.probes.sides[:, 1] < 0
+        volume = dot(area_vectors(hull.xyz, hull.triangles), hull.xyz[hull.triangles[:, 0]]) @ is_outer / 3
+        missed = max(volume - (self.leaves.widths**3).sum(), 0)  # walls may pass between the leaves' centres
+        return float(self.leaves.nodes.sum() + BCC_DENSITY * missed / hull.size.max() ** 3) + len(hull.xyz) / 2
+
+    def weight(self) -> float:
+        """The memory of a node, over that of one in the plane. Those near faces and changes of size weigh most."""
+        awake = AWAKE_RINGS * len(self.hull.xyz) + self.leaves.nodes @ np.minimum(self.leaves.slopes / AWAKE_SLOPE, 1)
+        return 1 + (HEAVIEST - 1) * min(float(awake) / self.node_estimate(), 1)
+
+    def load(self) -> float:
+        """The number of nodes in the plane that would take as much memory."""
+        return self.weight() * self.node_estimate()
 
     def inside(self, points: Array, regions: Array) -> Array:
         if not len(points):
@@ -87,8 +103,13 @@ def surveyed(frame: Frame, wanted: Wanted, caps: Array, probes: Probes, hull: Hu
     found.slope = grade if found.cones else np.sqrt(3) * steepest
     weights = found.leaves.widths**3 / samples**3
     found.usual = _usual(samples, weights) if len(samples) else float(np.median(hull.size))
-    check_divisible(BCC_DENSITY * weights.sum())
+    check_divisible(found.node_estimate(), weight=found.weight())
     return found
+
+
+def check_rough_count(nodes: float, doubt: float = 1.0) -> None:
+    """Before the weight is known: only what cannot fit is refused, and the parts that are advised surely do."""
+    check_divisible(nodes, doubt=doubt * HEAVIEST, weight=HEAVIEST)
 
 
 def _survey(found: Field) -> tuple[Leaves, float]:
@@ -106,7 +127,7 @@ def _survey(found: Field) -> tuple[Leaves, float]:
             raise InputError(
                 f"the size falls to {sizes.min() * found.frame.scale:.3g} at {where}, too small for this solid"
             )
-        check_divisible(BCC_DENSITY * ((2 * half / sizes[inside]) ** 3).sum(), doubt=SURVEY_DOUBT)
+        check_rough_count(BCC_DENSITY * ((2 * half / sizes[inside]) ** 3).sum(), SURVEY_DOUBT)
         slopes = _rises(centres, sizes, inside, 2 * half)
         steepest = max(steepest, float(slopes.max(initial=0)))
         steep.append(np.c_[centres, sizes][slopes > STEEP * found.grade])
@@ -114,7 +135,7 @@ def _survey(found: Field) -> tuple[Leaves, float]:
         if split.sum() > AMPLE_CUBES:
             split &= 2 * half * slopes > UNEVEN * sizes
         leaf = inside & ~split
-        leaves.append(Leaves(centres[leaf], np.full(leaf.sum(), 2 * half), sizes[leaf]))
+        leaves.append(Leaves(centres[leaf], np.full(leaf.sum(), 2 * half), sizes[leaf], slopes[leaf]))
         if not split.any():
             break
         half /= 2

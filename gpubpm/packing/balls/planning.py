@@ -10,7 +10,6 @@ from ...errors import InputError
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...geometry.space.triangles import area_vectors, points_over
-from ...limits import check_divisible
 from ...sizing.sources import SizeLike, Wanted
 from ...sizing.surface.features import Cones
 from ...sizing.surface.wish import bind_to_surface, region_caps
@@ -19,7 +18,7 @@ from ..surface import method as surface
 from ..surface.planning import plan_for_wanted
 from ..surface.trees import check_not_crossing
 from ..timing import Clock
-from .field import BCC_DENSITY, Field, surveyed
+from .field import BCC_DENSITY, Field, check_rough_count, surveyed
 from .hull import Hull
 from .probes import Probes
 
@@ -65,7 +64,7 @@ def plan_for_size(backend: Backend, body: Body, size: SizeLike | None, grade: fl
     size = size_for(body, DEFAULT_NODES) if size is None else size
     wanted = bind_to_surface(size, body, grade)
     if wanted.constant is not None:
-        check_divisible(BCC_DENSITY * volume_of(body) / wanted.constant**3)
+        check_rough_count(BCC_DENSITY * volume_of(body) / wanted.constant**3)
     body, guide = plan_for_wanted(
         body, wanted, grade, lambda finer, sizes: _thin_walls(backend, finer, wanted, sizes, grade)
     )

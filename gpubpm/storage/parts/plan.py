@@ -40,10 +40,10 @@ def hull_tree(hull: Hull) -> Tree:
     return {f"hull/{each.name}": getattr(hull, each.name) for each in fields(hull)}
 
 
-def plan_tree(maker: AnyMaker, nodes: float) -> Tree:
-    """`nodes`: about how many the mesh will have."""
+def plan_tree(maker: AnyMaker, load: float) -> Tree:
+    """`load`: the job's memory, as a number of nodes in the plane."""
     tree = cuts_tree(maker.cuts) | {"options": asdict(maker.options)}
-    tree["report"] = {"backend": maker.backend.name, "parts": maker.cuts.parts, "nodes": round(nodes)}
+    tree["report"] = {"backend": maker.backend.name, "parts": maker.cuts.parts, "load": round(load)}
     if isinstance(maker, PlaneMaker):
         return tree | field_tree(maker.field)
     return tree | body_tree(maker.body) | rails_tree(maker.rails) | hull_tree(maker.hull)
