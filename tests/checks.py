@@ -1,5 +1,6 @@
 """Assertions that many tests share."""
 
+import hashlib
 from pathlib import Path
 
 import numpy as np
@@ -102,3 +103,9 @@ def assert_resumes_in_space(path, shape, after, **options):
     assert_same(resumed, unbroken)
     assert_same(resumed, gpubpm.read_mesh(path))
     assert face_sets(gpubpm.read_mesh(path)) == face_sets(unbroken)
+
+
+def files_in(folder):
+    """A digest of each, by its path from there."""
+    paths = [path for path in folder.rglob("*") if path.is_file()]
+    return {str(path.relative_to(folder)): hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}

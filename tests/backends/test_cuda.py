@@ -120,6 +120,7 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
     assert_valid_solid(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.12, backend="cuda", max_iterations=2))
     plain = gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.3, backend="cuda", start="random", finish=False)
     assert solid_flaws(plain.points, plain.cells) == []
+    assert gpubpm.generate_parts(unit_square(), 0.025, tmp_path / "parts.h5", parts=2, backend="cuda").q_mean > 0.99
     assert set(signatures()) <= set(device.log)
 
 
@@ -318,10 +319,14 @@ for solid in (gpubpm.Solid(*solids.wedge()), gpubpm.Solid(*solids.torus())):
     assert model.compare(lambda backend: gpubpm.generate(solid.surface(), 0.15, backend=backend)).same
 assert model.compare(lambda backend: gpubpm.generate(gpubpm.Solid(*solids.wedge()), 0.1, backend=backend)).same
 assert card.ledger.calls["write_crystal_cells"] and card.ledger.calls["plan_trials"]
+def in_parts(backend):
+    gpubpm.generate_parts(gpubpm.Rectangle((0, 0), (2, 1)), 0.03, "a.h5", parts=2, backend=backend)
+    return gpubpm.read_mesh("a.h5")
+assert model.compare(in_parts).same and card.ledger.calls["sort_out_halo"]
 """
     settings = {
         "PYTHONPATH": f"{MODEL}:{ROOT / 'scripts'}",
         "PYTHONDONTWRITEBYTECODE": "1",
         "CUPY_CACHE_DIR": str(tmp_path),
     }
-    subprocess.run([sys.executable, "-c", script], env=os.environ | settings, check=True, timeout=600)
+    subprocess.run([sys.executable, "-c", script], env=os.environ | settings, cwd=tmp_path, check=True, timeout=600)

@@ -9,8 +9,9 @@ import subprocess
 import numpy as np
 import pytest
 from checks import EXAMPLES
+from solids import box
 
-from gpubpm import Ball, Box, Cylinder, Disk, Polygon, Rectangle, generate
+from gpubpm import Ball, Box, Cylinder, Disk, Polygon, Rectangle, Solid, generate, generate_parts
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*one tag on an edge")
 NUMBERS = {"left": 30, "hot": 40, "soft": 5, "core": 6, "hard": 7, "probe": 9}
@@ -351,3 +352,50 @@ def test_dolfinx_conducts_through_tetrahedra(bar, tmp_path):
     for name, found in json.loads((tmp_path / "results.json").read_text()).items():
         assert found["u"] == pytest.approx(plate_temperature(np.array(found["xy"])[:, 0]), abs=1e-9), name
         assert found["core"] == pytest.approx(0.036 * np.pi, rel=1e-3 if "-2-" in name else 0.06)
+
+
+DOLFINX_IN_PARALLEL = """
+import json, sys
+import numpy as np
+from dolfinx import io, mesh as meshes
+from mpi4py import MPI
+
+world, results = MPI.COMM_WORLD, []
+for name in sys.argv[1:]:
+    with io.XDMFFile(world, f"{name}.xdmf", "r") as file:
+        cells = file.read_meshtags(mesh := file.read_mesh(), "mesh")
+    top = mesh.topology.dim
+    mesh.topology.create_connectivity(top - 1, top)
+    with io.XDMFFile(world, f"{name}_facets.xdmf", "r") as file:
+        facets = file.read_meshtags(mesh, "facet_tags")
+
+    def measure(dimension, entities):
+        own = entities[entities < mesh.topology.index_map(dimension).size_local]
+        corners = mesh.geometry.x[meshes.entities_to_geometry(mesh, dimension, own)]
+        arms = corners[:, 1:] - corners[:, :1]
+        return world.allreduce(np.sqrt(np.linalg.det(arms @ arms.swapaxes(1, 2))).sum()) / [1, 1, 2, 6][dimension]
+
+    outer = meshes.exterior_facet_indices(mesh.topology)
+    counts = [mesh.topology.index_map(0).size_global, world.size]
+    results.append([*counts, measure(top, cells.find(7)), measure(top - 1, facets.find(40)), measure(top - 1, outer)])
+if world.rank == 0:
+    json.dump(results, open("results.json", "w"))
+"""
+
+
+@pytest.mark.filterwarnings("ignore:.*one tag on a")
+def test_dolfinx_reads_a_mesh_in_parts_on_two_ranks(tmp_path):
+    python = os.environ.get("GPUBPM_DOLFINX_PYTHON") or pytest.skip("GPUBPM_DOLFINX_PYTHON is not set")
+    plate = Rectangle((0, 0), (2, 1)).named("soft") | Rectangle((1.5, 0), (2, 1)).named("hard")
+    plate, bar = (shape.tag("hot", "y == 1") for shape in (plate, Solid(*box(2, 1, 1)).named("hard")))
+    nodes = [
+        generate_parts(shape.numbered({"hard": 7, "hot": 40}), size, tmp_path / f"{name}.xdmf", parts=5).nodes
+        for name, shape, size in (("plate", plate, 0.03), ("bar", bar, 0.15))
+    ]
+    (tmp_path / "read.py").write_text(DOLFINX_IN_PARALLEL)
+    settings = [f"PATH={os.path.dirname(python)}:{os.environ['PATH']}", "OMPI_ALLOW_RUN_AS_ROOT=1"]
+    settings += ["OMPI_ALLOW_RUN_AS_ROOT_CONFIRM=1", "PRTE_MCA_rmaps_default_mapping_policy=:oversubscribe"]
+    run(tmp_path, "env", *settings, "mpiexec", "-n", "2", python, "read.py", "plate", "bar")
+    in_plane, in_space = json.loads((tmp_path / "results.json").read_text())
+    assert in_plane == pytest.approx([nodes[0], 2, 0.5, 2, 6])
+    assert in_space == pytest.approx([nodes[1], 2, 2, 2, 10])
