@@ -39,6 +39,7 @@ def claimed(team: Team, path: Path) -> Iterator[Folder]:
     with ExitStack() as stack:
         team.first(lambda: stack.enter_context(locked(path)))
         team.first(lambda: check_ours(path))
+        team.first(folder.drop_claims)
         try:
             yield folder
         except BaseException as error:

@@ -139,7 +139,8 @@ class Steps:
 
         with self.clock.stage(stage, announced=not before):
             with ThreadPoolExecutor(1) as waiter:  # it only waits for the disk
-                summaries = self.team.each([partial(task, *item) for item in steps.items()], costs, count)
+                tasks, names = [partial(task, *item) for item in steps.items()], [path.name for path in steps]
+                summaries = self.team.each(tasks, costs, count, lambda k: self.folder.claim(names[k]))
             for last in closing[-1:]:
                 last.result()
             self.team.each([])  # every rank's files are now there

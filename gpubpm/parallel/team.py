@@ -1,6 +1,7 @@
 """The processes of a run. All that they do together is `each`, so an error on one reaches the others at once."""
 
 import heapq
+import itertools
 import logging
 import time
 import warnings
@@ -14,6 +15,7 @@ from .launcher import launch
 Result = TypeVar("Result")
 Comm = Any  # mpi4py's, which is optional
 DONE, FAILED, ENDED, STOP = range(4)
+MOST_HELPED = 8  # ranks; each try costs a call to the file system
 SHORTEST_NAP, LONGEST_NAP = 0.0002, 0.02  # seconds; MPI's own waits spin, and would take a core from a working rank
 
 
@@ -27,8 +29,12 @@ class Team:
         tasks: Sequence[Callable[[], Result]],
         costs: Sequence[float] | None = None,
         count: Callable[[int], None] = lambda done: None,
+        claim: Callable[[int], bool] | None = None,
     ) -> list[Result]:
-        """Share the tasks out, and give every process all their results. On rank 0, `count` hears how many are done."""
+        """Share the tasks out, and give every process all their results. On rank 0, `count` hears how many are done.
+
+        With `claim`, which grants each task to the first that asks, an idle rank takes over others' last tasks.
+        """
         results = []
         for task in tasks:
             results.append(task())
@@ -59,10 +65,11 @@ class MpiTeam(Team):
         tasks: Sequence[Callable[[], Result]],
         costs: Sequence[float] | None = None,
         count: Callable[[int], None] = lambda done: None,
+        claim: Callable[[int], bool] | None = None,
     ) -> list[Result]:
         results, stage = dict[int, Result](), _Stage(self.comm, count)
         try:
-            for k in _share(costs or [1] * len(tasks), self.rank, self.size):
+            for k in _turns(_shares(costs or [1] * len(tasks), self.size), self.rank, claim):
                 if stage.is_stopped():
                     break
                 results[k] = tasks[k]()
@@ -150,14 +157,23 @@ class _Stage:
             self._sent += [self.comm.isend(STOP, rank) for rank in range(1, self.comm.Get_size())]
 
 
-def _share(costs: Sequence[float], rank: int, size: int) -> list[int]:
+def _shares(costs: Sequence[float], size: int) -> list[list[int]]:
     """The costliest task goes first, and each to the rank that has least so far."""
-    loads, own = [(0.0, each) for each in range(size)], []
+    loads, shares = [(0.0, rank) for rank in range(size)], [list[int]() for _ in range(size)]
     for k in sorted(range(len(costs)), key=lambda k: -costs[k]):
         load, least = loads[0]
         heapq.heapreplace(loads, (load + max(costs[k], 1), least))
-        own += [k] * (least == rank)
-    return own
+        shares[least].append(k)
+    return shares
+
+
+def _turns(shares: list[list[int]], rank: int, claim: Callable[[int], bool] | None) -> Iterator[int]:
+    """A rank's own tasks, and then those that the next few have not begun. Each rank's first needs no claim."""
+    yield from shares[rank][:1]
+    yield from filter(claim or (lambda _: True), shares[rank][1:])
+    if claim:
+        for other in (shares[rank + 1 :] + shares[:rank])[:MOST_HELPED]:
+            yield from itertools.takewhile(claim, reversed(other[1:]))
 
 
 def _portable(error: BaseException, rank: int) -> BaseException:

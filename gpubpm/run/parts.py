@@ -1,8 +1,11 @@
 """`generate_parts` and `resume_parts`: meshes that no process holds whole."""
 
 import inspect
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from threadpoolctl import threadpool_limits
 
 from ..backends import BACKENDS, Backend, choose_backend
 from ..errors import InputError, one_of, whole
@@ -71,7 +74,7 @@ def generate_parts(
     progress: called on rank 0 with each stage, and as in "finishing 3/16" with each step.
     The rest is as for `generate`, whose other options are refused.
     """
-    with team_of(comm) as team:
+    with _working_on(comm) as team:
         joining, options, slope = _joining_path(path), Options(seed, crystal=crystal), checked_grade(grade)
         one_of(backend, "backend", ("auto", *BACKENDS))
         check_crystal(crystal, isinstance(domain, Solid))
@@ -118,7 +121,7 @@ def resume_parts(
     progress: Progress | None = None,
 ) -> Quality:
     """Finish a run in parts, with any number of ranks, to the bytes of an unbroken one. `path` is its joining file."""
-    with team_of(comm) as team:
+    with _working_on(comm) as team:
         path = as_path(path)
         if not team.first(lambda: is_in_parts(path)):
             raise InputError(f"{path}: no run in parts has left a checkpoint there; if one was stopped, start it again")
@@ -138,6 +141,13 @@ def resume_parts(
                     return Run(team, folder, Clock(None if team.rank else progress), resumed=True).go_on(
                         restore(chosen), run
                     )
+
+
+@contextmanager
+def _working_on(comm: Comm | None) -> Iterator[Team]:
+    """NumPy's own threads would spin on other ranks' cores, and their number could change a sum."""
+    with team_of(comm) as team, threadpool_limits(1, "blas"):
+        yield team
 
 
 def _joining_path(path: PathLike) -> Path:

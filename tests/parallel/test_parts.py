@@ -3,6 +3,7 @@
 import json
 import re
 
+import meshio
 import numpy as np
 import pytest
 import shapely
@@ -56,7 +57,8 @@ def test_tags_regions_lines_and_points_survive_a_cut_that_runs_along_them(tmp_pa
     lengths = {name: tag_length(mesh, name) for name in ("left", "right", "top", "bottom", "gate")}
     assert lengths == pytest.approx({"left": 1, "right": 1, "top": 2, "bottom": 2, "gate": 1.6})
     assert mesh.points[mesh.point_tags["probe"]].tolist() == [[1, 0.25], [0.3, 0.8]]
-    numbers = mesh.to_meshio().field_data
+    mesh.write(tmp_path / "a.msh")
+    numbers = meshio.read(tmp_path / "a.msh", "gmsh").field_data
     assert (numbers["gate"][0], numbers["hard"][0]) == (30, 7)
 
 

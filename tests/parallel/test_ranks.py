@@ -119,6 +119,24 @@ tell([
     assert outcomes[0][2].endswith("(on rank 1)")
 
 
+def test_an_idle_rank_takes_over_the_tasks_of_one_that_is_held_up(mpiexec):
+    script = """
+import time
+from gpubpm.parallel.team import MpiTeam
+from gpubpm.storage.parts.folder import Folder
+
+def task(k):
+    Path(f"done-{k}").touch(exist_ok=False)
+    while world.rank == 1 and len(list(Path().glob("done-*"))) < 8:
+        time.sleep(0.01)
+    return world.rank
+
+tasks = [lambda k=k: task(k) for k in range(8)]
+tell(MpiTeam(world).each(tasks, claim=lambda k: Folder(Path("a.h5")).claim(str(k))))
+"""
+    assert told(mpiexec(2, "-c", PRELUDE + script)) == [[0, 1, 0, 0, 0, 0, 0, 0]] * 2
+
+
 def test_rank_0_alone_prints(mpiexec, tmp_path):
     command = ["-m", "gpubpm", "mesh", EXAMPLES / "bracket.svg", "-o", "a.vtkhdf"]
     assert told(mpiexec(3, *command, "--nodes", 5000, "--json"))["parts"] == 3

@@ -36,6 +36,7 @@ class Folder:
         self.joining = joining
         self.path = joining.resolve().with_name(f"{joining.resolve().name}.parts")
         self.unfinished = self.path / "unfinished"
+        self._claims = self.unfinished / "claims"
         self.plan = self.step("plan")
 
     @property
@@ -53,6 +54,19 @@ class Folder:
             outputs = stack.enter_context(Outputs())
             write_tree({"@state": "step"} | tree, path, outputs, self.unfinished / f"{path.name}.partial")
             return stack.pop_all()
+
+    def claim(self, name: str) -> bool:
+        """True for the first process that asks. Making a folder is atomic on network file systems too."""
+        try:
+            (self._claims / name).mkdir(parents=True)
+        except FileExistsError:
+            return False
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}") from error
+        return True
+
+    def drop_claims(self) -> None:
+        shutil.rmtree(self._claims, ignore_errors=True)
 
     def begin(self) -> None:
         """Clear what an unfinished run has left."""
