@@ -58,9 +58,9 @@ KERNEL(trim_runs, const Key* run_keys, const int* run_lengths, const int* order,
 
 // The bubbles and the hash are the rim's.
 KERNEL(place_sites, BUBBLE_ARGS, HASH_ARGS, FIELD_ARGS, MAP_ARGS, PIECE_ARGS, const float* tolerance, const double* anchors,
-       const int* anchor_start, const Key* run_keys, const int* run_pieces, const int* order, const int* run_ends,
-       Key* site_keys, int* site_homes) {
-    const Claims claims{tolerance, anchors, anchor_start};
+       const int* anchor_start, const int* cell_pieces, const Key* run_keys, const int* run_pieces, const int* order,
+       const int* run_ends, Key* site_keys, int* site_homes) {
+    const Claims claims{tolerance, anchors, anchor_start, cell_pieces};
     FOR_EACH(k) {
         Key key = run_keys[order[k]];
         for (Index n = run_start(run_ends, k); n < run_ends[k]; ++n, ++key) {

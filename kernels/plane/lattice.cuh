@@ -91,6 +91,7 @@ struct Claims {
     const float* tolerance;   // of each grain's size
     const double* anchors;    // (n, 2, 2): segments
     const int* anchor_start;  // (grains + 1)
+    const int* cell_pieces;   // the first of each of the field's cells, or the number of pieces
 };
 
 DEVICE float anchor_distance(const Claims& claims, int grain, Point p) {
@@ -113,13 +114,22 @@ DEVICE float lead_at(const Claims& claims, const Pieces& pieces, int piece, Poin
     return rival < 1e30f ? 0.5f * (rival - anchor_distance(claims, pieces.grain(piece), p)) : rival;
 }
 
+// The piece that a grain has in a cell, or -1.
+DEVICE int piece_in(const Claims& claims, const Pieces& pieces, int cell, int grain) {
+    for (int piece = claims.cell_pieces[cell]; piece < pieces.count && pieces.cell(piece) == cell; ++piece)
+        if (pieces.grain(piece) == grain) return piece;
+    return -1;
+}
+
 // The field's cell that holds a site, or -1 if the site gets no bubble.
 DEVICE int site_home(const Site& site, const Claims& claims, const Pieces& pieces, int piece, const Field& field,
                      const Hash& hash, const Bubbles& rim) {
-    if (lead_at(claims, pieces, piece, site.at) < SEAM * site.spacing) return -1;
     int home = pieces.cell(piece);
     Circle size;
     if (!look_up(field, site.at, home, size)) return -1;
+    // A map bends a piece's sides, in a fine mesh by many sizes. The cell that a site really lies in decides whose it is.
+    if (home != pieces.cell(piece)) piece = piece_in(claims, pieces, home, pieces.grain(piece));
+    if (piece < 0 || lead_at(claims, pieces, piece, site.at) < SEAM * site.spacing) return -1;
     if (!(magnitude(site.spacing - size.h) <= (claims.tolerance[pieces.grain(piece)] + STRAIN) * size.h)) return -1;
     return has_room(hash, rim, site.at, size.h, Index(1) << 31) ? home : -1;
 }

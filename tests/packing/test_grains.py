@@ -136,3 +136,15 @@ def test_random_sizes_on_a_spiral(number):
     assert assert_valid(mesh, shape)["angle_min"] > 30
     if number % 5 == 0:
         assert_same(mesh, gpubpm.generate(shape, size, threads=1))
+
+
+def test_grains_whose_pieces_bulge_by_many_sizes_do_not_overlap(monkeypatch):
+    """A map bends them that far in a mesh of a hundred million nodes."""
+    usable, case = grains._usable, Case("ramp", 1.5)
+
+    def bulging(field, planned):
+        kept = usable(field, planned)
+        return kept._replace(corners=1.5 * kept.corners)
+
+    monkeypatch.setattr(grains, "_usable", bulging)
+    assert assert_valid(gpubpm.generate(case.domain, case.size), case.polygon)["q_mean"] > 0.998

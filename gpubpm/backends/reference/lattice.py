@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array, find, nearest_on_segments, ragged
+from ...arrays import Array, find, nearest_on_segments, pair_keys, ragged
 from ..constants import ASLEEP, DEEP, FREE, HEM, LAST_ASLEEP, LONGEST_RUN, MIDDLE, ROW, SEAM, STRAIN
 from .geometry import look_up, search_tree
 from .rows import Arguments
@@ -81,6 +81,8 @@ def place_sites(k: Array, a: Arguments) -> None:
     cell, grain, _ = a.piece_rows[piece].T
     points, spacing = sites_at(a, keys)
     size, home, kept = look_up(a, points, cell)
+    piece = find(pair_keys(a.piece_rows[:, :2]), pair_keys(np.c_[home, grain]))
+    kept &= piece >= 0
     kept &= _lead(a, piece, points) >= SEAM * spacing
     kept &= np.abs(spacing - size) <= (a.tolerance[grain] + STRAIN) * size
     kept[kept] = has_room(a, search_tree(a), points[kept], size[kept])

@@ -115,13 +115,15 @@ def _sites(
     work.kernels.trim_runs(count, run_keys=run_keys, run_lengths=untrimmed, order=order, count=count, lengths=lengths)
     ends = backend.running_sum(lengths)
 
-    total = work.last(ends)
+    total, cell_pieces = work.last(ends), np.full(len(work.field.cells), len(grains.cell))
+    np.minimum.at(cell_pieces, grains.cell, np.arange(len(grains.cell)))
     keys, homes = backend.empty(total, np.uint64), backend.empty(total, np.int32)
     work.kernels.place_sites(
         count, rim, work.hashed(rim), work.sizes, maps, pieces,
         tolerance=upload(grains.tolerance, np.float32),
         anchors=upload(np.concatenate([np.zeros((0, 2, 2)), *grains.anchors]), np.float64),
         anchor_start=upload(np.cumsum([0, *map(len, grains.anchors)]), np.int32),
+        cell_pieces=upload(cell_pieces, np.int32),
         run_keys=run_keys, run_pieces=owners, order=order, run_ends=ends, site_keys=keys, site_homes=homes,
     )  # fmt: skip
     return keys, homes, ends
