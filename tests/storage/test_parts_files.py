@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import time
 
 import h5py
 import numpy as np
@@ -77,6 +78,12 @@ def test_a_stopped_run_resumes_to_the_same_bytes(news, made, tmp_path, cli):
         read_mesh(path)
     assert json.loads(cli("inspect", path, "--json")[1])["finished_parts"] == 2 * news.startswith("writing")
     assert resume_parts(path) == resume_parts(path) == resume_parts(made[0])
+    assert files_in(tmp_path) == files_in(made[0].parent)
+
+
+def test_the_bytes_do_not_depend_on_the_time(made, tmp_path):
+    time.sleep(1)  # HDF5's stamps count seconds
+    generate_parts(*made[1], tmp_path / made[0].name, parts=PARTS)
     assert files_in(tmp_path) == files_in(made[0].parent)
 
 
