@@ -145,15 +145,17 @@ def flaws(points: Any, cells: Any, polygon: Any = None) -> list[str]:
         (cells * len(points) + np.roll(cells, -1, axis=1)).ravel(),
         (np.roll(cells, -1, axis=1) * len(points) + cells).ravel(),
     )
+    forward, backward = np.sort(forward), np.sort(backward)  # np.isin and np.unique take minutes on ten million nodes
     checks = {
         "a triangle is flat or turned over": (areas > 0).all(),
         "a node is unused": np.bincount(cells.ravel(), minlength=len(points)).all(),
-        "two nodes coincide": len(np.unique(points[:, 0] + 1j * points[:, 1])) == len(points),
-        "two triangles overlap": (np.diff(np.sort(forward)) > 0).all(),
+        "two nodes coincide": np.diff(np.sort(points[:, 0] + 1j * points[:, 1])).all(),
+        "two triangles overlap": (np.diff(forward) > 0).all(),
     }
     if polygon is not None:
         slack = 1e-9 * np.ptp(points, axis=0).max() + 4 * np.spacing(np.abs(points).max())
-        free, boundary = forward[~np.isin(forward, backward)], polygon.boundary
+        is_inner = backward[np.searchsorted(backward, forward) % len(backward)] == forward
+        free, boundary = forward[~is_inner], polygon.boundary
         shapely.prepare(boundary)
         middles = shapely.points((points[free // len(points)] + points[free % len(points)]) / 2)
         checks["the area is wrong"] = abs(areas.sum() - polygon.area) <= slack * polygon.length
