@@ -52,8 +52,8 @@ def plan_to_fill(
     clock: Clock,
 ) -> ball_planning.Plan:
     body.check_closed()
-    # This covers only the faces. The plan then tells how much room the filling needs.
-    backend = choose(min(nodes or ball_planning.rough_count(body, size, grade), GPU_PAYS_FROM))
+    # A count takes trial meshes. A size covers only the faces here, and its plan tells what room the filling needs.
+    backend = choose(nodes or min(ball_planning.rough_count(body, size, grade), GPU_PAYS_FROM))
     with backend.active(), clock.stage("sizing"):
         ball_planning.check_fillable(backend, body)
         if nodes is None:

@@ -148,6 +148,13 @@ def test_the_room_asked_for_covers_what_a_thin_solid_takes_on_the_card(stand_in,
     assert 0.25 < device.counts["peak_bytes"] / (asked[-1] * cuda.DEVICE_BYTES_PER_BUBBLE) < 1
 
 
+def test_a_node_count_too_large_for_the_card_is_refused_before_any_trial(stand_in):
+    device = stand_in(memory=100 << 20)
+    with pytest.raises(InputError, match="MB free"):
+        generate(Solid(*box(1, 1, 1)), nodes=1e6, backend="cuda")
+    assert not device.counts["launches"]
+
+
 def test_a_job_too_large_for_the_disk_is_refused(tmp_path, monkeypatch):
     monkeypatch.setitem(hosts.DISK_BYTES_PER_NODE, 2, 10**15)
     with pytest.raises(InputError, match="GB free"):
