@@ -3,7 +3,6 @@
 import re
 import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -32,10 +31,11 @@ def progress() -> Iterator[Callable[[str], None]]:
         *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, disable=not sys.stderr.isatty()
     )
     task = bar.add_task("starting", total=100)
-    reached = deque[float](maxlen=1)  # by the steps of a run in parts
+    reached: float | None = None  # by the steps of a run in parts
     timer = threading.Timer(DELAY, (lambda: None) if bar.disable else bar.start)
 
     def announce(text: str) -> None:
+        nonlocal reached
         steps = re.fullmatch(r"(\w+) (\d+)/(\d+)", text)
         stage, done, total = (steps[1], int(steps[2]), int(steps[3])) if steps else (text, 0, 1)
         is_news = not steps or MOST_LINES * done // total > MOST_LINES * (done - 1) // total
@@ -43,8 +43,8 @@ def progress() -> Iterator[Callable[[str], None]]:
             print(f"{text}...", file=sys.stderr)
         if steps and stage in _IN_PARTS:
             begin, end = _IN_PARTS[stage]
-            reached.append(begin + (end - begin) * done / total)
-        bar.update(task, description=text, completed=reached[-1] if reached else _DONE_BEFORE.get(stage))
+            reached = begin + (end - begin) * done / total
+        bar.update(task, description=text, completed=reached or _DONE_BEFORE.get(stage))
 
     timer.start()
     try:

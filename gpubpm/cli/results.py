@@ -41,9 +41,9 @@ class Delivery(NamedTuple):
 
 def with_written(said: Result, paths: Iterable[PathLike]) -> Result:
     (result, text), written = said, [str(path) for path in paths]
-    return result | {
-        "written": written
-    }, f"{text}\n{'wrote':<11} {', '.join(written) or 'nothing: name a file with -o'}"
+    return result | {"written": written}, labelled(
+        text, {"wrote": ", ".join(written) or "nothing: name a file with -o"}
+    )
 
 
 def labelled(head: str, rows: dict[str, str]) -> str:

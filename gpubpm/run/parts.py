@@ -97,7 +97,7 @@ def generate_parts(
                 size = size if count is None else ball_planning.size_for(domain.body, count)
                 plan = space.plan_to_fill(domain.body, size, None, slope, options, choose, clock)
                 with (chosen := choose(plan.field.load())).active():
-                    quality = run.in_solid(chosen, plan, parts_for(plan.field.node_estimate(), 3), options)
+                    quality = run.in_solid(chosen, plan, parts_for(plan.field.node_estimate, 3), options)
             else:
                 with clock.stage("sizing"):
                     field = _field_for(as_domain(domain, repair), size, count, slope)

@@ -14,6 +14,11 @@ def area_vectors(points: Array, triangles: Array) -> Array:
     return np.cross(points[triangles[:, 1]] - first, points[triangles[:, 2]] - first) / 2
 
 
+def cone_volumes(points: Array, triangles: Array, apex: Array) -> Array:
+    """Signed, so that those of a closed surface add up to its volume."""
+    return dot(area_vectors(points, triangles), points[triangles[:, 0]] - apex) / 3
+
+
 def unit(vectors: Array) -> Array:
     return vectors / np.maximum(norm(vectors), 1e-300)[..., None]
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, dot
+from ...arrays import Array
 from ...backends import Backend
 from ...backends.bundles import DeviceArray
 from ...backends.constants import FIXED
@@ -13,7 +13,7 @@ from ...errors import warn
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...geometry.space.tetrahedra import face_nodes, signed_volumes, triangle_keys
-from ...geometry.space.triangles import area_vectors
+from ...geometry.space.triangles import cone_volumes
 from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, unchecked_mesh
 from ..checking import CELLS_PER_LANE, MOST_LANES, ROUNDING, refuse
@@ -75,14 +75,10 @@ def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -
     return mesh
 
 
-def _cone_volumes(points: Array, triangles: Array, apex: Array) -> Array:
-    return dot(area_vectors(points, triangles), points[triangles[:, 0]] - apex) / 3
-
-
 def enclosed_volume(faces: TrueFaces, points: Array) -> float:
     """The volumes of a mesh's parts add up, as all are measured from one place."""
     outer = faces.triangles[faces.body.sides[faces.patch, 1] < 0]
-    return float(_cone_volumes(points, outer, faces.body.sheet.points[0]).sum())
+    return float(cone_volumes(points, outer, faces.body.sheet.points[0]).sum())
 
 
 def warn_of_lost_volume(body: Body, volume: float) -> None:
@@ -122,7 +118,7 @@ def check_filled(backend: Backend, mesh: Mesh, made: OnBackend, triangles: Array
             "a cell is flat or turned over",
             points[mesh.cells[signed_volumes(points, mesh.cells).argmin()]].mean(axis=0),
         )
-    swept = _cone_volumes(points, triangles, points[triangles[0, 0]]) * (np.r_[weights, 0][sides] @ (1, -1))
+    swept = cone_volumes(points, triangles, points[triangles[0, 0]]) * (np.r_[weights, 0][sides] @ (1, -1))
     if (
         int(marks) % 2**32 != face_marks(triangles[sides[:, 1] < 0])
         or not abs(volume - swept.sum()) <= ROUNDING * np.abs(swept).sum()

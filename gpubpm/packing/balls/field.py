@@ -1,14 +1,15 @@
 """The size inside a solid, in the kernels' frame: the user's, lowered near small triangles and steep changes."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, dot
+from ...arrays import Array
 from ...errors import InputError, place
 from ...geometry.frame import Frame
-from ...geometry.space.triangles import area_vectors
+from ...geometry.space.triangles import cone_volumes
 from ...limits import check_divisible
 from ...sizing.sources import Wanted
 from ...sizing.surface.features import Cones
@@ -57,20 +58,22 @@ class Field:
     usual: float = 0.0
     leaves: Leaves = field(default_factory=lambda: Leaves(np.zeros((0, 3)), *np.zeros((3, 0))))
 
+    @cached_property
     def node_estimate(self) -> float:
+        """Once the leaves are set."""
         hull, is_outer = self.hull, self.probes.sides[:, 1] < 0
-        volume = dot(area_vectors(hull.xyz, hull.triangles), hull.xyz[hull.triangles[:, 0]]) @ is_outer / 3
+        volume = cone_volumes(hull.xyz, hull.triangles, np.zeros(3)) @ is_outer
         missed = max(volume - (self.leaves.widths**3).sum(), 0)  # walls may pass between the leaves' centres
         return float(self.leaves.nodes.sum() + BCC_DENSITY * missed / hull.size.max() ** 3) + len(hull.xyz) / 2
 
     def weight(self) -> float:
         """The memory of a node, over that of one in the plane. Those near faces and changes of size weigh most."""
         awake = AWAKE_RINGS * len(self.hull.xyz) + self.leaves.nodes @ np.minimum(self.leaves.slopes / AWAKE_SLOPE, 1)
-        return 1 + (HEAVIEST - 1) * min(float(awake) / self.node_estimate(), 1)
+        return 1 + (HEAVIEST - 1) * min(float(awake) / self.node_estimate, 1)
 
     def load(self) -> float:
         """The number of nodes in the plane that would take as much memory."""
-        return self.weight() * self.node_estimate()
+        return self.weight() * self.node_estimate
 
     def inside(self, points: Array, regions: Array) -> Array:
         if not len(points):
@@ -103,7 +106,7 @@ def surveyed(frame: Frame, wanted: Wanted, caps: Array, probes: Probes, hull: Hu
     found.slope = grade if found.cones else np.sqrt(3) * steepest
     weights = found.leaves.widths**3 / samples**3
     found.usual = _usual(samples, weights) if len(samples) else float(np.median(hull.size))
-    check_divisible(found.node_estimate(), weight=found.weight())
+    check_divisible(found.node_estimate, weight=found.weight())
     return found
 
 
