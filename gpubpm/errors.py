@@ -11,10 +11,15 @@ from types import ModuleType
 from typing import TypeVar
 
 Found = TypeVar("Found")
+LOG = logging.getLogger("gpubpm")
 
 
 class InputError(ValueError):
     """A mistake in what the user gave. The message names the cause and the place."""
+
+
+class MeshingError(InputError):
+    """The method came to no valid mesh of this input. It may of a simpler one."""
 
 
 class MeshWarning(UserWarning):
@@ -28,7 +33,7 @@ def warn(message: str) -> None:
 @functools.cache
 def note_once(message: str) -> None:
     """A line on stderr that is no fault of the mesh, so not a warning that a program may have made an error."""
-    logging.getLogger("gpubpm").warning("note: %s", message)
+    LOG.warning("note: %s", message)
 
 
 def place(point: Iterable[float]) -> str:

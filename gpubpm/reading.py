@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .arrays import is_flat
-from .backends import choose_backend
 from .errors import InputError, positive
 from .files import as_path, reading, sibling
+from .formats.archives import unpacked
 from .formats.meshes import READERS, read_parts
 from .formats.meshes.medit import is_in_space
 from .formats.meshes.parts import Parts
@@ -27,7 +28,6 @@ from .geometry.space.solid import checked_crease_angle
 from .hints import PathLike
 from .mesh import Mesh
 from .mesh.outline import body_of, domain_of
-from .packing.surface.trees import check_not_crossing
 from .sizing import Metric, Size
 from .storage import HDF5
 
@@ -60,8 +60,8 @@ def read_domain(
     angle = CREASE_ANGLE if crease_angle is None else checked_crease_angle(crease_angle)
     options = {"crs": crs, "regions": regions, "far_field": far_field, "units": units, "crease_angle": crease_angle}
     request = Request(select, bool(repair), tolerance, **options)
-    with reading(path) as path:
-        found = _shape(path, request, angle)
+    with reading(path) as path, unpacked(path) as plain:
+        found = _shape(plain, request, angle)
         if isinstance(found, Body):
             return Solid.of(_finished(found, request, angle))
         domain = request.finish(found)
@@ -73,7 +73,7 @@ def _shape(path: Path, request: Request, angle: float) -> Domain | Body:
     if kind not in (known := {*SHAPE_READERS, *MESHES, *CAD}):
         raise InputError(f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))}")
     if kind in CAD:
-        return read_cad(path, request.take("units"))
+        return read_cad(path, request)
     if kind in SHAPE_READERS and not (kind == ".mesh" and is_in_space(path)):
         return read_shape(path, request)
     found = _facets_or_mesh(path) if kind in FACETS else read_mesh(path)
@@ -82,14 +82,13 @@ def _shape(path: Path, request: Request, angle: float) -> Domain | Body:
     body = body_of(found, angle) if isinstance(found, Mesh) else found.body(angle)
     if body.exact is None:
         request.take("crease_angle")
-        check_not_crossing(choose_backend("auto"), body.sheet)
     return scaled(body, scale_to(request.take("units"), None))
 
 
 def _finished(body: Body, request: Request, angle: float) -> Body:
     chosen = request.chosen([{"region": name} for name in body.regions])
     request.check_all_taken()
-    body = with_only(body, [body.regions[k] for k in chosen])
+    body = replace(with_only(body, [body.regions[k] for k in chosen]), repair=request.repair)
     return body if request.tolerance is None else body.simplified(request.tolerance, angle)
 
 

@@ -42,7 +42,7 @@ _GRAIN = {
     "dot_product": 256,
     **dict.fromkeys(("propose_changes", "flag_crossing", "find_feet", "split_edges", "add_middles"), 32),
     **dict.fromkeys(("plan_trials", "check_tetrahedra"), 4),
-    **dict.fromkeys(("plan_flips", "carry_out_plans", "cast_rays", "flag_crowding"), 32),
+    **dict.fromkeys(("plan_flips", "carry_out_plans", "cast_rays", "count_windings", "flag_crowding"), 32),
     **dict.fromkeys(("list_ball_neighbours", "survey_balls", "push_balls"), 128),
     **dict.fromkeys(("move_balls", "claim_cavities", "flag_winning_plans", "flag_bad_cells"), 512),
     **dict.fromkeys(("step_on_skin", "aim_at_sites", "flag_sharp"), 64),

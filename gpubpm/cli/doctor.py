@@ -20,6 +20,7 @@ from ..packing import planning
 from ..packing.balls import method as balls
 from ..packing.balls import planning as ball_planning
 from ..packing.circles.dynamics import Swarm
+from ..packing.healing.winding import RAYS
 from ..packing.measuring import measured
 from ..packing.method import pack, seed
 from ..packing.metric_planning import MetricPlanner
@@ -28,10 +29,12 @@ from ..packing.state import Options
 from ..packing.surface import method as surface
 from ..packing.surface.planning import plan_for_size
 from ..packing.surface.steps import anneal
+from ..packing.surface.trees import windings
 from ..packing.timing import Clock
 from ..packing.workspace import Workspace
 from ..sizing import Metric
 from ..sizing.field import SizeField
+from ..sizing.surface.refinement import IN_SOLIDS, ON_SURFACES
 from .results import Result
 
 LIBRARIES = ("numpy", "scipy", "shapely", "pythoncdt", "pyamg", "h5py")
@@ -98,7 +101,7 @@ def exercise(backend: CrossCheck) -> None:
     planner = MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
     backend.launches.clear()  # the same kernels take another path for ellipses
     _meshed(backend, planner.field(Metric(("40 + 9 * y", "20 * x", "400")), None))
-    plan = plan_for_size(_lopsided_block().body, "0.21 + 0.03 * x * y + 0.02 * z", 0.25)
+    plan = plan_for_size(backend.inner, _lopsided_block().body, "0.21 + 0.03 * x * y + 0.02 * z", ON_SURFACES)
     covering = surface.seed(backend, *plan, Options())
     anneal(covering.skin, heat=0.1)
     surface.cover(covering, Clock())
@@ -110,9 +113,11 @@ def exercise(backend: CrossCheck) -> None:
 def _exercise_in_solid(backend: CrossCheck) -> None:
     """The twins of edits are slow, so those run on a mesh too small for a crystal to sleep in."""
     for size, options in ((0.13, Options(finish=False)), (0.7, Options(start="random"))):
-        plan = ball_planning.plan_for_size(backend.inner, _lopsided_block().body, size, 0.25, options)
+        sizing = ball_planning.sizing_for(backend.inner, _lopsided_block().body, size, IN_SOLIDS)
+        plan = ball_planning.plan_for(backend.inner, sizing, options)
         plan.field.probes.backend = backend
         balls.fill(balls.seed(backend, plan, options, Clock()), Clock())
+    windings(backend, plan.field.probes.tree, np.random.default_rng(0).uniform(-1, 1, (300, 3)), RAYS[0])
 
 
 def _lopsided_block() -> Solid:

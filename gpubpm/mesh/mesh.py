@@ -37,6 +37,7 @@ class Report(TypedDict, total=False):
     history: list[dict[str, float]]  # of the outer iterations
     seconds: dict[str, float]  # by stage
     layers: dict[str, dict[str, int]]  # by tag: the least and most
+    given_up: list[str]  # the automatic refinement that a node count had no room for
 
 
 @dataclass(frozen=True)

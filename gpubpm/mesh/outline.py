@@ -10,8 +10,8 @@ from ..geometry import OUTSIDE, Domain
 from ..geometry.plane.extras import Extras
 from ..geometry.plane.periodic import Motion
 from ..geometry.plane.remesh import from_edges
-from ..geometry.space.body import Body, body_of_triangles
-from ..geometry.space.mending import Soup, mended
+from ..geometry.space.body import Body, body_of_soup, body_of_triangles
+from ..geometry.space.mending import Soup
 from ..geometry.space.tetrahedra import face_nodes, triangle_keys
 from .mesh import Mesh, face_rows, unchecked_mesh
 from .topology import side_nodes
@@ -51,8 +51,10 @@ def body_of(mesh: Mesh, crease_angle: float) -> Body:
         rows = mesh.regions | rows
     group = classes(len(mesh.cells), rows.values())
     tags = {name: np.unique(group[members]) for name, members in rows.items()}
-    body = body_of_triangles(mended(Soup(mesh.points, mesh.cells, group)), tags, crease_angle)
-    return replace(body, regions=names if len(names) == 1 else body.regions, legend=mesh.labels.legend)
+    body = body_of_soup(Soup(mesh.points, mesh.cells, group), tags, crease_angle)
+    return replace(
+        body, regions=names if len(names) == len(body.regions) == 1 else body.regions, legend=mesh.labels.legend
+    )
 
 
 def hull_of(mesh: Mesh) -> tuple[Mesh, Array]:

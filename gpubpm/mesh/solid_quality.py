@@ -34,6 +34,12 @@ def dihedral_angles(points: Array, cells: Array) -> Array:
     return np.degrees(np.arccos(np.clip(np.concatenate([cosines.T for _, cosines in _measured(points, cells)]), -1, 1)))
 
 
+def least_dihedral_angles(points: Array, cells: Array) -> Array:
+    """(m)"""
+    sharpest = np.concatenate([np.zeros(0), *(cosines.max(axis=0) for _, cosines in _measured(points, cells))])
+    return np.degrees(np.arccos(np.clip(sharpest, -1, 1)))
+
+
 def solid_figures(points: Array, cells: Array, sizes: Array | None) -> tuple[Array, Json]:
     """Each cell's q, and the figures. In the size error, an edge counts once for each of its cells."""
     blocks = [(q, cosines.max(axis=0), cosines.min()) for q, cosines in _measured(points, cells)]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, cross, find, norm, pair_keys, sides_of, signed_areas
 from ..backends.hashing import side_marks
-from ..errors import InputError, place, warn
+from ..errors import MeshingError, place, warn
 from ..geometry import OUTSIDE, Domain
 from ..geometry.plane.chains import ChainEdges, Outline
 from ..mesh import Mesh
@@ -104,7 +104,7 @@ def _unmatched_side(points: Array, cells: Array, outer: Array) -> Array:
 
 
 def refuse(fault: str, where: Array) -> NoReturn:
-    raise InputError(
+    raise MeshingError(
         f"the mesh failed its last check: {fault} near {place(where)}. "
         "--tolerance may remove a detail there that is too fine; if there is none, please report this"
     )

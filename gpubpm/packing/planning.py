@@ -15,7 +15,7 @@ from ..sizing.field import CELL_AREA, SizeField
 from ..sizing.sampling import Sampling, sample
 from ..sizing.sampling.gaps import warn_of_costly_details
 from ..sizing.sampling.wish import LARGEST
-from ..sizing.sources import TURN, SizeLike, bind, uniform
+from ..sizing.sources import SizeLike, bind, uniform
 from .layers.stacks import FRONT, Stacks, stack_layers
 from .method import pack, seed
 from .state import Options
@@ -23,7 +23,6 @@ from .timing import Clock
 from .workspace import Workspace
 
 DEFAULT_NODES = 4000
-DEFAULT_GRADE = 0.25
 COUNT_TOLERANCE, PROMISED = 0.015, 0.02  # of a node count: what is aimed at, and what the docs promise
 MOST_RESAMPLINGS, SAMPLED_REACH = 3, 1.25  # a sampling serves sizes up to this many times its own
 COUNT_TRIALS, TRIALS_OF_FEW, FEW_NODES = 8, 30, 1000  # a small mesh's count moves in steps, and its trials are quick
@@ -51,7 +50,7 @@ def field_for_size(domain: Domain, size: SizeLike | None, grade: float) -> SizeF
     points = sampling.field.frame.world(sampling.field.xy)
     if wanted.opaque and all(np.isinf(wanted.at(some)).all() for some in (points[:1], points)):
         raise InputError("the size must be finite, but it is infinite all over the domain")
-    if wanted.turn == TURN:
+    if wanted.turn is None:
         warn_of_costly_details(sampling.field, sampling.asked_nodes)
     return sampling.field
 
@@ -62,7 +61,7 @@ def field_with_layers(
     """The size spaces the walls' nodes; the field is that of the core, which the layers leave."""
     wanted = bind(size_for(domain, DEFAULT_NODES) if size is None else size, domain)
     whole = sample(domain, wanted, grade, cut_tips=False)
-    if wanted.turn == TURN:
+    if wanted.turn is None:
         warn_of_costly_details(whole.field, whole.asked_nodes)
     stacks, core = stack_layers(whole.field, layers)
     return sample(core, wanted, grade).field, stacks

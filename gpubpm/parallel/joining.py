@@ -8,7 +8,7 @@ from ..files import Outputs
 from ..hints import Json
 from ..mesh import Quality
 from ..mesh.joined_quality import combined
-from ..packing.balls.assemble import warn_of_lost_volume
+from ..packing.balls.deviations import warn_of_deviations
 from ..packing.checking import check_outline
 from ..packing.parts.numbering import Numbering, Seam, refuse_open_cut
 from ..packing.parts.plane import PlaneMaker
@@ -37,8 +37,8 @@ def join_parts(maker: AnyMaker, folder: Folder, run: str, summaries: Sequence[Js
     if isinstance(maker, PlaneMaker):
         ends, owner, middles = map(np.concatenate, zip(*outlines, strict=True))
         check_outline(maker.field.domain, ends.reshape(-1, 2), np.arange(2 * len(ends)).reshape(-1, 2), owner, middles)
-    else:
-        warn_of_lost_volume(maker.body, sum(summary["volume"] for summary in summaries))
+    elif all("measures" in summary for summary in summaries):  # a part that an earlier release wrote has none
+        warn_of_deviations(maker.body, np.sum([summary["measures"] for summary in summaries], axis=0))
 
     quality, replaced = (
         combined([Quality(summary["quality"]) for summary in summaries], numbering.count),

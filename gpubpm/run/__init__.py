@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..backends import BACKENDS, Backend, choose_backend
@@ -24,7 +25,7 @@ from ..sizing import Layers, Metric
 from ..sizing.field import SizeField
 from ..sizing.sources import SizeLike
 from . import space
-from .wishes import check_crystal, checked_grade, size_and_layers, size_or_metric
+from .wishes import check_crystal, check_no_min_size, checked_grade, refinement_for, size_and_layers, size_or_metric
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
@@ -39,6 +40,7 @@ def generate(
     triangles: float | None = None,
     layers: Layers | Sequence[Layers] = (),
     grade: float | None = None,
+    min_size: float | None = None,
     repair: bool = False,
     backend: str = "auto",
     seed: int = 0,
@@ -60,7 +62,8 @@ def generate(
     metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `triangles` scales it to a count.
     layers: wall layers. A list of sizes may hold them too.
     grade: the size's largest slope: 0.25 by default, and unlimited for a metric.
-    repair: accept a shapely geometry that crosses itself.
+    min_size: in a solid or on a surface, the least size that any rule may ask for.
+    repair: accept a shapely geometry that crosses itself, or close a solid whose inside is unclear.
     start: "crystal", "random" (with finish=False, the paper's plain method), or an earlier mesh to repack.
     crystal: in a solid, "bcc", which is superconvergent, or "z", which has rounder cells.
     threads, device: how many threads `cpu` uses, and which GPU `cuda` does.
@@ -83,8 +86,10 @@ def generate(
         space.check_options(size, nodes, metric=metric, triangles=triangles, layers=layers or None, start=previous)
         with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
             work = space.fill if isinstance(domain, Solid) else space.cover
-            return work(domain.body, size, count, slope, options, choose, clock, saver)
+            body = replace(domain.body, repair=domain.body.repair or bool(repair))
+            return work(body, size, count, refinement_for(domain, grade, min_size), options, choose, clock, saver)
 
+    check_no_min_size(min_size)
     domain = as_domain(domain, repair)
     if previous is not None:
         check_in_plane(previous, "repacking")

@@ -3,11 +3,13 @@
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..backends import BACKENDS, Backend, choose_backend
+from ..backends import BACKENDS, GPU_PAYS_FROM, Backend, choose_backend
 from ..errors import InputError, one_of, whole
 from ..files import Outputs, as_path, check_target
 from ..geometry import Domain, DomainLike, Solid, Surface, as_domain
@@ -16,6 +18,7 @@ from ..limits import MAX_PARTS, divided
 from ..mesh import Quality
 from ..packing import planning
 from ..packing.balls import planning as ball_planning
+from ..packing.balls.counting import sizing_for_count
 from ..packing.state import Options
 from ..packing.timing import Clock
 from ..parallel.hosts import Hosts, check_disk
@@ -30,9 +33,11 @@ from ..storage.parts.folder import Folder, joining_beside
 from ..storage.parts.plan import load_plan
 from ..storage.parts.reading import StoredParts, is_in_parts
 from . import generate, space
-from .wishes import check_crystal, checked_grade, size_and_layers, size_or_metric
+from .wishes import check_crystal, check_no_min_size, checked_grade, refinement_for, size_and_layers, size_or_metric
 
 FEWEST_NODES = 30  # of a part
+# Parts recover faces by a conforming Delaunay, which needs a size near the thickness of a wall.
+_IN_PARTS: dict[str, Any] = {"wall_size": 1.5, "wall_floor": 0.2, "thinnest_wall": 0.0}
 _NOT_YET = {
     "metric": "a metric",
     "triangles": "a metric",
@@ -55,6 +60,7 @@ def generate_parts(
     comm: Comm | None = None,
     nodes: float | None = None,
     grade: float | None = None,
+    min_size: float | None = None,
     repair: bool = False,
     backend: str = "auto",
     seed: int = 0,
@@ -94,11 +100,19 @@ def generate_parts(
             run = Run(team, folder, clock)
             if isinstance(domain, Solid):
                 space.check_options(size, nodes)
-                size = size if count is None else ball_planning.size_for(domain.body, count)
-                plan = space.plan_to_fill(domain.body, size, None, slope, options, choose, clock)
+                rules = replace(refinement_for(domain, grade, min_size), **_IN_PARTS)
+                body = replace(domain.body, repair=domain.body.repair or bool(repair))
+                first = choose(min(count or ball_planning.rough_count(body, size, rules), GPU_PAYS_FROM))
+                with first.active(), clock.stage("sizing"):
+                    body = space.fillable(first, body, size, count, rules)
+                    if count is not None:
+                        sizing = sizing_for_count(first, body, count, rules)[0]
+                        size, rules = sizing.size, sizing.rules
+                    plan = space.plan_to_fill(first, body, size, rules, options)
                 with (chosen := choose(plan.field.load())).active():
                     quality = run.in_solid(chosen, plan, parts_for(plan.field.node_estimate, 3), options)
             else:
+                check_no_min_size(min_size)
                 with clock.stage("sizing"):
                     field = _field_for(as_domain(domain, repair), size, count, slope)
                 with (chosen := choose(field.node_estimate())).active():

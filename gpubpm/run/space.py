@@ -1,22 +1,27 @@
 """Runs on surfaces and in solids."""
 
+import logging
+import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
 
 from ..backends import GPU_PAYS_FROM, Backend
-from ..errors import InputError
+from ..errors import LOG, InputError, MeshingError
 from ..geometry.space.body import Body
 from ..mesh import Mesh
 from ..packing import planning
 from ..packing.balls import method as balls
 from ..packing.balls import planning as ball_planning
-from ..packing.balls.counting import plan_for_count
+from ..packing.balls.counting import Budgeted, plan_for_count
+from ..packing.balls.estimate import estimate_of
 from ..packing.balls.field import HEAVIEST
+from ..packing.healing import healed, rebuilt
 from ..packing.state import Options
 from ..packing.surface import method as surface
 from ..packing.surface import planning as surface_planning
 from ..packing.timing import Clock
 from ..sizing.sources import SizeLike
+from ..sizing.surface.refinement import Refinement
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
@@ -30,49 +35,81 @@ def fill(
     body: Body,
     size: SizeLike | None,
     nodes: int | None,
-    grade: float,
+    rules: Refinement,
     options: Options,
     choose: planning.Choose,
     clock: Clock,
     saver: "Checkpointer | None",
 ) -> Mesh:
-    plans = [plan_to_fill(body, size, nodes, grade, options, choose, clock)]
-    backend = choose(plans[0].field.load())
-    # Taken from its list, the plan is freed once the bubbles are sown.
-    return _finished(backend, lambda _: balls.seed(backend, plans.pop(), options, clock), balls.fill, clock, saver)
+    # A count takes trial meshes. A size covers only the faces here, and its plan tells what room the filling needs.
+    backend = choose(nodes or min(ball_planning.rough_count(body, size, rules), GPU_PAYS_FROM))
+
+    def attempt(body: Body) -> Mesh:
+        with backend.active(), clock.stage("sizing"):
+            if nodes is None:
+                budgeted = [Budgeted(plan_to_fill(backend, body, size, rules, options), [], None, [])]
+            else:
+                budgeted = [plan_for_count(backend, body, nodes, rules, options)]
+        _, given_up, mesh, said = budgeted[0]
+        if mesh is not None and saver is None:
+            for each in said:
+                warnings.warn(each.message, stacklevel=2)
+            mesh.report["seconds"]["sizing"] += clock.elapsed - sum(mesh.report["seconds"].values())
+        else:
+            chosen = choose(budgeted[0].plan.field.load())
+            # Taken from its list, the plan is freed once the bubbles are sown.
+            mesh = _finished(
+                chosen, lambda _: balls.seed(chosen, budgeted.pop().plan, options, clock), balls.fill, clock, saver
+            )
+        if given_up:
+            mesh.report["given_up"] = given_up
+        return mesh
+
+    with backend.active(), clock.stage("sizing", announced=False):
+        body = fillable(backend, body, size, nodes, rules)
+    try:
+        return attempt(body)
+    except MeshingError:
+        if len(body.regions) > 1 or body.exact is not None:
+            raise
+    with backend.active(), clock.stage("sizing", announced=False):
+        body = rebuilt(backend, body, _typical_size(body, size, nodes, rules))
+    return attempt(body)
+
+
+def _typical_size(body: Body, size: SizeLike | None, nodes: int | None, rules: Refinement) -> float:
+    default = ball_planning.size_for(body, nodes or ball_planning.DEFAULT_NODES)
+    return surface_planning.typical_size(body, size, default, rules)
+
+
+def fillable(backend: Backend, body: Body, size: SizeLike | None, nodes: int | None, rules: Refinement) -> Body:
+    body = healed(backend, body, _typical_size(body, size, nodes, rules), must_close=True)
+    if not body.volume > 0:
+        raise InputError("the solid has no volume")
+    return body
 
 
 def plan_to_fill(
-    body: Body,
-    size: SizeLike | None,
-    nodes: int | None,
-    grade: float,
-    options: Options,
-    choose: planning.Choose,
-    clock: Clock,
+    backend: Backend, body: Body, size: SizeLike | None, rules: Refinement, options: Options
 ) -> ball_planning.Plan:
-    body.check_closed()
-    # A count takes trial meshes. A size covers only the faces here, and its plan tells what room the filling needs.
-    backend = choose(nodes or min(ball_planning.rough_count(body, size, grade), GPU_PAYS_FROM))
-    with backend.active(), clock.stage("sizing"):
-        ball_planning.check_fillable(backend, body)
-        if nodes is None:
-            return ball_planning.plan_for_size(backend, body, size, grade, options)
-        return plan_for_count(backend, body, nodes, grade, options)
+    sizing = ball_planning.sizing_for(backend, body, size, rules)
+    if LOG.isEnabledFor(logging.INFO):
+        LOG.info("estimate: %s", estimate_of(backend, sizing))
+    return ball_planning.plan_for(backend, sizing, options)
 
 
 def cover(
     body: Body,
     size: SizeLike | None,
     nodes: int | None,
-    grade: float,
+    rules: Refinement,
     options: Options,
     choose: planning.Choose,
     clock: Clock,
     saver: "Checkpointer | None",
 ) -> Mesh:
     with clock.stage("sizing"):
-        plan = surface_planning.plan_for(body, size, nodes, grade, options, choose)
+        plan = surface_planning.plan_for(body, size, nodes, rules, options, choose)
     backend = choose(plan.guide.node_estimate())
     return _finished(backend, lambda _: surface.seed(backend, *plan, options), surface.cover, clock, saver)
 

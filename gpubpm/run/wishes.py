@@ -4,19 +4,29 @@ from collections.abc import Sequence
 from typing import cast
 
 from ..errors import InputError, positive
-from ..geometry import Domain
+from ..geometry import Domain, Solid, Surface
 from ..hints import TensorLike
-from ..packing.planning import DEFAULT_GRADE
 from ..sizing import Layers, Metric
 from ..sizing.layers import part_layers
 from ..sizing.metric import gives_tensors
-from ..sizing.sources import SizeLike
+from ..sizing.sources import DEFAULT_GRADE, SizeLike
+from ..sizing.surface.refinement import IN_SOLIDS, ON_SURFACES, Refinement
 
 
 def checked_grade(grade: float | None) -> float:
     if grade is not None and positive(grade, "the grade") > 1:
         raise InputError(f"the grade must be at most 1, not {grade}")
     return grade or DEFAULT_GRADE
+
+
+def refinement_for(domain: Solid | Surface, grade: float | None, min_size: float | None) -> Refinement:
+    rules = IN_SOLIDS if isinstance(domain, Solid) else ON_SURFACES
+    return rules.with_options(grade, None if min_size is None else positive(min_size, "the least size"))
+
+
+def check_no_min_size(min_size: float | None) -> None:
+    if min_size is not None:
+        raise InputError("a least size applies only to solids and surfaces; in the plane, a tolerance removes details")
 
 
 def check_crystal(crystal: str, is_solid: bool) -> None:

@@ -1,6 +1,7 @@
 """Values on a regular grid, and on a raster that has a coordinate system of its own."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,25 +9,32 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_points
 from ..errors import InputError, optional_module, place, warn
 from ..geometry import Domain
-from .sources import Size, Wanted, bind
+from .sources import Size, Wanted, plain
 
 MOST_GAPS_TRIED = 100_000  # of a grid's missing values, for whether one lies in the domain
+_NEEDS = {
+    2: "a grid needs at least 2 by 2 values, and bounds (left, bottom, right, top) of positive area",
+    3: "a grid in space needs at least 2 by 2 by 2 values, and bounds (x0, y0, z0, x1, y1, z1) of positive volume",
+}
 Move = Callable[[Array], Array]
 
 
 class Grid(Size):
     """Sizes at the nodes of a regular grid that spans `bounds` (left, bottom, right, top). Row 0 is at the bottom.
 
+    For a solid, `values[z, y, x]` span (x0, y0, z0, x1, y1, z1).
     A value that is masked or not finite takes the nearest one that is.
     """
 
     def __init__(self, values: ArrayLike, bounds: ArrayLike) -> None:
         self._values: Array = np.ma.array(values, dtype=float, copy=True).filled(np.nan)
-        self._corners = as_points(np.reshape(bounds, (-1, 2)) if np.size(bounds) == 4 else [[]], "a grid's bounds")
-        if self._values.ndim != 2 or min(self._values.shape) < 2 or (self._corners[1] <= self._corners[0]).any():
-            raise InputError(
-                "a grid needs at least 2 by 2 values, and bounds (left, bottom, right, top) of positive area"
-            )
+        self.dimension = 3 if self._values.ndim == 3 else 2
+        needs = _NEEDS[self.dimension]
+        if np.size(bounds) != 2 * self.dimension or self._values.ndim != self.dimension:
+            raise InputError(f"{needs}, not {np.size(bounds)} bounds for values of shape {self._values.shape}")
+        self._corners = as_points(np.reshape(bounds, (2, -1)), "a grid's bounds", self.dimension)
+        if min(self._values.shape) < 2 or (self._corners[1] <= self._corners[0]).any():
+            raise InputError(needs)
         self._missing = ~np.isfinite(self._values)
         if self._missing.all():
             raise InputError("the grid has no data: every value is masked or not finite")
@@ -36,13 +44,15 @@ class Grid(Size):
             nearest = distance_transform_edt(self._missing, return_distances=False, return_indices=True)
             self._values = self._values[tuple(nearest)]
 
-    def _at(self, x: Array, y: Array) -> Array:
+    def _at(self, *coordinates: Array) -> Array:
         last = np.array(self._values.shape[::-1]) - 1
-        where = np.clip((np.c_[x, y] - self._corners[0]) / (self._corners[1] - self._corners[0]), 0, 1) * last
-        low, total = np.minimum(where.astype(int), last - 1), np.zeros(len(x))
-        for step in np.ndindex(2, 2):
-            share = np.abs(1 - np.array(step) - (where - low)).prod(axis=1)
-            total += share * self._values[low[:, 1] + step[1], low[:, 0] + step[0]]
+        shares = (np.column_stack(coordinates) - self._corners[0]) / (self._corners[1] - self._corners[0])
+        where = np.clip(shares, 0, 1) * last
+        low = np.minimum(where.astype(int), last - 1)
+        total = np.zeros(len(where))
+        for step in np.ndindex(*[2] * self.dimension):
+            weight = np.abs(1 - np.array(step) - (where - low)).prod(axis=1)
+            total += weight * self._values[tuple((low + step).T[::-1])]
         return total
 
     def _places(self, chosen: Array) -> Array:
@@ -53,22 +63,37 @@ class Grid(Size):
         """From the domain's coordinates to the grid's, and back."""
         return np.asarray, np.asarray
 
-    def bound_to(self, domain: Domain) -> Wanted:
-        from scipy.ndimage import median_filter
-
-        there, back = self._frames(domain)
-        outline = there(domain.chains.flatten(0.25).points)
-        if (outline.max(axis=0) < self._corners[0]).any() or (outline.min(axis=0) > self._corners[1]).any():
+    def _check_reaches(self, points: Array) -> None:
+        if (points.max(axis=0) < self._corners[0]).any() or (points.min(axis=0) > self._corners[1]).any():
             raise InputError(
                 f"the sizes lie between {place(self._corners[0])} and {place(self._corners[1])}, "
-                f"but the domain lies elsewhere, at {place(outline[0])}"
+                f"but the domain lies elsewhere, at {place(points[0])}"
             )
+
+    def _dips(self) -> Array:
+        from scipy.ndimage import median_filter
+
+        return self._places(self._values < 0.8 * median_filter(self._values, 3))
+
+    def bound_to_box(self, points: Array) -> Wanted:
+        """For a solid with these (n, 3) points on its faces."""
+        self._check_reaches(points)
+        gaps = self._places(self._missing)
+        if len(gaps := gaps[((gaps >= points.min(axis=0)) & (gaps <= points.max(axis=0))).all(axis=1)]):
+            warn(f"the sizes have no data near {place(gaps[0])}, so the nearest values are used")
+        return replace(plain(self._at, 3), hints=self._dips())
+
+    def bound_to(self, domain: Domain) -> Wanted:
+        if self.dimension == 3:
+            raise InputError("a grid in three dimensions does not apply to a shape in the plane")
+        there, back = self._frames(domain)
+        self._check_reaches(there(domain.chains.flatten(0.25).points))
         gaps = self._places(self._missing)
         gaps = back(gaps[:: 1 + len(gaps) // MOST_GAPS_TRIED])
         if len(gaps := gaps[domain.faces.hold(gaps)]):
             warn(f"the sizes have no data near {place(gaps[0])}, so the nearest values are used")
-        at, dips = bind(self._at, domain).at, self._places(self._values < 0.8 * median_filter(self._values, 3))
-        return Wanted(lambda points: at(there(points)), hints=back(dips))
+        at = plain(self._at, 2).at
+        return Wanted(lambda points: at(there(points)), hints=back(self._dips()))
 
 
 class Raster(Grid):

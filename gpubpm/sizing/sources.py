@@ -3,7 +3,7 @@
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +21,7 @@ from ..mesh import Mesh
 from ..mesh.mesh import check_not_surface
 from .metric import Metric
 
+DEFAULT_GRADE = 0.25
 TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
 
 
@@ -30,12 +31,13 @@ class Wanted:
 
     at: Callable[[Array], Array]  # (n, 2) points: (n) sizes
     constant: float | None = None
-    turn: float = TURN
+    turn: float | None = None  # radians an edge, if a `Curvature` has set it
     hints: Array = field(default_factory=lambda: np.zeros((0, 2)))  # places that sampling must not miss
     opaque: bool = False  # a user's function, which may dip anywhere
+    through_wall: float = 0.0  # cells, if `Walls` has set it
 
 
-def uniform(size: float, turn: float = TURN) -> Wanted:
+def uniform(size: float, turn: float | None = None) -> Wanted:
     return Wanted(lambda points: np.full(len(points), size), size, turn)
 
 
@@ -110,13 +112,19 @@ def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) ->
     hints = np.concatenate(
         [shapely.get_coordinates(shapely.point_on_surface(polygons)), *(part.hints for part in parts)]
     )
-    return Wanted(at, None, min(part.turn for part in parts), hints, any(part.opaque for part in parts))
+    return Wanted(at, None, _least_turn(parts), hints, any(part.opaque for part in parts))
+
+
+def _least_turn(parts: list[Wanted]) -> float | None:
+    return min((part.turn for part in parts if part.turn is not None), default=None)
 
 
 def least_of(parts: list[Wanted]) -> Wanted:
-    turn, constants = min(part.turn for part in parts), [part.constant for part in parts if part.constant is not None]
+    turn = _least_turn(parts)
+    through_wall = max(part.through_wall for part in parts)
+    constants = [part.constant for part in parts if part.constant is not None]
     if len(constants) == len(parts):
-        return uniform(min(constants), turn)
+        return replace(uniform(min(constants), turn), through_wall=through_wall)
     hints = np.concatenate([part.hints for part in parts if len(part.hints)] or [parts[0].hints])
     return Wanted(
         lambda points: np.min([part.at(points) for part in parts], axis=0),
@@ -124,6 +132,7 @@ def least_of(parts: list[Wanted]) -> Wanted:
         turn,
         hints,
         any(part.opaque for part in parts),
+        through_wall,
     )
 
 
@@ -140,7 +149,7 @@ class Minimum(Size):
 
 
 class Curvature(Size):
-    """Enough nodes on arcs and splines that a full turn takes `per_turn` edges. The default is 18."""
+    """A full turn of a curve or a face takes `per_turn` edges, in place of the default: 18, or 12 in a solid."""
 
     def __init__(self, per_turn: float) -> None:
         if not 6 <= positive(per_turn, "per_turn") <= 100_000:
@@ -149,6 +158,18 @@ class Curvature(Size):
 
     def bound_to(self, domain: Domain) -> Wanted:
         return uniform(np.inf, self.turn)
+
+
+class Walls(Size):
+    """In a solid, at least `cells` cells through the thickness of each wall."""
+
+    def __init__(self, cells: float) -> None:
+        if not 0.1 <= positive(cells, "the cells through a wall") <= 100:
+            raise InputError(f"the cells through a wall must be between 0.1 and 100, not {cells}")
+        self.cells = float(cells)
+
+    def bound_to(self, domain: Domain) -> Wanted:
+        raise InputError("Walls applies only to solids; in the plane, narrow parts are refined by themselves")
 
 
 class Distance(Size):

@@ -10,6 +10,7 @@
 
 #include "delaunay.h"
 #include "pool.h"
+#include "recovery_binding.h"
 #include "table.h"
 
 namespace nb = nanobind;
@@ -96,5 +97,6 @@ NB_MODULE(_gpubpm_cpu, module) {
             if (nodes.shape(0) != self.size() || beyond.shape(0) != self.size()) throw std::invalid_argument("wrong number of cells");
             self.write(nodes.data(), beyond.data());
         });
+    module.def("recover_boundary", &recovery::recover_boundary);
     nb::class_<Runner>(module, "Runner").def(nb::init<int, const std::string&>()).def("launch", &Runner::launch);
 }

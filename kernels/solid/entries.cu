@@ -15,6 +15,10 @@ KERNEL(cast_rays, TREE_ARGS, const double* points, const double* ways, int strid
     }
 }
 
+KERNEL(count_windings, TREE_ARGS, const double* points, const double* way, int* windings) {
+    FOR_EACH(i) windings[i] = winding_along(TREE, point_at<3>(points, i), way);
+}
+
 KERNEL(flag_crowding, TREE_ARGS, const double* points, const float* sizes, float room, float reach, Flag* flags) {
     FOR_EACH(i) flags[i] = is_crowding(TREE, point_at<3>(points, i), room * sizes[i], reach * sizes[i]);
 }

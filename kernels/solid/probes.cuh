@@ -9,12 +9,12 @@ DEVICE double turn_about(const double* way, const double* a, const double* b) {
 
 struct Hit { int item; float distance; };
 
-// The first triangle between `start` and `reach`, or item -1. `way` has length 1.
-DEVICE Hit first_hit(const Tree& tree, Position p, const double* way, float start, float reach) {
+// Visit each triangle that a ray's line passes through, in boxes nearer than `reach`, which a visit may lower.
+// A visit gets the triangle, its distance along the ray, and 1 if the ray meets its back or else -1.
+template <class Visit> DEVICE void each_hit(const Tree& tree, Position p, const double* way, const float& reach, Visit visit) {
     const Arrow from = p - Position{}, per_way = by_axis<float, 3>([&](int axis) { return 1 / (magnitude(way[axis]) < 1e-20 ? 1e-20 : way[axis]); });
-    Hit hit{-1, reach};
     tree.search(tree.levels - 1, 0, [&](const float* box) {
-        float enters = 0, leaves = hit.distance;
+        float enters = 0, leaves = reach;
         UNROLL for (int axis = 0; axis < 3; ++axis) {
             const float low = (box[axis] - BOX_MARGIN - from[axis]) * per_way[axis], high = (box[4 + axis] + BOX_MARGIN - from[axis]) * per_way[axis];
             enters = greater(enters, lesser(low, high));
@@ -27,10 +27,25 @@ DEVICE Hit first_hit(const Tree& tree, Position p, const double* way, float star
         const double share[3] = {turn_about(way, to[1], to[2]), turn_about(way, to[2], to[0]), turn_about(way, to[0], to[1])}, sum = share[0] + share[1] + share[2];
         if (sum == 0 || share[0] * sum < 0 || share[1] * sum < 0 || share[2] * sum < 0) return;
         UNROLL for (int k = 0; k < 3; ++k) along += share[k] * (way[0] * to[k][0] + way[1] * to[k][1] + way[2] * to[k][2]);
-        const float distance = float(along / sum);
+        visit(item, float(along / sum), sum > 0 ? 1 : -1);
+    });
+}
+
+// The first triangle between `start` and `reach`, or item -1. `way` has length 1.
+DEVICE Hit first_hit(const Tree& tree, Position p, const double* way, float start, float reach) {
+    Hit hit{-1, reach};
+    each_hit(tree, p, way, hit.distance, [&](int item, float distance, int) {
         if (distance > start && distance < hit.distance) hit = {item, distance};
     });
     return hit;
+}
+
+// How many more times a ray leaves the surface than it enters it: the winding number, if the surface is closed.
+DEVICE int winding_along(const Tree& tree, Position p, const double* way) {
+    const float reach = 1e30f;
+    int winding = 0;
+    each_hit(tree, p, way, reach, [&](int, float distance, int sign) { winding += distance > 0 ? sign : 0; });
+    return winding;
 }
 
 constexpr float SPHERE_MARGIN = 1.1f;  // on the squared radius

@@ -4,33 +4,52 @@ import pickle
 import subprocess
 import sys
 import tempfile
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from ...errors import InputError, one_of, warn
 from ...geometry.space.body import Body
+from ..shapes.request import Request
 from ..shapes.units import METRES, scale_to
 
 MAX_BYTES = 2 << 30
 MOST_SECONDS = 3600
+ORDER, RESULT = "order", "result"  # the files through which the two processes speak
 
 
-def read_cad(path: Path, units: str | None) -> Body:
+class Order(NamedTuple):
+    path: Path
+    select: Mapping[str, object] | None
+    tolerance: float  # in the file's lengths: solids this near each other touch
+
+
+class Result(NamedTuple):
+    body: Body
+    units: str  # the file's, if they are not millimetres
+    warnings: list[str]
+
+
+def read_cad(path: Path, request: Request) -> Body:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"a CAD file may have at most {MAX_BYTES >> 30} GB")
+    units = request.take("units")
     one_of(units, "units", (None, *METRES))
-    body, stated = _read_apart(path)
-    if path.suffix.lower() in (".brep", ".brp"):
-        return scaled(body, scale_to(units, None))
-    if units is None and stated:
-        warn(f"the file is in {stated}, and lengths are given in millimetres; --units sets others")
-    return scaled(body, METRES["mm"] / METRES[units or "mm"])
+    has_units = path.suffix.lower() not in (".brep", ".brp")
+    factor = METRES["mm"] / METRES[units or "mm"] if has_units else scale_to(units, None)
+    result = _read_apart(Order(path.resolve(), request.take("select"), (request.tolerance or 0.0) / factor))
+    if units is None and result.units:
+        warn(f"the file is in {result.units}, and lengths are given in millimetres; --units sets others")
+    for message in result.warnings:
+        warn(message)
+    return scaled(result.body, factor)
 
 
-def _read_apart(path: Path) -> tuple[Body, str]:
+def _read_apart(order: Order) -> Result:
     with tempfile.TemporaryDirectory() as folder:
-        result = Path(folder, "body")
-        command = [sys.executable, "-P", "-m", f"{__package__}.cad_worker", str(path.resolve()), str(result)]
+        Path(folder, ORDER).write_bytes(pickle.dumps(order))
+        command = [sys.executable, "-P", "-m", f"{__package__}.cad_worker", folder]
         try:
             done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=MOST_SECONDS)
         except subprocess.TimeoutExpired:
@@ -38,7 +57,7 @@ def _read_apart(path: Path) -> tuple[Body, str]:
         if done.returncode:
             cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"status {done.returncode}"
             raise InputError(f"Open CASCADE failed on it, so it may be damaged or cut off ({cause[:300]})")
-        found: tuple[Body, str] | InputError = pickle.loads(result.read_bytes())
+        found: Result | InputError = pickle.loads(Path(folder, RESULT).read_bytes())
     if isinstance(found, InputError):
         raise found
     return found

@@ -8,8 +8,8 @@ import shapely
 
 from ...arrays import Array, as_points, checked_indices, dot, ragged, signed_areas
 from ...errors import InputError, place
-from ...geometry.space.body import Body, body_of_triangles
-from ...geometry.space.mending import Soup, mended
+from ...geometry.space.body import Body, body_of_soup
+from ...geometry.space.mending import Soup
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
 from ..meshes.parts import Parts
@@ -43,7 +43,7 @@ class Facets:
         return Parts(self.soup.points, self.soup.triangles, faces=faces).mesh()
 
     def body(self, crease_angle: float) -> Body:
-        return body_of_triangles(mended(self.soup), self.tags, crease_angle)
+        return body_of_soup(self.soup, self.tags, crease_angle)
 
 
 def _triangles(points: Array, polygons: Sequence[Sequence[int]] | Array) -> tuple[Array, Array]:

@@ -5,18 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Array, edge_keys, find
-from ...errors import InputError, place
+from ...arrays import Array, classes, edge_keys, find
 from ..legend import Legend
 from .cad.model import Exact, Model
 from .cad.projection import projected
 from .cad.tessellation import FACE_SAG, tessellated
-from .mending import Soup
+from .mending import Soup, compacted, joined
 from .sheet import CREASE_ANGLE, Sheet, sharp_edges, sheet_of
+from .shells import DEFAULT_REGION, oriented_shells
 from .slivers import without_slivers
-from .triangles import Joints
+from .triangles import Joints, cone_volumes
 
-DEFAULT_REGION = "domain"
 INTERFACE = "interface"  # the automatic tag of faces between two regions
 MOST_SAG = 0.06  # of the size
 STRAIGHT = 180.0  # a model's curves end at its vertices, whatever their angle
@@ -33,6 +32,8 @@ class Body:
     region_sizes: Mapping[str, float] = field(default_factory=dict)
     beyond: Array | None = None  # for each group: the region before it, or -1; none means -1 for all
     tolerance: float = 0.0  # details below it were taken from the sheet
+    crease_angle: float = CREASE_ANGLE  # of a body of triangles
+    repair: bool = False  # whether to close it even where its inside is unclear
 
     def triangles_of(self, groups: Array) -> Array:
         return self.sheet.triangles[np.isin(self.sheet.group, groups)[self.sheet.patch]]
@@ -42,22 +43,38 @@ class Body:
         """(patches, 2): the regions behind and before each, or -1."""
         return np.c_[self.region_of, 0 * self.region_of - 1 if self.beyond is None else self.beyond][self.sheet.group]
 
-    def check_closed(self) -> None:
-        """Around every edge, each region must have as many faces that open as close it."""
+    @property
+    def volume(self) -> float:
+        sheet = self.sheet
+        outer = sheet.triangles[self.sides[sheet.patch, 1] < 0]
+        return float(cone_volumes(sheet.points, outer, sheet.points.mean(axis=0)).sum())
+
+    def open_edges(self) -> Array:
+        """(k, 2): the edges round which some region has more faces that open it than close it."""
         sheet, joints = self.sheet, Joints.of(self.sheet.triangles)
         weights = np.r_[np.sqrt(2.0 + np.arange(len(self.regions))), 0][self.sides] @ (1, -1)
         net = np.bincount(joints.edge, np.repeat(weights[sheet.patch], 3) * np.sign(np.diff(joints.ends)[:, 0]))
-        if len(edges := joints.nodes[np.abs(net) > 1e-6]):
-            where = place(sheet.points[edges[0]].mean(axis=0))
-            raise InputError(
-                f"the surface is not closed: it has a gap or a loose sheet at {where}, and at {len(edges):,} edges "
-                "in all. --surface, or .surface() in Python, meshes it as it is"
-            )
+        return joints.nodes[np.abs(net) > 1e-6]
+
+    def soup(self) -> Soup:
+        """The sheet's triangles. Those of one group have the same tags; the group is the lowest face that has those."""
+        kind = classes(len(self.region_of), self.tags.values())
+        lowest = np.unique(kind, return_index=True)[1][kind]
+        return Soup(self.sheet.points, self.sheet.triangles, lowest[self.sheet.group[self.sheet.patch]])
+
+    def with_soup(self, soup: Soup) -> "Body":
+        """One region, bounded by other triangles, which have the groups that `soup` gave or -1 for no tag."""
+        body = body_of_triangles(soup, self.tags, self.crease_angle)
+        regions = self.regions if len(self.regions) == 1 else (DEFAULT_REGION,)
+        sizes = {name: size for name, size in self.region_sizes.items() if name in regions}
+        body = replace(body, regions=regions, legend=self.legend, region_sizes=sizes, repair=self.repair)
+        return body.simplified(self.tolerance, self.crease_angle) if self.tolerance else body
 
     def as_one_region(self, name: str, size: float | None) -> "Body":
-        if self.exact is None and len(self.regions) > 1:
-            raise InputError("the regions of a mesh cannot be joined into one")
         body = replace(self, region_of=0 * self.region_of, regions=(name,))
+        if self.exact is None and len(self.regions) > 1:
+            outer = self.soup().without(self.sides[self.sheet.patch, 1] >= 0)
+            body = replace(self.with_soup(compacted(outer)), regions=(name,))
         if self.exact and len(self.regions) > 1:  # the faces between regions go
             model = replace(self.exact.model, regions=0 * self.exact.model.regions)
             body = body_of_model(model, self.tags, (name,), self.legend)
@@ -75,9 +92,13 @@ class Body:
         sag = MOST_SAG * size / exact.model.scale
         if exact.sag <= sag * (1 if len(self.sheet.creases) else FACE_SAG):
             return self
-        finer = body_of_model(exact.model, self.tags, self.regions, self.legend, sag / 2)
-        finer = replace(finer, region_sizes=self.region_sizes)
-        return finer.simplified(self.tolerance, CREASE_ANGLE) if self.tolerance else finer
+        return self.with_model(exact.model, sag / 2)
+
+    def with_model(self, model: Model, sag: float = np.inf) -> "Body":
+        """Tessellated anew, from a model whose faces have the numbers that they have here."""
+        body = body_of_model(model, self.tags, self.regions, self.legend, sag)
+        body = replace(body, region_sizes=self.region_sizes, repair=self.repair)
+        return body.simplified(self.tolerance, CREASE_ANGLE) if self.tolerance else body
 
     def on_true_faces(self, points: Array, item: Array) -> Array:
         """`item`: the triangle under each point, or a crease, numbered after the triangles; at -1 a point stays."""
@@ -99,7 +120,24 @@ def body_of_triangles(soup: Soup, tags: Mapping[str, Array], angle: float = CREA
     # Each patch becomes a face of its own, so that it can be tagged.
     tags = {name: np.flatnonzero(np.isin(sheet.group, groups)) for name, groups in tags.items()}
     sheet = replace(sheet, group=np.arange(len(sheet.group)))
-    return Body(sheet, _present(tags, sheet), np.zeros(len(sheet.group), int))
+    return Body(sheet, _present(tags, sheet), np.zeros(len(sheet.group), int), crease_angle=angle)
+
+
+def body_of_soup(soup: Soup, tags: Mapping[str, Array], angle: float = CREASE_ANGLE) -> Body:
+    """Of triangles as they come, whose groups the `tags` hold. Named shells that lie in others are regions."""
+    soup, shells = oriented_shells(joined(soup), tags)
+    body = body_of_triangles(soup, tags, angle)
+    if len(shells.regions) == 1:
+        return body
+    behind, before = shells.sides[np.unique(body.sheet.patch, return_index=True)[1]].T
+    return replace(
+        body,
+        tags={INTERFACE: np.flatnonzero(before >= 0), **body.tags},
+        region_of=behind,
+        beyond=before,
+        regions=shells.regions,
+        legend=Legend().with_automatic({INTERFACE} - body.tags.keys()),
+    )
 
 
 def body_of_model(
@@ -107,6 +145,9 @@ def body_of_model(
 ) -> Body:
     points, triangles, exact, sides = tessellated(model, sag)
     sheet = sheet_of(points, triangles, exact.face, exact.segments, exact.edge, STRAIGHT)
+    inner = np.flatnonzero(sides[:, 1] >= 0)
+    # Such a tag as a box's `top` is for boundary conditions, so it leaves a face that has come to lie inside.
+    tags = {name: np.setdiff1d(faces, inner) if legend.rank(name) < 0 else faces for name, faces in tags.items()}
     if INTERFACE not in tags or legend.rank(INTERFACE) < 0:
-        tags, legend = {**tags, INTERFACE: np.flatnonzero(sides[:, 1] >= 0)}, legend.with_automatic([INTERFACE])
+        tags, legend = {**tags, INTERFACE: inner}, legend.with_automatic([INTERFACE])
     return Body(sheet, _present(tags, sheet), sides[:, 0], tuple(regions), exact, legend, beyond=sides[:, 1])

@@ -1,19 +1,17 @@
 """Booleans of bodies: on their true faces if both have them, and else on their triangles."""
 
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import InputError, optional_module, place, warn
-from .body import Body, body_of_model, body_of_triangles
-from .cad.booleans import in_frame_of, model_of
-from .cad.model import Exact, Shape, listed
-from .mending import Soup, with_equal_points_merged, with_flat_removed
+from ...errors import InputError, listing, place, warn
+from .body import DEFAULT_REGION, Body, body_of_model, body_of_triangles
+from .cad.booleans import Fragments, in_frame_of, tagged_faces
+from .cad.model import Exact, Shape, as_bytes, compound, listed, parts_of
+from .manifolds import Operation, boolean, manifold_of, soup_of
+from .mending import Soup
 from .triangles import Joints
-
-Operation = Literal["add", "subtract", "intersect"]
 
 
 def combined(first: Body, second: Body, operation: Operation) -> Body:
@@ -38,9 +36,8 @@ def _of_models(first: Body, one: Exact, second: Body, other: Exact, operation: O
     names = [*(first.regions[k] for k in one.model.regions), *(second.regions[k] for k in other.model.regions)]
     tags: dict[str, list[Shape]] = {}
     for body, shape in zip((first, second), shapes, strict=True):
-        faces = listed(shape, "FACE")
-        for name, groups in body.tags.items():
-            tags.setdefault(name, []).extend(faces[k] for k in groups)
+        for name, faces in tagged_faces(shape, body.tags).items():
+            tags.setdefault(name, []).extend(faces)
     regions: list[str] = []
 
     def region_of(holders: list[int]) -> int | None:
@@ -51,7 +48,12 @@ def _of_models(first: Body, one: Exact, second: Body, other: Exact, operation: O
         regions.extend([name] * (name not in regions))
         return regions.index(name)
 
-    model, numbers = model_of(solids, tags, region_of, (one.model.origin, one.model.scale))
+    fragments = Fragments(solids)
+    owners = [region_of(holders) for holders in fragments.holders]
+    model, numbers = fragments.model(owners, tags, (one.model.origin, one.model.scale))
+    lost = [name for name in first.regions if name not in (*regions, DEFAULT_REGION)]
+    if lost and operation == "add":
+        warn(f"nothing is left of {listing(lost)}: where two solids overlap, a union has the second's region")
     return body_of_model(model, numbers, regions, first.legend.followed_by(second.legend))
 
 
@@ -63,17 +65,31 @@ def with_only(body: Body, regions: list[str]) -> Body:
         raise InputError("regions can be selected from a CAD file, but not from a mesh in space")
     model = body.exact.model
     shape, names = model.shape(), [body.regions[k] for k in model.regions]
-    faces, solids = listed(shape, "FACE"), listed(shape, "SOLID")
+    solids = listed(shape, "SOLID")
     kept = [k for k, name in enumerate(names) if name in regions]
-    tags = {name: [faces[k] for k in groups] for name, groups in body.tags.items()}
-    part, numbers = model_of(
-        [solids[k] for k in kept], tags, lambda held: regions.index(names[kept[held[0]]]), (model.origin, model.scale)
-    )
+    fragments = Fragments([solids[k] for k in kept])
+    owners = [regions.index(names[kept[holders[0]]]) for holders in fragments.holders]
+    part, numbers = fragments.model(owners, tagged_faces(shape, body.tags), (model.origin, model.scale))
     return body_of_model(part, numbers, regions, body.legend)
 
 
+def without_loose_sheets(body: Body) -> Body:
+    """Of a model that has solids. Faces that lie in none go, with a warning."""
+    if body.exact is None or not len(body.exact.model.regions):
+        return body
+    model = body.exact.model
+    shape = model.shape()
+    solids = compound(listed(shape, "SOLID"))
+    count = parts_of(solids, "FACE").Extent()  # a model lists its solids first, so their faces keep their numbers
+    is_loose = body.exact.face >= count
+    if not is_loose.any():
+        return body
+    where = place(body.sheet.points[body.sheet.triangles[is_loose.argmax()]].mean(axis=0))
+    warn(f"left out {len(np.unique(body.exact.face[is_loose])):,} loose faces that bound no solid, as at {where}")
+    return body.with_model(replace(model, brep=as_bytes(solids)))
+
+
 def _of_triangles(first: Body, second: Body, operation: Operation) -> Body:
-    library = optional_module("manifold3d", "booleans")
     if len({*first.regions, *(second.regions if operation == "add" else ())}) > 1:
         raise InputError("a boolean with a solid of triangles cannot keep regions apart; give both the same name")
     if first.exact or second.exact:
@@ -81,15 +97,11 @@ def _of_triangles(first: Body, second: Body, operation: Operation) -> Body:
     offset, operands = len(first.region_of), []
     for body, start in ((first, 0), (second, offset)):
         sheet = body.sheet
-        groups = (sheet.group[sheet.patch] + start).astype(np.uint64)
-        mesh = library.Mesh64(np.array(sheet.points, order="C"), sheet.triangles.astype(np.uint64), face_id=groups)
-        operands.append(library.Manifold(mesh))
-    kind = getattr(library.OpType, operation.capitalize())
-    result = library.Manifold.batch_boolean(operands, kind).to_mesh64()
-    if not len(result.tri_verts):
+        operands.append(manifold_of(Soup(sheet.points, sheet.triangles, sheet.group[sheet.patch] + start)))
+    soup = soup_of(boolean(operands, operation))
+    if not len(soup.triangles):
         raise InputError("nothing is left of the solid")
-    soup = Soup(np.array(result.vert_properties), np.array(result.tri_verts, int), np.array(result.face_id, int))
     tags: dict[str, Array] = dict(first.tags)
     tags |= {name: np.r_[tags.get(name, groups[:0]), groups + offset] for name, groups in second.tags.items()}
-    body = body_of_triangles(with_flat_removed(with_equal_points_merged(soup)), tags)
+    body = body_of_triangles(soup, tags)
     return replace(body, regions=first.regions, legend=first.legend.followed_by(second.legend))

@@ -1,12 +1,12 @@
-"""Make a sound surface of triangles as they come: joined, none flat, and all facing outwards."""
+"""Make a sound surface of triangles as they come: joined side to side, with none flat or repeated."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, components, dot, norm
+from ...arrays import Array, components, nearest_on_segments, norm, pair_keys
 from ...errors import InputError, place, warn
-from .triangles import Joints, area_vectors, extent_of, following, side_lengths
+from .triangles import Joints, area_vectors, extent_of, following, points_along, side_lengths
 
 MAX_TRIANGLES = 50_000_000
 GAP = 1e-6  # of the extent: free edges this near are one, as float32 files leave them
@@ -31,30 +31,80 @@ def with_equal_points_merged(soup: Soup) -> Soup:
     return soup._replace(points=points, triangles=number.reshape(-1)[soup.triangles])
 
 
-def mended(soup: Soup) -> Soup:
-    """Each repair gets a warning."""
+def joined(soup: Soup) -> Soup:
+    """With its gaps closed, and no triangle repeated or flat. Each repair gets a warning."""
     if len(soup.triangles) > MAX_TRIANGLES:
         raise InputError(f"a surface may have at most {MAX_TRIANGLES:,} triangles, not {len(soup.triangles):,}")
-    soup = _compacted(soup)
+    soup = compacted(soup)
     count = len(soup.points)
-    soup = _compacted(_with_gaps_closed(with_equal_points_merged(soup)))
+    gap = GAP * extent_of(soup.points)
+    soup = compacted(with_gaps_closed(with_equal_points_merged(soup), gap))
     if len(soup.points) < count:
         warn(f"merged {count - len(soup.points):,} repeated vertices")
-    return _compacted(_facing_outwards(_without_flat(_without_repeats(soup))))
+    soup, junctions = with_t_junctions_split(_without_flat(_without_repeats(soup)), gap)
+    if len(junctions):
+        warn(f"split the triangles at {len(junctions):,} T-junctions, as at {place(soup.points[junctions[0]])}")
+    return compacted(soup)
 
 
-def _compacted(soup: Soup) -> Soup:
+def compacted(soup: Soup) -> Soup:
     used, number = np.unique(soup.triangles, return_inverse=True)
     return soup._replace(points=soup.points[used], triangles=number.reshape(-1, 3))
 
 
-def _with_gaps_closed(soup: Soup) -> Soup:
+def with_gaps_closed(soup: Soup, gap: float) -> Soup:
+    """Nodes of free edges that lie this near each other become one."""
     from scipy.spatial import cKDTree
 
     joints = Joints.of(soup.triangles)
     loose = np.unique(joints.nodes[joints.sharing == 1])
-    pairs = cKDTree(soup.points[loose]).query_pairs(GAP * extent_of(soup.points), output_type="ndarray")
+    pairs = cKDTree(soup.points[loose]).query_pairs(gap, output_type="ndarray")
     return soup._replace(triangles=leaders(len(soup.points), loose[pairs])[soup.triangles])
+
+
+def with_t_junctions_split(soup: Soup, gap: float) -> tuple[Soup, Array]:
+    """Split each free edge at the nodes of other free edges that lie within the gap of it. Returns those nodes too."""
+    junctions = np.zeros(0, int)
+    for _ in range(3):  # a pass splits one side of a triangle
+        side, node = _nodes_on_free_sides(soup, gap)
+        if not len(side):
+            break
+        junctions = np.union1d(junctions, node)
+        row = side // 3
+        start, end, apex = soup.triangles[row[:, None], (side[:, None] + np.arange(3)) % 3].T
+        is_first = np.r_[True, np.diff(side) != 0]
+        is_last = np.r_[is_first[1:], True]
+        fans = np.r_[np.c_[np.where(is_first, start, np.roll(node, 1)), node, apex], np.c_[node, end, apex][is_last]]
+        rest = soup.without(np.isin(np.arange(len(soup.triangles)), row))
+        soup = Soup(soup.points, np.r_[rest.triangles, fans], np.r_[rest.group, soup.group[np.r_[row, row[is_last]]]])
+    return soup, junctions
+
+
+def _nodes_on_free_sides(soup: Soup, gap: float) -> tuple[Array, Array]:
+    """Pairs of a side and a node, in order along each side. No two of the sides are of one triangle."""
+    from scipy.spatial import cKDTree
+
+    joints = Joints.of(soup.triangles)
+    sides = joints.first[joints.sharing == 1]
+    if not len(sides):
+        return sides, sides
+    loose = np.unique(joints.ends[sides])
+    starts, ends = soup.points[joints.ends[sides].T]
+    lengths = norm(ends - starts)
+    probes, probed = points_along(starts, ends, spacing := float(lengths.mean()))
+    near = cKDTree(probes).sparse_distance_matrix(cKDTree(soup.points[loose]), spacing / 2 + gap, output_type="ndarray")
+    pairs = np.unique(pair_keys(np.c_[probed[near["i"]], loose[near["j"]]]))
+    row, node = pairs >> 32, pairs & 0xFFFFFFFF
+
+    along, distance = nearest_on_segments(soup.points[node], starts[row], ends[row])
+    is_on = (distance <= gap) & (np.minimum(along, 1 - along) * lengths[row] > distance)
+    is_on &= (soup.triangles[sides[row] // 3] != node[:, None]).all(axis=1)
+    side, node, along = sides[row[is_on]], node[is_on], along[is_on]
+    chosen = np.full(len(soup.triangles), -1)
+    np.maximum.at(chosen, side // 3, side)
+    order = np.lexsort((along, side))
+    order = order[side[order] == chosen[side[order] // 3]]
+    return side[order], node[order]
 
 
 def leaders(count: int, pairs: Array) -> Array:
@@ -68,9 +118,16 @@ def has_repeated_node(triangles: Array) -> Array:
 
 
 def _without_repeats(soup: Soup) -> Soup:
-    repeated = np.ones(len(soup.triangles), bool)
-    repeated[np.unique(np.sort(soup.triangles, axis=1), axis=0, return_index=True)[1]] = False
-    repeated &= ~has_repeated_node(soup.triangles)
+    """Two triangles that lie back to back are where shells touch, so both go; but a double-sided shell keeps a side."""
+    triangles = soup.triangles
+    _, first, which = np.unique(np.sort(triangles, axis=1), axis=0, return_index=True, return_inverse=True)
+    which = which.reshape(-1)
+    turn = np.sign(triangles - triangles[:, [1, 2, 0]]).prod(axis=1)
+    cancels = (np.bincount(which, turn) == 0)[which]
+    shell = components(len(soup.points), triangles[:, :2].ravel(), triangles[:, 1:].ravel())[triangles[:, 0]]
+    is_double_sided = (np.bincount(shell, ~cancels) == 0)[shell]
+    repeated = (first[which] != np.arange(len(which))) | (cancels & ~is_double_sided)
+    repeated &= ~has_repeated_node(triangles)
     if repeated.any():
         warn(f"dropped {repeated.sum():,} repeated triangles, as at {soup.centre(int(repeated.argmax()))}")
     return soup.without(repeated)
@@ -112,50 +169,3 @@ def with_flat_removed(soup: Soup) -> Soup:
         dropped = rows[~closes] if len(ready) else rows
         soup = Soup(soup.points, triangles, group).without(np.isin(np.arange(len(flat)), dropped))
     raise InputError(f"too many triangles of zero area lie side by side at {soup.centre(int(_flat(soup).argmax()))}")
-
-
-def _facing_outwards(soup: Soup) -> Soup:
-    joints, count = Joints.of(soup.triangles), len(soup.triangles)
-    paired = joints.sharing == 2
-    one, other = joints.first[paired], joints.last[paired]
-    # Each triangle has two faces, t and t + count. Joined across the edges, they make the two sides of each shell.
-    shift = count * (joints.ends[one, 0] == joints.ends[other, 0])
-    sides = components(
-        2 * count, np.r_[one // 3, one // 3 + count], np.r_[other // 3 + shift, other // 3 + count - shift]
-    )
-    if (twisted := sides[:count] == sides[count:]).any():
-        raise InputError(f"the surface has one side only, as a Moebius strip has: see {soup.centre(twisted.argmax())}")
-    shell, turned = joints.parts(paired), sides[:count] > sides[count:]
-    # An open shell faces as most of its area did.
-    areas = norm(area_vectors(soup.points, soup.triangles))
-    turned ^= (np.bincount(shell, areas * np.where(turned, 1, -1)) > 0)[shell]
-    closed = np.bincount(shell, ~paired[joints.edge].reshape(-1, 3).all(axis=1)) == 0
-    turned ^= _inside_out(soup.points, _turned(soup.triangles, turned), shell, closed)[shell]
-    if turned.any():
-        warn(f"turned {turned.sum():,} triangles that faced the wrong way, as at {soup.centre(int(turned.argmax()))}")
-    return soup._replace(triangles=_turned(soup.triangles, turned))
-
-
-def _turned(triangles: Array, which: Array) -> Array:
-    return np.where(which[:, None], triangles[:, ::-1], triangles)
-
-
-def _inside_out(points: Array, triangles: Array, shell: Array, closed: Array) -> Array:
-    """A closed shell faces outwards, unless it is the wall of a void."""
-    probes = points[triangles[np.unique(shell, return_index=True)[1]]].mean(axis=1)
-    volumes = np.bincount(shell, dot(area_vectors(points, triangles), points[triangles[:, 0]] - probes[shell]))
-    members = np.split(triangles[np.argsort(shell, kind="stable")], np.cumsum(np.bincount(shell))[:-1])
-    depth = np.zeros(len(probes), int)
-    for outer in np.flatnonzero(closed):
-        corners = points[members[outer]]
-        boxed = (probes > corners.min(axis=(0, 1))).all(axis=1) & (probes < corners.max(axis=(0, 1))).all(axis=1)
-        for inner in np.flatnonzero(boxed & closed & (np.abs(volumes) < abs(volumes[outer]))):
-            depth[inner] += abs(_winding_number(corners - probes[inner])) > 0.75
-    return closed & ((volumes < 0) != (depth % 2 == 1))
-
-
-def _winding_number(corners: Array) -> float:
-    """About the origin, from the solid angles of Van Oosterom and Strackee."""
-    a, b, c = corners.transpose(1, 0, 2)
-    below = norm(a) * norm(b) * norm(c) + dot(a, b) * norm(c) + dot(b, c) * norm(a) + dot(c, a) * norm(b)
-    return float(np.arctan2(dot(a, np.cross(b, c)), below).sum() / (2 * np.pi))

@@ -127,6 +127,5 @@ def _tips(points: Array, triangles: Array, joints: Joints) -> Array:
 
 def _pinched(count: int, joints: Joints) -> Array:
     """Nodes where sheets touch without sharing an edge."""
-    one, other = joints.first[joints.sharing == 2], joints.last[joints.sharing == 2]
-    fans = components(len(joints.ends), np.r_[one, other], np.r_[following(other), following(one)])
+    fans = joints.fans(joints.sharing == 2)
     return np.bincount(joints.ends[np.unique(fans, return_index=True)[1], 0], minlength=count) > 1

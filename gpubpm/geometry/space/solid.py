@@ -12,9 +12,10 @@ from ...errors import InputError, listing, positive
 from ...formula import as_function, values_at
 from ...hints import FunctionLike, PathLike
 from ..plane.domain import checked_name
-from .body import Body, body_of_triangles
-from .combining import Operation, combined
-from .mending import Soup, mended
+from .body import Body, body_of_soup
+from .combining import combined
+from .manifolds import Operation
+from .mending import Soup
 from .sheet import CREASE_ANGLE
 
 if TYPE_CHECKING:
@@ -101,8 +102,8 @@ class Solid(Named):
         triangles = checked_indices(triangles, 3, len(points), "the solid's triangles")
         if not len(triangles):
             raise InputError("the solid has no triangles")
-        soup = mended(Soup(points, triangles, np.zeros(len(triangles), int)))
-        self.body = body_of_triangles(soup, {}, checked_crease_angle(crease_angle))
+        soup = Soup(points, triangles, np.zeros(len(triangles), int))
+        self.body = body_of_soup(soup, {}, checked_crease_angle(crease_angle))
         if tag is not None:
             self.body = self.tag(tag).body
 

@@ -68,6 +68,16 @@ class Joints:
         """Label the triangles by what hangs together across the `joined` edges."""
         return components(len(self.ends) // 3, self.first[joined] // 3, self.last[joined] // 3)
 
+    def fans(self, joined: Array) -> Array:
+        """(3 m): label the corners by what hangs together round their node, across the `joined` edges."""
+        one, other = self.first[joined], self.last[joined]
+        return components(len(self.ends), np.r_[one, other], np.r_[following(other), following(one)])
+
+    def pieces(self) -> Array:
+        """Label the triangles by what hangs together across any edge."""
+        sides = np.arange(len(self.ends))
+        return components(len(sides) // 3, sides // 3, self.first[self.edge] // 3)
+
     def bends(self, points: Array, triangles: Array) -> Array:
         """(e): the angle between the normals at each edge of two triangles; positive where it is convex."""
         normals = area_vectors(points, triangles)
@@ -92,3 +102,17 @@ def points_over(points: Array, triangles: Array, spacing: float) -> tuple[Array,
     height = (k / rows[owner])[:, None]
     found, row = points_along(a[owner] + height * (c - a)[owner], b[owner] + height * (c - b)[owner], spacing)
     return found, owner[row]
+
+
+def cubes_of(points: Array, side: Array, label: Array) -> Array:
+    """Number (n, 3) points by the cube of a grid that each lies in, and by its label. Each has its own grid's side."""
+    keys = np.c_[np.floor(points / side[:, None]), label]
+    order = np.lexsort(keys.T)
+    number = np.empty(len(keys), int)
+    number[order] = np.cumsum(np.r_[False, np.diff(keys[order], axis=0).any(axis=1)])[: len(keys)]
+    return number
+
+
+def thinned(points: Array, side: Array, label: Array) -> Array:
+    """The first of the points in each such cube."""
+    return np.unique(cubes_of(points, side, label), return_index=True)[1]

@@ -9,7 +9,6 @@ from ...backends import Backend
 from ...backends.bundles import DeviceArray
 from ...backends.constants import FIXED
 from ...backends.hashing import face_marks
-from ...errors import warn
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...geometry.space.tetrahedra import face_nodes, signed_volumes, triangle_keys
@@ -21,31 +20,50 @@ from ..surface.assemble import BOUNDARY
 from ..surface.trees import crossing, tree_of
 from ..surface.true_surface import TrueFaces
 from .bulk import Bulk
-from .planning import volume_of
+from .deviations import volumes_and_areas, warn_of_deviations, warn_of_flat_cells
+from .pinches import Tetrahedra, pinched_edges, unpinched
 from .shells import DEEP, RIM, Shell
 
-MOST_VOLUME_ERROR = 0.07  # a ball with the default 18 edges a circle lacks 5%
+ON_CORNER = 1e-14  # in the frame: a few roundings
 
 OnBackend = tuple[DeviceArray, DeviceArray, DeviceArray]  # points, cells and regions
 
 
 def assemble(body: Body, bulk: Bulk, shells: list[Shell], deep_sizes: Array) -> Mesh:
     """The bulk is used up."""
-    backend, sheet, frame = bulk.backend, body.sheet, Frame.of(body.sheet.points)
+    backend, frame = bulk.backend, Frame.of(body.sheet.points)
     xyz, size, _, track, awake, walls, region = bulk.taken_apart()
     triangles, patch = wall_triangles(body, awake, walls, region)
     check_not_crossed(backend, frame, xyz, triangles)
+    world = in_world(body, xyz, track)
+    warn_of_flat_cells(world, awake, walls)
+    if len(edges := pinched_edges(triangles[body.sides[patch, 1] < 0])):
+        world, source, awake, walls, region = unpinched(
+            Tetrahedra(world, np.arange(len(world)), awake, walls, region), edges
+        )
+        size, track = size[source], track[source]
+        triangles, patch = wall_triangles(body, awake, walls, region)
     del walls
-    world = frame.world(xyz)
-    world[track == FIXED] = sheet.points[sheet.corners]  # bubbles keep their order, and the frame costs the last bit
     made = with_sleepers(backend, frame, world, awake, region, shells, len(deep_sizes))
     del awake, region
 
     faces = TrueFaces(body, patch, triangles, track[np.unique(triangles)])
     mesh = mesh_of(backend, made, np.r_[size, deep_sizes].astype(float) * frame.scale, faces)
     check_filled(backend, mesh, made, triangles, body.sides[patch])
-    warn_of_lost_volume(body, enclosed_volume(faces, mesh.points))
+    warn_of_deviations(body, volumes_and_areas(body, mesh.points, triangles, patch))
     return mesh
+
+
+def in_world(body: Body, xyz: Array, track: Array) -> Array:
+    """The frame costs the last bit, so corners take their places from the input."""
+    from scipy.spatial import cKDTree
+
+    frame, corners = Frame.of(body.sheet.points), body.sheet.points[body.sheet.corners]
+    world = frame.world(xyz)
+    fixed = np.flatnonzero(track == FIXED)
+    distance, corner = cKDTree(frame.unit(corners)).query(xyz[fixed])
+    world[fixed[distance < ON_CORNER]] = corners[corner[distance < ON_CORNER]]
+    return world
 
 
 def wall_triangles(body: Body, cells: Array, walls: Array, region: Array) -> tuple[Array, Array]:
@@ -73,17 +91,6 @@ def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -
         mesh.tags[BOUNDARY] = faces.triangles[is_bare[faces.patch]]
         mesh.labels = replace(mesh.labels, legend=body.legend.with_automatic([BOUNDARY]))
     return mesh
-
-
-def enclosed_volume(faces: TrueFaces, points: Array) -> float:
-    """The volumes of a mesh's parts add up, as all are measured from one place."""
-    outer = faces.triangles[faces.body.sides[faces.patch, 1] < 0]
-    return float(cone_volumes(points, outer, faces.body.sheet.points[0]).sum())
-
-
-def warn_of_lost_volume(body: Body, volume: float) -> None:
-    if abs((share := volume / volume_of(body)) - 1) > MOST_VOLUME_ERROR:
-        warn(f"the mesh has {share:.0%} of the solid's volume; a smaller size would follow its faces better")
 
 
 def with_sleepers(

@@ -12,8 +12,10 @@ from ...geometry.frame import Frame
 from ...geometry.space.triangles import cone_volumes
 from ...limits import check_divisible
 from ...sizing.sources import Wanted
-from ...sizing.surface.features import Cones
+from ...sizing.surface.cones import Cones
 from ...sizing.surface.guide import SMALLEST
+from ...sizing.surface.refinement import Refinement
+from .dips import dips_of
 from .hull import Hull
 from .probes import Probes
 
@@ -75,11 +77,22 @@ class Field:
         """The number of nodes in the plane that would take as much memory."""
         return self.weight() * self.node_estimate
 
-    def inside(self, points: Array, regions: Array) -> Array:
+    def asked(self, points: Array, regions: Array) -> Array:
+        """The user's size, at points in these regions."""
         if not len(points):
             return np.zeros(0)
         sizes = np.minimum(self.wanted.at(self.frame.world(points)), self.caps[regions]) / self.frame.scale
-        sizes = np.minimum(sizes, LARGEST)
+        return np.minimum(sizes, LARGEST)
+
+    def asked_at(self, points: Array) -> Array:
+        """The user's size, and infinity outside."""
+        regions = self.probes.regions(points)
+        sizes = np.full(len(points), np.inf)
+        sizes[regions >= 0] = self.asked(points[regions >= 0], regions[regions >= 0])
+        return sizes
+
+    def inside(self, points: Array, regions: Array) -> Array:
+        sizes = self.asked(points, regions)
         for cones in self.cones:
             sizes = cones.at(points, sizes)
         return sizes
@@ -92,22 +105,36 @@ class Field:
         return sizes
 
 
-def surveyed(frame: Frame, wanted: Wanted, caps: Array, probes: Probes, hull: Hull, grade: float) -> Field:
-    found = Field(frame, wanted, caps, probes, hull, grade)
-    shrunk = hull.size < SHRUNK * found.inside(hull.xyz, np.full(len(hull.xyz), caps.argmax()))
+def surveyed(
+    frame: Frame, wanted: Wanted, caps: Array, probes: Probes, hull: Hull, features: Cones, rules: Refinement
+) -> Field:
+    found = Field(frame, wanted, caps, probes, hull, rules.grade)
+    on_faces = _cones_on_faces(found, features)
+    found.cones += [on_faces] * (len(on_faces.sizes) > 0)
     hints = frame.unit(wanted.hints.reshape(-1, 3))
+    hints = np.r_[hints, dips_of(found.asked_at)] if wanted.opaque else hints
     hints = hints[(regions := probes.regions(hints)) >= 0]
-    places, sizes = np.r_[hull.xyz[shrunk], hints], np.r_[hull.size[shrunk], found.inside(hints, regions[regions >= 0])]
-    found.cones += [Cones(places, sizes, grade)] * (len(sizes) > 0)
-    found.leaves, steepest = _survey(found)
+    sizes = found.inside(hints, regions[regions >= 0])
+    found.cones += [Cones(hints, sizes, rules.grade)] * (len(sizes) > 0)
+
+    found.leaves, steepest = _survey(found, max([rules.grade, *(cones.grade for cones in found.cones)]))
     samples = found.leaves.sizes
     every = np.r_[samples, hull.size, sizes]
     found.span = float(every.min()), float(every.max())
-    found.slope = grade if found.cones else np.sqrt(3) * steepest
+    found.slope = max((cones.grade for cones in found.cones), default=np.sqrt(3) * steepest)
     weights = found.leaves.widths**3 / samples**3
     found.usual = _usual(samples, weights) if len(samples) else float(np.median(hull.size))
     check_divisible(found.node_estimate, weight=found.weight())
     return found
+
+
+def _cones_on_faces(found: Field, features: Cones) -> Cones:
+    """At the bubbles that are smaller than the user's size, and at features that may reach under it further off."""
+    frame, hull = found.frame, found.hull
+    is_shrunk = hull.size < SHRUNK * found.inside(hull.xyz, np.full(len(hull.xyz), found.caps.argmax()))
+    is_hidden = features.sizes >= SHRUNK * found.wanted.at(features.points) if found.wanted.constant is None else []
+    points = np.r_[hull.xyz[is_shrunk], frame.unit(features.points[is_hidden])]
+    return Cones(points, np.r_[hull.size[is_shrunk], features.sizes[is_hidden] / frame.scale], features.grade)
 
 
 def check_rough_count(nodes: float, doubt: float = 1.0) -> None:
@@ -115,7 +142,7 @@ def check_rough_count(nodes: float, doubt: float = 1.0) -> None:
     check_divisible(nodes, doubt=doubt * HEAVIEST, weight=HEAVIEST)
 
 
-def _survey(found: Field) -> tuple[Leaves, float]:
+def _survey(found: Field, steepest_cone: float) -> tuple[Leaves, float]:
     """The leaves, and the steepest slope. Cones grade what is too steep."""
     centres, half, steepest = np.zeros((1, 3)), 1.0, 0.0
     leaves, steep = list[Leaves](), [np.zeros((0, 4))]
@@ -133,7 +160,12 @@ def _survey(found: Field) -> tuple[Leaves, float]:
         check_rough_count(BCC_DENSITY * ((2 * half / sizes[inside]) ** 3).sum(), SURVEY_DOUBT)
         slopes = _rises(centres, sizes, inside, 2 * half)
         steepest = max(steepest, float(slopes.max(initial=0)))
-        steep.append(np.c_[centres, sizes][slopes > STEEP * found.grade])
+        asked_slopes = slopes
+        if steepest_cone > found.grade:  # only the user's own size is held to the user's grade
+            asked = np.ones(len(sizes))
+            asked[inside] = found.asked(centres[inside], regions[inside])
+            asked_slopes = _rises(centres, asked, inside, 2 * half)
+        steep.append(np.c_[centres, sizes][asked_slopes > STEEP * found.grade])
         split = (2 * half > LEAF_WIDTH * sizes) | (depth < (OPAQUE_DEPTH if found.wanted.opaque else SURE_DEPTH))
         if split.sum() > AMPLE_CUBES:
             split &= 2 * half * slopes > UNEVEN * sizes

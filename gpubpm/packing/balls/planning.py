@@ -4,28 +4,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, dot
 from ...backends import Backend
-from ...errors import InputError
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
-from ...geometry.space.triangles import area_vectors, points_over
 from ...sizing.sources import SizeLike, Wanted
-from ...sizing.surface.features import Cones
+from ...sizing.surface.cones import Cones
+from ...sizing.surface.guide import Guide, guide_for
+from ...sizing.surface.refinement import Refinement
 from ...sizing.surface.wish import bind_to_surface, region_caps
 from ..state import Options
 from ..surface import method as surface
-from ..surface.planning import plan_for_wanted
-from ..surface.trees import check_not_crossing
+from ..surface.planning import survey
 from ..timing import Clock
 from .field import BCC_DENSITY, Field, check_rough_count, surveyed
 from .hull import Hull
 from .probes import Probes
 
-WALL_SIZE, WALL_FLOOR = 1.5, 0.2  # the size in a thin wall: times its thickness; at least this share of the wanted one
-PARALLEL = -0.9  # the cosine between the normals of a wall's two sides
-MOST_RAYS = 300_000
 DEFAULT_NODES = 10_000  # a solid needs more than the plane does
+
+
+class Sizing(NamedTuple):
+    """All that is known of the sizes before any bubble is placed."""
+
+    body: Body
+    size: SizeLike
+    wanted: Wanted
+    features: Cones
+    guide: Guide
+    rules: Refinement
 
 
 class Plan(NamedTuple):
@@ -33,61 +39,36 @@ class Plan(NamedTuple):
     field: Field
 
 
-def volume_of(body: Body) -> float:
-    sheet = body.sheet
-    arms = sheet.points[sheet.triangles[:, 0]] - sheet.points.mean(axis=0)
-    return float((dot(area_vectors(sheet.points, sheet.triangles), arms) @ (body.sides[sheet.patch, 1] < 0)) / 3)
-
-
 def size_for(body: Body, nodes: float) -> float:
     """That fills the volume and covers the faces with about so many."""
-    roots = np.roots([-nodes, body.sheet.area / 1.5, 0, BCC_DENSITY * volume_of(body)])
+    roots = np.roots([-nodes, body.sheet.area / 1.5, 0, BCC_DENSITY * max(body.volume, 0)])
     return float(roots.real.max())
 
 
-def rough_count(body: Body, size: SizeLike | None, grade: float) -> float:
+def rough_count(body: Body, size: SizeLike | None, rules: Refinement) -> float:
     """By the size at the input's nodes alone."""
     if size is None:
         return DEFAULT_NODES
-    sizes = bind_to_surface(size, body, grade).at(body.sheet.points)
-    return float(BCC_DENSITY * volume_of(body) / sizes.max() ** 3)
+    return _nodes_at(body, float(bind_to_surface(size, body, rules).at(body.sheet.points).max()))
 
 
-def check_fillable(backend: Backend, body: Body) -> None:
-    if body.exact is None and not body.tolerance:
-        check_not_crossing(backend, body.sheet)
-    if not volume_of(body) > 0:
-        raise InputError("the solid has no volume")
+def _nodes_at(body: Body, size: float) -> float:
+    return BCC_DENSITY * body.volume / size / size / size  # the cube of an absurd size would be zero
 
 
-def plan_for_size(backend: Backend, body: Body, size: SizeLike | None, grade: float, options: Options) -> Plan:
-    size = size_for(body, DEFAULT_NODES) if size is None else size
-    wanted = bind_to_surface(size, body, grade)
+def sizing_for(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement) -> Sizing:
+    size = max(size_for(body, DEFAULT_NODES), rules.min_size) if size is None else size
+    wanted = bind_to_surface(size, body, rules)
     if wanted.constant is not None:
-        check_rough_count(BCC_DENSITY * volume_of(body) / wanted.constant**3)
-    body, guide = plan_for_wanted(
-        body, wanted, grade, lambda finer, sizes: _thin_walls(backend, finer, wanted, sizes, grade)
-    )
+        check_rough_count(_nodes_at(body, wanted.constant))
+    body, features = survey(backend, body, wanted, rules)
+    return Sizing(body, size, wanted, features.fine, guide_for(body.sheet, wanted, features, rules), rules)
+
+
+def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
+    body, size, wanted, features, guide, rules = sizing
     covered = surface.cover(surface.seed(backend, body, guide, Options(options.seed)), Clock())
     frame = Frame.of(body.sheet.points)
     hull = Hull.of(covered, frame)
     probes = Probes(backend, hull.xyz, hull.triangles, body.sides[hull.patch])
-    return Plan(body, surveyed(frame, wanted, region_caps(size, body), probes, hull, grade))
-
-
-def _thin_walls(backend: Backend, body: Body, wanted: Wanted, at_nodes: Array, grade: float) -> Cones:
-    """By rays from points all over the faces, into each region that they bound."""
-    sheet, frame = body.sheet, Frame.of(body.sheet.points)
-    sides, largest = body.sides[sheet.patch], min(float(at_nodes.max()), sheet.extent)
-    spacing = max(min(float(np.median(at_nodes)), sheet.extent / 8), np.sqrt(sheet.area / MOST_RAYS))
-    probes = Probes(backend, frame.unit(sheet.points), sheet.triangles, sides)
-    points, triangle = points_over(sheet.points, sheet.triangles, spacing)
-    points += 0.02 * (sheet.points[sheet.triangles[triangle]].mean(axis=1) - points)  # off the edges
-    row, before = np.nonzero(sides[triangle] >= 0)
-    points, ways = points[row], probes.normals[triangle[row]] * (2 * before - 1)[:, None]
-    hit, distance = probes.hits(frame.unit(points), ways, 1e-6, largest / WALL_SIZE / frame.scale)
-    rows = np.flatnonzero((hit >= 0) & (-np.abs(dot(probes.normals[hit], ways)) < PARALLEL))
-    points = points[rows]
-    size = np.minimum(wanted.at(points), sheet.extent) if len(rows) else np.zeros(0)
-    needed = np.maximum(WALL_SIZE * frame.scale * distance[rows], WALL_FLOOR * size)
-    return Cones(points[needed < size], needed[needed < size], grade)
+    return Plan(body, surveyed(frame, wanted, region_caps(size, body), probes, hull, features, rules))

@@ -1,114 +1,70 @@
-"""Mend the hull until each of its triangles is a face of the plain Delaunay; then keep the cells inside."""
-
-from typing import NamedTuple, NoReturn
+"""Triangulate the bubbles once, recover the hull's triangles among the cells, and keep the cells inside."""
 
 import numpy as np
 
-from ...arrays import Array, edge_keys, find
+from ...arrays import Array, edge_keys, find, norm
 from ...backends.delaunay import triangulator
-from ...errors import InputError, place
+from ...backends.recovery import Recovered, RecoveryError, can_recover, recover_boundary
+from ...errors import MeshingError, place
 from ...geometry.frame import Frame
-from ...geometry.space.tetrahedra import EDGES, face_nodes, triangle_keys
+from .conforming import Joined, faces_behind, filled, join_conforming
 from .hull import Hull
-from .mending import mended
-from .probes import OUTSIDE
 from .sowing import Inner
-
-MOST_ROUNDS = 200
-MOST_GROWTH, FEW = 4, 20_000  # the hull may gain this many times its bubbles, and a few more
-
-
-class Joined(NamedTuple):
-    """Cells of the inner bubbles, and after them the hull's."""
-
-    hull: Hull
-    cells: Array
-    walls: Array
-    regions: Array
-
-
-class Conformed(NamedTuple):
-    """A Delaunay of inner bubbles and then a hull's, of which each of the hull's triangles is a face."""
-
-    hull: Hull
-    cells: Array
-    beyond: Array  # the cell beyond each face
-    behind: Array  # the face that each triangle is, seen from behind
 
 
 def join(inner: Inner, hull: Hull, sides: Array, frame: Frame) -> Joined:
     """`sides`: the regions behind and before each patch."""
-    return _filled(inner, *conformed(inner.xyz, hull, frame), sides, frame)
-
-
-def conformed(inner: Array, hull: Hull, frame: Frame) -> Conformed:
-    delaunay, first, most = triangulator(), len(inner), (1 + MOST_GROWTH) * len(hull.xyz) + FEW
-    delaunay.insert(np.r_[inner, hull.xyz])
+    if not can_recover():
+        return join_conforming(inner, hull, sides, frame)
+    first = len(inner.xyz)
+    points = np.r_[inner.xyz, hull.xyz]
+    delaunay = triangulator()
+    delaunay.insert(points)
     cells, beyond = delaunay.cells()
-    for _ in range(MOST_ROUNDS):
-        behind = faces_behind(cells - first, hull.triangles)
-        if (behind >= 0).all():
-            return Conformed(hull, cells, beyond, behind)
-        missing, count = np.flatnonzero(behind < 0), len(hull.xyz)
-        where = place(frame.world(hull.xyz[hull.triangles[missing[0]]].mean(axis=0)))
-        hull = mended(hull, missing, _edges_at(cells - first, hull.triangles[missing]))
-        if len(hull.xyz) > most:
-            break
-        if len(hull.xyz) > count:
-            delaunay.insert(hull.xyz[count:])
-            cells, beyond = delaunay.cells()
-    raise InputError(
-        f"the faces near {where} lie too close together to be filled; --tolerance, or a smaller size there, may help"
+    del delaunay
+    behind = faces_behind(cells - first, hull.triangles)
+    if (behind >= 0).all():
+        return filled(inner, hull, cells, beyond, behind, sides, frame)
+    del beyond
+
+    try:
+        recovered = recover_boundary(points, cells, hull.triangles + first, sides[hull.patch], inner.asleep)
+    except RecoveryError as error:
+        where = place(frame.world(hull.xyz[hull.triangles[error.triangle]].mean(axis=0)))
+        raise MeshingError(
+            f"the faces near {where} touch or overlap, and do not part inside from outside; --tolerance may help"
+        ) from None
+    hull = _with_steiner_points(hull, recovered, first)
+
+    kept = np.flatnonzero(recovered.cells.max(axis=1) >= inner.asleep)  # the crystal writes the sleepers' cells
+    kept = kept[np.argsort(recovered.cells[kept, 0], kind="stable")]  # neighbours then lie near in memory
+    cells = recovered.cells[kept]
+    walls = np.full(cells.shape, -1, np.int32)
+    for triangles in (hull.triangles, hull.triangles[:, ::-1]):
+        faces = faces_behind(cells - first, triangles)
+        walls.ravel()[faces[faces >= 0]] = hull.patch[faces >= 0]
+    return Joined(hull, cells, walls, recovered.regions[kept])
+
+
+def _with_steiner_points(hull: Hull, recovered: Recovered, first: int) -> Hull:
+    """`first`: the number of the hull's first bubble among the cells' nodes. The creases are left as they were."""
+    count = len(hull.xyz)
+    facets = recovered.facets.astype(np.int64) - first
+    facet, corner = np.nonzero(facets >= count)
+    parent = np.zeros(len(recovered.steiner_points), int)
+    parent[facets[facet, corner] - count] = recovered.parents[facet]
+
+    crease = find(edge_keys(hull.creases), edge_keys(np.maximum(recovered.steiner_edges - first, 0)))
+    track = np.where(crease >= 0, np.r_[hull.curve, 0][crease], hull.patch[parent])
+    corners = hull.triangles[parent]
+    weights = 1 / np.maximum(norm(hull.xyz[corners] - recovered.steiner_points[:, None]), 1e-30)
+    size = (weights * hull.size[corners]).sum(axis=1) / weights.sum(axis=1)
+    return Hull(
+        np.r_[hull.xyz, recovered.steiner_points],
+        np.r_[hull.size, size],
+        np.r_[hull.track, track],
+        facets,
+        hull.patch[recovered.parents],
+        hull.creases,
+        hull.curve,
     )
-
-
-def faces_behind(cells: Array, triangles: Array) -> Array:
-    """The face that each triangle is, seen from behind, or -1. Nodes that are not the hull's are negative."""
-    on_hull = cells >= 0
-    count = on_hull[:, 0].astype(np.int8) + on_hull[:, 1] + on_hull[:, 2] + on_hull[:, 3]
-    rows = np.flatnonzero(count >= 3)
-    row, k = np.nonzero(count[rows, None] - on_hull[rows] == 3)
-    faces = 4 * rows[row] + k
-    return np.r_[faces, -1][find(triangle_keys(face_nodes(cells, faces), True), triangle_keys(triangles, True))]
-
-
-def _edges_at(cells: Array, nodes: Array) -> Array:
-    """The keys of the edges in the cells at these nodes."""
-    edges = cells[np.isin(cells, nodes, kind="table").any(axis=1)][:, EDGES].reshape(-1, 2)
-    return np.unique(edge_keys(edges[edges.min(axis=1) >= 0]))
-
-
-def twins_of(faces: Array, beyond: Array) -> Array:
-    """The same faces, in the cells beyond."""
-    ahead = beyond.ravel()[faces].astype(np.int64)
-    return 4 * ahead + (beyond[ahead] == faces[:, None] // 4).argmax(axis=1)
-
-
-def flooded(beyond: Array, is_closed: Array) -> tuple[int, Array]:
-    """The number of sets of cells that open faces join, and each cell's set."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    count = len(beyond)
-    linked = np.where(is_closed | (beyond < 0), np.arange(count, dtype=np.int32)[:, None], beyond).ravel()
-    graph = csr_array((np.ones(4 * count), linked, np.arange(0, 4 * count + 1, 4, dtype=np.int32)), (count, count))
-    return connected_components(graph, connection="strong")
-
-
-def refuse_overlap(where: Array) -> NoReturn:
-    raise InputError(f"the faces near {place(where)} do not part inside from outside: one shell may overlap another")
-
-
-def _filled(inner: Inner, hull: Hull, cells: Array, beyond: Array, behind: Array, sides: Array, frame: Frame) -> Joined:
-    """Cells whose nodes all sleep go too: the crystal writes its own there."""
-    before, walls = twins_of(behind, beyond), np.full(cells.shape, -1, np.int32)
-    walls.ravel()[behind] = walls.ravel()[before] = hull.patch
-    parts, part = flooded(beyond, walls >= 0)
-    found, region = part[np.r_[behind, before] // 4], np.full(parts, OUTSIDE, np.int32)
-    region[found] = claimed = sides[hull.patch].T.ravel()
-    region[part[np.flatnonzero(cells.ravel() < 0) // 4]] = OUTSIDE
-    if (wrong := region[found] != claimed).any():
-        refuse_overlap(frame.world(hull.xyz[hull.triangles[wrong.argmax() % len(behind)]].mean(axis=0)))
-    kept = np.flatnonzero((region[part] >= 0) & ((cells >= inner.asleep).view(np.int32)[:, 0] != 0))
-    kept = kept[np.argsort(cells[kept, 0], kind="stable")]  # neighbours then lie near in memory
-    return Joined(hull, cells[kept], walls[kept], region[part[kept]])

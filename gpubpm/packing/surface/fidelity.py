@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...backends.bundles import Tree
-from ...errors import InputError, place, warn
+from ...errors import MeshingError, place, warn
 from ...geometry.space.triangles import Joints, points_along
-from ...sizing.surface.features import Cones
+from ...sizing.surface.cones import Cones
 from ...sizing.surface.guide import shrunk
 from . import steps
 from .skin import Skin
@@ -61,7 +61,7 @@ def bring_near(skin: Skin, finish: bool) -> None:
         crossed = _crossed(skin, _tree(skin))
     if len(crossed):
         where = place(skin.frame.world(skin.fetched("xyz")[crossed[0]].mean(axis=0)))
-        raise InputError(
+        raise MeshingError(
             f"triangles cross near {where}, where two sheets of the surface nearly touch; "
             "a smaller size there, or --tolerance, may help"
         )

@@ -1,27 +1,33 @@
 """From what the user asks for to the guide that is packed. A node count takes trial meshes."""
 
 import warnings
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from ...backends import Backend
 from ...errors import InputError, MeshWarning
 from ...geometry.space.body import Body
+from ...geometry.space.defeaturing import defeatured
 from ...limits import check_node_count
 from ...sizing.field import CELL_AREA
 from ...sizing.sources import SizeLike, Wanted
-from ...sizing.surface.features import Cones
-from ...sizing.surface.guide import Guide, guide_for
+from ...sizing.surface.cones import Cones
+from ...sizing.surface.features import Features, features_of
+from ...sizing.surface.guide import Guide, guide_for, sizes_at_nodes
+from ...sizing.surface.refinement import Refinement
 from ...sizing.surface.wish import bind_to_surface
+from ..healing import healed
 from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, DEFAULT_NODES, Choose, warn_of_missed_count
 from ..state import Options
 from ..timing import Clock
 from .method import cover, seed
-from .trees import check_not_crossing
+from .walls import Thickness, thin_walls, wall_cones
 
 ESTIMATES = 4  # guides, which are cheaper than trial meshes
+FEWEST_ACROSS = 12  # details are judged by a size that spans the body in no fewer edges
+WALL_ROOM = 3.0  # times a wall's thickness
 LEAST_POWER = 0.5  # the count falls with the square of the size, and more slowly where features set it
 
 
@@ -30,43 +36,73 @@ class Plan(NamedTuple):
     guide: Guide
 
 
+class Survey(NamedTuple):
+    """A body as it will be meshed, and the sizes that its features need."""
+
+    body: Body
+    features: Features
+
+
 def _size_for(body: Body, nodes: float) -> float:
     return float(np.sqrt(body.sheet.area / (2 * CELL_AREA * nodes)))
 
 
+def typical_size(body: Body, size: SizeLike | None, default: float, rules: Refinement) -> float:
+    """Of the user's size on the faces."""
+    if size is None:
+        return default
+    sizes = bind_to_surface(size, body, rules).at(body.sheet.points)
+    return min(float(np.median(sizes)), body.sheet.extent / FEWEST_ACROSS)
+
+
 def plan_for(
-    body: Body, size: SizeLike | None, nodes: int | None, grade: float, options: Options, choose: Choose
+    body: Body, size: SizeLike | None, nodes: int | None, rules: Refinement, options: Options, choose: Choose
 ) -> Plan:
-    if body.exact is None and not body.tolerance:
-        backend = choose(0)
-        with backend.active():
-            check_not_crossing(backend, body.sheet)
-    return plan_for_size(body, size, grade) if nodes is None else plan_for_count(body, nodes, grade, options, choose)
+    backend = choose(0)
+    with backend.active():
+        typical = typical_size(body, size, _size_for(body, nodes or DEFAULT_NODES), rules)
+        body = healed(backend, body, typical, must_close=False)
+        if nodes is None:
+            return plan_for_size(backend, body, size, rules)
+        return plan_for_count(backend, body, nodes, rules, options, choose)
 
 
-def plan_for_size(body: Body, size: SizeLike | None, grade: float) -> Plan:
-    wanted = bind_to_surface(_size_for(body, DEFAULT_NODES) if size is None else size, body, grade)
-    return plan_for_wanted(body, wanted, grade)
+def plan_for_size(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement) -> Plan:
+    default = max(_size_for(body, DEFAULT_NODES), rules.min_size)
+    wanted = bind_to_surface(default if size is None else size, body, rules)
+    body, features = survey(backend, body, wanted, rules)
+    return Plan(body, guide_for(body.sheet, wanted, features, rules))
 
 
-def plan_for_wanted(
-    body: Body, wanted: Wanted, grade: float, more: Callable[[Body, Array], Cones] | None = None
-) -> Plan:
-    """`more` gives further places of a small size, from the sizes at the body's nodes."""
+def survey(backend: Backend, body: Body, wanted: Wanted, rules: Refinement) -> Survey:
     at_nodes = wanted.at(body.sheet.points)
     if wanted.opaque and np.isinf(at_nodes).all():
         raise InputError("the size must be finite, but it is infinite all over the surface")
-    check_node_count(body.sheet.area / at_nodes.max() ** 2)
+    check_node_count(body.sheet.area / max(float(at_nodes.max()), 1e-150) ** 2)
     body = body.fine_enough_for(float(at_nodes.min()))
-    return Plan(body, guide_for(body, wanted, grade, more and more(body, at_nodes)))
+    at_nodes = sizes_at_nodes(body.sheet, wanted)
+    walls = thin_walls(backend, body, wanted, at_nodes, rules)
+    if wanted.turn is None:  # one who asks for so many edges to a turn wants them on small fillets too
+        body = defeatured(body, rules.sliver * _room_on_triangles(body, at_nodes, walls, rules))
+    return Survey(body, features_of(body, at_nodes, wanted.turn, rules, wall_cones(walls, wanted, rules)))
 
 
-def plan_for_count(body: Body, nodes: int, grade: float, options: Options, choose: Choose) -> Plan:
+def _room_on_triangles(body: Body, at_nodes: Array, walls: Thickness, rules: Refinement) -> Array:
+    """The length beside which a face is judged to be a sliver: the size, or less on a thin wall."""
+    sheet = body.sheet
+    sizes = np.minimum(at_nodes[sheet.triangles].min(axis=1), sheet.extent / FEWEST_ACROSS)
+    on_walls = Cones(walls.points, WALL_ROOM * walls.thickness, 1.0)
+    return on_walls.at(sheet.points[sheet.triangles].mean(axis=1), sizes)
+
+
+def plan_for_count(
+    backend: Backend, body: Body, nodes: int, rules: Refinement, options: Options, choose: Choose
+) -> Plan:
     check_node_count(nodes)
     size, tried = _size_for(body, nodes), list[tuple[float, float, Plan]]()
     for trial in range(ESTIMATES + COUNT_TRIALS):
-        plan = plan_for_size(body, size, grade)
-        body, count = plan.body, plan.guide.node_estimate()
+        plan = plan_for_size(backend, body, max(size, rules.min_size), rules)
+        count = plan.guide.node_estimate()
         if tried or trial >= ESTIMATES or abs(count / nodes - 1) < COUNT_TOLERANCE:
             count = _trial_count(plan, options, choose)
             tried.append((abs(count - nodes), count, plan))

@@ -6,9 +6,7 @@ from ...arrays import Array
 from ...backends import Backend
 from ...backends.bundles import DeviceArray, Tree
 from ...backends.constants import BRANCHES
-from ...errors import InputError, place
 from ...geometry.frame import Frame
-from ...geometry.space.sheet import Sheet
 
 
 def tree_over(backend: Backend, xyz: DeviceArray, items: DeviceArray, owner: DeviceArray) -> Tree:
@@ -53,8 +51,15 @@ def feet(
     return backend.download(moved, copy=False), backend.download(items, copy=False)
 
 
-def check_not_crossing(backend: Backend, sheet: Sheet) -> None:
-    tree = tree_of(backend, Frame.of(sheet.points).unit(sheet.points), sheet.triangles, 0 * sheet.patch)
-    if len(found := crossing(backend, tree)):
-        at = place(sheet.points[sheet.triangles[found[0]]].mean(axis=0))
-        raise InputError(f"the surface crosses itself near {at}: {len(found):,} triangles pass through others")
+def windings(backend: Backend, tree: Tree, points: Array, way: Array) -> Array:
+    """(n): how many more times a ray from each point leaves the triangles than it enters them."""
+    found = backend.empty(len(points), np.int32)
+    backend.kernels.count_windings(
+        len(points), tree, points=backend.share(points, np.float64), way=backend.share(way, np.float64), windings=found
+    )
+    return backend.download(found, copy=False)
+
+
+def crossing_triangles(backend: Backend, points: Array, triangles: Array) -> Array:
+    """Of two triangles that cross, at least one."""
+    return crossing(backend, tree_of(backend, Frame.of(points).unit(points), triangles, np.zeros(len(triangles))))

@@ -8,6 +8,7 @@ from ...geometry.plane.chains import Outline
 from ...geometry.plane.delaunay import triangulate
 from ...geometry.plane.tips import Blunted
 from ..gradation import graded
+from ..sources import TURN
 from .gaps import check_hairline_gaps
 from .refining import refined
 from .wish import Sampled, Wish
@@ -32,7 +33,7 @@ def sample_outline(wish: Wish, shape: Blunted) -> Sampled:
     state = Sampled(outline, wish.size_at(outline.points), _limit_at_short_sides(outline, wish.domain))
     for attempt in range(MOST_PASSES):
         outline, before = state.outline, np.minimum(state.limit, state.wanted)
-        np.minimum.at(state.limit, outline.segments, (wish.wanted.turn * _radii(outline))[:, None])
+        np.minimum.at(state.limit, outline.segments, ((wish.wanted.turn or TURN) * _radii(outline))[:, None])
         cells, labels, walls = triangulate(outline.points, outline.segments, shape.sides[outline.owner])
         inside = labels != OUTSIDE
         if not attempt:

@@ -7,12 +7,15 @@ import numpy as np
 
 from ...arrays import Array, edge_keys, norm, sides_of
 from ...errors import InputError, place
-from ...geometry.space.body import Body
+from ...geometry.space.sheet import Sheet
 from ...geometry.space.triangles import area_vectors, extent_of, side_lengths
 from ...limits import check_node_count
 from ..gradation import graded
 from ..sources import Wanted
-from .features import COARSEST, Cones, features_of
+from .cones import Cones
+from .curvature import COARSEST
+from .features import Features
+from .refinement import Refinement
 
 ERRORS = (0.05, 0.2)  # of the size, and of the coarse size, that interpolation may make
 PROBES = 48  # across the shape, for a function that may dip anywhere
@@ -49,26 +52,22 @@ class Guide:
         )
 
 
-def guide_for(body: Body, wanted: Wanted, grade: float, more: Cones | None = None) -> Guide:
-    sheet = body.sheet
+def sizes_at_nodes(sheet: Sheet, wanted: Wanted) -> Array:
+    sizes = np.minimum(wanted.at(sheet.points), sheet.extent)
+    _check_not_too_small(sheet.points, sizes, sheet.extent)
+    return sizes
 
-    def wish(points: Array) -> Array:
-        return np.minimum(wanted.at(points), sheet.extent)
 
-    at_nodes = wish(sheet.points)
-    _check_not_too_small(sheet.points, at_nodes, sheet.extent)
-    fine, coarse = features_of(sheet, at_nodes, wanted.turn, body.exact is not None, grade)
-
-    if more is not None:
-        fine = Cones(np.r_[fine.points, more.points], np.r_[fine.sizes, more.sizes], grade)
-
+def guide_for(sheet: Sheet, wanted: Wanted, features: Features, rules: Refinement) -> Guide:
     def sample(points: Array, _: Array) -> Array:
-        size = fine.at(points, wish(points))
-        return np.c_[size, np.maximum(coarse.at(points, COARSEST * size), size)]
+        size = features.fine.at(points, np.minimum(wanted.at(points), sheet.extent))
+        return np.c_[size, np.maximum(features.coarse.at(points, COARSEST * size), size)]
 
+    at_nodes = sizes_at_nodes(sheet, wanted)
     probe = np.inf if wanted.constant is not None else sheet.extent / PROBES
     guide = Guide(sheet.points, sheet.items, np.arange(len(sheet.items)), sample(sheet.points, at_nodes), at_nodes)
-    guide = _graded(_refined(guide, sample, np.r_[fine.points, wanted.hints.reshape(-1, 3)], probe), grade)
+    guide = _refined(guide, sample, np.r_[features.fine.points, wanted.hints.reshape(-1, 3)], probe)
+    guide = _graded(guide, wanted, rules)
     check_node_count(guide.node_estimate())
     return guide
 
@@ -88,8 +87,11 @@ def _check_not_too_small(points: Array, sizes: Array, extent: float) -> None:
         raise InputError(f"the size falls to {sizes.min():.3g} at {where}, too small for this surface; see --tolerance")
 
 
-def _graded(guide: Guide, grade: float) -> Guide:
-    sizes = graded(guide.sizes[:, 0], guide.points, sides_of(guide.items), grade)
+def _graded(guide: Guide, wanted: Wanted, rules: Refinement) -> Guide:
+    edges = sides_of(guide.items)
+    sizes = graded(guide.sizes[:, 0], guide.points, edges, max(rules.grade, rules.feature_grade))
+    if wanted.constant is None and rules.grade < rules.feature_grade:
+        sizes = np.minimum(sizes, graded(wanted.at(guide.points), guide.points, edges, rules.grade))
     return replace(guide, sizes=np.c_[sizes, guide.sizes[:, 1]])
 
 

@@ -2,22 +2,30 @@
 
 import numbers
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, as_points
+from ...arrays import Array, as_points, norm
 from ...errors import InputError, held_by, listing, positive
 from ...geometry.space.body import Body
-from ...geometry.space.triangles import points_along, points_over
+from ...geometry.space.triangles import area_vectors, points_along, points_over
+from ..grid import Grid
 from ..metric import Metric
-from ..sources import Curvature, Distance, Minimum, OnMesh, Size, SizeLike, Wanted, least_of, plain, uniform
+from ..sources import Curvature, Distance, Minimum, OnMesh, Size, SizeLike, Walls, Wanted, least_of, plain, uniform
+from .refinement import Refinement
 
 MOST_SAMPLES = 200_000  # of what a distance is measured to
 
 
-def bind_to_surface(size: SizeLike, body: Body, grade: float) -> Wanted:
-    bounds = [_near_region(body, name, value, grade) for name, value in body.region_sizes.items()]
-    return least_of([_bound(size, body, grade), *bounds])
+def bind_to_surface(size: SizeLike, body: Body, rules: Refinement) -> Wanted:
+    bounds = [_near_region(body, name, value, rules.grade) for name, value in body.region_sizes.items()]
+    wanted = least_of([_bound(size, body, rules.grade), *bounds])
+    if wanted.constant is not None and wanted.constant < rules.min_size:
+        raise InputError(f"the least size, {rules.min_size:g}, is over the size, {wanted.constant:g}")
+    if wanted.constant is not None or not rules.min_size:
+        return wanted
+    return replace(wanted, at=lambda points: np.maximum(wanted.at(points), rules.min_size))
 
 
 def region_caps(size: SizeLike, body: Body) -> Array:
@@ -38,6 +46,10 @@ def _bound(size: SizeLike, body: Body, grade: float) -> Wanted:
         return _by_region(size, body, grade)
     if isinstance(size, Curvature):
         return uniform(np.inf, size.turn)
+    if isinstance(size, Walls):
+        return replace(uniform(np.inf), through_wall=size.cells)
+    if isinstance(size, Grid) and size.dimension == 3:
+        return size.bound_to_box(body.sheet.points)
     if isinstance(size, Distance):
         return _distance(size, body)
     if isinstance(size, OnMesh) and size.dimension == 3:
@@ -80,10 +92,9 @@ def _distance(size: Distance, body: Body) -> Wanted:
 
 
 def _near_faces(body: Body, groups: Array, size: float, growth: float, largest: float) -> Wanted:
-    spacing = max(size, np.sqrt(body.sheet.area / MOST_SAMPLES))
-    return _near(
-        points_over(body.sheet.points, body.triangles_of(groups), spacing)[0], 0.7 * spacing, size, growth, largest
-    )
+    points, triangles = body.sheet.points, body.triangles_of(groups)
+    spacing = max(size, float(np.sqrt(norm(area_vectors(points, triangles)).sum() / MOST_SAMPLES)))
+    return _near(points_over(points, triangles, spacing)[0], 0.7 * spacing, size, growth, largest)
 
 
 def _near(samples: Array, cover: float, size: float, growth: float, largest: float) -> Wanted:

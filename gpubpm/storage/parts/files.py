@@ -11,7 +11,7 @@ from ...geometry.plane.chains import ChainEdges
 from ...hints import Json
 from ...mesh.mesh import unchecked_mesh
 from ...mesh.quality import Quality
-from ...packing.balls.assemble import enclosed_volume
+from ...packing.balls.deviations import volumes_and_areas
 from ...packing.measuring import measured
 from ...packing.parts.maker import Part
 from ...packing.parts.numbering import Seam
@@ -41,7 +41,7 @@ def part_tree(maker: AnyMaker, part: Part) -> tuple[Tree, Json]:
     summary["tags"] = {name: len(members) for name, members in mesh.tags.items()}
     if isinstance(faces := origin.surface, TrueFaces):
         tree |= {"mesh/triangles": faces.triangles, "mesh/patch": faces.patch, "mesh/track": faces.track}
-        summary["volume"] = enclosed_volume(faces, mesh.points)
+        summary["measures"] = volumes_and_areas(faces.body, mesh.points, faces.triangles, faces.patch).tolist()
     elif origin.chain_edges is not None:
         edges, owner, middles = origin.chain_edges
         tree |= {"outline/ends": mesh.points[edges], "outline/owner": owner, "outline/middles": middles}

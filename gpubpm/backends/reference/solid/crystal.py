@@ -10,23 +10,36 @@ from ..rows import Arguments
 from ..surface.tree import feet_on, least_of_each, search
 
 
-def cast_rays(i: Array, a: Arguments) -> None:
-    ways = np.broadcast_to(a.ways, a.points.shape)
+def _hits(i: Array, a: Arguments, ways: Array, reach: float) -> tuple[Array, Array, Array, Array]:
+    """For each triangle that a ray's line passes through: the ray, the item, the distance, and the side's sign."""
+    ways = np.broadcast_to(ways, a.points.shape)
 
     def is_met(ray: Array, boxes: Array) -> Array:
         walls = boxes[:, :, :3] + np.array([[-BOX_MARGIN], [BOX_MARGIN]])
         times = (walls - a.points[ray, None]) / np.where(np.abs(ways) < 1e-20, 1e-20, ways)[ray, None]
-        return times.min(axis=1).max(axis=1, initial=0) <= times.max(axis=1).min(axis=1, initial=a.reach)
+        return times.min(axis=1).max(axis=1, initial=0) <= times.max(axis=1).min(axis=1, initial=reach)
 
     ray, leaf = search(a, i, is_met)
     to = a.tree_xyz[a.tree_items[a.tree_order[leaf]]] - a.points[ray, None]
     shares = dot(ways[ray, None], np.cross(to[:, [1, 2, 0]], to[:, [2, 0, 1]]))
-    shares /= shares.sum(axis=1, keepdims=True)
+    total = shares.sum(axis=1)
+    shares /= total[:, None]
     distance = dot(shares, dot(to, ways[ray, None]))
-    hits = np.flatnonzero((shares >= 0).all(axis=1) & (distance > a.start) & (distance < a.reach))
+    hit = (shares >= 0).all(axis=1)
+    return ray[hit], a.tree_order[leaf[hit]], distance[hit], np.sign(total[hit])
+
+
+def cast_rays(i: Array, a: Arguments) -> None:
+    ray, item, distance, _ = _hits(i, a, a.ways, a.reach)
+    hits = np.flatnonzero((distance > a.start) & (distance < a.reach))
     hits = hits[least_of_each(ray[hits], distance[hits])]
     a.items[:], a.distances[:] = -1, a.reach
-    a.items[ray[hits]], a.distances[ray[hits]] = a.tree_order[leaf[hits]], distance[hits]
+    a.items[ray[hits]], a.distances[ray[hits]] = item[hits], distance[hits]
+
+
+def count_windings(i: Array, a: Arguments) -> None:
+    ray, _, distance, sign = _hits(i, a, a.way, np.inf)
+    a.windings[:] = np.bincount(ray, sign * (distance > 0), len(i))
 
 
 def flag_crowding(i: Array, a: Arguments) -> None:

@@ -1,6 +1,6 @@
 """Cut solids by each other, so that those which touch share their faces, and keep some of the pieces."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,44 +11,48 @@ from .model import Model, Shape, as_bytes, compound, listed, occ, parts_of
 FaceTags = Mapping[str, Sequence[Shape]]
 
 
-def model_of(
-    solids: list[Shape],
-    tags: FaceTags,
-    region_of: Callable[[list[int]], int | None],
-    frame: tuple[Array, float],
-    shells: Sequence[Shape] = (),
-) -> tuple[Model, dict[str, Array]]:
-    """The model, and the numbers of each tag's faces.
+class Fragments:
+    """The pieces into which solids and loose sheets cut each other."""
 
-    `region_of` gets the numbers of the solids that hold a piece, and gives its region or None. `shells` are no solids.
-    """
-    builder = _fused([*solids, *shells]) if len(solids) + len(shells) > 1 else None
+    def __init__(self, solids: list[Shape], sheets: Sequence[Shape] = (), tolerance: float = 0.0) -> None:
+        """Faces that lie within the tolerance of each other count as one."""
+        arguments = [*solids, compound(list(sheets))] if sheets else solids
+        self._builder = _fused(arguments, tolerance) if len(arguments) > 1 else None
+        self._sheets = sheets
+        found = parts_of(compound([piece for solid in solids for piece in self._images(solid)]), "SOLID")
+        holders: dict[int, list[int]] = {}
+        for number, solid in enumerate(solids):
+            for image in self._images(solid):
+                holders.setdefault(found.FindIndex(image), []).append(number)
+        holders.pop(0, None)
+        self.pieces: list[Shape] = [found.FindKey(index) for index in holders]
+        self.holders = list(holders.values())  # for each piece: the solids that hold it, in order
 
-    def images(shape: Shape) -> list[Shape]:
-        return (list(builder.Modified(shape)) if builder else []) or [shape]
+    def _images(self, shape: Shape) -> list[Shape]:
+        return (list(self._builder.Modified(shape)) if self._builder else []) or [shape]
 
-    pieces = parts_of(compound([piece for solid in solids for piece in images(solid)]), "SOLID")
-    holders: dict[int, list[int]] = {}
-    for number, solid in enumerate(solids):
-        for piece in images(solid):
-            holders.setdefault(pieces.FindIndex(piece), []).append(number)
-    kept = {piece: region for piece, found in holders.items() if (region := region_of(found)) is not None}
-    if not kept and not shells:
-        raise InputError("nothing is left of the solid")
-    loose = [image for shell in shells for face in listed(shell, "FACE") for image in images(face)]
-    whole = compound([*map(pieces.FindKey, kept), *loose])
-    faces = parts_of(whole, "FACE")
-    numbers = {
-        name: np.setdiff1d([faces.FindIndex(image) - 1 for face in members for image in images(face)], -1)
-        for name, members in tags.items()
-    }
-    return Model(as_bytes(whole), *frame, np.array(list(kept.values()), int)), numbers
+    def model(
+        self, regions: Sequence[int | None], tags: FaceTags, frame: tuple[Array, float]
+    ) -> tuple[Model, dict[str, Array]]:
+        """Of the sheets, and of the pieces whose region is not None; and the numbers of each tag's faces."""
+        kept = [piece for piece, region in zip(self.pieces, regions, strict=True) if region is not None]
+        if not kept and not self._sheets:
+            raise InputError("nothing is left of the solid")
+        whole = compound([*kept, *(image for face in self._sheets for image in self._images(face))])
+        faces = parts_of(whole, "FACE")
+        numbers = {
+            name: np.setdiff1d([faces.FindIndex(image) - 1 for face in members for image in self._images(face)], -1)
+            for name, members in tags.items()
+        }
+        of_solids = np.array([region for region in regions if region is not None], int)
+        return Model(as_bytes(whole), *frame, of_solids), numbers
 
 
-def _fused(shapes: list[Shape]) -> Shape:
+def _fused(shapes: list[Shape], tolerance: float) -> Shape:
     builder = occ("BOPAlgo").BOPAlgo_Builder()
     for shape in shapes:
         builder.AddArgument(shape)
+    builder.SetFuzzyValue(tolerance)
     builder.Perform()
     if builder.HasErrors():
         raise InputError("Open CASCADE cannot cut these solids by each other; one of them may be malformed")
@@ -62,3 +66,8 @@ def in_frame_of(model: Model, other: Model) -> Shape:
     motion.SetScale(gp.gp_Pnt(), model.scale / other.scale)
     motion.SetTranslationPart(gp.gp_Vec(*(model.origin - other.origin) / other.scale))
     return occ("BRepBuilderAPI").BRepBuilderAPI_Transform(model.shape(), motion, True).Shape()
+
+
+def tagged_faces(shape: Shape, tags: Mapping[str, Array]) -> dict[str, list[Shape]]:
+    faces = listed(shape, "FACE")
+    return {name: [faces[k] for k in numbers] for name, numbers in tags.items()}

@@ -2,6 +2,7 @@
 
 import importlib
 import io
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import ModuleType
 from typing import Any
@@ -33,12 +34,33 @@ def listed(shape: Shape, kind: str) -> list[Shape]:
     return [cast(found.FindKey(k)) for k in range(1, found.Extent() + 1)]
 
 
+def each_use(shape: Shape, kind: str) -> Iterator[Shape]:
+    """Unlike `listed`, this gives a part as often as it is used, each time with the orientation that it has there."""
+    explorer = occ("TopExp").TopExp_Explorer(shape, getattr(occ("TopAbs"), f"TopAbs_{kind}"))
+    while explorer.More():
+        yield explorer.Value().Oriented(explorer.Value().Orientation())  # a copy, as the explorer reuses its own
+        explorer.Next()
+
+
 def compound(shapes: list[Shape]) -> Shape:
     whole, builder = occ("TopoDS").TopoDS_Compound(), occ("BRep").BRep_Builder()
     builder.MakeCompound(whole)
     for shape in shapes:
         builder.Add(whole, shape)
     return whole
+
+
+def faces_beside(shape: Shape, parts: list[Shape]) -> list[Shape]:
+    """The shape's faces that are in none of the parts."""
+    taken = parts_of(compound(parts), "FACE")
+    return [face for face in listed(shape, "FACE") if not taken.Contains(face)]
+
+
+def volume_of(shape: Shape) -> float:
+    """Negative if it is inside out."""
+    properties = occ("GProp").GProp_GProps()
+    occ("BRepGProp").BRepGProp.VolumeProperties_s(shape, properties)
+    return float(properties.Mass())
 
 
 def as_bytes(shape: Shape) -> bytes:

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Array, edge_keys
+from ....arrays import Array, edge_keys, sides_of
 from ....errors import InputError, place
+from ..holes import caps_for, loops_of, net_sides
 from ..mending import has_repeated_node, leaders
 from ..triangles import Joints
-from .model import Exact, Model, Shape, listed, occ, parts_of
+from .model import Exact, Model, Shape, each_use, listed, occ, parts_of
 
 SAG = 3e-4  # of the shape's diagonal
 FINEST_SAG = 3e-6
@@ -25,6 +26,13 @@ class Tessellation(NamedTuple):
     sides: Array  # (faces, 2): the regions behind each face and before it
 
 
+class FaceMesh(NamedTuple):
+    points: Array  # (n, 3)
+    triangles: Array  # (m, 3)
+    uv: Array  # (m, 2): the parameters of the triangles' centres
+    paths: list[tuple[Shape, Array]]  # each edge, with the nodes along it
+
+
 def diagonal(shape: Shape) -> float:
     box = occ("Bnd").Bnd_Box()
     occ("BRepBndLib").BRepBndLib.AddOptimal_s(shape, box, False, False)
@@ -33,37 +41,49 @@ def diagonal(shape: Shape) -> float:
 
 def tessellated(model: Model, sag: float = np.inf) -> Tessellation:
     """Faces with one region on both sides are left out."""
-    shape, settings = model.shape(), occ("IMeshTools").IMeshTools_Parameters()
-    size = diagonal(shape)
-    coarsest = max(SAG * size, LEAST_SAG)
-    settings.Deflection = sag = float(np.clip(sag, max(FINEST_SAG * size, LEAST_SAG), coarsest))
-    settings.DeflectionInterior, settings.Angle = min(FACE_SAG * sag, coarsest), TURN
-    occ("BRepMesh").BRepMesh_IncrementalMesh(shape, settings)
-    faces, sides = listed(shape, "FACE"), _sides(shape, model.regions)
-    edges, vertices = parts_of(shape, "EDGE"), parts_of(shape, "VERTEX")
-    points, triangles, face_of, uv, count = [], [], [], [], 0
-    paths: dict[int, list[Array]] = {}
-    for number in np.flatnonzero(sides[:, 0] != sides[:, 1]):
-        xyz, cells, centres, rims = _face_mesh(faces[number], model)
-        for edge, nodes in rims:
-            paths.setdefault(edges.FindIndex(edge) - 1, []).append(nodes + count)
-        points.append(xyz)
-        triangles.append(cells + count)
-        uv.append(centres)
-        face_of.append(np.full(len(cells), number))
-        count += len(xyz)
-    leader = leaders(count + vertices.Extent(), _same_nodes(shape, paths, count))[:count]
-    used, leader = np.unique(leader, return_inverse=True)
-    joined = leader[np.concatenate(triangles)]
-    sound = ~has_repeated_node(joined)  # at a pole
-    joined, face = joined[sound], np.concatenate(face_of)[sound]
-    segments = np.concatenate([leader[np.c_[found[0][:-1], found[0][1:]]] for found in paths.values()])
-    edge = np.repeat(list(paths), [len(found[0]) - 1 for found in paths.values()])
+    shape = model.shape()
+    sag = _triangulate(shape, sag)
+    faces = listed(shape, "FACE")
+    edges = parts_of(shape, "EDGE")
+    sides = _sides(shape, model.regions)
+    meshes = {number: _face_mesh(faces[number]) for number in np.flatnonzero(sides[:, 0] != sides[:, 1]).tolist()}
+    points, numbers, paths = _joined_nodes(shape, meshes)
+    points = model.origin + model.scale * points
+
+    triangles, uv, imprinted = [], [], []
+    for number, mesh in meshes.items():
+        rim, inner_edges = _rim_of(faces[number], edges, paths)
+        own = numbers[number][mesh.triangles]
+        sound = ~has_repeated_node(own)  # at a pole
+        missing = _missing_triangles(points, own[sound], rim)
+        if not sound.any() and len(rim) and not len(missing):
+            raise InputError(f"the face at {place(points[rim[0, 0]])} is malformed")
+        triangles.append(np.r_[own[sound], missing])
+        uv.append(np.r_[mesh.uv[sound], np.tile(_middle_parameters(faces[number]), (len(missing), 1))])
+        imprinted += inner_edges
+    face = np.repeat(list(meshes), [len(each) for each in triangles])
+    joined = np.concatenate(triangles)
+
+    segments = np.concatenate([np.c_[path[:-1], path[1:]] for path in paths.values()])
+    edge = np.repeat(list(paths), [len(path) - 1 for path in paths.values()])
     joints = Joints.of(joined)
     borders = joints.nodes[(joints.sharing != 2) | (face[joints.first // 3] != face[joints.last // 3])]
-    real = np.isin(edge_keys(segments), edge_keys(borders))  # a seam is no crease
-    exact = Exact(model, face, np.concatenate(uv)[sound], segments[real], edge[real], sag)
-    return Tessellation(model.origin + model.scale * np.concatenate(points)[used], joined, exact, sides)
+    is_imprinted = np.isin(edge, imprinted) & np.isin(edge_keys(segments), edge_keys(joints.nodes))
+    real = np.isin(edge_keys(segments), edge_keys(borders)) | is_imprinted  # a seam is no crease
+    return Tessellation(points, joined, Exact(model, face, np.concatenate(uv), segments[real], edge[real], sag), sides)
+
+
+def _triangulate(shape: Shape, sag: float) -> float:
+    """Returns the sag that was used."""
+    settings = occ("IMeshTools").IMeshTools_Parameters()
+    size = diagonal(shape)
+    coarsest = max(SAG * size, LEAST_SAG)
+    sag = float(np.clip(sag, max(FINEST_SAG * size, LEAST_SAG), coarsest))
+    settings.Deflection = sag
+    settings.DeflectionInterior = min(FACE_SAG * sag, coarsest)
+    settings.Angle = TURN
+    occ("BRepMesh").BRepMesh_IncrementalMesh(shape, settings)
+    return sag
 
 
 def _sides(shape: Shape, regions: Array) -> Array:
@@ -74,28 +94,47 @@ def _sides(shape: Shape, regions: Array) -> Array:
         for face in listed(solid, "FACE"):
             found = sides[faces.FindIndex(face) - 1]
             found[int(found[0] != OUTSIDE)] = region
+            if face.Orientation() == occ("TopAbs").TopAbs_INTERNAL:
+                found[:] = region
     sides[sides[:, 0] == OUTSIDE, 0] = 0
     return sides
 
 
-def _face_mesh(face: Shape, model: Model) -> tuple[Array, Array, Array, list[tuple[Shape, Array]]]:
-    """Points, triangles, the parameters of their centres, and the nodes along each edge."""
+def _face_mesh(face: Shape) -> FaceMesh:
+    """Empty if Open CASCADE could not mesh the face."""
     tool, location = occ("BRep").BRep_Tool, occ("TopLoc").TopLoc_Location()
     mesh = tool.Triangulation_s(face, location)
-    if mesh is None:
-        corners = [tool.Pnt_s(vertex).Coord() for vertex in listed(face, "VERTEX")] or [(0, 0, 0)]
-        raise InputError(f"the face at {place(model.origin + model.scale * np.array(corners[0]))} is malformed")
+    if mesh is None or not mesh.NbTriangles():
+        return FaceMesh(np.zeros((0, 3)), np.zeros((0, 3), int), np.zeros((0, 2)), [])
     nodes, motion = range(1, mesh.NbNodes() + 1), location.Transformation()
     points = np.array([mesh.Node(k).Transformed(motion).Coord() for k in nodes])
     triangles = np.array([mesh.Triangle(k).Get() for k in range(1, mesh.NbTriangles() + 1)]) - 1
     if face.Orientation() == occ("TopAbs").TopAbs_REVERSED:
         triangles = triangles[:, ::-1]
-    rims = []
+    paths = []
     for edge in listed(face, "EDGE"):
         for way in (edge, occ("TopoDS").TopoDS.Edge(edge.Reversed())):  # a seam has two paths
             if (path := tool.PolygonOnTriangulation_s(way, mesh, location)) is not None:
-                rims.append((edge, np.array([path.Node(k) for k in range(1, path.NbNodes() + 1)]) - 1))
-    return points, triangles, np.array([mesh.UVNode(k).Coord() for k in nodes])[triangles].mean(axis=1), rims
+                paths.append((edge, np.array([path.Node(k) for k in range(1, path.NbNodes() + 1)]) - 1))
+    return FaceMesh(points, triangles, np.array([mesh.UVNode(k).Coord() for k in nodes])[triangles].mean(axis=1), paths)
+
+
+def _joined_nodes(shape: Shape, meshes: dict[int, FaceMesh]) -> tuple[Array, dict[int, Array], dict[int, Array]]:
+    """The points of all faces, each once; the new numbers of each face's nodes; and the nodes along each edge."""
+    edges = parts_of(shape, "EDGE")
+    starts = np.cumsum([0, *(len(mesh.points) for mesh in meshes.values())])
+    paths: dict[int, list[Array]] = {}
+    for start, mesh in zip(starts, meshes.values(), strict=False):
+        for edge, nodes in mesh.paths:
+            paths.setdefault(edges.FindIndex(edge) - 1, []).append(nodes + start)
+    if not paths:
+        raise InputError("Open CASCADE cannot cover any face with triangles; they may be malformed")
+    count = starts[-1]
+    leader = leaders(count + parts_of(shape, "VERTEX").Extent(), _same_nodes(shape, paths, count))[:count]
+    used, number = np.unique(leader, return_inverse=True)
+    points = np.concatenate([mesh.points for mesh in meshes.values()])[used]
+    numbers = dict(zip(meshes, np.split(number, starts[1:-1]), strict=True))
+    return points, numbers, {edge: number[found[0]] for edge, found in paths.items()}
 
 
 def _same_nodes(shape: Shape, paths: dict[int, list[Array]], count: int) -> Array:
@@ -110,3 +149,33 @@ def _same_nodes(shape: Shape, paths: dict[int, list[Array]], count: int) -> Arra
         else:
             pairs += [np.array([[path[0], first], [path[-1], last]]), *(np.c_[path, other] for other in found[1:])]
     return np.concatenate(pairs)
+
+
+def _rim_of(face: Shape, edges: Shape, paths: dict[int, Array]) -> tuple[Array, list[int]]:
+    """(k, 2) directed sides that the face's triangles must have on their border; and the edges imprinted inside it."""
+    kinds = occ("TopAbs")
+    sides = [np.zeros((0, 2), int)]
+    imprinted = []
+    for edge in each_use(face, "EDGE"):
+        number = edges.FindIndex(edge) - 1
+        if number not in paths:
+            continue
+        if edge.Orientation() == kinds.TopAbs_INTERNAL:
+            imprinted.append(number)
+        elif edge.Orientation() != kinds.TopAbs_EXTERNAL:
+            path = paths[number] if edge.Orientation() == kinds.TopAbs_FORWARD else paths[number][::-1]
+            sides.append(np.c_[path[:-1], path[1:]])
+    return net_sides(np.concatenate(sides)), imprinted
+
+
+def _missing_triangles(points: Array, triangles: Array, rim: Array) -> Array:
+    """Open CASCADE leaves out the tip of a cusp whose chords cross, and sometimes the whole of a sliver."""
+    border = net_sides(sides_of(triangles))
+    if np.array_equal(edge_keys(border), edge_keys(rim)):
+        return triangles[:0]
+    holes = loops_of(net_sides(np.r_[rim, border[:, ::-1]]))
+    return np.concatenate([triangles[:0], *caps_for(points, holes, np.unique(edge_keys(sides_of(triangles))))])
+
+
+def _middle_parameters(face: Shape) -> Array:
+    return np.reshape(occ("BRepTools").BRepTools.UVBounds_s(face), (2, 2)).mean(axis=1)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ....arrays import Array
-from ....backends.constants import FIXED
-from ...balls.assemble import check_filled, mesh_of, wall_triangles, with_sleepers
+from ...balls.assemble import check_filled, in_world, mesh_of, wall_triangles, with_sleepers
+from ...balls.deviations import warn_of_flat_cells
 from ...balls.lattices import lattice_named
 from ...balls.probes import OUTSIDE
 from ...balls.shells import shells_of
@@ -19,13 +19,10 @@ if TYPE_CHECKING:
 
 
 def assemble(maker: "SolidMaker", piece: Piece, sleepers: dict[str, Array], cut: Array, shared: Array) -> Part:
-    from scipy.spatial import cKDTree
-
     backend, body, frame, track = maker.backend, maker.body, maker.frame, piece.nodes["track"]
     shells, deep_sizes = shells_of(sleepers, lattice_named(maker.options.crystal))
-    world, corners = frame.world(piece.nodes["xy"]), body.sheet.points[body.sheet.corners]
-    if (track == FIXED).any():  # the frame costs the last bit
-        world[track == FIXED] = corners[cKDTree(corners).query(world[track == FIXED])[1]]
+    world = in_world(body, piece.nodes["xy"], track)
+    warn_of_flat_cells(world, piece.cells, piece.walls)
     made = with_sleepers(backend, frame, world, piece.cells, piece.regions, shells, len(deep_sizes))
 
     triangles, patch = wall_triangles(body, piece.cells, piece.walls, piece.regions)

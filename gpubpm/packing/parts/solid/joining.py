@@ -7,8 +7,8 @@ import numpy as np
 from ....arrays import Array
 from ....backends.constants import DEEP
 from ....backends.delaunay import triangulator
+from ...balls.conforming import faces_behind, flooded, refuse_overlap, twins_of
 from ...balls.probes import OUTSIDE
-from ...balls.recovery import faces_behind, flooded, refuse_overlap, twins_of
 from ...checking import refuse
 from ..cuts import Box
 from ..pieces import Piece, any_node

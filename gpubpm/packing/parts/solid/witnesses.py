@@ -15,8 +15,8 @@ from ....backends.hashing import place_keys
 from ....errors import InputError, place
 from ....geometry.frame import Frame
 from ....geometry.space.triangles import unit
+from ...balls.conforming import Conformed, conformed, twins_of
 from ...balls.hull import Hull
-from ...balls.recovery import Conformed, conformed, twins_of
 from ..cuts import Box
 
 SCAFFOLD = 8  # one bubble in so many is a witness from the start, as a hull's Delaunay alone can be slow

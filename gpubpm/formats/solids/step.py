@@ -1,0 +1,135 @@
+"""STEP, through Open CASCADE, with the names of its solids and faces. Only the reading process imports this."""
+
+import codecs
+import re
+from pathlib import Path
+
+from ...errors import InputError
+from ...geometry.space.cad.model import Shape, compound, listed, occ
+from ..text import read_text, wide_encoding
+from .cad_contents import MAX_FACES, Contents, load
+
+_NO_NAME = re.compile(r"|none|solid|compound|shell|open cascade.*|=>.*", re.IGNORECASE)
+# A flaw matters in an entity of one of these types, or in one that they are built from.
+_GEOMETRY = (
+    "StepShape_ManifoldSolidBrep",
+    "StepShape_ShellBasedSurfaceModel",
+    "StepRepr_ItemDefinedTransformation",
+)
+# It also matters if one of these has lost a part.
+_HOLDERS = (
+    "StepShape_AdvancedBrepShapeRepresentation",
+    "StepShape_FacetedBrepShapeRepresentation",
+    "StepShape_ManifoldSurfaceShapeRepresentation",
+)
+
+
+def read(path: Path, scratch: Path) -> Contents:
+    """`scratch`: a folder for a copy in UTF-8."""
+    path = _in_utf8(path, scratch)
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - (1 << 16), 0))
+        if b"END-ISO-10303-21" not in file.read():
+            raise InputError("the file is cut off, or is not STEP: it does not end with END-ISO-10303-21")
+    reader = occ("STEPCAFControl").STEPCAFControl_Reader()
+    for extra in ("Color", "Layer", "Props", "GDT", "Mat", "View", "SHUO"):  # flaws in these must not matter
+        getattr(reader, f"Set{extra}Mode")(False)
+    load(reader, path, "STEP")
+    _check_geometry(reader.Reader().WS())
+    document = occ("TDocStd").TDocStd_Document(occ("TCollection").TCollection_ExtendedString("XmlXCAF"))
+    reader.Transfer(document)
+
+    results = reader.Reader().WS().TransferReader()
+    parts = _parts(document)
+    shape = compound([part for part, _ in parts])
+    names = [_solid_name(results, solid) or product for part, product in parts for solid in listed(part, "SOLID")]
+    tags: dict[str, list[Shape]] = {}
+    for face in listed(shape, "FACE")[:MAX_FACES]:
+        tags.setdefault(_name_of(results.EntityFromShapeResult(face, -1)), []).append(face)
+    tags.pop("", None)
+    return Contents(shape, names, tags, _units(reader))
+
+
+def _in_utf8(path: Path, scratch: Path) -> Path:
+    """The standard asks for escapes or UTF-8, but exporters write names in the system's code page."""
+    data = path.read_bytes()
+    is_utf8 = data.isascii() or data.decode(errors="ignore").encode() == data
+    if is_utf8 and not wide_encoding(data) and not data.startswith(codecs.BOM_UTF8):
+        return path
+    copy = scratch / "part.step"
+    copy.write_bytes(read_text(path).encode())
+    return copy
+
+
+def _check_geometry(session: Shape) -> None:
+    checks = session.ModelCheckList()
+    model = session.Model()
+    checks.Start()
+    while checks.More():
+        check = checks.Value()
+        failures = [check.CFail(k) for k in range(1, check.NbFails() + 1)]
+        failures = [text for text in failures if "(name)" not in text]
+        if failures and checks.Number():
+            entity = model.Value(checks.Number())
+            has_lost_part = _is_any(entity, _HOLDERS) and "item" in failures[0] and "context" not in failures[0]
+            if has_lost_part or _shapes_a_solid(entity, session.Graph()):
+                raise InputError(f"not a valid STEP file: entity #{model.IdentLabel(entity)}: {failures[0]}"[:300])
+        checks.Next()
+
+
+def _is_any(entity: Shape, types: tuple[str, ...]) -> bool:
+    return any(entity.IsKind(name) for name in types)
+
+
+def _shapes_a_solid(entity: Shape, graph: Shape) -> bool:
+    seen = {graph.EntityNumber(entity)}
+    waiting = [entity]
+    for current in waiting:  # grows, but by each entity at most once
+        if _is_any(current, _GEOMETRY):
+            return True
+        users = graph.Sharings(current)
+        users.Start()
+        while users.More():
+            if graph.EntityNumber(users.Value()) not in seen:
+                seen.add(graph.EntityNumber(users.Value()))
+                waiting.append(users.Value())
+            users.Next()
+    return False
+
+
+def _units(reader: Shape) -> str:
+    lengths, *others = (occ("collections").Sequence_TCollection_AsciiString() for _ in range(3))
+    reader.ChangeReader().FileUnits(lengths, *others)
+    return " and ".join(sorted({name.ToCString().lower() for name in lengths} - {"millimetre", "millimeter", "mm"}))
+
+
+def _meant(name: str) -> str:
+    return "" if _NO_NAME.fullmatch(name.strip()) else name.strip()
+
+
+def _solid_name(results: Shape, solid: Shape) -> str:
+    """In an assembly, a solid is found as it was drawn, or else its instance is."""
+    for shape in (solid.Located(occ("TopLoc").TopLoc_Location()), solid):
+        for mode in (1, -1):
+            entity = results.EntityFromShapeResult(shape, mode)
+            if isinstance(entity, occ("StepShape").StepShape_ManifoldSolidBrep):
+                return _name_of(entity)
+    return ""
+
+
+def _name_of(entity: Shape) -> str:
+    name = entity.Name() if hasattr(entity, "Name") else None
+    return "" if name is None else _meant(name.ToCString())
+
+
+def _parts(document: Shape) -> list[tuple[Shape, str]]:
+    """The leaves of the assembly, in place, with their products' names."""
+    module, parts = occ("XCAFPrs"), list[tuple[Shape, str]]()
+    leaves = module.XCAFPrs_DocumentExplorer(document, module.XCAFPrs_DocumentExplorerFlags_OnlyLeafNodes)
+    while leaves.More() and len(parts) <= MAX_FACES:
+        leaf, name = leaves.Current(), occ("TDataStd").TDataStd_Name()
+        has_name = leaf.RefLabel.FindAttribute(name.GetID_s(), name)
+        shape = occ("XCAFDoc").XCAFDoc_ShapeTool.GetShape_s(leaf.RefLabel).Moved(leaf.Location, False)
+        parts.append((shape, _meant(name.Get().ToExtString()) if has_name else ""))
+        leaves.Next()
+    return parts

@@ -1,0 +1,122 @@
+"""Close an open surface, so that it can be filled: drop its fins, sew its cracks, and cap its holes."""
+
+import warnings
+
+import numpy as np
+
+from ...arrays import Array, edge_keys, find, norm, pair_keys, sides_of
+from ...errors import InputError, MeshWarning, place, warn
+from .holes import caps_for, rims_of
+from .mending import Soup, compacted, with_flat_removed, with_gaps_closed, with_t_junctions_split
+from .shells import Shells, oriented_shells
+from .triangles import Joints, area_vectors, extent_of
+
+CRACKS = (1e-5, 1e-4, 1e-3)  # of the extent: the widths that are sewn, in turn
+CLEAR = 0.12  # caps with at most this share of the area leave no doubt of the inside; a box without its lid has 0.2
+SHEET = 0.8  # a shell whose caps have this share of its own area is a sheet, with nothing inside it
+SMALL_HOLE = 4  # sides: such a hole is a lost triangle or two, and its cap takes the tags beside it
+UNTAGGED = -1
+
+
+def closed_up(soup: Soup, repair: bool) -> Soup:
+    """Refuses a surface whose inside is unclear, unless told to `repair` it."""
+    soup = _with_cracks_sewn(soup)
+    soup = _without_fins(soup)
+    soup = _with_holes_capped(soup, repair)
+    return _facing_outwards(compacted(with_flat_removed(soup)))
+
+
+def _facing_outwards(soup: Soup) -> Soup:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MeshWarning)  # an open shell had no wrong way
+        return oriented_shells(soup, {})[0]
+
+
+def _free_length(soup: Soup) -> float:
+    joints = Joints.of(soup.triangles)
+    return float(norm(np.diff(soup.points[joints.nodes[joints.sharing == 1]], axis=1)[:, 0]).sum())
+
+
+def _with_cracks_sewn(soup: Soup) -> Soup:
+    """Faces that were tessellated one by one leave cracks along their curved borders."""
+    given = soup
+    widest = 0.0
+    for share in CRACKS:
+        gap = share * extent_of(soup.points)
+        sewn = with_t_junctions_split(with_flat_removed(with_gaps_closed(soup, gap)), gap)[0]
+        if not len(sewn.triangles):
+            break
+        is_manifold = (Joints.of(sewn.triangles).sharing > 2).sum() <= (Joints.of(soup.triangles).sharing > 2).sum()
+        if is_manifold and _free_length(sewn) < 0.9 * _free_length(soup):
+            soup, widest = sewn, gap
+    if soup is given:
+        return soup
+    before, after = Joints.of(given.triangles), Joints.of(soup.triangles)
+    gone = np.setdiff1d(edge_keys(before.nodes[before.sharing == 1]), edge_keys(after.nodes[after.sharing == 1]))
+    warn(f"sewed cracks up to {widest:.2g} wide along {len(gone):,} edges, as at {place(soup.points[gone[0] >> 32])}")
+    return _facing_outwards(soup)
+
+
+def _without_fins(soup: Soup) -> Soup:
+    """A fin or a partition has only edges of an odd number of triangles round it, some of which are three or more."""
+    joints = Joints.of(soup.triangles)
+    shells = Shells.of(soup, joints)
+    sharing = joints.sharing.copy()
+    edges = joints.edge.reshape(-1, 3)
+    is_fin = np.zeros(len(shells), bool)
+    for shell in np.argsort(shells.areas, kind="stable")[:-1]:
+        own, uses = np.unique(edges[shells.members[shell]], return_counts=True)
+        border = sharing[own[uses % 2 == 1]]
+        if len(border) and (border % 2 == 1).all() and border.max() > 1:
+            is_fin[shell] = True
+            sharing[own] -= uses
+    return _without(soup, is_fin[shells.shell], "of fins and partitions")
+
+
+def _without(soup: Soup, dropped: Array, what: str) -> Soup:
+    if dropped.any():
+        warn(f"left out {dropped.sum():,} triangles {what}, as at {soup.centre(int(dropped.argmax()))}")
+    return soup.without(dropped)
+
+
+def _with_holes_capped(soup: Soup, repair: bool) -> Soup:
+    points, triangles, group = soup
+    rims = rims_of(triangles)
+    if not rims:
+        return soup
+    sides = sides_of(triangles)
+    caps = caps_for(points, rims, np.unique(edge_keys(sides)))
+    cap_areas = np.array([norm(area_vectors(points, cap)).sum() for cap in caps])
+    beside = find(pair_keys(sides), pair_keys(np.array([rim[1::-1] for rim in rims]))) // 3
+
+    # Shells that meet in an edge of three or more triangles are one here, as their rims may be.
+    joints = Joints.of(triangles)
+    shell = joints.pieces()
+    areas = np.bincount(shell, norm(area_vectors(points, triangles)))
+    is_sheet = np.bincount(shell[beside], cap_areas, len(areas)) > SHEET * areas
+    is_kept = ~is_sheet[shell[beside]]
+    doubt = (cap_areas[is_kept].sum() + areas[is_sheet].sum()) / max(areas[~is_sheet].sum(), 1e-300)
+    where = place(points[rims[int(cap_areas.argmax())]].mean(axis=0))
+    if is_sheet.all():
+        raise InputError(
+            f"the surface is not closed, and encloses nothing: it is a sheet with {(joints.sharing == 1).sum():,} free "
+            f"edges, round {where}. --surface, or .surface() in Python, meshes it as it is"
+        )
+    if doubt > CLEAR and not repair:
+        raise InputError(
+            f"the surface is not closed: its holes and loose sheets have {doubt:.0%} of its area, the largest at "
+            f"{where}, so its inside is unclear. --repair closes it; --surface, or .surface() in Python, meshes it as is"
+        )
+
+    rest = _without(soup, is_sheet[shell], "of loose sheets")
+    kept = np.flatnonzero(is_kept)
+    if len(kept):
+        largest = kept[cap_areas[kept].argmax()]
+        warn(
+            f"closed {len(kept):,} holes; the largest has an area of {cap_areas[largest]:.3g}, "
+            f"at {place(points[rims[largest]].mean(axis=0))}"
+        )
+    groups = [np.full(len(caps[k]), group[beside[k]] if len(rims[k]) <= SMALL_HOLE else UNTAGGED) for k in kept]
+    return Soup(
+        points, np.concatenate([rest.triangles, *(caps[k] for k in kept)]), np.concatenate([rest.group, *groups])
+    )

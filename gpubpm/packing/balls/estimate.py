@@ -1,0 +1,84 @@
+"""How many nodes a solid will get, and for which rules, before any is placed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, norm
+from ...backends import Backend
+from ...geometry.frame import Frame
+from ...geometry.space.triangles import area_vectors
+from ...sizing.field import CELL_AREA
+from ...sizing.surface.refinement import Rule
+from .field import BCC_DENSITY, OCTANTS
+from .planning import Sizing
+from .probes import Probes
+
+LEAF_WIDTH = 2.0  # sizes: cubes are halved down to this
+FIRST_DEPTH, MOST_DEPTH = 4, 20  # halvings
+AMPLE_CUBES = 20_000  # of more, only a share is halved, and those count for the rest
+ON_FACES = 0.55  # of a face's nodes: the others stand for the inner nodes that it displaces
+
+
+class Estimate(NamedTuple):
+    nodes: dict[Rule, float]  # those that the size asks for, and those that each rule adds
+
+    @property
+    def total(self) -> float:
+        return sum(self.nodes.values())
+
+    def __str__(self) -> str:
+        rule = max(self.nodes, key=lambda rule: self.nodes[rule])
+        share = self.nodes[rule] / self.total
+        rounded = float(f"{self.total:.2g}")
+        return f"about {rounded:,.0f} nodes, {share:.0%} of them for {rule.words} (see {rule.remedy})"
+
+
+def estimate_of(backend: Backend, sizing: Sizing) -> Estimate:
+    guide = sizing.guide
+    corners = guide.sizes[guide.items, 0]
+    areas = ON_FACES * norm(area_vectors(guide.points, guide.items)) / (2 * CELL_AREA)
+    centres = guide.points[guide.items].mean(axis=1)
+    needed = areas * np.mean(((corners + corners[:, [1, 2, 0]]) / 2) ** -2.0, axis=1)
+    wanted = np.minimum(sizing.wanted.at(centres), sizing.body.sheet.extent)
+    nodes = _by_rule(areas / wanted**2, needed, sizing.features.with_rules_at(centres, wanted)[1])
+    nodes += _inside(backend, sizing)
+    return Estimate({rule: float(nodes[rule]) for rule in Rule})
+
+
+def _by_rule(asked: Array, needed: Array, rules: Array) -> Array:
+    nodes = np.bincount(rules, needed - asked, len(Rule)).astype(float)
+    nodes[Rule.SIZE] += asked.sum()
+    return nodes
+
+
+def _inside(backend: Backend, sizing: Sizing) -> Array:
+    """By the sizes at random points in the leaves of an octree."""
+    body, frame = sizing.body, Frame.of(sizing.body.sheet.points)
+    probes = Probes(backend, frame.unit(body.sheet.points), body.sheet.triangles, body.sides[body.sheet.patch])
+    random = np.random.default_rng(0)
+    largest = float(sizing.guide.wanted.max())
+    nodes = np.zeros(len(Rule))
+    centres, half, weight = np.zeros((1, 3)), 1.0, 1.0
+    for depth in range(MOST_DEPTH):
+        points = centres + half * random.uniform(-1, 1, centres.shape)
+        is_inside = probes.regions(points) >= 0
+        is_cut = probes.is_within(centres, half * np.sqrt(3))
+        wanted = np.full(len(points), largest)  # the user's size may mean nothing outside
+        wanted[is_inside] = np.minimum(sizing.wanted.at(frame.world(points[is_inside])), body.sheet.extent)
+        width = 2 * half * frame.scale
+        at_centres = sizing.features.at(frame.world(centres), wanted)
+        is_split = (is_inside | is_cut) & ((width > LEAF_WIDTH * at_centres) | (depth < FIRST_DEPTH))
+
+        leaves = np.flatnonzero(is_inside & ~is_split)
+        sizes, rules = sizing.features.with_rules_at(frame.world(points[leaves]), wanted[leaves])
+        room = weight * BCC_DENSITY * width**3
+        nodes += _by_rule(room / wanted[leaves] ** 3, room / sizes**3, rules)
+        if not is_split.any():
+            break
+        half /= 2
+        centres = (centres[is_split, None] + half * OCTANTS).reshape(-1, 3)
+        if len(centres) > AMPLE_CUBES:
+            weight *= len(centres) / AMPLE_CUBES
+            centres = centres[np.sort(random.choice(len(centres), AMPLE_CUBES, replace=False))]
+    return nodes

@@ -1,0 +1,93 @@
+"""How far the size shrinks by itself at a body's features, and the steps in which a node budget gives that up."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+from ..sources import DEFAULT_GRADE, TURN
+
+
+class Rule(IntEnum):
+    """What sets the size at a place."""
+
+    SIZE = 0
+    CURVATURE = 1
+    SHORT_CURVES = 2
+    NARROW_FACES = 3
+    WALLS = 4
+
+    @property
+    def words(self) -> str:
+        return ("the size", "curvature", "short edges", "narrow faces", "thin walls")[self]
+
+    @property
+    def remedy(self) -> str:
+        """The flags that make it cost less."""
+        return ("--size", "--per-turn or --min-size", *["--min-size or --tolerance"] * 2, "--min-size")[self]
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """The defaults are those of a surface. A floor is the share of the user's size below which a rule does not go."""
+
+    grade: float = DEFAULT_GRADE  # the greatest slope of the user's size
+    feature_grade: float = DEFAULT_GRADE  # the slope at which the size grows away from a feature
+    min_size: float = 0.0
+    turn: float = TURN  # radians an edge, on true faces and on curves
+    faceted_turn: float = 0.9  # on a file of triangles: such a chord lies within 0.15 of its length
+    face_floor: float = 0.1
+    curve_floor: float = 0.002
+    short_floor: float = 0.002  # at short curves
+    gap_floor: float = 0.05  # on narrow faces
+    gap_size: float = 1.2  # the size over the narrow face, or the short curve, that it spans
+    wall_size: float = 0.0  # the size over a wall's thickness; 0 heeds no walls
+    wall_floor: float = 0.2
+    thinnest_wall: float = 0.0  # of the size: a thinner one is a layer of flat cells, and is not refined
+    volume_error: float = 1.0  # curved faces are refined until the chords should lose less than this share
+    sliver: float = 0.02  # of the size: a narrower face joins its neighbour
+    fills: bool = False  # whether tetrahedra follow
+
+    def with_options(self, grade: float | None, min_size: float | None) -> "Refinement":
+        """A grade that the user gives holds at features too."""
+        graded = self if grade is None else replace(self, grade=grade, feature_grade=grade)
+        return replace(graded, min_size=min_size or 0.0)
+
+
+ON_SURFACES = Refinement()
+# In a solid a feature's nodes grow with the cube of 1 / grade, so these spend some quality on fewer nodes.
+IN_SOLIDS = Refinement(
+    feature_grade=0.5,
+    turn=0.52,  # 12 edges to a circle
+    face_floor=0.2,
+    short_floor=0.02,
+    gap_floor=0.12,
+    gap_size=1.8,
+    wall_size=2.0,
+    wall_floor=0.3,
+    thinnest_wall=0.06,
+    volume_error=0.012,  # the prediction may be a third out, and the last check warns from 2%
+    sliver=0.12,
+    fills=True,
+)
+
+
+def budget_steps(rules: Refinement) -> list[tuple[Refinement, list[str]]]:
+    """Ever leaner rules, starting with these, each with all that it has given up."""
+    changes: list[tuple[str, dict[str, float]]] = [
+        ("gentle grading at features", {"feature_grade": 0.75}),
+        ("more than 8 edges to a circle", {"turn": 0.785, "volume_error": 1.0}),
+        (
+            "refinement at small fillets and narrow faces",
+            {"face_floor": 0.4, "gap_floor": 0.3, "short_floor": 0.1, "gap_size": 2.5, "sliver": 0.2},
+        ),
+        ("refinement in thin walls", {"wall_floor": 1.0, "feature_grade": 1.0}),
+        (
+            "more than 6 edges to a circle",
+            {"turn": 1.05, "faceted_turn": 1.05, "face_floor": 0.7, "gap_floor": 0.7, "short_floor": 0.3},
+        ),
+    ]
+    steps = [(rules, list[str]())]
+    for words, values in changes:
+        last, given_up = steps[-1]
+        leaner = {name: max(value, getattr(last, name)) for name, value in values.items()}
+        steps.append((replace(last, **leaner), [*given_up, words]))  # type: ignore[arg-type]
+    return steps
