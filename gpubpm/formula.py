@@ -5,6 +5,9 @@ import functools
 import numbers
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +20,8 @@ from .hints import Function
 MAX_LENGTH = 10_000
 MAX_DEPTH = 200
 ROUND_OFF = 32 * np.finfo(float).eps  # of a point on a curve, over its coordinates
+
+_slack = ContextVar("slack", default=0.0)
 
 _UNARY = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"]
 # name: (function, fewest arguments, most arguments)
@@ -117,12 +122,22 @@ def _compile(node: ast.expr, axes: str, depth: int) -> Function:
     raise ValueError(f"{ast.unparse(node)[:60]!r} is not allowed")
 
 
+@contextmanager
+def equal_within(slack: float) -> Iterator[None]:
+    """In the block, formulas take values that differ by no more than this for equal."""
+    token = _slack.set(slack)
+    try:
+        yield
+    finally:
+        _slack.reset(token)
+
+
 def _chain(ops: list[ast.cmpop], terms: tuple[Array, ...], r: Array) -> ArrayLike:
     """Values within round-off of each other count as equal, so that `r == 1` holds all along an arc."""
     holds = np.array(True)
     for op, left, right in zip(ops, terms, terms[1:], strict=False):
         gap = np.abs(np.subtract(left, right))
-        equal = np.isfinite(gap) & (gap <= ROUND_OFF * np.maximum(np.abs(right), r))
+        equal = np.isfinite(gap) & (gap <= np.maximum(ROUND_OFF * np.maximum(np.abs(right), r), _slack.get()))
         holds = holds & _COMPARISONS[type(op)](np.where(equal, right, left), right)
     return holds
 

@@ -18,7 +18,7 @@ from .formats.shapes import SHAPE_READERS, read_shape
 from .formats.shapes.request import Request
 from .formats.shapes.units import scale_to
 from .formats.sizes import read_sol
-from .formats.solids import CAD, FACETS, Facets, read_facets
+from .formats.solids import CAD, FACETS, Facets, holds_facets, read_facets
 from .formats.solids.cad import read_cad, scaled
 from .geometry import Domain, Solid
 from .geometry.space.body import Body
@@ -70,19 +70,24 @@ def read_domain(
 
 def _shape(path: Path, request: Request, angle: float) -> Domain | Body:
     kind = path.suffix.lower()
-    if kind not in (known := {*SHAPE_READERS, *MESHES, *CAD}):
-        raise InputError(f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))}")
+    if kind not in (known := {*SHAPE_READERS, *MESHES, *CAD, *FACETS}):
+        raise InputError(f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))} .stpz, and .gz of those")
     if kind in CAD:
         return read_cad(path, request)
     if kind in SHAPE_READERS and not (kind == ".mesh" and is_in_space(path)):
         return read_shape(path, request)
-    found = _facets_or_mesh(path) if kind in FACETS else read_mesh(path)
+    found = _facets_or_mesh(path) if holds_facets(path) else read_mesh(path)
     if isinstance(found, Mesh) and found.dimension == 2:
         return domain_of(found)
     body = body_of(found, angle) if isinstance(found, Mesh) else found.body(angle)
     if body.exact is None:
         request.take("crease_angle")
-    return scaled(body, scale_to(request.take("units"), None))
+    return scaled(body, _scale(request.take("units"), found.metres if isinstance(found, Facets) else None))
+
+
+def _scale(units: str | None, metres: float | None) -> float:
+    """A file of triangles keeps its own numbers unless units are asked for."""
+    return 1.0 if units is None else scale_to(units, metres)
 
 
 def _finished(body: Body, request: Request, angle: float) -> Body:
@@ -94,6 +99,9 @@ def _finished(body: Body, request: Request, angle: float) -> Body:
 
 def _facets_or_mesh(path: Path) -> Facets | Mesh:
     """A flat file is a mesh in the plane, and may lack a z."""
+    if path.suffix.lower() not in READERS:
+        facets = read_facets(path)
+        return Parts(*facets.soup[:2]).mesh() if is_flat(facets.soup.points) else facets
     try:
         facets = read_facets(path)
     except InputError:
@@ -118,15 +126,15 @@ def read_mesh(path: PathLike, *, part: int | None = None) -> Mesh:
         from .storage.parts.reading import load_mesh
 
         return load_mesh(path, part)
-    with reading(path) as path:
+    with reading(path) as given, unpacked(given) as path:
         if part is not None:
             raise InputError("only the HDF5 file of a mesh made in parts has parts")
-        if path.suffix.lower() in FACETS:
+        if holds_facets(path):
             found = _facets_or_mesh(path)
             return found if isinstance(found, Mesh) else found.mesh()
         if path.suffix.lower() in READERS:
             return read_parts(path).mesh()
-        raise InputError(f"unknown extension {path.suffix!r}; meshes are read from {' '.join(MESHES)}")
+        raise InputError(f"unknown extension {path.suffix!r}; meshes are read from {' '.join(sorted({*MESHES, *FACETS}))}")
 
 
 def read_size(path: PathLike, mesh: Mesh | PathLike | None = None) -> Size | Metric:

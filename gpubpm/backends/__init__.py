@@ -7,7 +7,7 @@ from .bundles import DeviceArray
 BACKENDS = ("cuda", "cpu", "numpy")
 GPU_PAYS_FROM = 200_000  # bubbles: a guess, since no GPU has been timed
 
-__all__ = ["BACKENDS", "Backend", "DeviceArray", "choose_backend"]
+__all__ = ["BACKENDS", "Backend", "DeviceArray", "choose_backend", "host_backend"]
 
 
 def choose_backend(
@@ -43,3 +43,11 @@ def choose_backend(
     from .reference import NumpyBackend
 
     return NumpyBackend()
+
+
+def host_backend() -> Backend:
+    """For small work outside a run, for which the user has chosen no backend."""
+    try:
+        return choose_backend("cpu")
+    except InputError:
+        return choose_backend("numpy")

@@ -10,7 +10,7 @@ from ..formats.meshes.export import Choices
 from ..formats.text import number
 from ..geometry import Domain, Solid
 from ..hints import Json, PathLike
-from ..jobs.job import Job
+from ..jobs.job import RULES, Job, with_rules
 from ..jobs.shapes import build_domain
 from ..parallel.team import Team
 from ..reading import read_size
@@ -34,6 +34,7 @@ _CHOICES = ("order", "element", "equations", "depth", "open")
 _MESH_FLAGS = (
     "nodes",
     "grade",
+    "min_size",
     "seed",
     "start",
     "crystal",
@@ -92,6 +93,8 @@ def mesh(arguments: Namespace) -> Result:
         settings["size"] = job.size()
     with progress() as announce:
         domain = job.domain() if job else build_domain(geometry)
+        rules = (job.rules if job else {}) | given(arguments, RULES)
+        settings["size"] = with_rules(settings.get("size"), rules, domain, "nodes" in settings)
         if not isinstance(domain, Domain):
             check_hold_space(paths, choices, isinstance(domain, Solid))
         if arguments.team or "parts" in settings:

@@ -1,10 +1,13 @@
 """A progress bar on stderr, shown once a run has lasted a while."""
 
+import logging
 import re
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from ..errors import LOG
 
 DELAY = 1.5  # seconds
 _DONE_BEFORE = {
@@ -18,6 +21,13 @@ _DONE_BEFORE = {
 }
 _IN_PARTS = {"seeding": (10, 30), "finishing": (30, 55), "joining": (55, 60), "writing": (60, 98)}
 MOST_LINES = 4  # for the steps of one stage
+
+
+class _Lines(logging.Handler):
+    """To whatever is stderr at the time, as the bar redirects it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
 
 
 @contextmanager
@@ -46,10 +56,16 @@ def progress() -> Iterator[Callable[[str], None]]:
             reached = begin + (end - begin) * done / total
         bar.update(task, description=text, completed=reached or _DONE_BEFORE.get(stage))
 
+    handler = _Lines(logging.INFO)
+    level = LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
     timer.start()
     try:
         yield announce
     finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(level)
         timer.cancel()
         timer.join()
         if bar.live.is_started:

@@ -36,7 +36,7 @@ class Delivery(NamedTuple):
         with self.outputs() as outputs:
             for path in self.paths:
                 self.add(outputs, made, path)
-        return with_written(summary(made), self.paths)
+        return with_written(summary(made, self.choices.order), self.paths)
 
 
 def with_written(said: Result, paths: Iterable[PathLike]) -> Result:
@@ -50,7 +50,7 @@ def labelled(head: str, rows: dict[str, str]) -> str:
     return "\n".join([head, *(f"{label:<11} {text}" for label, text in rows.items() if text)])
 
 
-def summary(made: Mesh) -> Result:
+def summary(made: Mesh, order: int = 1) -> Result:
     quality, report = made.quality(), made.report
     result = {
         **quality,
@@ -67,6 +67,10 @@ def summary(made: Mesh) -> Result:
             for tag, found in report.get("layers", {}).items()
         ),
     }
+    rows["given up"] = "; ".join(report.get("given_up", ()))
+    if order == 2:
+        result["nodes_of_order_2"] = len(made.points) + len(made.topology.nodes)
+        rows = {"order 2": f"{result['nodes_of_order_2']:,} nodes, with the midnodes"} | rows
     if "seconds" in report:
         stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in report["seconds"].items())
         rows["iterations"] = f"{len(report['history'])}" + ("" if report["converged"] else ", stopped at the cap")

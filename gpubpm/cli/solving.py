@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..files import Outputs, check_target
 from ..geometry import Domain, Solid, Surface
 from ..hints import Json
-from ..jobs.job import Job
+from ..jobs.job import Job, with_rules
 from ..reading import read_mesh
 from ..writing import add_mesh, add_solution, check_holds_solution
 from .inspecting import formatted_table
@@ -86,7 +86,9 @@ def solve(arguments: Namespace) -> Result:
     task = _Task(arguments)
     with progress() as announce, Outputs(task.files) as outputs:
         if task.source is None:
-            mesh = run.generate(_solvable(task.job), progress=announce, size=task.job.size(), **task.meshing)
+            domain = _solvable(task.job)
+            size = with_rules(task.job.size(), task.job.rules, domain, "nodes" in task.meshing)
+            mesh = run.generate(domain, size, progress=announce, **task.meshing)
         elif task.job.geometry or "size" in task.job.mesh or task.meshing.keys() - {"backend", "device"}:
             raise InputError(f"{task.job.path}: a [mesh] file is used as it is; to remesh it, name it under [geometry]")
         else:
@@ -111,7 +113,8 @@ def adapt(arguments: Namespace) -> Result:
     check_outputs([picture], 1, ())
     settings |= {key: task.meshing[key] for key in ("backend", "seed") if key in task.meshing}
     with progress() as announce, Outputs(task.files) as outputs:
-        domain, size = _solvable(job), job.size()
+        domain = _solvable(job)
+        size = with_rules(job.size(), job.rules, domain, "nodes" in task.meshing)
         if not arguments.resume and (size is not None or task.meshing.keys() & {"nodes", "metric"}):
             settings["start"] = run.generate(domain, size, **task.meshing)
         done = adaptation.solve(

@@ -9,11 +9,23 @@ from ..files import parsing, reading
 from ..formats.rasters import is_raster
 from ..formats.text import check_nesting, read_text
 from ..geometry import Domain, Solid, Surface
-from ..hints import PathLike
+from ..hints import Json, PathLike
 from ..reading import read_mesh, read_size
+from ..run.wishes import default_size
 from ..sizing.sources import SizeLike
 from .schema import LAYER_KEYS, SCHEMA, SIZE_KEYS, checked_table
 from .shapes import build_domain
+
+RULES = {"per_turn": sizing.Curvature, "through_wall": sizing.Walls}  # keys and flags that stand for such a size
+
+
+def with_rules(size: SizeLike | None, rules: Json, domain: object, has_count: bool) -> SizeLike | None:
+    """The size, with the `RULES` that are given. With neither a size nor a count, they join the default size."""
+    if not rules:
+        return size
+    if size is None and not has_count:
+        size = default_size(domain)
+    return [*([] if size is None else [size]), *(RULES[key](value) for key, value in rules.items())]
 
 
 class Job:
@@ -30,6 +42,7 @@ class Job:
             self.geometry, self.mesh, self.problem, self.adapt = (
                 checked_table(document.get(name, {}), SCHEMA[name], f"[{name}]") for name in SCHEMA
             )
+            self.rules = {key: self.mesh.pop(key) for key in RULES if key in self.mesh}
             self._sizes = document.get("size", [])
             self.layers = [
                 sizing.Layers(**checked_table(table, LAYER_KEYS, "[[layers]]", ("tag", "first")))

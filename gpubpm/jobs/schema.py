@@ -33,6 +33,7 @@ SIZE_KEYS: dict[str, Keys] = {
     "formula": {"value": VALUE},
     "distance": {"to": (str, list), "size": NUMBER, "growth": NUMBER, "largest": NUMBER},
     "curvature": {"per_turn": NUMBER},
+    "walls": {"cells": NUMBER},
     "grid": {"values": list, "bounds": list},
     "file": {"file": str, "mesh": str},
 }
@@ -59,6 +60,9 @@ SCHEMA: dict[str, Keys] = {
             "metric": list,
             "triangles": int,
             "grade": NUMBER,
+            "min_size": NUMBER,
+            "per_turn": NUMBER,
+            "through_wall": NUMBER,
             "backend": str,
             "seed": int,
             "crystal": str,

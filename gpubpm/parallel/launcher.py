@@ -30,6 +30,13 @@ def launch() -> Launch | None:
     return None
 
 
+def unconnected_tasks() -> int:
+    """How many tasks srun has started with no MPI to connect them, or 0."""
+    tasks = os.environ.get("SLURM_STEP_NUM_TASKS", "")
+    is_connected = any(rank in os.environ for rank, _ in _RANK_AND_SIZE)
+    return int(tasks) if tasks.isdecimal() and int(tasks) > 1 and not is_connected else 0
+
+
 def _descends_from_rank(variable: str) -> bool:
     """A script between the launcher and us has the variable too, but no MPI library."""
     process = Path(f"/proc/{os.getppid()}")

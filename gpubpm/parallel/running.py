@@ -43,7 +43,7 @@ def claimed(team: Team, path: Path) -> Iterator[Folder]:
         try:
             yield folder
         except BaseException as error:
-            if team.rank == 0 and folder.has_plan:
+            if team.rank == 0 and folder.has_plan and not folder.is_starting:
                 error.add_note(f"To go on, run: gpubpm resume {shlex.quote(str(path))}")
             elif team.rank == 0:
                 folder.end()
@@ -103,6 +103,7 @@ class Run:
                 "the ranks differ in their plans; give all the same shape, size and options, and libraries"
             )
         self.team.first(self.folder.begin)
+        self.folder.is_starting = True
         if not self.folder.unfinished.is_dir():
             raise InputError(f"cannot write {self.folder.path}: all ranks must share the file system that holds it")
 
@@ -112,4 +113,6 @@ class Run:
         self.team.first(
             lambda: self.folder.written(self.folder.plan, tree | {"@state": "packing", "run": [run]}).close()
         )
+        self.team.first(self.folder.publish)
+        self.folder.is_starting = False
         return run

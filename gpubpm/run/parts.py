@@ -10,7 +10,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from ..backends import BACKENDS, GPU_PAYS_FROM, Backend, choose_backend
-from ..errors import InputError, one_of, whole
+from ..errors import InputError, one_of, warn, whole
 from ..files import Outputs, as_path, check_target
 from ..geometry import Domain, DomainLike, Solid, Surface, as_domain
 from ..hints import PathLike, Progress
@@ -22,6 +22,7 @@ from ..packing.balls.counting import sizing_for_count
 from ..packing.state import Options
 from ..packing.timing import Clock
 from ..parallel.hosts import Hosts, check_disk
+from ..parallel.launcher import unconnected_tasks
 from ..parallel.running import Run, claimed
 from ..parallel.team import Comm, Team, team_of
 from ..parallel.xdmf import XDMF, write_xdmf
@@ -106,9 +107,9 @@ def generate_parts(
                 with first.active(), clock.stage("sizing"):
                     body = space.fillable(first, body, size, count, rules)
                     if count is not None:
-                        sizing = sizing_for_count(first, body, count, rules)[0]
+                        sizing = sizing_for_count(first, body, count, size, rules)[0]
                         size, rules = sizing.size, sizing.rules
-                    plan = space.plan_to_fill(first, body, size, rules, options)
+                    plan = space.plan_to_fill(first, body, size, rules, options).plan
                 with (chosen := choose(plan.field.load())).active():
                     quality = run.in_solid(chosen, plan, parts_for(plan.field.node_estimate, 3), options)
             else:
@@ -161,6 +162,11 @@ def resume_parts(
 def _working_on(comm: Comm | None) -> Iterator[Team]:
     """NumPy's own threads would spin on other ranks' cores, and their number could change a sum."""
     with team_of(comm) as team, threadpool_limits(1, "blas"):
+        if team.size == 1 and (tasks := unconnected_tasks()):
+            warn(
+                f"srun started {tasks} tasks with no MPI between them, so this one makes all the parts alone; "
+                "give srun --mpi=pmi2 or --mpi=pmix"
+            )
         yield team
 
 

@@ -1,6 +1,5 @@
 """Runs on surfaces and in solids."""
 
-import logging
 import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, TypeVar
@@ -20,8 +19,8 @@ from ..packing.state import Options
 from ..packing.surface import method as surface
 from ..packing.surface import planning as surface_planning
 from ..packing.timing import Clock
-from ..sizing.sources import SizeLike
-from ..sizing.surface.refinement import Refinement
+from ..sizing.sources import SizeLike, holds_only_rules
+from ..sizing.surface.refinement import Refinement, within_allowance
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
@@ -47,9 +46,9 @@ def fill(
     def attempt(body: Body) -> Mesh:
         with backend.active(), clock.stage("sizing"):
             if nodes is None:
-                budgeted = [Budgeted(plan_to_fill(backend, body, size, rules, options), [], None, [])]
+                budgeted = [plan_to_fill(backend, body, size, rules, options)]
             else:
-                budgeted = [plan_for_count(backend, body, nodes, rules, options)]
+                budgeted = [plan_for_count(backend, body, nodes, size, rules, options)]
         _, given_up, mesh, said = budgeted[0]
         if mesh is not None and saver is None:
             for each in said:
@@ -89,13 +88,15 @@ def fillable(backend: Backend, body: Body, size: SizeLike | None, nodes: int | N
     return body
 
 
-def plan_to_fill(
-    backend: Backend, body: Body, size: SizeLike | None, rules: Refinement, options: Options
-) -> ball_planning.Plan:
+def plan_to_fill(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement, options: Options) -> Budgeted:
     sizing = ball_planning.sizing_for(backend, body, size, rules)
-    if LOG.isEnabledFor(logging.INFO):
-        LOG.info("estimate: %s", estimate_of(backend, sizing))
-    return ball_planning.plan_for(backend, sizing, options)
+    estimate = estimate_of(backend, sizing)
+    leaner, given_up = within_allowance(rules, estimate.nodes, sizing.wanted)
+    if given_up:
+        sizing = ball_planning.with_rules(sizing, leaner)
+        estimate = estimate_of(backend, sizing)
+    LOG.info("estimate: %s", estimate)
+    return Budgeted(ball_planning.plan_for(backend, sizing, options), given_up, None, [])
 
 
 def cover(
@@ -149,7 +150,7 @@ def _finished(
 
 
 def check_options(size: SizeLike | None, nodes: float | None, **planar: object) -> None:
-    if size is not None and nodes is not None:
+    if size is not None and nodes is not None and not holds_only_rules(size):
         raise InputError("give only one of a size and a node count")
     needs = {"metric": "a metric", "triangles": "a metric", "layers": "wall layers", "start": "a mesh to start from"}
     for name, value in planar.items():

@@ -6,6 +6,9 @@ from typing import cast
 from ..errors import InputError, positive
 from ..geometry import Domain, Solid, Surface
 from ..hints import TensorLike
+from ..packing import planning
+from ..packing.balls import planning as solid_planning
+from ..packing.surface import planning as surface_planning
 from ..sizing import Layers, Metric
 from ..sizing.layers import part_layers
 from ..sizing.metric import gives_tensors
@@ -22,6 +25,16 @@ def checked_grade(grade: float | None) -> float:
 def refinement_for(domain: Solid | Surface, grade: float | None, min_size: float | None) -> Refinement:
     rules = IN_SOLIDS if isinstance(domain, Solid) else ON_SURFACES
     return rules.with_options(grade, None if min_size is None else positive(min_size, "the least size"))
+
+
+def default_size(domain: object) -> SizeLike:
+    """The one that `generate` takes if it is given none."""
+    if isinstance(domain, Solid):
+        return solid_planning.size_for(domain.body, solid_planning.DEFAULT_NODES)
+    if isinstance(domain, Surface):
+        return surface_planning.size_for(domain.body, planning.DEFAULT_NODES)
+    assert isinstance(domain, Domain)
+    return cast(SizeLike, domain.default_size()) if domain.default_size else planning.size_for(domain, planning.DEFAULT_NODES)
 
 
 def check_no_min_size(min_size: float | None) -> None:

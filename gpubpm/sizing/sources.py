@@ -172,6 +172,16 @@ class Walls(Size):
         raise InputError("Walls applies only to solids; in the plane, narrow parts are refined by themselves")
 
 
+def holds_only_rules(size: object) -> bool:
+    """Whether it only says how features are refined, and so may go with a node count."""
+    parts = size.parts if isinstance(size, Minimum) else size if isinstance(size, list | tuple) else [size]
+    return all(isinstance(part, Curvature | Walls) for part in parts)
+
+
+def least_with(size: float, rules: SizeLike | None) -> SizeLike:
+    return size if rules is None else [size, rules]
+
+
 class Distance(Size):
     """size + growth * distance, up to `largest`. `to` is a tag, a point, a polyline's points or a shapely geometry."""
 

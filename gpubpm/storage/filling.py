@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..backends import Backend
-from ..backends.constants import ASLEEP, BLOCK_CELLS, DEAD, FIXED
+from ..backends.constants import ASLEEP, BLOCK_CELLS, DEAD
 from ..geometry.space.body import Body
 from ..geometry.space.tetrahedra import face_nodes, signed_volumes
 from ..mesh.solid_topology import Faces
@@ -88,7 +88,7 @@ def _load_bulk(reader: Reader, body: Body, items: int, rim: int) -> dict[str, Ar
     walls = reader.array("bulk/walls", "i", cells.shape, (-1, len(sheet.group)))
     if not np.array_equal(np.flatnonzero(track == ASLEEP), np.arange(rim)) or (track == DEAD).any():
         raise corrupt("bulk/track does not match the shells")
-    if (track == FIXED).sum() != len(sheet.corners) or not items:
+    if not items:
         raise corrupt("bulk/track does not match the body")
     if not len(cells) or len(np.unique(cells)) < len(xyz) or not (signed_volumes(xyz, cells) > 0).all():
         raise corrupt("bulk/cells is not a triangulation")

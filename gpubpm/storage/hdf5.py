@@ -133,7 +133,9 @@ def _store_virtual(file: h5py.File, key: str, array: Virtual) -> None:
         start, end = end, end + rows
         layout[start:end] = h5py.VirtualSource(name.replace("%", "%%"), key, (rows, *array.width))
     layout.dcpl.set_obj_track_times(False)
-    file.create_virtual_dataset(key, layout)
+    # HDF5 gives the fill value for a part that it cannot open, as when too many files are. Zeros would pass for data.
+    missing = {"f": np.nan, "i": -1}.get(np.dtype(array.dtype).kind, 0)
+    file.create_virtual_dataset(key, layout, fillvalue=missing)
 
 
 def _layout(shape: tuple[int, ...], dtype: DTypeLike) -> dict[str, object]:

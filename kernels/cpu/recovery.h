@@ -3,17 +3,14 @@
 // Whatever crosses a missing edge or triangle is removed by the cone from one of its nodes, which is a general flip.
 // Where no such cone is valid, a Steiner point goes on the crossing. Either step leaves fewer crossings and undoes no
 // earlier work, so recovery ends. The cells outside then go, which frees most Steiner points to be removed again.
+// A triangle that crosses another cannot be recovered. It is passed over, and the caller then labels the cells.
 #pragma once
-#include <stdexcept>
-
 #include "tet_mesh.h"
 
 namespace recovery {
 
-// Recovery cannot go on at this triangle: it crosses another, or the surface does not part inside from outside.
-struct Failure {
-    int triangle;
-};
+// An edge or a triangle cannot be recovered, as it crosses or touches another.
+struct Blocked {};
 
 struct Triangle {
     Face nodes;
@@ -27,25 +24,82 @@ class Recovery {
     TetMesh mesh;
     std::vector<Triangle> triangles;
 
-    // `pause` is called now and then, and may throw.
+    // Whether every triangle was recovered. `pause` is called now and then, and may throw.
     template <class Pause>
-    void run(Pause pause) {
+    bool constrain(Pause pause) {
         first_steiner_ = int(mesh.points.size());
+        is_lost_.assign(triangles.size(), false);
         list_edges();
         constrain_what_is_there();
         for (const auto& [edge, around] : edges_) {
             if (mesh.segments.count(edge)) continue;
-            recover_edge(edge, around);
+            try {
+                recover_edge(edge, around);
+            } catch (const Blocked&) {
+                for (int triangle : around) is_lost_[triangle] = true;
+            }
             pause();
         }
         for (int triangle = 0; triangle < int(triangles.size()); ++triangle) {
-            if (mesh.is_facet(triangles[triangle].nodes)) continue;
-            recover_triangle(triangle);
+            if (is_lost_[triangle] || mesh.is_facet(triangles[triangle].nodes)) continue;
+            try {
+                recover_triangle(triangle);
+            } catch (const Blocked&) {
+                is_lost_[triangle] = true;
+            }
             pause();
         }
-        flood_regions();
-        remove_steiner_points();
+        return !has(is_lost_, true);
     }
+
+    // Give each cell the region of the facets around it. False if they disagree.
+    bool flood_regions() {
+        for (const auto& [facet, triangle] : mesh.facets) {
+            const auto [behind, before] = cells_beside(facet, triangle);
+            if (!flood_from(behind, triangles[triangle].behind)) return false;
+            if (!flood_from(before, triangles[triangle].before)) return false;
+        }
+        return true;
+    }
+
+    // After the caller has set the regions: drop the facets that do not part those, and leave the nodes there alone.
+    void trust_regions() {
+        for (auto facet = mesh.facets.begin(); facet != mesh.facets.end();) {
+            const Triangle& triangle = triangles[facet->second];
+            const auto [behind, before] = cells_beside(facet->first, facet->second);
+            const bool is_right = region_of(behind) == triangle.behind && region_of(before) == triangle.before;
+            if (!is_right) is_lost_[facet->second] = true;
+            facet = is_right ? std::next(facet) : mesh.facets.erase(facet);
+        }
+        for (int cell = 0; cell < int(mesh.cells.size()); ++cell) {
+            for (int k = 0; k < 4 && mesh.cells[cell][0] >= 0 && mesh.regions[cell] >= 0; ++k) {
+                const Face face = face_of(mesh.cells[cell], k);
+                if (region_of(mesh.cell_with(face, cell)) == mesh.regions[cell] || mesh.is_facet(face)) continue;
+                held_.insert(face.begin(), face.end());
+            }
+        }
+    }
+
+    void remove_outside() {
+        for (int cell = 0; cell < int(mesh.cells.size()); ++cell) {
+            if (mesh.cells[cell][0] >= 0 && mesh.regions[cell] < 0) mesh.remove_cell(cell);
+        }
+    }
+
+    // The latest first, as each was needed only among those before it.
+    void remove_steiner_points() {
+        for (int pass = 0; pass < REMOVAL_PASSES; ++pass) {
+            int removed = 0;
+            for (int node = int(mesh.points.size()) - 1; node >= first_steiner_; --node) {
+                removed += is_removable(node) && remove_steiner_point(node);
+            }
+            if (!removed) return;
+        }
+    }
+
+    int first_steiner() const { return first_steiner_; }
+
+    int triangle_under(int node) const { return carriers_[node - first_steiner_].triangles[0]; }
 
     // The input edge that a Steiner point lies on, or -1 twice if it lies inside a triangle.
     Edge edge_under(int node) const { return carriers_[node - first_steiner_].edge; }
@@ -125,7 +179,7 @@ class Recovery {
             mesh.fill(cone);
             return node;
         }
-        throw Failure{carrier.triangles[0]};
+        throw Blocked{};
     }
 
     // Edges
@@ -149,9 +203,9 @@ class Recovery {
         return best;
     }
 
-    std::vector<int> cells_at(const Exit& exit, int triangle) const {
+    std::vector<int> cells_at(const Exit& exit) const {
         const int beyond = exit.cell < 0 ? -1 : mesh.cell_with(exit.face, exit.cell);
-        if (beyond < 0) throw Failure{triangle};
+        if (beyond < 0 || mesh.is_facet(exit.face)) throw Blocked{};
         return {exit.cell, beyond};
     }
 
@@ -167,8 +221,8 @@ class Recovery {
                 return;
             }
             const Exit exit = exit_towards(start, end);
-            const std::vector<int> cavity = cells_at(exit, around[0]);
-            if (flip(start, cavity) || flip(end, cells_at(exit_towards(end, start), around[0]))) continue;
+            const std::vector<int> cavity = cells_at(exit);
+            if (flip(start, cavity) || flip(end, cells_at(exit_towards(end, start)))) continue;
 
             const Point normal = normal_of(exit.face);
             const double share = dotted(normal, at(exit.face[0]) - at(start)) / dotted(normal, at(end) - at(start));
@@ -176,7 +230,7 @@ class Recovery {
             chain.push_back(insert_steiner_point(between(at(start), at(end), share), cavity, {edge, around}));
             mesh.segments.insert(sorted(Edge{start, chain.back()}));
         }
-        throw Failure{around[0]};
+        throw Blocked{};
     }
 
     // Triangles
@@ -222,10 +276,11 @@ class Recovery {
             const Edge opposite{face[(k + 1) % 3], face[(k + 2) % 3]};
             if (height_over(opposite[0], triangle) < 0 && height_over(opposite[1], triangle) > 0) return opposite;
         }
-        throw Failure{triangle};
+        throw Blocked{};
     }
 
     void remove_piercing_edge(const Edge& edge, int triangle) {
+        if (mesh.segments.count(sorted(edge))) throw Blocked{};
         const std::vector<int> ring = mesh.ring(edge[0], edge[1]);
         std::set<int> apexes;
         for (int cell : ring) {
@@ -245,7 +300,7 @@ class Recovery {
     void recover_triangle(int triangle) {
         std::set<Edge> front = rim_of(triangle);
         for (int step = 0; !front.empty(); ++step) {
-            if (step == MOST_STEPS) throw Failure{triangle};
+            if (step == MOST_STEPS) throw Blocked{};
             const Edge edge = *front.begin();
             const int node = node_ahead(edge, triangle);
             if (node < 0) {
@@ -262,21 +317,23 @@ class Recovery {
 
     // Regions
 
-    void flood_from(int seed, int region, int triangle) {
+    int region_of(int cell) const { return cell < 0 ? OUTSIDE : mesh.regions[cell]; }
+
+    bool flood_from(int seed, int region) {
         std::vector<int> waiting{seed};
         while (!waiting.empty()) {  // a cell adds its neighbours only once
             const int cell = waiting.back();
             waiting.pop_back();
-            if (mesh.regions[cell] == region) continue;
-            if (mesh.regions[cell] != UNKNOWN) throw Failure{triangle};
+            if (region_of(cell) == region) continue;
+            if (region_of(cell) != UNKNOWN) return false;
             mesh.regions[cell] = region;
             for (int k = 0; k < 4; ++k) {
                 const Face face = face_of(mesh.cells[cell], k);
                 const int beyond = mesh.cell_with(face, cell);
-                if (beyond < 0 && region != OUTSIDE) throw Failure{triangle};
-                if (beyond >= 0 && mesh.regions[beyond] != region && !mesh.is_facet(face)) waiting.push_back(beyond);
+                if (region_of(beyond) != region && !mesh.is_facet(face)) waiting.push_back(beyond);
             }
         }
+        return true;
     }
 
     static bool faces_out_of(const Face& face, const Tet& tet) {
@@ -289,19 +346,12 @@ class Recovery {
         return false;
     }
 
-    // The cells outside go.
-    void flood_regions() {
-        for (const auto& [facet, triangle] : mesh.facets) {
-            const int one = mesh.cell_with(facet);
-            for (int cell : {one, mesh.cell_with(facet, one)}) {
-                if (cell < 0) throw Failure{triangle};
-                const bool is_behind = faces_out_of(oriented(facet, triangle), mesh.cells[cell]);
-                flood_from(cell, is_behind ? triangles[triangle].behind : triangles[triangle].before, triangle);
-            }
-        }
-        for (int cell = 0; cell < int(mesh.cells.size()); ++cell) {
-            if (mesh.cells[cell][0] >= 0 && mesh.regions[cell] < 0) mesh.remove_cell(cell);
-        }
+    // The cells behind a facet and before it.
+    std::pair<int, int> cells_beside(const Face& facet, int triangle) const {
+        const int one = mesh.cell_with(facet);
+        const int other = mesh.cell_with(facet, one);
+        const bool is_behind = one >= 0 && faces_out_of(oriented(facet, triangle), mesh.cells[one]);
+        return is_behind ? std::pair{one, other} : std::pair{other, one};
     }
 
     // Steiner points
@@ -352,17 +402,14 @@ class Recovery {
         return true;
     }
 
-    // The latest first, as each was needed only among those before it.
-    void remove_steiner_points() {
-        for (int pass = 0; pass < REMOVAL_PASSES; ++pass) {
-            int removed = 0;
-            for (int node = int(mesh.points.size()) - 1; node >= first_steiner_; --node) {
-                removed += !mesh.star(node).empty() && remove_steiner_point(node);
-            }
-            if (!removed) return;
-        }
+    bool is_removable(int node) const {
+        const std::vector<int>& under = carriers_[node - first_steiner_].triangles;
+        const bool is_whole = std::none_of(under.begin(), under.end(), [&](int each) { return is_lost_[each]; });
+        return is_whole && !mesh.star(node).empty() && !held_.count(node);
     }
 
+    std::vector<bool> is_lost_;  // of each triangle
+    std::set<int> held_;         // the nodes of the faces between regions that are no facets
     int first_steiner_ = 0;
     std::vector<Carrier> carriers_;              // of the Steiner points
     std::map<Edge, std::vector<int>> edges_;     // the input's, with their triangles

@@ -126,7 +126,7 @@ class TetMesh {
                 if (has(face, cone.apex) || has(face, cone.removed)) continue;
                 if (thickness_of(cone.apex, face) > least) continue;
                 const int beyond = cell_with(face, cone.cavity[n]);
-                if (beyond < 0 || is_facet(face)) return false;
+                if (beyond < 0 || is_facet(face) || regions[beyond] != regions[cone.cavity[n]]) return false;
                 if (has(cone.cavity, beyond)) continue;
                 if (is_frozen(beyond) || cone.cavity.size() >= LARGEST_CAVITY) return false;
                 cone.cavity.push_back(beyond);

@@ -131,15 +131,33 @@ def _shape(kind: int) -> tuple[int, int]:
     return _ELEMENTS[kind]
 
 
-def _read_41(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
+def _entity_groups(data: bytes, binary: bool) -> dict[tuple[int, int], list[int]]:
+    """The physical groups of each entity, by its dimension and number."""
     groups = {}
-    if b"$Entities" in data:
-        section = _Section(data, "Entities", binary)
+    for name in ("Entities", "PartitionedEntities"):
+        if f"${name}".encode() not in data:
+            continue
+        section = _Section(data, name, binary)
+        if is_partitioned := name != "Entities":
+            section.take("u")  # the count of partitions
+            section.take("i", 2 * section.take("u")[0])  # ghost entities
         for dimension, count in enumerate(section.take("u", 4)):
             for _ in range(count):
-                entity, _ = section.take("i")[0], section.take("d", 6 if dimension else 3)
-                groups[dimension, entity] = section.take("i", section.take("u")[0]).tolist()
+                entity = section.take("i")[0]
+                parent_dimension = dimension
+                if is_partitioned:
+                    parent_dimension = section.take("i", 2)[0]
+                    section.take("i", section.take("u")[0])  # its partitions
+                section.take("d", 6 if dimension else 3)
+                physical = section.take("i", section.take("u")[0]).tolist()
                 section.take("i", section.take("u")[0] if dimension else 0)
+                # A cut between partitions carries the groups of the entity that it runs through.
+                groups[dimension, entity] = physical if parent_dimension == dimension else []
+    return groups
+
+
+def _read_41(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
+    groups = _entity_groups(data, binary)
     section, ids, points = _Section(data, "Nodes", binary), [], []
     for _ in range(section.take("u", 4)[0]):
         (dimension, _, parametric), count = section.take("i", 3), section.take("u")[0]

@@ -29,7 +29,7 @@ _UNPACKERS: dict[str, Callable[[], Any]] = {
 MAX_UNPACKED = 16 << 30  # bytes of one array
 
 
-class _Arrays:
+class DataArrays:
     def __init__(self, root: Element, appended: memoryview, raw: bool) -> None:
         self.appended, self.raw, self.compressor = appended, raw, root.get("compressor")
         self.byte_order = ">" if root.get("byte_order") == "BigEndian" else "<"
@@ -77,13 +77,18 @@ def _from_base64(text: bytes) -> bytes:
     return b"".join(b64decode(part + b"=" * (-len(part) % 4)) for part in b"".join(text.split()).split(b"=") if part)
 
 
-def read(path: Path) -> meshio.Mesh:
-    """A `meshio.Mesh`, with a block of cells for each piece and type."""
+def parsed(path: Path) -> tuple[Element, DataArrays]:
+    """The root of any of VTK's XML files, and what reads its arrays."""
     data = path.read_bytes()
     marker = re.search(rb"<AppendedData([^>]*)>\s*_", data)
     root = parse_xml(decode(data[: marker.start()] + b"</VTKFile>" if marker else data))
     appended = memoryview(data)[marker.end() : data.rindex(b"</AppendedData")] if marker else memoryview(b"")
-    arrays = _Arrays(root, appended, raw=bool(marker and b"raw" in marker[1]))
+    return root, DataArrays(root, appended, raw=bool(marker and b"raw" in marker[1]))
+
+
+def read(path: Path) -> meshio.Mesh:
+    """A `meshio.Mesh`, with a block of cells for each piece and type."""
+    root, arrays = parsed(path)
     points, blocks, on_cells = list[Array](), list[tuple[str, Array]](), dict[str, list[Array]]()
     for piece in root.findall("UnstructuredGrid/Piece"):
         cells = {name: array.ravel().astype(np.int64) for name, array in arrays.within(piece, "Cells").items()}

@@ -1,24 +1,37 @@
 """What a file of triangles holds, before it is mended."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-import shapely
 
-from ...arrays import Array, as_points, checked_indices, dot, ragged, signed_areas
+from ...arrays import Array, as_points, checked_indices, dot, ragged
 from ...errors import InputError, place
 from ...geometry.space.body import Body, body_of_soup
-from ...geometry.space.mending import Soup
+from ...geometry.space.holes import projected_triangles
+from ...geometry.space.mending import MAX_TRIANGLES, Soup, has_repeated_node, with_equal_points_merged
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
 from ..meshes.parts import Parts
+
+MAX_INSTANCES = 100_000
+
+
+class Instance(NamedTuple):
+    """A mesh that a scene places."""
+
+    points: Array  # (n, 3)
+    triangles: Array  # (m, 3)
+    motion: Array  # (4, 4), on columns
+    name: str
 
 
 @dataclass(frozen=True)
 class Facets:
     soup: Soup
     tags: Mapping[str, Array]  # the soup's groups
+    metres: float | None = None  # in one unit of length, if the format says
 
     @classmethod
     def of(
@@ -37,6 +50,29 @@ class Facets:
         group = np.array([groups[found] for found in names], int)[polygon] if names else 0 * polygon
         return cls(Soup(points, triangles, group), {name: np.array(members) for name, members in tags.items()})
 
+    @classmethod
+    def of_instances(cls, instances: list[Instance]) -> "Facets":
+        """If they have several names, each is a tag."""
+        if (count := sum(len(each.triangles) for each in instances)) > MAX_TRIANGLES:
+            raise InputError(f"a surface may have at most {MAX_TRIANGLES:,} triangles, not {count:,}")
+        if not count:
+            raise InputError("it holds no faces")
+        names = {name: k for k, name in enumerate(dict.fromkeys(each.name for each in instances))}
+        points, triangles, groups = [], [], []
+        start = 0
+        for own, nodes, motion, name in instances:
+            nodes = checked_indices(nodes, 3, len(own), "the faces")
+            points.append(own @ motion[:3, :3].T + motion[:3, 3])
+            triangles.append(start + (nodes[:, ::-1] if np.linalg.det(motion) < 0 else nodes))
+            groups.append(np.full(len(nodes), names[name]))
+            start += len(own)
+        soup = Soup(as_points(np.concatenate(points), "the vertices", 3), *map(np.concatenate, (triangles, groups)))
+        return cls(soup, {name: np.array([k]) for name, k in names.items() if name and len(names) > 1})
+
+    def merged(self) -> "Facets":
+        """For a format that repeats its vertices."""
+        return replace(self, soup=with_equal_points_merged(self.soup))
+
     def mesh(self) -> Mesh:
         """As the file has it, unmended."""
         faces = {name: np.flatnonzero(np.isin(self.soup.group, groups)) for name, groups in self.tags.items()}
@@ -53,27 +89,27 @@ def _triangles(points: Array, polygons: Sequence[Sequence[int]] | Array) -> tupl
         np.array(counts),
         np.ravel(polygons) if isinstance(polygons, np.ndarray) else np.concatenate(polygons),
     )
+    if counts.min() < 3:
+        raise InputError(f"face {counts.argmin() + 1} has {counts.min()} vertices, and needs three or more")
     polygon, k = ragged(counts - 2)
     start = (np.cumsum(counts) - counts)[polygon]
     triangles = checked_indices(nodes[np.c_[start, start + k + 1, start + k + 2]], 3, len(points), "the faces")
     areas = area_vectors(points, triangles)
     normals = np.stack([np.bincount(polygon, column) for column in areas.T], axis=1)
     for bent in np.unique(polygon[dot(areas, normals[polygon]) < 0]):
-        ring, axis = np.asarray(polygons[bent]), np.abs(normals[bent]).argmax()
-        across = [(axis + 1) % 3, (axis + 2) % 3][:: 1 if normals[bent, axis] > 0 else -1]
-        made = _ring_triangles(points[ring][:, across])
-        if len(made) != len(ring) - 2:
+        ring = np.asarray(polygons[bent], int)
+        made = projected_triangles(points, [ring], normals[bent])
+        if made is None:
             raise InputError(f"the face at {place(points[ring[0]])} crosses or touches itself")
-        triangles[polygon == bent] = ring[made]
+        triangles[polygon == bent] = made
     return triangles, polygon
 
 
-def _ring_triangles(ring: Array) -> Array:
-    """Counter-clockwise, or none if the ring is not simple."""
-    polygon = shapely.Polygon(ring)
-    if not polygon.is_valid:
-        return np.zeros((0, 3), int)
-    corners = shapely.get_coordinates(shapely.constrained_delaunay_triangles(polygon)).reshape(-1, 4, 2)[:, :3]
-    number = {tuple(point): k for k, point in enumerate(ring.tolist())}
-    triangles = np.array([[number[tuple(point)] for point in triangle] for triangle in corners.tolist()])
-    return np.where((signed_areas(ring, triangles) < 0)[:, None], triangles[:, ::-1], triangles)
+def strip_triangles(strips: Sequence[Array]) -> Array:
+    """(m, 3): every other triangle of a strip is turned, and those with a node twice only join two strips."""
+    found = [np.zeros((0, 3), int)]
+    for strip in strips:
+        triangles = np.c_[strip[:-2], strip[1:-1], strip[2:]]
+        triangles[1::2] = triangles[1::2, ::-1]
+        found.append(triangles[~has_repeated_node(triangles)])
+    return np.concatenate(found)

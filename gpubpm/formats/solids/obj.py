@@ -17,7 +17,7 @@ def read(path: Path) -> Facets:
     current: dict[str, tuple[str, ...]] = {"g": (), "o": ()}
     names: dict[str, list[tuple[str, ...]]] = {"g": [], "o": []}
     for line, row in enumerate(re.sub(r"\\\n", " ", read_text(path)).split("\n"), 1):
-        word, *rest = row.partition("#")[0].split() or [""]
+        word, *rest = _words(row) or [""]
         if word in ("v", "f") and len(rest) < 3:
             raise InputError(f"line {line}: {word} needs three or more values; the file may be cut off")
         if word == "v":
@@ -37,6 +37,13 @@ def read(path: Path) -> Facets:
             raise InputError(f"line {line}: a face names vertex {max(polygon) + 1}, but there are {len(points)}")
     chosen = names["g"] if any(names["g"]) else names["o"] if len(set(names["o"])) > 1 else []
     return Facets.of(np.array(points), polygons, chosen)
+
+
+def _words(row: str) -> list[str]:
+    """A hash sign starts a comment, unless it stands within a name, as in `Port#1` or `Port #1`."""
+    if "#" in row and row.split()[0] in ("g", "o"):
+        return re.split(r"\s#(?!\d)", row)[0].split()
+    return row.partition("#")[0].split()
 
 
 def _node(token: str, count: int, line: int) -> int:

@@ -1,12 +1,10 @@
 """STL, binary or text. A text file of several solids has a tag for each that is named."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
-from ...geometry.space.mending import with_equal_points_merged
 from ..meshes.stl import HEADER, RECORD
 from ..text import numbers, read_text, wide_encoding
 from .facets import Facets
@@ -26,7 +24,7 @@ def read(path: Path) -> Facets:
         facets = Facets.of(corners, np.arange(3 * count).reshape(-1, 3))
     else:
         facets = _from_text(read_text(path))
-    return replace(facets, soup=with_equal_points_merged(facets.soup))  # the format repeats every vertex
+    return facets.merged()  # the format repeats every vertex
 
 
 def _from_text(text: str) -> Facets:

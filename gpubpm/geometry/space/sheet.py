@@ -12,6 +12,7 @@ CREASE_ANGLE = 40.0  # degrees
 STANDS_OUT = 5.0  # times the mean bend beside it, for a crease; times its neighbours' angle defects, for a tip
 SCAN_STANDS_OUT = 8.0  # if all sharp edges together stand out by less, the surface is a scan
 STANDS_OUT_ON_SCAN = 15.0
+RIDGE = np.radians(75)  # triangles that lie across a sharper edge fold over it
 TIP_DEFECT = np.radians(45)
 
 
@@ -81,6 +82,20 @@ def sharp_edges(points: Array, triangles: Array, angle: float) -> Array:
     own, around = (np.bincount(network, values) for values in (bends[edges], (bends * ~sharp)[beside].mean(axis=1)))
     is_scan = own.sum() < SCAN_STANDS_OUT * around.sum()
     return nodes[(own > (STANDS_OUT_ON_SCAN if is_scan else STANDS_OUT) * around)[network]]
+
+
+def with_ridges(sheet: Sheet, sizes: Array) -> Sheet:
+    """Also with the creases that do not stand out on a scan, but are too sharp and long for `sizes`, at its nodes."""
+    joints = Joints.of(sheet.triangles)
+    is_sharp = np.abs(joints.bends(sheet.points, sheet.triangles)) > RIDGE
+    edges = joints.nodes[is_sharp & ~sheet.is_crease(joints.nodes)]
+    lengths = norm(np.diff(sheet.points[edges], axis=1)[:, 0])
+    ridges = edges[lengths > sizes[edges].min(axis=1)]
+    if not len(ridges):
+        return sheet
+    marks = np.r_[sheet.curve, np.full(len(ridges), len(sheet.creases))]
+    marked = np.r_[sheet.creases, ridges]
+    return sheet_of(sheet.points, sheet.triangles, sheet.group[sheet.patch], marked, marks, CREASE_ANGLE)
 
 
 def sheet_of(points: Array, triangles: Array, group: Array, marked: Array, marks: Array, angle: float) -> Sheet:

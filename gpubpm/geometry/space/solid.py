@@ -1,5 +1,6 @@
 """Solids, and the surfaces that are meshed with triangles."""
 
+import numbers
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ...arrays import Array, as_points, checked_indices
 from ...errors import InputError, listing, positive
-from ...formula import as_function, values_at
+from ...formula import as_function, equal_within, values_at
 from ...hints import FunctionLike, PathLike
 from ..plane.domain import checked_name
 from .body import Body, body_of_soup
@@ -20,6 +21,8 @@ from .sheet import CREASE_ANGLE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+RULE_SLACK = 1e-10  # of the extent: CAD kernels leave a face this far from where it was drawn
 
 
 class Named:
@@ -52,8 +55,11 @@ class Named:
         """Tag the faces on which `where` holds throughout, or with none, all. Tags may overlap."""
         body, sheet = self.body, self.body.sheet
         chosen = sheet.group
+        if isinstance(where, numbers.Real) and not isinstance(where, bool):
+            raise InputError(f'the rule for the tag {name!r} must be a formula such as "z == 0", not the number {where}')
         if where is not None:
-            holds = values_at(as_function(where, "a tag's rule", 3), sheet.points, "a tag's rule") != 0
+            with equal_within(RULE_SLACK * sheet.extent):
+                holds = values_at(as_function(where, "a tag's rule", 3), sheet.points, "a tag's rule") != 0
             chosen = np.setdiff1d(chosen, sheet.group[sheet.patch[~holds[sheet.triangles].all(axis=1)]])
         if not len(chosen):
             raise InputError(f"the tag {name!r} matches no whole face")

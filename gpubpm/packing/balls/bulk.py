@@ -11,6 +11,10 @@ from .hull import Rails
 
 COLOURS = 16
 TURNS = 4  # in which the plans of one round claim their bubbles
+# A trial costs as much as a hundred moves, and among passable cells one in a hundred gains.
+FEW_TRIALS, TRIED_SHARE = 800, 0.012  # cells that may always get trials in a round; and the share of more
+MOST_RAISES, LEAST_RAISE = 4, 1.04
+RAISING = (0.15, 0.3)  # for the plain and the sharp energy: the count over it falls about as its -1 / this power
 MOST_FLIP_GROWTH = LARGEST_RING  # cells
 
 
@@ -70,15 +74,24 @@ class Bulk(JoinedBubbles):
         return self._carry_out(rows, plans, spots, 0, MOST_FLIP_GROWTH)
 
     def try_bubbles(self, target: Target, least: float, tries: int) -> int:
-        """Add and take away bubbles at bad cells, where that helps. Returns how many cells are bad."""
-        rows = self.backend.flagged(self.bad(target, least)[0])
+        """Add and take away bubbles at the worst cells, where that helps. Returns how many trials did."""
+        rows = self._worst(target, least, max(FEW_TRIALS, int(TRIED_SHARE * self.cells)))
         plans, spots = self._blank_plans(rows.size, LARGEST_CAVITY)
         self.kernels.plan_trials(
             rows.size, *self.bundles, target,
             rows=rows, tries=tries, salt=self.next_salt(), width=plans.shape[1], plans=plans, spots=spots,
         )  # fmt: skip
-        self._carry_out(rows, plans, spots, 1, MOST_ADDED)
-        return rows.size
+        return self._carry_out(rows, plans, spots, 1, MOST_ADDED)
+
+    def _worst(self, target: Target, least: float, most: int) -> DeviceArray:
+        """The cells over an energy, which is raised until about `most` are left."""
+        rows = self.backend.flagged(self.bad(target, least)[0])
+        for _ in range(MOST_RAISES):
+            if rows.size <= most:
+                break
+            least *= (rows.size / most) ** RAISING[target.sharp] * LEAST_RAISE
+            rows = self.backend.flagged(self.bad(target, least)[0])
+        return rows
 
     def _blank_plans(self, count: int, cells: int) -> tuple[DeviceArray, DeviceArray]:
         return self.backend.full((count, PLAN_CELLS + cells), 0, np.int32), self.backend.full((count, 3), 0, np.float64)

@@ -9,6 +9,7 @@ from ...backends import Backend
 from ...errors import MeshWarning
 from ...geometry.space.body import Body
 from ...mesh import Mesh
+from ...sizing.sources import SizeLike, least_with
 from ...sizing.surface.refinement import Refinement, budget_steps
 from ..planning import COUNT_TOLERANCE, COUNT_TRIALS, WHOLE_TRIALS_UP_TO, warn_of_missed_count
 from ..state import Options
@@ -34,14 +35,17 @@ class Budgeted(NamedTuple):
 class _Search:
     """Estimates of the count at one set of rules, which cost a tenth of a mesh."""
 
-    def __init__(self, backend: Backend, body: Body, rules: Refinement, size: float) -> None:
-        self.backend, self.body, self.rules = backend, body, rules
+    def __init__(self, backend: Backend, body: Body, asked: SizeLike | None, rules: Refinement, size: float) -> None:
+        self.backend = backend
+        self.body = body
+        self.asked = asked  # the user's own rules, if any
+        self.rules = rules
         self.power = 1.5
         self._estimate_at(size)
 
     def _estimate_at(self, size: float) -> None:
         self.size = max(size, self.rules.min_size)
-        self.sizing = sizing_for(self.backend, self.body, self.size, self.rules)
+        self.sizing = sizing_for(self.backend, self.body, least_with(self.size, self.asked), self.rules)
         self.count = estimate_of(self.backend, self.sizing).total
 
     def step(self, ratio: float) -> None:
@@ -52,18 +56,18 @@ class _Search:
             self.power = float(np.clip(np.log(self.count / count) / change, *POWERS))
 
 
-def sizing_for_count(backend: Backend, body: Body, nodes: int, rules: Refinement) -> tuple[Sizing, list[str]]:
+def sizing_for_count(backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement) -> tuple[Sizing, list[str]]:
     """By estimates alone. Returns what was given up too."""
-    search, given_up = _estimated(backend, body, nodes, rules)
+    search, given_up = _estimated(backend, body, nodes, asked, rules)
     return search.sizing, given_up
 
 
-def _estimated(backend: Backend, body: Body, nodes: int, rules: Refinement) -> tuple[_Search, list[str]]:
+def _estimated(backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement) -> tuple[_Search, list[str]]:
     check_rough_count(nodes)
     even = size_for(body, nodes)
     body = body.fine_enough_for(even)
     for leaner, given_up in budget_steps(rules):  # noqa: B007
-        search = _Search(backend, body, leaner, COARSEST * even)
+        search = _Search(backend, body, asked, leaner, COARSEST * even)
         if search.count <= nodes:
             break
     for _ in range(ESTIMATES):
@@ -73,8 +77,8 @@ def _estimated(backend: Backend, body: Body, nodes: int, rules: Refinement) -> t
     return search, given_up
 
 
-def plan_for_count(backend: Backend, body: Body, nodes: int, rules: Refinement, options: Options) -> Budgeted:
-    search, given_up = _estimated(backend, body, nodes, rules)
+def plan_for_count(backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement, options: Options) -> Budgeted:
+    search, given_up = _estimated(backend, body, nodes, asked, rules)
     best, nearest = None, np.inf
     for trial in range(COUNT_TRIALS):
         budgeted, count = _trial(backend, search.sizing, options, given_up, nodes <= WHOLE_TRIALS_UP_TO)

@@ -92,7 +92,14 @@ class Field:
         return sizes
 
     def inside(self, points: Array, regions: Array) -> Array:
-        sizes = self.asked(points, regions)
+        return self.under_cones(points, self.asked(points, regions))
+
+    @property
+    def least_asked(self) -> float:
+        """A bound on the user's size."""
+        return min(min(self.wanted.constant or 0.0, float(self.caps.min())) / self.frame.scale, LARGEST)
+
+    def under_cones(self, points: Array, sizes: Array) -> Array:
         for cones in self.cones:
             sizes = cones.at(points, sizes)
         return sizes

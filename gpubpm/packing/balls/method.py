@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from ...arrays import Array
 from ...backends import Backend
-from ...backends.constants import ASLEEP, FREE
 from ...errors import place, warn
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
@@ -18,11 +18,12 @@ from ..timing import Clock
 from .assemble import assemble
 from .bulk import Bulk
 from .finishing import LAST, PLAIN, SHARP, improve
+from .guarding import guarded, has_narrow_gaps
 from .landing import land
 from .lattices import lattice_named
 from .plain import eased, pack_at_random
 from .planning import Plan
-from .recovery import join
+from .recovery import triangulated
 from .shells import DEEP, Shell
 from .sowing import Inner, sow
 
@@ -66,11 +67,11 @@ def seed(backend: Backend, plan: Plan, options: Options, clock: Clock) -> Fillin
     tree = rails.tree(backend)
     with clock.stage("triangulating"):
         hull = plan.field.hull.jittered(backend, tree, np.random.default_rng([options.seed, 1]))
-        hull, cells, walls, regions = join(inner, hull, body.sides, frame)
-    arrays = {"xyz": np.r_[inner.xyz, hull.xyz], "size": np.r_[inner.size, hull.size]}
-    arrays["track"] = np.r_[np.repeat([ASLEEP, FREE], [inner.asleep, len(inner.xyz) - inner.asleep]), hull.track]
-    arrays["home"] = np.r_[np.full(len(inner.xyz), -1), feet(backend, tree, hull.xyz, hull.track, hull.size / 2)[1]]
-    bulk = Bulk(backend, rails, len(body.sheet.group), arrays | {"cells": cells, "walls": walls, "region": regions})
+        made = triangulated(backend, inner, hull, body.sides, frame)
+    home = np.full(len(made.track), -1)
+    sliding = np.flatnonzero(made.track >= 0)
+    home[sliding] = feet(backend, tree, made.xyz[sliding], made.track[sliding], made.size[sliding] / 2)[1]
+    bulk = Bulk(backend, rails, len(body.sheet.group), made._asdict() | {"home": home})
     sizes = [np.zeros(0, np.float32)]
     for shell in shells:
         sizes.append(
@@ -81,20 +82,31 @@ def seed(backend: Backend, plan: Plan, options: Options, clock: Clock) -> Fillin
 
 def fill(state: Filling, clock: Clock, observe: Callable[[Filling], None] = lambda state: None) -> Mesh:
     """Go on from a state, which is used up, to the mesh. `observe` sees the state after each outer iteration."""
-    bulk, options = state.bulk, state.options
+    options = state.options
     schedule, cap = SCHEDULE * options.finish, options.max_iterations
     earlier = state.history[-1].seconds if state.history else 0.0
+    is_at_risk = has_narrow_gaps(state.bulk.backend, state.body)
+
+    def apply(change: Callable[[Bulk], None], salt: int) -> None:
+        state.bulk.salt = salt
+        if is_at_risk:
+            state.bulk = guarded(state.bulk, state.body, change)
+        else:
+            change(state.bulk)
+            state.bulk.compact()
+
     for effort, rounds in schedule[len(state.history) : cap]:
         with clock.stage("packing"):
-            before, bulk.steps, bulk.salt = bulk.bubbles, 0, options.salt(len(state.history))
-            improve(bulk, effort, rounds)
-            bulk.compact()
+            before = state.bulk.bubbles
+            state.bulk.steps = 0
+            apply(partial(improve, effort=effort, rounds=rounds), options.salt(len(state.history)))
             state.history.append(_record(state, before, earlier + clock.elapsed))
         observe(state)
     if not (converged := cap >= len(schedule)):
         warn(f"packing stopped at its cap of {cap} outer iterations, of the {len(schedule)} that it needs")
     with clock.stage("finishing"):
-        land_and_mend(bulk, state.body, options)
+        apply(partial(land_and_mend, body=state.body, options=options), options.salt(-1))
+    bulk = state.bulk
     with clock.stage("assembling"):
         mesh = assemble(state.body, bulk, state.shells, state.deep_sizes)
     history = [record._asdict() for record in state.history]
@@ -104,12 +116,16 @@ def fill(state: Filling, clock: Clock, observe: Callable[[Filling], None] = lamb
 
 def land_and_mend(bulk: Bulk, body: Body, options: Options) -> None:
     bulk.salt = options.salt(-1)
+    fewest = np.inf
     for _ in range(LANDINGS):
         short = land(bulk, body)
         improve(bulk, SHARP, HELD_ROUNDS * options.finish, sliding=False)
         bulk.compact()
         if not len(short):
             return
+        if len(short) >= fewest:
+            break
+        fewest = len(short)
     warn(f"{len(short):,} nodes lie a little off their faces so that no cell turns over, as at {place(short[0])}")
 
 

@@ -9,12 +9,14 @@ from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...sizing.sources import SizeLike, Wanted
 from ...sizing.surface.cones import Cones
+from ...sizing.surface.features import features_of
 from ...sizing.surface.guide import Guide, guide_for
 from ...sizing.surface.refinement import Refinement
 from ...sizing.surface.wish import bind_to_surface, region_caps
 from ..state import Options
 from ..surface import method as surface
 from ..surface.planning import survey
+from ..surface.walls import Thickness, wall_cones
 from ..timing import Clock
 from .field import BCC_DENSITY, Field, check_rough_count, surveyed
 from .hull import Hull
@@ -29,6 +31,7 @@ class Sizing(NamedTuple):
     body: Body
     size: SizeLike
     wanted: Wanted
+    walls: Thickness
     features: Cones
     guide: Guide
     rules: Refinement
@@ -61,13 +64,23 @@ def sizing_for(backend: Backend, body: Body, size: SizeLike | None, rules: Refin
     wanted = bind_to_surface(size, body, rules)
     if wanted.constant is not None:
         check_rough_count(_nodes_at(body, wanted.constant))
-    body, features = survey(backend, body, wanted, rules)
-    return Sizing(body, size, wanted, features.fine, guide_for(body.sheet, wanted, features, rules), rules)
+    body, walls = survey(backend, body, wanted, rules)
+    return _sizing(body, size, wanted, walls, rules)
+
+
+def with_rules(sizing: Sizing, rules: Refinement) -> Sizing:
+    """For rules that differ only in their floors."""
+    return _sizing(sizing.body, sizing.size, sizing.wanted, sizing.walls, rules)
+
+
+def _sizing(body: Body, size: SizeLike, wanted: Wanted, walls: Thickness, rules: Refinement) -> Sizing:
+    features = features_of(body, wanted, rules, wall_cones(walls, wanted, rules))
+    return Sizing(body, size, wanted, walls, features.fine, guide_for(body.sheet, wanted, features, rules), rules)
 
 
 def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
-    body, size, wanted, features, guide, rules = sizing
-    covered = surface.cover(surface.seed(backend, body, guide, Options(options.seed)), Clock())
+    body, size, wanted, _, features, guide, rules = sizing
+    covered = surface.cover(surface.seed(backend, body, guide, Options(options.seed)), Clock(), may_cross=True)
     frame = Frame.of(body.sheet.points)
     hull = Hull.of(covered, frame)
     probes = Probes(backend, hull.xyz, hull.triangles, body.sides[hull.patch])

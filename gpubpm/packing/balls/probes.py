@@ -8,7 +8,7 @@ from ...geometry.space.triangles import area_vectors, unit
 from ..surface.trees import feet, tree_of
 
 OUTSIDE = -1
-_ANY_WAY = unit(
+ANY_WAY = unit(
     np.array([[1.0, 0.01237, 0.00731]])
 )  # near an axis, as such rays meet few boxes, but in no plane of a part
 SPHERE_REACH = 1.0  # sizes: how far off a triangle's circumsphere is heeded
@@ -32,8 +32,8 @@ class Probes:
         return backend.download(items, copy=False), backend.download(distances, copy=False)
 
     def regions(self, points: Array) -> Array:
-        hit = self.hits(points, _ANY_WAY, 0.0, _ACROSS + np.abs(points).max(initial=0))[0]
-        return np.where(hit < 0, OUTSIDE, self.sides[hit, (dot(self.normals[hit], _ANY_WAY) < 0).astype(int)])
+        hit = self.hits(points, ANY_WAY, 0.0, _ACROSS + np.abs(points).max(initial=0))[0]
+        return np.where(hit < 0, OUTSIDE, self.sides[hit, (dot(self.normals[hit], ANY_WAY) < 0).astype(int)])
 
     def is_within(self, points: Array, distance: Array | float) -> Array:
         return feet(self.backend, self.tree, points, np.zeros(len(points)), np.full(len(points), distance))[1] >= 0

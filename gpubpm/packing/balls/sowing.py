@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from ...arrays import Array
 from ...backends import Backend
 from ...backends.constants import BLOCK_CELLS, BLOCK_SIDE
-from .field import Field
+from .field import LARGEST, Field
 from .hull import JITTER
 from .lattices import Lattice
 from .shells import PRESENT, RIM, Shell, block_centres
@@ -93,10 +93,16 @@ def _shell(
     for start in range(0, len(unsure), BLOCKS_AT_ONCE):
         sites = (per_block * unsure[start : start + BLOCKS_AT_ONCE, None] + np.arange(per_block)).ravel()
         xyz, shell.depths[sites] = backend.download(shell.places(backend, sites), copy=False), 0
-        near, mixed, kept = near_face[sites // per_block], is_mixed[sites // per_block], np.ones(len(sites), bool)
-        shell.regions[sites[near]] = field.probes.regions(xyz[near])
-        kept[near] = shell.regions[sites[near]] >= 0
-        sizes = field.inside(xyz[rows := np.flatnonzero(kept & mixed)], shell.regions[sites[rows]])
+        near, mixed = near_face[sites // per_block], is_mixed[sites // per_block]
+        # The cones rule out most sites more cheaply than a ray does.
+        limits = np.full(len(sites), np.inf)
+        limits[mixed] = field.under_cones(xyz[mixed], np.full(mixed.sum(), min(band.high, LARGEST)))
+        kept = (limits >= band.low) & (~mixed | (limits < band.high) | (field.least_asked < band.high))
+        rows = np.flatnonzero(kept & near)
+        shell.regions[sites[rows]] = field.probes.regions(xyz[rows])
+        kept[rows] = shell.regions[sites[rows]] >= 0
+        rows = np.flatnonzero(kept & mixed)
+        sizes = np.minimum(field.asked(xyz[rows], shell.regions[sites[rows]]), limits[rows])
         kept[rows] = (sizes >= band.low) & (sizes < band.high)
         kept[rows] = ~field.probes.crowd(xyz[rows := np.flatnonzero(kept & near)], band.size, CUT)
         if len(finer):

@@ -9,10 +9,12 @@ from ...geometry.space.body import Body
 from ...geometry.space.closing import closed_up
 from ...geometry.space.combining import without_loose_sheets
 from ...geometry.space.holes import rims_of
+from ...geometry.space.triangles import Joints
 from ..surface.trees import crossing_triangles
 from .crossings import uncrossed
 from .winding import wrapped
 
+FEW_CROSSINGS = 20  # triangles: so few may well lie between the mesh's nodes, and `rebuilt` is there if they do not
 WRAP_SPACING = 0.3  # sizes, between the nodes of a surface by winding number
 
 
@@ -39,6 +41,9 @@ def healed(backend: Backend, body: Body, size: float, must_close: bool) -> Body:
         warn("the faces close no solid by themselves, so nodes lie on fine facets and not on the true faces")
     if sound is not None and not (must_close and rims_of(sound.triangles)):
         return body.with_soup(sound)
+    is_slight = len(crossing_triangles(backend, soup.points, soup.triangles)) <= FEW_CROSSINGS
+    if is_slight or (must_close and Joints.of(soup.triangles).sharing.max() == 2):  # the cells sort out the rest
+        return body if soup is given else body.with_soup(soup)
     if is_open and not must_close:
         soup = closed_up(given, body.repair)
     return body.with_soup(wrapped(backend, soup, WRAP_SPACING * size))

@@ -1,6 +1,6 @@
 """The last resort: a sound surface round all that a soup of triangles winds about.
 
-Points are spread over the soup, and triangulated. The cells whose centroids have a positive winding number make the
+Points are spread over the soup, and triangulated. The cells where the winding number is positive make the
 solid, and their boundary is the new surface. It cannot cross itself, as it is made of the faces of one triangulation.
 """
 
@@ -25,6 +25,7 @@ OVERSAMPLING = 4  # random points for each that is kept
 CREASE_SPACING, CREASE_ROOM = 0.6, 0.5  # spacings: along a crease, and the least between it and other points
 NEAREST = 0.2  # spacings, between two points
 THINNEST_WALL = 0.02  # spacings: a thinner wall or gap is taken for two sheets that touch
+SURE = 0.15  # spacings from the soup
 JITTER = 1e-3  # spacings, along the surface: points on one circle would make flat cells
 SPECK = 30.0  # cubed spacings: a smaller loose piece or void is noise of the soup
 MOST_PASSES = 100
@@ -46,7 +47,7 @@ def wrapped(backend: Backend, soup: Soup, spacing: float) -> Soup:
     cells, beyond = delaunay.cells()
     is_finite = (cells >= 0).all(axis=1)
     is_inside = is_finite.copy()
-    is_inside[is_finite] = _is_wound_about(backend, probes.tree, points[cells[is_finite]].mean(axis=1))
+    is_inside[is_finite] = _is_wound_about(backend, probes.tree, _witnesses(points[cells[is_finite]], probes, spacing))
     volumes = np.where(is_finite, signed_volumes(points, cells), np.inf)
     if not is_inside.any():
         raise InputError("the surface encloses nothing")
@@ -105,6 +106,22 @@ def _spaced(points: Array, least: float) -> Array:
     for earlier, later in pairs[np.argsort(pairs[:, 0], kind="stable")].tolist():
         stays[later] &= not stays[earlier]
     return points[stays]
+
+
+def _witnesses(corners: Array, probes: Probes, spacing: float) -> Array:
+    """For (m, 4, 3) cells, the point that tells each one's side: its centroid, or its circumcentre if that is unsure.
+
+    Flat cells lie in the surface, and their centroids would put them on either side at random.
+    """
+    witnesses = corners.mean(axis=1)
+    unsure = np.flatnonzero(probes.is_within(witnesses, SURE * spacing))
+    arms = corners[unsure, 1:] - corners[unsure, :1]
+    normals = np.cross(arms[:, [1, 2, 0]], arms[:, [2, 0, 1]])
+    volumes = np.maximum(dot(arms[:, 0], normals[:, 0]), 1e-30)
+    centres = corners[unsure, 0] + (dot(arms, arms)[..., None] * normals).sum(axis=1) / (2 * volumes[:, None])
+    ways = centres - witnesses[unsure]
+    witnesses[unsure] += ways * np.minimum(1, spacing / np.maximum(norm(ways), 1e-300))[:, None]
+    return witnesses
 
 
 def _is_wound_about(backend: Backend, tree: Tree, points: Array) -> Array:

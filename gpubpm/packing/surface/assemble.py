@@ -1,9 +1,12 @@
 """From bubbles on a surface to the mesh: on the true faces, named, and checked."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...arrays import Array, dot, pair_keys
 from ...backends.constants import FIXED, FREE
+from ...errors import place, warn
 from ...geometry.space.body import Body
 from ...geometry.space.sheet import Sheet
 from ...geometry.space.triangles import area_vectors
@@ -16,6 +19,7 @@ from .trees import feet
 from .true_surface import TrueSurface
 
 BOUNDARY = "boundary"  # the automatic tag of an open surface's free edges
+MOST_RETREATS = 30
 BLOCK = 1 << 15  # triangles at a time
 
 
@@ -30,12 +34,15 @@ def assemble(body: Body, skin: Skin) -> Mesh:
     for corner in cells.T:
         owner[corner] = np.where(track[corner] == FREE, patch, track[corner])
     landed, home = feet(skin.backend, skin.tree, xyz, owner, size, np.where(track == FIXED, -1, home))
+    if (lost := (home < 0) & (track != FIXED)).any():  # over a groove, a bubble may lie far from its own small size
+        reach = np.full(lost.sum(), skin.guide.wanted.max() / skin.frame.scale)
+        landed[lost], home[lost] = feet(skin.backend, skin.tree, xyz[lost], owner[lost], reach)
     if (lost := (home < 0) & (track != FIXED)).any():
         refuse("a node has left the surface", skin.frame.world(xyz[lost.argmax()]))
     points = body.on_true_faces(skin.frame.world(landed), np.r_[skin.guide.parent, -1][home])
     corners = np.flatnonzero(track == FIXED)
     points[corners] = sheet.points[sheet.corners]  # bubbles keep their order, and the frame costs the last bit
-    _check_cells(points, xyz, cells)
+    _keep_upright(points, skin.frame.world(xyz), cells, track != FIXED)
     _check_topology(sheet, points, cells, wall_sides, creases, curve)
 
     origin = Origin(np.zeros((0, 2), int), points[:0], sizes=size.astype(float) * skin.frame.scale)
@@ -69,11 +76,30 @@ def _with_used_regions(labels: Labels) -> Labels:
     return Labels((np.cumsum(used, dtype=np.int32) - 1)[labels.region_of], names, labels.legend)
 
 
-def _check_cells(points: Array, packed: Array, cells: Array) -> None:
+def _keep_upright(points: Array, packed: Array, cells: Array, may_leave: Array) -> None:
+    """Where landing on the true faces turns a triangle over, its nodes go back to where they were packed."""
+    moved_back = np.zeros(0, int)
+    suspects = cells
+    for _ in range(MOST_RETREATS):
+        turned = np.concatenate([cells[:0], *_turned_over(points, packed, suspects)])
+        if not len(turned):
+            break
+        nodes = np.setdiff1d(turned[may_leave[turned]], moved_back)
+        if not len(nodes):
+            break
+        points[nodes] = packed[nodes]
+        moved_back = np.r_[moved_back, nodes]
+        suspects = cells[np.isin(cells, turned).any(axis=1)]
+    if len(turned):
+        refuse("a triangle is flat or turned over", points[turned[0]].mean(axis=0))
+    if len(moved_back):
+        warn(f"{len(moved_back):,} nodes lie a little off their faces so that no triangle turns over, as at {place(points[moved_back[0]])}")
+
+
+def _turned_over(points: Array, packed: Array, cells: Array) -> Iterator[Array]:
     for start in range(0, len(cells), BLOCK):
         block = cells[start : start + BLOCK]
-        if not (sound := dot(area_vectors(points, block), area_vectors(packed, block)) > 0).all():
-            refuse("a triangle is flat or turned over", points[block[sound.argmin()]].mean(axis=0))
+        yield block[~(dot(area_vectors(points, block), area_vectors(packed, block)) > 0)]
 
 
 def _check_topology(sheet: Sheet, points: Array, cells: Array, wall_sides: int, creases: Array, curve: Array) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...backends.bundles import Tree
-from ...errors import MeshingError, place, warn
+from ...errors import place, warn
 from ...geometry.space.triangles import Joints, points_along
 from ...sizing.surface.cones import Cones
 from ...sizing.surface.guide import shrunk
@@ -26,7 +26,8 @@ NEARBY, ANYWHERE = 5.0, 4.0  # times the distance allowed; more than the frame's
 MILD, OVERSHOOT = 1.3, 1.15  # a nudge serves for this many times the distance allowed, and aims this far below it
 SPOILT_ANGLE = 36
 SHRINKING, GRADE = 0.72, 0.5
-MOST_CROSSINGS = 8  # rounds of them: sheets that touch would take ever more nodes
+STRAY_PATIENCE, CROSSING_PATIENCE = 5, 3  # rounds with no new low: sheets that touch would take ever more nodes
+MOST_CROSSED = 200  # triangles: where more cross, the input does too, or the mesh has folded
 MOST_ROUNDS, NUDGES = 40, 3  # after this many rounds of nudges, what is left shrinks
 
 
@@ -38,14 +39,17 @@ class Strays(NamedTuple):
     cells: Array  # the nodes of the nearest triangle
 
 
-def bring_near(skin: Skin, finish: bool) -> None:
-    probes, nudged, nudges, crossings = _Probes(skin), np.zeros(0, int), 0, 0
+def bring_near(skin: Skin, finish: bool) -> Array:
+    """Returns the centres of the triangles that still cross, in the user's lengths."""
+    probes, nudged, nudges = _Probes(skin), np.zeros(0, int), 0
+    straying, crossings = _Progress(STRAY_PATIENCE), _Progress(CROSSING_PATIENCE)
     for left in reversed(range(MOST_ROUNDS + 1)):
-        strays, crossed = _faults(skin, probes)
+        strays, crossed = _faults(skin, probes, heeds_strays=not straying.has_stalled)
         is_late = left < MOST_ROUNDS / 2  # polishing after a shrink undoes the nudges near it, so they come last
         spoilt = crossed if len(strays.points) or is_late else np.r_[crossed, _too_sharp(skin, nudged)]
-        crossings += len(crossed) > 0
-        if not left or crossings > MOST_CROSSINGS or not len(spoilt) + len(strays.points):
+        straying.note(len(strays.points))
+        crossings.note(len(crossed))
+        if not left or crossings.has_stalled or len(crossed) > MOST_CROSSED or not len(spoilt) + len(strays.points):
             break
         severe = strays.excess > (2 * MILD - 1 if is_late else MILD if nudges < NUDGES else 1)
         if len(spoilt) or severe.any():
@@ -54,17 +58,32 @@ def bring_near(skin: Skin, finish: bool) -> None:
             nudged, nudges = nudged[:0], 0
         else:
             nudged, nudges = _nudge(skin, strays, nudged), nudges + 1
+    if straying.has_stalled:
+        strays = probes.strays(skin, _tree(skin))
     if (farthest := FARTHEST * strays.excess.max(initial=0)) > PROMISED:
         where = place(skin.frame.world(strays.points[strays.excess.argmax()]))
         warn(f"the mesh lies {farthest:.2f} sizes from the surface near {where}")
     if len(strays.points):
         crossed = _crossed(skin, _tree(skin))
-    if len(crossed):
-        where = place(skin.frame.world(skin.fetched("xyz")[crossed[0]].mean(axis=0)))
-        raise MeshingError(
-            f"triangles cross near {where}, where two sheets of the surface nearly touch; "
-            "a smaller size there, or --tolerance, may help"
-        )
+    return skin.frame.world(skin.fetched("xyz")[crossed].mean(axis=1))
+
+
+class _Progress:
+    """Whether a count of faults still falls."""
+
+    def __init__(self, patience: int) -> None:
+        self.patience = patience
+        self.fewest = np.inf
+        self.idle = 0
+
+    def note(self, count: int) -> None:
+        if count:
+            self.idle = 0 if count <= steps.GAINING * self.fewest else self.idle + 1 + (count > 2 * self.fewest + steps.FEW)
+            self.fewest = min(self.fewest, count)
+
+    @property
+    def has_stalled(self) -> bool:
+        return self.idle >= self.patience
 
 
 class _Probes:
@@ -79,9 +98,10 @@ class _Probes:
         return found
 
 
-def _faults(skin: Skin, probes: _Probes) -> tuple[Strays, Array]:
+def _faults(skin: Skin, probes: _Probes, heeds_strays: bool) -> tuple[Strays, Array]:
     """Crossings take longer to find, so they are sought only if nothing strays."""
-    strays = probes.strays(skin, tree := _tree(skin))
+    tree = _tree(skin)
+    strays = probes.strays(skin, tree) if heeds_strays else Strays(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3), int))
     return strays, strays.cells[:0] if len(strays.points) else _crossed(skin, tree)
 
 

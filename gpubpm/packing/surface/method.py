@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...backends import Backend
-from ...errors import warn
+from ...errors import MeshingError, place, warn
 from ...geometry.space.body import Body
 from ...mesh import Mesh
 from ...sizing.surface.guide import Guide
@@ -88,8 +88,13 @@ def _schedule(state: Covering) -> list[Callable[[Skin], None]]:
     ]
 
 
-def cover(state: Covering, clock: Clock, observe: Callable[[Covering], None] = lambda state: None) -> Mesh:
-    """Go on from a state, which is used up, to the mesh. `observe` sees the state after each outer iteration."""
+def cover(
+    state: Covering, clock: Clock, observe: Callable[[Covering], None] = lambda state: None, may_cross: bool = False
+) -> Mesh:
+    """Go on from a state, which is used up, to the mesh. `observe` sees the state after each outer iteration.
+
+    may_cross: whether triangles that cross are left for the tetrahedra to sort out.
+    """
     skin, options, schedule = state.skin, state.options, _schedule(state)
     earlier, cap = state.history[-1].seconds if state.history else 0.0, options.max_iterations
     for iterate in schedule[len(state.history) : cap]:
@@ -105,7 +110,12 @@ def cover(state: Covering, clock: Clock, observe: Callable[[Covering], None] = l
             steps.halve(skin)
         if options.finish:
             steps.finish(skin, steps.awake(skin))
-        fidelity.bring_near(skin, options.finish)
+        crossed = fidelity.bring_near(skin, options.finish)
+    if len(crossed) and not may_cross:
+        raise MeshingError(
+            f"triangles cross near {place(crossed[0])}, where two sheets of the surface nearly touch; "
+            "a smaller size there, or --tolerance, may help"
+        )
     with clock.stage("assembling"):
         mesh = assemble(state.body, skin)
     history = [record._asdict() for record in state.history]

@@ -1,6 +1,7 @@
 """From what the user asks for to the guide that is packed. A node count takes trial meshes."""
 
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,12 @@ from ...backends import Backend
 from ...errors import InputError, MeshWarning
 from ...geometry.space.body import Body
 from ...geometry.space.defeaturing import defeatured
+from ...geometry.space.sheet import CREASE_ANGLE, with_ridges
 from ...limits import check_node_count
 from ...sizing.field import CELL_AREA
-from ...sizing.sources import SizeLike, Wanted
+from ...sizing.sources import SizeLike, Wanted, holds_only_rules, least_with
 from ...sizing.surface.cones import Cones
-from ...sizing.surface.features import Features, features_of
+from ...sizing.surface.features import features_of
 from ...sizing.surface.guide import Guide, guide_for, sizes_at_nodes
 from ...sizing.surface.refinement import Refinement
 from ...sizing.surface.wish import bind_to_surface
@@ -37,19 +39,19 @@ class Plan(NamedTuple):
 
 
 class Survey(NamedTuple):
-    """A body as it will be meshed, and the sizes that its features need."""
+    """A body as it will be meshed, and where its walls are thin."""
 
     body: Body
-    features: Features
+    walls: Thickness
 
 
-def _size_for(body: Body, nodes: float) -> float:
+def size_for(body: Body, nodes: float) -> float:
     return float(np.sqrt(body.sheet.area / (2 * CELL_AREA * nodes)))
 
 
 def typical_size(body: Body, size: SizeLike | None, default: float, rules: Refinement) -> float:
     """Of the user's size on the faces."""
-    if size is None:
+    if size is None or holds_only_rules(size):
         return default
     sizes = bind_to_surface(size, body, rules).at(body.sheet.points)
     return min(float(np.median(sizes)), body.sheet.extent / FEWEST_ACROSS)
@@ -60,17 +62,18 @@ def plan_for(
 ) -> Plan:
     backend = choose(0)
     with backend.active():
-        typical = typical_size(body, size, _size_for(body, nodes or DEFAULT_NODES), rules)
+        typical = typical_size(body, size, size_for(body, nodes or DEFAULT_NODES), rules)
         body = healed(backend, body, typical, must_close=False)
         if nodes is None:
             return plan_for_size(backend, body, size, rules)
-        return plan_for_count(backend, body, nodes, rules, options, choose)
+        return plan_for_count(backend, body, nodes, size, rules, options, choose)
 
 
 def plan_for_size(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement) -> Plan:
-    default = max(_size_for(body, DEFAULT_NODES), rules.min_size)
+    default = max(size_for(body, DEFAULT_NODES), rules.min_size)
     wanted = bind_to_surface(default if size is None else size, body, rules)
-    body, features = survey(backend, body, wanted, rules)
+    body, walls = survey(backend, body, wanted, rules)
+    features = features_of(body, wanted, rules, wall_cones(walls, wanted, rules))
     return Plan(body, guide_for(body.sheet, wanted, features, rules))
 
 
@@ -81,10 +84,12 @@ def survey(backend: Backend, body: Body, wanted: Wanted, rules: Refinement) -> S
     check_node_count(body.sheet.area / max(float(at_nodes.max()), 1e-150) ** 2)
     body = body.fine_enough_for(float(at_nodes.min()))
     at_nodes = sizes_at_nodes(body.sheet, wanted)
+    if body.exact is None and body.crease_angle <= CREASE_ANGLE:
+        body = replace(body, sheet=with_ridges(body.sheet, at_nodes))
     walls = thin_walls(backend, body, wanted, at_nodes, rules)
     if wanted.turn is None:  # one who asks for so many edges to a turn wants them on small fillets too
         body = defeatured(body, rules.sliver * _room_on_triangles(body, at_nodes, walls, rules))
-    return Survey(body, features_of(body, at_nodes, wanted.turn, rules, wall_cones(walls, wanted, rules)))
+    return Survey(body, walls)
 
 
 def _room_on_triangles(body: Body, at_nodes: Array, walls: Thickness, rules: Refinement) -> Array:
@@ -96,19 +101,20 @@ def _room_on_triangles(body: Body, at_nodes: Array, walls: Thickness, rules: Ref
 
 
 def plan_for_count(
-    backend: Backend, body: Body, nodes: int, rules: Refinement, options: Options, choose: Choose
+    backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement, options: Options, choose: Choose
 ) -> Plan:
+    """`asked`: the user's own rules, if any."""
     check_node_count(nodes)
-    size, tried = _size_for(body, nodes), list[tuple[float, float, Plan]]()
+    size, tried = size_for(body, nodes), list[tuple[float, float, Plan]]()
     for trial in range(ESTIMATES + COUNT_TRIALS):
-        plan = plan_for_size(backend, body, max(size, rules.min_size), rules)
+        plan = plan_for_size(backend, body, least_with(max(size, rules.min_size), asked), rules)
         count = plan.guide.node_estimate()
         if tried or trial >= ESTIMATES or abs(count / nodes - 1) < COUNT_TOLERANCE:
             count = _trial_count(plan, options, choose)
             tried.append((abs(count - nodes), count, plan))
             if abs(count - nodes) <= COUNT_TOLERANCE * nodes or (count > nodes and size > body.sheet.extent):
                 break
-        size *= (count / nodes) ** (1 / max(2 * (_size_for(body, count) / size) ** 2, LEAST_POWER))
+        size *= (count / nodes) ** (1 / max(2 * (size_for(body, count) / size) ** 2, LEAST_POWER))
     _, count, plan = min(tried, key=lambda found: found[0])
     warn_of_missed_count(count, nodes)
     return plan

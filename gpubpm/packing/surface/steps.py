@@ -29,6 +29,9 @@ ALL_AWAKE = 30_000  # bubbles; in a larger mesh, crystals sleep
 CRYSTAL_ANGLE = 50  # degrees: a bubble with no smaller one lies in a crystal
 GOALS = (41, 38, 35, 32, 29, 25, 20)  # degrees: the least angle that kicks aim at, in turn
 KICKS = 6
+FEW = 150  # bubbles at sharp triangles, whose kicks cost little
+GAINING, PATIENCE = 0.9, 1  # more are kicked only while they fall to this share, within so many kicks
+MOST_GROWTH = 2  # new bubbles, for each that was at a sharp triangle
 FIRM_ANGLE = 45  # degrees: smaller ones are pressed harder
 
 
@@ -90,14 +93,28 @@ def finish(skin: Skin, rows: DeviceArray) -> None:
     """Polish, and kick the sharpest triangles until they are gone. Where a goal cannot be met, the next is tried."""
     skin.move(rows, SWEEPS, POLISH)
     skin.move(skin.around(rows := skin.sharp(rows, FIRM_ANGLE), 2), SWEEPS, FIRM)
+    most_bubbles = skin.bubbles + MOST_GROWTH * rows.size + FEW
     for goal in GOALS:
+        fewest, idle = np.inf, 0
         for _ in range(KICKS):
-            if not (rows := skin.sharp(rows, goal)).size:
+            sharp = skin.sharp(rows, goal)
+            if not sharp.size:
                 return
-            kicked = skin.edit(rows, replace(MENDING, sharpest=cosine(goal)), 1)
-            for rules in (MENDING, replace(MENDING, heat=COLD)):
-                skin.move(kicked, SHORT, PACKING)
-                skin.edit(kicked, rules, SHORT)
-            rows = skin.around(rows, 3)
-            skin.move(rows, SWEEPS, FIRM)
-            rows = skin.around(rows, 1)
+            idle = 0 if sharp.size < GAINING * fewest else idle + 1
+            fewest = min(fewest, sharp.size)
+            if sharp.size > FEW and idle >= PATIENCE:
+                break
+            rows = _kick(skin, sharp, goal)
+            if skin.bubbles > most_bubbles:  # in a fold, each new bubble makes more sharp triangles
+                return
+
+
+def _kick(skin: Skin, rows: DeviceArray, goal: float) -> DeviceArray:
+    """Random edits at these bubbles' sharp triangles. Returns the bubbles that may have such now."""
+    kicked = skin.edit(rows, replace(MENDING, sharpest=cosine(goal)), 1)
+    for rules in (MENDING, replace(MENDING, heat=COLD)):
+        skin.move(kicked, SHORT, PACKING)
+        skin.edit(kicked, rules, SHORT)
+    rows = skin.around(rows, 3)
+    skin.move(rows, SWEEPS, FIRM)
+    return skin.around(rows, 1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Array, norm
-from ...backends import choose_backend
+from ...backends import host_backend
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...geometry.space.triangles import Joints
@@ -44,7 +44,7 @@ class TrueFaces:
         # Between two corners, an edge's curve is the nearest.
         curve = np.where(is_crease, track.max(axis=1), -1)
         if len(rows := np.flatnonzero(is_crease & (curve < len(sheet.group)))):
-            frame, backend = Frame.of(sheet.points), choose_backend("auto")
+            frame, backend = Frame.of(sheet.points), host_backend()
             tree = tree_of(backend, frame.unit(sheet.points), sheet.creases[:, [0, 1, 1]], 0 * sheet.curve)
             start, end = frame.unit(points[ends[rows].T])
             curve[rows] = (
@@ -54,7 +54,7 @@ class TrueFaces:
 
 
 def _middles(body: Body, points: Array, ends: Array, owner: Array) -> Array:
-    sheet, backend, frame = body.sheet, choose_backend("auto"), Frame.of(body.sheet.points)
+    sheet, backend, frame = body.sheet, host_backend(), Frame.of(body.sheet.points)
     start, end = frame.unit(points[ends.T])
     tree = tree_of(backend, frame.unit(sheet.points), sheet.items, sheet.owners)
     landed, item = feet(backend, tree, (start + end) / 2, owner, norm(end - start))

@@ -24,6 +24,7 @@ COARSEST = 256  # times the size
 ROUND = 2.0  # radians across a patch, from which it is a rod, a bore or a ball; a fillet turns by 1.6
 ROUND_TURN = 1.7  # times the turn that is asked for: all that is kept of it on a round patch below the floor
 ROUND_FLOOR = 0.002  # of the size
+HAIR, LONG = 0.01, 300.0  # a thinner radius, in sizes, is not followed over a greater area, in squared radii
 CHORD_LOSS = 1 / 16  # regular triangles of side h lie this times h² (k1 + k2) under a face, on average
 
 
@@ -91,9 +92,10 @@ class BentFaces:
         perimeters = np.bincount(patch_of_side, norm(sides) * is_crease[joints.edge])
         is_round = 2 * total_bends > ROUND * perimeters
         radii = np.bincount(self.patch, self.areas) / np.maximum(total_bends, 1e-300)
-        self.round_radius = np.where(is_round, radii, np.inf)[self.patch]
+        is_hair = (radii[self.patch] < HAIR * self.wanted) & (total_bends > LONG * radii)[self.patch]
+        self.round_radius = np.where(is_round[self.patch] & ~is_hair, radii[self.patch], np.inf)
 
-    def _radius_in(self, window: Array) -> Array:
+    def radius_in(self, window: Array) -> Array:
         cube = cubes_of(self.centres, window, self.patch)
         of_side = np.repeat(cube, 3)
         tensor = [[np.bincount(of_side, self.bends * a * b) for a in self.directions.T] for b in self.directions.T]
@@ -103,7 +105,7 @@ class BentFaces:
 
     def sizes(self, bending: Bending) -> tuple[Array, Array]:
         """The fine and the coarse size on each triangle. A thin rod or a pore stays round, whatever the floor."""
-        fine, coarse = bending.sizes(self._radius_in, self.wanted)
+        fine, coarse = bending.sizes(self.radius_in, self.wanted)
         least = ROUND_FLOOR * self.wanted
         fine = np.minimum(fine, np.maximum(min(ROUND_TURN * bending.turn, COARSE_TURN) * self.round_radius, least))
         return fine, np.minimum(coarse, np.maximum(COARSE_TURN * self.round_radius, least))

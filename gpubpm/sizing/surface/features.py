@@ -8,6 +8,7 @@ from ...arrays import Array, dot, nearest_on_segments, norm, pair_keys, ragged
 from ...geometry.space.body import Body
 from ...geometry.space.sheet import Sheet
 from ...geometry.space.triangles import angle_between, points_along, thinned, unit
+from ..sources import Wanted
 from .cones import Cones
 from .curvature import COARSEST, Bending, BentFaces, Needs, bent_curves
 from .refinement import Refinement, Rule
@@ -17,7 +18,9 @@ CUSP, EASING, EASED_REACH = np.radians(10), 2.0, 8  # at a sharper corner, bends
 COARSE_GRADE = 1.0
 GAP_SCALES = (1, 4, 16)  # sizes across which gaps are sought
 TALLEST_ROW = 1.08  # sizes: a gap that is a little wider gets two rows of triangles that fit, not one that is stretched
-TIGHTENING, TIGHTEST_TURN = 0.85, 0.11  # of the turn, in each try to keep the volume; and the last one tried
+TIGHT = 0.5  # of the user's size
+BISECTIONS = 12
+LEAST_SHARE = 0.2  # of the size that the other rules leave: the volume is not kept at any price
 
 
 class Features(NamedTuple):
@@ -25,9 +28,10 @@ class Features(NamedTuple):
     coarse: Cones  # and what its coarse forerunners do
 
 
-def features_of(body: Body, wanted: Array, turn: float | None, rules: Refinement, walls: Cones) -> Features:
-    """`wanted`: the size at each node. `turn`: how far an edge may turn, if the user has said."""
+def features_of(body: Body, asked: Wanted, rules: Refinement, walls: Cones) -> Features:
     sheet = body.sheet
+    wanted = np.minimum(asked.at(sheet.points), sheet.extent)
+    turn = asked.turn
     found: list[tuple[Rule, Needs]] = []
     if len(sheet.creases):
         found.append((Rule.CURVATURE, _on_curves(body, wanted, turn, rules)))
@@ -66,26 +70,36 @@ def _on_faces(body: Body, wanted: Array, turn: float | None, rules: Refinement, 
     else:
         bending = Bending(rules.faceted_turn, rules.face_floor, 1)
     fine, coarse = faces.sizes(bending)
+    is_tight = fine < TIGHT * faces.wanted
     if rules.volume_error < 1:
-        fine = _keeping_the_volume(body, faces, bending, fine, others, rules.volume_error * body.volume)
+        fine = _keeping_the_volume(body, faces, fine, others, rules.volume_error * body.volume)
+    if rules.fills or not body.exact:  # a coarser level would fold at a bend that even this one barely follows
+        coarse = np.where(is_tight, fine, coarse)
     needs = faces.needs(fine, coarse)
     return _eased_at_cusps(body.sheet, needs) if len(body.sheet.creases) else needs
 
 
 def _keeping_the_volume(
-    body: Body, faces: BentFaces, bending: Bending, fine: Array, others: Cones, most_lost: float
+    body: Body, faces: BentFaces, fine: Array, others: Cones, most_lost: float
 ) -> Array:
     """Sizes on the triangles: finer on those that lose volume, until little enough is lost."""
-    limit = others.at(faces.centres, faces.wanted)
+    limit = np.minimum(fine, others.at(faces.centres, faces.wanted))
     is_outer = body.sides[faces.patch, 1] < 0
-    for _ in range(int(np.log(TIGHTEST_TURN / bending.turn) / np.log(TIGHTENING))):
-        losses = faces.lost_volume(np.minimum(fine, limit)) * is_outer
-        if abs(losses.sum()) <= most_lost:
-            break
-        bending = Bending(TIGHTENING * bending.turn, TIGHTENING * bending.floor, bending.passes)
-        is_to_blame = (np.bincount(faces.patch, losses) * losses.sum() > 0)[faces.patch]
-        fine = np.where(is_to_blame, np.minimum(fine, faces.sizes(bending)[0]), fine)
-    return fine
+    losses = faces.lost_volume(limit) * is_outer
+    if abs(losses.sum()) <= most_lost:
+        return fine
+    is_to_blame = (np.bincount(faces.patch, losses) * losses.sum() > 0)[faces.patch]
+    radius = faces.radius_in(faces.wanted)
+    radius = np.where(is_to_blame, np.minimum(radius, 2 * faces.round_radius), np.inf)
+
+    # The loss goes with size² / radius and the nodes with 1 / size², so this power loses least for its nodes.
+    shape = radius**0.25
+    low, high = 0.0, float((limit / shape).max())
+    for _ in range(BISECTIONS):
+        factor = (low + high) / 2
+        loss = faces.lost_volume(np.minimum(limit, factor * shape)) @ is_outer
+        low, high = (low, factor) if loss * np.sign(losses.sum()) > most_lost else (factor, high)
+    return np.minimum(fine, np.maximum(low * shape, LEAST_SHARE * limit))
 
 
 def _eased_at_cusps(sheet: Sheet, bends: Needs) -> Needs:

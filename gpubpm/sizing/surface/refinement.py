@@ -1,9 +1,15 @@
 """How far the size shrinks by itself at a body's features, and the steps in which a node budget gives that up."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from ..sources import DEFAULT_GRADE, TURN
+from ..sources import DEFAULT_GRADE, TURN, Wanted
+
+# The user's size rules, so features may cost only so many times the nodes that it asks for, and a few more.
+BEND_ALLOWANCE, FREE_AT_BENDS = 4.0, 10_000
+DETAIL_ALLOWANCE, FREE_AT_DETAILS = 1.5, 3000
+HIGHEST_FLOOR = 0.7
 
 
 class Rule(IntEnum):
@@ -68,6 +74,33 @@ IN_SOLIDS = Refinement(
     sliver=0.12,
     fills=True,
 )
+
+
+def within_allowance(rules: Refinement, nodes: Mapping[Rule, float], wanted: Wanted) -> tuple[Refinement, list[str]]:
+    """Leaner rules, if these would spend many times the nodes that the size asks for; and what those give up.
+
+    nodes: the estimate for each rule. What the user has asked for by name is not given up.
+    """
+    bends = 0.0 if wanted.turn else nodes[Rule.CURVATURE]
+    details = nodes[Rule.SHORT_CURVES] + nodes[Rule.NARROW_FACES] + (0.0 if wanted.through_wall else nodes[Rule.WALLS])
+    for_bends = BEND_ALLOWANCE * nodes[Rule.SIZE] + FREE_AT_BENDS
+    for_details = DETAIL_ALLOWANCE * (nodes[Rule.SIZE] + min(nodes[Rule.CURVATURE], for_bends)) + FREE_AT_DETAILS
+    given_up = []
+    if bends > for_bends:
+        rules = replace(rules, face_floor=min(rules.face_floor * bends / for_bends, HIGHEST_FLOOR))
+        given_up.append("some refinement at small fillets")
+    if details > for_details:
+        excess = details / for_details  # a line of features costs as 1 / floor, and a wall as its square
+        wall_floor = min(rules.wall_floor * excess**0.5, HIGHEST_FLOOR)
+        rules = replace(
+            rules,
+            short_floor=min(rules.gap_floor * excess / 2, HIGHEST_FLOOR),
+            gap_floor=min(rules.gap_floor * excess, HIGHEST_FLOOR),
+            wall_floor=wall_floor,
+            thinnest_wall=rules.thinnest_wall * wall_floor / rules.wall_floor,
+        )
+        given_up.append("some refinement at narrow faces and in thin walls")
+    return rules, given_up
 
 
 def budget_steps(rules: Refinement) -> list[tuple[Refinement, list[str]]]:

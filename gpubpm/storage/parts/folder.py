@@ -35,9 +35,21 @@ class Folder:
     def __init__(self, joining: Path) -> None:
         self.joining = joining
         self.path = joining.resolve().with_name(f"{joining.resolve().name}.parts")
-        self.unfinished = self.path / "unfinished"
-        self._claims = self.unfinished / "claims"
-        self.plan = self.step("plan")
+        # Until its plan is saved a run cannot be resumed, so it works elsewhere. Batch scripts go by the folder.
+        self._staging = self.path.with_suffix(".start")
+        self.is_starting = False
+
+    @property
+    def unfinished(self) -> Path:
+        return (self._staging if self.is_starting else self.path) / "unfinished"
+
+    @property
+    def _claims(self) -> Path:
+        return self.unfinished / "claims"
+
+    @property
+    def plan(self) -> Path:
+        return self.step("plan")
 
     @property
     def has_plan(self) -> bool:
@@ -74,16 +86,29 @@ class Folder:
             with suppress(InputError), open_tree(self.plan) as reader:
                 if (run := str(reader.json("run")[0])) != self.finished_run():
                     self.remove_parts(run)
-        self._remove_steps()
+        self.end()
         try:
-            self.unfinished.mkdir(parents=True)
+            (self._staging / "unfinished").mkdir(parents=True)
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {error.strerror}") from error
+
+    def publish(self) -> None:
+        """Move the steps of a starting run, with its plan, to where `resume` finds them."""
+        try:
+            if self.path.is_dir():  # it holds an earlier mesh
+                self.unfinished.rename(self.path / "unfinished")
+                self._staging.rmdir()
+            else:
+                self._staging.rename(self.path)
         except OSError as error:
             raise InputError(f"cannot write {self.path}: {error.strerror}") from error
 
     def end(self) -> None:
         self._remove_steps()
-        with suppress(OSError):  # unless it holds parts
-            self.path.rmdir()
+        shutil.rmtree(self._staging / "unfinished", ignore_errors=True)
+        for folder in (self.path, self._staging):
+            with suppress(OSError):  # unless it holds parts
+                folder.rmdir()
 
     def finished_run(self) -> str | None:
         """The run whose parts here the joining file names."""
