@@ -71,7 +71,9 @@ def read_domain(
 def _shape(path: Path, request: Request, angle: float) -> Domain | Body:
     kind = path.suffix.lower()
     if kind not in (known := {*SHAPE_READERS, *MESHES, *CAD, *FACETS}):
-        raise InputError(f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))} .stpz, and .gz of those")
+        raise InputError(
+            f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))} .stpz, and .gz of those"
+        )
     if kind in CAD:
         return read_cad(path, request)
     if kind in SHAPE_READERS and not (kind == ".mesh" and is_in_space(path)):
@@ -134,7 +136,9 @@ def read_mesh(path: PathLike, *, part: int | None = None) -> Mesh:
             return found if isinstance(found, Mesh) else found.mesh()
         if path.suffix.lower() in READERS:
             return read_parts(path).mesh()
-        raise InputError(f"unknown extension {path.suffix!r}; meshes are read from {' '.join(sorted({*MESHES, *FACETS}))}")
+        raise InputError(
+            f"unknown extension {path.suffix!r}; meshes are read from {' '.join(sorted({*MESHES, *FACETS}))}"
+        )
 
 
 def read_size(path: PathLike, mesh: Mesh | PathLike | None = None) -> Size | Metric:

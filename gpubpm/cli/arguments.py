@@ -33,7 +33,10 @@ def parser() -> ArgumentParser:
         "--select", action="append", metavar="KEY=VALUE", help="keep these features, layers or regions; may be repeated"
     )
     shape.add_argument(
-        "--repair", action="store_true", default=None, help="accept an outline that crosses itself or has small gaps, or close a solid whose inside is unclear"
+        "--repair",
+        action="store_true",
+        default=None,
+        help="accept an outline that crosses itself or has small gaps, or close a solid whose inside is unclear",
     )
     shape.add_argument(
         "--tolerance", type=float, metavar="D", help="let the boundary move by at most D, so that finer details go"
@@ -57,7 +60,9 @@ def parser() -> ArgumentParser:
     size = mesh.add_argument_group("size")
     size.add_argument("--size", metavar="H", help="an edge length, a formula in x, y and z, or a .sol or GeoTIFF file")
     size.add_argument("--nodes", type=count, metavar="N", help="a node count to meet, in place of a size")
-    size.add_argument("--grade", type=float, help="the size's largest slope (default 0.25, and 0.5 at a solid's features)")
+    size.add_argument(
+        "--grade", type=float, help="the size's largest slope (default 0.25, and 0.5 at a solid's features)"
+    )
     size.add_argument(
         "--per-turn", type=float, metavar="N", help="edges to a full circle (default 18, and 12 in a solid)"
     )

@@ -22,9 +22,13 @@ class JoinedBubbles(ABC):
 
     def __init__(self, backend: Backend, arrays: dict[str, Array]) -> None:
         self.backend, self.kernels = backend, backend.kernels
-        self.arrays = {name: backend.upload(arrays[name], _FLOATS.get(name, np.int32)) for name in self._stored}
-        self.bubbles, self.cells = len(arrays["track"]), len(arrays["cells"])
         self.edits = self.steps = self.salt = 0  # on a surface, only the edits that add a bubble count
+        self.restore(arrays)
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        """Take up such arrays as `download` gives."""
+        self.arrays = {name: self.backend.upload(arrays[name], _FLOATS.get(name, np.int32)) for name in self._stored}
+        self.bubbles, self.cells = len(arrays["track"]), len(arrays["cells"])
         self.round = 1  # of claims, since the last `compact`
         self.compact()
 

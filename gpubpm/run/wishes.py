@@ -34,7 +34,11 @@ def default_size(domain: object) -> SizeLike:
     if isinstance(domain, Surface):
         return surface_planning.size_for(domain.body, planning.DEFAULT_NODES)
     assert isinstance(domain, Domain)
-    return cast(SizeLike, domain.default_size()) if domain.default_size else planning.size_for(domain, planning.DEFAULT_NODES)
+    return (
+        cast(SizeLike, domain.default_size())
+        if domain.default_size
+        else planning.size_for(domain, planning.DEFAULT_NODES)
+    )
 
 
 def check_no_min_size(min_size: float | None) -> None:

@@ -122,14 +122,24 @@ DEVICE_CALL Foot nearest(const Tree& tree, Position p, int owner, Arrow facing, 
 
 constexpr float GRAZING = 1e-4f;  // of a side's length: float32 files touch by less than this without crossing
 
+// Six times the volume of the tetrahedron, in float64: in float32, a needle's plane would be off by more than its width.
+DEVICE double volume_between(Position a, Position b, Position c, Position d) {
+    double sum = 0;
+    UNROLL for (int axis = 0; axis < 3; ++axis) {
+        const int j = (axis + 1) % 3, k = (axis + 2) % 3;
+        sum += (d[axis] - a[axis]) * ((b[j] - a[j]) * (c[k] - a[k]) - (b[k] - a[k]) * (c[j] - a[j]));
+    }
+    return sum;
+}
+
 // Whether the segment from p to q passes through the triangle.
 DEVICE bool pierces(const Tree& tree, int item, Position p, Position q) {
     const Position a = tree.corner(item, 0), b = tree.corner(item, 1), c = tree.corner(item, 2);
-    const Arrow normal = unit(cross(b - a, c - a));
-    const float from = dot(normal, p - a), to = dot(normal, q - a), margin = GRAZING * length(q - p);
-    if (lesser(from, to) > -margin || greater(from, to) < margin) return false;
-    const Position hit = between(p, q, from / (from - to));
-    return dot(normal, cross(a - hit, b - a)) >= 0 && dot(normal, cross(b - hit, c - b)) >= 0 && dot(normal, cross(c - hit, a - c)) >= 0;
+    const double from = volume_between(a, b, c, p), to = volume_between(a, b, c, q);
+    const double margin = GRAZING * length(q - p) * length(cross(b - a, c - a));
+    if (lesser(from, to) >= -margin || greater(from, to) <= margin) return false;
+    const double way = to - from;
+    return way * volume_between(p, a, b, q) >= 0 && way * volume_between(p, b, c, q) >= 0 && way * volume_between(p, c, a, q) >= 0;
 }
 
 DEVICE Arrow normal_of(const Tree& tree, int item) { return cross(tree.corner(item, 1) - tree.corner(item, 0), tree.corner(item, 2) - tree.corner(item, 0)); }

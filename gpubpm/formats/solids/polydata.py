@@ -20,7 +20,9 @@ def is_polydata(path: Path) -> bool:
     """Of a legacy file, which may hold a grid instead."""
     with path.open("rb") as file:
         head = file.read(2048)
-    return bool(re.search(r"(?im)^\s*DATASET\s+POLYDATA", decode(head) if wide_encoding(head) else head.decode("latin-1")))
+    return bool(
+        re.search(r"(?im)^\s*DATASET\s+POLYDATA", decode(head) if wide_encoding(head) else head.decode("latin-1"))
+    )
 
 
 def read(path: Path) -> Facets:

@@ -56,7 +56,9 @@ class Named:
         body, sheet = self.body, self.body.sheet
         chosen = sheet.group
         if isinstance(where, numbers.Real) and not isinstance(where, bool):
-            raise InputError(f'the rule for the tag {name!r} must be a formula such as "z == 0", not the number {where}')
+            raise InputError(
+                f'the rule for the tag {name!r} must be a formula such as "z == 0", not the number {where}'
+            )
         if where is not None:
             with equal_within(RULE_SLACK * sheet.extent):
                 holds = values_at(as_function(where, "a tag's rule", 3), sheet.points, "a tag's rule") != 0

@@ -13,6 +13,7 @@ COLOURS = 16
 TURNS = 4  # in which the plans of one round claim their bubbles
 # A trial costs as much as a hundred moves, and among passable cells one in a hundred gains.
 FEW_TRIALS, TRIED_SHARE = 800, 0.012  # cells that may always get trials in a round; and the share of more
+TURN_STRIDE = 1_000_003  # a prime, so that successive turns start far apart
 MOST_RAISES, LEAST_RAISE = 4, 1.04
 RAISING = (0.15, 0.3)  # for the plain and the sharp energy: the count over it falls about as its -1 / this power
 MOST_FLIP_GROWTH = LARGEST_RING  # cells
@@ -91,7 +92,9 @@ class Bulk(JoinedBubbles):
                 break
             least *= (rows.size / most) ** RAISING[target.sharp] * LEAST_RAISE
             rows = self.backend.flagged(self.bad(target, least)[0])
-        return rows
+        # In a thin wall all cells are bad, and they take turns.
+        start = self.next_salt() * TURN_STRIDE % max(rows.size - most + 1, 1)
+        return rows[start : start + most] if rows.size > 2 * most else rows
 
     def _blank_plans(self, count: int, cells: int) -> tuple[DeviceArray, DeviceArray]:
         return self.backend.full((count, PLAN_CELLS + cells), 0, np.int32), self.backend.full((count, 3), 0, np.float64)

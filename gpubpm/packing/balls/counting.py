@@ -56,13 +56,17 @@ class _Search:
             self.power = float(np.clip(np.log(self.count / count) / change, *POWERS))
 
 
-def sizing_for_count(backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement) -> tuple[Sizing, list[str]]:
+def sizing_for_count(
+    backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement
+) -> tuple[Sizing, list[str]]:
     """By estimates alone. Returns what was given up too."""
     search, given_up = _estimated(backend, body, nodes, asked, rules)
     return search.sizing, given_up
 
 
-def _estimated(backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement) -> tuple[_Search, list[str]]:
+def _estimated(
+    backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement
+) -> tuple[_Search, list[str]]:
     check_rough_count(nodes)
     even = size_for(body, nodes)
     body = body.fine_enough_for(even)
@@ -77,7 +81,9 @@ def _estimated(backend: Backend, body: Body, nodes: int, asked: SizeLike | None,
     return search, given_up
 
 
-def plan_for_count(backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement, options: Options) -> Budgeted:
+def plan_for_count(
+    backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement, options: Options
+) -> Budgeted:
     search, given_up = _estimated(backend, body, nodes, asked, rules)
     best, nearest = None, np.inf
     for trial in range(COUNT_TRIALS):

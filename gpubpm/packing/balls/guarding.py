@@ -32,10 +32,9 @@ def has_narrow_gaps(backend: Backend, body: Body) -> bool:
     return False
 
 
-def guarded(bulk: Bulk, body: Body, change: Callable[[Bulk], None]) -> Bulk:
+def guarded(bulk: Bulk, body: Body, change: Callable[[Bulk], None]) -> None:
     """Make a change to a compact bulk. If faces then cross, undo it, pin the bubbles there, and try again."""
     before = bulk.download()
-    salt = bulk.salt
     for reach in (*REACHES, np.inf):
         change(bulk)
         bulk.compact()
@@ -43,9 +42,7 @@ def guarded(bulk: Bulk, body: Body, change: Callable[[Bulk], None]) -> Bulk:
         if not len(crossed):
             break
         before["track"] = _pinned(before, crossed, reach)
-        bulk = Bulk(bulk.backend, bulk.rails, bulk.patches, before)
-        bulk.salt = salt
-    return bulk
+        bulk.restore(before)
 
 
 def _crossed(bulk: Bulk, body: Body) -> Array:

@@ -90,7 +90,7 @@ def fill(state: Filling, clock: Clock, observe: Callable[[Filling], None] = lamb
     def apply(change: Callable[[Bulk], None], salt: int) -> None:
         state.bulk.salt = salt
         if is_at_risk:
-            state.bulk = guarded(state.bulk, state.body, change)
+            guarded(state.bulk, state.body, change)
         else:
             change(state.bulk)
             state.bulk.compact()

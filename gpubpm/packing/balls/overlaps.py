@@ -29,7 +29,9 @@ def regions_by_winding(backend: Backend, hull: Hull, sides: Array, points: Array
     for region in np.unique(sides[sides >= 0]):
         triangles = np.r_[hull.triangles[behind == region], hull.triangles[before == region, ::-1]]
         corners = hull.xyz[triangles.ravel()]
-        rows = np.flatnonzero(((points > corners.min(axis=0, initial=2)) & (points < corners.max(axis=0, initial=-2))).all(axis=1))
+        rows = np.flatnonzero(
+            ((points > corners.min(axis=0, initial=2)) & (points < corners.max(axis=0, initial=-2))).all(axis=1)
+        )
         if len(rows):
             tree = tree_of(backend, hull.xyz, triangles, np.zeros(len(triangles)))
             regions[rows[windings(backend, tree, points[rows], ANY_WAY[0]) > 0]] = region

@@ -14,7 +14,7 @@ from ..surface.trees import crossing_triangles
 from .crossings import uncrossed
 from .winding import wrapped
 
-FEW_CROSSINGS = 20  # triangles: so few may well lie between the mesh's nodes, and `rebuilt` is there if they do not
+RAGGED, FEW_CORNERS = 2, 200  # a new surface with so many times the corners, and so many more, has lost thin parts
 WRAP_SPACING = 0.3  # sizes, between the nodes of a surface by winding number
 
 
@@ -41,18 +41,27 @@ def healed(backend: Backend, body: Body, size: float, must_close: bool) -> Body:
         warn("the faces close no solid by themselves, so nodes lie on fine facets and not on the true faces")
     if sound is not None and not (must_close and rims_of(sound.triangles)):
         return body.with_soup(sound)
-    is_slight = len(crossing_triangles(backend, soup.points, soup.triangles)) <= FEW_CROSSINGS
-    if is_slight or (must_close and Joints.of(soup.triangles).sharing.max() == 2):  # the cells sort out the rest
-        return body if soup is given else body.with_soup(soup)
     if is_open and not must_close:
         soup = closed_up(given, body.repair)
-    return body.with_soup(wrapped(backend, soup, WRAP_SPACING * size))
+    crossed = body if soup is given else body.with_soup(soup)
+    anew = body.with_soup(wrapped(backend, soup, WRAP_SPACING * size))
+    is_ragged = len(anew.sheet.corners) > RAGGED * len(crossed.sheet.corners) + FEW_CORNERS
+    if must_close and is_ragged and Joints.of(soup.triangles).sharing.max() == 2:
+        return crossed  # the winding number then labels the cells themselves
+    _warn_of_rebuilding(size)
+    return anew
+
+
+def _warn_of_rebuilding(size: float) -> None:
+    warn(
+        "local repairs could not make the surface sound, so it was built anew from its winding number; "
+        f"details under {WRAP_SPACING * size:.2g} may be lost"
+    )
 
 
 def rebuilt(backend: Backend, body: Body, size: float) -> Body:
     """The last resort, for a closed body of one region that the method has failed on."""
-    if body.exact is not None:
-        warn("the true faces could not be meshed as they are, so nodes lie on fine facets of them")
+    _warn_of_rebuilding(size)
     return body.with_soup(wrapped(backend, body.soup(), WRAP_SPACING * size))
 
 

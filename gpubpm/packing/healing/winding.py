@@ -10,7 +10,7 @@ from ...arrays import Array, components, dot, edge_keys, norm
 from ...backends import Backend
 from ...backends.bundles import Tree
 from ...backends.delaunay import triangulator
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...geometry.frame import Frame
 from ...geometry.space.mending import Soup, compacted, with_flat_removed
 from ...geometry.space.sheet import CREASE_ANGLE, sharp_edges
@@ -59,10 +59,6 @@ def wrapped(backend: Backend, soup: Soup, spacing: float) -> Soup:
     triangles = face_nodes(cells, _boundary_faces(is_inside, beyond))
     centres = points[triangles].mean(axis=1)
     nearest = feet(backend, probes.tree, centres, np.zeros(len(centres)), np.full(len(centres), spacing))[1]
-    warn(
-        "local repairs could not make the surface sound, so it was built anew from its winding number; "
-        f"details under {spacing * frame.scale:.2g} may be lost"
-    )
     return compacted(with_flat_removed(Soup(frame.world(points), triangles, np.r_[soup.group, -1][nearest])))
 
 

@@ -27,7 +27,6 @@ MILD, OVERSHOOT = 1.3, 1.15  # a nudge serves for this many times the distance a
 SPOILT_ANGLE = 36
 SHRINKING, GRADE = 0.72, 0.5
 STRAY_PATIENCE, CROSSING_PATIENCE = 5, 3  # rounds with no new low: sheets that touch would take ever more nodes
-MOST_CROSSED = 200  # triangles: where more cross, the input does too, or the mesh has folded
 MOST_ROUNDS, NUDGES = 40, 3  # after this many rounds of nudges, what is left shrinks
 
 
@@ -39,17 +38,30 @@ class Strays(NamedTuple):
     cells: Array  # the nodes of the nearest triangle
 
 
-def bring_near(skin: Skin, finish: bool) -> Array:
-    """Returns the centres of the triangles that still cross, in the user's lengths."""
-    probes, nudged, nudges = _Probes(skin), np.zeros(0, int), 0
-    straying, crossings = _Progress(STRAY_PATIENCE), _Progress(CROSSING_PATIENCE)
+def bring_near(skin: Skin, finish: bool, must_cross: bool = False) -> Array:
+    """Returns the centres of the triangles that still cross, in the user's lengths.
+
+    must_cross: whether some are known to, so that shrinking cannot part them all.
+    """
+    probes = _Probes(skin)
+    _follow_the_input(skin, probes, finish)
+    crossed, has_changed = (_crossed(skin), False) if must_cross else _uncross(skin, finish)
+    strays = probes.strays(skin, _tree(skin)) if has_changed or probes.last is None else probes.last
+    if (farthest := FARTHEST * strays.excess.max(initial=0)) > PROMISED:
+        where = place(skin.frame.world(strays.points[strays.excess.argmax()]))
+        warn(f"the mesh lies {farthest:.2f} sizes from the surface near {where}")
+    return skin.frame.world(skin.fetched("xyz")[crossed].mean(axis=1))
+
+
+def _follow_the_input(skin: Skin, probes: "_Probes", finish: bool) -> None:
+    nudged, nudges = np.zeros(0, int), 0
+    progress = _Progress(STRAY_PATIENCE)
     for left in reversed(range(MOST_ROUNDS + 1)):
-        strays, crossed = _faults(skin, probes, heeds_strays=not straying.has_stalled)
+        strays = probes.strays(skin, _tree(skin))
         is_late = left < MOST_ROUNDS / 2  # polishing after a shrink undoes the nudges near it, so they come last
-        spoilt = crossed if len(strays.points) or is_late else np.r_[crossed, _too_sharp(skin, nudged)]
-        straying.note(len(strays.points))
-        crossings.note(len(crossed))
-        if not left or crossings.has_stalled or len(crossed) > MOST_CROSSED or not len(spoilt) + len(strays.points):
+        spoilt = strays.cells[:0] if len(strays.points) or is_late else _too_sharp(skin, nudged)
+        progress.note(len(strays.points))
+        if not left or progress.has_stalled or not len(spoilt) + len(strays.points):
             break
         severe = strays.excess > (2 * MILD - 1 if is_late else MILD if nudges < NUDGES else 1)
         if len(spoilt) or severe.any():
@@ -58,14 +70,31 @@ def bring_near(skin: Skin, finish: bool) -> Array:
             nudged, nudges = nudged[:0], 0
         else:
             nudged, nudges = _nudge(skin, strays, nudged), nudges + 1
-    if straying.has_stalled:
-        strays = probes.strays(skin, _tree(skin))
-    if (farthest := FARTHEST * strays.excess.max(initial=0)) > PROMISED:
-        where = place(skin.frame.world(strays.points[strays.excess.argmax()]))
-        warn(f"the mesh lies {farthest:.2f} sizes from the surface near {where}")
-    if len(strays.points):
-        crossed = _crossed(skin, _tree(skin))
-    return skin.frame.world(skin.fetched("xyz")[crossed].mean(axis=1))
+
+
+def _uncross(skin: Skin, finish: bool) -> tuple[Array, bool]:
+    """Shrink the size where triangles cross. Returns the nodes of those that still do, and whether any did.
+
+    Where the mesh has folded, or the input crosses, shrinking makes it worse; so the best state is kept.
+    """
+    crossed = _crossed(skin)
+    if not len(crossed):
+        return crossed, False
+    best = crossed, skin.download(), skin.guide
+    progress = _Progress(CROSSING_PATIENCE)
+    for _ in range(MOST_ROUNDS):
+        progress.note(len(crossed))
+        if not len(crossed) or progress.has_stalled:
+            break
+        _shrink(skin, skin.fetched("xyz")[crossed].mean(axis=1), crossed, finish)
+        crossed = _crossed(skin)
+        if len(crossed) < len(best[0]):
+            best = crossed, skin.download(), skin.guide
+    if len(crossed) >= len(best[0]) > 0:
+        crossed, arrays, guide = best
+        skin.restore(arrays)
+        skin.follow(guide)
+    return crossed, True
 
 
 class _Progress:
@@ -78,7 +107,9 @@ class _Progress:
 
     def note(self, count: int) -> None:
         if count:
-            self.idle = 0 if count <= steps.GAINING * self.fewest else self.idle + 1 + (count > 2 * self.fewest + steps.FEW)
+            self.idle = 0 if count <= steps.GAINING * self.fewest else self.idle + 1
+            if count > 2 * self.fewest + steps.FEW:
+                self.idle = self.patience
             self.fewest = min(self.fewest, count)
 
     @property
@@ -90,23 +121,18 @@ class _Probes:
     def __init__(self, skin: Skin) -> None:
         self.points, self.allowed = _probes(skin)
         self.watched = np.zeros(0, int)
+        self.last: Strays | None = None
 
     def strays(self, skin: Skin, tree: Tree) -> Strays:
         if not len((found := _strays(skin, tree, self.points[self.watched], self.allowed[self.watched])).points):
             self.watched = np.flatnonzero(_is_far(skin, tree, self.points, WATCHED * self.allowed))
             found = _strays(skin, tree, self.points[self.watched], self.allowed[self.watched])
+        self.last = found
         return found
 
 
-def _faults(skin: Skin, probes: _Probes, heeds_strays: bool) -> tuple[Strays, Array]:
-    """Crossings take longer to find, so they are sought only if nothing strays."""
-    tree = _tree(skin)
-    strays = probes.strays(skin, tree) if heeds_strays else Strays(np.zeros((0, 3)), np.zeros(0), np.zeros((0, 3), int))
-    return strays, strays.cells[:0] if len(strays.points) else _crossed(skin, tree)
-
-
-def _crossed(skin: Skin, tree: Tree) -> Array:
-    found = crossing(skin.backend, tree)
+def _crossed(skin: Skin) -> Array:
+    found = crossing(skin.backend, _tree(skin))
     return skin.fetched("cells")[found] if len(found) else np.zeros((0, 3), int)
 
 

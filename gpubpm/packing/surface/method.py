@@ -16,6 +16,7 @@ from ..timing import Clock
 from . import crystal, fidelity, steps
 from .assemble import assemble
 from .skin import Skin, first_arrays
+from .trees import crossing_triangles
 
 MOST_LEVELS = 8
 SURPLUS = 1.2  # where features keep a coarse level fine, halving it makes this many times the nodes asked for, at most
@@ -25,6 +26,7 @@ FEWEST_GROWN, CREASE_SHARE, MANY = 10_000, 0.12, 100_000
 ANNEALINGS, PASSES, HEAT = 6, 5, 0.2  # outer iterations; the passes in each; the first one's heat
 FEW = 1000  # bubbles, whose passes cost little
 MENDINGS = 3
+FEW_CROSSINGS = 100  # triangles of the input: a tessellation may have so many at its tangencies
 
 
 @dataclass
@@ -110,7 +112,7 @@ def cover(
             steps.halve(skin)
         if options.finish:
             steps.finish(skin, steps.awake(skin))
-        crossed = fidelity.bring_near(skin, options.finish)
+        crossed = fidelity.bring_near(skin, options.finish, must_cross=may_cross and _crosses_widely(skin))
     if len(crossed) and not may_cross:
         raise MeshingError(
             f"triangles cross near {place(crossed[0])}, where two sheets of the surface nearly touch; "
@@ -121,6 +123,11 @@ def cover(
     history = [record._asdict() for record in state.history]
     mesh.report |= {"backend": skin.backend.name, "converged": converged, "history": history, "seconds": clock.seconds}
     return mesh
+
+
+def _crosses_widely(skin: Skin) -> bool:
+    """Of the input."""
+    return len(crossing_triangles(skin.backend, skin.sheet.points, skin.sheet.triangles)) > FEW_CROSSINGS
 
 
 def _iteration(skin: Skin, iterate: Callable[[Skin], None], salt: int) -> Iteration:

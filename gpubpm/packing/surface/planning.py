@@ -101,7 +101,13 @@ def _room_on_triangles(body: Body, at_nodes: Array, walls: Thickness, rules: Ref
 
 
 def plan_for_count(
-    backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement, options: Options, choose: Choose
+    backend: Backend,
+    body: Body,
+    nodes: int,
+    asked: SizeLike | None,
+    rules: Refinement,
+    options: Options,
+    choose: Choose,
 ) -> Plan:
     """`asked`: the user's own rules, if any."""
     check_node_count(nodes)

@@ -79,9 +79,7 @@ def _on_faces(body: Body, wanted: Array, turn: float | None, rules: Refinement, 
     return _eased_at_cusps(body.sheet, needs) if len(body.sheet.creases) else needs
 
 
-def _keeping_the_volume(
-    body: Body, faces: BentFaces, fine: Array, others: Cones, most_lost: float
-) -> Array:
+def _keeping_the_volume(body: Body, faces: BentFaces, fine: Array, others: Cones, most_lost: float) -> Array:
     """Sizes on the triangles: finer on those that lose volume, until little enough is lost."""
     limit = np.minimum(fine, others.at(faces.centres, faces.wanted))
     is_outer = body.sides[faces.patch, 1] < 0
