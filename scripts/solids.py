@@ -220,3 +220,33 @@ def random_solid(seed: int) -> Any:
     for choice in random.integers(5, size=random.integers(1, 4)):
         solid = solid | shape() if choice < 2 else solid - shape() if choice < 4 else solid & shape()
     return solid
+
+
+def close_solid(seed: int) -> tuple[Any, str]:
+    """Two or three bodies with a gap, a clash or a layer of 1e-6 to 1e-1 between them; and which of those it is."""
+    random = np.random.default_rng(seed)
+    width = 10 ** random.uniform(-6, -1)
+    kind = ("gap", "clash", "layer")[seed % 3]
+    shift = -width if kind == "clash" else width
+    radius, height = random.uniform(0.25, 0.45), random.uniform(0.4, 0.9)
+    low, high = random.uniform(-0.9, -0.5, 2), random.uniform(0.5, 0.9, 2)
+    block = gpubpm.Box((*low, -height), (*high, 0))
+    axis = (0, 0, -2), (0, 0, 2)
+    form = ("plate", "pad", "bore", "ball")[seed // 3 % 4]
+    if form == "plate":  # a block on a block
+        corners = (low, high) if random.random() < 0.5 else random.uniform(0.5, 1.2, (2, 2)) * (low, high)
+        other = gpubpm.Box((*corners[0], shift), (*corners[1], height))
+        between = gpubpm.Box((*corners[0], 0), (*corners[1], width)) if kind == "layer" else None
+    elif form == "pad":  # a cylinder that stands on a block
+        other = gpubpm.Cylinder((0, 0, shift), (0, 0, height), radius)
+        between = gpubpm.Cylinder((0, 0, 0), (0, 0, width), radius) if kind == "layer" else None
+    elif form == "bore":  # a shaft in a bore
+        bore = gpubpm.Cylinder(*axis, radius + shift)
+        between = block & bore if kind == "layer" else None
+        block, other = block - bore, gpubpm.Cylinder((0, 0, -height), (0, 0, random.choice([0, 0.4])), radius)
+    else:  # a ball in a socket
+        socket = gpubpm.Ball((0, 0, 0), radius + shift)
+        between = block & socket if kind == "layer" else None
+        block, other = block - socket, gpubpm.Ball((0, 0, 0), radius)
+    solid = block.named("base") if between is None else block.named("base") | between.named("layer")
+    return solid | other.named("top"), f"{kind} of {width:.1e}, {form}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..backends import Backend
-from ..backends.constants import ASLEEP, BLOCK_CELLS, DEAD
+from ..backends.constants import ASLEEP, BLOCK_CELLS, DEAD, FIXED
 from ..geometry.space.body import Body
 from ..geometry.space.tetrahedra import face_nodes, signed_volumes
 from ..mesh.solid_topology import Faces
@@ -101,6 +101,8 @@ def _load_bulk(reader: Reader, body: Body, items: int, rim: int) -> dict[str, Ar
     arrays = {"xyz": xyz, "track": track, "cells": cells, "walls": walls}
     arrays |= {
         "size": reader.array("bulk/size", "f", count, SIZES),
-        "home": reader.array("bulk/home", "i", count, (-1, items)),
+        "home": reader.array("bulk/home", "i", count, (-1, 2**31)),
     }
+    if (arrays["home"][track != FIXED] >= items).any():  # a fixed bubble's is its column
+        raise corrupt("bulk/home does not match the rails")
     return arrays | {"region": reader.array("bulk/region", "i", (len(cells),), (0, len(body.regions)))}

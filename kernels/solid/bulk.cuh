@@ -9,7 +9,7 @@
 struct Bulk : Web {
     double* xyz;
     float* size;
-    int* home;     // the guide's item under the bubble, or -1
+    int* home;     // the guide's item under the bubble, or -1; for a FIXED one in a thin layer, its column
     int* track;    // its patch or curve, or FREE, FIXED, ASLEEP or DEAD
     int* stirred;  // the tick at which it last changed
     int* region;   // of each cell
@@ -24,6 +24,16 @@ struct Bulk : Web {
     DEVICE bool face_has(int c, int v) const { return cells[c] != v && has(c / 4, v); }
     DEVICE bool is_on_curve(int v) const { return track[v] == FIXED || track[v] >= patches; }
     DEVICE bool may_be_crease(int v, int u) const { return is_on_curve(v) && is_on_curve(u) && (track[v] == track[u] || track[v] == FIXED || track[u] == FIXED); }
+
+    // Whether a cell is a third of a thin layer's prism, which is flat by design.
+    DEVICE bool is_in_layer(int t) const {
+        bool has_column = false;
+        UNROLL for (int i = 0; i < 4; ++i) {
+            if (track[node(t, i)] != FIXED || home[node(t, i)] < 0) return false;
+            UNROLL for (int j = 0; j < i; ++j) has_column = has_column || home[node(t, i)] == home[node(t, j)];
+        }
+        return has_column;
+    }
 
     // The same face in the cell beyond, or -1.
     DEVICE int opposite(int c) const {

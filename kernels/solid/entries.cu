@@ -77,7 +77,7 @@ KERNEL(flag_bad_cells, BULK_ARGS, WEB_ARGS, TREE_ARGS, int sharp, float least, i
     FOR_EACH(t) {
         const int* nodes = cells + 4 * t;
         const bool is_new = nodes[0] >= 0 && greater(greater(stirred[nodes[0]], stirred[nodes[1]]), greater(stirred[nodes[2]], stirred[nodes[3]])) >= since;
-        flags[t] = is_new && energy_of(BULK, sharp, int(t)) > least;
+        flags[t] = is_new && energy_of(BULK, sharp, int(t)) > least && !BULK.is_in_layer(int(t));
         for (int k = 0; k < 4 && flags[t]; ++k) raise_flag(bubble_flags + nodes[k]);
     }
 }

@@ -237,10 +237,10 @@ def test_what_surfaces_cannot_do_is_refused(call, said):
 
 @pytest.mark.parametrize(("name", "said"), [("xyz", "left the surface"), ("cells", "flat or turned")])
 def test_the_last_check_catches_damage(name, said, monkeypatch):
-    def damaged(body, skin):
+    def damaged(body, skin, *rest):
         row = np.flatnonzero(skin.arrays["track"] == -1)[0]
         skin.arrays[name][row] = 5 if name == "xyz" else skin.arrays[name][row][[0, 0, 1]]
-        return assemble.assemble(body, skin)
+        return assemble.assemble(body, skin, *rest)
 
     monkeypatch.setattr(method, "assemble", damaged)
     with pytest.raises(InputError, match=said):

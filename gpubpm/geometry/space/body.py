@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Array, classes, edge_keys, find
+from ...arrays import Array, classes, edge_keys, find, norm
 from ..legend import Legend
 from .cad.model import Exact, Model
 from .cad.projection import projected
@@ -18,6 +18,7 @@ from .triangles import Joints, cone_volumes
 
 INTERFACE = "interface"  # the automatic tag of faces between two regions
 MOST_SAG = 0.06  # of the size
+OFF_CREASE = 0.05  # of a crease's length: its edge lies nearer, so a place further off is beyond the edge's end
 STRAIGHT = 180.0  # a model's curves end at its vertices, whatever their angle
 
 
@@ -107,6 +108,13 @@ class Body:
         edge = np.r_[exact.edge, -1][find(edge_keys(exact.segments), edge_keys(self.sheet.creases))]
         faces, edges = np.r_[exact.face, np.full(len(edge), -1), -1], np.r_[np.full(len(exact.face), -1), edge, -1]
         return projected(exact.model, points, faces[item], np.take(exact.uv, item, axis=0, mode="clip"), edges[item])
+
+    def on_true_curves(self, points: Array, on_creases: Array, crease: Array) -> Array:
+        """The places on the true edges that are nearest to some points, from those on the creases that are."""
+        found = self.on_true_faces(points, len(self.sheet.triangles) + crease)
+        lengths = norm(np.diff(self.sheet.points[self.sheet.creases[crease]], axis=1)[:, 0])
+        is_on_edge = (found != points).any(axis=1) & (norm(found - on_creases) < OFF_CREASE * lengths)
+        return np.where(is_on_edge[:, None], found, on_creases)
 
 
 def _present(tags: Mapping[str, Array], sheet: Sheet) -> dict[str, Array]:

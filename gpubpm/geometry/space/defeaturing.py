@@ -89,7 +89,7 @@ class _Borders:
         """Pairs of a sliver and a wider neighbour, the best first."""
         areas = self._sum(self.areas)
         perimeters = self._sum_over_sides(self.lengths * self.is_crease)
-        width = 2 * areas / np.maximum(perimeters, 1e-300)
+        width = 2 * areas / np.maximum(perimeters, 1e-12 * self.given.extent)
         allowed = self._sum(self.areas * self.widths) / np.maximum(areas, 1e-300)
         turn = 2 * self._sum_over_sides(self.lengths * self.bends * np.where(self.is_crease, 1, 0.5))
         is_sliver = (width < allowed) & (np.abs(turn) < RIM * perimeters)
@@ -156,7 +156,7 @@ def _without_short_curves(sheet: Sheet, shortest: Array) -> tuple[Sheet, Array]:
     limit = np.full(len(sheet.points), np.inf)
     np.minimum.at(limit, sheet.triangles, shortest[:, None])
     for _ in range(MOST_PASSES):
-        lengths = np.bincount(sheet.curve, norm(np.diff(sheet.points[sheet.creases], axis=1)[:, 0]))
+        lengths = np.where(sheet.ends_a_strip(), np.inf, sheet.curve_lengths())  # a layer keeps its thickness
         is_open = np.bincount(sheet.curve, np.isin(sheet.creases, sheet.corners).sum(axis=1)) == 2
         short = sheet.creases[is_open[sheet.curve] & (lengths[sheet.curve] < limit[sheet.creases].min(axis=1))]
         leader = _collapses(sheet, short)

@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ...arrays import Array, components, edge_keys, find, norm, pair_keys, sides_of
-from .triangles import Joints, angle_between, area_vectors, extent_of, following
+from .triangles import Joints, angle_between, area_vectors, extent_of, following, side_lengths
 
 CREASE_ANGLE = 40.0  # degrees
 STANDS_OUT = 5.0  # times the mean bend beside it, for a crease; times its neighbours' angle defects, for a tip
 SCAN_STANDS_OUT = 8.0  # if all sharp edges together stand out by less, the surface is a scan
 STANDS_OUT_ON_SCAN = 15.0
+STRIP, LONG_STRIP = 1.5, 10.0  # a strip's end is within this factor of its width, and its length over this many
 RIDGE = np.radians(75)  # triangles that lie across a sharper edge fold over it
 TIP_DEFECT = np.radians(45)
 
@@ -55,6 +56,28 @@ class Sheet:
         walls, on = np.full(len(ends), -1), crease >= 0
         walls[on] = 2 * self.curve[crease[on]] + (self.creases[crease[on], 0] != ends[on, 0])
         return walls
+
+    def crease_of_sides(self, sides: Array) -> Array:
+        return find(edge_keys(self.creases), edge_keys(sides_of(self.triangles)[sides]))
+
+    def patch_widths(self) -> Array:
+        """Twice the area over the perimeter: a strip's width, or a disk's radius."""
+        lengths = side_lengths(self.points, self.triangles).ravel() * (self.walls >= 0)
+        areas = np.bincount(self.patch, norm(area_vectors(self.points, self.triangles)))
+        return 2 * areas / np.maximum(np.bincount(np.repeat(self.patch, 3), lengths), 1e-12 * self.extent)
+
+    def curve_lengths(self) -> Array:
+        return np.bincount(self.curve, norm(np.diff(self.points[self.creases], axis=1)[:, 0]))
+
+    def ends_a_strip(self) -> Array:
+        """For each curve: whether it spans a face that is about as narrow as the curve is long."""
+        sides = np.flatnonzero(self.walls >= 0)
+        curve, patch = self.walls[sides] // 2, self.patch[sides // 3]
+        lengths = self.curve_lengths()
+        areas = np.bincount(self.patch, norm(area_vectors(self.points, self.triangles)))
+        widths = self.patch_widths()
+        spans = (widths[patch] < STRIP * lengths[curve]) & (lengths[curve] < STRIP * widths[patch])
+        return np.bincount(curve, spans & (areas > LONG_STRIP * widths**2)[patch], len(lengths)) > 0
 
     def curves_face_each_other(self, first: Array, second: Array) -> Array:
         """For pairs of curves: whether they border one patch, and do not meet."""

@@ -27,6 +27,14 @@ def angle_between(a: Array, b: Array) -> Array:
     return np.arctan2(norm(np.cross(a, b)), dot(a, b))
 
 
+def barycentric(corners: Array, points: Array) -> Array:
+    """(k, 3): the weights of each of (k, 3, 3) triangles' corners, for the point of its plane under a point."""
+    to = corners - points[:, None]
+    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    shares = dot(np.cross(to[:, [1, 2, 0]], to[:, [2, 0, 1]]), normals[:, None])
+    return shares / np.maximum(dot(normals, normals), 1e-300)[:, None]
+
+
 def side_lengths(points: Array, triangles: Array) -> Array:
     """(m, 3)"""
     return norm(points[triangles[:, [1, 2, 0]]] - points[triangles])

@@ -41,7 +41,7 @@ def guarded(bulk: Bulk, body: Body, change: Callable[[Bulk], None]) -> None:
         crossed = _crossed(bulk, body)
         if not len(crossed):
             break
-        before["track"] = _pinned(before, crossed, reach)
+        _pin(before, crossed, reach)
         bulk.restore(before)
 
 
@@ -53,8 +53,9 @@ def _crossed(bulk: Bulk, body: Body) -> Array:
     return xyz[triangles[found]].mean(axis=1)
 
 
-def _pinned(arrays: dict[str, Array], centres: Array, reach: float) -> Array:
+def _pin(arrays: dict[str, Array], centres: Array, reach: float) -> None:
     from scipy.spatial import cKDTree
 
-    is_near = cKDTree(centres).query(arrays["xyz"])[0] < reach * arrays["size"]
-    return np.where(is_near & (arrays["track"] >= 0), FIXED, arrays["track"])
+    is_pinned = (cKDTree(centres).query(arrays["xyz"])[0] < reach * arrays["size"]) & (arrays["track"] >= 0)
+    arrays["track"] = np.where(is_pinned, FIXED, arrays["track"])
+    arrays["home"] = np.where(is_pinned, -1, arrays["home"])

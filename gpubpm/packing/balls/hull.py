@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, pair_keys
 from ...backends import Backend
 from ...backends.bundles import Tree
 from ...backends.constants import FIXED
@@ -42,6 +42,7 @@ class Hull:
     patch: Array
     creases: Array
     curve: Array  # numbered after the patches
+    column: Array | None = None  # the same for nodes that lie straight across a thin layer from each other; else -1
 
     @classmethod
     def of(cls, mesh: Mesh, frame: Frame) -> "Hull":
@@ -67,6 +68,10 @@ class Hull:
     def nearest(self, points: Array) -> Array:
         """A bubble that is about the nearest to each point."""
         return self._tree.query(points, eps=0.3)[1]
+
+    def nodes_with_patches(self) -> Array:
+        """The keys of the pairs of a node and a patch that it lies on."""
+        return pair_keys(np.c_[self.triangles.ravel(), np.repeat(self.patch, 3)])
 
     def rails(self, body: Body, frame: Frame) -> Rails:
         """With true faces, these triangles: their nodes lie on those, as a tessellation's sides do not."""

@@ -1,12 +1,12 @@
 """Change a hull where some of its triangles are no faces of the Delaunay tetrahedra."""
 
-from dataclasses import replace
 
 import numpy as np
 
 from ...arrays import Array, dot, edge_keys, find, nearest_on_segments, norm
-from ...geometry.space.triangles import Joints, angle_between, area_vectors, following, unit
+from ...geometry.space.triangles import Joints, angle_between, area_vectors, unit
 from .hull import Hull
+from .hull_edits import flipped_pairs, independent, quads_at, with_edges_flipped, with_edges_split, with_triangles_split
 
 NEIGHBOURS = 12  # among which the bubble that keeps an edge out is sought
 WELL_INSIDE, ON_EDGE = 0.1, (0.2, 0.8)  # where on a triangle or an edge a bubble may be added
@@ -28,31 +28,12 @@ def mended(hull: Hull, missing: Array, present: Array) -> Hull:
     )
 
 
-def _apart(joints: Joints, edges: Array) -> Array:
-    """Which of the edges to take, so that no two share a triangle. The first is always taken."""
-    rank = np.full(len(joints.sharing), len(edges))
-    rank[edges[::-1]] = np.arange(len(edges))[::-1]
-    ranks = rank[joints.edge].reshape(-1, 3)
-    return (rank[edges] == np.arange(len(edges))) & ~np.isin(
-        np.arange(len(edges)), ranks[ranks > ranks.min(axis=1, keepdims=True)]
-    )
-
-
 def _flipped(hull: Hull, joints: Joints, edges: Array, present: Array) -> Hull | None:
-    one, other = joints.first[edges], joints.last[edges]
-    (v, u), left, right = joints.ends[one].T, joints.ends[following(one), 1], joints.ends[following(other), 1]
-    made, diagonal = np.array([np.c_[v, right, left], np.c_[u, left, right]]), edge_keys(np.c_[left, right])
-    facing = np.add(*(area_vectors(hull.xyz, hull.triangles[side // 3]) for side in (one, other)))
-    helps = np.isin(diagonal, present) & ~np.isin(diagonal, edge_keys(joints.nodes))
-    rows = np.flatnonzero(
-        helps & np.all([dot(unit(area_vectors(hull.xyz, each)), unit(facing)) > 0.5 for each in made], axis=0)
-    )
-    rows = rows[np.unique(diagonal[rows], return_index=True)[1]]
-    if not len(rows := rows[_apart(joints, edges[rows])]):
-        return None
-    triangles = hull.triangles.copy()
-    triangles[one[rows] // 3], triangles[other[rows] // 3] = made[:, rows]
-    return replace(hull, triangles=triangles)
+    quads = quads_at(joints, edges)
+    facing = np.add(*(area_vectors(hull.xyz, hull.triangles[side[edges] // 3]) for side in (joints.first, joints.last)))
+    is_flat = [dot(unit(area_vectors(hull.xyz, each)), unit(facing)) > 0.5 for each in flipped_pairs(quads)]
+    helps = np.isin(edge_keys(quads[:, [1, 3]]), present) & np.all(is_flat, axis=0)
+    return with_edges_flipped(hull, joints, edges[helps])
 
 
 def _with_bubbles(hull: Hull, joints: Joints, crease: Array, sides: Array, is_absent: Array) -> Hull:
@@ -78,43 +59,8 @@ def _with_bubbles(hull: Hull, joints: Joints, crease: Array, sides: Array, is_ab
     edges = joints.edge[side]
     taken = np.flatnonzero(~np.isin(edges, joints.edge[sides[within]]))
     taken = taken[np.argsort(~is_over[taken], kind="stable")]
-    taken = taken[_apart(joints, edges[taken])]
+    taken = taken[independent(joints, edges[taken])]
     start, end = xyz[joints.nodes[edges[taken]].T]
     along = np.clip(nearest_on_segments(intruder[taken], start, end)[0], *ON_EDGE)
-    hull = _with_edges_split(hull, joints, edges[taken], crease[edges[taken]], along)
-    return _with_triangles_split(hull, sides[within, 0] // 3, weights[within])
-
-
-def _with_edges_split(hull: Hull, joints: Joints, edges: Array, crease: Array, along: Array) -> Hull:
-    """Triangles keep their numbers."""
-    ends, added = joints.nodes[edges], len(hull.xyz) + np.arange(len(edges))
-    shares, number = np.c_[1 - along, along], np.full(len(joints.sharing), -1)
-    number[edges] = added
-    sides = np.flatnonzero(number[joints.edge] >= 0)
-    triangles, middle = hull.triangles.copy(), number[joints.edge[sides]]
-    triangles.ravel()[following(sides)] = middle
-    halves = np.c_[middle, joints.ends[following(sides)]]
-    creases, cut = hull.creases.copy(), crease[crease >= 0]
-    creases[cut, 1] = added[crease >= 0]
-    return Hull(
-        np.r_[hull.xyz, (hull.xyz[ends] * shares[..., None]).sum(axis=1)],
-        np.r_[hull.size, (hull.size[ends] * shares).sum(axis=1)],
-        np.r_[hull.track, np.where(crease >= 0, np.r_[hull.curve, 0][crease], hull.patch[joints.first[edges] // 3])],
-        np.r_[triangles, halves],
-        np.r_[hull.patch, hull.patch[sides // 3]],
-        np.r_[creases, np.c_[added[crease >= 0], hull.creases[cut, 1]]],
-        np.r_[hull.curve, hull.curve[cut]],
-    )
-
-
-def _with_triangles_split(hull: Hull, rows: Array, weights: Array) -> Hull:
-    nodes, added, patch = hull.triangles[rows], len(hull.xyz) + np.arange(len(rows)), hull.patch[rows]
-    thirds = [np.where(np.arange(3) == k, added[:, None], nodes) for k in range(3)]
-    return replace(
-        hull,
-        xyz=np.r_[hull.xyz, (hull.xyz[nodes] * weights[..., None]).sum(axis=1)],
-        size=np.r_[hull.size, (hull.size[nodes] * weights).sum(axis=1)],
-        track=np.r_[hull.track, patch],
-        triangles=np.concatenate([np.delete(hull.triangles, rows, axis=0), *thirds]),
-        patch=np.r_[np.delete(hull.patch, rows), patch, patch, patch],
-    )
+    hull = with_edges_split(hull, joints, edges[taken], crease[edges[taken]], along)
+    return with_triangles_split(hull, sides[within, 0] // 3, weights[within])

@@ -69,6 +69,8 @@ def seed(backend: Backend, plan: Plan, options: Options, clock: Clock) -> Fillin
         hull = plan.field.hull.jittered(backend, tree, np.random.default_rng([options.seed, 1]))
         made = triangulated(backend, inner, hull, body.sides, frame)
     home = np.full(len(made.track), -1)
+    if hull.column is not None:
+        home[len(inner.xyz) :][: len(hull.column)] = hull.column
     sliding = np.flatnonzero(made.track >= 0)
     home[sliding] = feet(backend, tree, made.xyz[sliding], made.track[sliding], made.size[sliding] / 2)[1]
     bulk = Bulk(backend, rails, len(body.sheet.group), made._asdict() | {"home": home})

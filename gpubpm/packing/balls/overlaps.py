@@ -22,18 +22,15 @@ if TYPE_CHECKING:
 MOST_PASSES = 20
 
 
-def regions_by_winding(backend: Backend, hull: Hull, sides: Array, points: Array) -> Array:
-    """For (n, 3) points, the last region whose faces wind about each, or -1."""
+def regions_by_winding(backend: Backend, xyz: Array, triangles: Array, sides: Array, points: Array) -> Array:
+    """For (n, 3) points, the last region whose faces wind about each, or -1. `sides`: (t, 2), of each triangle."""
     regions = np.full(len(points), OUTSIDE)
-    behind, before = sides[hull.patch].T
     for region in np.unique(sides[sides >= 0]):
-        triangles = np.r_[hull.triangles[behind == region], hull.triangles[before == region, ::-1]]
-        corners = hull.xyz[triangles.ravel()]
-        rows = np.flatnonzero(
-            ((points > corners.min(axis=0, initial=2)) & (points < corners.max(axis=0, initial=-2))).all(axis=1)
-        )
+        own = np.r_[triangles[sides[:, 0] == region], triangles[sides[:, 1] == region, ::-1]]
+        corners = xyz[own.ravel()]
+        rows = np.flatnonzero(((points > corners.min(axis=0)) & (points < corners.max(axis=0))).all(axis=1))
         if len(rows):
-            tree = tree_of(backend, hull.xyz, triangles, np.zeros(len(triangles)))
+            tree = tree_of(backend, xyz, own, np.zeros(len(own)))
             regions[rows[windings(backend, tree, points[rows], ANY_WAY[0]) > 0]] = region
     return regions
 

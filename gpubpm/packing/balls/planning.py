@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...backends import Backend
+from ...backends.recovery import can_recover
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...sizing.sources import SizeLike, Wanted
@@ -15,13 +16,18 @@ from ...sizing.surface.refinement import Refinement
 from ...sizing.surface.wish import bind_to_surface, region_caps
 from ..state import Options
 from ..surface import method as surface
+from ..surface.close_sheets import close_patches
 from ..surface.planning import survey
+from ..surface.trees import crossing_triangles
 from ..surface.walls import Thickness, wall_cones
 from ..timing import Clock
+from .facing import THIN
 from .field import BCC_DENSITY, Field, check_rough_count, surveyed
 from .hull import Hull
+from .matching import matched
 from .probes import Probes
 
+FEW_CROSSINGS = 20  # triangles of the input: where more cross, no size would part the mesh's
 DEFAULT_NODES = 10_000  # a solid needs more than the plane does
 
 
@@ -80,8 +86,16 @@ def _sizing(body: Body, size: SizeLike, wanted: Wanted, walls: Thickness, rules:
 
 def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
     body, size, wanted, _, features, guide, rules = sizing
-    covered = surface.cover(surface.seed(backend, body, guide, Options(options.seed)), Clock(), may_cross=True)
-    frame = Frame.of(body.sheet.points)
+    sheet = body.sheet
+    frame = Frame.of(sheet.points)
+    may_cross = is_close = np.zeros(len(sheet.group), bool)
+    if rules.thinnest_wall and can_recover():
+        may_cross = is_close = close_patches(backend, sheet, THIN * np.maximum(guide.sizes[: len(sheet.points), 0], rules.wall_floor * guide.wanted))
+    if body.exact is None and len(crossing_triangles(backend, sheet.points, sheet.triangles)) > FEW_CROSSINGS:
+        may_cross = np.ones(len(sheet.group), bool)
+    covered = surface.cover(surface.seed(backend, body, guide, Options(options.seed)), Clock(), may_cross=may_cross)
     hull = Hull.of(covered, frame)
+    if is_close.any():
+        hull = matched(backend, body, hull)
     probes = Probes(backend, hull.xyz, hull.triangles, body.sides[hull.patch])
     return Plan(body, surveyed(frame, wanted, region_caps(size, body), probes, hull, features, rules))

@@ -9,14 +9,18 @@ import numpy as np
 from ...arrays import Array, edge_keys, find, norm
 from ...backends import Backend
 from ...backends.constants import ASLEEP, FREE
-from ...backends.delaunay import triangulator
+from ...backends.delaunay import FAR_POINTS, triangulator
 from ...backends.recovery import Recovered, can_recover, recover_boundary
 from ...errors import MeshingError
 from ...geometry.frame import Frame
+from ...geometry.space.tetrahedra import triangle_keys
 from .conforming import Joined, faces_behind, filled, join_conforming
 from .hull import Hull
 from .overlaps import regions_by_winding, with_new_walls
+from .prisms import Rest, at_open_rims, prisms_of, rest_of, with_faces_among
 from .sowing import Inner
+
+ATTEMPTS = 4  # a prism whose face needed a Steiner point is left out of the next, and the last has no prisms
 
 
 class Cells(NamedTuple):
@@ -35,27 +39,45 @@ def triangulated(backend: Backend, inner: Inner, hull: Hull, sides: Array, frame
     if not can_recover():
         return _cells_of(inner, join_conforming(inner, hull, sides, frame))
     first = len(inner.xyz)
-    points = np.r_[inner.xyz, hull.xyz]
-    delaunay = triangulator()
-    delaunay.insert(points)
-    cells, beyond = delaunay.cells()
-    del delaunay
-    behind = faces_behind(cells - first, hull.triangles)
-    if (behind >= 0).all():
-        with suppress(MeshingError):  # one shell may still lie in another
-            return _cells_of(inner, filled(inner, hull, cells, beyond, behind, sides, frame))
-    del beyond
+    prisms = prisms_of(hull, sides)
+    if len(prisms.region):
+        prisms = prisms.without(at_open_rims(prisms, hull, sides))
+    for attempts_left in reversed(range(ATTEMPTS)):
+        rest = rest_of(hull, sides, prisms)
+        cells, beyond = _delaunay(inner, hull, rest)
+        if not len(prisms.region) and ((behind := faces_behind(cells - first, hull.triangles)) >= 0).all():
+            with suppress(MeshingError):  # one shell may still lie in another
+                return _cells_of(inner, filled(inner, hull, cells, beyond, behind, sides, frame))
+        del beyond
+        regions_at = partial(regions_by_winding, backend, hull.xyz, rest.triangles, rest.sides)
+        points = np.r_[inner.xyz, hull.xyz]
+        recovered = recover_boundary(points, cells, rest.triangles + first, rest.sides, regions_at, inner.asleep)
+        is_split = ~np.isin(triangle_keys(rest.triangles + first), triangle_keys(recovered.facets))
+        is_spoilt = with_faces_among(prisms, rest.triangles[is_split])
+        if not is_spoilt.any():
+            break
+        prisms = prisms.without(is_spoilt | (attempts_left == 1))
 
-    regions_at = partial(regions_by_winding, backend, hull, sides)
-    recovered = recover_boundary(points, cells, hull.triangles + first, sides[hull.patch], regions_at, inner.asleep)
-    split = _with_steiner_points(hull, recovered, first)
-    order = np.argsort(recovered.cells[:, 0], kind="stable")  # neighbours then lie near in memory
-    cells = recovered.cells[order]
-    made = _cells_of(inner, Joined(split, cells, _walls_of(cells - first, split), recovered.regions[order]))
+    cells = np.r_[recovered.cells, prisms.cells.reshape(-1, 4) + first]
+    regions = np.r_[recovered.regions, np.repeat(prisms.region, 3)]
+    order = np.argsort(cells[:, 0], kind="stable")  # neighbours then lie near in memory
+    split = _with_steiner_points(hull, rest, recovered, first)
+    made = _cells_of(inner, Joined(split, cells[order], _walls_of(cells[order] - first, split), regions[order]))
     if not recovered.is_whole:
         made = with_new_walls(made, hull, sides, frame)
     awake = made.cells.max(axis=1) >= inner.asleep  # the crystal writes the sleepers' cells
     return made._replace(cells=made.cells[awake], walls=made.walls[awake], region=made.region[awake])
+
+
+def _delaunay(inner: Inner, hull: Hull, rest: Rest) -> tuple[Array, Array]:
+    """The cells, and those beyond their faces. Nodes that only prisms have are left out."""
+    used = np.r_[np.arange(len(inner.xyz)), len(inner.xyz) + np.unique(rest.triangles)]
+    delaunay = triangulator()
+    delaunay.insert(np.r_[inner.xyz, hull.xyz][used])
+    cells, beyond = delaunay.cells()
+    if len(used) < len(inner.xyz) + len(hull.xyz):
+        cells = np.where(cells < 0, cells, np.r_[used, np.zeros(len(FAR_POINTS), int)][cells])
+    return cells, beyond
 
 
 def _cells_of(inner: Inner, joined: Joined) -> Cells:
@@ -73,19 +95,22 @@ def _walls_of(cells: Array, hull: Hull) -> Array:
     return walls
 
 
-def _with_steiner_points(hull: Hull, recovered: Recovered, first: int) -> Hull:
+def _with_steiner_points(hull: Hull, rest: Rest, recovered: Recovered, first: int) -> Hull:
     """`first`: the number of the hull's first bubble among the cells' nodes. The creases are left as they were."""
     crease = find(edge_keys(hull.creases), edge_keys(np.maximum(recovered.steiner_edges - first, 0)))
-    track = np.where(crease >= 0, np.r_[hull.curve, 0][crease], hull.patch[recovered.steiner_triangles])
-    corners = hull.triangles[recovered.steiner_triangles]
+    track = np.where(crease >= 0, np.r_[hull.curve, 0][crease], rest.patch[recovered.steiner_triangles])
+    corners = rest.triangles[recovered.steiner_triangles]
     weights = 1 / np.maximum(norm(hull.xyz[corners] - recovered.steiner_points[:, None]), 1e-30)
     size = (weights * hull.size[corners]).sum(axis=1) / weights.sum(axis=1)
+
+    is_wall = rest.patch[recovered.parents] >= 0
+    on_prisms_alone = ~np.isin(triangle_keys(hull.triangles), triangle_keys(rest.triangles))
     return Hull(
         np.r_[hull.xyz, recovered.steiner_points],
         np.r_[hull.size, size],
         np.r_[hull.track, track],
-        recovered.facets.astype(np.int64) - first,
-        hull.patch[recovered.parents],
+        np.r_[recovered.facets[is_wall].astype(np.int64) - first, hull.triangles[on_prisms_alone]],
+        np.r_[rest.patch[recovered.parents[is_wall]], hull.patch[on_prisms_alone]],
         hull.creases,
         hull.curve,
     )

@@ -19,12 +19,13 @@ from .trees import feet
 from .true_surface import TrueSurface
 
 BOUNDARY = "boundary"  # the automatic tag of an open surface's free edges
+RIM = 0.02  # sizes
 MOST_RETREATS = 30
 BLOCK = 1 << 15  # triangles at a time
 
 
-def assemble(body: Body, skin: Skin) -> Mesh:
-    """The skin is used up."""
+def assemble(body: Body, skin: Skin, for_solid: bool = False) -> Mesh:
+    """The skin is used up. For a solid, the needles on a thin layer's rim may turn, as they are made anew."""
     sheet = body.sheet
     xyz, size, home, track, cells, walls, patch = skin.taken_apart()
     creases, curve = _creases(cells, walls, len(sheet.group))
@@ -42,7 +43,8 @@ def assemble(body: Body, skin: Skin) -> Mesh:
     points = body.on_true_faces(skin.frame.world(landed), np.r_[skin.guide.parent, -1][home])
     corners = np.flatnonzero(track == FIXED)
     points[corners] = sheet.points[sheet.corners]  # bubbles keep their order, and the frame costs the last bit
-    _keep_upright(points, skin.frame.world(xyz), cells, track != FIXED)
+    is_rim = sheet.patch_widths() < RIM * skin.guide.wanted.max() * for_solid
+    _keep_upright(points, skin.frame.world(xyz), cells[~is_rim[patch]] if is_rim.any() else cells, track != FIXED)
     _check_topology(sheet, points, cells, wall_sides, creases, curve)
 
     origin = Origin(np.zeros((0, 2), int), points[:0], sizes=size.astype(float) * skin.frame.scale)

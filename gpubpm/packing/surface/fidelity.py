@@ -38,14 +38,14 @@ class Strays(NamedTuple):
     cells: Array  # the nodes of the nearest triangle
 
 
-def bring_near(skin: Skin, finish: bool, must_cross: bool = False) -> Array:
+def bring_near(skin: Skin, finish: bool, may_cross: Array | None = None) -> Array:
     """Returns the centres of the triangles that still cross, in the user's lengths.
 
-    must_cross: whether some are known to, so that shrinking cannot part them all.
+    may_cross: flags of the patches whose crossings do not count.
     """
     probes = _Probes(skin)
     _follow_the_input(skin, probes, finish)
-    crossed, has_changed = (_crossed(skin), False) if must_cross else _uncross(skin, finish)
+    crossed, has_changed = _uncross(skin, finish, np.zeros(len(skin.sheet.group), bool) if may_cross is None else may_cross)
     strays = probes.strays(skin, _tree(skin)) if has_changed or probes.last is None else probes.last
     if (farthest := FARTHEST * strays.excess.max(initial=0)) > PROMISED:
         where = place(skin.frame.world(strays.points[strays.excess.argmax()]))
@@ -72,12 +72,12 @@ def _follow_the_input(skin: Skin, probes: "_Probes", finish: bool) -> None:
             nudged, nudges = _nudge(skin, strays, nudged), nudges + 1
 
 
-def _uncross(skin: Skin, finish: bool) -> tuple[Array, bool]:
+def _uncross(skin: Skin, finish: bool, may_cross: Array) -> tuple[Array, bool]:
     """Shrink the size where triangles cross. Returns the nodes of those that still do, and whether any did.
 
     Where the mesh has folded, or the input crosses, shrinking makes it worse; so the best state is kept.
     """
-    crossed = _crossed(skin)
+    crossed = _crossed(skin, may_cross)
     if not len(crossed):
         return crossed, False
     best = crossed, skin.download(), skin.guide
@@ -87,7 +87,7 @@ def _uncross(skin: Skin, finish: bool) -> tuple[Array, bool]:
         if not len(crossed) or progress.has_stalled:
             break
         _shrink(skin, skin.fetched("xyz")[crossed].mean(axis=1), crossed, finish)
-        crossed = _crossed(skin)
+        crossed = _crossed(skin, may_cross)
         if len(crossed) < len(best[0]):
             best = crossed, skin.download(), skin.guide
     if len(crossed) >= len(best[0]) > 0:
@@ -131,9 +131,11 @@ class _Probes:
         return found
 
 
-def _crossed(skin: Skin) -> Array:
+def _crossed(skin: Skin, may_cross: Array) -> Array:
     found = crossing(skin.backend, _tree(skin))
-    return skin.fetched("cells")[found] if len(found) else np.zeros((0, 3), int)
+    if not len(found):
+        return np.zeros((0, 3), int)
+    return skin.fetched("cells")[found[~may_cross[skin.fetched("patch")[found]]]]
 
 
 def _too_sharp(skin: Skin, nudged: Array) -> Array:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from ...arrays import Array
 from ...backends import Backend
 from ...errors import MeshingError, place, warn
 from ...geometry.space.body import Body
@@ -16,7 +17,6 @@ from ..timing import Clock
 from . import crystal, fidelity, steps
 from .assemble import assemble
 from .skin import Skin, first_arrays
-from .trees import crossing_triangles
 
 MOST_LEVELS = 8
 SURPLUS = 1.2  # where features keep a coarse level fine, halving it makes this many times the nodes asked for, at most
@@ -26,7 +26,6 @@ FEWEST_GROWN, CREASE_SHARE, MANY = 10_000, 0.12, 100_000
 ANNEALINGS, PASSES, HEAT = 6, 5, 0.2  # outer iterations; the passes in each; the first one's heat
 FEW = 1000  # bubbles, whose passes cost little
 MENDINGS = 3
-FEW_CROSSINGS = 100  # triangles of the input: a tessellation may have so many at its tangencies
 
 
 @dataclass
@@ -91,12 +90,14 @@ def _schedule(state: Covering) -> list[Callable[[Skin], None]]:
 
 
 def cover(
-    state: Covering, clock: Clock, observe: Callable[[Covering], None] = lambda state: None, may_cross: bool = False
+    state: Covering, clock: Clock, observe: Callable[[Covering], None] = lambda state: None, may_cross: Array | None = None
 ) -> Mesh:
     """Go on from a state, which is used up, to the mesh. `observe` sees the state after each outer iteration.
 
-    may_cross: whether triangles that cross are left for the tetrahedra to sort out.
+    may_cross: given for a solid, whose cells sort out the triangles that cross. Flags of the patches on which the size
+    is not to shrink for that.
     """
+    for_solid = may_cross is not None
     skin, options, schedule = state.skin, state.options, _schedule(state)
     earlier, cap = state.history[-1].seconds if state.history else 0.0, options.max_iterations
     for iterate in schedule[len(state.history) : cap]:
@@ -112,22 +113,17 @@ def cover(
             steps.halve(skin)
         if options.finish:
             steps.finish(skin, steps.awake(skin))
-        crossed = fidelity.bring_near(skin, options.finish, must_cross=may_cross and _crosses_widely(skin))
-    if len(crossed) and not may_cross:
+        crossed = fidelity.bring_near(skin, options.finish, may_cross)
+    if len(crossed) and not for_solid:
         raise MeshingError(
             f"triangles cross near {place(crossed[0])}, where two sheets of the surface nearly touch; "
             "a smaller size there, or --tolerance, may help"
         )
     with clock.stage("assembling"):
-        mesh = assemble(state.body, skin)
+        mesh = assemble(state.body, skin, for_solid)
     history = [record._asdict() for record in state.history]
     mesh.report |= {"backend": skin.backend.name, "converged": converged, "history": history, "seconds": clock.seconds}
     return mesh
-
-
-def _crosses_widely(skin: Skin) -> bool:
-    """Of the input."""
-    return len(crossing_triangles(skin.backend, skin.sheet.points, skin.sheet.triangles)) > FEW_CROSSINGS
 
 
 def _iteration(skin: Skin, iterate: Callable[[Skin], None], salt: int) -> Iteration:

@@ -91,7 +91,7 @@ class BentFaces:
         total_bends = np.abs(np.bincount(patch_of_side, self.bends))
         perimeters = np.bincount(patch_of_side, norm(sides) * is_crease[joints.edge])
         is_round = 2 * total_bends > ROUND * perimeters
-        radii = np.bincount(self.patch, self.areas) / np.maximum(total_bends, 1e-300)
+        radii = np.bincount(self.patch, self.areas) / np.maximum(total_bends, 1e-12 * sheet.extent)
         is_hair = (radii[self.patch] < HAIR * self.wanted) & (total_bends > LONG * radii)[self.patch]
         self.round_radius = np.where(is_round[self.patch] & ~is_hair, radii[self.patch], np.inf)
 

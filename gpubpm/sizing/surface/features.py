@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, dot, nearest_on_segments, norm, pair_keys, ragged
+from ...arrays import Array, dot, nearest_on_segments, pair_keys, ragged
 from ...geometry.space.body import Body
 from ...geometry.space.sheet import Sheet
-from ...geometry.space.triangles import angle_between, points_along, thinned, unit
+from ...geometry.space.triangles import angle_between, cone_volumes, points_along, thinned, unit
 from ..sources import Wanted
 from .cones import Cones
 from .curvature import COARSEST, Bending, BentFaces, Needs, bent_curves
@@ -18,7 +18,9 @@ CUSP, EASING, EASED_REACH = np.radians(10), 2.0, 8  # at a sharper corner, bends
 COARSE_GRADE = 1.0
 GAP_SCALES = (1, 4, 16)  # sizes across which gaps are sought
 TALLEST_ROW = 1.08  # sizes: a gap that is a little wider gets two rows of triangles that fit, not one that is stretched
-TIGHT = 0.5  # of the user's size
+HOPELESS = 0.12  # of the floor
+TIGHT, TIGHT_IN_SOLIDS = 0.2, 0.5  # of the user's size
+SIZEABLE = 0.03  # of the whole volume: a smaller region gets a warning, and no more nodes
 BISECTIONS = 12
 LEAST_SHARE = 0.2  # of the size that the other rules leave: the volume is not kept at any price
 
@@ -70,34 +72,39 @@ def _on_faces(body: Body, wanted: Array, turn: float | None, rules: Refinement, 
     else:
         bending = Bending(rules.faceted_turn, rules.face_floor, 1)
     fine, coarse = faces.sizes(bending)
-    is_tight = fine < TIGHT * faces.wanted
+    is_tight = fine < (TIGHT_IN_SOLIDS if rules.fills else TIGHT) * faces.wanted
     if rules.volume_error < 1:
-        fine = _keeping_the_volume(body, faces, fine, others, rules.volume_error * body.volume)
+        fine = _keeping_volumes(body, faces, fine, others, rules.volume_error)
     if rules.fills or not body.exact:  # a coarser level would fold at a bend that even this one barely follows
         coarse = np.where(is_tight, fine, coarse)
     needs = faces.needs(fine, coarse)
     return _eased_at_cusps(body.sheet, needs) if len(body.sheet.creases) else needs
 
 
-def _keeping_the_volume(body: Body, faces: BentFaces, fine: Array, others: Cones, most_lost: float) -> Array:
-    """Sizes on the triangles: finer on those that lose volume, until little enough is lost."""
+def _keeping_volumes(body: Body, faces: BentFaces, fine: Array, others: Cones, most_lost: float) -> Array:
+    """Sizes on the triangles: finer on those that lose volume, until each sizeable region loses at most that share."""
+    sheet, sides = body.sheet, body.sides[faces.patch]
     limit = np.minimum(fine, others.at(faces.centres, faces.wanted))
-    is_outer = body.sides[faces.patch, 1] < 0
-    losses = faces.lost_volume(limit) * is_outer
-    if abs(losses.sum()) <= most_lost:
-        return fine
-    is_to_blame = (np.bincount(faces.patch, losses) * losses.sum() > 0)[faces.patch]
-    radius = faces.radius_in(faces.wanted)
-    radius = np.where(is_to_blame, np.minimum(radius, 2 * faces.round_radius), np.inf)
-
-    # The loss goes with size² / radius and the nodes with 1 / size², so this power loses least for its nodes.
-    shape = radius**0.25
-    low, high = 0.0, float((limit / shape).max())
-    for _ in range(BISECTIONS):
-        factor = (low + high) / 2
-        loss = faces.lost_volume(np.minimum(limit, factor * shape)) @ is_outer
-        low, high = (low, factor) if loss * np.sign(losses.sum()) > most_lost else (factor, high)
-    return np.minimum(fine, np.maximum(low * shape, LEAST_SHARE * limit))
+    cones = cone_volumes(sheet.points, sheet.triangles, sheet.points[0])
+    volumes = np.bincount(sides[:, 0] + 1, cones, len(body.regions) + 1)[1:]
+    volumes -= np.bincount(sides[:, 1] + 1, cones, len(body.regions) + 1)[1:]
+    radius = None
+    for region in np.flatnonzero(volumes > SIZEABLE * volumes.sum()):
+        signs = (sides == region) @ (1, -1)
+        losses = faces.lost_volume(limit) * signs
+        if abs(losses.sum()) <= most_lost * volumes[region]:
+            continue
+        radius = np.minimum(faces.radius_in(faces.wanted), 2 * faces.round_radius) if radius is None else radius
+        is_to_blame = (np.bincount(faces.patch, losses) * losses.sum() > 0)[faces.patch]
+        # The loss goes with size² / radius and the nodes with 1 / size², so this power loses least for its nodes.
+        shape = np.where(is_to_blame, radius**0.25, np.inf)
+        low, high = 0.0, float((limit / shape).max())
+        for _ in range(BISECTIONS):
+            factor = (low + high) / 2
+            loss = faces.lost_volume(np.minimum(limit, factor * shape)) @ signs * np.sign(losses.sum())
+            low, high = (low, factor) if loss > most_lost * volumes[region] else (factor, high)
+        fine = np.minimum(fine, np.maximum(high * shape, LEAST_SHARE * limit))
+    return fine
 
 
 def _eased_at_cusps(sheet: Sheet, bends: Needs) -> Needs:
@@ -113,11 +120,21 @@ def _eased_at_cusps(sheet: Sheet, bends: Needs) -> Needs:
 
 
 def _short_curves(sheet: Sheet, wanted: Array, rules: Refinement) -> Needs:
-    lengths = np.bincount(sheet.curve, norm(np.diff(sheet.points[sheet.creases], axis=1)[:, 0]))
+    lengths = sheet.curve_lengths()
     crease, end = np.nonzero(np.isin(sheet.creases, sheet.corners))
     node, length = sheet.creases[crease, end], lengths[sheet.curve[crease]]
     fine = np.maximum(rules.gap_size * length, rules.short_floor * wanted[node])
+    if rules.fills:
+        on_strip = _across_gaps(length, wanted[node], rules)
+        fine = np.where(sheet.ends_a_strip()[sheet.curve[crease]], np.maximum(fine, on_strip), fine)
     return Needs(sheet.points[node], fine, length, wanted[node])
+
+
+def _across_gaps(gap: Array, wanted: Array, rules: Refinement) -> Array:
+    """The size on a narrow face. Where even the floor would leave flat cells, a solid is not refined at all."""
+    fine = np.where(gap > TALLEST_ROW * wanted, rules.gap_size * gap / 2, rules.gap_size * gap)
+    floor = rules.gap_floor * wanted
+    return np.where(rules.fills & (gap < HOPELESS * floor), np.inf, np.maximum(fine, floor))
 
 
 def _gaps(sheet: Sheet, wanted: Array, scale: float, rules: Refinement) -> Needs:
@@ -136,8 +153,7 @@ def _gaps(sheet: Sheet, wanted: Array, scale: float, rules: Refinement) -> Needs
     gap = np.full(len(points), np.inf)
     np.minimum.at(gap, sample, nearest_on_segments(points[sample], starts[other], ends[other])[1])
     size = size[crease]
-    fine = np.where(gap > TALLEST_ROW * size, rules.gap_size * gap / 2, rules.gap_size * gap)
-    fine = np.maximum(fine, rules.gap_floor * size)
+    fine = _across_gaps(gap, size, rules)
     if scale > 1:
         return Needs(points, np.maximum(fine, size), gap, size)
 

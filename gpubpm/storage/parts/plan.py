@@ -37,7 +37,7 @@ def cuts_tree(cuts: Cuts) -> Tree:
 
 
 def hull_tree(hull: Hull) -> Tree:
-    return {f"hull/{each.name}": getattr(hull, each.name) for each in fields(hull)}
+    return {f"hull/{each.name}": getattr(hull, each.name) for each in fields(hull) if each.name != "column"}
 
 
 def plan_tree(maker: AnyMaker, load: float) -> Tree:

@@ -62,7 +62,8 @@ def _onto_edge(edge: Shape, points: Array) -> Array:
     curve = occ("BRepAdaptor").BRepAdaptor_Curve(edge)
     match curve.GetType().name.removeprefix("GeomAbs_"):
         case "Line":
-            return points
+            origin, direction = np.array(curve.Line().Location().Coord()), np.array(curve.Line().Direction().Coord())
+            return origin + dot(points - origin, direction)[:, None] * direction
         case "Circle":
             origin, _, _, outwards = _frame(curve.Circle(), points)
             return origin + curve.Circle().Radius() * outwards

@@ -1,0 +1,166 @@
+"""Find the sheets of a hull that face each other across a thin layer or gap, and each node's place on the other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, dot, nearest_on_segments, norm, pair_keys
+from ...backends import Backend
+from ...geometry.frame import Frame
+from ...geometry.space.body import Body
+from ...geometry.space.triangles import area_vectors, barycentric, unit
+from ..surface.trees import feet, tree_of
+from .hull import Hull
+
+THIN = 0.3  # sizes: a thinner layer is filled with prisms
+SAG = 0.1  # sizes: about the most that a triangle lies from its face
+CLEARANCE = 3.0  # sags: across a narrower gap of air, triangles that do not match could cross
+PARALLEL = 0.995  # the least cosine between the two faces
+NEIGHBOURS = 12  # triangles, among which those across a few layers are sought
+SNAP = 1.5  # thicknesses: a place that lies nearer to a curve or a corner goes onto it
+
+
+class Twins(NamedTuple):
+    """Places across a layer from some nodes."""
+
+    node: Array
+    patch: Array  # on the other side
+    track: Array  # that patch, or one of its curves
+    xyz: Array  # (k, 3)
+    corner: Array  # the node that is there already, or -1
+
+
+class Reference:
+    """The body's own surface, in the frame."""
+
+    def __init__(self, backend: Backend, body: Body) -> None:
+        sheet = body.sheet
+        self.backend, self.body = backend, body
+        self.frame = Frame.of(sheet.points)
+        self.xyz = self.frame.unit(sheet.points)
+        self.tree = tree_of(backend, self.xyz, sheet.triangles, sheet.patch)
+        self.facing = unit(area_vectors(self.xyz, sheet.triangles))
+
+    def triangles_under(self, points: Array, patches: Array) -> Array:
+        reach = np.full(len(points), 0.02)
+        found = feet(self.backend, self.tree, points, patches, reach)[1]
+        far = np.flatnonzero(found < 0)  # a long reach makes a search slow
+        found[far] = feet(self.backend, self.tree, points[far], patches[far], 200 * reach[far])[1]
+        return found
+
+    def normals(self, points: Array, patches: Array) -> Array:
+        return self.facing[self.triangles_under(points, patches)] if len(points) else points
+
+    def on_faces(self, points: Array, patches: Array) -> Array:
+        """Straight across, even where that is beyond the patch's border."""
+        under = self.triangles_under(points, patches)
+        if self.body.exact is not None:
+            return self.frame.unit(self.body.on_true_faces(self.frame.world(points), under))
+        heights = dot(points - self.xyz[self.body.sheet.triangles[under, 0]], self.facing[under])
+        return points - heights[:, None] * self.facing[under]
+
+    def on_borders(self, points: Array, patches: Array, reach: Array) -> tuple[Array, Array]:
+        """The nearest places on the patches' curves, and those curves as tracks; or -1 beyond the reach."""
+        sheet = self.body.sheet
+        sides = np.flatnonzero(sheet.walls >= 0)
+        if not len(sides):
+            return points, np.full(len(points), -1)
+        crease = sheet.crease_of_sides(sides)
+        tree = tree_of(self.backend, self.xyz, sheet.creases[crease][:, [0, 1, 1]], sheet.patch[sides // 3])
+        item = feet(self.backend, tree, points, patches, reach)[1]
+        crease = crease[item]
+        start, end = self.xyz[sheet.creases[crease].T]
+        places = start + nearest_on_segments(points, start, end)[0][:, None] * (end - start)
+        places = self.frame.unit(self.body.on_true_curves(self.frame.world(points), self.frame.world(places), crease))
+        return places, np.where(item < 0, -1, len(sheet.group) + sheet.curve[crease])
+
+
+def twins_in(hull: Hull, reference: Reference, is_rim: Array) -> Twins:
+    """For every node at a thin layer, or at a gap that is narrow for its curvature. `is_rim` flags patches to pass over."""
+    triangle, other = _facing_triangles(hull, np.flatnonzero(~is_rim[hull.patch]))
+    sags = np.maximum(_sags(hull, reference, triangle), _sags(hull, reference, other))
+    triangle, source = _with_neighbours(hull, triangle)  # a small triangle may have no large one among its nearest
+    other, sags = other[source], sags[source]
+    keys, first, which = np.unique(
+        pair_keys(np.c_[hull.triangles[triangle].ravel(), np.repeat(hull.patch[other], 3)]), True, True
+    )
+    node, patch, own_patch = keys >> 32, keys & 0xFFFFFFFF, hull.patch[triangle[first // 3]]
+    sag = np.zeros(len(keys))
+    np.maximum.at(sag, which, np.repeat(sags, 3))
+    if not len(node):
+        return Twins(node, patch, patch, hull.xyz[:0], node)
+
+    points = hull.xyz[node]
+    places = reference.on_faces(points, patch)
+    thickness = norm(places - points)
+    normals = reference.normals(points, own_patch)
+    between = reference.body.sides[own_patch, (dot(places - points, normals) > 0).astype(int)]
+    is_thin = (thickness > 1e-12) & (thickness < THIN * hull.size[node]) & ((between >= 0) | (thickness < CLEARANCE * sag))
+    is_thin &= np.abs(dot(normals, reference.normals(places, patch))) > PARALLEL * (1 - 2 * sag / hull.size[node])
+    node, patch, places, thickness = node[is_thin], patch[is_thin], places[is_thin], thickness[is_thin]
+    return _snapped(hull, reference, Twins(node, patch, patch, places, np.full(len(node), -1)), thickness)
+
+
+def _facing_triangles(hull: Hull, rows: Array) -> tuple[Array, Array]:
+    """Pairs among these triangles, of two patches, of which one has its centre close over the other."""
+    from scipy.spatial import cKDTree
+
+    if not len(rows):
+        return rows, rows
+    triangles, patch = hull.triangles[rows], hull.patch[rows]
+    centres = hull.xyz[triangles].mean(axis=1)
+    normals = unit(area_vectors(hull.xyz, triangles))
+    near = cKDTree(centres).query(centres, list(range(1, min(NEIGHBOURS, len(centres)) + 1)))[1]
+    one, k = np.nonzero(patch[near] != patch[:, None])
+    other = near[one, k]
+    heights = dot(centres[one] - centres[other], normals[other])
+    may_face = np.abs(heights) < (THIN + SAG) * hull.size[triangles[one]].mean(axis=1)
+    may_face &= np.abs(dot(normals[one], normals[other])) > 0.85
+    one, other = one[may_face], other[may_face]
+    is_over = barycentric(hull.xyz[triangles[other]], centres[one]).min(axis=1) > -1e-3
+    one, other = rows[one[is_over]], rows[other[is_over]]
+    return np.r_[one, other], np.r_[other, one]
+
+
+def _with_neighbours(hull: Hull, rows: Array) -> tuple[Array, Array]:
+    """The triangles of the same patch that share a node with each of these, and which of these that is."""
+    from scipy.sparse import csr_array
+
+    corner = np.unique(hull.nodes_with_patches(), return_inverse=True)[1]
+    has = csr_array((np.ones(len(corner), bool), (np.arange(len(corner)) // 3, corner)))
+    source, neighbour = (has[rows] @ has.T).nonzero()
+    return neighbour, source
+
+
+def _sags(hull: Hull, reference: Reference, triangles: Array) -> Array:
+    centres = hull.xyz[hull.triangles[triangles]].mean(axis=1)
+    reach = hull.size[hull.triangles[triangles, 0]]
+    return norm(feet(reference.backend, reference.tree, centres, hull.patch[triangles], reach)[0] - centres)
+
+
+def _snapped(hull: Hull, reference: Reference, twins: Twins, thickness: Array) -> Twins:
+    """Onto curves and corners. Those that lie beyond their patch go."""
+    from scipy.spatial import cKDTree
+
+    node, patch, _, places, corner = twins
+    if not len(node):
+        return twins
+    points, size = hull.xyz[node], hull.size[node]
+    reach = np.minimum(SNAP * thickness, np.hypot(thickness, 0.1 * size))
+    on_border, curve = reference.on_borders(points, patch, size)
+    is_on_border = (curve >= 0) & (norm(on_border - points) < reach)
+    places = np.where(is_on_border[:, None], on_border, places)
+
+    corners = np.intersect1d(np.flatnonzero(hull.track < 0), hull.triangles)
+    if len(corners):
+        nearest = corners[cKDTree(hull.xyz[corners]).query(places)[1]]
+        is_on_patch = np.isin(pair_keys(np.c_[nearest, patch]), hull.nodes_with_patches())
+        corner = np.where(is_on_patch & (norm(hull.xyz[nearest] - points) < reach) & (nearest != node), nearest, -1)
+
+    tree = tree_of(reference.backend, hull.xyz, hull.triangles, hull.patch)
+    under = feet(reference.backend, tree, places, patch, size)[1]
+    weights = barycentric(hull.xyz[hull.triangles[under]], places)
+    is_inside = (under >= 0) & ((weights.min(axis=1) > 0) | (curve < 0) | (norm(on_border - places) > size / 2))
+    is_inside &= weights.min(axis=1) > -SAG
+    kept = is_on_border | is_inside | (corner >= 0)
+    return Twins(*(each[kept] for each in (node, patch, np.where(is_on_border, curve, patch), places, corner)))
