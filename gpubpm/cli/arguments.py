@@ -61,7 +61,7 @@ def parser() -> ArgumentParser:
     size.add_argument("--size", metavar="H", help="an edge length, a formula in x, y and z, or a .sol or GeoTIFF file")
     size.add_argument("--nodes", type=count, metavar="N", help="a node count to meet, in place of a size")
     size.add_argument(
-        "--grade", type=float, help="the size's largest slope (default 0.25, and 0.5 at a solid's features)"
+        "--grade", type=float, help="the size's largest slope (default 0.25, and 0.4 to 0.6 at a solid's features)"
     )
     size.add_argument(
         "--per-turn", type=float, metavar="N", help="edges to a full circle (default 18, and 12 in a solid)"

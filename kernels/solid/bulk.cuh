@@ -27,12 +27,12 @@ struct Bulk : Web {
 
     // Whether a cell is a third of a thin layer's prism, which is flat by design.
     DEVICE bool is_in_layer(int t) const {
-        bool has_column = false;
+        int upright_edges = 0;
         UNROLL for (int i = 0; i < 4; ++i) {
             if (track[node(t, i)] != FIXED || home[node(t, i)] < 0) return false;
-            UNROLL for (int j = 0; j < i; ++j) has_column = has_column || home[node(t, i)] == home[node(t, j)];
+            UNROLL for (int j = 0; j < i; ++j) upright_edges += home[node(t, i)] == home[node(t, j)];
         }
-        return has_column;
+        return upright_edges == 1;
     }
 
     // The same face in the cell beyond, or -1.

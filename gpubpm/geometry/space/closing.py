@@ -15,6 +15,7 @@ CRACKS = (1e-5, 1e-4, 1e-3)  # of the extent: the widths that are sewn, in turn
 CLEAR = 0.12  # caps with at most this share of the area leave no doubt of the inside; a box without its lid has 0.2
 SHEET = 0.8  # a shell whose caps have this share of its own area is a sheet, with nothing inside it
 SMALL_HOLE = 4  # sides: such a hole is a lost triangle or two, and its cap takes the tags beside it
+SPECK = 0.01  # of the size
 UNTAGGED = -1
 
 
@@ -71,6 +72,17 @@ def _without_fins(soup: Soup) -> Soup:
             is_fin[shell] = True
             sharing[own] -= uses
     return _without(soup, is_fin[shells.shell], "of fins and partitions")
+
+
+def without_specks(soup: Soup, size: float) -> Soup:
+    """Closed shells that are far too small or too flat for cells of this size. The same soup if there are none."""
+    shells = Shells.of(soup)
+    is_tiny = np.ptp(shells.boxes, axis=1).max(axis=1) < SPECK * size
+    is_flat = (np.abs(shells.volumes) < SPECK**3 * size * shells.areas) & (shells.areas < SPECK * shells.areas.sum())
+    is_speck = shells.is_closed & (is_tiny | is_flat)
+    if is_speck.all() or not is_speck.any():
+        return soup
+    return compacted(_without(soup, is_speck[shells.shell], f"of {is_speck.sum():,} specks far smaller than the size"))
 
 
 def _without(soup: Soup, dropped: Array, what: str) -> Soup:

@@ -1,6 +1,7 @@
 """Triangles in space, and how they join. Any number may share an edge."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -67,7 +68,7 @@ class Joints:
         np.maximum.at(last, edge, np.arange(len(edge)))
         return cls(ends, edge, sharing, first, last)
 
-    @property
+    @cached_property
     def nodes(self) -> Array:
         """(e, 2)"""
         return self.ends[self.first]

@@ -28,6 +28,9 @@ class Bulk(JoinedBubbles):
     def __init__(self, backend: Backend, rails: Rails, patches: int, arrays: dict[str, Array]) -> None:
         self.rails, self.patches, self.tree, self.tick = rails, patches, rails.tree(backend), 0
         super().__init__(backend, arrays)
+
+    def restore(self, arrays: dict[str, Array]) -> None:
+        super().restore(arrays)
         self.round = int(self.everyone().size < self.bubbles)  # a bubble that was pushed outside has no cell
         self.compact()
 

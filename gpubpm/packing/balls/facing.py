@@ -13,6 +13,7 @@ from ..surface.trees import feet, tree_of
 from .hull import Hull
 
 THIN = 0.3  # sizes: a thinner layer is filled with prisms
+PINNED = 0.12  # sizes: finishing may improve on the prisms of a thicker one
 SAG = 0.1  # sizes: about the most that a triangle lies from its face
 CLEARANCE = 3.0  # sags: across a narrower gap of air, triangles that do not match could cross
 PARALLEL = 0.995  # the least cosine between the two faces
@@ -28,6 +29,7 @@ class Twins(NamedTuple):
     track: Array  # that patch, or one of its curves
     xyz: Array  # (k, 3)
     corner: Array  # the node that is there already, or -1
+    is_pinned: Array  # whether the two must stay across from each other
 
 
 class Reference:
@@ -88,7 +90,7 @@ def twins_in(hull: Hull, reference: Reference, is_rim: Array) -> Twins:
     sag = np.zeros(len(keys))
     np.maximum.at(sag, which, np.repeat(sags, 3))
     if not len(node):
-        return Twins(node, patch, patch, hull.xyz[:0], node)
+        return Twins(node, patch, patch, hull.xyz[:0], node, node < 0)
 
     points = hull.xyz[node]
     places = reference.on_faces(points, patch)
@@ -97,8 +99,9 @@ def twins_in(hull: Hull, reference: Reference, is_rim: Array) -> Twins:
     between = reference.body.sides[own_patch, (dot(places - points, normals) > 0).astype(int)]
     is_thin = (thickness > 1e-12) & (thickness < THIN * hull.size[node]) & ((between >= 0) | (thickness < CLEARANCE * sag))
     is_thin &= np.abs(dot(normals, reference.normals(places, patch))) > PARALLEL * (1 - 2 * sag / hull.size[node])
-    node, patch, places, thickness = node[is_thin], patch[is_thin], places[is_thin], thickness[is_thin]
-    return _snapped(hull, reference, Twins(node, patch, patch, places, np.full(len(node), -1)), thickness)
+    is_pinned = (between < 0) | (thickness < PINNED * hull.size[node])
+    twins = Twins(node, patch, patch, places, np.full(len(node), -1), is_pinned)
+    return _snapped(hull, reference, Twins(*(each[is_thin] for each in twins)), thickness[is_thin])
 
 
 def _facing_triangles(hull: Hull, rows: Array) -> tuple[Array, Array]:
@@ -142,7 +145,7 @@ def _snapped(hull: Hull, reference: Reference, twins: Twins, thickness: Array) -
     """Onto curves and corners. Those that lie beyond their patch go."""
     from scipy.spatial import cKDTree
 
-    node, patch, _, places, corner = twins
+    node, patch, _, places, corner, is_pinned = twins
     if not len(node):
         return twins
     points, size = hull.xyz[node], hull.size[node]
@@ -163,4 +166,4 @@ def _snapped(hull: Hull, reference: Reference, twins: Twins, thickness: Array) -
     is_inside = (under >= 0) & ((weights.min(axis=1) > 0) | (curve < 0) | (norm(on_border - places) > size / 2))
     is_inside &= weights.min(axis=1) > -SAG
     kept = is_on_border | is_inside | (corner >= 0)
-    return Twins(*(each[kept] for each in (node, patch, np.where(is_on_border, curve, patch), places, corner)))
+    return Twins(*(each[kept] for each in (node, patch, np.where(is_on_border, curve, patch), places, corner, is_pinned)))

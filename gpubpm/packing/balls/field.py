@@ -99,6 +99,10 @@ class Field:
         """A bound on the user's size."""
         return min(min(self.wanted.constant or 0.0, float(self.caps.min())) / self.frame.scale, LARGEST)
 
+    @property
+    def is_known_outside(self) -> bool:
+        return self.wanted.constant is not None and self.wanted.constant <= self.caps.min()
+
     def under_cones(self, points: Array, sizes: Array) -> Array:
         for cones in self.cones:
             sizes = cones.at(points, sizes)
@@ -106,6 +110,8 @@ class Field:
 
     def around(self, points: Array, regions: Array) -> Array:
         """A user's size may mean nothing outside, so a point there has that of the nearest bubble on a face."""
+        if self.is_known_outside:
+            return self.inside(points, np.maximum(regions, 0))
         sizes, out = np.empty(len(points)), regions < 0
         sizes[~out] = self.inside(points[~out], regions[~out])
         sizes[out] = self.hull.size[self.hull.nearest(points[out])]

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array, dot, edge_keys, find, norm
+from ...arrays import Array, dot, edge_keys, norm, sides_of
 from ...geometry.space.mending import has_repeated_node
 from ...geometry.space.triangles import Joints, angle_between, area_vectors, following, unit
 from .hull import Hull
@@ -91,25 +91,35 @@ def flipped_while(hull: Hull, near: Array, normals: Normals, gain: Callable[[Arr
 
     gain: of (k, 4) quadrilaterals, from their nodes, their patches, and their corners as seen along the normal.
     """
+    creases = edge_keys(hull.creases)
+    removed = creases[:0]  # no edge comes back, or on a curved face two flips could undo each other for ever
+    triangles = hull.triangles.copy()
     for _ in range(MOST_ROUNDS):
-        joints = Joints.of(hull.triangles)
+        rows = _within_two_rings(triangles, near)
+        local = replace(hull, triangles=triangles[rows], patch=hull.patch[rows])
+        joints = Joints.of(local.triangles)
         edges = np.flatnonzero(near[joints.nodes].any(axis=1) & (joints.sharing == 2))
-        edges = edges[find(edge_keys(hull.creases), edge_keys(joints.nodes[edges])) < 0]
+        edges = edges[~np.isin(edge_keys(joints.nodes[edges]), creases)]
         quads = quads_at(joints, edges)
-        patches = hull.patch[joints.first[edges] // 3]
+        patches = local.patch[joints.first[edges] // 3]
         up = normals(hull.xyz[joints.nodes[edges]].mean(axis=1), patches)
         corners = hull.xyz[quads] - hull.xyz[quads[:, :1]]
         corners -= dot(corners, up[:, None])[..., None] * up[:, None]
         gains = gain(quads, patches, corners)
         is_sound = np.all([dot(area_vectors(hull.xyz, each), up) > 0 for each in flipped_pairs(quads)], axis=0)
-        rows = np.flatnonzero((gains > TIE) & is_sound)
-        flipped = with_edges_flipped(hull, joints, edges[rows[np.argsort(-gains[rows], kind="stable")]])
+        chosen = np.flatnonzero((gains > TIE) & is_sound & ~np.isin(edge_keys(quads[:, [1, 3]]), removed))
+        flipped = with_edges_flipped(local, joints, edges[chosen[np.argsort(-gains[chosen], kind="stable")]])
         if flipped is None:
             break
-        near = near.copy()
-        near[quads[rows]] = True
-        hull = flipped
-    return hull
+        triangles[rows] = flipped.triangles
+        removed = np.r_[removed, np.setdiff1d(edge_keys(joints.nodes[edges[chosen]]), edge_keys(sides_of(flipped.triangles)))]
+        near = np.bincount(quads[chosen].ravel(), minlength=len(near)) > 0
+    return replace(hull, triangles=triangles)
+
+
+def _within_two_rings(triangles: Array, near: Array) -> Array:
+    is_beside = np.bincount(triangles[near[triangles].any(axis=1)].ravel(), minlength=len(near)) > 0
+    return np.flatnonzero(is_beside[triangles].any(axis=1))
 
 
 def lawson_gain(_quads: Array, _patches: Array, corners: Array) -> Array:

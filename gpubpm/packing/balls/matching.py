@@ -28,7 +28,7 @@ FEWEST_TWINS = 3
 
 
 def matched(backend: Backend, body: Body, hull: Hull) -> Hull:
-    """With the columns set, and their nodes fixed. The same hull if it has no layer, or if its layers cannot match."""
+    """With the columns set, and the nodes of thin ones fixed. The same hull if it has no layer, or if its layers cannot match."""
     reference = Reference(backend, body)
     twins = twins_in(hull, reference, _are_rims(reference, hull))
     if len(twins.node) < FEWEST_TWINS:
@@ -85,6 +85,7 @@ class _Matching:
         self.waiting = Twins(*(each[is_new][once] for each in twins))
         self.near = doomed.copy()  # the nodes round which the triangles may change
         self.near[twins.node] = True
+        self.pinned = twins.node[twins.is_pinned]
         self.sources = np.unique(twins.node)
 
     def insert_twins(self) -> None:
@@ -234,6 +235,7 @@ class _Matching:
         number[used] = np.arange(len(used))  # in the same order, so the lowest node of a quadrilateral stays that
         column = np.unique(self.column[used], return_inverse=True)[1]
         is_twin = np.bincount(column)[column] > 1
-        track = np.where(is_twin, FIXED, hull.track[used])
+        is_pinned = is_twin & np.isin(self.column[used], self.column[self.pinned])
+        track = np.where(is_pinned, FIXED, hull.track[used])
         edited = number[hull.triangles], hull.patch, number[hull.creases], hull.curve
         return Hull(hull.xyz[used], hull.size[used], track, *edited, np.where(is_twin, column, -1))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...backends import Backend
+from ...backends.constants import FIXED
 from ...errors import place, warn
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
@@ -25,6 +26,7 @@ from .plain import eased, pack_at_random
 from .planning import Plan
 from .recovery import triangulated
 from .shells import DEEP, Shell
+from .slivers import collapse_slivers
 from .sowing import Inner, sow
 
 SCHEDULE = ((PLAIN, 6), (SHARP, 3), (PLAIN, 4), (SHARP, 5), (LAST, 6))  # the outer iterations, with their rounds
@@ -70,7 +72,7 @@ def seed(backend: Backend, plan: Plan, options: Options, clock: Clock) -> Fillin
         made = triangulated(backend, inner, hull, body.sides, frame)
     home = np.full(len(made.track), -1)
     if hull.column is not None:
-        home[len(inner.xyz) :][: len(hull.column)] = hull.column
+        home[len(inner.xyz) :][: len(hull.column)] = np.where(hull.track == FIXED, hull.column, -1)
     sliding = np.flatnonzero(made.track >= 0)
     home[sliding] = feet(backend, tree, made.xyz[sliding], made.track[sliding], made.size[sliding] / 2)[1]
     bulk = Bulk(backend, rails, len(body.sheet.group), made._asdict() | {"home": home})
@@ -107,7 +109,7 @@ def fill(state: Filling, clock: Clock, observe: Callable[[Filling], None] = lamb
     if not (converged := cap >= len(schedule)):
         warn(f"packing stopped at its cap of {cap} outer iterations, of the {len(schedule)} that it needs")
     with clock.stage("finishing"):
-        apply(partial(land_and_mend, body=state.body, options=options), options.salt(-1))
+        apply(partial(_last_touches, body=state.body, options=options), options.salt(-1))
     bulk = state.bulk
     with clock.stage("assembling"):
         mesh = assemble(state.body, bulk, state.shells, state.deep_sizes)
@@ -123,12 +125,19 @@ def land_and_mend(bulk: Bulk, body: Body, options: Options) -> None:
         short = land(bulk, body)
         improve(bulk, SHARP, HELD_ROUNDS * options.finish, sliding=False)
         bulk.compact()
-        if not len(short):
-            return
-        if len(short) >= fewest:
+        if not 0 < len(short) < fewest:
             break
         fewest = len(short)
-    warn(f"{len(short):,} nodes lie a little off their faces so that no cell turns over, as at {place(short[0])}")
+    if len(short):
+        warn(f"{len(short):,} nodes lie a little off their faces so that no cell turns over, as at {place(short[0])}")
+
+
+def _last_touches(bulk: Bulk, body: Body, options: Options) -> None:
+    land_and_mend(bulk, body, options)
+    if options.finish and collapse_slivers(bulk):
+        improve(bulk, LAST, HELD_ROUNDS, sliding=False)
+        bulk.compact()
+        collapse_slivers(bulk)
 
 
 def _record(state: Filling, before: int, seconds: float) -> Iteration:

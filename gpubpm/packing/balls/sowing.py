@@ -94,13 +94,14 @@ def _shell(
         sites = (per_block * unsure[start : start + BLOCKS_AT_ONCE, None] + np.arange(per_block)).ravel()
         xyz, shell.depths[sites] = backend.download(shell.places(backend, sites), copy=False), 0
         near, mixed = near_face[sites // per_block], is_mixed[sites // per_block]
-        # The cones rule out most sites more cheaply than a ray does.
-        limits = np.full(len(sites), np.inf)
-        limits[mixed] = field.under_cones(xyz[mixed], np.full(mixed.sum(), min(band.high, LARGEST)))
-        kept = (limits >= band.low) & (~mixed | (limits < band.high) | (field.least_asked < band.high))
-        rows = np.flatnonzero(kept & near)
-        shell.regions[sites[rows]] = field.probes.regions(xyz[rows])
-        kept[rows] = shell.regions[sites[rows]] >= 0
+        # Rays rule out most sites of a block that lies mostly outside, and the cones most of the others'.
+        kept, limits = np.ones(len(sites), bool), np.full(len(sites), np.inf)
+        is_outer = region[sites // per_block] < 0
+        _keep_inside(field, shell, sites, xyz, kept, near & is_outer)
+        rows = np.flatnonzero(kept & mixed)
+        limits[rows] = field.under_cones(xyz[rows], np.full(len(rows), min(band.high, LARGEST)))
+        kept &= (limits >= band.low) & (~mixed | (limits < band.high) | (field.least_asked < band.high))
+        _keep_inside(field, shell, sites, xyz, kept, near & ~is_outer)
         rows = np.flatnonzero(kept & mixed)
         sizes = np.minimum(field.asked(xyz[rows], shell.regions[sites[rows]]), limits[rows])
         kept[rows] = (sizes >= band.low) & (sizes < band.high)
@@ -111,6 +112,13 @@ def _shell(
         shell.depths[sites[kept]] = PRESENT
         borders.append(xyz[kept & mixed])
     return shell, np.concatenate(borders)
+
+
+def _keep_inside(field: Field, shell: Shell, sites: Array, xyz: Array, kept: Array, is_unsure: Array) -> None:
+    """Find the regions of the unsure sites that are still kept, and keep only those inside."""
+    rows = np.flatnonzero(kept & is_unsure)
+    shell.regions[sites[rows]] = field.probes.regions(xyz[rows])
+    kept[rows] = shell.regions[sites[rows]] >= 0
 
 
 def _blocks(field: Field, frame: Array, band: _Band, matters: Matters | None) -> tuple[Array, Array, Array, Array]:
@@ -126,7 +134,8 @@ def _blocks(field: Field, frame: Array, band: _Band, matters: Matters | None) ->
         corners, region, near_face = corners[kept], region[kept], near_face[kept]
         sizes = field.around(centres[kept], region)
         # Across a face, a region may have another size, and the nearest bubble may be a poor guess.
-        change = 1.2 * field.slope * (radius * (1 + (region < 0)) + band.size)
+        is_guess = (region < 0) & (not field.is_known_outside)
+        change = 1.1 * field.slope * (radius * (1 + is_guess) + band.size)
         kept = (sizes - change < band.high) & (sizes + change >= band.low)
         corners, region, near_face = corners[kept], region[kept], near_face[kept]
         is_mixed = ((sizes - change < band.low) | (sizes + change >= band.high))[kept]

@@ -6,7 +6,7 @@ Local repairs come first, as they keep creases and tags. Where they fail, the wi
 from ...backends import Backend
 from ...errors import InputError, place, warn
 from ...geometry.space.body import Body
-from ...geometry.space.closing import closed_up
+from ...geometry.space.closing import closed_up, without_specks
 from ...geometry.space.combining import without_loose_sheets
 from ...geometry.space.holes import rims_of
 from ...geometry.space.triangles import Joints
@@ -34,6 +34,7 @@ def healed(backend: Backend, body: Body, size: float, must_close: bool) -> Body:
 
     given = body.soup()
     soup = closed_up(given, body.repair) if is_open and must_close else given
+    soup = without_specks(soup, size) if must_close else soup
     sound = uncrossed(backend, soup)
     if sound is given:
         return body

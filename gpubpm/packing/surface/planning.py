@@ -11,7 +11,7 @@ from ...backends import Backend
 from ...errors import InputError, MeshWarning
 from ...geometry.space.body import Body
 from ...geometry.space.defeaturing import defeatured
-from ...geometry.space.sheet import CREASE_ANGLE, with_ridges
+from ...geometry.space.sheet import CREASE_ANGLE, Sheet, with_ridges
 from ...limits import check_node_count
 from ...sizing.field import CELL_AREA
 from ...sizing.sources import SizeLike, Wanted, holds_only_rules, least_with
@@ -29,6 +29,7 @@ from .walls import Thickness, thin_walls, wall_cones
 
 ESTIMATES = 4  # guides, which are cheaper than trial meshes
 FEWEST_ACROSS = 12  # details are judged by a size that spans the body in no fewer edges
+LAYER = 0.06  # of the size
 WALL_ROOM = 3.0  # times a wall's thickness
 LEAST_POWER = 0.5  # the count falls with the square of the size, and more slowly where features set it
 
@@ -88,16 +89,23 @@ def survey(backend: Backend, body: Body, wanted: Wanted, rules: Refinement) -> S
         body = replace(body, sheet=with_ridges(body.sheet, at_nodes))
     walls = thin_walls(backend, body, wanted, at_nodes, rules)
     if wanted.turn is None:  # one who asks for so many edges to a turn wants them on small fillets too
-        body = defeatured(body, rules.sliver * _room_on_triangles(body, at_nodes, walls, rules))
+        body = defeatured(body, rules.sliver * _room_on_triangles(body.sheet, at_nodes, walls))
     return Survey(body, walls)
 
 
-def _room_on_triangles(body: Body, at_nodes: Array, walls: Thickness, rules: Refinement) -> Array:
+def _room_on_triangles(sheet: Sheet, at_nodes: Array, walls: Thickness) -> Array:
     """The length beside which a face is judged to be a sliver: the size, or less on a thin wall."""
-    sheet = body.sheet
+    from scipy.spatial import cKDTree
+
+    centres = sheet.points[sheet.triangles].mean(axis=1)
     sizes = np.minimum(at_nodes[sheet.triangles].min(axis=1), sheet.extent / FEWEST_ACROSS)
-    on_walls = Cones(walls.points, WALL_ROOM * walls.thickness, 1.0)
-    return on_walls.at(sheet.points[sheet.triangles].mean(axis=1), sizes)
+    room = Cones(walls.points, WALL_ROOM * walls.thickness, 1.0).at(centres, sizes)
+    # The rim of a layer lies many times its thickness from the nearest ray.
+    in_layers = np.flatnonzero(walls.thickness < LAYER * walls.wanted)
+    distance, nearest = cKDTree(walls.points[in_layers]).query(centres)
+    rows = np.flatnonzero(distance < sizes / 2)
+    room[rows] = np.minimum(room[rows], WALL_ROOM * walls.thickness[in_layers[nearest[rows]]])
+    return room
 
 
 def plan_for_count(

@@ -10,6 +10,10 @@ from ..sources import DEFAULT_GRADE, TURN, Wanted
 BEND_ALLOWANCE, FREE_AT_BENDS = 4.0, 10_000
 DETAIL_ALLOWANCE, FREE_AT_DETAILS = 1.5, 3000
 HIGHEST_FLOOR = 0.7
+FREE_AT_GENTLE_GRADE = 7000
+STEEP_GRADE = 0.6
+GRADE_POWER = 1.2  # the nodes at features fall about as this power of the grade, as many lie on the faces
+GENTLE_GRADING = "gentle grading at features"
 
 
 class Rule(IntEnum):
@@ -61,7 +65,7 @@ class Refinement:
 ON_SURFACES = Refinement()
 # In a solid a feature's nodes grow with the cube of 1 / grade, so these spend some quality on fewer nodes.
 IN_SOLIDS = Refinement(
-    feature_grade=0.5,
+    feature_grade=0.4,
     turn=0.52,  # 12 edges to a circle
     face_floor=0.2,
     short_floor=0.02,
@@ -81,11 +85,19 @@ def within_allowance(rules: Refinement, nodes: Mapping[Rule, float], wanted: Wan
 
     nodes: the estimate for each rule. What the user has asked for by name is not given up.
     """
+    given_up = []
+    asked = nodes[Rule.SIZE]
+    excess = (sum(nodes.values()) - asked) / (asked + FREE_AT_GENTLE_GRADE)
+    if excess > 1 and rules.feature_grade > rules.grade:  # not the user's own
+        grade = min(rules.feature_grade * excess**0.5, STEEP_GRADE)
+        nodes = {rule: count * (rules.feature_grade / grade) ** GRADE_POWER for rule, count in nodes.items()}
+        rules = replace(rules, feature_grade=grade)
+        given_up.append(GENTLE_GRADING)
+
     bends = 0.0 if wanted.turn else nodes[Rule.CURVATURE]
     details = nodes[Rule.SHORT_CURVES] + nodes[Rule.NARROW_FACES] + (0.0 if wanted.through_wall else nodes[Rule.WALLS])
-    for_bends = BEND_ALLOWANCE * nodes[Rule.SIZE] + FREE_AT_BENDS
-    for_details = DETAIL_ALLOWANCE * (nodes[Rule.SIZE] + min(nodes[Rule.CURVATURE], for_bends)) + FREE_AT_DETAILS
-    given_up = []
+    for_bends = BEND_ALLOWANCE * asked + FREE_AT_BENDS
+    for_details = DETAIL_ALLOWANCE * (asked + min(nodes[Rule.CURVATURE], for_bends)) + FREE_AT_DETAILS
     if bends > for_bends:
         rules = replace(rules, face_floor=min(rules.face_floor * bends / for_bends, HIGHEST_FLOOR))
         given_up.append("some refinement at small fillets")
@@ -106,7 +118,7 @@ def within_allowance(rules: Refinement, nodes: Mapping[Rule, float], wanted: Wan
 def budget_steps(rules: Refinement) -> list[tuple[Refinement, list[str]]]:
     """Ever leaner rules, starting with these, each with all that it has given up."""
     changes: list[tuple[str, dict[str, float]]] = [
-        ("gentle grading at features", {"feature_grade": 0.75}),
+        (GENTLE_GRADING, {"feature_grade": 0.75}),
         ("more than 8 edges to a circle", {"turn": 0.785, "volume_error": 1.0}),
         (
             "refinement at small fillets and narrow faces",

@@ -125,7 +125,7 @@ def lowered(a: Arguments, bases: list[int], apex: Apex, size: float) -> Apex:
 def flag_bad_cells(t: Array, a: Arguments) -> None:
     is_new = (a.cells[t, 0] >= 0) & (a.stirred[a.cells[t]].max(axis=1) >= a.since)
     columns = np.sort(np.where(a.track[a.cells[t]] == FIXED, a.home[a.cells[t]], -1), axis=1)
-    is_in_layer = (columns[:, 0] >= 0) & (np.diff(columns, axis=1) == 0).any(axis=1)
+    is_in_layer = (columns[:, 0] >= 0) & ((columns[:, EDGES[:, 0]] == columns[:, EDGES[:, 1]]).sum(axis=1) == 1)
     a.flags[t] = is_new & (cell_energies(a, t) > a.least) & ~is_in_layer
     a.bubble_flags[a.cells[t[a.flags[t] > 0]]] = 1
 

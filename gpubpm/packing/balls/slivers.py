@@ -1,0 +1,110 @@
+"""Collapse the short edges of the flat cells that finishing has left, on the host.
+
+The kernels keep every curve and corner. Where two curves run into a cusp, that forces flat cells, however small the
+size is. Here a node may go into one on another curve, if that hardly moves the faces and keeps their topology.
+"""
+
+import numpy as np
+
+from ...arrays import Array, norm
+from ...backends.constants import ASLEEP, DEAD, FIXED, FREE
+from ...geometry.space.tetrahedra import EDGES, FACES, signed_volumes
+from ...mesh.solid_quality import least_dihedral_angles
+from .bulk import Bulk
+from .finishing import SHARP
+
+FLAT_ENERGY = 7000.0  # the sharp energy of a cell with an angle of about 14 degrees
+MOST_CELLS = 400  # the flattest are tried; where there are more, a thin wall makes them, and not a cusp
+SHORT, SHORT_FOR_SIZE = 0.45, 0.65  # of the cell's longest edge, and of the size
+VOLUME_CHANGE = 0.15  # of the cells round the edge
+GAIN = 1.05  # in their least angle
+PASSES = 3
+
+
+def collapse_slivers(bulk: Bulk) -> bool:
+    """Of a compact bulk, which it leaves so. Returns whether any went."""
+    has_changed = False
+    for _ in range(PASSES):
+        flat = bulk.backend.flagged(bulk.bad(SHARP.target, FLAT_ENERGY)[0])
+        if not flat.size:
+            break
+        mesh = _Editable(bulk.download(), bulk.backend.download(flat))
+        if not sum(mesh.collapse_in(cell) for cell in mesh.flattest.tolist()):
+            break
+        bulk.restore(mesh.arrays)
+        has_changed = True
+    return has_changed
+
+
+class _Editable:
+    def __init__(self, arrays: dict[str, Array], flat: Array) -> None:
+        self.arrays = arrays
+        self.xyz, self.track, self.cells, self.walls = (arrays[name] for name in ("xyz", "track", "cells", "walls"))
+        self.flattest = flat[np.argsort(least_dihedral_angles(self.xyz, self.cells[flat]), kind="stable")[:MOST_CELLS]]
+        self.stars: dict[int, set[int]] = {node: set() for node in np.unique(self.cells[self.flattest]).tolist()}
+        for row, corner in np.argwhere(np.isin(self.cells, list(self.stars))).tolist():
+            self.stars[self.cells[row, corner]].add(row)
+
+    def collapse_in(self, cell: int) -> bool:
+        if self.cells[cell, 0] < 0:
+            return False
+        edges = self.cells[cell, EDGES]
+        lengths = norm(self.xyz[edges[:, 0]] - self.xyz[edges[:, 1]])
+        is_short = lengths < np.minimum(SHORT * lengths.max(), SHORT_FOR_SIZE * self.arrays["size"][edges].max(axis=1))
+        choices = [(self._gain(*pair), pair) for edge in edges[is_short].tolist() for pair in (edge, edge[::-1])]
+        gain, pair = max(choices, default=(0.0, [0, 0]))
+        if gain > GAIN:
+            self._collapse(*pair)
+        return gain > GAIN
+
+    def _walls_at(self, node: int) -> set[frozenset[int]]:
+        """The other two nodes of each wall at a node."""
+        rows = np.array(sorted(self.stars[node]), int)
+        faces = self.cells[rows][:, FACES][self.walls[rows] >= 0]
+        return {frozenset(face) - {node} for face in faces.tolist() if node in face}
+
+    def _keeps_topology(self, gone: int, kept: int) -> bool:
+        """The link condition, on the walls."""
+        own, others = self._walls_at(gone), self._walls_at(kept)
+        if not own:
+            return True
+        wings = {node for pair in own if kept in pair for node in pair} - {kept}
+        shared = set().union(*own) & set().union(*others)
+        return bool(wings) and shared == wings and not own & others
+
+    def _gain(self, gone: int, kept: int) -> float:
+        """The least angle after one node goes into the other, over that before; or 0 if it may not."""
+        is_in_layer = self.track[gone] == FIXED and self.arrays["home"][gone] >= 0
+        if is_in_layer or ASLEEP in self.track[[gone, kept]] or not self._keeps_topology(gone, kept):
+            return 0.0
+        before = self.cells[sorted(self.stars[gone])]
+        after = np.where(before == gone, kept, before)[(before != kept).all(axis=1)]
+        volumes = signed_volumes(self.xyz, after)
+        if not len(after) or volumes.min() <= 0:
+            return 0.0
+        around = signed_volumes(self.xyz, self.cells[sorted(self.stars[gone] | self.stars[kept])]).sum()
+        if abs(volumes.sum() - signed_volumes(self.xyz, before).sum()) > VOLUME_CHANGE * around:
+            return 0.0
+        return float(least_dihedral_angles(self.xyz, after).min() / max(least_dihedral_angles(self.xyz, before).min(), 1e-9))
+
+    def _collapse(self, gone: int, kept: int) -> None:
+        ring = self.stars[gone] & self.stars[kept]
+        # Each cell round the edge folds flat, and a wall on either of its other two faces passes to their neighbours.
+        passed = {}
+        for row in sorted(ring):
+            nodes = self.cells[row].tolist()
+            passed[frozenset(nodes) - {gone}] = max(self.walls[row, nodes.index(end)] for end in (gone, kept))
+            for node in self.stars.keys() & nodes:
+                self.stars[node].discard(row)
+            self.cells[row] = -1
+        for row in self.stars[gone]:
+            self.cells[row, self.cells[row] == gone] = kept
+        self.stars[kept] |= self.stars.pop(gone)
+        for row in self.stars[kept]:
+            for k, face in enumerate(self.cells[row, FACES].tolist()):
+                self.walls[row, k] = passed.get(frozenset(face), self.walls[row, k])
+
+        if self.track[gone] not in (FREE, self.track[kept]) and self.track[kept] != FIXED:
+            self.track[kept] = FIXED
+            self.arrays["home"][kept] = -1
+        self.track[gone] = DEAD
