@@ -1,5 +1,6 @@
 """How many nodes a solid will get, and for which rules, before any is placed."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,9 @@ from .probes import Probes
 
 LEAF_WIDTH = 2.0  # sizes: cubes are halved down to this
 FIRST_DEPTH, MOST_DEPTH = 4, 20  # halvings
-AMPLE_CUBES = 20_000  # of more, only a share is halved, and those count for the rest
+SAMPLES = 10_000  # on the faces
+ERROR = 0.1  # of a size, which makes searches quick
+AMPLE_CUBES = 15_000  # of more, only a share is halved, and those count for the rest
 ON_FACES = 0.55  # of a face's nodes: the others stand for the inner nodes that it displaces
 
 
@@ -35,15 +38,21 @@ class Estimate(NamedTuple):
 
 
 def estimate_of(backend: Backend, sizing: Sizing) -> Estimate:
-    guide = sizing.guide
-    corners = guide.sizes[guide.items, 0]
-    areas = ON_FACES * norm(area_vectors(guide.points, guide.items)) / (2 * CELL_AREA)
-    centres = guide.points[guide.items].mean(axis=1)
-    needed = areas * np.mean(((corners + corners[:, [1, 2, 0]]) / 2) ** -2.0, axis=1)
-    wanted = np.minimum(sizing.wanted.at(centres), sizing.body.sheet.extent)
-    nodes = _by_rule(areas / wanted**2, needed, sizing.features.with_rules_at(centres, wanted)[1])
-    nodes += _inside(backend, sizing)
+    nodes = _on_faces(sizing) + _inside(backend, sizing)
     return Estimate({rule: float(nodes[rule]) for rule in Rule})
+
+
+def _on_faces(sizing: Sizing) -> Array:
+    """By the sizes at points that are spread evenly over the area."""
+    sheet = sizing.body.sheet
+    ends = np.cumsum(norm(area_vectors(sheet.points, sheet.triangles)))
+    rows = np.searchsorted(ends, (np.arange(SAMPLES) + 0.5) / SAMPLES * ends[-1])
+    weights = np.random.default_rng(0).dirichlet(np.ones(3), SAMPLES)
+    points = np.einsum("nk,nkd->nd", weights, sheet.points[sheet.triangles[rows]])
+    wanted = np.minimum(sizing.wanted.at(points), sheet.extent)
+    sizes, rules = replace(sizing.features.fine, error=ERROR).with_rules_at(points, wanted)
+    room = ON_FACES * ends[-1] / SAMPLES / (2 * CELL_AREA)
+    return _by_rule(room / wanted**2, room / sizes**2, rules)
 
 
 def _by_rule(asked: Array, needed: Array, rules: Array) -> Array:
@@ -57,7 +66,8 @@ def _inside(backend: Backend, sizing: Sizing) -> Array:
     body, frame = sizing.body, Frame.of(sizing.body.sheet.points)
     probes = Probes(backend, frame.unit(body.sheet.points), body.sheet.triangles, body.sides[body.sheet.patch])
     random = np.random.default_rng(0)
-    largest = float(sizing.guide.wanted.max())
+    largest = min(float(sizing.wanted.at(body.sheet.points).max()), body.sheet.extent)
+    cones = replace(sizing.features.fine, error=ERROR)
     nodes = np.zeros(len(Rule))
     centres, half, weight = np.zeros((1, 3)), 1.0, 1.0
     for depth in range(MOST_DEPTH):
@@ -67,11 +77,11 @@ def _inside(backend: Backend, sizing: Sizing) -> Array:
         wanted = np.full(len(points), largest)  # the user's size may mean nothing outside
         wanted[is_inside] = np.minimum(sizing.wanted.at(frame.world(points[is_inside])), body.sheet.extent)
         width = 2 * half * frame.scale
-        at_centres = sizing.features.at(frame.world(centres), wanted)
+        at_centres = cones.at(frame.world(centres), wanted)
         is_split = (is_inside | is_cut) & ((width > LEAF_WIDTH * at_centres) | (depth < FIRST_DEPTH))
 
         leaves = np.flatnonzero(is_inside & ~is_split)
-        sizes, rules = sizing.features.with_rules_at(frame.world(points[leaves]), wanted[leaves])
+        sizes, rules = cones.with_rules_at(frame.world(points[leaves]), wanted[leaves])
         room = weight * BCC_DENSITY * width**3
         nodes += _by_rule(room / wanted[leaves] ** 3, room / sizes**3, rules)
         if not is_split.any():

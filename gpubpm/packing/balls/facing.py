@@ -97,7 +97,9 @@ def twins_in(hull: Hull, reference: Reference, is_rim: Array) -> Twins:
     thickness = norm(places - points)
     normals = reference.normals(points, own_patch)
     between = reference.body.sides[own_patch, (dot(places - points, normals) > 0).astype(int)]
-    is_thin = (thickness > 1e-12) & (thickness < THIN * hull.size[node]) & ((between >= 0) | (thickness < CLEARANCE * sag))
+    is_thin = (
+        (thickness > 1e-12) & (thickness < THIN * hull.size[node]) & ((between >= 0) | (thickness < CLEARANCE * sag))
+    )
     is_thin &= np.abs(dot(normals, reference.normals(places, patch))) > PARALLEL * (1 - 2 * sag / hull.size[node])
     is_pinned = (between < 0) | (thickness < PINNED * hull.size[node])
     twins = Twins(node, patch, patch, places, np.full(len(node), -1), is_pinned)
@@ -166,4 +168,6 @@ def _snapped(hull: Hull, reference: Reference, twins: Twins, thickness: Array) -
     is_inside = (under >= 0) & ((weights.min(axis=1) > 0) | (curve < 0) | (norm(on_border - places) > size / 2))
     is_inside &= weights.min(axis=1) > -SAG
     kept = is_on_border | is_inside | (corner >= 0)
-    return Twins(*(each[kept] for each in (node, patch, np.where(is_on_border, curve, patch), places, corner, is_pinned)))
+    return Twins(
+        *(each[kept] for each in (node, patch, np.where(is_on_border, curve, patch), places, corner, is_pinned))
+    )

@@ -17,8 +17,8 @@ class Effort(NamedTuple):
     tries: int  # of a cell's seven trials, in a round
 
 
-PLAIN = Effort(Target(sharp=0, worth=1.5, desperate=4.0), 1.65, 1.25, 2.0, 2)
-SHARP = Effort(Target(sharp=1, worth=1.5, desperate=1.8**8), 1.4**8, 1.3**8, 1.42**8, 7)
+PLAIN = Effort(Target(sharp=0, worth=1.5, desperate=4.0), 1.9, 1.25, 2.0, 2)
+SHARP = Effort(Target(sharp=1, worth=1.5, desperate=1.8**8), 1.5**8, 1.36**8, 1.42**8, 7)
 LAST = SHARP._replace(target=replace(SHARP.target, desperate=1.45**8))
 SWEEPS = 2
 

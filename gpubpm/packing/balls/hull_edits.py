@@ -64,7 +64,9 @@ def with_triangles_split(hull: Hull, rows: Array, weights: Array) -> Hull:
 def quads_at(joints: Joints, edges: Array) -> Array:
     """(k, 4): the nodes round the two triangles at each edge, which joins the first to the third."""
     one, other = joints.first[edges], joints.last[edges]
-    return np.c_[joints.ends[other, 0], joints.ends[following(one), 1], joints.ends[one, 0], joints.ends[following(other), 1]]
+    return np.c_[
+        joints.ends[other, 0], joints.ends[following(one), 1], joints.ends[one, 0], joints.ends[following(other), 1]
+    ]
 
 
 def flipped_pairs(quads: Array) -> Array:
@@ -112,7 +114,9 @@ def flipped_while(hull: Hull, near: Array, normals: Normals, gain: Callable[[Arr
         if flipped is None:
             break
         triangles[rows] = flipped.triangles
-        removed = np.r_[removed, np.setdiff1d(edge_keys(joints.nodes[edges[chosen]]), edge_keys(sides_of(flipped.triangles)))]
+        removed = np.r_[
+            removed, np.setdiff1d(edge_keys(joints.nodes[edges[chosen]]), edge_keys(sides_of(flipped.triangles)))
+        ]
         near = np.bincount(quads[chosen].ravel(), minlength=len(near)) > 0
     return replace(hull, triangles=triangles)
 

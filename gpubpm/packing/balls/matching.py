@@ -137,7 +137,9 @@ class _Matching:
         is_taken = np.isin(joints.edge, edges[on_edges]).reshape(-1, 3).any(axis=1)
         inside = np.flatnonzero(~is_close & ~is_lost & ~is_on_edge & ~is_taken[under])
         inside = inside[np.unique(under[inside], return_index=True)[1]]
-        hull = edits.with_edges_split(hull, joints, edges[on_edges], np.full(len(on_edges), -1), np.full(len(on_edges), 0.5))
+        hull = edits.with_edges_split(
+            hull, joints, edges[on_edges], np.full(len(on_edges), -1), np.full(len(on_edges), 0.5)
+        )
         self.hull = edits.with_triangles_split(hull, under[inside], np.full((len(inside), 3), 1 / 3))
         self._place(np.r_[on_edges, inside], rows[is_close], nearest[is_close], rows[is_lost])
 
@@ -183,7 +185,9 @@ class _Matching:
         """Where the sides' diagonals differ, a crease decides, or else the lower patch does, or else the other."""
         is_twin = np.bincount(self.column)[self.column] > 1
         for turn in range(ALIGNINGS):
-            gain = partial(self._gain_in_likeness, is_twin, Joints.of(self.hull.triangles), self.hull.patch, (-1) ** turn)
+            gain = partial(
+                self._gain_in_likeness, is_twin, Joints.of(self.hull.triangles), self.hull.patch, (-1) ** turn
+            )
             self.hull = edits.flipped_while(self.hull, is_twin, self._normals_off_rims, gain)
 
     def _gain_in_likeness(

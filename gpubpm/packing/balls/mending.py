@@ -1,6 +1,5 @@
 """Change a hull where some of its triangles are no faces of the Delaunay tetrahedra."""
 
-
 import numpy as np
 
 from ...arrays import Array, dot, edge_keys, find, nearest_on_segments, norm

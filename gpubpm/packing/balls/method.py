@@ -29,7 +29,7 @@ from .shells import DEEP, Shell
 from .slivers import collapse_slivers
 from .sowing import Inner, sow
 
-SCHEDULE = ((PLAIN, 6), (SHARP, 3), (PLAIN, 4), (SHARP, 5), (LAST, 6))  # the outer iterations, with their rounds
+SCHEDULE = ((PLAIN, 5), (SHARP, 2), (PLAIN, 4), (SHARP, 3), (LAST, 4))  # the outer iterations, with their rounds
 LANDINGS, HELD_ROUNDS = 3, 3
 
 

@@ -9,9 +9,8 @@ from ...backends.recovery import can_recover
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
 from ...sizing.sources import SizeLike, Wanted
-from ...sizing.surface.cones import Cones
-from ...sizing.surface.features import features_of
-from ...sizing.surface.guide import Guide, guide_for
+from ...sizing.surface.features import Features, features_of
+from ...sizing.surface.guide import guide_for
 from ...sizing.surface.refinement import Refinement
 from ...sizing.surface.wish import bind_to_surface, region_caps
 from ..state import Options
@@ -38,8 +37,7 @@ class Sizing(NamedTuple):
     size: SizeLike
     wanted: Wanted
     walls: Thickness
-    features: Cones
-    guide: Guide
+    features: Features
     rules: Refinement
 
 
@@ -81,21 +79,26 @@ def with_rules(sizing: Sizing, rules: Refinement) -> Sizing:
 
 def _sizing(body: Body, size: SizeLike, wanted: Wanted, walls: Thickness, rules: Refinement) -> Sizing:
     features = features_of(body, wanted, rules, wall_cones(walls, wanted, rules))
-    return Sizing(body, size, wanted, walls, features.fine, guide_for(body.sheet, wanted, features, rules), rules)
+    return Sizing(body, size, wanted, walls, features, rules)
 
 
 def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
-    body, size, wanted, _, features, guide, rules = sizing
+    body, size, wanted, _, features, rules = sizing
     sheet = body.sheet
     frame = Frame.of(sheet.points)
+    guide = guide_for(sheet, wanted, features, rules)
     may_cross = is_close = np.zeros(len(sheet.group), bool)
     if rules.thinnest_wall and can_recover():
-        may_cross = is_close = close_patches(backend, sheet, THIN * np.maximum(guide.sizes[: len(sheet.points), 0], rules.wall_floor * guide.wanted))
+        may_cross = is_close = close_patches(
+            backend, sheet, THIN * np.maximum(guide.sizes[: len(sheet.points), 0], rules.wall_floor * guide.wanted)
+        )
     if body.exact is None and len(crossing_triangles(backend, sheet.points, sheet.triangles)) > FEW_CROSSINGS:
         may_cross = np.ones(len(sheet.group), bool)
-    covered = surface.cover(surface.seed(backend, body, guide, Options(options.seed)), Clock(), may_cross=may_cross)
+    covered = surface.cover(
+        surface.seed(backend, body, guide, Options(options.seed, finish=False)), Clock(), may_cross=may_cross
+    )
     hull = Hull.of(covered, frame)
     if is_close.any():
         hull = matched(backend, body, hull)
     probes = Probes(backend, hull.xyz, hull.triangles, body.sides[hull.patch])
-    return Plan(body, surveyed(frame, wanted, region_caps(size, body), probes, hull, features, rules))
+    return Plan(body, surveyed(frame, wanted, region_caps(size, body), probes, hull, features.fine, rules))

@@ -13,7 +13,14 @@ from .probes import OUTSIDE
 # Nodes 0 to 2 of a prism turn counter-clockwise as seen from 3 to 5, which lie over them. Each side is cut from its
 # lowest node, so that neighbours agree (Dompierre, Labbe, Vallet and Camarero, 1999).
 _LOWEST_FIRST = np.array(
-    [(0, 1, 2, 3, 4, 5), (1, 2, 0, 4, 5, 3), (2, 0, 1, 5, 3, 4), (3, 5, 4, 0, 2, 1), (4, 3, 5, 1, 0, 2), (5, 4, 3, 2, 1, 0)]
+    [
+        (0, 1, 2, 3, 4, 5),
+        (1, 2, 0, 4, 5, 3),
+        (2, 0, 1, 5, 3, 4),
+        (3, 5, 4, 0, 2, 1),
+        (4, 3, 5, 1, 0, 2),
+        (5, 4, 3, 2, 1, 0),
+    ]
 )
 _CUT_FROM_1 = np.array([(0, 1, 2, 5), (0, 1, 5, 4), (0, 4, 5, 3)])
 _CUT_FROM_2 = np.array([(0, 1, 2, 4), (0, 4, 2, 5), (0, 4, 5, 3)])

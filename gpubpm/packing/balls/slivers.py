@@ -14,7 +14,7 @@ from .bulk import Bulk
 from .finishing import SHARP
 
 FLAT_ENERGY = 7000.0  # the sharp energy of a cell with an angle of about 14 degrees
-MOST_CELLS = 400  # the flattest are tried; where there are more, a thin wall makes them, and not a cusp
+MOST_CELLS = 150  # the flattest are tried; where there are more, a thin wall makes them, and not a cusp
 SHORT, SHORT_FOR_SIZE = 0.45, 0.65  # of the cell's longest edge, and of the size
 VOLUME_CHANGE = 0.15  # of the cells round the edge
 GAIN = 1.05  # in their least angle
@@ -85,7 +85,9 @@ class _Editable:
         around = signed_volumes(self.xyz, self.cells[sorted(self.stars[gone] | self.stars[kept])]).sum()
         if abs(volumes.sum() - signed_volumes(self.xyz, before).sum()) > VOLUME_CHANGE * around:
             return 0.0
-        return float(least_dihedral_angles(self.xyz, after).min() / max(least_dihedral_angles(self.xyz, before).min(), 1e-9))
+        return float(
+            least_dihedral_angles(self.xyz, after).min() / max(least_dihedral_angles(self.xyz, before).min(), 1e-9)
+        )
 
     def _collapse(self, gone: int, kept: int) -> None:
         ring = self.stars[gone] & self.stars[kept]

@@ -45,7 +45,9 @@ def bring_near(skin: Skin, finish: bool, may_cross: Array | None = None) -> Arra
     """
     probes = _Probes(skin)
     _follow_the_input(skin, probes, finish)
-    crossed, has_changed = _uncross(skin, finish, np.zeros(len(skin.sheet.group), bool) if may_cross is None else may_cross)
+    crossed, has_changed = _uncross(
+        skin, finish, np.zeros(len(skin.sheet.group), bool) if may_cross is None else may_cross
+    )
     strays = probes.strays(skin, _tree(skin)) if has_changed or probes.last is None else probes.last
     if (farthest := FARTHEST * strays.excess.max(initial=0)) > PROMISED:
         where = place(skin.frame.world(strays.points[strays.excess.argmax()]))

@@ -90,7 +90,10 @@ def _schedule(state: Covering) -> list[Callable[[Skin], None]]:
 
 
 def cover(
-    state: Covering, clock: Clock, observe: Callable[[Covering], None] = lambda state: None, may_cross: Array | None = None
+    state: Covering,
+    clock: Clock,
+    observe: Callable[[Covering], None] = lambda state: None,
+    may_cross: Array | None = None,
 ) -> Mesh:
     """Go on from a state, which is used up, to the mesh. `observe` sees the state after each outer iteration.
 

@@ -24,6 +24,7 @@ class Cones:
     sizes: Array  # (k)
     grade: float
     rules: Array | Rule = Rule.SIZE  # that asked for each
+    error: float = 0.03  # the share by which a size may come out too large; searches far from any cone are slow
 
     @classmethod
     def joined(cls, parts: list["Cones"], grade: float) -> "Cones":
@@ -42,7 +43,7 @@ class Cones:
 
     def _least(self, points: Array, most: Array) -> tuple[Array, Array]:
         lifted = np.c_[self.grade * points, np.zeros(len(points))]
-        return self._tree.query(lifted, distance_upper_bound=most.max(), eps=0.03)
+        return self._tree.query(lifted, distance_upper_bound=most.max(), eps=self.error)
 
     def at(self, points: Array, most: Array) -> Array:
         """The least of the cones and `most`."""

@@ -15,7 +15,7 @@ from .refinement import Refinement, Rule
 
 NARROWINGS = 3  # of the window over which true curvature is measured
 CUSP, EASING, EASED_REACH = np.radians(10), 2.0, 8  # at a sharper corner, bends allow this many times the size, so far
-COARSE_GRADE = 1.0
+COARSE_GRADE, COARSE_ERROR = 1.0, 0.15
 GAP_SCALES = (1, 4, 16)  # sizes across which gaps are sought
 TALLEST_ROW = 1.08  # sizes: a gap that is a little wider gets two rows of triangles that fit, not one that is stretched
 HOPELESS = 0.12  # of the floor
@@ -46,7 +46,7 @@ def features_of(body: Body, asked: Wanted, rules: Refinement, walls: Cones) -> F
     points, least, coarse, size = (np.concatenate(column) for column in zip(*(each[1] for each in found), strict=True))
     heeded = coarse < COARSEST * size
     coarse = np.maximum(coarse, np.minimum(np.maximum(least, rules.min_size), size))
-    return Features(fine, Cones(points[heeded], coarse[heeded], COARSE_GRADE))
+    return Features(fine, Cones(points[heeded], coarse[heeded], COARSE_GRADE, error=COARSE_ERROR))
 
 
 def _fine_cones(rule: Rule, needs: Needs, wanted: Array, rules: Refinement) -> Cones:

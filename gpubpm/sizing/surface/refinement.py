@@ -7,7 +7,7 @@ from enum import IntEnum
 from ..sources import DEFAULT_GRADE, TURN, Wanted
 
 # The user's size rules, so features may cost only so many times the nodes that it asks for, and a few more.
-BEND_ALLOWANCE, FREE_AT_BENDS = 4.0, 10_000
+BEND_ALLOWANCE, FREE_AT_BENDS = 3.0, 8000
 DETAIL_ALLOWANCE, FREE_AT_DETAILS = 1.5, 3000
 HIGHEST_FLOOR = 0.7
 FREE_AT_GENTLE_GRADE = 7000
