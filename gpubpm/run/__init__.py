@@ -87,7 +87,8 @@ def generate(
         with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
             work = space.fill if isinstance(domain, Solid) else space.cover
             body = replace(domain.body, repair=domain.body.repair or bool(repair))
-            return work(body, size, count, refinement_for(domain, grade, min_size), options, choose, clock, saver)
+            rules = refinement_for(domain, grade, min_size)
+            return work(body, space.Request(size, count, rules, options, choose, clock, saver))
 
     check_no_min_size(min_size)
     domain = as_domain(domain, repair)

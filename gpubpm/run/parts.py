@@ -13,6 +13,7 @@ from ..backends import BACKENDS, GPU_PAYS_FROM, Backend, choose_backend
 from ..errors import InputError, one_of, warn, whole
 from ..files import Outputs, as_path, check_target
 from ..geometry import Domain, DomainLike, Solid, Surface, as_domain
+from ..geometry.space.body import Body
 from ..hints import PathLike, Progress
 from ..limits import MAX_PARTS, divided
 from ..mesh import Quality
@@ -103,13 +104,7 @@ def generate_parts(
                 space.check_options(size, nodes)
                 rules = replace(refinement_for(domain, grade, min_size), **_IN_PARTS)
                 body = replace(domain.body, repair=domain.body.repair or bool(repair))
-                first = choose(min(count or ball_planning.rough_count(body, size, rules), GPU_PAYS_FROM))
-                with first.active(), clock.stage("sizing"):
-                    body = space.fillable(first, body, size, count, rules)
-                    if count is not None:
-                        sizing = sizing_for_count(first, body, count, size, rules)[0]
-                        size, rules = sizing.size, sizing.rules
-                    plan = space.plan_to_fill(first, body, size, rules, options).plan
+                plan = _plan_for(body, space.Request(size, count, rules, options, choose, clock))
                 with (chosen := choose(plan.field.load())).active():
                     quality = run.in_solid(chosen, plan, parts_for(plan.field.node_estimate, 3), options)
             else:
@@ -195,6 +190,18 @@ def _check_possible(domain: object, options: dict[str, object]) -> None:
         default = inspect.signature(generate).parameters[name].default
         if not (isinstance(value, type(default)) and value == default) and not (isinstance(value, list) and not value):
             raise _refuse(_NOT_YET[name])
+
+
+def _plan_for(body: Body, request: space.Request) -> ball_planning.Plan:
+    """A count is met by estimates alone."""
+    size, rules = request.size, request.rules
+    backend = request.choose(min(request.nodes or ball_planning.rough_count(body, size, rules), GPU_PAYS_FROM))
+    with backend.active(), request.clock.stage("sizing"):
+        body = space.fillable(backend, body, request)
+        if request.nodes is None:
+            return space.plan_to_fill(backend, body, size, rules, request.options).plan
+        sizing = sizing_for_count(backend, body, request.nodes, size, rules)[0]
+        return ball_planning.plan_for(backend, sizing, request.options)
 
 
 def _field_for(domain: Domain, size: SizeLike | None, nodes: int | None, grade: float) -> SizeField:

@@ -1,26 +1,29 @@
 """Runs on surfaces and in solids."""
 
-import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeVar
 
 from ..backends import GPU_PAYS_FROM, Backend
-from ..errors import LOG, InputError, MeshingError
+from ..errors import LOG, InputError, MeshingError, warn
 from ..geometry.space.body import Body
 from ..mesh import Mesh
+from ..mesh.mesh import Report
 from ..packing import planning
 from ..packing.balls import method as balls
 from ..packing.balls import planning as ball_planning
-from ..packing.balls.counting import Budgeted, plan_for_count
+from ..packing.balls.counting import Budgeted, plan_for_count, repeat
 from ..packing.balls.estimate import estimate_of
 from ..packing.balls.field import HEAVIEST
 from ..packing.healing import healed, rebuilt
 from ..packing.state import Options
 from ..packing.surface import method as surface
 from ..packing.surface import planning as surface_planning
+from ..packing.surface.assemble import faces_of
 from ..packing.timing import Clock
 from ..sizing.sources import SizeLike, holds_only_rules
-from ..sizing.surface.refinement import Refinement, within_allowance
+from ..sizing.surface.refinement import IN_SOLIDS, Refinement, within_allowance
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
@@ -30,62 +33,80 @@ if TYPE_CHECKING:
 State = TypeVar("State", surface.Covering, balls.Filling)
 
 
-def fill(
-    body: Body,
-    size: SizeLike | None,
-    nodes: int | None,
-    rules: Refinement,
-    options: Options,
-    choose: planning.Choose,
-    clock: Clock,
-    saver: "Checkpointer | None",
-) -> Mesh:
-    # A count takes trial meshes. A size covers only the faces here, and its plan tells what room the filling needs.
-    backend = choose(nodes or min(ball_planning.rough_count(body, size, rules), GPU_PAYS_FROM))
+@dataclass(frozen=True)
+class Request:
+    """What a run in space is asked for, and what it works with."""
 
-    def attempt(body: Body) -> Mesh:
-        with backend.active(), clock.stage("sizing"):
-            if nodes is None:
-                budgeted = [plan_to_fill(backend, body, size, rules, options)]
-            else:
-                budgeted = [plan_for_count(backend, body, nodes, size, rules, options)]
-        _, given_up, mesh, said = budgeted[0]
-        if mesh is not None and saver is None:
-            for each in said:
-                warnings.warn(each.message, stacklevel=2)
-            mesh.report["seconds"]["sizing"] += clock.elapsed - sum(mesh.report["seconds"].values())
-        else:
-            chosen = choose(budgeted[0].plan.field.load())
-            # Taken from its list, the plan is freed once the bubbles are sown.
-            mesh = _finished(
-                chosen, lambda _: balls.seed(chosen, budgeted.pop().plan, options, clock), balls.fill, clock, saver
-            )
-        if given_up:
-            mesh.report["given_up"] = given_up
-        return mesh
+    size: SizeLike | None
+    nodes: int | None
+    rules: Refinement
+    options: Options
+    choose: planning.Choose
+    clock: Clock
+    saver: "Checkpointer | None" = None
 
-    with backend.active(), clock.stage("sizing", announced=False):
-        body = fillable(backend, body, size, nodes, rules)
+    def planning_backend(self, body: Body) -> Backend:
+        """A count takes trial meshes. A size covers only the faces at first, and its plan tells what room it needs."""
+        return self.choose(self.nodes or min(ball_planning.rough_count(body, self.size, self.rules), GPU_PAYS_FROM))
+
+    def typical_size(self, body: Body) -> float:
+        default = ball_planning.size_for(body, self.nodes or ball_planning.DEFAULT_NODES)
+        return surface_planning.typical_size(body, self.size, default, self.rules)
+
+
+def fill(body: Body, request: Request) -> Mesh:
+    """If the method fails, true faces get a second try with another seed. The last resort is a new surface."""
+    backend = request.planning_backend(body)
+    with backend.active(), request.clock.stage("sizing", announced=False):
+        body = fillable(backend, body, request)
     try:
-        return attempt(body)
-    except MeshingError:
-        if len(body.regions) > 1 or body.exact is not None:
-            raise
-    with backend.active(), clock.stage("sizing", announced=False):
-        body = rebuilt(backend, body, _typical_size(body, size, nodes, rules))
-    return attempt(body)
+        return _filled(backend, body, request)
+    except MeshingError as error:
+        failure = error
+    if body.exact is not None or len(body.regions) > 1:
+        with suppress(MeshingError):
+            return _filled(
+                backend, body, replace(request, options=replace(request.options, seed=request.options.seed + 1))
+            )
+    if len(body.regions) == 1:
+        with suppress(MeshingError):
+            with backend.active(), request.clock.stage("sizing", announced=False):
+                body = rebuilt(backend, body, request.typical_size(body))
+            return _filled(backend, body, request)
+    raise failure
 
 
-def _typical_size(body: Body, size: SizeLike | None, nodes: int | None, rules: Refinement) -> float:
-    default = ball_planning.size_for(body, nodes or ball_planning.DEFAULT_NODES)
-    return surface_planning.typical_size(body, size, default, rules)
-
-
-def fillable(backend: Backend, body: Body, size: SizeLike | None, nodes: int | None, rules: Refinement) -> Body:
-    body = healed(backend, body, _typical_size(body, size, nodes, rules), must_close=True)
+def fillable(backend: Backend, body: Body, request: Request) -> Body:
+    body = healed(backend, body, request.typical_size(body), must_close=True)
     if not body.volume > 0:
         raise InputError("the solid has no volume")
     return body
+
+
+def _filled(backend: Backend, body: Body, request: Request) -> Mesh:
+    clock, options = request.clock, request.options
+    with backend.active(), clock.stage("sizing"):
+        if request.nodes is None:
+            budgeted = [plan_to_fill(backend, body, request.size, request.rules, options)]
+        else:
+            budgeted = [plan_for_count(backend, body, request.nodes, request.size, request.rules, options)]
+    report: Report = {"given_up": budgeted[0].given_up} if budgeted[0].given_up else {}
+    if (mesh := budgeted[0].trial) is not None and request.saver is None:
+        repeat(budgeted[0].trial_warnings)
+        mesh.report["seconds"]["sizing"] += clock.elapsed - sum(mesh.report["seconds"].values())
+        mesh.report |= report
+        return mesh
+
+    def finish(state: balls.Filling, clock: Clock, observe: Callable[[balls.Filling], None]) -> Mesh:
+        mesh = balls.fill(state, clock, observe)
+        mesh.report |= report
+        return mesh
+
+    backend = request.choose(budgeted[0].plan.field.load())
+    # Taken from its list, the plan is freed once the bubbles are sown.
+    return _finished(
+        backend, lambda _: balls.seed(backend, budgeted.pop().plan, options, clock), finish, clock, request.saver
+    )
 
 
 def plan_to_fill(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement, options: Options) -> Budgeted:
@@ -96,23 +117,32 @@ def plan_to_fill(backend: Backend, body: Body, size: SizeLike | None, rules: Ref
         sizing = ball_planning.with_rules(sizing, leaner)
         estimate = estimate_of(backend, sizing)
     LOG.info("estimate: %s", estimate)
-    return Budgeted(ball_planning.plan_for(backend, sizing, options), given_up, None, [])
+    return Budgeted(ball_planning.plan_for(backend, sizing, options), given_up)
 
 
-def cover(
-    body: Body,
-    size: SizeLike | None,
-    nodes: int | None,
-    rules: Refinement,
-    options: Options,
-    choose: planning.Choose,
-    clock: Clock,
-    saver: "Checkpointer | None",
-) -> Mesh:
-    with clock.stage("sizing"):
-        plan = surface_planning.plan_for(body, size, nodes, rules, options, choose)
-    backend = choose(plan.guide.node_estimate())
-    return _finished(backend, lambda _: surface.seed(backend, *plan, options), surface.cover, clock, saver)
+def cover(body: Body, request: Request) -> Mesh:
+    """If a surface's triangles cannot be kept from crossing, those of its solid are taken, which never do."""
+    size, rules, options = request.size, request.rules, request.options
+    choose, clock, saver = request.choose, request.clock, request.saver
+    try:
+        with clock.stage("sizing"):
+            plan = surface_planning.plan_for(body, size, request.nodes, rules, options, choose)
+        backend = choose(plan.guide.node_estimate())
+        return _finished(backend, lambda _: surface.seed(backend, *plan, options), surface.cover, clock, saver)
+    except MeshingError as error:
+        if request.nodes is not None:
+            raise
+        failure = error
+    in_solid = replace(IN_SOLIDS, grade=rules.grade, min_size=rules.min_size)
+    size = surface_planning.size_for(body, planning.DEFAULT_NODES) if size is None else size
+    try:
+        mesh = faces_of(fill(body, replace(request, size=size, rules=in_solid, saver=None)))
+    except InputError:
+        raise failure from None
+    warn("two sheets of the surface nearly touch, so its triangles are those of a mesh of the solid")
+    if saver is not None:
+        saver.finish(mesh, choose(len(mesh.points)))
+    return mesh
 
 
 def resume(

@@ -12,7 +12,7 @@ from .cad.projection import projected
 from .cad.tessellation import FACE_SAG, tessellated
 from .mending import Soup, compacted, joined
 from .sheet import CREASE_ANGLE, Sheet, sharp_edges, sheet_of
-from .shells import DEFAULT_REGION, oriented_shells
+from .shells import DEFAULT_REGION, Regions, oriented_shells
 from .slivers import without_slivers
 from .triangles import Joints, cone_volumes
 
@@ -63,13 +63,27 @@ class Body:
         lowest = np.unique(kind, return_index=True)[1][kind]
         return Soup(self.sheet.points, self.sheet.triangles, lowest[self.sheet.group[self.sheet.patch]])
 
-    def with_soup(self, soup: Soup) -> "Body":
-        """One region, bounded by other triangles, which have the groups that `soup` gave or -1 for no tag."""
-        body = body_of_triangles(soup, self.tags, self.crease_angle)
-        regions = self.regions if len(self.regions) == 1 else (DEFAULT_REGION,)
-        sizes = {name: size for name, size in self.region_sizes.items() if name in regions}
-        body = replace(body, regions=regions, legend=self.legend, region_sizes=sizes, repair=self.repair)
+    def with_soup(self, soup: Soup, regions: Regions | None = None) -> "Body":
+        """Bounded by other triangles, which have the groups that `soup` gave. By default they bound one region."""
+        body = replace(body_of_triangles(soup, self.tags, self.crease_angle), legend=self.legend, repair=self.repair)
+        body = body.with_regions(regions) if regions else body
+        if len(body.regions) == len(self.regions) == 1:
+            body = replace(body, regions=self.regions, region_sizes=self.region_sizes)
         return body.simplified(self.tolerance, self.crease_angle) if self.tolerance else body
+
+    def with_regions(self, found: Regions) -> "Body":
+        """Of a body of triangles."""
+        if len(found.regions) == 1:
+            return self
+        behind, before = found.sides[np.unique(self.sheet.patch, return_index=True)[1]].T
+        return replace(
+            self,
+            tags={INTERFACE: np.flatnonzero(before >= 0), **self.tags},
+            region_of=behind,
+            beyond=before,
+            regions=found.regions,
+            legend=self.legend.with_automatic({INTERFACE} - self.tags.keys()),
+        )
 
     def as_one_region(self, name: str, size: float | None) -> "Body":
         body = replace(self, region_of=0 * self.region_of, regions=(name,))
@@ -133,19 +147,8 @@ def body_of_triangles(soup: Soup, tags: Mapping[str, Array], angle: float = CREA
 
 def body_of_soup(soup: Soup, tags: Mapping[str, Array], angle: float = CREASE_ANGLE) -> Body:
     """Of triangles as they come, whose groups the `tags` hold. Named shells that lie in others are regions."""
-    soup, shells = oriented_shells(joined(soup), tags)
-    body = body_of_triangles(soup, tags, angle)
-    if len(shells.regions) == 1:
-        return body
-    behind, before = shells.sides[np.unique(body.sheet.patch, return_index=True)[1]].T
-    return replace(
-        body,
-        tags={INTERFACE: np.flatnonzero(before >= 0), **body.tags},
-        region_of=behind,
-        beyond=before,
-        regions=shells.regions,
-        legend=Legend().with_automatic({INTERFACE} - body.tags.keys()),
-    )
+    soup, regions = oriented_shells(joined(soup), tags)
+    return body_of_triangles(soup, tags, angle).with_regions(regions)
 
 
 def body_of_model(

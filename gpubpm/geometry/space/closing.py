@@ -1,6 +1,7 @@
 """Close an open surface, so that it can be filled: drop its fins, sew its cracks, and cap its holes."""
 
 import warnings
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ...arrays import Array, edge_keys, find, norm, pair_keys, sides_of
 from ...errors import InputError, MeshWarning, place, warn
 from .holes import caps_for, rims_of
 from .mending import Soup, compacted, with_flat_removed, with_gaps_closed, with_t_junctions_split
-from .shells import Shells, oriented_shells
+from .shells import UNTAGGED, Regions, Shells, oriented_shells
 from .triangles import Joints, area_vectors, extent_of
 
 CRACKS = (1e-5, 1e-4, 1e-3)  # of the extent: the widths that are sewn, in turn
@@ -16,21 +17,43 @@ CLEAR = 0.12  # caps with at most this share of the area leave no doubt of the i
 SHEET = 0.8  # a shell whose caps have this share of its own area is a sheet, with nothing inside it
 SMALL_HOLE = 4  # sides: such a hole is a lost triangle or two, and its cap takes the tags beside it
 SPECK = 0.01  # of the size
-UNTAGGED = -1
+STRAY_FIN = 0.01  # of the area: on a surface, a larger fin may be a stiffener
+PARTING = 1e-5  # of the way to the middle of its triangles: a node's copies must differ in float32
 
 
-def closed_up(soup: Soup, repair: bool) -> Soup:
-    """Refuses a surface whose inside is unclear, unless told to `repair` it."""
-    soup = _with_cracks_sewn(soup)
+def closed_up(soup: Soup, tags: Mapping[str, Array], repair: bool) -> tuple[Soup, Regions]:
+    """Refuses a surface whose inside is unclear, unless told to `repair` it. `tags` hold the soup's groups."""
+    soup = _with_cracks_sewn(soup, tags)
     soup = _without_fins(soup)
     soup = _with_holes_capped(soup, repair)
-    return _facing_outwards(compacted(with_flat_removed(soup)))
+    return _facing_outwards(compacted(with_flat_removed(soup)), tags)
 
 
-def _facing_outwards(soup: Soup) -> Soup:
+def without_stray_joints(soup: Soup) -> Soup:
+    """For a surface that may stay open: small fins go, and closed shells that share an edge get their own nodes."""
+    if Joints.of(soup.triangles).sharing.max() <= 2:
+        return soup
+    trimmed = _without_fins(soup, STRAY_FIN)
+    points, triangles, group = trimmed
+    joints = Joints.of(triangles)
+    shells = Shells.of(trimmed, joints)
+    is_shared = np.isin(triangles, joints.nodes[joints.sharing > 2]) & shells.is_closed[shells.shell, None]
+    row, corner = np.nonzero(is_shared)
+    keys, copy = np.unique(pair_keys(np.c_[triangles[row, corner], shells.shell[row]]), return_inverse=True)
+    if len(np.unique(keys >> 32)) == len(keys):
+        return soup if len(triangles) == len(soup.triangles) else compacted(trimmed)
+    warn(f"parted shells that share edges, as at {place(points[keys[0] >> 32])}")
+    towards = np.column_stack([np.bincount(copy, column) for column in points[triangles[row]].mean(axis=1).T])
+    copies = points[keys >> 32] + PARTING * (towards / np.bincount(copy)[:, None] - points[keys >> 32])
+    triangles = triangles.copy()
+    triangles[row, corner] = len(points) + copy
+    return compacted(Soup(np.r_[points, copies], triangles, group))
+
+
+def _facing_outwards(soup: Soup, tags: Mapping[str, Array]) -> tuple[Soup, Regions]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", MeshWarning)  # an open shell had no wrong way
-        return oriented_shells(soup, {})[0]
+        return oriented_shells(soup, tags)
 
 
 def _free_length(soup: Soup) -> float:
@@ -38,7 +61,7 @@ def _free_length(soup: Soup) -> float:
     return float(norm(np.diff(soup.points[joints.nodes[joints.sharing == 1]], axis=1)[:, 0]).sum())
 
 
-def _with_cracks_sewn(soup: Soup) -> Soup:
+def _with_cracks_sewn(soup: Soup, tags: Mapping[str, Array]) -> Soup:
     """Faces that were tessellated one by one leave cracks along their curved borders."""
     given = soup
     widest = 0.0
@@ -55,20 +78,24 @@ def _with_cracks_sewn(soup: Soup) -> Soup:
     before, after = Joints.of(given.triangles), Joints.of(soup.triangles)
     gone = np.setdiff1d(edge_keys(before.nodes[before.sharing == 1]), edge_keys(after.nodes[after.sharing == 1]))
     warn(f"sewed cracks up to {widest:.2g} wide along {len(gone):,} edges, as at {place(soup.points[gone[0] >> 32])}")
-    return _facing_outwards(soup)
+    return _facing_outwards(soup, tags)[0]
 
 
-def _without_fins(soup: Soup) -> Soup:
-    """A fin or a partition has only edges of an odd number of triangles round it, some of which are three or more."""
+def _without_fins(soup: Soup, largest: float = 1.0) -> Soup:
+    """A fin or a partition has only edges of an odd number of triangles round it, some of which are three or more.
+
+    largest: the share of the area that one may have.
+    """
     joints = Joints.of(soup.triangles)
     shells = Shells.of(soup, joints)
     sharing = joints.sharing.copy()
     edges = joints.edge.reshape(-1, 3)
+    total = shells.areas.sum()
     is_fin = np.zeros(len(shells), bool)
     for shell in np.argsort(shells.areas, kind="stable")[:-1]:
         own, uses = np.unique(edges[shells.members[shell]], return_counts=True)
         border = sharing[own[uses % 2 == 1]]
-        if len(border) and (border % 2 == 1).all() and border.max() > 1:
+        if len(border) and (border % 2 == 1).all() and border.max() > 1 and shells.areas[shell] <= largest * total:
             is_fin[shell] = True
             sharing[own] -= uses
     return _without(soup, is_fin[shells.shell], "of fins and partitions")

@@ -14,6 +14,7 @@ from .triangles import Joints, area_vectors
 
 DEFAULT_REGION = "domain"
 OUTSIDE = -1
+UNTAGGED = -1  # the group of the triangles that a repair has added
 PROBES = 8  # triangles spread over a shell, besides its six outermost, that must all lie in a shell around it
 INSET = 1e-4  # of a triangle's width: its probe lies so far inside its shell, which may touch the one around it
 
@@ -170,8 +171,8 @@ def _names_of(shells: Shells, tags: Mapping[str, Array]) -> Array:
     names = np.full(len(shells), "", object)
     if (shells.parents < 0).all():
         return names
-    counts = np.bincount(shells.shell)
+    counts = np.bincount(shells.shell, shells.soup.group != UNTAGGED)
     for name, groups in reversed(list(tags.items())):
         held = np.bincount(shells.shell, np.isin(shells.soup.group, groups))
-        names[(held == counts) & ((shells.parents < 0) | (held[shells.parents] == 0))] = name
+        names[(held == counts) & (held > 0) & ((shells.parents < 0) | (held[shells.parents] == 0))] = name
     return names

@@ -1,12 +1,13 @@
 """The size, and the automatic refinement, that give a solid a number of nodes."""
 
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ...backends import Backend
-from ...errors import MeshWarning
+from ...errors import LOG, MeshWarning
 from ...geometry.space.body import Body
 from ...mesh import Mesh
 from ...sizing.sources import SizeLike, least_with
@@ -22,14 +23,16 @@ from .planning import Plan, Sizing, plan_for, size_for, sizing_for
 POWERS = (0.7, 3.5)  # the count falls with the cube of the size, and more slowly where features set it
 COARSEST = 2.0  # times the size that would spend the budget evenly: rules that need a larger one are given up
 ESTIMATES = 5
+NARROWEST = 0.002  # of the size
+TRIALS_OF_FEW = 16
 SLOW_FROM, SLOW_TOLERANCE = 5000, 0.045  # nodes: a third trial of so many is not worth a count that is nearer
 
 
 class Budgeted(NamedTuple):
     plan: Plan
     given_up: list[str]
-    trial: Mesh | None  # the plan's mesh, if it was made whole
-    warnings: list[warnings.WarningMessage]  # of making the plan and that mesh
+    trial: Mesh | None = None  # the plan's mesh, if it was made whole
+    trial_warnings: Sequence[warnings.WarningMessage] = ()
 
 
 class _Search:
@@ -46,7 +49,8 @@ class _Search:
     def _estimate_at(self, size: float) -> None:
         self.size = max(size, self.rules.min_size)
         self.sizing = sizing_for(self.backend, self.body, least_with(self.size, self.asked), self.rules)
-        self.count = estimate_of(self.backend, self.sizing).total
+        self.estimate = estimate_of(self.backend, self.sizing)
+        self.count = self.estimate.total
 
     def step(self, ratio: float) -> None:
         """Towards a count that is so many times the present one."""
@@ -54,6 +58,19 @@ class _Search:
         self._estimate_at(size * ratio ** (-1 / self.power))
         if abs(change := np.log(size / self.size)) > 0.05:
             self.power = float(np.clip(np.log(self.count / count) / change, *POWERS))
+
+    def correct(self, trials: list[tuple[float, int]], nodes: int) -> None:
+        """From the sizes and true counts so far: between the two that straddle the count, or on from the last."""
+        over = min((each for each in trials if each[1] > nodes), key=lambda each: each[1], default=None)
+        under = max((each for each in trials if each[1] < nodes), key=lambda each: each[1], default=None)
+        if over is None or under is None:
+            self.step(nodes / trials[-1][1])
+            return
+        share = np.log(over[1] / nodes) / np.log(over[1] / under[1])
+        size = over[0] * (under[0] / over[0]) ** share
+        if any(abs(size / tried - 1) < NARROWEST for tried, _ in trials):  # the count jumps there, so look beside it
+            size *= 1 + NARROWEST * len(trials) * (-1) ** len(trials)
+        self._estimate_at(size)
 
 
 def sizing_for_count(
@@ -84,32 +101,48 @@ def _estimated(
 def plan_for_count(
     backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement, options: Options
 ) -> Budgeted:
+    """`asked`: the user's own rules, if any."""
     search, given_up = _estimated(backend, body, nodes, asked, rules)
-    best, nearest = None, np.inf
-    for trial in range(COUNT_TRIALS):
-        budgeted, count = _trial(backend, search.sizing, options, given_up, nodes <= WHOLE_TRIALS_UP_TO)
-        if abs(count - nodes) < abs(nearest - nodes):
-            best, nearest = budgeted, count
-        tolerance = SLOW_TOLERANCE if trial and nodes >= SLOW_FROM else COUNT_TOLERANCE
-        is_stuck = search.size > body.sheet.extent if count > nodes else search.size <= rules.min_size
-        if abs(nearest / nodes - 1) <= tolerance or is_stuck:
+    LOG.info("estimate: %s", search.estimate)
+    trials: list[_Trial] = []
+    for done in range(TRIALS_OF_FEW if nodes < SLOW_FROM else COUNT_TRIALS):
+        trials.append(_trial(backend, search, options, whole=nodes <= WHOLE_TRIALS_UP_TO))
+        best = min(trials, key=lambda trial: abs(trial.count - nodes))
+        tolerance = SLOW_TOLERANCE if nodes >= SLOW_FROM and (done or given_up) else COUNT_TOLERANCE
+        is_stuck = search.size > body.sheet.extent if trials[-1].count > nodes else search.size <= rules.min_size
+        if abs(best.count / nodes - 1) <= tolerance or is_stuck:
             break
-        search.step(nodes / count)
-    assert best is not None
-    if nodes < SLOW_FROM or abs(nearest / nodes - 1) > SLOW_TOLERANCE:
-        warn_of_missed_count(nearest, nodes)
-    return best
+        search.correct([(trial.size, trial.count) for trial in trials], nodes)
+
+    repeat(best.plan_warnings)
+    if nodes < SLOW_FROM or abs(best.count / nodes - 1) > SLOW_TOLERANCE:
+        warn_of_missed_count(best.count, nodes)
+    return Budgeted(best.plan, given_up, best.mesh, best.mesh_warnings)
 
 
-def _trial(
-    backend: Backend, sizing: Sizing, options: Options, given_up: list[str], whole: bool
-) -> tuple[Budgeted, int]:
+def repeat(said: Sequence[warnings.WarningMessage]) -> None:
+    for each in said:
+        warnings.warn(each.message, stacklevel=2)
+
+
+class _Trial(NamedTuple):
+    size: float
+    count: int
+    plan: Plan
+    plan_warnings: list[warnings.WarningMessage]
+    mesh: Mesh | None
+    mesh_warnings: list[warnings.WarningMessage]
+
+
+def _trial(backend: Backend, search: _Search, options: Options, whole: bool) -> _Trial:
+    clock = Clock()
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always", MeshWarning)
-        clock = Clock()
         with clock.stage("sizing"):
-            plan = plan_for(backend, sizing, options)
+            plan = plan_for(backend, search.sizing, options)
+        of_plan = len(said)
         with clock.stage("seeding"):
             state = seed(backend, plan, options, clock)
         mesh = fill(state, clock) if whole else None
-    return Budgeted(plan, given_up, mesh, said), state.population if mesh is None else len(mesh.points)
+    count = state.population if mesh is None else len(mesh.points)
+    return _Trial(search.size, count, plan, said[:of_plan], mesh, said[of_plan:])

@@ -20,6 +20,7 @@ FIRST_DEPTH, MOST_DEPTH = 4, 20  # halvings
 SAMPLES = 10_000  # on the faces
 ERROR = 0.1  # of a size, which makes searches quick
 AMPLE_CUBES = 15_000  # of more, only a share is halved, and those count for the rest
+ON_SLOPES = 0.85  # of the nodes that features add: crystals leave room between their bands
 ON_FACES = 0.55  # of a face's nodes: the others stand for the inner nodes that it displaces
 
 
@@ -39,6 +40,7 @@ class Estimate(NamedTuple):
 
 def estimate_of(backend: Backend, sizing: Sizing) -> Estimate:
     nodes = _on_faces(sizing) + _inside(backend, sizing)
+    nodes[Rule.SIZE + 1 :] *= ON_SLOPES
     return Estimate({rule: float(nodes[rule]) for rule in Rule})
 
 

@@ -13,6 +13,7 @@ from ...sizing.surface.features import Features, features_of
 from ...sizing.surface.guide import guide_for
 from ...sizing.surface.refinement import Refinement
 from ...sizing.surface.wish import bind_to_surface, region_caps
+from ..healing import FEW_CROSSINGS
 from ..state import Options
 from ..surface import method as surface
 from ..surface.close_sheets import close_patches
@@ -26,7 +27,6 @@ from .hull import Hull
 from .matching import matched
 from .probes import Probes
 
-FEW_CROSSINGS = 20  # triangles of the input: where more cross, no size would part the mesh's
 DEFAULT_NODES = 10_000  # a solid needs more than the plane does
 
 

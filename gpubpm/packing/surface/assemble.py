@@ -16,7 +16,7 @@ from ...mesh.topology import side_nodes
 from ..checking import refuse
 from .skin import Skin
 from .trees import feet
-from .true_surface import TrueSurface
+from .true_surface import TrueFaces, TrueSurface
 
 BOUNDARY = "boundary"  # the automatic tag of an open surface's free edges
 RIM = 0.02  # sizes
@@ -47,14 +47,29 @@ def assemble(body: Body, skin: Skin, for_solid: bool = False) -> Mesh:
     _keep_upright(points, skin.frame.world(xyz), cells[~is_rim[patch]] if is_rim.any() else cells, track != FIXED)
     _check_topology(sheet, points, cells, wall_sides, creases, curve)
 
-    origin = Origin(np.zeros((0, 2), int), points[:0], sizes=size.astype(float) * skin.frame.scale)
-    origin.surface = TrueSurface(body, patch, creases, curve)
-    labels = Labels(body.region_of[sheet.group].astype(np.int32)[patch], body.regions, body.legend)
-    mesh = unchecked_mesh(points, cells.astype(np.int64), _with_used_regions(labels), origin)
-    mesh.tags = {name: mesh.cells[np.isin(sheet.group, groups)[patch]] for name, groups in body.tags.items()}
+    mesh = _named(points, cells, size.astype(float) * skin.frame.scale, TrueSurface(body, patch, creases, curve))
     if BOUNDARY not in mesh.tags and (free := _free_curves(body)[curve]).any():
         mesh.tags[BOUNDARY] = creases[free]
         mesh.labels = Labels(mesh.labels.region_of, mesh.labels.region_names, body.legend.with_automatic([BOUNDARY]))
+    return mesh
+
+
+def faces_of(solid: Mesh) -> Mesh:
+    """The surface mesh on the faces of a solid that has just been filled."""
+    faces, sizes = solid.origin.surface, solid.origin.sizes
+    assert isinstance(faces, TrueFaces) and sizes is not None
+    used, cells = np.unique(faces.triangles, return_inverse=True)
+    mesh = _named(solid.points[used], cells.reshape(-1, 3), sizes[used], faces.as_surface(solid.points))
+    mesh.report = solid.report
+    return mesh
+
+
+def _named(points: Array, cells: Array, sizes: Array, surface: TrueSurface) -> Mesh:
+    body, group = surface.body, surface.body.sheet.group
+    origin = Origin(np.zeros((0, 2), int), points[:0], sizes=sizes, surface=surface)
+    labels = Labels(body.region_of[group].astype(np.int32)[surface.patch], body.regions, body.legend)
+    mesh = unchecked_mesh(points, cells.astype(np.int64), _with_used_regions(labels), origin)
+    mesh.tags = {name: mesh.cells[np.isin(group, groups)[surface.patch]] for name, groups in body.tags.items()}
     return mesh
 
 

@@ -37,20 +37,32 @@ class TrueFaces:
     track: Array  # of their nodes, in order: the patch, the curve numbered after those, or FIXED
 
     def curved(self, points: Array, _: object) -> tuple[Array, Array]:
+        ends, owner = self._edges(points)
+        return ends, _middles(self.body, points, ends, owner)
+
+    def as_surface(self, points: Array) -> TrueSurface:
+        """For the triangles alone, with their nodes numbered in order."""
+        ends, owner = self._edges(points)
+        patches = len(self.body.sheet.group)
+        creases = np.searchsorted(np.unique(self.triangles), ends[owner >= patches])
+        return TrueSurface(self.body, self.patch, creases, owner[owner >= patches] - patches)
+
+    def _edges(self, points: Array) -> tuple[Array, Array]:
+        """(e, 2) nodes, and the patch or the curve of each edge."""
         sheet, joints = self.body.sheet, Joints.of(self.triangles)
         ends, owner = joints.nodes, self.patch[joints.first // 3]
         track = self.track[np.searchsorted(np.unique(self.triangles), ends)]
         is_crease = (joints.sharing != 2) | (owner != self.patch[joints.last // 3])
-        # Between two corners, an edge's curve is the nearest.
         curve = np.where(is_crease, track.max(axis=1), -1)
-        if len(rows := np.flatnonzero(is_crease & (curve < len(sheet.group)))):
+        # Between two fixed nodes, an edge's curve is the nearest.
+        rows = np.flatnonzero(is_crease & (curve < len(sheet.group)))
+        if len(rows) and len(sheet.creases):
             frame, backend = Frame.of(sheet.points), host_backend()
             tree = tree_of(backend, frame.unit(sheet.points), sheet.creases[:, [0, 1, 1]], 0 * sheet.curve)
             start, end = frame.unit(points[ends[rows].T])
-            curve[rows] = (
-                len(sheet.group) + sheet.curve[feet(backend, tree, (start + end) / 2, 0 * rows, norm(end - start))[1]]
-            )
-        return ends, _middles(self.body, points, ends, np.where(is_crease, curve, owner))
+            nearest = feet(backend, tree, (start + end) / 2, 0 * rows, norm(end - start))[1]
+            curve[rows] = np.where(nearest < 0, -1, len(sheet.group) + sheet.curve[nearest])
+        return ends, np.where(curve >= len(sheet.group), curve, owner)
 
 
 def _middles(body: Body, points: Array, ends: Array, owner: Array) -> Array:

@@ -7,10 +7,10 @@ from enum import IntEnum
 from ..sources import DEFAULT_GRADE, TURN, Wanted
 
 # The user's size rules, so features may cost only so many times the nodes that it asks for, and a few more.
-BEND_ALLOWANCE, FREE_AT_BENDS = 3.0, 8000
-DETAIL_ALLOWANCE, FREE_AT_DETAILS = 1.5, 3000
+BEND_ALLOWANCE, FREE_AT_BENDS = 2.5, 6500
+DETAIL_ALLOWANCE, FREE_AT_DETAILS = 1.3, 2500
 HIGHEST_FLOOR = 0.7
-FREE_AT_GENTLE_GRADE = 7000
+FREE_AT_GENTLE_GRADE = 6000
 STEEP_GRADE = 0.6
 GRADE_POWER = 1.2  # the nodes at features fall about as this power of the grade, as many lie on the faces
 GENTLE_GRADING = "gentle grading at features"
