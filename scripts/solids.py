@@ -230,7 +230,9 @@ def close_solid(seed: int) -> tuple[Any, str]:
     shift = -width if kind == "clash" else width
     radius, height = random.uniform(0.25, 0.45), random.uniform(0.4, 0.9)
     low, high = random.uniform(-0.9, -0.5, 2), random.uniform(0.5, 0.9, 2)
-    block = gpubpm.Box((*low, -height), (*high, 0))
+    other: Any
+    between: Any
+    block: Any = gpubpm.Box((*low, -height), (*high, 0))
     axis = (0, 0, -2), (0, 0, 2)
     form = ("plate", "pad", "bore", "ball")[seed // 3 % 4]
     if form == "plate":  # a block on a block

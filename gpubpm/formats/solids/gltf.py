@@ -29,7 +29,7 @@ def read(path: Path) -> Facets:
         for node in sorted(scene.graph.nodes_geometry, key=str):
             motion, key = scene.graph[node]
             if isinstance(mesh := scene.geometry[key], trimesh.Trimesh):
-                name = next((name for name in (node, key) if name in named), "")
+                name = next((str(name) for name in (node, key) if name in named), "")
                 instances.append(Instance(np.array(mesh.vertices), np.array(mesh.faces), motion, name))
         return replace(Facets.of_instances(instances).merged(), metres=1.0)  # nodes repeat at seams of texture
 

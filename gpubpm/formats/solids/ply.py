@@ -112,7 +112,7 @@ def _columns(element: Element, rows: list[list]) -> Columns:
 
 
 def _from_binary(elements: list[Element], body: memoryview, order: str) -> dict[str, Columns]:
-    found = {}
+    found: dict[str, dict[str, Array | list]] = {}
     at = 0
     for element in elements:
         if element.rows > len(body) - at:

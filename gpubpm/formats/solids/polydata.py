@@ -28,7 +28,8 @@ def is_polydata(path: Path) -> bool:
 def read(path: Path) -> Facets:
     with parsing("VTK"):
         points, polygons, strips = _from_xml(path) if path.suffix.lower() == ".vtp" else _from_legacy(path)
-        return Facets.of(points, [*polygons, *strip_triangles(strips)]).merged()
+        faces: list = [*polygons, *strip_triangles(strips)]
+        return Facets.of(points, faces).merged()
 
 
 def _rows(nodes: Array, ends: Array) -> list[Array]:

@@ -144,7 +144,8 @@ def _with_holes_capped(soup: Soup, repair: bool) -> Soup:
     if doubt > CLEAR and not repair:
         raise InputError(
             f"the surface is not closed: its holes and loose sheets have {doubt:.0%} of its area, the largest at "
-            f"{where}, so its inside is unclear. --repair closes it; --surface, or .surface() in Python, meshes it as is"
+            f"{where}, so its inside is unclear. --repair closes it; "
+            "--surface, or .surface() in Python, meshes it as is"
         )
 
     rest = _without(soup, is_sheet[shell], "of loose sheets")

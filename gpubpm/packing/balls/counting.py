@@ -107,16 +107,16 @@ def plan_for_count(
     trials: list[_Trial] = []
     for done in range(TRIALS_OF_FEW if nodes < SLOW_FROM else COUNT_TRIALS):
         trials.append(_trial(backend, search, options, whole=nodes <= WHOLE_TRIALS_UP_TO))
-        best = min(trials, key=lambda trial: abs(trial.count - nodes))
+        best = min(trials, key=lambda trial: abs(trial.nodes - nodes))
         tolerance = SLOW_TOLERANCE if nodes >= SLOW_FROM and (done or given_up) else COUNT_TOLERANCE
-        is_stuck = search.size > body.sheet.extent if trials[-1].count > nodes else search.size <= rules.min_size
-        if abs(best.count / nodes - 1) <= tolerance or is_stuck:
+        is_stuck = search.size > body.sheet.extent if trials[-1].nodes > nodes else search.size <= rules.min_size
+        if abs(best.nodes / nodes - 1) <= tolerance or is_stuck:
             break
-        search.correct([(trial.size, trial.count) for trial in trials], nodes)
+        search.correct([(trial.size, trial.nodes) for trial in trials], nodes)
 
     repeat(best.plan_warnings)
-    if nodes < SLOW_FROM or abs(best.count / nodes - 1) > SLOW_TOLERANCE:
-        warn_of_missed_count(best.count, nodes)
+    if nodes < SLOW_FROM or abs(best.nodes / nodes - 1) > SLOW_TOLERANCE:
+        warn_of_missed_count(best.nodes, nodes)
     return Budgeted(best.plan, given_up, best.mesh, best.mesh_warnings)
 
 
@@ -127,7 +127,7 @@ def repeat(said: Sequence[warnings.WarningMessage]) -> None:
 
 class _Trial(NamedTuple):
     size: float
-    count: int
+    nodes: int
     plan: Plan
     plan_warnings: list[warnings.WarningMessage]
     mesh: Mesh | None

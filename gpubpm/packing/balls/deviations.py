@@ -86,9 +86,10 @@ def warn_of_flat_cells(points: Array, cells: Array, walls: Array) -> None:
     if not len(angles) or angles.min() >= FLAT:
         return
     worst = int(angles.argmin())
+    where = place(points[cells[worst]].mean(axis=0))
     warn(
-        f"{(angles < FLAT).sum():,} cells have a dihedral angle under {FLAT:g} degrees. The least is {angles[worst]:.2g}, "
-        f"at {place(points[cells[worst]].mean(axis=0))}, where {_cause(points, cells, walls, worst)}"
+        f"{(angles < FLAT).sum():,} cells have a dihedral angle under {FLAT:g} degrees. "
+        f"The least is {angles[worst]:.2g}, at {where}, where {_cause(points, cells, walls, worst)}"
     )
 
 

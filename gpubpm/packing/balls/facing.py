@@ -78,7 +78,7 @@ class Reference:
 
 
 def twins_in(hull: Hull, reference: Reference, is_rim: Array) -> Twins:
-    """For every node at a thin layer, or at a gap that is narrow for its curvature. `is_rim` flags patches to pass over."""
+    """For every node at a thin layer, or at a gap that is narrow for its curvature. Rims are passed over."""
     triangle, other = _facing_triangles(hull, np.flatnonzero(~is_rim[hull.patch]))
     sags = np.maximum(_sags(hull, reference, triangle), _sags(hull, reference, other))
     triangle, source = _with_neighbours(hull, triangle)  # a small triangle may have no large one among its nearest

@@ -145,7 +145,9 @@ def _cones_on_faces(found: Field, features: Cones) -> Cones:
     """At the bubbles that are smaller than the user's size, and at features that may reach under it further off."""
     frame, hull = found.frame, found.hull
     is_shrunk = hull.size < SHRUNK * found.inside(hull.xyz, np.full(len(hull.xyz), found.caps.argmax()))
-    is_hidden = features.sizes >= SHRUNK * found.wanted.at(features.points) if found.wanted.constant is None else []
+    is_hidden = np.zeros(len(features.sizes), bool)
+    if found.wanted.constant is None:
+        is_hidden = features.sizes >= SHRUNK * found.wanted.at(features.points)
     points = np.r_[hull.xyz[is_shrunk], frame.unit(features.points[is_hidden])]
     return Cones(points, np.r_[hull.size[is_shrunk], features.sizes[is_hidden] / frame.scale], features.grade)
 

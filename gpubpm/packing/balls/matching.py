@@ -28,7 +28,7 @@ FEWEST_TWINS = 3
 
 
 def matched(backend: Backend, body: Body, hull: Hull) -> Hull:
-    """With the columns set, and the nodes of thin ones fixed. The same hull if it has no layer, or if its layers cannot match."""
+    """With the columns set, and the nodes of thin ones fixed. The same hull if it has no layer that can match."""
     reference = Reference(backend, body)
     twins = twins_in(hull, reference, _are_rims(reference, hull))
     if len(twins.node) < FEWEST_TWINS:
@@ -134,7 +134,7 @@ class _Matching:
 
         on_edges = np.flatnonzero(is_on_edge)
         on_edges = on_edges[edits.independent(joints, edges[on_edges])]
-        is_taken = np.isin(joints.edge, edges[on_edges]).reshape(-1, 3).any(axis=1)
+        is_taken = np.asarray(np.isin(joints.edge, edges[on_edges]).reshape(-1, 3).any(axis=1))
         inside = np.flatnonzero(~is_close & ~is_lost & ~is_on_edge & ~is_taken[under])
         inside = inside[np.unique(under[inside], return_index=True)[1]]
         hull = edits.with_edges_split(

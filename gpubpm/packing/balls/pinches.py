@@ -30,7 +30,8 @@ def unpinched(mesh: Tetrahedra, edges: Array) -> Tetrahedra:
     """Each fan of cells at a node of these edges gets its own copy. An edge that this leaves joined is split."""
     where = place(mesh.points[edges[0]].mean(axis=0))
     warn(
-        f"the solid touches itself along {len(edges):,} edges, as at {where}; the cells on each side got their own nodes"
+        f"the solid touches itself along {len(edges):,} edges, as at {where}; "
+        "the cells on each side got their own nodes"
     )
     mesh = _with_nodes_copied(mesh, np.unique(edges))
     near = np.flatnonzero(np.isin(mesh.source[mesh.cells], edges).sum(axis=1) >= 2)

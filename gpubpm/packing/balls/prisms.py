@@ -90,7 +90,8 @@ def rest_of(hull: Hull, sides: Array, prisms: Prisms) -> Rest:
 def with_faces_among(prisms: Prisms, triangles: Array) -> Array:
     """Flags of the prisms that have any of these (k, 3) faces."""
     keys = triangle_keys(prisms.cells[:, :, FACES].reshape(-1, 3))
-    return np.isin(keys, triangle_keys(triangles)).reshape(-1, 12).any(axis=1)
+    is_among = np.isin(keys, triangle_keys(triangles))
+    return np.asarray(is_among.reshape(-1, 12).any(axis=1))
 
 
 def at_open_rims(prisms: Prisms, hull: Hull, sides: Array) -> Array:

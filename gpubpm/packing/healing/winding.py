@@ -45,7 +45,7 @@ def wrapped(backend: Backend, soup: Soup, spacing: float) -> Soup:
     delaunay = triangulator()
     delaunay.insert(points)
     cells, beyond = delaunay.cells()
-    is_finite = (cells >= 0).all(axis=1)
+    is_finite = cells.min(axis=1) >= 0
     is_inside = is_finite.copy()
     is_inside[is_finite] = _is_wound_about(backend, probes.tree, _witnesses(points[cells[is_finite]], probes, spacing))
     volumes = np.where(is_finite, signed_volumes(points, cells), np.inf)
@@ -68,7 +68,7 @@ def _samples(xyz: Array, triangles: Array, spacing: float, probes: Probes) -> Ar
 
     random = np.random.default_rng(0)
     creases = sharp_edges(xyz, triangles, CREASE_ANGLE)
-    along, crease = points_along(*xyz[creases.T], CREASE_SPACING * spacing)
+    along, crease = points_along(xyz[creases[:, 0]], xyz[creases[:, 1]], CREASE_SPACING * spacing)
     ends = np.unique(creases)
     along += (
         JITTER * spacing * random.uniform(-1, 1, (len(along), 1)) * unit(np.diff(xyz[creases[crease]], axis=1)[:, 0])

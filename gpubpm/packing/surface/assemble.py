@@ -110,9 +110,8 @@ def _keep_upright(points: Array, packed: Array, cells: Array, may_leave: Array) 
     if len(turned):
         refuse("a triangle is flat or turned over", points[turned[0]].mean(axis=0))
     if len(moved_back):
-        warn(
-            f"{len(moved_back):,} nodes lie a little off their faces so that no triangle turns over, as at {place(points[moved_back[0]])}"
-        )
+        where = place(points[moved_back[0]])
+        warn(f"{len(moved_back):,} nodes lie a little off their faces so that no triangle turns over, as at {where}")
 
 
 def _turned_over(points: Array, packed: Array, cells: Array) -> Iterator[Array]:
