@@ -2,6 +2,7 @@
 
 The kernels keep every curve and corner. Where two curves run into a cusp, that forces flat cells, however small the
 size is. Here a node may go into one on another curve, if that hardly moves the faces and keeps their topology.
+A cell that lies flat on the faces, under a curve, is peeled off.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ SHORT, SHORT_FOR_SIZE = 0.45, 0.65  # of the cell's longest edge, and of the siz
 VOLUME_CHANGE = 0.15  # of the cells round the edge
 GAIN = 1.05  # in their least angle
 PASSES = 3
+PEELED = 1.0  # degrees: a cell that is flatter holds no volume to speak of
 
 
 def collapse_slivers(bulk: Bulk) -> bool:
@@ -29,7 +31,7 @@ def collapse_slivers(bulk: Bulk) -> bool:
         if not flat.size:
             break
         mesh = _Editable(bulk.download(), bulk.backend.download(flat))
-        if not sum(mesh.collapse_in(cell) for cell in mesh.flattest.tolist()):
+        if not sum(mesh.collapse_in(cell) or mesh.peel(cell) for cell in mesh.flattest.tolist()):
             break
         bulk.restore(mesh.arrays)
         has_changed = True
@@ -56,6 +58,30 @@ class _Editable:
         if gain > GAIN:
             self._collapse(*pair)
         return gain > GAIN
+
+    def peel(self, cell: int) -> bool:
+        """If two of its faces are bare, and the edge that the other two share lies inside."""
+        nodes = self.cells[cell].tolist()
+        if nodes[0] < 0 or least_dihedral_angles(self.xyz, self.cells[[cell]])[0] > PEELED:
+            return False
+        beyond = [set.intersection(*(self.stars[node] for node in face)) - {cell} for face in self.cells[cell, FACES]]
+        bare = [k for k in range(4) if not beyond[k]]
+        if len(bare) != 2 or (self.walls[cell] >= 0).sum() != 2 or ASLEEP in self.track[nodes]:
+            return False
+        if any(nodes[bare[1]] in pair for pair in self._walls_at(nodes[bare[0]])):
+            return False
+        for row in set().union(*beyond):
+            self.walls[row, ~np.isin(self.cells[row], nodes)] = self.walls[cell, bare[0]]
+        for node in nodes:
+            self.stars[node].discard(cell)
+            self._pin(node)
+        self.cells[cell] = -1
+        return True
+
+    def _pin(self, node: int) -> None:
+        if self.track[node] != FIXED:
+            self.track[node] = FIXED
+            self.arrays["home"][node] = -1
 
     def _walls_at(self, node: int) -> set[frozenset[int]]:
         """The other two nodes of each wall at a node."""
@@ -106,7 +132,6 @@ class _Editable:
             for k, face in enumerate(self.cells[row, FACES].tolist()):
                 self.walls[row, k] = passed.get(frozenset(face), self.walls[row, k])
 
-        if self.track[gone] not in (FREE, self.track[kept]) and self.track[kept] != FIXED:
-            self.track[kept] = FIXED
-            self.arrays["home"][kept] = -1
+        if self.track[gone] not in (FREE, self.track[kept]):
+            self._pin(kept)
         self.track[gone] = DEAD

@@ -13,6 +13,7 @@ THIN = 1e-3  # a gap's width over its length, from which it is looked at before 
 SLOW_GAP_NODES, MOST_GAP_NODES = 10_000, 200_000  # along gaps; the mesh has some twenty times as many
 MOST_GAP_RATIO = 100  # of those nodes to the nodes that the size asks for along the outline
 COSTLY_RATIO, COSTLY_NODES = 4, 1000  # beyond what the size asks for
+TINY, TINY_RATIO = 0.01, 2  # a detail under this share of the largest size is named once it doubles the count
 
 
 def check_hairline_gaps(outline: Outline, wanted: Array, cells: Array, walls: Array, wish: Wish) -> None:
@@ -48,8 +49,10 @@ def check_hairline_gaps(outline: Outline, wanted: Array, cells: Array, walls: Ar
 
 def warn_of_costly_details(field: SizeField, asked_nodes: float) -> None:
     nodes = field.node_estimate()
-    if nodes > COSTLY_RATIO * asked_nodes and nodes > asked_nodes + COSTLY_NODES:
-        finest = field.size[: len(field.outline.points)].argmin()
+    finest = field.size[: len(field.outline.points)].argmin()
+    is_costly = nodes > COSTLY_RATIO * asked_nodes and nodes > asked_nodes + COSTLY_NODES
+    is_tiny = field.size[finest] < TINY * field.size.max()
+    if is_costly or (is_tiny and nodes > TINY_RATIO * asked_nodes):
         warn(
             f"narrow gaps or small details take about {nodes:,.0f} nodes, where the size asks for {asked_nodes:,.0f}; "
             f"the finest is {field.size[finest] * field.frame.scale:.2g} across, "
