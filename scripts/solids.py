@@ -74,6 +74,13 @@ def box(*lengths: float) -> Triangles:
     ]
 
 
+def side_by_side(*shells: Triangles) -> Triangles:
+    """All their triangles, with nothing joined."""
+    firsts = np.cumsum([0, *(len(points) for points, _ in shells)])
+    triangles = [cells + first for (_, cells), first in zip(shells, firsts, strict=False)]
+    return np.concatenate([points for points, _ in shells]), np.concatenate(triangles)
+
+
 def wedge() -> Triangles:
     """A box with a sloping top and a leaning side."""
     points, cells = box(2, 1.3, 1)
@@ -106,6 +113,12 @@ def area(points: Any, cells: Any) -> float:
 
 def volume(points: Any, cells: Any) -> float:
     return float((area_vectors(points, cells) * (points[cells[:, 0]] - points.mean(axis=0))).sum() / 3)
+
+
+def volume_of(solid: Any) -> float:
+    """Of a tessellation far finer than any mesh here."""
+    body = solid.body.fine_enough_for(solid.body.sheet.extent / 1000)
+    return volume(body.sheet.points, body.sheet.triangles[body.sides[body.sheet.patch, 1] < 0])
 
 
 def edge_uses(cells: Any) -> tuple[Any, Any, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 import solid_peers
 from pages import publish, table, timed
 from peers import within
-from solids import Part, random_solid, solid_figures, solid_flaws, volume, volumes
+from solids import Part, random_solid, solid_figures, solid_flaws, volume_of, volumes
 from surfaces import VARIANTS
 
 import gpubpm
@@ -28,12 +28,6 @@ _COLUMNS = {
     "under_30": ".2%",
     "seconds": ".1f",
 }
-
-
-def volume_of(solid: Any) -> float:
-    """Of a tessellation far finer than any mesh here."""
-    body = solid.body.fine_enough_for(solid.body.sheet.extent / 1000)
-    return volume(body.sheet.points, body.sheet.triangles[body.sides[body.sheet.patch, 1] < 0])
 
 
 def ours(part: Part) -> dict[str, float]:

@@ -8,20 +8,9 @@ from ...errors import InputError
 from ...geometry.space.cad.model import Shape, compound, listed, occ
 from ..text import read_text, wide_encoding
 from .cad_contents import MAX_FACES, Contents, load
+from .step_flaws import check_geometry
 
 _NO_NAME = re.compile(r"|none|solid|compound|shell|open cascade.*|=>.*", re.IGNORECASE)
-# A flaw matters in an entity of one of these types, or in one that they are built from.
-_GEOMETRY = (
-    "StepShape_ManifoldSolidBrep",
-    "StepShape_ShellBasedSurfaceModel",
-    "StepRepr_ItemDefinedTransformation",
-)
-# It also matters if one of these has lost a part.
-_HOLDERS = (
-    "StepShape_AdvancedBrepShapeRepresentation",
-    "StepShape_FacetedBrepShapeRepresentation",
-    "StepShape_ManifoldSurfaceShapeRepresentation",
-)
 
 
 def read(path: Path, scratch: Path) -> Contents:
@@ -35,7 +24,7 @@ def read(path: Path, scratch: Path) -> Contents:
     for extra in ("Color", "Layer", "Props", "GDT", "Mat", "View", "SHUO"):  # flaws in these must not matter
         getattr(reader, f"Set{extra}Mode")(False)
     load(reader, path, "STEP")
-    _check_geometry(reader.Reader().WS())
+    check_geometry(reader.Reader().WS(), path)
     document = occ("TDocStd").TDocStd_Document(occ("TCollection").TCollection_ExtendedString("XmlXCAF"))
     reader.Transfer(document)
 
@@ -59,42 +48,6 @@ def _in_utf8(path: Path, scratch: Path) -> Path:
     copy = scratch / "part.step"
     copy.write_bytes(read_text(path).encode())
     return copy
-
-
-def _check_geometry(session: Shape) -> None:
-    checks = session.ModelCheckList()
-    model = session.Model()
-    checks.Start()
-    while checks.More():
-        check = checks.Value()
-        failures = [check.CFail(k) for k in range(1, check.NbFails() + 1)]
-        failures = [text for text in failures if "(name)" not in text]
-        if failures and checks.Number():
-            entity = model.Value(checks.Number())
-            has_lost_part = _is_any(entity, _HOLDERS) and "item" in failures[0] and "context" not in failures[0]
-            if has_lost_part or _shapes_a_solid(entity, session.Graph()):
-                raise InputError(f"not a valid STEP file: entity #{model.IdentLabel(entity)}: {failures[0]}"[:300])
-        checks.Next()
-
-
-def _is_any(entity: Shape, types: tuple[str, ...]) -> bool:
-    return any(entity.IsKind(name) for name in types)
-
-
-def _shapes_a_solid(entity: Shape, graph: Shape) -> bool:
-    seen = {graph.EntityNumber(entity)}
-    waiting = [entity]
-    for current in waiting:  # grows, but by each entity at most once
-        if _is_any(current, _GEOMETRY):
-            return True
-        users = graph.Sharings(current)
-        users.Start()
-        while users.More():
-            if graph.EntityNumber(users.Value()) not in seen:
-                seen.add(graph.EntityNumber(users.Value()))
-                waiting.append(users.Value())
-            users.Next()
-    return False
 
 
 def _units(reader: Shape) -> str:

@@ -45,7 +45,8 @@ def _measures(body: Body) -> list[Measure]:
         if volume < 0 or has_loose_parts:
             corners = sheet.points[outer[rows].ravel()]
             centre = (corners.min(axis=0) + corners.max(axis=0)) / 2
-            name = f"the {'void' if volume < 0 else 'part'} at {place(centre.round(12))}"
+            digits = 1 - int(np.log10(np.ptp(corners, axis=0).max()))  # further ones would tell of the tessellation
+            name = f"the {'void' if volume < 0 else 'part'} at {place(centre.round(digits + 1))}"
             measures.append(Measure(name, np.unique(sheet.patch[is_outer][rows]), 1))
 
     for name, groups in body.tags.items():
