@@ -112,7 +112,7 @@ def exercise(backend: CrossCheck) -> None:
 
 def _exercise_in_solid(backend: CrossCheck) -> None:
     """The twins of edits are slow, so those run on a mesh too small for a crystal to sleep in."""
-    for size, options in ((0.13, Options(finish=False)), (0.7, Options(start="random"))):
+    for size, options in ((0.13, Options(finish=False)), (0.62, Options(start="random"))):
         sizing = ball_planning.sizing_for(backend.inner, _lopsided_block().body, size, IN_SOLIDS)
         plan = ball_planning.plan_for(backend.inner, sizing, options)
         plan.field.probes.backend = backend

@@ -16,6 +16,8 @@ from stand_in import DeviceFault, StandIn
 import gpubpm
 from gpubpm.backends import GPU_PAYS_FROM, choose_backend, cuda
 from gpubpm.backends.source import kernel_source, signatures
+from gpubpm.geometry.space.mending import Soup
+from gpubpm.packing.healing.winding import wrapped
 
 MODEL = SAMPLES.parent / "gpu-model"
 
@@ -121,6 +123,8 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
     plain = gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.3, backend="cuda", start="random", finish=False)
     assert solid_flaws(plain.points, plain.cells) == []
     assert gpubpm.generate_parts(unit_square(), 0.025, tmp_path / "parts.h5", parts=2, backend="cuda").q_mean > 0.99
+    holed = Soup(box(1, 1, 1)[0], box(1, 1, 1)[1][1:], np.zeros(11, int))
+    assert len(wrapped(choose_backend("cuda"), holed, 0.3).triangles)
     assert set(signatures()) <= set(device.log)
 
 

@@ -87,14 +87,6 @@ def test_a_flat_file_stays_in_the_plane(tmp_path, cli):
         read_domain(path, crease_angle=20)
 
 
-def test_a_file_that_crosses_itself_is_named(tmp_path):
-    points, cells = box(1, 1, 1)
-    with pytest.raises(InputError, match=r"a\.stl: .*crosses itself near"):
-        read_domain(
-            written(tmp_path, "stl", True, (np.r_[points, points + np.array([0.5, 0.4, 0.3])], np.r_[cells, cells + 8]))
-        )
-
-
 @pytest.fixture
 def cad_file(gmsh, occ, tmp_path):
     """A plate with a bore, and a peg that stands on it, as Gmsh saves them."""

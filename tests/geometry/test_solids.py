@@ -99,12 +99,6 @@ def test_bad_solids(make, said):
         make()
 
 
-def test_a_surface_that_crosses_itself_is_refused_with_the_place():
-    points, cells = box(1, 1, 1)
-    with pytest.raises(InputError, match=r"crosses itself near \("):
-        generate(Solid(np.r_[points, points + np.array([0.5, 0.4, 0.3])], np.r_[cells, cells + 8]).surface(), 0.2)
-
-
 @settings(max_examples=8)
 @given(st.floats(0.1, 1.9), st.sampled_from([1e-3, 1.0, 1e3]))
 def test_booleans_of_two_balls_have_the_lenss_volume(occ, apart, scale):

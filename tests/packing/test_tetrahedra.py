@@ -140,7 +140,7 @@ def prism(outline, height=1.0):
                 np.r_[box(1, 1, 1)[0], 0.9 * box(1, 1, 1)[0] + (1.002, 0.03, 0.07)],
                 np.r_[box(1, 1, 1)[1], box(1, 1, 1)[1] + 8],
             ),
-            0,
+            30,
         ),
     ],
     ids=["thin wall", "sharp wedge", "narrow notch", "narrow gap"],
@@ -212,7 +212,10 @@ def test_any_box_at_any_size_and_scale(lengths, scale, size):
 @pytest.mark.parametrize(
     ("call", "said"),
     [
-        (lambda points, cells: generate(Solid(points, cells[1:]), 0.3), r"not closed: .* at \(0, .*--surface"),
+        (
+            lambda points, cells: generate(Solid(points, cells[cells.max(axis=1) > 3]), 0.3),
+            r"not closed: .* at \(0, .*--surface",
+        ),
         (lambda *cube: generate(Solid(*cube), metric=(1, 0, 1)), "metric"),
         (lambda *cube: generate(Solid(*cube), 0.3, layers=Layers("a", 0.1)), "wall layers"),
         (lambda *cube: generate(Solid(*cube), 1e-4), "nodes"),
@@ -245,8 +248,8 @@ def test_the_last_check_catches_damage(other, said, monkeypatch):
 
 def test_a_mesh_that_lacks_much_of_the_volume_says_so(occ):
     lens = gpubpm.Ball() & gpubpm.Ball((1.99, 0, 0))
-    with pytest.warns(gpubpm.MeshWarning, match=r"has \d\d% of the solid's volume"):
-        generate(lens, 0.3)
+    with pytest.warns(gpubpm.MeshWarning, match=r"has \d\d.\d% of the volume of the solid"):
+        generate(lens, 0.3, min_size=0.1)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         generate(gpubpm.Ball(), 1.0)

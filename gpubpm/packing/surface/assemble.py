@@ -1,6 +1,7 @@
 """From bubbles on a surface to the mesh: on the true faces, named, and checked."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,13 @@ MOST_RETREATS = 30
 BLOCK = 1 << 15  # triangles at a time
 
 
+class Bubbles(NamedTuple):
+    xyz: Array
+    size: Array
+    home: Array
+    track: Array
+
+
 def assemble(body: Body, skin: Skin, for_solid: bool = False) -> Mesh:
     """The skin is used up. For a solid, the needles on a thin layer's rim may turn, as they are made anew."""
     sheet = body.sheet
@@ -31,6 +39,28 @@ def assemble(body: Body, skin: Skin, for_solid: bool = False) -> Mesh:
     creases, curve = _creases(cells, walls, len(sheet.group))
     wall_sides = int((walls >= 0).sum())
     del walls
+    points = _landed(body, skin, Bubbles(xyz, size, home, track), cells, patch)
+    is_rim = sheet.patch_widths() < RIM * skin.guide.wanted.max() * for_solid
+    _keep_upright(points, skin.frame.world(xyz), cells[~is_rim[patch]] if is_rim.any() else cells, track != FIXED)
+    _check_topology(sheet, points, cells, wall_sides, creases, curve)
+
+    mesh = _named(points, cells, size.astype(float) * skin.frame.scale, TrueSurface(body, patch, creases, curve))
+    if BOUNDARY not in mesh.tags and (free := _free_curves(body)[curve]).any():
+        mesh.tags[BOUNDARY] = creases[free]
+        mesh.labels = Labels(mesh.labels.region_of, mesh.labels.region_names, body.legend.with_automatic([BOUNDARY]))
+    return mesh
+
+
+def landing_places(body: Body, skin: Skin) -> Array:
+    """Of a compact skin's bubbles, in the frame."""
+    bubbles = Bubbles(*(skin.fetched(name) for name in Bubbles._fields))
+    return skin.frame.unit(_landed(body, skin, bubbles, skin.fetched("cells"), skin.fetched("patch")))
+
+
+def _landed(body: Body, skin: Skin, bubbles: Bubbles, cells: Array, patch: Array) -> Array:
+    """On the true faces, in the user's lengths."""
+    sheet = body.sheet
+    xyz, size, home, track = bubbles
     owner = track.copy()
     for corner in cells.T:
         owner[corner] = np.where(track[corner] == FREE, patch, track[corner])
@@ -43,15 +73,7 @@ def assemble(body: Body, skin: Skin, for_solid: bool = False) -> Mesh:
     points = body.on_true_faces(skin.frame.world(landed), np.r_[skin.guide.parent, -1][home])
     corners = np.flatnonzero(track == FIXED)
     points[corners] = sheet.points[sheet.corners]  # bubbles keep their order, and the frame costs the last bit
-    is_rim = sheet.patch_widths() < RIM * skin.guide.wanted.max() * for_solid
-    _keep_upright(points, skin.frame.world(xyz), cells[~is_rim[patch]] if is_rim.any() else cells, track != FIXED)
-    _check_topology(sheet, points, cells, wall_sides, creases, curve)
-
-    mesh = _named(points, cells, size.astype(float) * skin.frame.scale, TrueSurface(body, patch, creases, curve))
-    if BOUNDARY not in mesh.tags and (free := _free_curves(body)[curve]).any():
-        mesh.tags[BOUNDARY] = creases[free]
-        mesh.labels = Labels(mesh.labels.region_of, mesh.labels.region_names, body.legend.with_automatic([BOUNDARY]))
-    return mesh
+    return points
 
 
 def faces_of(solid: Mesh) -> Mesh:

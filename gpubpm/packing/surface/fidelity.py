@@ -3,6 +3,7 @@
 Most stray by cutting off a ridge or a tip. A nudge towards it is enough for those; elsewhere the size shrinks.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...sizing.surface.cones import Cones
 from ...sizing.surface.guide import shrunk
 from . import steps
 from .skin import Skin
-from .trees import crossing, feet, tree_over
+from .trees import crossing, feet, tree_of, tree_over
 
 FARTHEST, PROMISED = 0.185, 0.2  # of the wanted size
 NEAR_ENOUGH = 0.08  # of the size that features left: where that is far smaller, the wanted one is not known well
@@ -27,6 +28,7 @@ MILD, OVERSHOOT = 1.3, 1.15  # a nudge serves for this many times the distance a
 SPOILT_ANGLE = 36
 SHRINKING, GRADE = 0.72, 0.5
 STRAY_PATIENCE, CROSSING_PATIENCE = 5, 3  # rounds with no new low: sheets that touch would take ever more nodes
+LAST_STRAYS = 0.05  # of the first count: on a surface so few come and go, and are worth all the rounds
 MOST_ROUNDS, NUDGES = 40, 3  # after this many rounds of nudges, what is left shrinks
 
 
@@ -38,16 +40,19 @@ class Strays(NamedTuple):
     cells: Array  # the nodes of the nearest triangle
 
 
-def bring_near(skin: Skin, finish: bool, may_cross: Array | None = None) -> Array:
+Landing = Callable[[Skin], Array]  # where the bubbles will land, in the frame
+
+
+def bring_near(skin: Skin, finish: bool, may_cross: Array | None = None, landing: Landing | None = None) -> Array:
     """Returns the centres of the triangles that still cross, in the user's lengths.
 
-    may_cross: flags of the patches whose crossings do not count.
+    may_cross: for a solid, flags of the patches whose crossings do not count.
+    landing: given if the step onto the true faces could make triangles cross.
     """
     probes = _Probes(skin)
-    _follow_the_input(skin, probes, finish)
-    crossed, has_changed = _uncross(
-        skin, finish, np.zeros(len(skin.sheet.group), bool) if may_cross is None else may_cross
-    )
+    _follow_the_input(skin, probes, finish, LAST_STRAYS if may_cross is None else 0.0)
+    exempt = np.zeros(len(skin.sheet.group), bool) if may_cross is None else may_cross
+    crossed, has_changed = _uncross(skin, finish, lambda: _crossed(skin, exempt, landing))
     strays = probes.strays(skin, _tree(skin)) if has_changed or probes.last is None else probes.last
     if (farthest := FARTHEST * strays.excess.max(initial=0)) > PROMISED:
         where = place(skin.frame.world(strays.points[strays.excess.argmax()]))
@@ -55,9 +60,9 @@ def bring_near(skin: Skin, finish: bool, may_cross: Array | None = None) -> Arra
     return skin.frame.world(skin.fetched("xyz")[crossed].mean(axis=1))
 
 
-def _follow_the_input(skin: Skin, probes: "_Probes", finish: bool) -> None:
+def _follow_the_input(skin: Skin, probes: "_Probes", finish: bool, mended_share: float) -> None:
     nudged, nudges = np.zeros(0, int), 0
-    progress = _Progress(STRAY_PATIENCE)
+    progress = _Progress(STRAY_PATIENCE, mended_share)
     for left in reversed(range(MOST_ROUNDS + 1)):
         strays = probes.strays(skin, _tree(skin))
         is_late = left < MOST_ROUNDS / 2  # polishing after a shrink undoes the nudges near it, so they come last
@@ -74,12 +79,12 @@ def _follow_the_input(skin: Skin, probes: "_Probes", finish: bool) -> None:
             nudged, nudges = _nudge(skin, strays, nudged), nudges + 1
 
 
-def _uncross(skin: Skin, finish: bool, may_cross: Array) -> tuple[Array, bool]:
+def _uncross(skin: Skin, finish: bool, find_crossed: Callable[[], Array]) -> tuple[Array, bool]:
     """Shrink the size where triangles cross. Returns the nodes of those that still do, and whether any did.
 
     Where the mesh has folded, or the input crosses, shrinking makes it worse; so the best state is kept.
     """
-    crossed = _crossed(skin, may_cross)
+    crossed = find_crossed()
     if not len(crossed):
         return crossed, False
     best = crossed, skin.download(), skin.guide
@@ -89,7 +94,7 @@ def _uncross(skin: Skin, finish: bool, may_cross: Array) -> tuple[Array, bool]:
         if not len(crossed) or progress.has_stalled:
             break
         _shrink(skin, skin.fetched("xyz")[crossed].mean(axis=1), crossed, finish)
-        crossed = _crossed(skin, may_cross)
+        crossed = find_crossed()
         if len(crossed) < len(best[0]):
             best = crossed, skin.download(), skin.guide
     if len(crossed) >= len(best[0]) > 0:
@@ -102,13 +107,16 @@ def _uncross(skin: Skin, finish: bool, may_cross: Array) -> tuple[Array, bool]:
 class _Progress:
     """Whether a count of faults still falls."""
 
-    def __init__(self, patience: int) -> None:
+    def __init__(self, patience: int, mended_share: float = 0.0) -> None:
         self.patience = patience
+        self.mended_share = mended_share
+        self.first = 0
         self.fewest = np.inf
         self.idle = 0
 
     def note(self, count: int) -> None:
-        if count:
+        self.first = self.first or count
+        if count > self.mended_share * self.first:
             self.idle = 0 if count <= steps.GAINING * self.fewest else self.idle + 1
             if count > 2 * self.fewest + steps.FEW:
                 self.idle = self.patience
@@ -133,8 +141,11 @@ class _Probes:
         return found
 
 
-def _crossed(skin: Skin, may_cross: Array) -> Array:
-    found = crossing(skin.backend, _tree(skin))
+def _crossed(skin: Skin, may_cross: Array, landing: Landing | None) -> Array:
+    tree = _tree(skin)
+    if landing is not None:
+        tree = tree_of(skin.backend, landing(skin), skin.fetched("cells"), np.zeros(skin.cells))
+    found = crossing(skin.backend, tree)
     if not len(found):
         return np.zeros((0, 3), int)
     return skin.fetched("cells")[found[~may_cross[skin.fetched("patch")[found]]]]

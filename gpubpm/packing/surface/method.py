@@ -15,7 +15,8 @@ from ...sizing.surface.guide import Guide
 from ..state import Iteration, Options
 from ..timing import Clock
 from . import crystal, fidelity, steps
-from .assemble import assemble
+from .assemble import assemble, landing_places
+from .close_sheets import close_patches
 from .skin import Skin, first_arrays
 
 MOST_LEVELS = 8
@@ -26,6 +27,7 @@ FEWEST_GROWN, CREASE_SHARE, MANY = 10_000, 0.12, 100_000
 ANNEALINGS, PASSES, HEAT = 6, 5, 0.2  # outer iterations; the passes in each; the first one's heat
 FEW = 1000  # bubbles, whose passes cost little
 MENDINGS = 3
+CLOSE = 0.1  # of the size: sheets that are nearer may cross as they land on the true faces
 
 
 @dataclass
@@ -116,7 +118,9 @@ def cover(
             steps.halve(skin)
         if options.finish:
             steps.finish(skin, steps.awake(skin))
-        crossed = fidelity.bring_near(skin, options.finish, may_cross)
+        may_land_across = not for_solid and state.body.exact is not None and _has_close_sheets(skin)
+        landing = partial(landing_places, state.body) if may_land_across else None
+        crossed = fidelity.bring_near(skin, options.finish, may_cross, landing)
     if len(crossed) and not for_solid:
         raise MeshingError(
             f"triangles cross near {place(crossed[0])}, where two sheets of the surface nearly touch; "
@@ -136,3 +140,7 @@ def _iteration(skin: Skin, iterate: Callable[[Skin], None], salt: int) -> Iterat
     errors, deleted = skin.stretches().astype(float) - 1, before + skin.edits - skin.bubbles
     epsilon, energy = float(np.abs(errors).max()), float(np.mean(errors**2))
     return Iteration(epsilon, skin.bubbles, skin.edits, deleted, skin.steps, energy, 0.0)
+
+
+def _has_close_sheets(skin: Skin) -> bool:
+    return bool(close_patches(skin.backend, skin.sheet, CLOSE * skin.guide.wanted).any())

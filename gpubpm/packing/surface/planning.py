@@ -30,6 +30,7 @@ from .walls import Thickness, thin_walls, wall_cones
 ESTIMATES = 4  # guides, which are cheaper than trial meshes
 FEWEST_ACROSS = 12  # details are judged by a size that spans the body in no fewer edges
 LAYER = 0.06  # of the size
+LONG_RIDGE = 3.0  # sizes: on a surface, shorter ridges cost more quality as creases than they save
 WALL_ROOM = 3.0  # times a wall's thickness
 LEAST_POWER = 0.5  # the count falls with the square of the size, and more slowly where features set it
 
@@ -86,7 +87,7 @@ def survey(backend: Backend, body: Body, wanted: Wanted, rules: Refinement) -> S
     body = body.fine_enough_for(float(at_nodes.min()))
     at_nodes = sizes_at_nodes(body.sheet, wanted)
     if body.exact is None and body.crease_angle <= CREASE_ANGLE:
-        body = replace(body, sheet=with_ridges(body.sheet, at_nodes))
+        body = replace(body, sheet=with_ridges(body.sheet, at_nodes if rules.fills else LONG_RIDGE * at_nodes))
     walls = thin_walls(backend, body, wanted, at_nodes, rules)
     if wanted.turn is None:  # one who asks for so many edges to a turn wants them on small fillets too
         body = defeatured(body, rules.sliver * _room_on_triangles(body.sheet, at_nodes, walls))
