@@ -38,14 +38,14 @@ def guarded(bulk: Bulk, body: Body, change: Callable[[Bulk], None]) -> None:
     for reach in (*REACHES, np.inf):
         change(bulk)
         bulk.compact()
-        crossed = _crossed(bulk, body)
+        crossed = crossed_faces(bulk, body)
         if not len(crossed):
             break
         _pin(before, crossed, reach)
         bulk.restore(before)
 
 
-def _crossed(bulk: Bulk, body: Body) -> Array:
+def crossed_faces(bulk: Bulk, body: Body) -> Array:
     """The centres of the faces that cross others."""
     xyz = bulk.fetched("xyz")
     triangles = wall_triangles(body, *(bulk.fetched(name) for name in ("cells", "walls", "region")))[0]

@@ -109,7 +109,10 @@ def fill(state: Filling, clock: Clock, observe: Callable[[Filling], None] = lamb
     if not (converged := cap >= len(schedule)):
         warn(f"packing stopped at its cap of {cap} outer iterations, of the {len(schedule)} that it needs")
     with clock.stage("finishing"):
-        apply(partial(_last_touches, body=state.body, options=options), options.salt(-1))
+        apply(partial(land_and_mend, body=state.body, options=options), options.salt(-1))
+        if options.finish and collapse_slivers(state.bulk, state.body):
+            apply(partial(improve, effort=LAST, rounds=HELD_ROUNDS, sliding=False), options.salt(-2))
+            collapse_slivers(state.bulk, state.body)
     bulk = state.bulk
     with clock.stage("assembling"):
         mesh = assemble(state.body, bulk, state.shells, state.deep_sizes)
@@ -130,14 +133,6 @@ def land_and_mend(bulk: Bulk, body: Body, options: Options) -> None:
         fewest = len(short)
     if len(short):
         warn(f"{len(short):,} nodes lie a little off their faces so that no cell turns over, as at {place(short[0])}")
-
-
-def _last_touches(bulk: Bulk, body: Body, options: Options) -> None:
-    land_and_mend(bulk, body, options)
-    if options.finish and collapse_slivers(bulk):
-        improve(bulk, LAST, HELD_ROUNDS, sliding=False)
-        bulk.compact()
-        collapse_slivers(bulk)
 
 
 def _record(state: Filling, before: int, seconds: float) -> Iteration:

@@ -9,33 +9,55 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...backends.constants import ASLEEP, DEAD, FIXED, FREE
+from ...geometry.space.body import Body
 from ...geometry.space.tetrahedra import EDGES, FACES, signed_volumes
 from ...mesh.solid_quality import least_dihedral_angles
 from .bulk import Bulk
 from .finishing import SHARP
+from .guarding import crossed_faces
 
 FLAT_ENERGY = 7000.0  # the sharp energy of a cell with an angle of about 14 degrees
 MOST_CELLS = 150  # the flattest are tried; where there are more, a thin wall makes them, and not a cusp
 SHORT, SHORT_FOR_SIZE = 0.45, 0.65  # of the cell's longest edge, and of the size
 VOLUME_CHANGE = 0.15  # of the cells round the edge
 GAIN = 1.05  # in their least angle
-PASSES = 3
+PASSES, RETRIES = 3, 3
+SPARED = 1.0  # sizes, round a crossing
+WELDED = 2e-3  # of a cell's longest edge: nodes that are nearer are one, to any solver
 PEELED = 1.0  # degrees: a cell that is flatter holds no volume to speak of
 
 
-def collapse_slivers(bulk: Bulk) -> bool:
-    """Of a compact bulk, which it leaves so. Returns whether any went."""
-    has_changed = False
-    for _ in range(PASSES):
+def collapse_slivers(bulk: Bulk, body: Body) -> bool:
+    """Of a compact bulk, which it leaves so. Returns whether any went.
+
+    A pass that makes faces cross is undone, and the later ones spare the cells there.
+    """
+    spared = np.zeros((0, 3))
+    passes = 0
+    for _ in range(PASSES + RETRIES):
         flat = bulk.backend.flagged(bulk.bad(SHARP.target, FLAT_ENERGY)[0])
-        if not flat.size:
+        if not flat.size or passes == PASSES:
             break
-        mesh = _Editable(bulk.download(), bulk.backend.download(flat))
-        if not sum(mesh.collapse_in(cell) or mesh.peel(cell) for cell in mesh.flattest.tolist()):
+        before = bulk.download()
+        rows = _away_from(spared, before, bulk.backend.download(flat))
+        mesh = _Editable({name: array.copy() for name, array in before.items()}, rows)
+        if not sum(mesh.collapse_in(cell) or mesh.weld_in(cell) or mesh.peel(cell) for cell in mesh.flattest.tolist()):
             break
         bulk.restore(mesh.arrays)
-        has_changed = True
-    return has_changed
+        if len(crossed := crossed_faces(bulk, body)):
+            spared = np.r_[spared, crossed]
+            bulk.restore(before)
+        else:
+            passes += 1
+    return passes > 0
+
+
+def _away_from(places: Array, arrays: dict[str, Array], rows: Array) -> Array:
+    from scipy.spatial import cKDTree
+
+    nodes = arrays["cells"][rows]
+    distances = cKDTree(places).query(arrays["xyz"][nodes])[0]
+    return rows[(distances > SPARED * arrays["size"][nodes]).all(axis=1)]
 
 
 class _Editable:
@@ -58,6 +80,33 @@ class _Editable:
         if gain > GAIN:
             self._collapse(*pair)
         return gain > GAIN
+
+    def weld_in(self, cell: int) -> bool:
+        """Where faces crossed, recovery may leave a knot of nodes that can only go into one all together."""
+        if self.cells[cell, 0] < 0:
+            return False
+        edges = self.cells[cell, EDGES]
+        lengths = norm(self.xyz[edges[:, 0]] - self.xyz[edges[:, 1]])
+        start = int(edges[lengths.argmin(), 0])
+        near = np.unique(self.cells[sorted(self.stars[start])])
+        knot = near[norm(self.xyz[near] - self.xyz[start]) < WELDED * lengths.max()].tolist()
+        if len(knot) < 2 or not all(map(self._may_weld, knot)):
+            return False
+        around = self.cells[sorted(set().union(*(self.stars[node] for node in knot)))]
+        is_in_knot = np.isin(around, knot)
+        for kept in knot:
+            after = np.where(is_in_knot, kept, around)[is_in_knot.sum(axis=1) == 1]
+            if len(after) and signed_volumes(self.xyz, after).min() > 0:
+                for gone in sorted(set(knot) - {kept}, key=lambda node: node != start):  # the start joins the rest
+                    self._collapse(gone, kept)
+                return True
+        return False
+
+    def _may_weld(self, node: int) -> bool:
+        return node in self.stars and self.track[node] != ASLEEP and not self._is_in_layer(node)
+
+    def _is_in_layer(self, node: int) -> bool:
+        return bool(self.track[node] == FIXED and self.arrays["home"][node] >= 0)
 
     def peel(self, cell: int) -> bool:
         """If two of its faces are bare, and the edge that the other two share lies inside."""
@@ -100,8 +149,7 @@ class _Editable:
 
     def _gain(self, gone: int, kept: int) -> float:
         """The least angle after one node goes into the other, over that before; or 0 if it may not."""
-        is_in_layer = self.track[gone] == FIXED and self.arrays["home"][gone] >= 0
-        if is_in_layer or ASLEEP in self.track[[gone, kept]] or not self._keeps_topology(gone, kept):
+        if self._is_in_layer(gone) or ASLEEP in self.track[[gone, kept]] or not self._keeps_topology(gone, kept):
             return 0.0
         before = self.cells[sorted(self.stars[gone])]
         after = np.where(before == gone, kept, before)[(before != kept).all(axis=1)]

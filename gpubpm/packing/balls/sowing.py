@@ -16,7 +16,7 @@ from .shells import PRESENT, RIM, Shell, block_centres
 
 BAND = np.sqrt(2)  # the ratio of the sizes that one crystal serves
 CUT = 0.5  # sizes, from the faces
-ROOM = 0.62  # sizes, from a finer crystal's sites: a little more than any point lies from its own lattice
+ROOM = 0.54  # sizes, from a finer crystal's sites: more than any point lies from that lattice, which is 0.43
 RIM_JITTER = 1e-6  # sizes: only so that few spheres need exact arithmetic
 BLOCKS_AT_ONCE = 2048
 _TURN = Rotation.from_rotvec(
