@@ -94,7 +94,7 @@ def faults_with(option: str, solid: Any, size: float) -> list[str]:
         return [
             fault
             for fault in faults
-            if "more than two" not in fault and "opposite" not in fault or "interface" not in mesh.tags
+            if ("more than two" not in fault and "opposite" not in fault) or "interface" not in mesh.tags
         ]
     is_inverted = option == OPTIONS[1] and is_any_curved_cell_inverted(mesh)
     return judge.faults(mesh.points, mesh.cells) + ["inverted curved cells"] * is_inverted
@@ -116,6 +116,7 @@ def outcomes(case: dict[str, str]) -> list[str]:
 
 
 def options() -> str:
+    importlib.import_module("OCP.gp")  # once, and not in each process
     with (CORPUS / "cases.tsv").open() as file:
         cases = list(csv.DictReader(file, delimiter="\t"))
     counts = [Counter(column) for column in zip(*map(outcomes, cases), strict=True)]

@@ -1,8 +1,12 @@
-"""Tetrahedra beside Gmsh and Netgen. Writes the named tables of docs/benchmarks.md: quality, speed, fem, booleans."""
+"""Tetrahedra beside Gmsh and Netgen.
+
+Writes the named tables of docs/benchmarks.md: quality, speed, fem, booleans, close, scaling.
+"""
 
 import subprocess
 import sys
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +14,7 @@ import numpy as np
 import solid_peers
 from pages import publish, table, timed
 from peers import within
-from solids import Part, random_solid, solid_figures, solid_flaws, volume_of, volumes
+from solids import Part, close_solid, random_solid, side_by_side, solid_figures, solid_flaws, torus, volume_of, volumes
 from surfaces import VARIANTS
 
 import gpubpm
@@ -158,25 +162,40 @@ def fem() -> str:
     return table(["Measure", "Found"], rows)
 
 
-def booleans(count: int = 300, size: float = 0.1) -> str:
-    found, refused = list[dict[str, float]](), 0
-    for seed in range(2 * count):
-        try:
-            solid = random_solid(seed)
-        except gpubpm.InputError:  # nothing was left
-            continue
+def judged(solid: Any, size: float) -> dict[str, float] | None:
+    """None if it is refused."""
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
         try:
             mesh, seconds = timed(gpubpm.generate, solid, size, threads=1)
-            lost = abs(volumes(mesh.points, mesh.cells).sum() / volume_of(solid) - 1)
-            flaws = len(solid_flaws(mesh.points, mesh.cells))
-            found.append(solid_figures(mesh.points, mesh.cells) | {"seconds": seconds, "lost": lost, "flaws": flaws})
-            print(seed, found[-1], file=sys.stderr)
         except gpubpm.InputError as error:
-            refused += 1
-            print(seed, error, file=sys.stderr)
-        if len(found) + refused == count:
+            print(error, file=sys.stderr)
+            return None
+    lost = abs(volumes(mesh.points, mesh.cells).sum() / volume_of(solid) - 1)
+    is_silent = lost > 0.02 and not any("of the volume" in str(each.message) for each in said)
+    flaws = len(solid_flaws(mesh.points, mesh.cells))
+    found = {"seconds": seconds, "lost": lost, "flaws": flaws, "silent": is_silent}
+    return solid_figures(mesh.points, mesh.cells) | found
+
+
+def random_table(title: str, make: Callable[[int], Any], count: int = 300, size: float = 0.1) -> str:
+    results = []
+    for seed in range(2 * count):
+        try:
+            solid = make(seed)
+        except gpubpm.InputError:  # nothing was left
+            continue
+        results.append(judged(solid, size))
+        print(seed, results[-1], file=sys.stderr, flush=True)
+        if len(results) == count:
             break
-    rows = [["Valid", f"{sum(not each['flaws'] for each in found)} of {count}; {refused} refused"]]
+    found = [each for each in results if each]
+    rows = [
+        ["Valid", f"{sum(not each['flaws'] for each in found)} of {count}; {count - len(found)} refused"],
+        ["Over 2% out in volume", f"{sum(each['lost'] > 0.02 for each in found)}"],
+        ["Of those, with no warning", f"{sum(each['silent'] for each in found)}"],
+        ["With an angle over 150.5", f"{sum(each['angle_max'] > 150.5 for each in found)}"],
+    ]
     columns = (
         ("Mean q", "q_mean", ".3f", min),
         ("Least angle", "angle_min", ".1f", min),
@@ -186,13 +205,49 @@ def booleans(count: int = 300, size: float = 0.1) -> str:
     for name, key, form, worst in columns:
         values = [each[key] for each in found]
         rows.append([name, f"median {np.median(values):{form}}, worst {worst(values):{form}}"])
-    return table([f"Random booleans at size {size}", "Found"], rows)
+    return table([f"{title} at size {size}", "Found"], rows)
+
+
+def booleans() -> str:
+    return random_table("Random booleans", random_solid)
+
+
+def close() -> str:
+    return random_table("Gaps, clashes and layers", lambda seed: close_solid(seed)[0])
+
+
+def perforated(holes: int) -> Any:
+    """A plate that grows with its holes."""
+    plate: Any = gpubpm.Box((0, 0, 0), (holes / 4, 4, 0.5))
+    for x, y in np.ndindex(holes // 4, 4):
+        plate = plate - gpubpm.Cylinder((x + 0.5, y + 0.5, -1), (x + 0.5, y + 0.5, 1), 0.2)
+    return plate
+
+
+def scattered(bodies: int) -> Any:
+    points, triangles = torus(16, 8)
+    shifts = 3.0 * np.argwhere(np.ones((bodies // 4, 2, 2)))
+    return gpubpm.Solid(*side_by_side(*((points + shift, triangles) for shift in shifts)))
+
+
+def scaling() -> str:
+    cases = {
+        "Triangles of a torus, from 40,000": ([gpubpm.Solid(*torus(rows, rows // 2)) for rows in (200, 632)], 0.1),
+        "Holes in a plate, from 12": ([perforated(holes) for holes in (12, 120)], 0.25),
+        "Loose tori, from 12": ([scattered(bodies) for bodies in (12, 120)], 0.3),
+    }
+    rows = []
+    for name, (solids, size) in cases.items():
+        few, many = (timed(gpubpm.generate, solid, size, threads=1, repeats=2)[1] for solid in solids)
+        rows.append([name, f"{few:.1f}", f"{many / few:.1f}"])
+    return table(["Ten times the", "Seconds at first", "Times the time"], rows)
 
 
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore", gpubpm.MeshWarning)
     gpubpm.generate(gpubpm.Box((0, 0, 0), (1, 1, 1)), 0.3)  # imports are not timed
     tables: dict[str, Any] = {"quality": quality, "speed": speed, "fem": fem, "booleans": booleans}
+    tables |= {"close": close, "scaling": scaling}
     for name in names or tables:
         publish("benchmarks.md", f"solid {name}", tables[name]())
 
