@@ -323,6 +323,14 @@ for solid in (gpubpm.Solid(*solids.wedge()), gpubpm.Solid(*solids.torus())):
     assert model.compare(lambda backend: gpubpm.generate(solid.surface(), 0.15, backend=backend)).same
 assert model.compare(lambda backend: gpubpm.generate(gpubpm.Solid(*solids.wedge()), 0.1, backend=backend)).same
 assert card.ledger.calls["write_crystal_cells"] and card.ledger.calls["plan_trials"]
+from gpubpm.backends import choose_backend
+from gpubpm.geometry.space.mending import Soup
+from gpubpm.packing.healing.winding import wrapped
+def closed(backend):
+    points, triangles = solids.torus()
+    soup = wrapped(choose_backend(backend), Soup(points, triangles[9:], 0 * triangles[9:, 0]), 0.15)
+    return gpubpm.Mesh(soup.points, soup.triangles)
+assert model.compare(closed).same and card.ledger.calls["count_windings"]
 def in_parts(backend):
     gpubpm.generate_parts(gpubpm.Rectangle((0, 0), (2, 1)), 0.03, "a.h5", parts=2, backend=backend)
     return gpubpm.read_mesh("a.h5")

@@ -72,6 +72,24 @@ def test_groups_are_tags_and_polygons_are_cut_up(tmp_path):
     assert (mesh.points[mesh.tags["lid"]][..., 2] == 1).all()
 
 
+def test_a_hash_sign_within_a_name_starts_no_comment(tmp_path):
+    (tmp_path / "cube.obj").write_text(CUBE_OBJ.replace("g floor", "g Port#1 # the inlet"))
+    assert set(read_domain(tmp_path / "cube.obj").tags) == {"Port#1", "lid", "outer"}
+
+
+def test_a_partitioned_gmsh_file_keeps_its_groups(gmsh, tmp_path):
+    gmsh.clear()
+    gmsh.model.occ.addBox(0, 0, 0, 2, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.model.addPhysicalGroup(3, [1], name="steel")
+    gmsh.model.addPhysicalGroup(2, [5], name="floor")
+    gmsh.model.mesh.generate(3)
+    gmsh.model.mesh.partition(3)
+    gmsh.write(str(tmp_path / "a.msh"))
+    mesh = gpubpm.read_mesh(tmp_path / "a.msh")
+    assert len(mesh.regions["steel"]) == len(mesh.cells) and tag_area(mesh, "floor") == pytest.approx(2)
+
+
 def test_a_face_that_is_not_convex(tmp_path):
     ell = [(2, 1), (1, 1), (1, 2), (0, 2), (0, 0), (2, 0)]
     (tmp_path / "a.off").write_text("OFF\n6 1 0\n" + "".join(f"{x} 0 {z}\n" for x, z in ell) + "6 0 1 2 3 4 5\n")

@@ -36,6 +36,18 @@ def stop_at(news, job, path, **options):
     return stop.value
 
 
+def test_a_part_that_cannot_be_opened_does_not_read_as_zeros(made, tmp_path):
+    shutil.copy(made[0], tmp_path)
+    with h5py.File(tmp_path / made[0].name) as file:
+        assert np.isnan(file["VTKHDF/Points"][:]).all()
+
+
+def test_tasks_of_srun_with_no_mpi_between_them_are_told(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    with pytest.warns(gpubpm.MeshWarning, match="--mpi=pmi2"):
+        generate_parts(*JOBS["plane"], tmp_path / "a.vtkhdf", parts=2)
+
+
 def test_parts_have_the_numbers_of_the_whole(made):
     whole, parts = read_mesh(made[0]), [read_mesh(made[0], part=k) for k in range(PARTS)]
     assert whole.global_nodes is None

@@ -43,9 +43,8 @@ def checked_element(choices: Choices, kind: str | None = None) -> str:
                 order = counts.index(int(match[2])) + 1
                 raise InputError(f"the element {asked} has {match[2]} nodes, so it needs order {order}")
             element = f"{match[1]}{nodes}{match[3] or ''}"
-            return (
-                "STRI65" if element == "STRI6" else element
-            )  # Abaqus has this shell only with five degrees of freedom
+            # Abaqus has this shell only with five degrees of freedom.
+            return "STRI65" if element == "STRI6" else element
     allowed = " or ".join(f"a {name} of {', '.join(families)}" for name, (families, _) in kinds.items())
     raise InputError(f"the element must be {allowed}, not {choices.element!r}")
 
