@@ -10,7 +10,7 @@ import numpy as np
 from ...arrays import Array, components, dot, norm, pair_keys
 from ...errors import InputError, warn
 from .mending import Soup
-from .triangles import Joints, area_vectors
+from .triangles import Joints, area_vectors, unit
 
 DEFAULT_REGION = "domain"
 OUTSIDE = -1
@@ -95,7 +95,7 @@ class Shells:
         outermost = np.r_[corners.min(axis=1).argmin(axis=0), corners.max(axis=1).argmax(axis=0)]
         rows = np.unique(np.r_[spread, outermost])
         areas = area_vectors(points, triangles[rows]) * np.sign(self.volumes[inner])
-        probes = corners[rows].mean(axis=1) - INSET * areas / np.sqrt(norm(areas))[:, None]
+        probes = corners[rows].mean(axis=1) - INSET * unit(areas) * np.sqrt(norm(areas))[:, None]
         around = points[self.soup.triangles[self.members[outer]]]
         slack = INSET * np.ptp(self.boxes[outer], axis=0).max()
         is_boxed = (self.boxes[inner] - self.boxes[outer]) * [[1], [-1]] >= -slack
