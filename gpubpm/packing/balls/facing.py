@@ -14,6 +14,7 @@ from .hull import Hull
 
 THIN = 0.3  # sizes: a thinner layer is filled with prisms
 PINNED = 0.12  # sizes: finishing may improve on the prisms of a thicker one
+PINNED_NEAR_FEATURES = 0.25  # sizes, where those shrink on a pinned layer: finishing would leave wide angles there
 SAG = 0.1  # sizes: about the most that a triangle lies from its face
 CLEARANCE = 3.0  # sags: across a narrower gap of air, triangles that do not match could cross
 PARALLEL = 0.995  # the least cosine between the two faces
@@ -101,7 +102,8 @@ def twins_in(hull: Hull, reference: Reference, is_rim: Array) -> Twins:
         (thickness > 1e-12) & (thickness < THIN * hull.size[node]) & ((between >= 0) | (thickness < CLEARANCE * sag))
     )
     is_thin &= np.abs(dot(normals, reference.normals(places, patch))) > PARALLEL * (1 - 2 * sag / hull.size[node])
-    is_pinned = (between < 0) | (thickness < PINNED * hull.size[node])
+    pinned_under = np.minimum(PINNED * _largest_sizes(hull)[node], PINNED_NEAR_FEATURES * hull.size[node])
+    is_pinned = (between < 0) | (thickness < pinned_under)
     twins = Twins(node, patch, patch, places, np.full(len(node), -1), is_pinned)
     return _snapped(hull, reference, Twins(*(each[is_thin] for each in twins)), thickness[is_thin])
 
@@ -171,3 +173,12 @@ def _snapped(hull: Hull, reference: Reference, twins: Twins, thickness: Array) -
     return Twins(
         *(each[kept] for each in (node, patch, np.where(is_on_border, curve, patch), places, corner, is_pinned))
     )
+
+
+def _largest_sizes(hull: Hull) -> Array:
+    """For each node, on any of its patches."""
+    on_patch = np.zeros(hull.patch.max() + 1)
+    np.maximum.at(on_patch, hull.patch, hull.size[hull.triangles].max(axis=1))
+    largest = np.zeros(len(hull.xyz))
+    np.maximum.at(largest, hull.triangles, on_patch[hull.patch, None])
+    return largest
