@@ -11,6 +11,7 @@ from .solid_topology import Faces
 from .topology import Edges
 
 HALVINGS = 5  # of a bulge, before its edge is made straight
+LEAST_JACOBIAN = 0.01  # of a straight tetrahedron's: where curves touch, it would be zero but for rounding
 MOST_ATTEMPTS = 5000  # in wall layers, straightening one edge folds the next cell of its stack
 
 
@@ -59,4 +60,5 @@ def _least_solid_jacobian(corners: Array, middles: Array) -> Array:
         for k, term in enumerate(dot(np.cross(du[i], dv[j]), dw)):
             key = tuple(sorted((i, j, k)))
             coefficients[key] = coefficients.get(key, 0) + term
-    return np.min(list(coefficients.values()), axis=0)
+    straight = np.linalg.det(corners[:, 1:] - corners[:, :1])
+    return np.min(list(coefficients.values()), axis=0) - LEAST_JACOBIAN * straight

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from checks import assert_valid_solid
+from corpus import is_any_curved_cell_inverted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
@@ -93,3 +94,14 @@ def test_a_layer_costs_the_same_however_thin(shape, occ):
 def test_random_gaps_clashes_and_layers(occ, seed):
     solid = close_solid(seed)[0]
     assert_valid_solid(generate(solid, 0.15), volume_of(solid), 0.02)
+
+
+def test_no_curved_cell_is_flat_where_two_curves_touch(occ):
+    mesh = generate(Box((-1, -1, 0), (1, 1, 0.5)) | Cylinder((0, 0, 0.5), (0, 0, 1), 1), 0.25)
+    assert not is_any_curved_cell_inverted(mesh)
+
+
+def test_a_layer_whose_rim_is_refined_has_no_wide_angle(occ):
+    whole = Cylinder((0, 0, 0), (0, 0, 0.204), 0.25).named("coat")
+    mesh = generate(whole | Cylinder((0, 0, 0), (0, 0, 0.2), 0.25).named("core"), 0.1)
+    assert assert_valid_solid(mesh)["angle_max"] <= 150
