@@ -12,6 +12,7 @@ from checks import EXAMPLES
 from solids import box
 
 from gpubpm import Ball, Box, Cylinder, Disk, Polygon, Rectangle, Solid, generate, generate_parts
+from gpubpm.sizing import Curvature
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*one tag on an edge")
 NUMBERS = {"left": 30, "hot": 40, "soft": 5, "core": 6, "hard": 7, "probe": 9}
@@ -302,7 +303,8 @@ def bar(occ):
     """The plate's problem in a solid, with a curved face between two regions that conduct alike."""
     soft = Box((0, 0, 0), (2, 1, 1)).named("soft") | Ball((0.5, 0.5, 0.5), 0.3).named("core")
     solid = (soft | Box((1, 0, 0), (2, 1, 1), tag="sides").named("hard")).tag("hot", "x == 2")
-    return generate(solid.numbered({name: number for name, number in NUMBERS.items() if name != "probe"}), 0.4)
+    numbered = solid.numbered({name: number for name, number in NUMBERS.items() if name != "probe"})
+    return generate(numbered, [0.4, Curvature(18)])  # few nodes, as the script for DOLFINx has a dense matrix
 
 
 @pytest.mark.parametrize("order", [1, 2])
