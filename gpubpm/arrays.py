@@ -55,6 +55,20 @@ def norm(a: Array) -> Array:
     return np.sqrt(dot(a, a))
 
 
+def cross_product(a: Array, b: Array) -> Array:
+    """Of (..., 3) vectors. NumPy's copies its arguments, and takes twice as long."""
+    found = np.empty(np.broadcast_shapes(a.shape, b.shape))
+    for axis in range(3):
+        one, other = (axis + 1) % 3, (axis + 2) % 3
+        found[..., axis] = a[..., one] * b[..., other] - a[..., other] * b[..., one]
+    return found
+
+
+def bounds_of(points: Array) -> tuple[Array, Array]:
+    """The least and greatest coordinates of (n, d) points, column by column for speed."""
+    return np.array([column.min() for column in points.T]), np.array([column.max() for column in points.T])
+
+
 def ragged(counts: Array) -> tuple[Array, Array]:
     """For rows of the given lengths laid end to end: each item's row, and its place in that row."""
     rows = np.repeat(np.arange(len(counts)), counts)

@@ -23,6 +23,15 @@ ROUND_OFF = 32 * np.finfo(float).eps  # of a point on a curve, over its coordina
 
 _slack = ContextVar("slack", default=0.0)
 
+
+def _hypot(*terms: Array) -> Array:
+    """NumPy's takes ten times as long, and is needed only where a square would leave the range of floats."""
+    squared = functools.reduce(np.add, map(np.square, terms))
+    if np.size(squared) and np.max(squared) < 1e300 and all(np.all((squared > 1e-300) | (term == 0)) for term in terms):
+        return np.sqrt(squared)
+    return functools.reduce(np.hypot, terms)
+
+
 _UNARY = ["sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt", "abs", "sign", "floor", "ceil"]
 # name: (function, fewest arguments, most arguments)
 _FUNCTIONS: dict[str, tuple[Function, int, int]] = {
@@ -35,7 +44,7 @@ _FUNCTIONS: dict[str, tuple[Function, int, int]] = {
     **dict.fromkeys(("atan2", "arctan2"), (np.arctan2, 2, 2)),
     **dict.fromkeys(("min", "minimum"), (lambda *values: functools.reduce(np.minimum, values), 2, 100)),
     **dict.fromkeys(("max", "maximum"), (lambda *values: functools.reduce(np.maximum, values), 2, 100)),
-    "hypot": (np.hypot, 2, 2),
+    "hypot": (_hypot, 2, 2),
     "where": (np.where, 3, 3),
     "clip": (np.clip, 3, 3),
 }
@@ -63,7 +72,7 @@ _COMPARISONS: dict[type, Function] = {
     ast.NotEq: np.not_equal,
 }
 _NAMES: dict[str, Function] = {
-    "r": lambda *at: functools.reduce(np.hypot, at),
+    "r": lambda *at: _hypot(*at),
     "pi": lambda *at: np.pi,
     "e": lambda *at: np.e,
 }

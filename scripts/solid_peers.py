@@ -9,10 +9,11 @@ from solids import Part
 from surface_peers import compact, load_into_gmsh, netgen_shape
 
 HXT = 10
+GRADED = "0.015 + 0.08 * sqrt(x^2 + y^2 + z^2)"
 
 
-def gmsh(part: Part, size: float, optimise: bool = False, threads: int = 1) -> Meshed:
-    """By HXT, or by Delaunay with Netgen's optimiser. For `graded`, the size is a factor on its formula."""
+def gmsh(part: Part, size: float, optimise: bool = False, threads: int = 1, formula: str = "") -> Meshed:
+    """By HXT, or by Delaunay with Netgen's optimiser. With a formula, as `graded` has, the size is a factor."""
     import gmsh
 
     load_into_gmsh(part, size)
@@ -22,10 +23,9 @@ def gmsh(part: Part, size: float, optimise: bool = False, threads: int = 1) -> M
     if not part.is_cad:
         model.geo.addVolume([model.geo.addSurfaceLoop([tag for _, tag in model.getEntities(2)])])
         model.geo.synchronize()
-    if part.name == "graded":
-        model.mesh.field.setString(
-            model.mesh.field.add("MathEval", 1), "F", f"{size} * (0.015 + 0.08 * sqrt(x^2 + y^2 + z^2))"
-        )
+    if formula or part.name == "graded":
+        model.mesh.field.setString(model.mesh.field.add("MathEval", 1), "F", f"{size} * ({formula or GRADED})")
+        option("Mesh.MeshSizeMax", 1e22)
         model.mesh.field.setAsBackgroundMesh(1)
         option("Mesh.MeshSizeExtendFromBoundary", 0)
     seconds = timed(model.mesh.generate, 3)[1]

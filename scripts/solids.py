@@ -25,6 +25,7 @@ FILES = {
 }
 SIZES = {"sphere": 0.03, "fandisk": 0.02, "koala": 0.1, "hand": 0.01, "plate_holes": 3.0, "angle_block": 0.025}
 SIZES |= {"idler_riser": 0.035, "screw": 0.5, "frame": 10.0, "as1": 3.0}
+WAKE_BOX = (-40, -40, -40), (80, 40, 40)  # round the unit ball
 _BOX_SIDES = np.array([[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]])
 
 
@@ -46,6 +47,7 @@ class Part:
 
     def solid(self) -> Any:
         given: Any = gpubpm.Ball() if self.name in ("sphere", "ball") else gpubpm.Box((0, 0, 0), (1, 1, 1))
+        given = gpubpm.Box(*WAKE_BOX) - gpubpm.Ball() if self.name == "wake" else given
         given = gpubpm.read_domain(self.path) if self.name in FILES else given
         if self.turn == (0, 0, 0) and self.scale == 1:
             return given
@@ -54,11 +56,12 @@ class Part:
             return gpubpm.Solid(self.scale * Rotation.from_rotvec(self.turn).apply(points), cells)
         from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
         from OCP.BRepTools import BRepTools
-        from OCP.gp import gp_Quaternion, gp_Trsf
+        from OCP.gp import gp_Quaternion, gp_Trsf, gp_Vec
 
         model, motion = given.body.exact.model, gp_Trsf()
         motion.SetRotation(gp_Quaternion(*Rotation.from_rotvec(self.turn).as_quat()))
         motion.SetScaleFactor(self.scale * model.scale)
+        motion.SetTranslationPart(gp_Vec(*self.scale * Rotation.from_rotvec(self.turn).apply(model.origin)))
         with tempfile.TemporaryDirectory() as folder:
             BRepTools.Write_s(BRepBuilderAPI_Transform(model.shape(), motion, True).Shape(), f"{folder}/part.brep")
             return gpubpm.read_domain(f"{folder}/part.brep")

@@ -28,6 +28,7 @@ BUNDLES = {
     "WINDOW": ("window", "Window"),
     "MATRIX": ("matrix", "Matrix"),
     "TREE": ("tree", "Tree"),
+    "CLOUD": ("cloud", "Cloud"),
     "SKIN": ("skin", "SkinArrays"),
     "RULE": ("rules", "Rules"),
 }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pages import timed
 from peers import Meshed
-from solids import FILES, Part, triangles_of
+from solids import FILES, WAKE_BOX, Part, triangles_of
 
 SMOOTH = ("koala", "hand")  # scans, whose creases are switched off where that can be done
 
@@ -35,6 +35,9 @@ def load_into_gmsh(part: Part, size: float) -> None:
         occ.addSphere(0, 0, 0, 1)
     elif part.name in ("cube", "graded"):
         occ.addBox(0, 0, 0, 1, 1, 1)
+    elif part.name == "wake":
+        low, high = np.array(WAKE_BOX)
+        occ.cut([(3, occ.addBox(*low, *(high - low)))], [(3, occ.addSphere(0, 0, 0, 1))])
     elif not part.is_cad:
         with tempfile.TemporaryDirectory() as folder:
             gmsh.merge(_stl(part, folder))

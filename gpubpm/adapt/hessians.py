@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import tensors
 from ..arrays import Array, cross
-from ..sizing import tensors
 
 
 def local_hessians(corners: Array, at_corners: Array, at_middles: Array) -> Array:

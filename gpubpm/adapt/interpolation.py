@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import tensors
 from ..arrays import Array
 from ..backends import choose_backend
 from ..errors import one_of, whole
@@ -18,7 +19,7 @@ from ..packing.metric_planning import MetricPlanner
 from ..packing.state import Options
 from ..packing.timing import Clock
 from ..packing.workspace import Workspace
-from ..sizing import Metric, tensors
+from ..sizing import Metric
 from ..sizing.metric import lp_scaled
 from .hessians import _family, best_z, largest_determinant, local_hessians
 from .minimax import level_errors

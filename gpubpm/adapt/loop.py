@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
-from .. import fem
+from .. import fem, tensors
 from ..arrays import Array
 from ..backends import choose_backend
 from ..errors import InputError, positive, warn, whole
@@ -22,7 +22,7 @@ from ..packing.metric_planning import MetricPlanner
 from ..packing.planning import size_for
 from ..packing.state import Options
 from ..run import generate
-from ..sizing import Metric, OnMesh, tensors
+from ..sizing import Metric, OnMesh
 from ..sizing.field import CELL_AREA
 from .interpolation import floored
 

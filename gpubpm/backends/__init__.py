@@ -25,7 +25,7 @@ def choose_backend(
     reason = f"work on fewer than {GPU_PAYS_FROM:,} nodes stays on the CPU, unless you ask for the cuda backend"
     if name == "cuda" or (name == "auto" and (nodes >= GPU_PAYS_FROM or device is not None)):
         try:
-            backend = CudaBackend(device, turn)
+            backend = CudaBackend(device, turn, threads)
             backend.check_room(nodes)
             return backend
         except InputError as error:

@@ -45,6 +45,13 @@ class Backend(ABC):
         """Without `copy`, the result may share the array's memory."""
         return np.array(array, copy=copy)
 
+    def taken(self, array: DeviceArray, rows: DeviceArray, spare: int = 0) -> DeviceArray:
+        """Those rows of an array whose entries are whole words, and then some that are not set."""
+        kept = self.empty((rows.size + spare, *array.shape[1:]), array.dtype)
+        words = array.nbytes // max(array.shape[0], 1) // 4
+        self.kernels.take_rows(rows.size, source=array.view(np.int32), rows=rows, words=words, out=kept.view(np.int32))
+        return kept
+
     def running_sum(self, array: DeviceArray) -> DeviceArray:
         return cast(DeviceArray, np.cumsum(np.asarray(array), dtype=np.int32))
 
@@ -65,6 +72,11 @@ class Backend(ABC):
     def card(self) -> str | None:
         """What tells its GPU from the host's others."""
         return None
+
+    @property
+    def for_small_work(self) -> "Backend":
+        """The backend for work of many short launches that each wait for the last. It gives the same bytes."""
+        return self
 
     def check_room(self, bubbles: float) -> None:  # noqa: B027 - host memory is checked with the size
         """Refuse a job that cannot fit."""

@@ -171,9 +171,23 @@ class Tree:
     items: DeviceArray  # (m, 3) nodes; a segment repeats its last
     owner: DeviceArray  # each item's patch or curve
     order: DeviceArray  # the item in each box of level 0
+    boxes: DeviceArray  # (families, 8, BRANCHES)
+    level_start: DeviceArray  # each level's first family
+    levels: int
+    leaves: int
+
+
+@dataclass(frozen=True)
+class Cloud:
+    """Boxes over points in space, as a `Tree`'s."""
+
+    xyz: DeviceArray
+    size: DeviceArray
+    order: DeviceArray
     boxes: DeviceArray
     level_start: DeviceArray
     levels: int
+    leaves: int
 
 
 @dataclass(frozen=True)
@@ -205,16 +219,20 @@ class Rules:
 
 @dataclass(frozen=True)
 class Crystal:
-    """Blocks of a lattice's unit cells in space."""
+    """Blocks of unit cells in space, of lattices that may be bent."""
 
-    blocks: DeviceArray  # (b, 3): where each lies, in blocks
+    blocks: DeviceArray  # (b, 4): where each lies, in blocks; and its grain
     beside: DeviceArray  # (b, 27): the blocks around each, or -1
+    grains: DeviceArray  # (g, 6 + basis, 3), as kernels/solid/crystal.cuh lays them out
     basis: int  # sites in a unit cell
 
 
 @dataclass(frozen=True)
 class BulkArrays:
-    """Bubbles in a solid. Their `Links` have four corners to a cell, and a wall is the patch of the face opposite."""
+    """Bubbles in a solid. Their `Links` have four corners to a cell, each of which also names the face opposite.
+
+    A face's wall is its patch; or -2 - c if corner c of the cell beyond has the same face; or -1 if there is none.
+    """
 
     xyz: DeviceArray
     size: DeviceArray
@@ -222,6 +240,7 @@ class BulkArrays:
     track: DeviceArray  # its patch or curve, or FREE, FIXED, ASLEEP or DEAD
     stirred: DeviceArray  # the tick at which it last changed
     region: DeviceArray  # of each cell
+    energy: DeviceArray  # of each cell, when it was last rated
     patches: int  # curves are numbered after them
 
 

@@ -41,10 +41,26 @@ _GRAIN = {
     "apply_edits": 256,
     "dot_product": 256,
     **dict.fromkeys(("propose_changes", "flag_crossing", "find_feet", "split_edges", "add_middles"), 32),
-    **dict.fromkeys(("plan_trials", "check_tetrahedra"), 4),
-    **dict.fromkeys(("plan_flips", "carry_out_plans", "cast_rays", "count_windings", "flag_crowding"), 32),
+    **dict.fromkeys(("plan_trials", "check_tetrahedra", "sum_face_marks"), 4),
+    **dict.fromkeys(
+        (
+            "plan_flips",
+            "carry_out_plans",
+            "cast_rays",
+            "find_solid_regions",
+            "wrap_stars",
+            "count_windings",
+            "flag_crowding",
+        ),
+        32,
+    ),
     **dict.fromkeys(("list_ball_neighbours", "survey_balls", "push_balls"), 128),
-    **dict.fromkeys(("move_balls", "claim_cavities", "flag_winning_plans", "flag_bad_cells"), 512),
+    **dict.fromkeys(("move_balls", "link_faces"), 64),
+    **dict.fromkeys(("lower_to_cones", "flag_touching", "thin_out_seams", "list_touching_balls", "mark_walls"), 128),
+    **dict.fromkeys(
+        ("screen_crystal_sites", "keep_crystal_sites", "screen_octants", "flag_near_faces", "flag_crystal_cells"), 256
+    ),
+    **dict.fromkeys(("claim_cavities", "flag_winning_plans"), 512),
     **dict.fromkeys(("step_on_skin", "aim_at_sites", "flag_sharp"), 64),
     **dict.fromkeys(("measure_stretches", "flag_front", "divide_cells", "fit_boxes", "flag_long_sides"), 512),
 }

@@ -1,12 +1,12 @@
 """A backend that runs each launch twice, on itself and on the numpy reference, and compares what they wrote."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
 
-from ..arrays import Array, signed_areas
+from ..arrays import Array, ragged, signed_areas
 from .base import Argument, Backend
 from .constants import PLAN_CELLS, PLAN_COUNT
 from .reference import NumpyBackend
@@ -17,29 +17,10 @@ from .reference.web import cell_energy
 from .source import signatures
 
 TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on stretched ellipses
-TIES = 0.02  # the share of rows that may differ, where float32 and float64 break a tie differently
-MAY_TIE = {
-    *("aim_at_sites", "divide_cells", "flag_long_sides", "flag_sharp", "item_keys", "propose_changes", "step_on_skin"),
-    *(
-        "flag_bad_cells",
-        "flag_crowding",
-        "list_ball_neighbours",
-        "move_balls",
-        "plan_flips",
-        "plan_trials",
-        "survey_balls",
-    ),
-    *("add_middles", "age_front", "find_feet", "split_edges"),
-    *("clip_runs", "sort_out_halo", "unflag_far_sites"),
-    "find_stars",
-    "list_neighbours",
-    "offer_sites",
-    "place_sites",
-    "polish",
-    "propose_edits",
-    "refresh_sizes",
-    "survey",
-}
+# Where float32 and float64 break a tie differently, the reference must show that it is one: its own answer for that row
+# changes when positions and sizes are nudged, by a few times what float32 rounds an offset by.
+NUDGE, NUDGES = 3e-6, 12  # of a size; and how often that is tried
+NUDGED = {"xy", "xyz", "points", "centres", "size", "sizes", "field_size", "cloud_xyz", "energy"}
 LENGTHS = {"xy", "moved", "out_xy", "size", "out_size", "spots", "xyz", "moved_size"}  # compared in sizes
 FIRST_CHECKS, THEN_EVERY = 3, 23  # launches of each kernel
 
@@ -49,7 +30,10 @@ class CrossCheck(Backend):
         self.inner, self.reference, self.name, self.array_type = inner, NumpyBackend(), inner.name, inner.array_type
         for method in ("empty", "upload", "share", "download", "running_sum", "flagged", "stable_order"):
             setattr(self, method, getattr(inner, method))
-        self.launches, self.rows, self.differing = Counter[str](), Counter[str](), Counter[str]()
+        self.launches = Counter[str]()
+        self.rows = Counter[str]()  # that were checked
+        self.tied = Counter[str]()
+        self.differing = Counter[str]()  # and are no ties
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -57,35 +41,54 @@ class CrossCheck(Backend):
             yield
 
     def mismatches(self) -> list[str]:
-        return [
-            kernel for kernel in self.rows if self.differing[kernel] > TIES * self.rows[kernel] * (kernel in MAY_TIE)
-        ]
+        return [kernel for kernel in self.rows if self.differing[kernel]]
 
     def launch(self, kernel: str, begin: int, end: int, arguments: list[Argument]) -> None:
-        parameters = signatures()[kernel].parameters
-
-        def fetched() -> dict[str, Argument]:
-            copies = {
-                id(value): self.inner.download(value) for value in arguments if isinstance(value, self.array_type)
-            }
-            return {
-                p.name: copies.get(id(value), value) for p, value in zip(parameters, arguments, strict=True)
-            }  # aliases stay so
-
         self.launches[kernel] += 1
         if self.launches[kernel] > FIRST_CHECKS and self.launches[kernel] % THEN_EVERY:
             return self.inner.launch(kernel, begin, end, arguments)
-        start, expected = fetched(), fetched()
+        names = [parameter.name for parameter in signatures()[kernel].parameters]
+        start = _copied(dict(zip(names, arguments, strict=True)), self.array_type, self.inner.download)
         self.inner.launch(kernel, begin, end, arguments)
-        self.reference.launch(kernel, begin, end, list(expected.values()))
+        after = _copied(dict(zip(names, arguments, strict=True)), self.array_type, self.inner.download)
+
+        def by_reference(given: dict[str, Argument]) -> dict[str, Array]:
+            self.reference.launch(kernel, begin, end, list(given.values()))
+            return _comparable(kernel, Arguments(**given), Arguments(**start))
+
         with np.errstate(all="ignore"):
-            found = _comparable(kernel, Arguments(**fetched()), Arguments(**start))
-            wrong = [
-                _differing(found[name], values)
-                for name, values in _comparable(kernel, Arguments(**expected), Arguments(**start)).items()
-            ]
+            expected = by_reference(_copied(start, np.ndarray, np.copy))
+            wrong = _differing(_comparable(kernel, Arguments(**after), Arguments(**start)), expected)
+            differing = _count(wrong)
+            random = np.random.default_rng(0)
+            for _ in range(NUDGES):
+                if not _count(wrong):
+                    break
+                is_tie = _differing(by_reference(_nudged(start, random)), expected)
+                wrong = {name: rows & ~is_tie[name] for name, rows in wrong.items()}
         self.rows[kernel] += end - begin
-        self.differing[kernel] += max(wrong)
+        self.differing[kernel] += _count(wrong)
+        self.tied[kernel] += differing - _count(wrong)
+
+
+def _copied(arguments: dict[str, Argument], kind: type, copy: Callable[[Argument], Array]) -> dict[str, Argument]:
+    """Arrays that are given twice stay one."""
+    copies = {id(value): copy(value) for value in arguments.values() if isinstance(value, kind)}
+    return {name: copies.get(id(value), value) for name, value in arguments.items()}
+
+
+def _nudged(arguments: dict[str, Argument], random: np.random.Generator) -> dict[str, Argument]:
+    nudged = _copied(arguments, np.ndarray, np.copy)
+    for name in sorted(nudged.keys() & NUDGED):
+        values = nudged[name]
+        scale = values if values.dtype == np.float32 else _spacing(values)
+        values += (NUDGE * scale * random.normal(size=values.shape)).astype(values.dtype)
+    return nudged
+
+
+def _spacing(points: Array) -> float:
+    """About that of so many points in the frame."""
+    return 2 / max(len(points), 1) ** (1 / points.shape[-1])
 
 
 def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]:
@@ -110,7 +113,7 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         return {"q": a.q, "results": np.r_[a.tallies[:, 0].sum(), least, most]}
     if kernel == "dot_product":
         return {"result": a.partial.sum(keepdims=True) / max(np.abs(a.x * a.y).sum(), 1e-300)}
-    if kernel in ("list_neighbours", "list_ball_neighbours"):
+    if kernel in ("list_neighbours", "list_ball_neighbours", "list_touching_balls"):
         return {"neighbours": np.sort(a.neighbours, axis=0).T}
     if kernel == "find_stars":
         return {
@@ -122,6 +125,16 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
     if kernel in ("plan_flips", "plan_trials"):  # which cells go; the same cavity may have another apex
         cells = np.where(np.arange(a.width - PLAN_CELLS) < a.plans[:, PLAN_COUNT, None], a.plans[:, PLAN_CELLS:], -1)
         return {"cells": np.sort(cells, axis=1)}
+    if kernel == "wrap_stars":  # the pool has no fixed order
+        owner, k = ragged(np.maximum(a.shares[:, 1], 0))
+        return {
+            "counts": a.shares[:, 1],
+            "nodes": np.bincount(owner, a.pool[a.shares[owner, 0] + k].sum(axis=1), len(a.shares)).astype(int),
+        }
+    if kernel == "sum_face_marks":
+        return {"sum": a.sums.sum(keepdims=True) % 2**32}
+    if kernel == "lower_to_cones":  # either of two equal cones will do
+        return {"sizes": a.sizes / start.sizes}
     if kernel == "aim_at_sites":
         arrays["ways"] = a.ways / _usual_size(kernel, start)
     if "tree_xyz" in arrays:
@@ -142,6 +155,9 @@ def _on_surface(arrays: dict[str, Array]) -> dict[str, Array]:
     found = {name: array >= 0 if name in ("home", "items") else array for name, array in arrays.items()}
     if "next_corner" in found:
         found["next_corner"] = np.where(found["cells"] >= 0, found["next_corner"], -1)
+    if "energy" in found:  # to three digits, in a solid
+        found["walls"] = np.where(found["cells"] >= 0, found["walls"], -1)
+        found["energy"] = np.log1p(found["energy"])
     return found
 
 
@@ -174,10 +190,19 @@ def _energy(a: Arguments) -> float:
     return float(cell_energy(a, np.flatnonzero(a.cells[:, 0] >= 0)).sum())
 
 
-def _differing(found: Array, expected: Array) -> int:
-    if found.shape != expected.shape:
-        return max(len(found), len(expected))
-    same = (
-        np.isclose(found, expected, 1e-5, TOLERANCE, equal_nan=True) if found.dtype.kind == "f" else found == expected
-    )
-    return int((~same.reshape(len(same), same.size // max(len(same), 1))).any(axis=1).sum())
+def _differing(found: dict[str, Array], expected: dict[str, Array]) -> dict[str, Array]:
+    """For each result, flags of the rows that differ."""
+    flags: dict[str, Array] = {}
+    for name, values in expected.items():
+        same = np.zeros(values.shape, bool)
+        if found[name].shape == values.shape:
+            is_real = values.dtype.kind == "f"
+            same = (
+                np.isclose(found[name], values, 1e-5, TOLERANCE, equal_nan=True) if is_real else found[name] == values
+            )
+        flags[name] = np.count_nonzero(~same.reshape(len(same), same.size // max(len(same), 1)), axis=1) > 0
+    return flags
+
+
+def _count(flags: dict[str, Array]) -> int:
+    return max(int(rows.sum()) for rows in flags.values())

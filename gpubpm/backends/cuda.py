@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..errors import InputError, note_once, whole
 from ..limits import more_parts
 from .base import Argument, Backend
 from .bundles import DeviceArray
+from .cpu import CpuBackend
 from .source import block_kernels, kernel_source, signatures
 
 # Without fused multiply-adds, a test on an edge gives the same answer from both its sides.
@@ -40,8 +42,9 @@ def gpu_is_present() -> bool:
 class CudaBackend(Backend):
     name = "cuda"
 
-    def __init__(self, device: int | None = None, turn: int = 0) -> None:
-        """With no device named, processes take the cards in turn."""
+    def __init__(self, device: int | None = None, turn: int = 0, threads: int | None = None) -> None:
+        """With no device named, processes take the cards in turn. `threads` are the host's, for small work."""
+        self.threads = threads
         index = None if device is None else whole(device, "device", 0)
         try:
             self.cupy = cupy = importlib.import_module("cupy")
@@ -114,6 +117,13 @@ class CudaBackend(Backend):
     @property
     def card(self) -> str:
         return str(getattr(self.device, "pci_bus_id", self.index))  # a scheduler may show each rank its own as 0
+
+    @cached_property
+    def for_small_work(self) -> Backend:
+        try:
+            return CpuBackend(self.threads)
+        except InputError:
+            return self
 
     def check_room(self, bubbles: float) -> None:
         with self.device:

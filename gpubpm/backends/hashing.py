@@ -19,10 +19,10 @@ def side_marks(sides: Array) -> int:
     return int((first[:, 0] * second[:, 1] - first[:, 1] * second[:, 0]).sum(dtype=np.uint32))
 
 
-def face_marks(triangles: Array) -> int:
+def face_marks(triangles: Array, weights: Array | int = 1) -> int:
     """A sum to which a triangle and its reverse add nothing, as `check_tetrahedra` forms it."""
     a, b, c = (scramble(triangles, 1) | 1).astype(np.uint32).T
-    return int(((a - b) * (b - c) * (c - a) * (a * b * c)).sum(dtype=np.uint32))
+    return int(((a - b) * (b - c) * (c - a) * (a * b * c) * np.asarray(weights).astype(np.uint32)).sum(dtype=np.uint32))
 
 
 def place_keys(points: Array) -> Array:

@@ -3,9 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from .source import signatures
-
 
 class Kernels:
     def __init__(self, run: Callable[..., None]) -> None:
-        vars(self).update({name: partial(run, name) for name in signatures()})
+        self._run = run
+
+    def __getattr__(self, name: str) -> Callable[..., None]:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return partial(self._run, name)

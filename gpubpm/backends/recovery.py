@@ -48,8 +48,32 @@ def recover_boundary(
         regions[is_finite, 0] = regions_at(np.frombuffer(all_points).reshape(-1, 3)[nodes[is_finite]].mean(axis=1))
         return regions
 
+    return _recovered(_gpubpm_cpu.recover_boundary(*_with_far_points(points, cells, triangles, sides, frozen), label))
+
+
+def recover_locally(
+    points: Array, cells: Array, triangles: Array, sides: Array, frozen: int, inner: Array
+) -> Recovered:
+    """The same for the cells at the points from `frozen` on, and no others. `triangles` must hold all those at them.
+
+    inner: (k, 2), those of the points that lie on no triangle, each with its region.
+    If the result is not whole, it is of no use.
+    """
+    import _gpubpm_cpu
+
+    seeds = np.ascontiguousarray(inner + np.array([len(FAR_POINTS), 0]), np.int32)
+    return _recovered(_gpubpm_cpu.recover_locally(*_with_far_points(points, cells, triangles, sides, frozen), seeds))
+
+
+def _with_far_points(points: Array, cells: Array, triangles: Array, sides: Array, frozen: int) -> list[Array | int]:
+    far = len(FAR_POINTS)
     indices = [np.ascontiguousarray(array, np.int32) for array in (cells + far, triangles + far, sides)]
-    is_whole, added, *rest = _gpubpm_cpu.recover_boundary(np.r_[FAR_POINTS, points], *indices, frozen + far, label)
+    return [np.r_[FAR_POINTS, points], *indices, frozen + far]
+
+
+def _recovered(results: tuple[bool, bytes, bytes, bytes, bytes, bytes, bytes]) -> Recovered:
+    far = len(FAR_POINTS)
+    is_whole, added, *rest = results
     carriers, kept, regions, facets, parents = (np.frombuffer(data, np.int32) for data in rest)
     return Recovered(
         is_whole,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 _TYPES = {"double": "float64", "float": "float32", "int": "int32", "Index": "int64", "Key": "uint64", "Flag": "uint8"}
-_PREFIXED = ("OUT", "FIELD", "TREE")  # macros whose arguments start with their name, as out_xy does
+_PREFIXED = ("OUT", "FIELD", "TREE", "CLOUD")  # macros whose arguments start with their name, as out_xy does
 
 
 class Parameter(NamedTuple):

@@ -2,6 +2,7 @@
 
 import platform
 import time
+import warnings
 from argparse import Namespace
 from importlib import metadata
 
@@ -10,8 +11,9 @@ from scipy import sparse
 
 from .. import __version__
 from ..backends import BACKENDS, Backend, choose_backend
+from ..backends.boxes import cloud_of, touching
 from ..backends.crosscheck import CrossCheck
-from ..errors import InputError
+from ..errors import InputError, MeshWarning
 from ..fem.solver import conjugate_gradients, hierarchy
 from ..geometry import Disk, Rectangle, Solid
 from ..hints import Json
@@ -112,12 +114,18 @@ def exercise(backend: CrossCheck) -> None:
 
 def _exercise_in_solid(backend: CrossCheck) -> None:
     """The twins of edits are slow, so those run on a mesh too small for a crystal to sleep in."""
-    for size, options in ((0.13, Options(finish=False)), (0.62, Options(start="random"))):
+    sloped = "0.105 + 0.012 * x + 0.004 * y * z - 0.05 * max(x + y + z - 3.6, 0)"
+    for size, options in ((sloped, Options(finish=False)), (0.8, Options()), (0.62, Options(start="random"))):
         sizing = ball_planning.sizing_for(backend.inner, _lopsided_block().body, size, IN_SOLIDS)
         plan = ball_planning.plan_for(backend.inner, sizing, options)
-        plan.field.probes.backend = backend
-        balls.fill(balls.seed(backend, plan, options, Clock()), Clock())
-    windings(backend, plan.field.probes.tree, np.random.default_rng(0).uniform(-1, 1, (300, 3)), RAYS[0])
+        plan.field.probes = plan.field.probes.on(backend)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MeshWarning)  # of the cells that are left unfinished
+            balls.fill(balls.seed(backend, plan, options, Clock()), Clock())
+    points = np.random.default_rng(0).uniform(-1, 1, (300, 3))
+    sizes = 0.3 + 0.1 * points[:, 0]
+    windings(backend, plan.field.probes.tree, points, RAYS[0])
+    touching(backend, cloud_of(backend, points, sizes), points[:20], sizes[:20], 1.0)
 
 
 def _lopsided_block() -> Solid:

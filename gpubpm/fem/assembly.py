@@ -6,7 +6,7 @@ from scipy import sparse
 from ..arrays import Array, dot, norm
 from ..formula import finite_values_at, require
 from ..hints import Function
-from ..sizing.tensors import as_matrices
+from ..tensors import as_matrices
 from .coefficients import Coefficient
 from .quadrature import simplex_rule
 from .space import Block, Space, shapes, slopes

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from .. import tensors
 from ..arrays import Array
 from ..errors import InputError, listing
 from ..formula import as_function, finite_values_at, require
 from ..hints import DiffusionLike
 from ..mesh import Mesh
-from ..sizing import tensors
 from ..sizing.metric import gives_tensors, require_definite, tensor_function
 from .space import Block
 

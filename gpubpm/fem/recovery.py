@@ -6,12 +6,12 @@ import itertools
 import numpy as np
 from scipy import sparse
 
+from .. import tensors
 from ..arrays import Array
 from ..errors import one_of
 from ..geometry.space.tetrahedra import EDGES
 from ..mesh.solid_topology import Faces
 from ..mesh.topology import Edges
-from ..sizing import tensors
 from .quadrature import simplex_rule
 from .space import Space, reference_nodes
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, bounds_of
 
 
 @dataclass(frozen=True)
@@ -15,10 +15,18 @@ class Frame:
     @classmethod
     def of(cls, points: Array, share: float = 0.5) -> "Frame":
         """The scale is this share of the points' extent."""
-        return cls((points.min(axis=0) + points.max(axis=0)) / 2, share * float(np.ptp(points, axis=0).max()))
+        low, high = bounds_of(points)
+        return cls((low + high) / 2, share * float((high - low).max()))
 
     def unit(self, points: Array) -> Array:
-        return (points - self.centre) / self.scale
+        return _shifted(np.array(points, float), -self.centre) / self.scale
 
     def world(self, points: Array) -> Array:
-        return points * self.scale + self.centre
+        return _shifted(np.multiply(points, self.scale, dtype=float), self.centre)
+
+
+def _shifted(points: Array, shift: Array) -> Array:
+    """In place, and axis by axis, which is several times as fast as broadcasting over a short last axis."""
+    for axis, step in enumerate(shift):
+        points[..., axis] += step
+    return points

@@ -1,7 +1,7 @@
 """Bubbles in space with their cells, on a backend. Edits leave dead ones of both behind, until `compact`."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -11,26 +11,33 @@ from ..backends import Backend
 from ..backends.bundles import DeviceArray, Links
 
 LARGEST = 2**31 - 1
-_FLOATS = {"xyz": np.float64, "size": np.float32}  # the other arrays hold 32-bit integers
-_BLANKS = {"cells": -1, "first_corner": -1}
+_FLOATS = {"xyz": np.float64, "size": np.float32, "energy": np.float32}  # the other arrays hold 32-bit integers
+_BLANKS = {"cells": -1, "first_corner": -1, "energy": 0}
+
+
+def uploaded(backend: Backend, arrays: Mapping[str, Array]) -> dict[str, DeviceArray]:
+    return {name: backend.upload(array, _FLOATS.get(name, np.int32)) for name, array in arrays.items()}
 
 
 class JoinedBubbles(ABC):
     OF_BUBBLES = ("xyz", "size", "home", "track")
     OF_CELLS: ClassVar[tuple[str, ...]]
     COUNTER: ClassVar[str]  # a number for each bubble, which `compact` clears
+    OF_CELLS_UNSTORED: ClassVar[tuple[str, ...]] = ("next_corner",)
 
-    def __init__(self, backend: Backend, arrays: dict[str, Array]) -> None:
+    def __init__(self, backend: Backend) -> None:
         self.backend, self.kernels = backend, backend.kernels
         self.edits = self.steps = self.salt = 0  # on a surface, only the edits that add a bubble count
-        self.restore(arrays)
 
-    def restore(self, arrays: dict[str, Array]) -> None:
+    def restore(self, arrays: Mapping[str, Array]) -> None:
         """Take up such arrays as `download` gives."""
-        self.arrays = {name: self.backend.upload(arrays[name], _FLOATS.get(name, np.int32)) for name in self._stored}
-        self.bubbles, self.cells = len(arrays["track"]), len(arrays["cells"])
+        self._upload(arrays)
         self.round = 1  # of claims, since the last `compact`
         self.compact()
+
+    def _upload(self, arrays: Mapping[str, Array]) -> None:
+        self.arrays = uploaded(self.backend, {name: arrays[name] for name in self._stored})
+        self.bubbles, self.cells = len(arrays["track"]), len(arrays["cells"])
 
     @abstractmethod
     def everyone(self) -> DeviceArray:
@@ -50,16 +57,21 @@ class JoinedBubbles(ABC):
 
     def download(self) -> dict[str, Array]:
         """After `compact`."""
-        return {name: self.backend.download(self.arrays[name]) for name in self._stored}
+        return {name: self._on_host(name, self.arrays[name], copy=True) for name in self._stored}
 
     def fetched(self, name: str) -> Array:
         """One array, to be read before the next launch."""
-        return self.backend.download(self.arrays[name], copy=False)
+        return self._on_host(name, self.arrays[name], copy=False)
 
     def taken_apart(self) -> list[Array]:
         """As `download`, but with no copy, and nothing is kept."""
         arrays, self.arrays = self.arrays, {}
-        return [self.backend.download(arrays[name], copy=False) for name in self._stored]
+        stored = [arrays[name] for name in self._stored]
+        del arrays
+        return [self._on_host(name, stored.pop(0), copy=False) for name in self._stored]
+
+    def _on_host(self, name: str, array: DeviceArray, copy: bool) -> Array:
+        return self.backend.download(array, copy)
 
     def _flags(self, count: int) -> DeviceArray:
         return self.backend.full(count, 0, np.uint8)
@@ -69,14 +81,11 @@ class JoinedBubbles(ABC):
         self.kernels.flag_rows(count, source=values, words=words, least=least, most=LARGEST, flags=flags)
         return self.backend.flagged(flags)
 
-    def _keep(self, names: Iterable[str], rows: DeviceArray) -> None:
+    def _keep(self, names: Iterable[str], rows: DeviceArray, spare: int = 0) -> None:
         for name in names:
-            array = self.arrays[name]
-            kept = self.arrays[name] = self.backend.empty((rows.size, *array.shape[1:]), array.dtype)
-            words = array.nbytes // array.shape[0] // 4
-            self.kernels.take_rows(
-                rows.size, source=array.view(np.int32), rows=rows, words=words, out=kept.view(np.int32)
-            )
+            self.arrays[name] = self.backend.taken(self.arrays[name], rows, spare)
+            if spare and name in _BLANKS:
+                self.arrays[name][rows.size :].fill(_BLANKS[name])
 
     def compact(self) -> None:
         """Drop what is dead, and list each bubble's corners anew."""
@@ -91,17 +100,27 @@ class JoinedBubbles(ABC):
         self.bubbles, self.cells, self.round = living.size, cells.size, 0
         kernels.invert_order(living.size, rows=living, out=numbers)
         kernels.renumber(arrays["cells"].size, numbers=numbers, values=arrays["cells"])
-        arrays["first_corner"] = backend.full(living.size, -1, np.int32)
-        arrays["next_corner"] = backend.empty(arrays["cells"].shape, np.int32)
-        arrays[self.COUNTER], arrays["claims"] = (backend.full(living.size, 0, kind) for kind in (np.int32, np.uint64))
-        kernels.link_corners(arrays["cells"].size, self.links, stirred=living, since=0)
-        kernels.sort_corners(living.size, self.links, stirred=living, since=0)
+        self._link_corners()
+        self._clear_counters()
+
+    def _link_corners(self) -> None:
+        arrays = self.arrays
+        arrays["first_corner"] = self.backend.full(self.bubbles, -1, np.int32)
+        arrays["next_corner"] = self.backend.empty(arrays["cells"].shape, np.int32)
+        everyone = self.backend.full(self.bubbles, 0, np.int32)
+        self.kernels.link_corners(arrays["cells"].size, self.links, stirred=everyone, since=0)
+        self.kernels.sort_corners(self.bubbles, self.links, stirred=everyone, since=0)
+
+    def _clear_counters(self) -> None:
+        self.arrays[self.COUNTER] = self.backend.full(self.bubbles, 0, np.int32)
+        self.arrays["claims"] = self.backend.full(self.bubbles, 0, np.uint64)
 
     def _make_room(self, bubbles: int, cells: int) -> None:
         of_bubbles = dict.fromkeys((*self.OF_BUBBLES, "first_corner", "claims", self.COUNTER), self.bubbles + bubbles)
-        of_cells = dict.fromkeys((*self.OF_CELLS, "next_corner"), self.cells + cells)
+        of_cells = dict.fromkeys(self.OF_CELLS + self.OF_CELLS_UNSTORED, self.cells + cells)
         for name, needed in (of_bubbles | of_cells).items():
             if needed > (old := self.arrays[name]).shape[0]:
-                new = self.backend.full((needed + needed // 16, *old.shape[1:]), _BLANKS.get(name, 0), old.dtype)
+                new = self.backend.empty((needed + needed // 16, *old.shape[1:]), old.dtype)
+                new[old.shape[0] :].fill(_BLANKS.get(name, 0))
                 new[: old.shape[0]] = old
                 self.arrays[name] = new

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import tensors
 from ..arrays import Array, norm, sides_of
 from ..geometry import Domain
 from ..geometry.plane.chains import Outline
@@ -11,7 +12,7 @@ from ..limits import check_node_count
 from ..mesh import Mesh
 from ..mesh.locate import Locator
 from ..mesh.quality import in_unit_frame
-from ..sizing import Metric, tensors
+from ..sizing import Metric
 from ..sizing.bends import Bends
 from ..sizing.field import CELL_AREA, MetricField, SizeField
 from ..sizing.metric import MAX_ASPECT

@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection, PolyCollection
 from matplotlib.colors import Colormap, Normalize
 
+from .. import tensors
 from ..arrays import Array, norm
 from ..mesh import Mesh
-from ..sizing import tensors
 from .shading import cut_open, draw_view, view_of
 
 

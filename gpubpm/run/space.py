@@ -114,7 +114,7 @@ def plan_to_fill(backend: Backend, body: Body, size: SizeLike | None, rules: Ref
     estimate = estimate_of(backend, sizing)
     leaner, given_up = within_allowance(rules, estimate.nodes, sizing.wanted)
     if given_up:
-        sizing = ball_planning.with_rules(sizing, leaner)
+        sizing = ball_planning.with_rules(backend, sizing, leaner)
         estimate = estimate_of(backend, sizing)
     LOG.info("estimate: %s", estimate)
     return Budgeted(ball_planning.plan_for(backend, sizing, options), given_up)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .. import tensors
 from ..arrays import Array, dot
 from ..geometry.plane.chains import Chains, Outline
-from . import tensors
 
 MOST_BULGE = 0.12  # of an edge of the wanted length, over the size across it
 EASING = 0.05  # thickness that a unit of distance from the curve counts as: a faster change unsettles the wall

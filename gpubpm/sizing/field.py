@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import tensors
 from ..arrays import Array, find, pair_keys, sides_of, signed_areas
 from ..geometry import Domain
 from ..geometry.frame import Frame
 from ..geometry.plane.chains import Outline
 from ..geometry.plane.tips import Blunted
 from ..mesh.quality import edge_stretch
-from . import tensors
 
 CELL_AREA = np.sqrt(3) / 4  # of an equilateral triangle with unit sides
 

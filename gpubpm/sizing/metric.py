@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .. import tensors
 from ..arrays import Array, as_points
 from ..errors import InputError, positive
 from ..formula import as_function, called, require, values_at
 from ..hints import Function, TensorLike
 from ..mesh import Mesh
 from ..mesh.mesh import check_in_plane
-from . import tensors
 
 MAX_ASPECT = 10_000  # ellipses are held in float32
 

@@ -11,10 +11,10 @@ from ..geometry.space.body import Body
 from ..geometry.space.tetrahedra import face_nodes, signed_volumes
 from ..mesh.solid_topology import Faces
 from ..packing.balls.bulk import Bulk
+from ..packing.balls.crystals import DEEP, RIM, Crystals, crystal_arrays, crystals_of
 from ..packing.balls.hull import Rails
-from ..packing.balls.lattices import lattice_named
+from ..packing.balls.lattices import Lattice, lattice_named
 from ..packing.balls.method import Filling
-from ..packing.balls.shells import DEEP, RIM, Shell, shell_arrays
 from ..sizing.surface.guide import SMALLEST
 from .body import body_tree, load_body
 from .domain import UNIT_BOX
@@ -26,7 +26,7 @@ SIZES = (SMALLEST / 100, np.inf)
 
 def crystals_tree(state: Filling) -> Tree:
     """What does not change."""
-    return body_tree(state.body) | rails_tree(state.bulk.rails) | shell_arrays(state.shells, state.deep_sizes)
+    return body_tree(state.body) | rails_tree(state.bulk.rails) | crystal_arrays(state.crystals, state.deep_sizes)
 
 
 def rails_tree(rails: Rails) -> Tree:
@@ -42,19 +42,23 @@ class StoredFilling(Settings):
     body: Body
     rails: Rails
     arrays: dict[str, Array]
-    shells: list[Shell]
+    crystals: Crystals
     deep_sizes: Array
 
     def restore(self, backend: Backend) -> Filling:
-        bulk = Bulk(backend, self.rails, len(self.body.sheet.group), self.arrays)
-        return Filling(self.body, bulk, self.shells, self.deep_sizes, self.options, self.history)
+        bulk = Bulk(backend, self.rails, len(self.body.sheet.group))
+        bulk.restore(self.arrays)
+        return Filling(self.body, bulk, self.crystals, self.deep_sizes, self.options, self.history)
 
 
 def load_filling(reader: Reader, settings: Settings) -> StoredFilling:
     body = load_body(reader)
-    rails, (shells, deep_sizes) = load_rails(reader, body), load_shells(reader, settings.options.crystal, body)
-    arrays = _load_bulk(reader, body, len(rails.items), sum(int((shell.depths == RIM).sum()) for shell in shells))
-    return StoredFilling(**vars(settings), body=body, rails=rails, arrays=arrays, shells=shells, deep_sizes=deep_sizes)
+    rails = load_rails(reader, body)
+    crystals, deep_sizes = load_crystals(reader, settings.options.crystal, body)
+    arrays = _load_bulk(reader, body, len(rails.items), int((crystals.depths == RIM).sum()))
+    return StoredFilling(
+        **vars(settings), body=body, rails=rails, arrays=arrays, crystals=crystals, deep_sizes=deep_sizes
+    )
 
 
 def load_rails(reader: Reader, body: Body) -> Rails:
@@ -63,22 +67,29 @@ def load_rails(reader: Reader, body: Body) -> Rails:
     return Rails(xyz, items, reader.array("rails/owners", "i", (len(items),), (0, body.sheet.owners.max() + 1)))
 
 
-def load_shells(reader: Reader, crystal: str, body: Body) -> tuple[list[Shell], Array]:
+def load_crystals(reader: Reader, crystal: str, body: Body) -> tuple[Crystals, Array]:
     """And the sizes at their deep sites."""
-    count = len(reader.file["shells"]) if "shells" in reader else 0
-    shells = [_load_shell(reader, f"shells/{k}", crystal, body) for k in range(count)]
-    deep = sum(int((shell.depths == DEEP).sum()) for shell in shells)
-    return shells, reader.array("bulk/deep_sizes", "f", (deep,), SIZES)
+    lattice, arrays = lattice_named(crystal), dict[str, Array]()
+    for k in range(len(reader.file["shells"]) if "shells" in reader else 0):
+        arrays |= _load_grain(reader, f"shells/{k}", lattice, body)
+    deep = sum(int((values == DEEP).sum()) for name, values in arrays.items() if name.endswith("/depths"))
+    return crystals_of(arrays | {"bulk/deep_sizes": reader.array("bulk/deep_sizes", "f", (deep,), SIZES)}, lattice)
 
 
-def _load_shell(reader: Reader, group: str, crystal: str, body: Body) -> Shell:
-    lattice, blocks = lattice_named(crystal), reader.array(f"{group}/blocks", "i", (None, 3), (-(2**20), 2**20))
+def _load_grain(reader: Reader, group: str, lattice: Lattice, body: Body) -> dict[str, Array]:
+    blocks = reader.array(f"{group}/blocks", "i", (None, 3), (-(2**20), 2**20))
     sites = (len(blocks) * BLOCK_CELLS * len(lattice.basis),)
-    depths = reader.array(f"{group}/depths", "i", sites, (0, DEEP + 1))
-    regions = reader.array(f"{group}/regions", "i", sites, (-1, len(body.regions)))
-    if (regions[depths > 0] < 0).any():
+    arrays = {
+        "blocks": blocks,
+        "depths": reader.array(f"{group}/depths", "i", sites, (0, DEEP + 1)),
+        "regions": reader.array(f"{group}/regions", "i", sites, (-1, len(body.regions))),
+        "frame": reader.array(f"{group}/frame", "f", (3 + len(lattice.basis), 3)),
+    }
+    if (arrays["regions"][arrays["depths"] > 0] < 0).any():
         raise corrupt(f"{group}/regions puts a site outside")
-    return Shell(lattice, reader.array(f"{group}/frame", "f", (3 + len(lattice.basis), 3)), blocks, depths, regions)
+    if f"{group}/map" in reader:  # version 2 has none
+        arrays["map"] = reader.array(f"{group}/map", "f", (2, 3))
+    return {f"{group}/{name}": values for name, values in arrays.items()}
 
 
 def _load_bulk(reader: Reader, body: Body, items: int, rim: int) -> dict[str, Array]:

@@ -6,7 +6,10 @@
 // Arrays and bubbles
 
 KERNEL(take_rows, const int* source, const int* rows, int words, int* out) {
-    FOR_EACH(i) for (int k = 0; k < words; ++k) out[i * words + k] = source[Index(rows[i]) * words + k];
+    const auto take = [&](int count) { FOR_EACH(i) for (int k = 0; k < count; ++k) out[i * count + k] = source[Index(rows[i]) * count + k]; };
+    if (words == 1) take(1);  // the usual widths get loops of their own
+    else if (words == 4) take(4);
+    else take(words);
 }
 
 KERNEL(flag_range, const float* values, float low, float high, Flag* flags) {

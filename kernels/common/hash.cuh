@@ -28,12 +28,16 @@ DEVICE unsigned slot(const Hash& hash, unsigned row, Index column) {
 
 constexpr Index ROWS_PER_LAYER = 40503;  // in space, this joins a cell's second and third numbers into one row
 
+template <int D> DEVICE Index row_of(Place<D> p, double scale) {
+    Index row = 0;
+    UNROLL for (int axis = D - 1; axis > 0; --axis) row = row * ROWS_PER_LAYER + round_down(p[axis] * scale);
+    return row;
+}
+
 template <int D> DEVICE void hash_bubble(const Hash& hash, Place<D> p, float size, Index i) {
     int level = size_class(hash, size);
     double scale = cells_per_length(hash, level);
-    Index row = 0;
-    UNROLL for (int axis = D - 1; axis > 0; --axis) row = row * ROWS_PER_LAYER + round_down(p[axis] * scale);
-    unsigned at = slot(hash, row_start(hash, level, row), round_down(p[0] * scale));
+    unsigned at = slot(hash, row_start(hash, level, row_of(p, scale)), round_down(p[0] * scale));
     hash.later[i] = atomic_exchange(hash.bucket + at, int(i));
 }
 
@@ -58,8 +62,10 @@ DEVICE void for_each_near(const Hash& hash, const Bubbles& bubbles, Place<D> p, 
             const unsigned start = row_start(hash, level, row);
             for (Index column = left; column <= right; ++column)
                 for (int j = hash.bucket[slot(hash, start, column)]; j >= 0; j = hash.later[j]) {
-                    const Offset<D> d = point_at<D>(bubbles.xy, j) - p;
-                    visit(j, d, (dot(d, d) < radius * radius) & (size_class(hash, bubbles.size[j]) == level));
+                    const Place<D> other = point_at<D>(bubbles.xy, j);
+                    const Offset<D> d = other - p;
+                    const bool is_of_row = D == 2 || row_of(other, scale) == row;  // rows of two layers may share buckets
+                    visit(j, d, is_of_row & (dot(d, d) < radius * radius) & (size_class(hash, bubbles.size[j]) == level));
                 }
         });
     }

@@ -23,5 +23,27 @@ template <int D> DEVICE Key curve_key(Place<D> p) {
     return key;
 }
 
+// Position along Hilbert's curve over [-1, 1]^3, by Skilling's transform (AIP Conference Proceedings 707, 2004).
+// It makes no jumps, so the boxes round its stretches are tighter than the Z-order's.
+DEVICE Key hilbert_key(Place<3> p) {
+    constexpr int BITS = CURVE_BITS / 3;
+    const double half = double(1 << (BITS - 1));
+    int at[3];
+    UNROLL for (int axis = 0; axis < 3; ++axis) at[axis] = int(clamped((p[axis] + 1) * half, 0.0, 2 * half - 1));
+    UNROLL for (int bit = BITS - 1; bit > 0; --bit) {
+        const int below = (1 << bit) - 1;
+        UNROLL for (int axis = 0; axis < 3; ++axis) {
+            const int is_set = -(at[axis] >> bit & 1);
+            const int exchanged = (at[0] ^ at[axis]) & below & ~is_set;
+            at[axis] ^= exchanged;
+            at[0] ^= exchanged | (below & is_set);
+        }
+    }
+    // Read together, the bits are a Gray code.
+    Key key = spread_bits<3>(at[0]) << 2 | spread_bits<3>(at[1]) << 1 | spread_bits<3>(at[2]);
+    UNROLL for (int power = 0; power < 6; ++power) key ^= key >> (1 << power);
+    return key;
+}
+
 // Bubbles are stored in these groups, so that each kernel runs over one contiguous range.
 DEVICE int group_of(int track) { return track == DEEP ? 0 : track == ASLEEP ? 1 : track == FREE ? 3 : track == DEAD ? 4 : 2; }

@@ -18,10 +18,15 @@ using Flag = unsigned char;
 #define SHARED
 #define VECTORISE _Pragma("omp simd")
 #define VECTOR_WIDTH 8
-#define UNROLL _Pragma("GCC unroll 16")
+// Items that are worked on side by side, one in each lane of the widest vectors. The last batch has a lower `count`.
+#define BATCH_WIDTH 16
+#define FOR_BATCHES(first, count, width) \
+    for (Index first = begin, count; (count = lesser<Index>(end - first, width)) > 0; first += width)
+#define UNROLL _Pragma("GCC unroll 20")
 #define ROLLED _Pragma("GCC unroll 1")  // unrolled first, a short loop is not vectorised
 #define PREFETCH(address) __builtin_prefetch(address)
 
+DEVICE int atomic_add(int* at, int value) { return __atomic_fetch_add(at, value, __ATOMIC_RELAXED); }
 DEVICE int atomic_exchange(int* at, int value) { return __atomic_exchange_n(at, value, __ATOMIC_RELAXED); }
 template <class T> DEVICE void atomic_raise(T* at, T value) {
     T seen = __atomic_load_n(at, __ATOMIC_RELAXED);
@@ -57,10 +62,13 @@ template <class T> DEVICE void copy_by_lanes(T& to, const T& from) { to = from; 
 #define SHARED __shared__
 #define VECTORISE
 #define VECTOR_WIDTH 1
+#define BATCH_WIDTH 1
+#define FOR_BATCHES(first, count, width) FOR_EACH(first) if (constexpr int count = 1; true)
 #define UNROLL _Pragma("unroll")
 #define ROLLED
 #define PREFETCH(address)
 
+DEVICE int atomic_add(int* at, int value) { return atomicAdd(at, value); }
 DEVICE int atomic_exchange(int* at, int value) { return atomicExch(at, value); }
 template <class T> DEVICE void atomic_raise(T* at, T value) { atomicMax(at, value); }
 DEVICE void raise_flag(Flag* at) { __stcg(at, Flag(1)); }  // any number may at once; bytes have no atomics

@@ -98,5 +98,6 @@ NB_MODULE(_gpubpm_cpu, module) {
             self.write(nodes.data(), beyond.data());
         });
     module.def("recover_boundary", &recovery::recover_boundary);
+    module.def("recover_locally", &recovery::recover_locally);
     nb::class_<Runner>(module, "Runner").def(nb::init<int, const std::string&>()).def("launch", &Runner::launch);
 }

@@ -23,6 +23,7 @@ class Recovery {
 
     TetMesh mesh;
     std::vector<Triangle> triangles;
+    bool is_local = false;  // then only the cells at nodes that are not frozen count, and the surface may be open beyond them
 
     // Whether every triangle was recovered. `pause` is called now and then, and may throw.
     template <class Pause>
@@ -55,12 +56,16 @@ class Recovery {
     // Give each cell the region of the facets around it. False if they disagree.
     bool flood_regions() {
         for (const auto& [facet, triangle] : mesh.facets) {
+            if (!counts(facet)) continue;
             const auto [behind, before] = cells_beside(facet, triangle);
             if (!flood_from(behind, triangles[triangle].behind)) return false;
             if (!flood_from(before, triangles[triangle].before)) return false;
         }
         return true;
     }
+
+    // The same for the cells round a node that lies on no facet. False if they have another region.
+    bool flood_around(int node, int region) { return !mesh.star(node).empty() && flood_from(mesh.star(node)[0], region); }
 
     // After the caller has set the regions: drop the facets that do not part those, and leave the nodes there alone.
     void trust_regions() {
@@ -319,6 +324,8 @@ class Recovery {
 
     int region_of(int cell) const { return cell < 0 ? OUTSIDE : mesh.regions[cell]; }
 
+    bool counts(const Face& face) const { return !is_local || *std::max_element(face.begin(), face.end()) >= mesh.frozen; }
+
     bool flood_from(int seed, int region) {
         std::vector<int> waiting{seed};
         while (!waiting.empty()) {  // a cell adds its neighbours only once
@@ -330,7 +337,7 @@ class Recovery {
             for (int k = 0; k < 4; ++k) {
                 const Face face = face_of(mesh.cells[cell], k);
                 const int beyond = mesh.cell_with(face, cell);
-                if (region_of(beyond) != region && !mesh.is_facet(face)) waiting.push_back(beyond);
+                if (region_of(beyond) != region && counts(face) && !mesh.is_facet(face)) waiting.push_back(beyond);
             }
         }
         return true;

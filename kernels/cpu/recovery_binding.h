@@ -60,8 +60,8 @@ inline nanobind::tuple results_of(const Recovery& recovery, bool is_whole) {
                                 as_bytes(taken(mesh.regions, living)), as_bytes(facets), as_bytes(parents));
 }
 
-inline nanobind::tuple recover_boundary(Rows<double, 3> points, Rows<int, 4> cells, Rows<int, 3> triangles,
-                                         Rows<int, 2> sides, int frozen, nanobind::callable label) {
+inline Recovery recovery_of(Rows<double, 3> points, Rows<int, 4> cells, Rows<int, 3> triangles, Rows<int, 2> sides,
+                            int frozen) {
     Recovery recovery;
     recovery.mesh.frozen = frozen;
     for (size_t k = 0; k < points.shape(0); ++k) recovery.mesh.add_point({points(k, 0), points(k, 1), points(k, 2)});
@@ -71,16 +71,37 @@ inline nanobind::tuple recover_boundary(Rows<double, 3> points, Rows<int, 4> cel
     for (size_t k = 0; k < triangles.shape(0); ++k) {
         recovery.triangles.push_back({{triangles(k, 0), triangles(k, 1), triangles(k, 2)}, sides(k, 0), sides(k, 1)});
     }
-    const auto pause = [] {
-        if (PyErr_CheckSignals() != 0) throw nanobind::python_error();
-    };
-    const bool is_whole = recovery.constrain(pause) && recovery.flood_regions();
+    return recovery;
+}
+
+inline void heed_signals() {
+    if (PyErr_CheckSignals() != 0) throw nanobind::python_error();
+}
+
+inline nanobind::tuple recover_boundary(Rows<double, 3> points, Rows<int, 4> cells, Rows<int, 3> triangles,
+                                         Rows<int, 2> sides, int frozen, nanobind::callable label) {
+    Recovery recovery = recovery_of(points, cells, triangles, sides, frozen);
+    const bool is_whole = recovery.constrain(heed_signals) && recovery.flood_regions();
     if (!is_whole) {
         label_cells(recovery.mesh, label);
         recovery.trust_regions();
     }
     recovery.remove_outside();
     recovery.remove_steiner_points();
+    return results_of(recovery, is_whole);
+}
+
+// `inner`: nodes that lie on no triangle, each with its region.
+inline nanobind::tuple recover_locally(Rows<double, 3> points, Rows<int, 4> cells, Rows<int, 3> triangles,
+                                        Rows<int, 2> sides, int frozen, Rows<int, 2> inner) {
+    Recovery recovery = recovery_of(points, cells, triangles, sides, frozen);
+    recovery.is_local = true;
+    bool is_whole = recovery.constrain(heed_signals) && recovery.flood_regions();
+    for (size_t k = 0; k < inner.shape(0) && is_whole; ++k) is_whole = recovery.flood_around(inner(k, 0), inner(k, 1));
+    if (is_whole) {
+        recovery.remove_outside();
+        recovery.remove_steiner_points();
+    }
     return results_of(recovery, is_whole);
 }
 

@@ -1,4 +1,4 @@
-// The energy of tetrahedra, and Newton's steps on it for the bubble at the apex of a cone of them.
+// The energy of a tetrahedron, with its gradient and stiffness at one corner, and Newton's step on sums of those.
 #pragma once
 #include "bulk.cuh"
 
@@ -17,129 +17,210 @@ constexpr float FLATTEST = 1e9f;   // or has a B at which float32 cannot tell
 constexpr float POWER_CAP = 2.6f;  // the eighth power turns linear here, so that a cell which a wedge forces to be bad spoils no other
 constexpr float LEANING = 0.35f;   // of an angle's measure (1 - LEANING cos) / sin^2, which is least near 75 degrees
 
-DEVICE float eighth_power(float x) {
-    const float y = lesser(x, POWER_CAP), square = y * y;
-    return square * square * square * y * (8 * x - 7 * y);
-}
+// The offsets of a cell's other three nodes from its apex, in about one size.
+struct Arms {
+    Arrow a, b, c;
+    DEVICE float squared_edges() const { return 4 * (dot(a, a) + dot(b, b) + dot(c, c)) - dot(a + b + c, a + b + c); }
+};
 
-DEVICE float sum_of_squared_edges(Arrow a, Arrow b, Arrow c) { return 4 * (dot(a, a) + dot(b, b) + dot(c, c)) - dot(a + b + c, a + b + c); }
+// The energy's gradient with the apex's place, and a Hessian that is made to be positive definite.
+struct Model {
+    Arrow gradient;
+    Arrow diagonal;
+    Arrow off_diagonal;  // xy, yz, zx
 
-// From the offsets of three nodes to the fourth, in about one size.
-template <bool SHARP> DEVICE float tetrahedron_energy(Arrow a, Arrow b, Arrow c) {
-    const Arrow bc = cross(b, c), ca = cross(c, a), ab = cross(a, b), normal[4] = {bc, ca, ab, (bc + ca + ab) * -1.0f};
-    const float volume = dot(a, bc), mean = sum_of_squared_edges(a, b, c) * (1.0f / 6), plain = mean * mean * mean / greater(2 * volume * volume, 1e-30f);
-    float energy = plain;
-    if constexpr (SHARP) {
-        float per_area[4];
-        UNROLL for (int k = 0; k < 4; ++k) per_area[k] = 1 / greater(length(normal[k]), 1e-15f);
-        energy = eighth_power(root(plain));
-        UNROLL for (int i = 0; i < 3; ++i) UNROLL for (int j = i + 1; j < 4; ++j) {
-            const float cosine = -dot(normal[i], normal[j]) * per_area[i] * per_area[j];
-            energy += eighth_power((1 - LEANING * cosine) / greater(1 - cosine * cosine, 1e-6f));
-        }
-        energy *= 1.0f / 7;
+    DEVICE Arrow row(int axis) const {
+        return by_axis<float, 3>([&](int k) { return k == axis ? diagonal[k] : off_diagonal[(axis + 1) % 3 == k ? axis : k]; });
     }
-    return (volume > 0) & (plain < FLATTEST) ? energy : INVALID;
-}
-
-DEVICE_CALL float energy_between(const Bulk& bulk, int sharp, Position p, float per_size, int a, int b, int c) {
-    const Arrow u = (bulk.at(a) - p) * per_size, v = (bulk.at(b) - p) * per_size, w = (bulk.at(c) - p) * per_size;
-    return sharp ? tetrahedron_energy<true>(u, v, w) : tetrahedron_energy<false>(u, v, w);
-}
-DEVICE float energy_of(const Bulk& bulk, int sharp, int t) {
-    return energy_between(bulk, sharp, bulk.at(bulk.node(t, 0)), 1 / bulk.size[bulk.node(t, 0)], bulk.node(t, 1), bulk.node(t, 2), bulk.node(t, 3));
-}
-
-constexpr int MOST_FACES = 64;
-
-// The faces around an apex, in sizes from an origin near it.
-struct Cone {
-    Position origin;
-    float size;
-    int count;
-    float at[9][MOST_FACES];
-
-    DEVICE Arrow corner(int face, int k) const { return {{at[3 * k][face], at[3 * k + 1][face], at[3 * k + 2][face]}}; }
-    DEVICE void add(const Bulk& bulk, int c) {
-        UNROLL for (int k = 0; k < 3; ++k) {
-            const Arrow to = (bulk.at(bulk.face_node(c, k)) - origin) * (1 / size);
-            UNROLL for (int axis = 0; axis < 3; ++axis) at[3 * k + axis][count] = to[axis];
+    DEVICE void add_square(Arrow way, float weight) {
+        UNROLL for (int axis = 0; axis < 3; ++axis) {
+            diagonal[axis] += weight * way[axis] * way[axis];
+            off_diagonal[axis] += weight * way[axis] * way[(axis + 1) % 3];
         }
-        ++count;
-    }
-    // A CPU works on whole vectors of faces.
-    DEVICE int padded() const { return (count + VECTOR_WIDTH - 1) / VECTOR_WIDTH * VECTOR_WIDTH; }
-    DEVICE void pad() { for (int face = count; face < padded(); ++face) UNROLL for (int row = 0; row < 9; ++row) at[row][face] = at[row][0]; }
-
-    template <bool SHARP> DEVICE void rate(Arrow apex, float* __restrict__ energies) const {
-        for (int start = 0; start < count; start += VECTOR_WIDTH)
-            ROLLED for (int k = 0; k < VECTOR_WIDTH; ++k)
-                energies[start + k] = tetrahedron_energy<SHARP>(corner(start + k, 0) - apex, corner(start + k, 1) - apex, corner(start + k, 2) - apex);
     }
 };
 
-// Returns their sum.
-DEVICE_CALL float rate_cone(const Cone& cone, int sharp, Position apex, Arrow shift, float* __restrict__ energies) {
-    const Arrow at = (apex - cone.origin) * (1 / cone.size) + shift;
-    if (sharp) cone.rate<true>(at, energies);
-    else cone.rate<false>(at, energies);
-    float sum = 0;
-    for (int face = 0; face < cone.count; ++face) sum += energies[face];
-    return sum;
-}
+// Models side by side, so that a processor works on a vector of them.
+template <int WIDTH> struct Models {
+    float terms[9][WIDTH];
 
-constexpr float PROBE_STEP = 5e-4f;  // sizes, for the differences that give gradients
-
-// The gradient of the cone's energy, and a Hessian that is positive definite.
-struct Model { Arrow gradient, row[3]; };
-
-DEVICE_CALL Model model_of(const Cone& cone, int sharp, Position apex, const float* energies) {
-    float shifted[3][MOST_FACES];
-    for (int axis = 0; axis < 3; ++axis) rate_cone(cone, sharp, apex, by_axis<float, 3>([&](int k) { return k == axis ? PROBE_STEP : 0; }), shifted[axis]);
-    const Arrow at = (apex - cone.origin) * (1 / cone.size);
-    const float power = sharp ? 8 : 1;
-    Model model{};
-    for (int start = 0; start < cone.count; start += VECTOR_WIDTH) {
-        float terms[9][VECTOR_WIDTH];
-        ROLLED for (int k = 0; k < VECTOR_WIDTH; ++k) {
-            const int face = start + k;
-            const Arrow a = cone.corner(face, 0) - at, b = cone.corner(face, 1) - at, c = cone.corner(face, 2) - at, normal = cross(b - a, c - a);
-            const Arrow of_volume = normal * (1 / greater(dot(a, normal), 1e-9f));
-            const float energy = energies[face], round = 9 * power / sum_of_squared_edges(a, b, c);
-            const Arrow slope = by_axis<float, 3>([&](int axis) { return (lesser(shifted[axis][face] / energy, 4.0f) - 1) * (1 / PROBE_STEP); });
-            UNROLL for (int axis = 0; axis < 3; ++axis) {
-                terms[axis][k] = energy * slope[axis];
-                terms[3 + axis][k] = energy * (slope[axis] * slope[axis] + 2 * power * of_volume[axis] * of_volume[axis] + round);
-                terms[6 + axis][k] = energy * (slope[axis] * slope[(axis + 1) % 3] + 2 * power * of_volume[axis] * of_volume[(axis + 1) % 3]);
+    DEVICE Model at(int lane) const {
+        const auto from = [&](int first) { return by_axis<float, 3>([&](int axis) { return terms[first + axis][lane]; }); };
+        return {from(0), from(3), from(6)};
+    }
+    template <bool ADDS> DEVICE void put(int lane, const Model& model, float weight = 1) {
+        UNROLL for (int axis = 0; axis < 3; ++axis) {
+            const float given[3] = {model.gradient[axis], model.diagonal[axis], model.off_diagonal[axis]};
+            UNROLL for (int k = 0; k < 3; ++k) {
+                float& term = terms[3 * k + axis][lane];
+                term = ADDS ? term + weight * given[k] : given[k];
             }
         }
-        for (int k = 0; k < lesser(VECTOR_WIDTH, cone.count - start); ++k) UNROLL for (int axis = 0; axis < 3; ++axis) {
-            model.gradient[axis] += terms[axis][k];
-            model.row[axis][axis] += terms[3 + axis][k];
-            model.row[(axis + 1) % 3][axis] = model.row[axis][(axis + 1) % 3] += terms[6 + axis][k];
+    }
+};
+
+struct Rating {
+    float energy;
+    Model model;
+    float per_squared_height;  // of the apex over the face opposite
+};
+
+struct Power { float value, slope; };
+
+DEVICE Power eighth_power(float x) {
+    const float capped = lesser(x, POWER_CAP);
+    const float square = capped * capped;
+    const float seventh = square * square * square * capped;
+    return {seventh * (8 * x - 7 * capped), 8 * seventh};
+}
+
+// The sharp energy is the mean of the eighth powers of sqrt(B) and of the six angles' measures. The model is that of
+// the energy plus `blend` times B. The compiler drops what a caller does not use.
+template <bool SHARP> DEVICE Rating rating_of(const Arms& arms, float blend = 0) {
+    const Arrow bc = cross(arms.b, arms.c), ca = cross(arms.c, arms.a), ab = cross(arms.a, arms.b);
+    const Arrow normals[4] = {bc, ca, ab, (bc + ca + ab) * -1.0f};
+    const float volume = dot(arms.a, bc);
+    const float per_volume = 1 / greater(volume, 1e-15f);
+    const float edges = arms.squared_edges();
+    const float mean_edge = edges * (1.0f / 6);
+    const float plain = lesser(mean_edge * mean_edge * mean_edge * 0.5f * per_volume * per_volume, FLATTEST);
+
+    // Gradients of logarithms, with the apex's place.
+    const float per_edges = 1 / edges;
+    const Arrow of_volume = normals[3] * per_volume;
+    const Arrow of_plain = (arms.a + arms.b + arms.c) * (-6 * per_edges) - of_volume * 2.0f;
+
+    float energy = plain;
+    float smooth = plain;  // weighs the curvature that the square of the gradient leaves out
+    float blended = plain;
+    Arrow gradient = of_plain * plain;
+    if constexpr (SHARP) {
+        const float root_plain = root(plain);
+        const Power whole = eighth_power(root_plain);
+        Arrow facing[4];
+        float tilt[4], pull[4];
+        UNROLL for (int k = 0; k < 4; ++k) {
+            facing[k] = normals[k] * (1 / greater(length(normals[k]), 1e-15f));
+            tilt[k] = dot(of_volume, facing[k]);
+            pull[k] = 0;
+        }
+        energy = whole.value;
+        UNROLL for (int i = 0; i < 3; ++i) {
+            UNROLL for (int j = i + 1; j < 4; ++j) {
+                const float cosine = -dot(facing[i], facing[j]);
+                const float per_squared_sine = 1 / greater(1 - cosine * cosine, 1e-6f);
+                const float measure = (1 - LEANING * cosine) * per_squared_sine;
+                const Power angle = eighth_power(measure);
+                const float slope = angle.slope * (2 * cosine * measure - LEANING) * per_squared_sine;
+                energy += angle.value;
+                pull[i] += slope * (tilt[j] + cosine * tilt[i]);
+                pull[j] += slope * (tilt[i] + cosine * tilt[j]);
+            }
+        }
+        energy *= 1.0f / 7;
+        gradient = of_plain * (0.5f * whole.slope * root_plain + 7 * blend * plain);
+        UNROLL for (int k = 0; k < 4; ++k) gradient = gradient + facing[k] * pull[k];
+        gradient = gradient * (1.0f / 7);
+        smooth = 8 * energy + blend * plain;
+        blended = energy + blend * plain;
+    }
+
+    const float round = 9 * smooth * per_edges;
+    Model model{gradient, {{round, round, round}}, {}};
+    model.add_square(gradient * (1 / blended), blended);
+    model.add_square(of_volume, 2 * smooth);
+    const float floor = lesser(volume, FLATTEST - plain) > 0 ? 0 : INVALID;  // a choice of `energy` would become a branch
+    return {greater(energy, floor), model, dot(of_volume, of_volume)};
+}
+
+DEVICE Arms arms_from(const Bulk& bulk, Position apex, float size, int face) {
+    const auto arm = [&](int k) { return (bulk.at(bulk.face_node(face, k)) - apex) * (1 / size); };
+    return {arm(0), arm(1), arm(2)};
+}
+
+// Of the cell from an apex to a face; INVALID if it is surely over `limit`, which B alone tells of most that are.
+DEVICE_CALL float energy_between(const Bulk& bulk, int sharp, Position apex, float size, int face, float limit) {
+    const Arms arms = arms_from(bulk, apex, size, face);
+    const float plain = rating_of<false>(arms).energy;
+    if (!sharp || plain >= INVALID) return plain;
+    return eighth_power(root(plain)).value > 7 * limit ? INVALID : rating_of<true>(arms).energy;
+}
+
+// The places of cells' nodes side by side. They are gathered one cell at a time, and then worked on as vectors.
+struct CellBatch {
+    double apex[3][BATCH_WIDTH];
+    double base[9][BATCH_WIDTH];
+    float size[BATCH_WIDTH];
+
+    DEVICE void set_apex(const Bulk& bulk, int lane, int v) {
+        UNROLL for (int axis = 0; axis < 3; ++axis) apex[axis][lane] = bulk.at(v)[axis];
+        size[lane] = bulk.size[v];
+    }
+    DEVICE void set_base(const Bulk& bulk, int lane, int face) {
+        UNROLL for (int k = 0; k < 3; ++k) {
+            const Position node = bulk.at(bulk.face_node(face, k));
+            UNROLL for (int axis = 0; axis < 3; ++axis) base[3 * k + axis][lane] = node[axis];
         }
     }
-    return model;
+    DEVICE Arms arms(int lane) const {
+        const auto arm = [&](int k) {
+            return by_axis<float, 3>([&](int axis) { return float(base[3 * k + axis][lane] - apex[axis][lane]) * (1 / size[lane]); });
+        };
+        return {arm(0), arm(1), arm(2)};
+    }
+};
+
+constexpr int RATED_RUN = BATCH_WIDTH * BATCH_WIDTH;  // cells: one on a GPU
+
+// Store the energies of those of `count` cells from `first` on that have a bubble stirred since a tick.
+// They are collected first, so that vectors are full.
+template <bool SHARP> DEVICE void rate_cells_from(const Bulk& bulk, int first, int count, int since) {
+    int stale[RATED_RUN + 1];
+    int found = 0;
+    for (int t = first; t < first + count; ++t) {
+        stale[found] = t;
+        if (bulk.node(t, 0) < 0) bulk.energy[t] = 0;
+        else found += !since || bulk.last_stirred(t) >= since;
+    }
+    for (int start = 0; start < found; start += BATCH_WIDTH) {
+        CellBatch batch;
+        float energies[BATCH_WIDTH];
+        for (int lane = 0; lane < BATCH_WIDTH; ++lane) {
+            const int t = stale[lesser(start + lane, found - 1)];
+            batch.set_apex(bulk, lane, bulk.node(t, 0));
+            batch.set_base(bulk, lane, 4 * t);
+        }
+        ROLLED for (int lane = 0; lane < BATCH_WIDTH; ++lane) energies[lane] = rating_of<SHARP>(batch.arms(lane)).energy;
+        for (int lane = 0; lane < lesser(BATCH_WIDTH, found - start); ++lane) bulk.energy[stale[start + lane]] = energies[lane];
+    }
 }
 
 // The step within the plane across `facing`, or along it, or in any direction if it is zero.
-DEVICE Arrow newton_step(Model model, Arrow facing, bool along) {
-    const float per_trace = 1 / (model.row[0][0] + model.row[1][1] + model.row[2][2]);
-    const Arrow r[3] = {model.row[0] * per_trace, model.row[1] * per_trace, model.row[2] * per_trace}, down = model.gradient * -per_trace;
-    if (along) return facing * (dot(facing, down) / dot(facing, r[0] * facing[0] + r[1] * facing[1] + r[2] * facing[2]));
-    const Arrow inverse[3] = {cross(r[1], r[2]), cross(r[2], r[0]), cross(r[0], r[1])};
-    const Arrow step = inverse[0] * down[0] + inverse[1] * down[1] + inverse[2] * down[2];
-    const Arrow held = inverse[0] * facing[0] + inverse[1] * facing[1] + inverse[2] * facing[2];
-    return (step - held * (dot(step, facing) / greater(dot(held, facing), 1e-30f))) * (1 / greater(dot(r[0], inverse[0]), 1e-12f));
+DEVICE Arrow newton_step(const Model& model, Arrow facing, bool along) {
+    const float per_trace = 1 / (model.diagonal[0] + model.diagonal[1] + model.diagonal[2]);
+    const Arrow rows[3] = {model.row(0) * per_trace, model.row(1) * per_trace, model.row(2) * per_trace};
+    const Arrow down = model.gradient * -per_trace;
+    const auto times = [](const Arrow* matrix, Arrow way) { return matrix[0] * way[0] + matrix[1] * way[1] + matrix[2] * way[2]; };
+    if (along) return facing * (dot(facing, down) / dot(facing, times(rows, facing)));
+    const Arrow adjugate[3] = {cross(rows[1], rows[2]), cross(rows[2], rows[0]), cross(rows[0], rows[1])};
+    const Arrow step = times(adjugate, down);
+    const Arrow held = times(adjugate, facing);
+    const float determinant = greater(dot(rows[0], adjugate[0]), 1e-12f);
+    return (step - held * (dot(step, facing) / greater(dot(held, facing), 1e-30f))) * (1 / determinant);
 }
 
 // A bubble, which may be one that a trial would add.
 struct Apex { Position at; int track, home; };
 
+DEVICE Apex apex_of(const Bulk& bulk, int v) { return {bulk.at(v), bulk.track[v], bulk.home[v]}; }
+
 DEVICE bool is_mobile(const Target& target, const Apex& apex) { return apex.track == FREE || (target.sliding && apex.track >= 0 && apex.home >= 0); }
 
-DEVICE Arrow facing_of(const Tree& guide, int item) {
-    return unit(guide.is_segment(item) ? guide.corner(item, 1) - guide.corner(item, 0) : normal_of(guide, item));
+// The normal of its patch or the direction of its curve, and zero for a free bubble.
+DEVICE Arrow facing_of(const Bulk& bulk, const Apex& apex) {
+    const Tree& guide = bulk.guide;
+    if (apex.track < 0) return {};
+    return unit(guide.is_segment(apex.home) ? guide.corner(apex.home, 1) - guide.corner(apex.home, 0) : normal_of(guide, apex.home));
 }
 
 // Onto its patch or curve, if it has one. Its home is -1 if none is near.
@@ -147,47 +228,4 @@ DEVICE Apex landed(const Bulk& bulk, Apex apex, Arrow facing, float reach) {
     if (apex.track < 0) return apex;
     const Foot foot = nearest(bulk.guide, apex.at, apex.track, facing, apex.home, reach);
     return {foot.item < 0 ? apex.at : place_of(bulk.guide, foot, apex.at), apex.track, foot.item};
-}
-
-constexpr float BOLDNESS = 1.5f, LONGEST_STEP = 0.3f, RETREAT = 0.4f;
-constexpr int RETREATS = 3;
-
-// One step, if it lowers the `total` of the energies. Those are kept up to date, and the new total is returned.
-DEVICE_CALL float lower_cone(const Bulk& bulk, const Cone& cone, int sharp, Apex& apex, float* energies, float total) {
-    if (total >= INVALID) return total;
-    const Arrow facing = apex.track < 0 ? Arrow{} : facing_of(bulk.guide, apex.home);
-    Arrow step = limited(newton_step(model_of(cone, sharp, apex.at, energies), facing, apex.track >= bulk.patches) * BOLDNESS, LONGEST_STEP);
-    for (int attempt = 0; attempt < RETREATS; ++attempt, step = step * RETREAT) {
-        float tried[MOST_FACES];
-        const Apex moved = landed(bulk, {apex.at + step * cone.size, apex.track, apex.home}, facing, cone.size / 2);
-        const float found = rate_cone(cone, sharp, moved.at, {}, tried);
-        if (!(found < total) || (moved.track >= 0 && moved.home < 0)) continue;
-        for (int face = 0; face < cone.padded(); ++face) energies[face] = tried[face];
-        apex = moved;
-        return found;
-    }
-    return total;
-}
-
-constexpr float STIRRING = 0.998f;  // a move that leaves more than this share of the energy wakes no one
-
-// Neighbours must not move at once. Each has a random colour, and of two with one colour the later sits the sweep out.
-DEVICE void move_ball(const Bulk& bulk, const Target& target, int v, int colours, unsigned salt, int tick) {
-    const unsigned rank = scramble(v, salt);
-    int count = 0;
-    FOR_CORNERS(c, bulk, v) UNROLL for (int k = 0; k < 3; ++k) {
-        const unsigned other = scramble(bulk.face_node(c, k), salt);
-        if (count++ == 3 * MOST_FACES || (other > rank && ((other ^ rank) & (colours - 1)) == 0)) return;
-    }
-    Apex apex{bulk.at(v), bulk.track[v], bulk.home[v]};
-    if (!is_mobile(target, apex) || !count) return;
-    Cone cone;
-    cone.origin = apex.at; cone.size = bulk.size[v]; cone.count = 0;
-    FOR_CORNERS(c, bulk, v) cone.add(bulk, c);
-    cone.pad();
-    float energies[MOST_FACES];
-    const float before = rate_cone(cone, target.sharp, apex.at, {}, energies);
-    if (lower_cone(bulk, cone, target.sharp, apex, energies, before) < STIRRING * before) bulk.stirred[v] = tick;
-    store(bulk.xyz, v, apex.at);
-    bulk.home[v] = apex.home;
 }

@@ -13,15 +13,19 @@ struct Hit { int item; float distance; };
 // A visit gets the triangle, its distance along the ray, and 1 if the ray meets its back or else -1.
 template <class Visit> DEVICE void each_hit(const Tree& tree, Position p, const double* way, const float& reach, Visit visit) {
     const Arrow from = p - Position{}, per_way = by_axis<float, 3>([&](int axis) { return 1 / (magnitude(way[axis]) < 1e-20 ? 1e-20 : way[axis]); });
-    tree.search(tree.levels - 1, 0, [&](const float* box) {
-        float enters = 0, leaves = reach;
+    int near_side[3];  // which of a box's two bounds the ray meets first
+    UNROLL for (int axis = 0; axis < 3; ++axis) near_side[axis] = per_way[axis] < 0 ? 4 + axis : axis;
+    const auto entry = [&](Box box) {
+        float enters = 0, leaves = FAR_AWAY;
         UNROLL for (int axis = 0; axis < 3; ++axis) {
-            const float low = (box[axis] - BOX_MARGIN - from[axis]) * per_way[axis], high = (box[4 + axis] + BOX_MARGIN - from[axis]) * per_way[axis];
-            enters = greater(enters, lesser(low, high));
-            leaves = lesser(leaves, greater(low, high));
+            const float margin = BOX_MARGIN * magnitude(per_way[axis]);
+            enters = greater(enters, (box.low(near_side[axis]) - from[axis]) * per_way[axis] - margin);
+            leaves = lesser(leaves, (box.low(near_side[axis] ^ 4) - from[axis]) * per_way[axis] + margin);
         }
-        return enters <= leaves;
-    }, [&](int item) {
+        return enters + (enters <= leaves ? 0 : 2 * FAR_AWAY);
+    };
+    tree.search_nearest(entry, reach, [&](int leaf) {
+        const int item = tree.order[leaf];
         double to[3][3], along = 0;
         UNROLL for (int k = 0; k < 3; ++k) UNROLL for (int axis = 0; axis < 3; ++axis) to[k][axis] = tree.corner(item, k)[axis] - p[axis];
         const double share[3] = {turn_about(way, to[1], to[2]), turn_about(way, to[2], to[0]), turn_about(way, to[0], to[1])}, sum = share[0] + share[1] + share[2];
@@ -40,12 +44,32 @@ DEVICE Hit first_hit(const Tree& tree, Position p, const double* way, float star
     return hit;
 }
 
+// The region that holds a point, or -1. `sides`: (m, 2), the regions behind and before each triangle.
+DEVICE int region_at(const Tree& tree, const int* sides, Position p, const double* way) {
+    float nearest = FAR_AWAY;
+    int region = -1;
+    each_hit(tree, p, way, nearest, [&](int item, float distance, int sign) {
+        if (distance <= 0 || distance >= nearest) return;
+        nearest = distance;
+        region = sides[2 * item + (sign < 0)];
+    });
+    return region;
+}
+
 // How many more times a ray leaves the surface than it enters it: the winding number, if the surface is closed.
 DEVICE int winding_along(const Tree& tree, Position p, const double* way) {
-    const float reach = 1e30f;
+    const float reach = FAR_AWAY;
     int winding = 0;
     each_hit(tree, p, way, reach, [&](int, float distance, int sign) { winding += distance > 0 ? sign : 0; });
     return winding;
+}
+
+// Whether the box of any triangle does.
+DEVICE bool may_lie_within(const Tree& tree, Position p, float distance) {
+    const Arrow at = p - Position{};
+    bool found = false;
+    tree.search([&](Box box) { return box.squared_gap(at) < distance * distance; }, [&](int) { return !(found = true); });
+    return found;
 }
 
 constexpr float SPHERE_MARGIN = 1.1f;  // on the squared radius
@@ -54,11 +78,14 @@ constexpr float SPHERE_MARGIN = 1.1f;  // on the squared radius
 DEVICE bool is_crowding(const Tree& tree, Position p, float room, float reach) {
     const Arrow at = p - Position{};
     bool found = false;
-    tree.search(tree.levels - 1, 0, [&](const float* box) { return !found && squared_gap(box, at) < reach * reach; }, [&](int item) {
+    tree.search([&](Box box) { return box.squared_gap(at) < reach * reach; }, [&](int leaf) {
+        const int item = tree.order[leaf];
         const Position a = tree.corner(item, 0);
         const Arrow u = tree.corner(item, 1) - a, v = tree.corner(item, 2) - a, normal = unit(cross(u, v));
         const Arrow centre = cross(u * dot(v, v) - v * dot(u, u), normal) * (-0.5f / dot(normal, cross(u, v))), gap = (p - a) - centre;
-        found = found || dot(gap, gap) < SPHERE_MARGIN * dot(centre, centre) || foot_on(tree, item, p).squared < room * room;
+        const bool may_be_near = magnitude(dot(gap, normal)) < room;
+        found = dot(gap, gap) < SPHERE_MARGIN * dot(centre, centre) || (may_be_near && foot_on(tree, item, p).squared < room * room);
+        return !found;
     });
     return found;
 }

@@ -1,99 +1,106 @@
 // Trials: a bubble is added, or goes into another. The cavity grows and the apex moves, and the result may be worse.
 #pragma once
+#include "cone.cuh"
 #include "flips.cuh"
 
 constexpr float SPLIT_FROM = 1.05f;  // the stretch from which an edge is split, and not collapsed
 constexpr float DESPERATE_SHORTEST = 0.1f, DESPERATE_LONGEST = 2.0f;
-constexpr int TRIAL_MOVES = 4, MOST_GROWTH = 12;
+constexpr int TRIAL_KINDS = 7;  // for a cell: one at each edge, and one at its centre
+constexpr int TRIAL_MOVES = 4, DESPERATE_MOVES = 7, MOST_GROWTH = 12;
+constexpr float RESISTANT = 2.0f;  // times the desperate energy: the trials of so bad a cell get more moves
+constexpr float SPLIT_SCATTER = 0.4f;  // of an edge, round its middle: a trial that has failed may succeed from another start
 
+// What the lanes of a block share.
 struct Trial {
-    int row[PLAN_CELLS + LARGEST_CAVITY], bases[MOST_FACES];
     Cone cone;
-    Apex apex;
-    float energies[MOST_FACES], old;
+    int row[PLAN_CELLS + LARGEST_CAVITY];
+    float old;  // the cavity's energy
+    bool has_started;
 
     DEVICE Plan plan() { return {row}; }
-    DEVICE void add_base(const Bulk& bulk, int c) { bases[cone.count] = c; cone.add(bulk, c); }
-    DEVICE void drop_base(int face) {
-        bases[face] = bases[--cone.count];
-        energies[face] = energies[cone.count];
-        UNROLL for (int k = 0; k < 9; ++k) cone.at[k][face] = cone.at[k][cone.count];
-    }
-    // The base that a cell beyond the cavity has as its face c, or -1.
-    DEVICE int base_at(const Bulk& bulk, int c) const {
-        for (int face = 0; face < cone.count && bulk.walls[c] < 0; ++face)
-            if (bulk.face_has(c, bulk.face_node(bases[face], 0)) && bulk.face_has(c, bulk.face_node(bases[face], 1)) && bulk.face_has(c, bulk.face_node(bases[face], 2))) return face;
-        return -1;
-    }
 };
 
 // Take the cell beyond a base into the cavity, if that lowers the energy. It is a flip about the apex.
 DEVICE_CALL bool take_cell_beyond(const Bulk& bulk, const Target& target, Trial& trial, int face) {
     const Plan plan = trial.plan();
-    const int beyond = bulk.walls[trial.bases[face]] < 0 ? bulk.opposite(trial.bases[face]) : -1, t = beyond / 4;
-    if (beyond < 0 || plan.holds(t) || bulk.has(t, plan.row[PLAN_APEX]) || plan.count() == LARGEST_CAVITY || trial.cone.count + 2 > MOST_FACES) return false;
-    const float old = energy_of(bulk, target.sharp, t);
-    float gain = old - target.worth, made[4];
+    Cone& cone = trial.cone;
+    const int beyond = bulk.opposite(cone.bases[face]), t = beyond / 4;
+    if (beyond < 0 || plan.count() == LARGEST_CAVITY || cone.count + 2 > MOST_FACES) return false;
+    if (plan.holds(t) || bulk.has(t, plan.row[PLAN_APEX])) return false;
+
+    float gain = bulk.energy[t] - target.worth;
     int covered[4], count = 0;
     for (int k = 0; k < 4; ++k) {
-        const int c = 4 * t + k;
-        count += (covered[k] = trial.base_at(bulk, c)) >= 0;
-        made[k] = covered[k] >= 0 ? 0 : energy_between(bulk, target.sharp, trial.apex.at, 1 / trial.cone.size, bulk.face_node(c, 0), bulk.face_node(c, 1), bulk.face_node(c, 2));
-        if (made[k] >= INVALID) return false;
-        gain += covered[k] >= 0 ? trial.energies[covered[k]] - target.worth : target.worth - made[k];
+        covered[k] = cone.base_at(bulk.opposite(4 * t + k));
+        count += covered[k] >= 0;
+        gain += covered[k] >= 0 ? cone.energies[covered[k]] - target.worth : target.worth;
     }
-    if (count > 2 || gain <= 0) return false;
-    for (int base = trial.cone.count - 1; base >= 0; --base) if (base == covered[0] || base == covered[1] || base == covered[2] || base == covered[3]) trial.drop_base(base);
-    for (int k = 0; k < 4; ++k) if (covered[k] < 0) { trial.energies[trial.cone.count] = made[k]; trial.add_base(bulk, 4 * t + k); }
+    if (count > 2) return false;
+    float made[4];
+    for (int k = 0; k < 4; ++k) {
+        made[k] = covered[k] >= 0 ? 0 : energy_between(bulk, target.sharp, cone.apex.at, cone.size, 4 * t + k, gain);
+        gain -= made[k];
+        if (made[k] >= INVALID || gain <= 0) return false;
+    }
+
+    for (int base = cone.count - 1; base >= 0; --base) {
+        if (base == covered[0] || base == covered[1] || base == covered[2] || base == covered[3]) cone.drop_base(base);
+    }
+    for (int k = 0; k < 4; ++k) {
+        if (covered[k] < 0) cone.add_base(bulk, 4 * t + k, made[k]);
+    }
     plan.cell(plan.count()++) = t;
-    trial.old += old;
+    trial.old += bulk.energy[t];
     return true;
 }
 
-// Beyond the bases that are worse than `bad`. Returns the new total.
-DEVICE float grow_cavity(const Bulk& bulk, const Target& target, Trial& trial, float bad) {
-    for (int face = 0, grown = 0; face < trial.cone.count && grown < MOST_GROWTH; ++face)
-        if (trial.energies[face] > bad && take_cell_beyond(bulk, target, trial, face)) { ++grown; --face; }
-    trial.cone.pad();
-    return rate_cone(trial.cone, target.sharp, trial.apex.at, {}, trial.energies);
+// Beyond the bases that are worse than `bad`.
+DEVICE void grow_cavity(const Bulk& bulk, const Target& target, Trial& trial, float bad) {
+    Cone& cone = trial.cone;
+    for (int face = 0, grown = 0; face < cone.count && grown < MOST_GROWTH;) {
+        if (cone.energies[face] > bad && take_cell_beyond(bulk, target, trial, face)) ++grown;
+        else ++face;
+    }
+    cone.pad();
+    cone.total = cone.sum_of(cone.energies);
 }
 
 DEVICE bool keeps_the_size(const Bulk& bulk, const Trial& trial, float shortest, float longest) {
-    const int own = trial.row[PLAN_APEX];
-    for (int face = 0; face < trial.cone.count; ++face) UNROLL for (int k = 0; k < 3; ++k) {
-        const int v = bulk.face_node(trial.bases[face], k);
-        const float stretch = 2 * length(bulk.at(v) - trial.apex.at) / (bulk.size[v] + trial.cone.size);
-        if ((own < 0 && stretch < shortest) || (own >= 0 && stretch > longest)) return false;
+    const Cone& cone = trial.cone;
+    const bool is_new = trial.row[PLAN_APEX] < 0;
+    for (int face = 0; face < cone.count; ++face) {
+        UNROLL for (int k = 0; k < 3; ++k) {
+            const int v = bulk.face_node(cone.bases[face], k);
+            const float stretch = 2 * length(bulk.at(v) - cone.apex.at) / (bulk.size[v] + cone.size);
+            if (is_new ? stretch < shortest : stretch > longest) return false;
+        }
     }
     return true;
 }
 
-// Of a trial whose plan and apex are set. `worst` is the energy of the cell that it is for.
-DEVICE_CALL void offer_trial(const Bulk& bulk, const Target& target, Trial& trial, float size, float worst, Choice& best) {
+// Of a trial whose plan and apex are set. False if there are none, or too many.
+DEVICE bool list_bases(const Bulk& bulk, Trial& trial) {
     const Plan plan = trial.plan();
-    bool fits = true;
-    trial.cone.origin = trial.apex.at; trial.cone.size = size; trial.cone.count = 0;
+    Cone& cone = trial.cone;
+    int count = 0;
     each_face(plan, [&](int c) {
-        const bool is_inner = bulk.walls[c] < 0 && bulk.face_has(c, plan.row[PLAN_EDGE]) && bulk.face_has(c, plan.row[PLAN_EDGE + 1]);
-        if (is_inner || bulk.face_has(c, plan.row[PLAN_APEX]) || plan.is_remade(bulk, c)) return;
-        if ((fits = fits && trial.cone.count < MOST_FACES)) trial.add_base(bulk, c);
+        cone.bases[lesser(count, MOST_FACES - 1)] = c;
+        count += !plan.has_edge(bulk, c) && !bulk.face_has(c, plan.row[PLAN_APEX]);
     });
-    if (!fits || !trial.cone.count) return;
-    trial.old = cavity_energy(bulk, target, plan);
-    trial.cone.pad();
-    float total = rate_cone(trial.cone, target.sharp, trial.apex.at, {}, trial.energies);
-    const bool moves = is_mobile(target, trial.apex);
-    for (int turn = 0; turn < (moves ? TRIAL_MOVES : 1); ++turn) {
-        if (turn < TRIAL_MOVES - 1 && (total = grow_cavity(bulk, target, trial, worst / 2)) >= INVALID) return;
-        if (moves) total = lower_cone(bulk, trial.cone, target.sharp, trial.apex, trial.energies, total);
-    }
-    const float gain = trial.old - total + target.worth * (trial.cone.count - plan.count());
+    cone.count = count;
+    return count > 0 && count < MOST_FACES;
+}
+
+// `worst` is the energy of the cell that the trial is for.
+DEVICE void offer_trial(const Bulk& bulk, const Target& target, Trial& trial, float worst, const Plan& out, double* spot) {
+    const Plan plan = trial.plan();
+    const Cone& cone = trial.cone;
+    const int added = cone.count - plan.count();
+    const float gain = trial.old - cone.total + target.worth * added;
     const bool desperate = worst > target.desperate;
-    if (gain <= greater(best.gain, LEAST_SHARE * trial.old) || trial.cone.count - plan.count() > MOST_ADDED) return;
+    if (gain <= LEAST_SHARE * trial.old || added > MOST_ADDED) return;
     if (!keeps_the_size(bulk, trial, desperate ? DESPERATE_SHORTEST : target.shortest, desperate ? DESPERATE_LONGEST : target.longest)) return;
-    if (!has_sound_walls(bulk, plan, trial.apex, size)) return;
-    best.gain = gain;
-    best.plan.take(plan, trial.apex, gain, best.spot);
+    if (has_sound_walls(bulk, plan, cone.apex, cone.size)) out.take(plan, cone.apex, gain, spot);
 }
 
 // The patch or curve of an edge that has walls, or FIXED if that is not plain.
@@ -104,13 +111,13 @@ DEVICE int track_of_edge(const Bulk& bulk, const Plan& plan, int v, int u) {
     return !bulk.may_be_crease(v, u) ? patch : several ? greater(bulk.track[v], bulk.track[u]) : FIXED;
 }
 
-DEVICE bool start_split(const Bulk& bulk, const Target& target, Trial& trial, int v, int u) {
+DEVICE bool start_split(const Bulk& bulk, const Target& target, Trial& trial, int v, int u, float share) {
     const int walls = gather_ring(bulk, trial.plan(), v, u, LARGEST_CAVITY / 4);
     if (walls < 0 || (walls && !target.sliding)) return false;
     trial.plan().set(-1, v, u);
     const int track = walls ? track_of_edge(bulk, trial.plan(), v, u) : FREE;
-    trial.apex = landed(bulk, {between(bulk.at(v), bulk.at(u), 0.5), track, -1}, Arrow{}, bulk.size[v] / 2);
-    return track == FREE || trial.apex.home >= 0;
+    trial.cone.apex = landed(bulk, {between(bulk.at(v), bulk.at(u), share), track, -1}, Arrow{}, bulk.size[v] / 2);
+    return track == FREE || trial.cone.apex.home >= 0;
 }
 
 // Whether the walls stay joined as they are when v goes into u.
@@ -130,34 +137,63 @@ DEVICE bool may_leave_walls(const Bulk& bulk, const Plan& plan, int v, int u) {
 DEVICE bool start_collapse(const Bulk& bulk, const Target& target, Trial& trial, int v, int u) {
     const Plan plan = trial.plan();
     if (bulk.track[v] < FREE || (bulk.track[v] >= 0 && !may_leave_walls(bulk, plan, v, u))) return false;
-    trial.apex = {bulk.at(u), bulk.track[u], bulk.home[u]};
+    trial.cone.apex = apex_of(bulk, u);
     plan.set(u, v, v);
     plan.count() = 0;
-    for (int end = 0; end < 1 + is_mobile(target, trial.apex); ++end) FOR_CORNERS(c, bulk, end ? u : v) if (!end || !bulk.has(c / 4, v)) {
+    for (int end = 0; end < 1 + is_mobile(target, trial.cone.apex); ++end) FOR_CORNERS(c, bulk, end ? u : v) if (!end || !bulk.has(c / 4, v)) {
         if (plan.count() == LARGEST_CAVITY) return false;
         plan.cell(plan.count()++) = c / 4;
     }
-    if (is_mobile(target, trial.apex) && bulk.track[u] == bulk.track[v])
-        trial.apex = landed(bulk, {between(bulk.at(v), bulk.at(u), 0.5), trial.apex.track, trial.apex.home}, Arrow{}, bulk.size[v] / 2);
-    return trial.apex.track < 0 || trial.apex.home >= 0;
+    if (is_mobile(target, trial.cone.apex) && bulk.track[u] == bulk.track[v])
+        trial.cone.apex = landed(bulk, {between(bulk.at(v), bulk.at(u), 0.5), trial.cone.apex.track, trial.cone.apex.home}, Arrow{}, bulk.size[v] / 2);
+    return trial.cone.apex.track < 0 || trial.cone.apex.home >= 0;
 }
 
-// The best of `tries` of a cell's seven, from a random one on: its edges, and then its centre.
-DEVICE void plan_trial(const Bulk& bulk, const Target& target, int t, int tries, unsigned salt, Choice best) {
-    const float worst = energy_of(bulk, target.sharp, t);
-    Trial trial;
-    best.plan.count() = 0;
-    for (int attempt = 0; attempt < tries; ++attempt) {
-        const int which = (scramble(t, salt) % 7 + attempt) % 7, i = which < 3 ? 0 : which - 2 & 3, j = which < 3 ? which + 1 : (which - 2) % 3 + 1;
-        const bool swapped = bulk.track[bulk.node(t, j)] == FREE || (bulk.track[bulk.node(t, i)] != FREE && !bulk.is_on_curve(bulk.node(t, j))) || bulk.track[bulk.node(t, i)] < FREE;
-        const int v = bulk.node(t, swapped ? j : i), u = bulk.node(t, swapped ? i : j);
-        const float size = (bulk.size[v] + bulk.size[u]) / 2;
-        const bool is_long = length(bulk.at(u) - bulk.at(v)) > SPLIT_FROM * size, is_turned = worst > target.desperate && scramble(t, salt + 1) % 2;
-        if (which == 6) {
-            trial.plan().set(-1, -1, -1);
-            trial.plan().count() = 1; trial.plan().cell(0) = t;
-            trial.apex = {between(centre_of(bulk.at(bulk.node(t, 0)), bulk.at(bulk.node(t, 1)), bulk.at(bulk.node(t, 2))), bulk.at(bulk.node(t, 3)), 0.25), FREE, -1};
-        } else if (!(is_long != is_turned ? start_split(bulk, target, trial, v, u) : start_collapse(bulk, target, trial, v, u))) continue;
-        offer_trial(bulk, target, trial, size, worst, best);
+// Set the plan, the apex and the size. False if the trial cannot be made.
+DEVICE_CALL bool start_trial(const Bulk& bulk, const Target& target, Trial& trial, int t, int kind, unsigned salt) {
+    const int one = bulk.node(t, edge_end(kind % 6, 0)), other = bulk.node(t, edge_end(kind % 6, 1));
+    // A collapse takes v into u, so v is the one that is less bound.
+    const bool swapped = bulk.track[other] == FREE || (bulk.track[one] != FREE && !bulk.is_on_curve(other)) || bulk.track[one] < FREE;
+    const int v = swapped ? other : one, u = swapped ? one : other;
+    trial.cone.size = (bulk.size[v] + bulk.size[u]) / 2;
+    if (kind == TRIAL_KINDS - 1) {
+        const Position on_face = centre_of(bulk.at(bulk.node(t, 0)), bulk.at(bulk.node(t, 1)), bulk.at(bulk.node(t, 2)));
+        trial.plan().set(-1, -1, -1);
+        trial.plan().count() = 1;
+        trial.plan().cell(0) = t;
+        trial.cone.apex = {between(on_face, bulk.at(bulk.node(t, 3)), 0.25), FREE, -1};
+        return true;
     }
+    const bool is_long = length(bulk.at(u) - bulk.at(v)) > SPLIT_FROM * trial.cone.size;
+    const bool is_turned = bulk.energy[t] > target.desperate && scramble(t, salt + 1) % 2;
+    const float share = 0.5f + SPLIT_SCATTER * (uniform(t, salt + 1) - 0.5f);
+    return is_long != is_turned ? start_split(bulk, target, trial, v, u, share) : start_collapse(bulk, target, trial, v, u);
+}
+
+// One of the trials at cell t, by all the lanes of a block.
+DEVICE void plan_trial(const Bulk& bulk, const Target& target, Trial& trial, int t, int kind, unsigned salt, const Plan& out, double* spot) {
+    Cone& cone = trial.cone;
+    one_lane([&] {
+        out.count() = 0;
+        trial.has_started = start_trial(bulk, target, trial, t, kind, salt) && list_bases(bulk, trial);
+        if (!trial.has_started) return;
+        trial.old = cavity_energy(bulk, trial.plan());
+        cone.origin = cone.apex.at;
+        cone.moved = cone.apex;
+    });
+    if (!trial.has_started) return;
+    each_lane(cone.count, [&](int face) { cone.set_base(bulk, face); });
+    one_lane([&] { cone.pad(); });
+    rate_moved(cone, target.sharp);
+    one_lane([&] { accept_move(cone); });
+
+    const float worst = bulk.energy[t];
+    const bool moves = is_mobile(target, cone.apex);
+    const int turns = !moves ? 1 : worst > RESISTANT * target.desperate ? DESPERATE_MOVES : TRIAL_MOVES;
+    for (int turn = 0; turn < turns; ++turn) {
+        if (turn < greater(turns - 1, 1)) one_lane([&] { grow_cavity(bulk, target, trial, worst / 2); });
+        if (cone.total >= INVALID) return;
+        if (moves) lower_cone(bulk, cone, target.sharp);
+    }
+    one_lane([&] { offer_trial(bulk, target, trial, worst, out, spot); });
 }

@@ -9,7 +9,7 @@
 KERNEL(item_keys, const double* xyz, const int* items, const int* owner, Key* keys) {
     FOR_EACH(i) {
         const Position centre = centre_of(point_at<3>(xyz, items[3 * i]), point_at<3>(xyz, items[3 * i + 1]), point_at<3>(xyz, items[3 * i + 2]));
-        keys[i] = Key(owner[i]) << (CURVE_BITS - DROPPED_BITS) | curve_key(centre) >> DROPPED_BITS;
+        keys[i] = Key(owner[i]) << (CURVE_BITS - DROPPED_BITS) | hilbert_key(centre) >> DROPPED_BITS;
     }
 }
 

@@ -1,6 +1,6 @@
 // A tree of boxes over triangles and segments in space: the nearest point of them, and which of them cross.
 #pragma once
-#include "../common/space.cuh"
+#include "../common/boxes.cuh"
 
 using Position = Place<3>;
 using Arrow = Offset<3>;
@@ -11,49 +11,25 @@ DEVICE Arrow limited(Arrow a, float most) { return a * lesser(1.0f, most / great
 DEVICE Position between(Position a, Position b, double t) { return by_axis<double, 3>([&](int axis) { return a[axis] + t * (b[axis] - a[axis]); }); }
 DEVICE Position centre_of(Position a, Position b, Position c) { return between(between(a, b, 0.5), c, 1.0 / 3); }
 
-constexpr int BRANCHES = 4;
 constexpr int DROPPED_BITS = 21;  // of an item's place on the curve, to make room in its key for its owner
-constexpr float BOX_MARGIN = 3e-7f;  // more than float32 rounds a coordinate in [-1, 1] by
 
-// Level 0 has a box for each item, in `order`; box k of a level holds boxes 4 k to 4 k + 3 of the level below.
-struct Tree {
+// Level 0 has a box for each item, in `order`. A box's fourth coordinate is the owner.
+struct Tree : Boxes {
     const double* xyz;
     const int* items;  // (m, 3) nodes; a segment repeats its last
     const int* owner;  // (m): the patch or curve
     const int* order;
-    float* boxes;  // (k, 2, 4): the least and greatest x, y, z and owner
-    const int* level_start;
-    int levels;
     DEVICE int node(int item, int k) const { return items[3 * Index(item) + k]; }
     DEVICE Position corner(int item, int k) const { return point_at<3>(xyz, node(item, k)); }
     DEVICE bool is_segment(int item) const { return node(item, 1) == node(item, 2); }
-    DEVICE int width(int level) const { return level_start[level + 1] - level_start[level]; }
-    DEVICE float* box(int level, Index k) const { return boxes + 8 * (level_start[level] + k); }
-
-    // Visit each item whose box, and every box above it, is `wanted`: from box k of a level on.
-    template <class Wanted, class Visit> DEVICE void search(int level, int k, Wanted wanted, Visit visit) const {
-        while (level < levels) {  // each box is met at most once
-            const bool open = k < width(level) && wanted(box(level, k));
-            if (open && level) { --level; k *= BRANCHES; continue; }
-            if (open) visit(order[k]);
-            for (++k; k % BRANCHES == 0; k /= BRANCHES) ++level;
-            if (level == levels - 1 && k) return;
-        }
-    }
 };
-#define TREE_ARGS const double* tree_xyz, const int* tree_items, const int* tree_owner, const int* tree_order, float* tree_boxes, const int* tree_level_start, int tree_levels
-#define TREE Tree{tree_xyz, tree_items, tree_owner, tree_order, tree_boxes, tree_level_start, tree_levels}
+#define TREE_ARGS const double* tree_xyz, const int* tree_items, const int* tree_owner, const int* tree_order, float* tree_boxes, const int* tree_level_start, int tree_levels, int tree_leaves
+#define TREE Tree{{tree_boxes, tree_level_start, tree_levels, tree_leaves}, tree_xyz, tree_items, tree_owner, tree_order}
 
 DEVICE void fit_box(const Tree& tree, int level, Index k) {
-    float low[4] = {1e30f, 1e30f, 1e30f, 1e30f}, high[4] = {-1e30f, -1e30f, -1e30f, -1e30f};
-    const int parts = level ? int(lesser<Index>(BRANCHES, tree.width(level - 1) - BRANCHES * k)) : 3;
-    for (int part = 0; part < parts; ++part) UNROLL for (int axis = 0; axis < 4; ++axis) {
-        const float* below = level ? tree.box(level - 1, BRANCHES * k + part) : nullptr;
-        const float at = level ? 0 : axis < 3 ? float(tree.corner(tree.order[k], part)[axis % 3]) : float(tree.owner[tree.order[k]]);
-        low[axis] = lesser(low[axis], level ? below[axis] : at - BOX_MARGIN);
-        high[axis] = greater(high[axis], level ? below[4 + axis] : at + BOX_MARGIN);
-    }
-    UNROLL for (int axis = 0; axis < 4; ++axis) { tree.box(level, k)[axis] = low[axis]; tree.box(level, k)[4 + axis] = high[axis]; }
+    if (level || k >= tree.leaves) return tree.fit_to_children(level, k);
+    const int item = tree.order[k];
+    tree.fit(k, 3, [&](int corner, int axis) { return axis < 3 ? float(tree.corner(item, corner)[axis]) : float(tree.owner[item]); });
 }
 
 // The nearest point of an item. `facing` is a triangle's unit normal, or a segment's direction.
@@ -94,11 +70,6 @@ DEVICE Position place_of(const Tree& tree, const Foot& foot, Position p) {
     return by_axis<double, 3>([&](int axis) { return a[axis] + foot.weights[1] * (b[axis] - a[axis]) + foot.weights[2] * (c[axis] - a[axis]); });
 }
 
-DEVICE float squared_gap(const float* box, Arrow at) {
-    const Arrow gap = by_axis<float, 3>([&](int axis) { return greater(greater(box[axis] - at[axis], at[axis] - box[4 + axis]), 0.0f); });
-    return dot(gap, gap);
-}
-
 constexpr float SETTLED = 0.03f;  // of the reach: a point this near over its last item has not left it
 
 // The nearest point within `reach` on the owner's items that do not face against `facing`, so that two sheets which lie
@@ -114,9 +85,11 @@ DEVICE_CALL Foot nearest(const Tree& tree, Position p, int owner, Arrow facing, 
     const bool over = best.inside || (best.item >= 0 && tree.is_segment(hint) && best.weights[0] > 0 && best.weights[0] < 1);
     if (over && best.squared <= SETTLED * SETTLED * reach * reach) return best;
     const Arrow at = p - Position{};
-    tree.search(tree.levels - 1, 0, [&](const float* box) {
-        return (squared_gap(box, at) < best.squared) & (box[3] <= float(owner)) & (box[7] >= float(owner));
-    }, offer);
+    const auto gap = [&](Box box) {
+        const bool has_owner = greater(box.low(3) - float(owner), float(owner) - box.high(3)) <= 0;
+        return box.squared_gap(at) + (has_owner ? 0 : FAR_AWAY);
+    };
+    tree.search_nearest(gap, best.squared, [&](int leaf) { if (tree.order[leaf] != hint) offer(tree.order[leaf]); });
     return best;
 }
 
@@ -156,16 +129,22 @@ DEVICE_CALL bool passes_through(const Tree& tree, int item, int other) {
 
 // Whether a leaf's triangle crosses a later one's. Those that share a node and face one way are one sheet.
 DEVICE bool crosses_another(const Tree& tree, Index leaf) {
-    const float* own = tree.box(0, leaf);
+    const Box own = tree.box(0, leaf);
+    const Arrow low = by_axis<float, 3>([&](int axis) { return own.low(axis); }), high = by_axis<float, 3>([&](int axis) { return own.high(axis); });
     const int item = tree.order[leaf], nodes[3] = {tree.node(item, 0), tree.node(item, 1), tree.node(item, 2)};
     const Arrow normal = normal_of(tree, item);
+    const auto overlaps = [&](Box box) {
+        float apart = -FAR_AWAY;
+        UNROLL for (int axis = 0; axis < 3; ++axis) apart = greater(apart, greater(box.low(axis) - high[axis], low[axis] - box.high(axis)));
+        return apart <= 0;
+    };
     bool found = false;
-    tree.search(0, int(leaf), [&](const float* box) {
-        return (box[0] <= own[4]) & (box[1] <= own[5]) & (box[2] <= own[6]) & (box[4] >= own[0]) & (box[5] >= own[1]) & (box[6] >= own[2]);
-    }, [&](int other) {
+    tree.search(overlaps, [&](int later) {
+        const int other = tree.order[later];
         const bool joined = has_node(tree, other, nodes[0]) | has_node(tree, other, nodes[1]) | has_node(tree, other, nodes[2]);
-        if (joined && dot(normal, normal_of(tree, other)) >= 0) return;
-        found = found || passes_through(tree, item, other) || passes_through(tree, other, item);
-    });
+        if (joined && dot(normal, normal_of(tree, other)) >= 0) return true;
+        found = passes_through(tree, item, other) || passes_through(tree, other, item);
+        return !found;
+    }, int(leaf) + 1);
     return found;
 }

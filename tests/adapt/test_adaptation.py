@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpubpm
-from gpubpm import Disk, InputError, adapt, generate
+from gpubpm import Disk, InputError, adapt, generate, tensors
 from gpubpm.adapt.hessians import local_hessians
-from gpubpm.sizing import Metric, tensors
+from gpubpm.sizing import Metric
 
 BOX = shapely.box(0, 0, 1, 1)
 

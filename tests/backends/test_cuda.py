@@ -102,7 +102,8 @@ def test_meshes_match_cpu_in_any_thread_order(case, stand_in, request):
 
 @pytest.mark.filterwarnings("ignore:packing stopped")
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
-def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
+def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path, monkeypatch):
+    monkeypatch.setattr(cuda.CudaBackend, "for_small_work", property(lambda self: self))
     device = stand_in(sanitizer=sanitizer, shuffle=3)
     plate = unit_square() - gpubpm.Disk((0.85, 0.15), 0.1)
     meshes = [
@@ -120,6 +121,7 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path):
     sloped = "0.22 + 0.05 * z"
     assert_valid_surface(gpubpm.generate(gpubpm.Solid(*wedge()).surface(), sloped, backend="cuda"))
     assert_valid_solid(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.12, backend="cuda", max_iterations=2))
+    assert_valid_solid(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), "0.12 + 0.15 * x", backend="cuda", finish=False))
     plain = gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.3, backend="cuda", start="random", finish=False)
     assert solid_flaws(plain.points, plain.cells) == []
     assert gpubpm.generate_parts(unit_square(), 0.025, tmp_path / "parts.h5", parts=2, backend="cuda").q_mean > 0.99

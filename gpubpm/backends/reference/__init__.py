@@ -26,9 +26,11 @@ from . import (
     web,
     window,
 )
-from .solid import crystal, energy, plans
+from .solid import cloud, crystal, links, plans, probes
 from .solid import dynamics as solid_dynamics
 from .solid import edits as solid_edits
+from .solid import moves as solid_moves
+from .solid import stars as solid_stars
 from .surface import edits as surface_edits
 from .surface import moves, skin, tree
 
@@ -36,7 +38,7 @@ _MODULES = (
     *(rows, geometry, lattice, seeding, dynamics, stars, numbering, corners, web, balance, edits, mend, algebra),
     window,
     *(tree, skin, moves, surface_edits),
-    *(crystal, energy, plans, solid_dynamics, solid_edits),
+    *(probes, cloud, crystal, solid_dynamics, solid_stars, links, solid_moves, plans, solid_edits),
 )
 
 

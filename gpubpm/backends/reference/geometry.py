@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from ... import tensors
 from ...arrays import Array, cross, norm
 from ...geometry.plane.curves import evaluate
-from ...sizing import tensors
 from ..constants import DEAD, FREE, MAX_WALK
 from ..hashing import scramble
 from .rows import Arguments

@@ -69,6 +69,23 @@ def curve_keys(points: Array) -> Array:
     return np.sum([(cells >> bit & 1) @ (1 << dimension * bit + np.arange(dimension)) for bit in range(bits)], axis=0)
 
 
+def hilbert_keys(points: Array) -> Array:
+    """Places along Hilbert's curve in space, by Skilling's transform."""
+    bits = CURVE_BITS // 3
+    at = np.clip((points.T + 1) * 2 ** (bits - 1), 0, 2**bits - 1).astype(np.int64)
+    for bit in range(bits - 1, 0, -1):
+        below = (1 << bit) - 1
+        for axis in range(3):
+            is_set = (at[axis] >> bit & 1) > 0
+            exchanged = np.where(is_set, 0, (at[0] ^ at[axis]) & below)
+            at[axis] ^= exchanged
+            at[0] ^= np.where(is_set, below, exchanged)
+    keys = np.sum([(at.T >> bit & 1) @ (1 << 3 * bit + np.arange(3)[::-1]) for bit in range(bits)], axis=0)
+    for power in range(6):  # from a Gray code
+        keys ^= keys >> (1 << power)
+    return keys
+
+
 def sort_keys(i: Array, a: Arguments) -> None:
     a.keys[i] = np.where(
         a.track[i] == DEAD, 4 << CURVE_BITS, _group(a.track[i]) * a.grouped << CURVE_BITS | curve_keys(a.xy[i])

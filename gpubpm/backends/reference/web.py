@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ... import tensors
 from ...arrays import Array, cross, dot, norm
 from ...mesh.quality import in_unit_frame
-from ...sizing import tensors
 from ..constants import FIXED, FLAT, FREE, LANES, LONE_COSINE, LONE_PENALTY, SAFE_STEP, SHAPE_CAP, SIZE_CAP
 from .balance import imbalance_gradient
 from .corners import after, before, fans

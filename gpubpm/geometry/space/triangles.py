@@ -5,14 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, components, dot, edge_keys, norm, ragged, sides_of
+from ...arrays import Array, bounds_of, components, cross_product, dot, edge_keys, norm, ragged, sides_of
 
 MOST_STEPS = 20_000  # along one segment
 
 
 def area_vectors(points: Array, triangles: Array) -> Array:
-    first = points[triangles[:, 0]]
-    return np.cross(points[triangles[:, 1]] - first, points[triangles[:, 2]] - first) / 2
+    first, second, third = np.take(points, triangles.T, axis=0)
+    return cross_product(second - first, third - first) / 2
 
 
 def cone_volumes(points: Array, triangles: Array, apex: Array) -> Array:
@@ -25,14 +25,14 @@ def unit(vectors: Array) -> Array:
 
 
 def angle_between(a: Array, b: Array) -> Array:
-    return np.arctan2(norm(np.cross(a, b)), dot(a, b))
+    return np.arctan2(norm(cross_product(a, b)), dot(a, b))
 
 
 def barycentric(corners: Array, points: Array) -> Array:
     """(k, 3): the weights of each of (k, 3, 3) triangles' corners, for the point of its plane under a point."""
     to = corners - points[:, None]
-    normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    shares = dot(np.cross(to[:, [1, 2, 0]], to[:, [2, 0, 1]]), normals[:, None])
+    normals = cross_product(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+    shares = dot(cross_product(to[:, [1, 2, 0]], to[:, [2, 0, 1]]), normals[:, None])
     return shares / np.maximum(dot(normals, normals), 1e-300)[:, None]
 
 
@@ -42,7 +42,8 @@ def side_lengths(points: Array, triangles: Array) -> Array:
 
 
 def extent_of(points: Array) -> float:
-    return float(np.ptp(points, axis=0).max())
+    low, high = bounds_of(points)
+    return float((high - low).max())
 
 
 def following(sides: Array) -> Array:
@@ -91,7 +92,7 @@ class Joints:
         """(e): the angle between the normals at each edge of two triangles; positive where it is convex."""
         normals = area_vectors(points, triangles)
         one, other, nodes = normals[self.first // 3], normals[self.last // 3], self.nodes
-        convex = dot(np.cross(one, other), points[nodes[:, 1]] - points[nodes[:, 0]]) >= 0
+        convex = dot(cross_product(one, other), points[nodes[:, 1]] - points[nodes[:, 0]]) >= 0
         return np.where(self.sharing == 2, angle_between(one, other) * np.where(convex, 1, -1), 0)
 
 
@@ -102,24 +103,26 @@ def points_along(starts: Array, ends: Array, spacing: Array | float) -> tuple[Ar
     return starts[segment] + (k / steps[segment])[:, None] * (ends - starts)[segment], segment
 
 
-def points_over(points: Array, triangles: Array, spacing: float) -> tuple[Array, Array]:
+def points_over(points: Array, triangles: Array, spacing: Array | float) -> tuple[Array, Array]:
     """Points on triangles, at most `spacing` apart, in rows along the longest side; and the triangle of each."""
+    spacing = np.broadcast_to(spacing, len(triangles))
     turn = side_lengths(points, triangles).argmax(axis=1)[:, None]
     a, b, c = points[np.take_along_axis(triangles, (turn + np.arange(3)) % 3, axis=1)].transpose(1, 0, 2)
-    rows = np.ceil(norm(np.cross(unit(b - a), c - a)) / spacing).astype(int) + 1
+    rows = np.ceil(norm(cross_product(unit(b - a), c - a)) / spacing).astype(int) + 1
     owner, k = ragged(rows + 1)
     height = (k / rows[owner])[:, None]
-    found, row = points_along(a[owner] + height * (c - a)[owner], b[owner] + height * (c - b)[owner], spacing)
+    found, row = points_along(a[owner] + height * (c - a)[owner], b[owner] + height * (c - b)[owner], spacing[owner])
     return found, owner[row]
 
 
 def cubes_of(points: Array, side: Array, label: Array) -> Array:
     """Number (n, 3) points by the cube of a grid that each lies in, and by its label. Each has its own grid's side."""
-    keys = np.c_[np.floor(points / side[:, None]), label]
-    order = np.lexsort(keys.T)
-    number = np.empty(len(keys), int)
-    number[order] = np.cumsum(np.r_[False, np.diff(keys[order], axis=0).any(axis=1)])[: len(keys)]
-    return number
+    keys = np.zeros(len(points), np.int64)
+    for column in (label, *np.floor(points / side[:, None]).T[::-1]) if len(points) else ():
+        if (keys.max() + 1.0) * (np.ptp(column) + 1.0) > 2**52:  # ranks keep the order, and always fit
+            keys, column = (np.unique(values, return_inverse=True)[1] for values in (keys, column))
+        keys = keys * int(np.ptp(column) + 1) + (column - column.min()).astype(np.int64)
+    return np.unique(keys, return_inverse=True)[1]
 
 
 def thinned(points: Array, side: Array, label: Array) -> Array:

@@ -20,23 +20,27 @@ from ..surface.assemble import BOUNDARY
 from ..surface.trees import crossing, tree_of
 from ..surface.true_surface import TrueFaces
 from .bulk import Bulk
+from .crystals import DEEP, Crystals
 from .deviations import volumes_and_areas, warn_of_deviations, warn_of_flat_cells
+from .finishing import PLAIN
 from .pinches import Tetrahedra, pinched_edges, unpinched
-from .shells import DEEP, RIM, Shell
 
+SUSPECT = 4.0  # a plain energy: a cell with a dihedral angle under 10 degrees has more than twice that
 ON_CORNER = 1e-14  # in the frame: a few roundings
 
 OnBackend = tuple[DeviceArray, DeviceArray, DeviceArray]  # points, cells and regions
 
 
-def assemble(body: Body, bulk: Bulk, shells: list[Shell], deep_sizes: Array) -> Mesh:
+def assemble(body: Body, bulk: Bulk, crystals: Crystals, deep_sizes: Array) -> Mesh:
     """The bulk is used up."""
     backend, frame = bulk.backend, Frame.of(body.sheet.points)
+    bulk.rate(PLAIN)
+    suspects = np.flatnonzero(bulk.fetched("energy") > SUSPECT)
     xyz, size, _, track, awake, walls, region = bulk.taken_apart()
     triangles, patch = wall_triangles(body, awake, walls, region)
     check_not_crossed(backend, frame, xyz, triangles)
     world = in_world(body, xyz, track)
-    warn_of_flat_cells(world, awake, walls)
+    warn_of_flat_cells(world, awake, walls, suspects)
     if len(edges := pinched_edges(triangles[body.sides[patch, 1] < 0])):
         world, source, awake, walls, region = unpinched(
             Tetrahedra(world, np.arange(len(world)), awake, walls, region), edges
@@ -44,7 +48,7 @@ def assemble(body: Body, bulk: Bulk, shells: list[Shell], deep_sizes: Array) -> 
         size, track = size[source], track[source]
         triangles, patch = wall_triangles(body, awake, walls, region)
     del walls
-    made = with_sleepers(backend, frame, world, awake, region, shells, len(deep_sizes))
+    made = with_sleepers(backend, frame, world, awake, region, crystals)
     del awake, region
 
     faces = TrueFaces(body, patch, triangles, track[np.unique(triangles)])
@@ -94,19 +98,18 @@ def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -
 
 
 def with_sleepers(
-    backend: Backend, frame: Frame, world: Array, awake: Array, region: Array, shells: list[Shell], deep: int
+    backend: Backend, frame: Frame, world: Array, awake: Array, region: Array, crystals: Crystals
 ) -> OnBackend:
-    sleeping = [shell.sleeping_cells(backend) for shell in shells]
-    count = len(awake) + sum(rows.size for rows in sleeping)
-    points, cells = backend.empty((len(world) + deep, 3), np.float64), backend.empty((count, 4), np.int64)
-    regions, node, cell, rim = backend.empty(count, np.int32), len(world), len(awake), 0
-    points[:node], cells[:cell] = backend.share(world, np.float64), backend.share(awake, np.int64)
+    sleeping, deep = crystals.sleeping_cells(backend), np.flatnonzero(crystals.depths == DEEP)
+    node, cell = len(world), len(awake)
+    points = backend.empty((node + len(deep), 3), np.float64)
+    cells = backend.empty((cell + sleeping.size, 4), np.int64)
+    regions = backend.empty(cell + sleeping.size, np.int32)
+    points[:node] = backend.share(world, np.float64)
+    backend.kernels.widen(awake.size, values=backend.share(awake, np.int32), wide=cells)
     regions[:cell] = backend.share(region, np.int32)
-    for shell, rows in zip(shells, sleeping, strict=True):
-        sites, axes = np.flatnonzero(shell.depths == DEEP), frame.scale * shell.frame[:3]
-        shell.places(backend, sites, np.r_[axes, frame.world(shell.frame[3:])], points[node : node + len(sites)])
-        shell.write_cells(backend, rows, (rim, node), cells[cell : cell + rows.size], regions[cell : cell + rows.size])
-        rim, node, cell = rim + int((shell.depths == RIM).sum()), node + len(sites), cell + rows.size
+    crystals.in_world(frame).places(backend, deep, points[node:])
+    crystals.write_cells(backend, sleeping, node, cells[cell:], regions[cell:])
     return points, cells, regions
 
 

@@ -1,127 +1,195 @@
 """Bubbles in a solid and their tetrahedra, on a backend, with the launches that change them."""
 
+from collections.abc import Mapping
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Array
 from ...backends import Backend
 from ...backends.bundles import BulkArrays, DeviceArray, Links, Target, Tree
-from ...backends.constants import DEAD, LARGEST_CAVITY, LARGEST_RING, MOST_ADDED, PLAN_CELLS
+from ...backends.constants import LARGEST_CAVITY, LARGEST_RING, MOST_ADDED, PLAN_CELLS, UNLINKED
 from ..joined import JoinedBubbles
 from .hull import Rails
 
-COLOURS = 16
-TURNS = 4  # in which the plans of one round claim their bubbles
-# A trial costs as much as a hundred moves, and among passable cells one in a hundred gains.
-FEW_TRIALS, TRIED_SHARE = 800, 0.012  # cells that may always get trials in a round; and the share of more
+TURNS = 3  # in which the plans of one round claim their bubbles
 TURN_STRIDE = 1_000_003  # a prime, so that successive turns start far apart
 MOST_RAISES, LEAST_RAISE = 4, 1.04
 RAISING = (0.15, 0.3)  # for the plain and the sharp energy: the count over it falls about as its -1 / this power
-MOST_FLIP_GROWTH = LARGEST_RING  # cells
+FLIP_GROWTH = 2  # cells: five at an edge on a wall become at most seven
+SPARE_SHARE = 24  # one row in so many is kept spare, which is about what an outer iteration needs
+GAIN, MOMENTUM = 0.95, 0.5  # of a move: times Newton's step, and times the last move
+
+
+class Plans(NamedTuple):
+    """Edits that kernels propose."""
+
+    plans: DeviceArray  # (n, width), as kernels/solid/plans.cuh lays them out
+    spots: DeviceArray  # (n, 3): where each one's apex goes
+    flags: DeviceArray  # (n): which rows hold a plan
 
 
 class Bulk(JoinedBubbles):
     """The sleepers' rims come first, and keep their numbers."""
 
     OF_CELLS = ("cells", "walls", "region")
+    OF_CELLS_UNSTORED = ("next_corner", "energy")
     COUNTER = "stirred"
 
-    def __init__(self, backend: Backend, rails: Rails, patches: int, arrays: dict[str, Array]) -> None:
-        self.rails, self.patches, self.tree, self.tick = rails, patches, rails.tree(backend), 0
-        super().__init__(backend, arrays)
+    def __init__(self, backend: Backend, rails: Rails, patches: int) -> None:
+        """It is empty until it takes up some cells."""
+        super().__init__(backend)
+        self.rails = rails
+        self.patches = patches
+        self.tree = rails.tree(backend)
+        self.tick = 0
 
-    def restore(self, arrays: dict[str, Array]) -> None:
-        super().restore(arrays)
+    def restore(self, arrays: Mapping[str, Array]) -> None:
+        self._upload(arrays)
+        self._link()
+
+    def adopt(self, arrays: dict[str, DeviceArray], triangles: Array, patch: Array) -> None:
+        """Take up arrays that are on the backend already. The (t, 3) triangles and their patches give `walls`."""
+        self.bubbles, self.cells = arrays["track"].size, arrays["region"].size
+        self.arrays = arrays | {"walls": self.backend.full((self.cells, 4), UNLINKED, np.int32)}
+        self._link(triangles, patch)
+
+    def _link(self, *walls: Array) -> None:
+        self._link_corners()
+        self.arrays["energy"] = self.backend.full(self.cells, 0, np.float32)
+        self._clear_counters()
+        if walls:
+            triangles, patch = (self.backend.share(array, np.int32) for array in walls)
+            self.kernels.mark_walls(patch.size, *self.bundles, triangles=triangles, patch=patch)
+        self.kernels.link_faces(self.bubbles, *self.bundles)
         self.round = int(self.everyone().size < self.bubbles)  # a bubble that was pushed outside has no cell
         self.compact()
 
+    def compact(self) -> None:
+        """Drop what is dead. The rest keeps its order, so links need only new numbers."""
+        if self.round:
+            self._drop_the_dead()
+            self.round = 0
+        self._clear_counters()
+
+    def _drop_the_dead(self) -> None:
+        backend, kernels = self.backend, self.kernels
+        bubbles = self.everyone()
+        cells = self._rows_within(self.arrays["cells"], self.cells, 0)
+        bubble_numbers = backend.empty(self.bubbles, np.int32)
+        cell_numbers = backend.empty(self.cells, np.int32)
+        kernels.invert_order(bubbles.size, rows=bubbles, out=bubble_numbers)
+        kernels.invert_order(cells.size, rows=cells, out=cell_numbers)
+        self._keep((*self.OF_BUBBLES, "first_corner"), bubbles, bubbles.size // SPARE_SHARE)
+        self._keep(self.OF_CELLS + self.OF_CELLS_UNSTORED, cells, cells.size // SPARE_SHARE)
+        self.bubbles, self.cells = bubbles.size, cells.size
+        kernels.renumber(4 * self.cells, numbers=bubble_numbers, values=self.arrays["cells"])
+        kernels.renumber_links(4 * self.cells, self.links, numbers=cell_numbers, bubbles=self.bubbles)
+
+    def _on_host(self, name: str, array: DeviceArray, copy: bool) -> Array:
+        """Without the spare rows; and the host knows walls, not links."""
+        used = array[: self.bubbles if name in self.OF_BUBBLES else self.cells]
+        if name != "walls":
+            return self.backend.download(used, copy)
+        return np.maximum(self.backend.download(used, copy=False), UNLINKED)
+
     @property
     def bundles(self) -> tuple[BulkArrays, Links, Tree]:
-        a = self.arrays
-        bulk = BulkArrays(a["xyz"], a["size"], a["home"], a["track"], a["stirred"], a["region"], self.patches)
-        return bulk, self.links, self.tree
+        names = ("xyz", "size", "home", "track", "stirred", "region", "energy")
+        return BulkArrays(**{name: self.arrays[name] for name in names}, patches=self.patches), self.links, self.tree
 
     def everyone(self) -> DeviceArray:
         """Those that have a cell."""
-        if "first_corner" not in self.arrays:
-            return self._rows_within(self.arrays["track"], self.bubbles, DEAD - 1)
         return self._rows_within(self.arrays["first_corner"], self.bubbles, 0)
 
-    def bad(self, target: Target, least: float, since: int = 0) -> tuple[DeviceArray, DeviceArray]:
-        """Flags: of the cells over an energy that have changed since a tick, and of their bubbles."""
-        cells, bubbles = self.backend.empty(self.cells, np.uint8), self._flags(self.bubbles)
-        self.kernels.flag_bad_cells(
-            self.cells, *self.bundles, sharp=target.sharp, least=least, since=since, flags=cells, bubble_flags=bubbles
-        )
-        return cells, bubbles
+    def rate(self, target: Target, since: int = 0) -> None:
+        """Update the energies of the cells that have changed since a tick. Edits do so too, but moves do not."""
+        self.kernels.rate_tetrahedra(self.cells, *self.bundles, sharp=target.sharp, since=since)
 
-    def _next_tick(self) -> dict[str, int]:
+    def bad_cells(self, least: float, since: int = 0) -> DeviceArray:
+        """After `rate`: those over an energy that have changed since a tick."""
+        flags = self.backend.empty(self.cells, np.uint8)
+        self.kernels.flag_bad_cells(self.cells, *self.bundles, least=least, since=since, of_bubbles=0, flags=flags)
+        return self.backend.flagged(flags)
+
+    def _next_tick(self) -> int:
         self.tick += 1
-        return {"tick": self.tick}
+        return self.tick
 
-    def move(self, target: Target, least: float, since: int, sweeps: int) -> int:
-        """Returns how many bubbles might."""
-        rows, bundles = self.backend.flagged(self.bad(target, least, since)[1]), self.bundles
-        for _ in range(sweeps if rows.size else 0):
-            sweep = {"salt": self.next_salt(), "colours": COLOURS, **self._next_tick()}
-            for colour in range(COLOURS):
-                self.kernels.move_balls(rows.size, *bundles, target, rows=rows, colour=colour, **sweep)
+    def move(self, target: Target, least: float, since: int, sweeps: int, blend: float) -> int:
+        """The bubbles of the bad cells, all at once. Returns how many there are."""
+        backend, kernels, bundles = self.backend, self.kernels, self.bundles
+        flags = self._flags(self.bubbles)
+        kernels.flag_bad_cells(self.cells, *bundles, least=least, since=since, of_bubbles=1, flags=flags)
+        rows = backend.flagged(flags)
+        velocity = backend.full((rows.size, 3), 0, np.float32)
+        moved = backend.empty((rows.size, 3), np.float64)
+        for _ in range(sweeps):
+            kernels.move_balls(
+                rows.size, *bundles, target,
+                rows=rows, gain=GAIN, momentum=MOMENTUM, blend=blend, velocity=velocity, moved=moved,
+            )  # fmt: skip
+            kernels.follow_moves(rows.size, bundles[0], rows=rows, moved=moved, tick=self._next_tick())
         self.steps += sweeps
         return rows.size
 
-    def flip(self, target: Target, least: float, since: int) -> int:
-        """Returns how many flips were made."""
-        rows = self.backend.flagged(self.bad(target, least, since)[0])
-        plans, spots = self._blank_plans(rows.size, LARGEST_RING)
+    def flip(self, target: Target, least: float, since: int) -> None:
+        rows = self.bad_cells(least, since)
+        blank = self._blank_plans(rows.size, LARGEST_RING)
         self.kernels.plan_flips(
-            rows.size, *self.bundles, target, rows=rows, width=plans.shape[1], plans=plans, spots=spots
+            rows.size, *self.bundles, target, rows=rows, width=blank.plans.shape[1], **blank._asdict()
         )
-        return self._carry_out(rows, plans, spots, 0, MOST_FLIP_GROWTH)
+        self._carry_out(target, blank, 0, FLIP_GROWTH)
 
-    def try_bubbles(self, target: Target, least: float, tries: int) -> int:
-        """Add and take away bubbles at the worst cells, where that helps. Returns how many trials did."""
-        rows = self._worst(target, least, max(FEW_TRIALS, int(TRIED_SHARE * self.cells)))
-        plans, spots = self._blank_plans(rows.size, LARGEST_CAVITY)
+    def try_bubbles(self, target: Target, least: float, most: int, tries: int) -> None:
+        """Add and take away bubbles at the worst cells, about `most` of them, where that helps."""
+        rows = self._worst(target, least, most)
+        blank = self._blank_plans(tries * rows.size, LARGEST_CAVITY)
         self.kernels.plan_trials(
-            rows.size, *self.bundles, target,
-            rows=rows, tries=tries, salt=self.next_salt(), width=plans.shape[1], plans=plans, spots=spots,
+            tries * rows.size, *self.bundles, target,
+            rows=rows, tries=tries, salt=self.next_salt(), width=blank.plans.shape[1], **blank._asdict(),
         )  # fmt: skip
-        return self._carry_out(rows, plans, spots, 1, MOST_ADDED)
+        self._carry_out(target, blank, 1, MOST_ADDED)
 
     def _worst(self, target: Target, least: float, most: int) -> DeviceArray:
         """The cells over an energy, which is raised until about `most` are left."""
-        rows = self.backend.flagged(self.bad(target, least)[0])
+        rows = self.bad_cells(least)
         for _ in range(MOST_RAISES):
             if rows.size <= most:
                 break
             least *= (rows.size / most) ** RAISING[target.sharp] * LEAST_RAISE
-            rows = self.backend.flagged(self.bad(target, least)[0])
+            rows = self.bad_cells(least)
         # In a thin wall all cells are bad, and they take turns.
         start = self.next_salt() * TURN_STRIDE % max(rows.size - most + 1, 1)
         return rows[start : start + most] if rows.size > 2 * most else rows
 
-    def _blank_plans(self, count: int, cells: int) -> tuple[DeviceArray, DeviceArray]:
-        return self.backend.full((count, PLAN_CELLS + cells), 0, np.int32), self.backend.full((count, 3), 0, np.float64)
+    def _blank_plans(self, count: int, cells: int) -> Plans:
+        empty = self.backend.empty
+        return Plans(
+            empty((count, PLAN_CELLS + cells), np.int32), empty((count, 3), np.float64), empty(count, np.uint8)
+        )
 
-    def _carry_out(self, rows: DeviceArray, plans: DeviceArray, spots: DeviceArray, bubbles: int, room: int) -> int:
-        """Each plan may add so many bubbles and cells."""
-        backend, kernels, done = self.backend, self.kernels, 0
-        flags, given, tick = backend.empty(rows.size, np.uint8), {"width": plans.shape[1]}, self._next_tick()
-        for _ in range(TURNS if rows.size else 0):
+    def _carry_out(self, target: Target, planned: Plans, bubbles: int, room: int) -> None:
+        """Each plan gets room for so many bubbles and cells, even if it loses, so no turn waits for a count."""
+        if not planned.flags.size:
+            return
+        kernels = self.kernels
+        chosen = self.backend.flagged(planned.flags)
+        count = chosen.size
+        self._make_room(bubbles * count, room * count)
+        plans, width = planned.plans, planned.plans.shape[1]
+        claims, wins, tick = self.arrays["claims"], planned.flags, self._next_tick()
+        for _ in range(min(count, TURNS)):
             self.round += 1
-            claims, turn = self.arrays["claims"], self.round
             kernels.claim_cavities(
-                rows.size, *self.bundles, rows=rows, plans=plans, turn=turn, claims=claims, **given, **tick
+                count, *self.bundles, chosen=chosen, width=width, plans=plans, tick=tick, turn=self.round, claims=claims
             )
             kernels.flag_winning_plans(
-                rows.size, self.links, rows=rows, plans=plans, turn=turn, claims=claims, flags=flags, **given
+                count, self.links, chosen=chosen, width=width, plans=plans, turn=self.round, claims=claims, flags=wins
             )
-            if not (count := (chosen := backend.flagged(flags)).size):
-                break
-            self._make_room(bubbles * count, room * count)
             kernels.carry_out_plans(
-                count, *self.bundles, chosen=chosen, plans=plans, spots=spots,
-                bubbles=self.bubbles, count=self.cells, room=room, **given, **tick,
+                count, *self.bundles, chosen=chosen, flags=wins, width=width, plans=plans, spots=planned.spots,
+                sharp=target.sharp, bubbles=self.bubbles, count=self.cells, room=room, tick=tick,
             )  # fmt: skip
-            self.bubbles, self.cells, done = self.bubbles + bubbles * count, self.cells + room * count, done + count
-        self.edits += done
-        return done
+        self.bubbles += bubbles * count
+        self.cells += room * count

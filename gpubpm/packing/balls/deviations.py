@@ -81,16 +81,17 @@ def warn_of_deviations(body: Body, found: Array) -> None:
             warn(f"the mesh has {'; '.join(told)}{rest}. A smaller size, or --per-turn, follows the faces better")
 
 
-def warn_of_flat_cells(points: Array, cells: Array, walls: Array) -> None:
-    """`walls`: (m, 4), the patch of each cell's face, or -1."""
-    angles = least_dihedral_angles(points, cells)
+def warn_of_flat_cells(points: Array, cells: Array, walls: Array, suspects: Array | None = None) -> None:
+    """`walls`: (m, 4), the patch of each cell's face, or -1. `suspects`: the only cells that may be flat."""
+    rows = np.arange(len(cells)) if suspects is None else suspects
+    angles = least_dihedral_angles(points, cells[rows])
     if not len(angles) or angles.min() >= FLAT:
         return
-    worst = int(angles.argmin())
+    worst = int(rows[angles.argmin()])
     where = place(points[cells[worst]].mean(axis=0))
     warn(
         f"{(angles < FLAT).sum():,} cells have a dihedral angle under {FLAT:g} degrees. "
-        f"The least is {angles[worst]:.2g}, at {where}, where {_cause(points, cells, walls, worst)}"
+        f"The least is {angles.min():.2g}, at {where}, where {_cause(points, cells, walls, worst)}"
     )
 
 

@@ -1,6 +1,5 @@
 """How many nodes a solid will get, and for which rules, before any is placed."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,6 @@ from .probes import Probes
 LEAF_WIDTH = 2.0  # sizes: cubes are halved down to this
 FIRST_DEPTH, MOST_DEPTH = 4, 20  # halvings
 SAMPLES = 10_000  # on the faces
-ERROR = 0.1  # of a size, which makes searches quick
 AMPLE_CUBES = 15_000  # of more, only a share is halved, and those count for the rest
 ON_SLOPES = 0.85  # of the nodes that features add: crystals leave room between their bands
 ON_FACES = 0.55  # of a face's nodes: the others stand for the inner nodes that it displaces
@@ -39,12 +37,13 @@ class Estimate(NamedTuple):
 
 
 def estimate_of(backend: Backend, sizing: Sizing) -> Estimate:
-    nodes = _on_faces(sizing) + _inside(backend, sizing)
+    backend = backend.for_small_work
+    nodes = _on_faces(backend, sizing) + _inside(backend, sizing)
     nodes[Rule.SIZE + 1 :] *= ON_SLOPES
     return Estimate({rule: float(nodes[rule]) for rule in Rule})
 
 
-def _on_faces(sizing: Sizing) -> Array:
+def _on_faces(backend: Backend, sizing: Sizing) -> Array:
     """By the sizes at points that are spread evenly over the area."""
     sheet = sizing.body.sheet
     ends = np.cumsum(norm(area_vectors(sheet.points, sheet.triangles)))
@@ -52,7 +51,7 @@ def _on_faces(sizing: Sizing) -> Array:
     weights = np.random.default_rng(0).dirichlet(np.ones(3), SAMPLES)
     points = np.einsum("nk,nkd->nd", weights, sheet.points[sheet.triangles[rows]])
     wanted = np.minimum(sizing.wanted.at(points), sheet.extent)
-    sizes, rules = replace(sizing.features.fine, error=ERROR).with_rules_at(points, wanted)
+    sizes, rules = sizing.features.fine.with_rules_at(backend, points, wanted)
     room = ON_FACES * ends[-1] / SAMPLES / (2 * CELL_AREA)
     return _by_rule(room / wanted**2, room / sizes**2, rules)
 
@@ -69,7 +68,7 @@ def _inside(backend: Backend, sizing: Sizing) -> Array:
     probes = Probes(backend, frame.unit(body.sheet.points), body.sheet.triangles, body.sides[body.sheet.patch])
     random = np.random.default_rng(0)
     largest = min(float(sizing.wanted.at(body.sheet.points).max()), body.sheet.extent)
-    cones = replace(sizing.features.fine, error=ERROR)
+    cones = sizing.features.fine
     nodes = np.zeros(len(Rule))
     centres, half, weight = np.zeros((1, 3)), 1.0, 1.0
     for depth in range(MOST_DEPTH):
@@ -79,11 +78,11 @@ def _inside(backend: Backend, sizing: Sizing) -> Array:
         wanted = np.full(len(points), largest)  # the user's size may mean nothing outside
         wanted[is_inside] = np.minimum(sizing.wanted.at(frame.world(points[is_inside])), body.sheet.extent)
         width = 2 * half * frame.scale
-        at_centres = cones.at(frame.world(centres), wanted)
+        at_centres = cones.at(backend, frame.world(centres), wanted)
         is_split = (is_inside | is_cut) & ((width > LEAF_WIDTH * at_centres) | (depth < FIRST_DEPTH))
 
         leaves = np.flatnonzero(is_inside & ~is_split)
-        sizes, rules = cones.with_rules_at(frame.world(points[leaves]), wanted[leaves])
+        sizes, rules = cones.with_rules_at(backend, frame.world(points[leaves]), wanted[leaves])
         room = weight * BCC_DENSITY * width**3
         nodes += _by_rule(room / wanted[leaves] ** 3, room / sizes**3, rules)
         if not is_split.any():

@@ -26,8 +26,8 @@ AMPLE_CUBES, UNEVEN = 250_000, 0.05  # of more, only those are halved over which
 SURVEY_DOUBT = 8.0  # a coarse level may be this far out in its count
 STEEP = 1.2  # times the grade
 SHRUNK = 0.95  # of the wanted size: a smaller bubble on a face shrinks those near it
-PLATEAU = 0.25  # the share of the nodes at one size, from which a crystal gets exactly that size
 LARGEST = 2.0  # the frame's width
+KERNELS_FRAME = Frame(np.zeros(3), 1.0)  # for what lies in it already
 BCC_DENSITY = 1.575
 HEAVIEST = 3.0  # the memory of a bubble that is triangulated, over that of a sleeper
 AWAKE_RINGS, AWAKE_SLOPE = 4, 0.07  # under the faces; a slope on which bands are too thin for any bubble to sleep
@@ -40,6 +40,7 @@ class Leaves(NamedTuple):
     widths: Array
     sizes: Array
     slopes: Array
+    asked_slopes: Array  # those of the user's size, where that is the one that counts
 
     @property
     def nodes(self) -> Array:
@@ -56,9 +57,9 @@ class Field:
     grade: float
     cones: list[Cones] = field(default_factory=list)
     slope: float = 0.0  # a bound on the size's
+    asked_slope: float = 0.0  # and on that of the user's alone
     span: tuple[float, float] = (0.0, 0.0)  # the least and greatest size
-    usual: float = 0.0
-    leaves: Leaves = field(default_factory=lambda: Leaves(np.zeros((0, 3)), *np.zeros((3, 0))))
+    leaves: Leaves = field(default_factory=lambda: Leaves(np.zeros((0, 3)), *np.zeros((4, 0))))
 
     @cached_property
     def node_estimate(self) -> float:
@@ -105,7 +106,7 @@ class Field:
 
     def under_cones(self, points: Array, sizes: Array) -> Array:
         for cones in self.cones:
-            sizes = cones.at(points, sizes)
+            sizes = cones.at(self.probes.backend, points, sizes)
         return sizes
 
     def around(self, points: Array, regions: Array) -> Array:
@@ -128,15 +129,14 @@ def surveyed(
     hints = np.r_[hints, dips_of(found.asked_at)] if wanted.opaque else hints
     hints = hints[(regions := probes.regions(hints)) >= 0]
     sizes = found.inside(hints, regions[regions >= 0])
-    found.cones += [Cones(hints, sizes, rules.grade)] * (len(sizes) > 0)
+    found.cones += [Cones(hints, sizes, rules.grade, frame=KERNELS_FRAME)] * (len(sizes) > 0)
 
-    found.leaves, steepest = _survey(found, max([rules.grade, *(cones.grade for cones in found.cones)]))
+    found.leaves, steepest = _survey(found)
     samples = found.leaves.sizes
     every = np.r_[samples, hull.size, sizes]
     found.span = float(every.min()), float(every.max())
-    found.slope = max((cones.grade for cones in found.cones), default=np.sqrt(3) * steepest)
-    weights = found.leaves.widths**3 / samples**3
-    found.usual = _usual(samples, weights) if len(samples) else float(np.median(hull.size))
+    found.asked_slope = np.sqrt(3) * steepest
+    found.slope = max([min(found.asked_slope, 2 * STEEP * rules.grade), *(cones.grade for cones in found.cones)])
     check_divisible(found.node_estimate, weight=found.weight())
     return found
 
@@ -149,7 +149,8 @@ def _cones_on_faces(found: Field, features: Cones) -> Cones:
     if found.wanted.constant is None:
         is_hidden = features.sizes >= SHRUNK * found.wanted.at(features.points)
     points = np.r_[hull.xyz[is_shrunk], frame.unit(features.points[is_hidden])]
-    return Cones(points, np.r_[hull.size[is_shrunk], features.sizes[is_hidden] / frame.scale], features.grade)
+    sizes = np.r_[hull.size[is_shrunk], features.sizes[is_hidden] / frame.scale]
+    return Cones(points, sizes, features.grade, frame=KERNELS_FRAME)
 
 
 def check_rough_count(nodes: float, doubt: float = 1.0) -> None:
@@ -157,8 +158,8 @@ def check_rough_count(nodes: float, doubt: float = 1.0) -> None:
     check_divisible(nodes, doubt=doubt * HEAVIEST, weight=HEAVIEST)
 
 
-def _survey(found: Field, steepest_cone: float) -> tuple[Leaves, float]:
-    """The leaves, and the steepest slope. Cones grade what is too steep."""
+def _survey(found: Field) -> tuple[Leaves, float]:
+    """The leaves, and the steepest slope of the user's size. Cones grade what is too steep."""
     centres, half, steepest = np.zeros((1, 3)), 1.0, 0.0
     leaves, steep = list[Leaves](), [np.zeros((0, 4))]
     for depth in range(MOST_DEPTH):
@@ -174,24 +175,32 @@ def _survey(found: Field, steepest_cone: float) -> tuple[Leaves, float]:
             )
         check_rough_count(BCC_DENSITY * ((2 * half / sizes[inside]) ** 3).sum(), SURVEY_DOUBT)
         slopes = _rises(centres, sizes, inside, 2 * half)
-        steepest = max(steepest, float(slopes.max(initial=0)))
         asked_slopes = slopes
-        if steepest_cone > found.grade:  # only the user's own size is held to the user's grade
+        if found.cones:  # only the user's own size is held to the user's grade
             asked = np.ones(len(sizes))
             asked[inside] = found.asked(centres[inside], regions[inside])
             asked_slopes = _rises(centres, asked, inside, 2 * half)
+        steepest = max(steepest, float(asked_slopes.max(initial=0)))
         steep.append(np.c_[centres, sizes][asked_slopes > STEEP * found.grade])
         split = (2 * half > LEAF_WIDTH * sizes) | (depth < (OPAQUE_DEPTH if found.wanted.opaque else SURE_DEPTH))
         if split.sum() > AMPLE_CUBES:
             split &= 2 * half * slopes > UNEVEN * sizes
         leaf = inside & ~split
-        leaves.append(Leaves(centres[leaf], np.full(leaf.sum(), 2 * half), sizes[leaf], slopes[leaf]))
+        leaves.append(
+            Leaves(
+                centres[leaf],
+                np.full(leaf.sum(), 2 * half),
+                sizes[leaf],
+                slopes[leaf],
+                np.minimum(slopes, asked_slopes)[leaf],
+            )
+        )
         if not split.any():
             break
         half /= 2
         centres = (centres[split, None] + half * OCTANTS).reshape(-1, 3)
     if len(rows := np.concatenate(steep)):
-        found.cones.append(Cones(rows[:, :3], rows[:, 3], found.grade))
+        found.cones.append(Cones(rows[:, :3], rows[:, 3], found.grade, frame=KERNELS_FRAME))
     return Leaves(*map(np.concatenate, zip(*leaves, strict=True))), steepest
 
 
@@ -204,9 +213,3 @@ def _rises(centres: Array, sizes: Array, inside: Array, width: float) -> Array:
         one, other = rows[cKDTree(centres[rows]).query_pairs(1.01 * width, output_type="ndarray").T]
         np.maximum.at(rises, np.where(sizes[one] < sizes[other], one, other), np.abs(sizes[one] - sizes[other]) / width)
     return rises
-
-
-def _usual(sizes: Array, weights: Array) -> float:
-    values, which = np.unique(sizes, return_inverse=True)
-    shares = np.bincount(which, weights) / weights.sum()
-    return float(values[shares.argmax() if shares.max() > PLATEAU else np.searchsorted(np.cumsum(shares), 0.5)])

@@ -4,28 +4,28 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...backends import Backend
+from ...backends.boxes import cloud_over
 from ...backends.bundles import Bubbles, Hash, Lists, Speeds
-from ...backends.constants import FIXED, FREE
+from ...backends.constants import CUTOFF, FIXED, FREE
 from ...geometry.space.triangles import unit
 from .field import Field
 from .lattices import lattice_named
 from .sowing import Inner, sow
 
-DIAMETER = 1.03  # sizes
+DIAMETER = 0.96  # sizes: Delaunay joins some bubbles that do not touch, so the mean edge is longer
 SCATTER = 1.0  # sizes: how far bubbles are thrown from a crystal's sites, which gives their number
 ITERATIONS, LISTINGS, STEPS = 10, 3, 12  # outer; neighbour lists in each; steps with each list
 SPARSE, CROWDED = 11.5, 13.8  # overlap ratios: twelve touching neighbours give 12
 LIST_WIDTH, SPOT_WIDTH, MOST_SPREAD = 24, 8, 1.5
 ROOM, GAP = 0.35, 0.7  # sizes: from the faces; and around a new bubble
-EASING, EASING_DIAMETER = (1, 24), 0.99  # lists and steps; the force keeps BCC only at about this size
+EASING, EASING_DIAMETER = (1, 8), 0.98  # lists and steps; the force keeps BCC only at about this size
 HEM_WAY, LONGEST_WAY = 0.15, 0.45  # sizes: so that the sleepers' cells stay Delaunay, and no bubble leaves the solid
 OFFERS = 12  # places beside a sparse bubble, of which the emptiest may get a new one
 
 
 def pack_at_random(backend: Backend, field: Field, random: np.random.Generator, iterations: int) -> Inner:
-    shells, inner = sow(backend, field, lattice_named("bcc"), random)
-    xyz = np.concatenate([inner.xyz, *(shell.deep_places(backend) for shell in shells)])
-    xyz, size = _kept(field, xyz)
+    crystals, _, inner = sow(backend, field, lattice_named("bcc"), random)
+    xyz, size = _kept(field, np.r_[inner.xyz, crystals.deep_places(backend)])
     thrown = xyz + SCATTER * size[:, None] * random.uniform(-1, 1, xyz.shape)
     xyz = np.where(field.probes.regions(thrown)[:, None] >= 0, thrown, xyz)
     xyz, size = _kept(field, xyz)
@@ -51,11 +51,11 @@ def eased(backend: Backend, field: Field, inner: Inner, near: Array | slice = sl
     if not len(xyz):
         return inner
     held = np.r_[field.hull.xyz[near], rim], np.r_[field.hull.size[near], rim_size]
-    swarm = _Swarm(backend, held, xyz, size, EASING_DIAMETER)
+    swarm = _GradedSwarm(backend, held, xyz, size, EASING_DIAMETER)
     ways, most = swarm.relax(*EASING) - xyz, size * np.where(np.arange(len(xyz)) < inner.hem, HEM_WAY, LONGEST_WAY)
     moved = xyz + ways * np.minimum(1, most / np.maximum(norm(ways), 1e-300))[:, None]
     rows = np.arange(inner.hem, len(xyz))
-    rows = rows[field.probes.crowd(moved[rows], size[rows], ROOM)]
+    rows = rows[field.probes.on(backend).crowd(moved[rows], size[rows], ROOM)]
     moved[rows] = xyz[rows]
     return inner._replace(xyz=np.r_[rim, moved])
 
@@ -119,6 +119,14 @@ class _Swarm:
             self.free, bubbles, lists, overlap=overlap, crowded=CROWDED, salt=salt, flags=flags
         )
         return backend.download(overlap)[self.first :] < SPARSE, backend.download(flags)[self.first :] > 0
+
+
+class _GradedSwarm(_Swarm):
+    """Finds neighbours in a tree, which is quicker than the hash where sizes differ widely. It lists them only once."""
+
+    def _list_neighbours(self) -> None:
+        cloud = cloud_over(self.backend, self.bubbles.xy, self.bubbles.size)
+        self.backend.kernels.list_touching_balls(self.free, cloud, self.lists, reach=CUTOFF)
 
 
 def _gaps(held: Array, xyz: Array, size: Array, sparse: Array, random: np.random.Generator) -> Array:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...backends import Backend
+from ...backends import GPU_PAYS_FROM, Backend
 from ...backends.recovery import can_recover
 from ...geometry.frame import Frame
 from ...geometry.space.body import Body
@@ -64,21 +64,24 @@ def _nodes_at(body: Body, size: float) -> float:
 
 
 def sizing_for(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement) -> Sizing:
+    backend = backend.for_small_work
     size = max(size_for(body, DEFAULT_NODES), rules.min_size) if size is None else size
     wanted = bind_to_surface(size, body, rules)
     if wanted.constant is not None:
         check_rough_count(_nodes_at(body, wanted.constant))
     body, walls = survey(backend, body, wanted, rules)
-    return _sizing(body, size, wanted, walls, rules)
+    return _sizing(backend, body, size, wanted, walls, rules)
 
 
-def with_rules(sizing: Sizing, rules: Refinement) -> Sizing:
+def with_rules(backend: Backend, sizing: Sizing, rules: Refinement) -> Sizing:
     """For rules that differ only in their floors."""
-    return _sizing(sizing.body, sizing.size, sizing.wanted, sizing.walls, rules)
+    return _sizing(backend.for_small_work, sizing.body, sizing.size, sizing.wanted, sizing.walls, rules)
 
 
-def _sizing(body: Body, size: SizeLike, wanted: Wanted, walls: Thickness, rules: Refinement) -> Sizing:
-    features = features_of(body, wanted, rules, wall_cones(walls, wanted, rules))
+def _sizing(
+    backend: Backend, body: Body, size: SizeLike, wanted: Wanted, walls: Thickness, rules: Refinement
+) -> Sizing:
+    features = features_of(backend, body, wanted, rules, wall_cones(walls, wanted, rules))
     return Sizing(body, size, wanted, walls, features, rules)
 
 
@@ -86,7 +89,11 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
     body, size, wanted, _, features, rules = sizing
     sheet = body.sheet
     frame = Frame.of(sheet.points)
-    guide = guide_for(sheet, wanted, features, rules)
+    guide = guide_for(backend.for_small_work, sheet, wanted, features, rules)
+    if (
+        guide.node_estimate() < GPU_PAYS_FROM
+    ):  # crystals grow on the faces ring by ring, and each ring waits for the last
+        backend = backend.for_small_work
     may_cross = is_close = np.zeros(len(sheet.group), bool)
     if rules.thinnest_wall and can_recover():
         may_cross = is_close = close_patches(
@@ -95,7 +102,9 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
     if body.exact is None and len(crossing_triangles(backend, sheet.points, sheet.triangles)) > FEW_CROSSINGS:
         may_cross = np.ones(len(sheet.group), bool)
     covered = surface.cover(
-        surface.seed(backend, body, guide, Options(options.seed, finish=False)), Clock(), may_cross=may_cross
+        surface.seed(backend, body, guide, Options(options.seed, finish=False), directly=True),
+        Clock(),
+        may_cross=may_cross,
     )
     hull = Hull.of(covered, frame)
     if is_close.any():

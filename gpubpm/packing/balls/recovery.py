@@ -1,5 +1,6 @@
 """Triangulate the bubbles once, recover the hull's triangles among the cells, and keep the cells inside."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
@@ -8,17 +9,21 @@ import numpy as np
 
 from ...arrays import Array, edge_keys, find, norm
 from ...backends import Backend
-from ...backends.constants import ASLEEP, FREE
+from ...backends.constants import ASLEEP, FIXED, FREE
 from ...backends.delaunay import FAR_POINTS, triangulator
 from ...backends.recovery import Recovered, can_recover, recover_boundary
 from ...errors import MeshingError
 from ...geometry.frame import Frame
 from ...geometry.space.tetrahedra import triangle_keys
+from ..joined import uploaded
+from ..surface.trees import feet
+from .bulk import Bulk
 from .conforming import Joined, faces_behind, filled, join_conforming
 from .hull import Hull
 from .overlaps import regions_by_winding, with_new_walls
-from .prisms import Rest, at_open_rims, prisms_of, rest_of, with_faces_among
+from .prisms import Prisms, Rest, at_open_rims, prisms_of, rest_of, with_faces_among
 from .sowing import Inner
+from .stars import starred
 
 ATTEMPTS = 4  # a prism whose face needed a Steiner point is left out of the next, and the last has no prisms
 
@@ -34,12 +39,38 @@ class Cells(NamedTuple):
     region: Array  # (m)
 
 
-def triangulated(backend: Backend, inner: Inner, hull: Hull, sides: Array, frame: Frame) -> Cells:
-    """`sides`: the regions behind and before each patch."""
+def triangulate(bulk: Bulk, inner: Inner, hull: Hull, sides: Array, frame: Frame) -> None:
+    """Fill an empty bulk. `sides`: the regions behind and before each patch."""
+    backend = bulk.backend
+    prisms = prisms_of(hull, sides)
+    made = starred(backend, inner, hull, sides[hull.patch]) if can_recover() and not len(prisms.region) else None
+    if made is None:
+        cells = _on_host(backend, inner, hull, sides, frame, prisms)._asdict()
+        bulk.restore(cells | {"home": _homes(bulk, cells, len(inner.xyz), hull)})
+        return
+    split = _with_steiner_points(hull, rest_of(hull, sides, prisms), made.recovered, len(inner.xyz))
+    bubbles = _bubbles_of(inner, split)
+    bubbles["home"] = _homes(bulk, bubbles, len(inner.xyz), hull)
+    arrays = uploaded(backend, bubbles) | {"cells": made.cells, "region": made.regions}
+    bulk.adopt(arrays, split.triangles + len(inner.xyz), split.patch)
+
+
+def _homes(bulk: Bulk, bubbles: Mapping[str, Array], first: int, hull: Hull) -> Array:
+    """The rails' item under each sliding bubble, or its column in a thin layer. The hull's start at `first`."""
+    xyz, size, track = (bubbles[name] for name in ("xyz", "size", "track"))
+    home = np.full(len(track), -1)
+    if hull.column is not None:
+        home[first:][: len(hull.column)] = np.where(hull.track == FIXED, hull.column, -1)
+    sliding = np.flatnonzero(track >= 0)
+    home[sliding] = feet(bulk.backend, bulk.tree, xyz[sliding], track[sliding], size[sliding] / 2)[1]
+    return home
+
+
+def _on_host(backend: Backend, inner: Inner, hull: Hull, sides: Array, frame: Frame, prisms: Prisms) -> Cells:
+    """The last resort, and the way for thin layers: one Delaunay of all the bubbles."""
     if not can_recover():
         return _cells_of(inner, join_conforming(inner, hull, sides, frame))
     first = len(inner.xyz)
-    prisms = prisms_of(hull, sides)
     if len(prisms.region):
         prisms = prisms.without(at_open_rims(prisms, hull, sides))
     for attempts_left in reversed(range(ATTEMPTS)):
@@ -80,10 +111,13 @@ def _delaunay(inner: Inner, hull: Hull, rest: Rest) -> tuple[Array, Array]:
     return cells, beyond
 
 
-def _cells_of(inner: Inner, joined: Joined) -> Cells:
-    hull = joined.hull
+def _bubbles_of(inner: Inner, hull: Hull) -> dict[str, Array]:
     track = np.r_[np.repeat([ASLEEP, FREE], [inner.asleep, len(inner.xyz) - inner.asleep]), hull.track]
-    return Cells(np.r_[inner.xyz, hull.xyz], np.r_[inner.size, hull.size], track, *joined[1:])
+    return {"xyz": np.r_[inner.xyz, hull.xyz], "size": np.r_[inner.size, hull.size], "track": track}
+
+
+def _cells_of(inner: Inner, joined: Joined) -> Cells:
+    return Cells(**_bubbles_of(inner, joined.hull), cells=joined.cells, walls=joined.walls, region=joined.regions)
 
 
 def _walls_of(cells: Array, hull: Hull) -> Array:

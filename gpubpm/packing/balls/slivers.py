@@ -35,7 +35,8 @@ def collapse_slivers(bulk: Bulk, body: Body) -> bool:
     spared = np.zeros((0, 3))
     passes = 0
     for _ in range(PASSES + RETRIES):
-        flat = bulk.backend.flagged(bulk.bad(SHARP.target, FLAT_ENERGY)[0])
+        bulk.rate(SHARP)
+        flat = bulk.bad_cells(FLAT_ENERGY)
         if not flat.size or passes == PASSES:
             break
         before = bulk.download()

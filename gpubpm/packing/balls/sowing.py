@@ -1,30 +1,29 @@
-"""Choose the sites of each band's crystal that lie inside the solid, in their band, and clear of all else."""
+"""Choose the sites of each grain's crystal that lie inside the solid, in their grain, and clear of all else."""
 
-from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...arrays import Array
-from ...backends import Backend
-from ...backends.constants import BLOCK_CELLS, BLOCK_SIDE
+from ...backends import Backend, DeviceArray
+from ...backends.boxes import cloud_over, curve_order
+from ...backends.constants import BLOCK_SIDE, GRAIN_BASIS
+from .blocks import CUT, Blocks, Matters, blocks_for, spans_of
+from .crystals import DEEP, PRESENT, RIM, Crystals
 from .field import LARGEST, Field
+from .grains import Grains, grains_for
 from .hull import JITTER
 from .lattices import Lattice
-from .shells import PRESENT, RIM, Shell, block_centres
+from .probes import SPHERE_REACH, Probes
 
-BAND = np.sqrt(2)  # the ratio of the sizes that one crystal serves
-CUT = 0.5  # sizes, from the faces
-ROOM = 0.54  # sizes, from a finer crystal's sites: more than any point lies from that lattice, which is 0.43
+ROOM = 0.6  # sizes, from an earlier grain's sites: more would tear voids, and less leave pairs that finishing must part
+THINNINGS = 3  # a site that gave way to one which then went comes back in the second, and the third is sure
 RIM_JITTER = 1e-6  # sizes: only so that few spheres need exact arithmetic
-BLOCKS_AT_ONCE = 2048
-_TURN = Rotation.from_rotvec(
-    (0.31, 0.47, 0.23)
-).as_matrix()  # along no likely face, so that a part's pose matters little
-_CHILDREN = np.argwhere(np.ones((2, 2, 2)))
-
-Matters = Callable[[Array, float, float], Array]  # whether to sow balls at these centres, of a radius, at a size
+SITES_AT_ONCE = 1 << 20
+HEM = RIM - 1
+# A rotation along no likely face, so that a part's pose matters little.
+_TURN = Rotation.from_rotvec((0.31, 0.47, 0.23)).as_matrix()
 
 
 class Inner(NamedTuple):
@@ -36,110 +35,136 @@ class Inner(NamedTuple):
     hem: int = 0  # and then so many of their neighbours
 
 
-class _Band(NamedTuple):
-    size: float
-    low: float
-    high: float
+class Sowing(NamedTuple):
+    crystals: Crystals  # with only the blocks in which sites sleep
+    deep_sizes: Array
+    inner: Inner
 
 
-def _bands(field: Field) -> list[_Band]:
-    """The finest first."""
-    first, last = np.round(np.log(np.array(field.span) / field.usual) / np.log(BAND)).astype(int)
-    sizes = field.usual * BAND ** np.arange(first, last + 1)
-    edges = np.r_[0, sizes[1:] / np.sqrt(BAND), np.inf]
-    return [_Band(*values) for values in zip(sizes, edges, edges[1:], strict=False)]
+def sow(backend: Backend, field: Field, lattice: Lattice, random: np.random.Generator) -> Sowing:
+    crystals, sizes = sites_of(backend, field, lattice, random)
+    layers = [np.flatnonzero(crystals.depths == depth) for depth in (RIM, HEM, PRESENT)]
+    sites = np.concatenate(layers)
+    asleep, hem = len(layers[0]), len(layers[1])
+    places = crystals.places(backend, sites)
+    xyz = backend.download(places, copy=False)
+
+    # Neighbours then lie near in memory. The rims keep their order, by which the crystals number them.
+    order = backend.download(curve_order(backend, places), copy=False)
+    order = np.r_[np.arange(asleep), order[(order >= asleep) & (order < asleep + hem)], order[order >= asleep + hem]]
+    sites = sites[order]
+    inner = Inner(jittered(xyz[order], sizes[sites], crystals.depths[sites], random), sizes[sites], asleep, hem)
+    return Sowing(crystals.with_sites_from(RIM)[0], sizes[crystals.depths == DEEP], inner)
 
 
-def crystals(
+def jittered(xyz: Array, sizes: Array, depths: Array, random: np.random.Generator) -> Array:
+    reach = np.where(depths >= RIM, RIM_JITTER, JITTER) * sizes
+    return xyz + reach[:, None] * random.uniform(-1, 1, xyz.shape)
+
+
+def sites_of(
     backend: Backend, field: Field, lattice: Lattice, random: np.random.Generator, matters: Matters | None = None
-) -> Iterator[tuple[Shell, float]]:
-    """Each band's shell with its depths, and its size."""
-    finer = np.zeros((0, 3))
-    for band in _bands(field):
-        axes = band.size * lattice.axes @ _TURN
-        frame = np.r_[axes, (lattice.basis + random.random(3)) @ axes]
-        shell, borders = _shell(backend, field, lattice, frame, band, finer, matters)
-        finer = np.r_[finer, borders]
-        shell.deepen(backend)
-        yield shell, band.size
-
-
-def sow(backend: Backend, field: Field, lattice: Lattice, random: np.random.Generator) -> tuple[list[Shell], Inner]:
-    shells, layers = list[Shell](), {depth: list[Array]() for depth in range(RIM, 0, -1)}
-    for shell, size in crystals(backend, field, lattice, random):
-        for depth, found in layers.items():
-            sites = np.flatnonzero(shell.depths == depth)
-            xyz = backend.download(shell.places(backend, sites), copy=False)
-            xyz += (RIM_JITTER if depth == RIM else JITTER) * size * random.uniform(-1, 1, xyz.shape)
-            found.append(np.c_[xyz, field.inside(xyz, shell.regions[sites])])
-        shells += [shell] * bool(len(layers[RIM][-1]))
-    rim, hem, outer = map(np.concatenate, layers.values())
-    rows = np.r_[rim, hem, outer]
-    return shells, Inner(rows[:, :3], rows[:, 3], len(rim), len(hem))
-
-
-def _shell(
-    backend: Backend, field: Field, lattice: Lattice, frame: Array, band: _Band, finer: Array, matters: Matters | None
-) -> tuple[Shell, Array]:
-    """The shell, and those of its sites that may lie near another band's."""
-    from scipy.spatial import cKDTree
-
-    blocks, region, near_face, is_mixed = _blocks(field, frame, band, matters)
-    per_block, others = BLOCK_CELLS * len(lattice.basis), cKDTree(finer, balanced_tree=False, compact_nodes=False)
-    shell = Shell(
-        lattice, frame, blocks, np.full(len(blocks) * per_block, PRESENT, np.int8), np.repeat(region, per_block)
+) -> tuple[Crystals, Array]:
+    """The crystals with their depths, and the size at each site."""
+    grains = grains_for(field)
+    tables = _tables(grains, lattice, random)
+    blocks = blocks_for(field, grains, tables, matters)
+    if not len(blocks.places):
+        return Crystals.none(lattice), np.zeros(0, np.float32)
+    crystals, sizes = _present_sites(
+        backend, field, Crystals(lattice, tables, blocks.places, *np.zeros((2, 0))), blocks
     )
-    unsure, borders = np.flatnonzero(near_face | is_mixed), [finer[:0]]
-    for start in range(0, len(unsure), BLOCKS_AT_ONCE):
-        sites = (per_block * unsure[start : start + BLOCKS_AT_ONCE, None] + np.arange(per_block)).ravel()
-        xyz, shell.depths[sites] = backend.download(shell.places(backend, sites), copy=False), 0
-        near, mixed = near_face[sites // per_block], is_mixed[sites // per_block]
-        # Rays rule out most sites of a block that lies mostly outside, and the cones most of the others'.
-        kept, limits = np.ones(len(sites), bool), np.full(len(sites), np.inf)
-        is_outer = region[sites // per_block] < 0
-        _keep_inside(field, shell, sites, xyz, kept, near & is_outer)
-        rows = np.flatnonzero(kept & mixed)
-        limits[rows] = field.under_cones(xyz[rows], np.full(len(rows), min(band.high, LARGEST)))
-        kept &= (limits >= band.low) & (~mixed | (limits < band.high) | (field.least_asked < band.high))
-        _keep_inside(field, shell, sites, xyz, kept, near & ~is_outer)
-        rows = np.flatnonzero(kept & mixed)
-        sizes = np.minimum(field.asked(xyz[rows], shell.regions[sites[rows]]), limits[rows])
-        kept[rows] = (sizes >= band.low) & (sizes < band.high)
-        kept[rows] = ~field.probes.crowd(xyz[rows := np.flatnonzero(kept & near)], band.size, CUT)
-        if len(finer):
-            rows = np.flatnonzero(kept & mixed)
-            kept[rows] = np.isinf(others.query(xyz[rows], distance_upper_bound=ROOM * band.size)[0])
-        shell.depths[sites[kept]] = PRESENT
-        borders.append(xyz[kept & mixed])
-    return shell, np.concatenate(borders)
+    if len(np.unique(crystals.blocks[:, 3])) > 1:
+        _thin_out_seams(backend, crystals, sizes)
+    crystals.deepen(backend)
+    return crystals, sizes
 
 
-def _keep_inside(field: Field, shell: Shell, sites: Array, xyz: Array, kept: Array, is_unsure: Array) -> None:
-    """Find the regions of the unsure sites that are still kept, and keep only those inside."""
-    rows = np.flatnonzero(kept & is_unsure)
-    shell.regions[sites[rows]] = field.probes.regions(xyz[rows])
-    kept[rows] = shell.regions[sites[rows]] >= 0
+def _tables(grains: Grains, lattice: Lattice, random: np.random.Generator) -> Array:
+    """The grains as kernels take them, each with its lattice shifted at random."""
+    axes = grains.sizes[:, None, None] * (lattice.axes @ _TURN)
+    basis = (lattice.basis + random.random((len(axes), 1, 3))) @ axes
+    head = np.stack([grains.centres, grains.bends, np.c_[grains.sizes, grains.ratios]], axis=1)
+    return np.concatenate([head, axes, basis], axis=1)
 
 
-def _blocks(field: Field, frame: Array, band: _Band, matters: Matters | None) -> tuple[Array, Array, Array, Array]:
-    """Those that may hold sites; the region at each centre; which lie near a face; and which near another band."""
-    width = 1 << max(int(np.ceil(np.log2(2 / (BLOCK_SIDE * np.linalg.svd(frame[:3])[1].min()) + 1))), 0)
-    corners = (_CHILDREN - 1) * width
-    for _ in range(width.bit_length()):
-        centres, radius = block_centres(frame, corners, width)
-        if matters is not None:
-            corners, centres = (rows[matters(centres, radius, band.size)] for rows in (corners, centres))
-        region, near_face = field.probes.regions(centres), field.probes.is_within(centres, radius + CUT * band.size)
-        kept = (region >= 0) | near_face
-        corners, region, near_face = corners[kept], region[kept], near_face[kept]
-        sizes = field.around(centres[kept], region)
-        # Across a face, a region may have another size, and the nearest bubble may be a poor guess.
-        is_guess = (region < 0) & (not field.is_known_outside)
-        change = 1.1 * field.slope * (radius * (1 + is_guess) + band.size)
-        kept = (sizes - change < band.high) & (sizes + change >= band.low)
-        corners, region, near_face = corners[kept], region[kept], near_face[kept]
-        is_mixed = ((sizes - change < band.low) | (sizes + change >= band.high))[kept]
-        if width > 1:
-            width //= 2
-            corners = (corners[:, None] + width * _CHILDREN).reshape(-1, 3)
-    return corners, region.astype(np.int32), near_face, is_mixed
+def _present_sites(backend: Backend, field: Field, offered: Crystals, blocks: Blocks) -> tuple[Crystals, Array]:
+    """Those that lie inside, in their grain, and clear of the faces; in the blocks that have any, with their sizes."""
+    kernels, probes, bundle = backend.kernels, field.probes.on(backend), offered.bundle(backend)
+    chosen, octant_regions = _octants(backend, field, probes, offered, blocks)
+    count, per_octant = len(offered.blocks) * offered.per_block, offered.per_block // 8
+    depths, site_sizes, site_regions = (backend.full(count, 0, kind) for kind in (np.uint8, np.float32, np.int32))
+    largest = min((field.wanted.constant or np.inf) / field.frame.scale, LARGEST)
+
+    at_once = min(chosen.size * per_octant, SITES_AT_ONCE)
+    points, flags = backend.empty((at_once, 3), np.float64), backend.empty(at_once, np.uint8)
+    sizes, regions = backend.empty(at_once, np.float32), backend.empty(at_once, np.int32)
+    for first in range(0, chosen.size, SITES_AT_ONCE // per_octant):
+        octants = chosen[first : first + SITES_AT_ONCE // per_octant]
+        sites = octants.size * per_octant
+        kernels.offer_crystal_sites(sites, bundle, octants=octants, largest=largest, points=points, sizes=sizes)
+        for cones in field.cones:
+            cones.lower(backend, points, sizes[:sites])
+        kernels.screen_crystal_sites(
+            sites, bundle, probes.tree, **probes.for_regions, octants=octants, octant_regions=octant_regions,
+            smallest=field.least_asked, points=points, sizes=sizes, regions=regions, flags=flags,
+        )  # fmt: skip
+        rows = backend.flagged(flags[:sites])
+        kernels.keep_crystal_sites(
+            rows.size, bundle, probes.tree, octants=octants, octant_regions=octant_regions, rows=rows,
+            asked=_asked(backend, field, points, regions, rows), room=CUT, reach=SPHERE_REACH,
+            points=points, sizes=sizes, regions=regions,
+            depths=depths, site_sizes=site_sizes, site_regions=site_regions,
+        )  # fmt: skip
+
+    offered.depths, offered.regions = backend.download(depths, copy=False), backend.download(site_regions, copy=False)
+    crystals, stays = offered.with_sites_from(PRESENT)
+    return crystals, backend.download(site_sizes, copy=False).reshape(len(stays), -1)[stays].ravel()
+
+
+def _octants(
+    backend: Backend, field: Field, probes: Probes, offered: Crystals, blocks: Blocks
+) -> tuple[DeviceArray, DeviceArray]:
+    """The eighths of the blocks that may hold a site. And (k, 2) for all: the region, and if a face lies near."""
+    count, bundle = 8 * len(offered.blocks), offered.bundle(backend)
+    grade = max((cones.grade for cones in field.cones), default=0.0)
+    middles, radii = spans_of(offered.grains, BLOCK_SIDE // 2)
+    spans = backend.share(np.c_[middles - offered.grains[:, GRAIN_BASIS], radii], np.float64)
+    centres, flags = backend.empty((count, 3), np.float64), backend.empty(count, np.uint8)
+    reaches, sizes = backend.empty(count, np.float32), backend.empty(count, np.float32)
+    backend.kernels.offer_octants(count, bundle, spans=spans, grade=grade, centres=centres, radii=reaches, sizes=sizes)
+    for cones in field.cones:
+        cones.lower(backend, centres, sizes)
+    regions = backend.empty((count, 2), np.int32)
+    backend.kernels.screen_octants(
+        count, bundle, probes.tree, **probes.for_regions, block_regions=backend.share(blocks.regions, np.int32),
+        smallest=field.least_asked, grade=grade, reach=CUT, centres=centres, radii=reaches, sizes=sizes,
+        octant_regions=regions, flags=flags,
+    )  # fmt: skip
+    return backend.flagged(flags), regions
+
+
+def _asked(backend: Backend, field: Field, points: DeviceArray, regions: DeviceArray, rows: DeviceArray) -> DeviceArray:
+    """The user's size at some of the points. A function of the user's can run only on the host."""
+    if field.is_known_outside:
+        return backend.full(rows.size, LARGEST, np.float32)
+    places, held_by = (backend.download(backend.taken(array, rows), copy=False) for array in (points, regions))
+    return backend.share(field.asked(places, held_by), np.float32)
+
+
+def _thin_out_seams(backend: Backend, crystals: Crystals, sizes: Array) -> None:
+    """Only a site that lacks a neighbour can lie near another grain's."""
+    crystals.deepen(backend, PRESENT, HEM)
+    outer = np.flatnonzero(crystals.depths == PRESENT)
+    cloud = cloud_over(backend, crystals.places(backend, outer), backend.share(sizes[outer], np.float32))
+    grain_of = backend.share(crystals.blocks[outer // crystals.per_block, 3], np.int32)
+    is_alone, stays = (backend.full(len(outer), value, np.uint8) for value in (0, 1))
+    for turn in range(THINNINGS):
+        still_stays = backend.empty(len(outer), np.uint8)
+        backend.kernels.thin_out_seams(
+            len(outer), cloud, grain_of=grain_of, room=ROOM, is_alone=is_alone, stays=stays, still_stays=still_stays
+        )
+        stays = still_stays
+        is_alone = is_alone if turn else stays
+    crystals.depths = np.minimum(crystals.depths, PRESENT)
+    crystals.depths[outer] = backend.download(stays, copy=False)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ... import tensors
 from ...arrays import Array
 from ...geometry import OUTSIDE
 from ...geometry.plane.chains import Outline
 from ...geometry.plane.delaunay import triangulate
 from ...mesh.quality import edge_stretch
-from ...sizing import tensors
 from ...sizing.bends import bulges
 from ...sizing.field import SizeField
 from ..boundary import spaced_outline

@@ -11,6 +11,7 @@ from .skin import Skin
 SPACING = Rules(longest=1.5, shortest=0.55, valence=0.0)
 GROWING = Rules(longest=1.4, shortest=0.62, valence=0.0)
 SPACING_PASSES, SPACING_ROUNDS, GROWING_ROUNDS = 8, 6, 3
+GROWN_RINGS = 3  # between a crease and a patch's lattice, in which the two come to fit
 MOST_SOWING_ROUNDS = 30
 MOST_ROUNDS, CHECK_EVERY = 20_000, 2 * SETTLING_AGE
 PULL = 0.9  # of a new triangle's legs, from the length of its base to the size
@@ -48,9 +49,12 @@ def _ways_to_even_places(arrays: dict[str, Array]) -> tuple[Array, Array]:
     return end[track[end] >= 0], ways[track[end] >= 0]
 
 
-def grow_crystals(skin: Skin) -> None:
+def grow_crystals(skin: Skin, is_seeded: Array) -> None:
+    """On the patches that are flagged as seeded, only until they meet the lattices there."""
     backend, kernels = skin.backend, skin.kernels
     _sow_bare_patches(skin)
+    if is_seeded.any():
+        _settle_lattices(skin, is_seeded)
     settled = -1
     for turn in range(MOST_ROUNDS):
         if turn % CHECK_EVERY == 0:
@@ -80,6 +84,18 @@ def _sow_bare_patches(skin: Skin) -> None:
         ages, first = np.zeros(skin.bubbles), np.unique(skin.fetched("patch"), return_index=True)[1]
         ages[skin.fetched("cells")[first[bare], :2]] = SETTLING_AGE
         skin.arrays["age"] = skin.backend.upload(ages, np.int32)
+
+
+def _settle_lattices(skin: Skin, is_seeded: Array) -> None:
+    if not skin.fetched("age").any():  # else it is compact already
+        skin.compact()
+    track, ages = skin.fetched("track"), skin.fetched("age").copy()
+    is_inner = np.zeros(skin.bubbles, bool)
+    is_inner[skin.fetched("cells")[is_seeded[skin.fetched("patch")]]] = True
+    on_creases = skin.backend.upload(np.flatnonzero(track != FREE), np.int32)
+    is_inner[skin.backend.download(skin.around(on_creases, GROWN_RINGS))] = False
+    ages[is_inner] = SETTLING_AGE
+    skin.arrays["age"] = skin.backend.upload(ages, np.int32)
 
 
 def _settled_count(skin: Skin) -> int:

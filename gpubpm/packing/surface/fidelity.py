@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, norm
+from ...backends.boxes import tree_over
 from ...backends.bundles import Tree
 from ...errors import place, warn
 from ...geometry.space.triangles import Joints, points_along
@@ -16,7 +17,7 @@ from ...sizing.surface.cones import Cones
 from ...sizing.surface.guide import shrunk
 from . import steps
 from .skin import Skin
-from .trees import crossing, feet, tree_of, tree_over
+from .trees import crossing, feet, tree_of
 
 FARTHEST, PROMISED = 0.185, 0.2  # of the wanted size
 NEAR_ENOUGH = 0.08  # of the size that features left: where that is far smaller, the wanted one is not known well
@@ -208,7 +209,7 @@ def _nudge(skin: Skin, strays: Strays, earlier: Array) -> Array:
 def _shrink(skin: Skin, points: Array, cells: Array, finish: bool) -> None:
     before = skin.fetched("size").copy()
     sizes = SHRINKING * before[cells].mean(axis=1, dtype=float) * skin.frame.scale
-    skin.follow(shrunk(skin.guide, Cones(skin.frame.world(points), sizes, GRADE)))
+    skin.follow(shrunk(skin.backend, skin.guide, Cones(skin.frame.world(points), sizes, GRADE)))
     skin.look_up_sizes()
     changed = np.flatnonzero(skin.fetched("size") < np.sqrt(np.sqrt(SHRINKING)) * before)
     rows = steps.refill(skin, skin.around(skin.backend.upload(np.union1d(changed, cells), np.int32), 1))

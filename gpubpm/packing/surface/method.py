@@ -17,10 +17,13 @@ from ..timing import Clock
 from . import crystal, fidelity, steps
 from .assemble import assemble, landing_places
 from .close_sheets import close_patches
+from .direct import seeded_directly
 from .skin import Skin, first_arrays
 
 MOST_LEVELS = 8
 SURPLUS = 1.2  # where features keep a coarse level fine, halving it makes this many times the nodes asked for, at most
+# Halving keeps a coarse level's grains, so the size may change by only so much along one of its edges, for most nodes.
+MOST_CHANGE, STEEP_SHARE = 0.17, 0.25
 FEWEST_ANNEALED = 40  # bubbles of the first level
 # Crystals need room: so many bubbles with at most this share on creases, or else very many.
 FEWEST_GROWN, CREASE_SHARE, MANY = 10_000, 0.12, 100_000
@@ -47,22 +50,33 @@ def _grows(body: Body, options: Options) -> bool:
 
 def _first_level(guide: Guide, grows: bool) -> int:
     nodes = guide.node_estimate()
+    slope = guide.steep_slope(STEEP_SHARE) if np.ptp(guide.wanted) else 0.0
     for level in range(1, MOST_LEVELS + 1):
         count = guide.node_estimate(level)
         has_room = count >= MANY or (count >= FEWEST_GROWN and guide.crease_estimate(level) <= CREASE_SHARE * count)
-        if count * 4**level > SURPLUS * nodes or not (has_room if grows else count >= FEWEST_ANNEALED):
+        follows_size = 2**level * slope <= MOST_CHANGE
+        if (
+            count * 4**level > SURPLUS * nodes
+            or not follows_size
+            or not (has_room if grows else count >= FEWEST_ANNEALED)
+        ):
             return level - 1
     return MOST_LEVELS
 
 
-def seed(backend: Backend, body: Body, guide: Guide, options: Options) -> Covering:
+def seed(backend: Backend, body: Body, guide: Guide, options: Options, directly: bool = False) -> Covering:
+    """`directly`: patches that unroll get their first bubbles from lattices in their planes."""
     level = _first_level(guide, _grows(body, options)) if options.start == "crystal" else 0
-    skin = Skin(backend, body.sheet, guide, level, first_arrays(body.sheet, guide, level))
+    arrays = first_arrays(body.sheet, guide, level)
+    is_seeded = np.zeros(len(body.sheet.group), bool)
+    if directly:
+        arrays, is_seeded = seeded_directly(body.sheet, guide.at_level(level), arrays)
+    skin = Skin(backend, body.sheet, guide, level, arrays)
     skin.salt = options.salt(-2)
     steps.rough_out(skin)
     if _grows(body, options):
         crystal.space_creases(skin)
-        crystal.grow_crystals(skin)
+        crystal.grow_crystals(skin, is_seeded)
     skin.compact()
     return Covering(body, skin, options, level)
 

@@ -75,8 +75,8 @@ def plan_for_size(backend: Backend, body: Body, size: SizeLike | None, rules: Re
     default = max(size_for(body, DEFAULT_NODES), rules.min_size)
     wanted = bind_to_surface(default if size is None else size, body, rules)
     body, walls = survey(backend, body, wanted, rules)
-    features = features_of(body, wanted, rules, wall_cones(walls, wanted, rules))
-    return Plan(body, guide_for(body.sheet, wanted, features, rules))
+    features = features_of(backend, body, wanted, rules, wall_cones(walls, wanted, rules))
+    return Plan(body, guide_for(backend, body.sheet, wanted, features, rules))
 
 
 def survey(backend: Backend, body: Body, wanted: Wanted, rules: Refinement) -> Survey:
@@ -90,17 +90,17 @@ def survey(backend: Backend, body: Body, wanted: Wanted, rules: Refinement) -> S
         body = replace(body, sheet=with_ridges(body.sheet, at_nodes if rules.fills else LONG_RIDGE * at_nodes))
     walls = thin_walls(backend, body, wanted, at_nodes, rules)
     if wanted.turn is None:  # one who asks for so many edges to a turn wants them on small fillets too
-        body = defeatured(body, rules.sliver * _room_on_triangles(body.sheet, at_nodes, walls))
+        body = defeatured(body, rules.sliver * _room_on_triangles(backend, body.sheet, at_nodes, walls))
     return Survey(body, walls)
 
 
-def _room_on_triangles(sheet: Sheet, at_nodes: Array, walls: Thickness) -> Array:
+def _room_on_triangles(backend: Backend, sheet: Sheet, at_nodes: Array, walls: Thickness) -> Array:
     """The length beside which a face is judged to be a sliver: the size, or less on a thin wall."""
     from scipy.spatial import cKDTree
 
     centres = sheet.points[sheet.triangles].mean(axis=1)
     sizes = np.minimum(at_nodes[sheet.triangles].min(axis=1), sheet.extent / FEWEST_ACROSS)
-    room = Cones(walls.points, WALL_ROOM * walls.thickness, 1.0).at(centres, sizes)
+    room = Cones(walls.points, WALL_ROOM * walls.thickness, 1.0).at(backend, centres, sizes)
     # The rim of a layer lies many times its thickness from the nearest ray.
     in_layers = np.flatnonzero(walls.thickness < LAYER * walls.wanted)
     distance, nearest = cKDTree(walls.points[in_layers]).query(centres)

@@ -38,7 +38,8 @@ class Skin(JoinedBubbles):
     COUNTER = "age"
 
     def __init__(self, backend: Backend, sheet: Sheet, guide: Guide, level: int, arrays: dict[str, Array]) -> None:
-        super().__init__(backend, arrays)
+        super().__init__(backend)
+        self.restore(arrays)
         self.sheet, self.frame, self.level = sheet, Frame.of(sheet.points), level
         self.fan = max(int(Joints.of(sheet.triangles).sharing.max()), 2)
         self.follow(guide)

@@ -4,22 +4,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...backends import Backend
-from ...backends.bundles import DeviceArray, Tree
-from ...backends.constants import BRANCHES
+from ...backends.boxes import tree_over
+from ...backends.bundles import Tree
 from ...geometry.frame import Frame
-
-
-def tree_over(backend: Backend, xyz: DeviceArray, items: DeviceArray, owner: DeviceArray) -> Tree:
-    kernels, widths = backend.kernels, [items.shape[0]]
-    while widths[-1] > 1:
-        widths.append(-(-widths[-1] // BRANCHES))
-    keys = backend.empty(widths[0], np.uint64)
-    kernels.item_keys(widths[0], xyz=xyz, items=items, owner=owner, keys=keys)
-    boxes, starts = backend.empty((sum(widths), 8), np.float32), backend.upload(np.cumsum([0, *widths]), np.int32)
-    tree = Tree(xyz, items, owner, backend.stable_order(keys), boxes, starts, len(widths))
-    for level, width in enumerate(widths):
-        kernels.fit_boxes(width, tree, level=level)
-    return tree
 
 
 def tree_of(backend: Backend, points: Array, items: Array, owner: Array) -> Tree:

@@ -40,11 +40,17 @@ def thin_walls(backend: Backend, body: Body, wanted: Wanted, at_nodes: Array, ru
     reach = min(float(at_nodes.max()), sheet.extent) / per_thickness
     closest = float(np.sqrt(sheet.area / MOST_RAYS))
     spacing = max(min(float(np.median(at_nodes)), sheet.extent / 8) / 2, closest)
+    # Where the user's size is far larger, so are the sizes that the rule for walls can ask for.
+    least = np.minimum(at_nodes[sheet.triangles].min(axis=1), sheet.extent / 8)
+    coarsening = 1.0 if wanted.through_wall else 2 ** np.floor(np.log2(np.maximum(least / (2 * spacing), 1)))
+    coarsening = np.broadcast_to(coarsening, len(least))
+    centres = sheet.points[sheet.triangles].mean(axis=1)
 
     for _ in range(FINER_PASSES):  # the rays must lie about as close as the sizes that they find
-        points, triangle = points_over(sheet.points, sheet.triangles, spacing)
-        points += 0.02 * (sheet.points[sheet.triangles[triangle]].mean(axis=1) - points)  # off the edges
-        kept = thinned(points, np.full(len(points), spacing / 2), sheet.patch[triangle])
+        spacings = spacing * coarsening
+        points, triangle = points_over(sheet.points, sheet.triangles, spacings)
+        points += 0.02 * (centres[triangle] - points)  # off the edges
+        kept = thinned(points, spacings[triangle] / 2, sheet.patch[triangle])
         row, is_before = np.nonzero(sides[triangle[kept]] >= 0)
         points = points[kept[row]]
         ways = probes.normals[triangle[kept[row]]] * (2 * is_before - 1)[:, None]

@@ -1,30 +1,30 @@
 """Small sizes at points, which grow with the distance from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...arrays import Array
+from ...backends import Backend
+from ...backends.boxes import cloud_of
+from ...backends.bundles import Cloud, DeviceArray
+from ...geometry.frame import Frame
 from .refinement import Rule
 
-if TYPE_CHECKING:
-    from scipy.spatial import cKDTree
+LARGEST = 1e12  # in the frame: a size whose square float32 holds, and that is under an empty box's
 
 
 @dataclass(frozen=True)
 class Cones:
-    """Sizes at points, which grow with the distance d from them as hypot(size, grade d).
-
-    That is the distance in four dimensions, so one search finds the least.
-    """
+    """Sizes at points, which grow with the distance d from them as hypot(size, grade d)."""
 
     points: Array  # (k, 3)
     sizes: Array  # (k)
     grade: float
     rules: Array | Rule = Rule.SIZE  # that asked for each
-    error: float = 0.03  # the share by which a size may come out too large; searches far from any cone are slow
+    frame: Frame | None = None  # in which kernels search them, if not in one of their own
+    _clouds: dict[Backend, Cloud] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
     def joined(cls, parts: list["Cones"], grade: float) -> "Cones":
@@ -36,25 +36,35 @@ class Cones:
         )
 
     @cached_property
-    def _tree(self) -> "cKDTree":
-        from scipy.spatial import cKDTree
+    def _frame(self) -> Frame:
+        reach = float(self.sizes.min())  # a lone point has no extent
+        return self.frame or Frame.of(np.r_[self.points - reach, self.points + reach])
 
-        return cKDTree(np.c_[self.grade * self.points, self.sizes], balanced_tree=False)
+    def lower(self, backend: Backend, points: DeviceArray, sizes: DeviceArray) -> DeviceArray:
+        """Lower float32 `sizes` at (n, 3) `points`, both in the frame. Returns the cone that did so for each, or -1."""
+        if backend not in self._clouds:
+            frame = self._frame
+            self._clouds[backend] = cloud_of(backend, frame.unit(self.points), self.sizes / frame.scale)
+        lowest = backend.empty(sizes.size, np.int32)
+        backend.kernels.lower_to_cones(
+            sizes.size, self._clouds[backend], points=points, grade=self.grade, sizes=sizes, lowest=lowest
+        )
+        return lowest
 
-    def _least(self, points: Array, most: Array) -> tuple[Array, Array]:
-        lifted = np.c_[self.grade * points, np.zeros(len(points))]
-        return self._tree.query(lifted, distance_upper_bound=most.max(), eps=self.error)
+    def _least(self, backend: Backend, points: Array, most: Array) -> tuple[Array, Array]:
+        if not (len(self.points) and len(points)):
+            return most, np.full(len(points), -1)
+        frame = self._frame
+        sizes = backend.upload(np.minimum(most / frame.scale, LARGEST), np.float32)
+        cone = backend.download(self.lower(backend, backend.share(frame.unit(points), np.float64), sizes), copy=False)
+        found = frame.scale * backend.download(sizes, copy=False).astype(float)
+        return np.where(cone < 0, most, np.minimum(found, most)), cone
 
-    def at(self, points: Array, most: Array) -> Array:
+    def at(self, backend: Backend, points: Array, most: Array) -> Array:
         """The least of the cones and `most`."""
-        if not (len(self.points) and len(points)):
-            return most
-        return np.minimum(most, self._least(points, most)[0])
+        return self._least(backend, points, most)[0]
 
-    def with_rules_at(self, points: Array, most: Array) -> tuple[Array, Array]:
+    def with_rules_at(self, backend: Backend, points: Array, most: Array) -> tuple[Array, Array]:
         """The same, and the rule that sets each."""
-        if not (len(self.points) and len(points)):
-            return most, np.full(len(points), Rule.SIZE)
-        sizes, cone = self._least(points, most)
-        rules = np.r_[np.broadcast_to(self.rules, self.sizes.shape), Rule.SIZE]
-        return np.minimum(most, sizes), np.where(sizes < most, rules[cone], Rule.SIZE)
+        sizes, cone = self._least(backend, points, most)
+        return sizes, np.r_[np.broadcast_to(self.rules, self.sizes.shape), Rule.SIZE][cone]

@@ -1,10 +1,13 @@
 """Places where a surface needs small triangles: tight bends, short curves, and narrow faces."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, dot, nearest_on_segments, pair_keys, ragged
+from ...backends import Backend
 from ...geometry.space.body import Body
 from ...geometry.space.sheet import Sheet
 from ...geometry.space.triangles import angle_between, cone_volumes, points_along, thinned, unit
@@ -15,7 +18,7 @@ from .refinement import Refinement, Rule
 
 NARROWINGS = 3  # of the window over which true curvature is measured
 CUSP, EASING, EASED_REACH = np.radians(10), 2.0, 8  # at a sharper corner, bends allow this many times the size, so far
-COARSE_GRADE, COARSE_ERROR = 1.0, 0.15
+COARSE_GRADE = 1.0
 GAP_SCALES = (1, 4, 16)  # sizes across which gaps are sought
 TALLEST_ROW = 1.08  # sizes: a gap that is a little wider gets two rows of triangles that fit, not one that is stretched
 HOPELESS = 0.12  # of the floor
@@ -24,13 +27,15 @@ SIZEABLE = 0.03  # of the whole volume: a smaller region gets a warning, and no 
 BISECTIONS = 12
 LEAST_SHARE = 0.2  # of the size that the other rules leave: the volume is not kept at any price
 
+Lowering = Callable[[Array, Array], Array]  # from points and sizes, to those under some cones
+
 
 class Features(NamedTuple):
     fine: Cones  # what the mesh needs
     coarse: Cones  # and what its coarse forerunners do
 
 
-def features_of(body: Body, asked: Wanted, rules: Refinement, walls: Cones) -> Features:
+def features_of(backend: Backend, body: Body, asked: Wanted, rules: Refinement, walls: Cones) -> Features:
     sheet = body.sheet
     wanted = np.minimum(asked.at(sheet.points), sheet.extent)
     turn = asked.turn
@@ -40,13 +45,13 @@ def features_of(body: Body, asked: Wanted, rules: Refinement, walls: Cones) -> F
         found.append((Rule.SHORT_CURVES, _short_curves(sheet, wanted, rules)))
         found += [(Rule.NARROW_FACES, _gaps(sheet, wanted, scale, rules)) for scale in GAP_SCALES]
     others = Cones.joined([walls, *(_fine_cones(*each, wanted, rules) for each in found)], rules.feature_grade)
-    found.append((Rule.CURVATURE, _on_faces(body, wanted, turn, rules, others)))
+    found.append((Rule.CURVATURE, _on_faces(body, wanted, turn, rules, partial(others.at, backend))))
     fine = Cones.joined([others, _fine_cones(*found[-1], wanted, rules)], rules.feature_grade)
 
     points, least, coarse, size = (np.concatenate(column) for column in zip(*(each[1] for each in found), strict=True))
     heeded = coarse < COARSEST * size
     coarse = np.maximum(coarse, np.minimum(np.maximum(least, rules.min_size), size))
-    return Features(fine, Cones(points[heeded], coarse[heeded], COARSE_GRADE, error=COARSE_ERROR))
+    return Features(fine, Cones(points[heeded], coarse[heeded], COARSE_GRADE))
 
 
 def _fine_cones(rule: Rule, needs: Needs, wanted: Array, rules: Refinement) -> Cones:
@@ -63,7 +68,7 @@ def _on_curves(body: Body, wanted: Array, turn: float | None, rules: Refinement)
     return _eased_at_cusps(body.sheet, bent_curves(body.sheet, wanted, bending, rules.face_floor * rules.fills))
 
 
-def _on_faces(body: Body, wanted: Array, turn: float | None, rules: Refinement, others: Cones) -> Needs:
+def _on_faces(body: Body, wanted: Array, turn: float | None, rules: Refinement, under_others: Lowering) -> Needs:
     faces = BentFaces(body.sheet, wanted)
     if turn is not None:
         return faces.needs(*faces.sizes(Bending(turn, rules.curve_floor, NARROWINGS)))
@@ -74,17 +79,17 @@ def _on_faces(body: Body, wanted: Array, turn: float | None, rules: Refinement, 
     fine, coarse = faces.sizes(bending)
     is_tight = fine < (TIGHT_IN_SOLIDS if rules.fills else TIGHT) * faces.wanted
     if rules.volume_error < 1:
-        fine = _keeping_volumes(body, faces, fine, others, rules.volume_error)
+        fine = _keeping_volumes(body, faces, fine, under_others, rules.volume_error)
     if rules.fills or not body.exact:  # a coarser level would fold at a bend that even this one barely follows
         coarse = np.where(is_tight, fine, coarse)
     needs = faces.needs(fine, coarse)
     return _eased_at_cusps(body.sheet, needs) if len(body.sheet.creases) else needs
 
 
-def _keeping_volumes(body: Body, faces: BentFaces, fine: Array, others: Cones, most_lost: float) -> Array:
+def _keeping_volumes(body: Body, faces: BentFaces, fine: Array, under_others: Lowering, most_lost: float) -> Array:
     """Sizes on the triangles: finer on those that lose volume, until each sizeable region loses at most that share."""
     sheet, sides = body.sheet, body.sides[faces.patch]
-    limit = np.minimum(fine, others.at(faces.centres, faces.wanted))
+    limit = np.minimum(fine, under_others(faces.centres, faces.wanted))
     cones = cone_volumes(sheet.points, sheet.triangles, sheet.points[0])
     volumes = np.bincount(sides[:, 0] + 1, cones, len(body.regions) + 1)[1:]
     volumes -= np.bincount(sides[:, 1] + 1, cones, len(body.regions) + 1)[1:]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...arrays import Array, edge_keys, norm, sides_of
+from ...backends import Backend
 from ...errors import InputError, place
 from ...geometry.space.sheet import Sheet
 from ...geometry.space.triangles import area_vectors, extent_of, side_lengths
@@ -19,6 +20,7 @@ from .refinement import Refinement
 
 ERRORS = (0.05, 0.2)  # of the size, and of the coarse size, that interpolation may make
 PROBES = 48  # across the shape, for a function that may dip anywhere
+IN_SOLIDS = 2.2  # times those errors, and the least items, for a solid's faces: finishing moves their nodes further
 MOST_CUTS = 200  # rounds of bisection
 MOST_ITEMS = 30_000_000
 SMALLEST = 1e-6  # of the extent: kernels measure in float32
@@ -39,10 +41,20 @@ class Guide:
     def sizes_at_level(self, level: int) -> Array:
         return np.clip(self.sizes[:, 1], self.sizes[:, 0], 2**level * self.sizes[:, 0])
 
+    def at_level(self, level: int) -> "Guide":
+        return replace(self, sizes=np.c_[self.sizes_at_level(level), self.sizes[:, 1]])
+
     def node_estimate(self, level: int = 0) -> float:
         sizes = self.sizes_at_level(level)[self.items]
         density = np.mean(((sizes + sizes[:, [1, 2, 0]]) / 2) ** -2.0, axis=1)
         return float((norm(area_vectors(self.points, self.items)) * density).sum() * 2 / np.sqrt(3))
+
+    def steep_slope(self, share: float) -> float:
+        """The size's slope that only this share of the nodes have exceeded."""
+        sizes = self.sizes[self.items, 0]
+        slopes = np.abs(sizes - sizes[:, [1, 2, 0]]) / np.maximum(side_lengths(self.points, self.items), 1e-300)
+        nodes = norm(area_vectors(self.points, self.items)) / sizes.mean(axis=1) ** 2
+        return float(np.quantile(slopes.max(axis=1), 1 - share, weights=nodes, method="inverted_cdf"))
 
     def crease_estimate(self, level: int) -> float:
         """The nodes on creases."""
@@ -58,25 +70,27 @@ def sizes_at_nodes(sheet: Sheet, wanted: Wanted) -> Array:
     return sizes
 
 
-def guide_for(sheet: Sheet, wanted: Wanted, features: Features, rules: Refinement) -> Guide:
+def guide_for(backend: Backend, sheet: Sheet, wanted: Wanted, features: Features, rules: Refinement) -> Guide:
     def sample(points: Array, _: Array) -> Array:
-        size = features.fine.at(points, np.minimum(wanted.at(points), sheet.extent))
-        return np.c_[size, np.maximum(features.coarse.at(points, COARSEST * size), size)]
+        size = features.fine.at(backend, points, np.minimum(wanted.at(points), sheet.extent))
+        return np.c_[size, np.maximum(features.coarse.at(backend, points, COARSEST * size), size)]
 
     at_nodes = sizes_at_nodes(sheet, wanted)
     probe = np.inf if wanted.constant is not None else sheet.extent / PROBES
     guide = Guide(sheet.points, sheet.items, np.arange(len(sheet.items)), sample(sheet.points, at_nodes), at_nodes)
-    guide = _refined(guide, sample, np.r_[features.fine.points, wanted.hints.reshape(-1, 3)], probe)
+    guide = _refined(
+        guide, sample, np.r_[features.fine.points, wanted.hints.reshape(-1, 3)], probe, IN_SOLIDS if rules.fills else 1
+    )
     guide = _graded(guide, wanted, rules)
     check_node_count(guide.node_estimate())
     return guide
 
 
-def shrunk(guide: Guide, cones: Cones) -> Guide:
+def shrunk(backend: Backend, guide: Guide, cones: Cones) -> Guide:
     """Items keep their numbers, and nodes theirs."""
 
     def sample(points: Array, sizes: Array) -> Array:
-        return np.c_[cones.at(points, sizes[:, 0]), sizes[:, 1]]
+        return np.c_[cones.at(backend, points, sizes[:, 0]), sizes[:, 1]]
 
     return _refined(replace(guide, sizes=sample(guide.points, guide.sizes)), sample, cones.points, np.inf)
 
@@ -95,7 +109,7 @@ def _graded(guide: Guide, wanted: Wanted, rules: Refinement) -> Guide:
     return replace(guide, sizes=np.c_[sizes, guide.sizes[:, 1]])
 
 
-def _refined(guide: Guide, sample: Sampler, dips: Array, probe: float) -> Guide:
+def _refined(guide: Guide, sample: Sampler, dips: Array, probe: float, slack: float = 1) -> Guide:
     """Bisect items where the size is not linear, those longer than `probe`, and long ones near `dips`."""
     from scipy.spatial import cKDTree
 
@@ -107,7 +121,7 @@ def _refined(guide: Guide, sample: Sampler, dips: Array, probe: float) -> Guide:
             raise InputError(f"the size varies too finely: following it would take over {MOST_ITEMS:,} triangles")
         lengths = side_lengths(points, items[rows])
         longest, smallest = lengths.max(axis=1), sizes[items[rows], 0].min(axis=1)
-        worth = longest > np.minimum(smallest, probe)
+        worth = longest > np.minimum(slack * smallest, probe)
         rows, turn, longest, smallest = (values[worth] for values in (rows, lengths.argmax(axis=1), longest, smallest))
         if not len(rows):
             break
@@ -116,10 +130,10 @@ def _refined(guide: Guide, sample: Sampler, dips: Array, probe: float) -> Guide:
         middles, centres = points[ends[first]].mean(axis=1), points[items[rows]].mean(axis=1)
         guesses = np.r_[sizes[ends[first]].mean(axis=1), sizes[items[rows]].mean(axis=1)]
         found = sample(np.r_[middles, centres], guesses)
-        wrong = np.abs(guesses / found - 1) > ERRORS
+        wrong = np.abs(guesses / found - 1) > slack * np.array(ERRORS)
         wrong = wrong[edge] | wrong[len(middles) :]
         cut = wrong[:, 0] | (wrong[:, 1] & (longest > 2 * sizes[items[rows], 1].min(axis=1))) | (longest > probe)
-        long = np.flatnonzero(~cut & (longest > 4 * smallest))
+        long = np.flatnonzero(~cut & (longest > 4 * slack * smallest))
         cut[long] = near.query(centres[long])[0] < 0.5 * longest[long]
 
         used, number = np.unique(edge[cut], return_inverse=True)

@@ -5,13 +5,13 @@ import numpy as np
 from ...arrays import Array
 from ...backends.constants import DEAD, DEEP, FIXED
 from ...mesh.facets import signed_measures
-from ...packing.balls.shells import RIM, shell_arrays
+from ...packing.balls.crystals import RIM, crystal_arrays
 from ...packing.parts.maker import Sown
 from ...packing.parts.pieces import Piece, node_type
 from ...packing.parts.plane import PlaneMaker
 from ..bubbles import load_sleepers
 from ..domain import SIZE_RANGE, UNIT_BOX
-from ..filling import SIZES, load_shells
+from ..filling import SIZES, load_crystals
 from ..hdf5 import Reader, Tree, checked, corrupt
 from .plan import AnyMaker
 
@@ -49,10 +49,10 @@ def load_sown(reader: Reader, maker: AnyMaker) -> Sown:
         sleepers = load_sleepers(reader, maker.field)
         checked(deep["along"], "bubbles", (0, sleepers["sleepers/run_ends"][-1] if sleepers else 0))
         return Sown(bubbles, sleepers)
-    shells, deep_sizes = load_shells(reader, maker.options.crystal, maker.body)
-    if len(deep) != sum(int((shell.depths == RIM).sum()) for shell in shells):
+    crystals, deep_sizes = load_crystals(reader, maker.options.crystal, maker.body)
+    if len(deep) != (crystals.depths == RIM).sum():
         raise corrupt("bubbles does not match the shells")
-    return Sown(bubbles, shell_arrays(shells, deep_sizes))
+    return Sown(bubbles, crystal_arrays(crystals, deep_sizes))
 
 
 def load_piece(reader: Reader, name: str, maker: AnyMaker) -> Piece:

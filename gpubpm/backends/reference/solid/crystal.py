@@ -1,63 +1,147 @@
-"""Probes of a surface, crystals in blocks, and the last check."""
+"""Crystals in blocks: the places of their sites, which of those are present, and their cells."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ....arrays import Array, dot, norm
-from ....geometry.space.tetrahedra import FACES, signed_volumes
-from ...constants import BLOCK_CELLS, BLOCK_SIDE, BOX_MARGIN, SPHERE_MARGIN
-from ...hashing import face_marks
+from ...constants import (
+    BLOCK_CELLS,
+    BLOCK_SIDE,
+    GRAIN_AXES,
+    GRAIN_BASIS,
+    GRAIN_BEND,
+    GRAIN_CENTRE,
+    GRAIN_REACH,
+    GRAIN_SIZES,
+    LARGEST_OFFER,
+    OCTANT_CELLS,
+)
 from ..rows import Arguments
-from ..surface.tree import feet_on, least_of_each, search
+from .probes import crowding, may_lie_within, regions_at
+
+_CORNERS = np.argwhere(np.ones((2, 2, 2)))
 
 
-def _hits(i: Array, a: Arguments, ways: Array, reach: float) -> tuple[Array, Array, Array, Array]:
-    """For each triangle that a ray's line passes through: the ray, the item, the distance, and the side's sign."""
-    ways = np.broadcast_to(ways, a.points.shape)
+class _Grains(NamedTuple):
+    """One for each of some items."""
 
-    def is_met(ray: Array, boxes: Array) -> Array:
-        walls = boxes[:, :, :3] + np.array([[-BOX_MARGIN], [BOX_MARGIN]])
-        times = (walls - a.points[ray, None]) / np.where(np.abs(ways) < 1e-20, 1e-20, ways)[ray, None]
-        return times.min(axis=1).max(axis=1, initial=0) <= times.max(axis=1).min(axis=1, initial=reach)
+    centre: Array
+    bend: Array
+    size: Array
+    least_ratio: Array
+    largest_ratio: Array
 
-    ray, leaf = search(a, i, is_met)
-    to = a.tree_xyz[a.tree_items[a.tree_order[leaf]]] - a.points[ray, None]
-    shares = dot(ways[ray, None], np.cross(to[:, [1, 2, 0]], to[:, [2, 0, 1]]))
-    total = shares.sum(axis=1)
-    shares /= total[:, None]
-    distance = dot(shares, dot(to, ways[ray, None]))
-    hit = (shares >= 0).all(axis=1)
-    return ray[hit], a.tree_order[leaf[hit]], distance[hit], np.sign(total[hit])
+    @classmethod
+    def of(cls, a: Arguments, numbers: Array) -> "_Grains":
+        return cls(a.grains[numbers, GRAIN_CENTRE], a.grains[numbers, GRAIN_BEND], *a.grains[numbers, GRAIN_SIZES].T)
 
+    def squared_clearance(self, straight: Array) -> Array:
+        return np.maximum(1 + 2 * dot(self.bend, straight) + dot(self.bend, self.bend) * dot(straight, straight), 1e-6)
 
-def cast_rays(i: Array, a: Arguments) -> None:
-    ray, item, distance, _ = _hits(i, a, a.ways, a.reach)
-    hits = np.flatnonzero((distance > a.start) & (distance < a.reach))
-    hits = hits[least_of_each(ray[hits], distance[hits])]
-    a.items[:], a.distances[:] = -1, a.reach
-    a.items[ray[hits]], a.distances[ray[hits]] = item[hits], distance[hits]
+    def bent(self, straight: Array) -> Array:
+        return (
+            self.centre
+            + (straight + self.bend * dot(straight, straight)[:, None]) / self.squared_clearance(straight)[:, None]
+        )
 
+    def size_at(self, points: Array) -> Array:
+        away = points - self.centre
+        squared = dot(self.bend, self.bend) * dot(away, away)
+        return np.where(squared < GRAIN_REACH**2, self.size * (1 - 2 * dot(self.bend, away) + squared), 0)
 
-def count_windings(i: Array, a: Arguments) -> None:
-    ray, _, distance, sign = _hits(i, a, a.way, np.inf)
-    a.windings[:] = np.bincount(ray, sign * (distance > 0), len(i))
+    def sizes_within(self, centres: Array, radii: Array) -> tuple[Array, Array]:
+        to_pole, spread = np.sqrt(self.squared_clearance(self.centre - centres)), norm(self.bend) * radii
+        return self.size * np.maximum(to_pole - spread, 0) ** 2, self.size * np.minimum(
+            to_pole + spread, 1 + GRAIN_REACH
+        ) ** 2
 
-
-def flag_crowding(i: Array, a: Arguments) -> None:
-    def is_near(row: Array, boxes: Array) -> Array:
-        return norm(a.points[row] - np.clip(a.points[row], boxes[:, 0, :3], boxes[:, 1, :3])) < a.reach * a.sizes[row]
-
-    row, leaf = search(a, i, is_near)
-    first, *others = a.tree_xyz[a.tree_items[a.tree_order[leaf]].T]
-    u, v = others - first
-    normal = np.cross(u, v)
-    centre = np.cross(v * dot(u, u)[:, None] - u * dot(v, v)[:, None], normal) / (2 * dot(normal, normal))[:, None]
-    crowds = norm(a.points[row] - first - centre) ** 2 < SPHERE_MARGIN * dot(centre, centre)
-    crowds |= feet_on(a, a.tree_order[leaf], a.points[row]).distance < a.room * a.sizes[row]
-    a.flags[:] = np.isin(i, row[crowds])
+    def may_serve(self, points: Array, least: Array, most: Array) -> Array:
+        own = self.size_at(points)
+        return (most >= self.least_ratio * own) & (least < self.largest_ratio * own)
 
 
 def _within_block(cell: Array) -> Array:
     return np.stack(np.unravel_index(cell % BLOCK_CELLS, (BLOCK_SIDE,) * 3), axis=-1)
+
+
+def _grain_of(a: Arguments, sites: Array) -> Array:
+    return a.blocks[sites // (BLOCK_CELLS * a.basis), 3]
+
+
+def _straight_places(a: Arguments, sites: Array) -> Array:
+    cell, k = np.divmod(sites, a.basis)
+    grain = _grain_of(a, sites)
+    steps = BLOCK_SIDE * a.blocks[cell // BLOCK_CELLS, :3] + _within_block(cell)
+    return a.grains[grain, GRAIN_BASIS + k] + np.einsum("nk,nkd->nd", steps, a.grains[grain, GRAIN_AXES:GRAIN_BASIS])
+
+
+def _sites_in(a: Arguments, octants: Array, k: Array) -> Array:
+    """Site k of the octants that are listed."""
+    block, octant = np.divmod(octants[k // (OCTANT_CELLS * a.basis)], 8)
+    within = (2 * _CORNERS[octant] + _CORNERS[k // a.basis % OCTANT_CELLS]) @ (BLOCK_SIDE**2, BLOCK_SIDE, 1)
+    return (block * BLOCK_CELLS + within) * a.basis + k % a.basis
+
+
+def place_crystal_sites(i: Array, a: Arguments) -> None:
+    a.points[:] = _Grains.of(a, _grain_of(a, a.rows)).bent(_straight_places(a, a.rows))
+
+
+def offer_octants(i: Array, a: Arguments) -> None:
+    sites = _sites_in(a, i, i * OCTANT_CELLS * a.basis)
+    grains, spans = _Grains.of(a, _grain_of(a, sites)), a.spans[_grain_of(a, sites)]
+    straight = _straight_places(a, sites) + spans[:, :3]
+    clearance = np.sqrt(grains.squared_clearance(straight))
+    a.centres[:] = grains.bent(straight)
+    a.radii[:] = spans[:, 3] / (clearance * np.maximum(clearance - norm(grains.bend) * spans[:, 3], 1e-3))
+    most = grains.sizes_within(a.centres, a.radii)[1]
+    a.sizes[:] = np.minimum(grains.largest_ratio * most + a.grade * a.radii, LARGEST_OFFER)
+
+
+def screen_octants(i: Array, a: Arguments) -> None:
+    grains, change = _Grains.of(a, a.blocks[i // 8, 3]), a.grade * a.radii
+    least, most = grains.sizes_within(a.centres, a.radii)
+    may_serve = a.sizes + change >= grains.least_ratio * least
+    may_serve &= np.minimum(a.smallest, a.sizes - change) < 0.9999 * grains.largest_ratio * most
+    region, is_near_face = a.block_regions[i // 8, 0], np.zeros(len(i), bool)
+    unsure = np.flatnonzero(may_serve & (a.block_regions[i // 8, 1] > 0))
+    is_near_face[unsure] = may_lie_within(a, a.centres[unsure], (a.radii + a.reach * most)[unsure])
+    unsure = unsure[~is_near_face[unsure]]
+    region[unsure] = regions_at(a, a.centres[unsure])
+    a.octant_regions[:] = np.c_[region, is_near_face]
+    a.flags[:] = may_serve & (is_near_face | (region >= 0))
+
+
+def offer_crystal_sites(i: Array, a: Arguments) -> None:
+    sites = _sites_in(a, a.octants, i)
+    grains = _Grains.of(a, _grain_of(a, sites))
+    a.points[i] = grains.bent(_straight_places(a, sites))
+    a.sizes[i] = np.minimum(a.largest, 1.001 * grains.largest_ratio * grains.size_at(a.points[i]))
+
+
+def screen_crystal_sites(i: Array, a: Arguments) -> None:
+    octant = a.octants[i // (OCTANT_CELLS * a.basis)]
+    may_serve = _Grains.of(a, a.blocks[octant // 8, 3]).may_serve(
+        a.points[i], np.minimum(a.smallest, a.sizes[i]), a.sizes[i]
+    )
+    a.regions[i] = np.where(may_serve, a.octant_regions[octant, 0], -1)
+    unsure = i[may_serve & (a.octant_regions[octant, 1] > 0)]
+    a.regions[unsure] = regions_at(a, a.points[unsure])
+    a.flags[i] = a.regions[i] >= 0
+
+
+def keep_crystal_sites(k: Array, a: Arguments) -> None:
+    sites, points = _sites_in(a, a.octants, a.rows), a.points[a.rows]
+    wanted, grain = np.minimum(a.sizes[a.rows], a.asked), _grain_of(a, sites)
+    owner = np.full(len(k), -1)
+    for number in reversed(range(len(a.grains))):
+        owner[_Grains.of(a, np.array([number])).may_serve(points, wanted, wanted)] = number
+    is_kept = owner == grain
+    near = np.flatnonzero(is_kept & (a.octant_regions[a.octants[a.rows // (OCTANT_CELLS * a.basis)], 1] > 0))
+    is_kept[near] = ~crowding(a, points[near], _Grains.of(a, grain[near]).size_at(points[near]))
+    a.depths[sites[is_kept]] = 1
+    a.site_sizes[sites[is_kept]] = wanted[is_kept]
+    a.site_regions[sites[is_kept]] = a.regions[a.rows[is_kept]]
 
 
 def _sites(a: Arguments, cell: Array, steps: Array) -> Array:
@@ -73,11 +157,6 @@ def _all_reach(a: Arguments, cell: Array, steps: Array) -> Array:
     return (np.r_[a.depths, 0][_sites(a, cell, steps)] >= a.depth).all(axis=1)
 
 
-def place_crystal_sites(i: Array, a: Arguments) -> None:
-    cell, k = np.divmod(a.rows, a.basis)
-    a.points[:] = a.frame[3 + k] + (BLOCK_SIDE * a.blocks[cell // BLOCK_CELLS] + _within_block(cell)) @ a.frame[:3]
-
-
 def deepen_sites(i: Array, a: Arguments) -> None:
     a.deeper[:], i = a.depths, i[a.depths == a.depth]
     a.deeper[i] += _all_reach(a, i // a.basis, a.steps[i % a.basis])
@@ -87,20 +166,10 @@ def number_sites(i: Array, a: Arguments) -> None:
     a.numbers[a.rows] = a.first + i
 
 
-def flag_crystal_cells(i: Array, a: Arguments) -> None:
-    a.flags[:] = _all_reach(a, i // a.count, a.steps[i % a.count])
+def flag_crystal_cells(cell: Array, a: Arguments) -> None:
+    a.flags[:] = _all_reach(a, np.repeat(cell, a.count), np.tile(a.steps, (len(cell), 1, 1)))
 
 
 def write_crystal_cells(i: Array, a: Arguments) -> None:
     sites = _sites(a, a.rows // a.count, a.steps[a.rows % a.count])
     a.mesh_cells[:], a.regions[:] = a.numbers[sites], a.site_regions[sites[:, 3]]
-
-
-def check_tetrahedra(i: Array, a: Arguments) -> None:
-    volumes = signed_volumes(a.points, a.mesh_cells)
-    a.findings[:] = 0
-    a.findings[0] = (
-        (~(volumes > 0)).sum(),
-        face_marks(a.mesh_cells[:, FACES].reshape(-1, 3)),
-        volumes @ a.weights[a.regions],
-    )

@@ -8,6 +8,7 @@ import numpy as np
 from ....arrays import Array, norm
 from ...constants import (
     DESPERATE_LONGEST,
+    DESPERATE_MOVES,
     DESPERATE_SHORTEST,
     FIXED,
     FREE,
@@ -18,15 +19,19 @@ from ...constants import (
     MOST_ADDED,
     MOST_FACES,
     MOST_GROWTH,
+    PLAN_COUNT,
+    RESISTANT,
     SPLIT_FROM,
+    SPLIT_SCATTER,
+    TRIAL_KINDS,
     TRIAL_MOVES,
 )  # fmt: skip
 from ...hashing import scramble
-from ..rows import Arguments
-from .energy import Apex, cell_energies, cone_energies, corners_of, landed, lowered
+from ..rows import Arguments, uniform
+from .energy import Apex, cone_energies, corners_of, landed, lowered
 from .plans import Plan, is_on_curve, is_wall, may_be_crease, nodes_of, opposite, wall_neighbours
 
-_EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (2, 3), (3, 1))
+_EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))
 _ANY_WAY = np.zeros(3)
 
 
@@ -41,31 +46,42 @@ def _wings(a: Arguments, walls: list[int], v: int, u: int) -> list[int]:
     return list(dict.fromkeys(node for face in walls for node in nodes_of(a, face) if node not in (v, u)))
 
 
+def _is_own_ring(a: Arguments, t: int, v: int, u: int) -> bool:
+    """Each ring is left to its worst cell, as far as a turn from t gets before it closes or meets a wall."""
+    face = next(c for c in range(4 * t, 4 * t + 4) if a.cells.flat[c] not in (v, u))
+    for _ in range(LARGEST_RING - 1):
+        if (entered := opposite(a, face)) < 0 or entered // 4 == t:
+            return entered >= 0 or is_wall(a, face)
+        if a.energy[entered // 4] > a.energy[t]:
+            return False
+        face = next(entered ^ k for k in (1, 2, 3) if a.cells.flat[entered ^ k] not in (v, u))
+    return False
+
+
 def _flips(a: Arguments, t: int) -> Iterator[Plan]:
     for face in range(4 * t, 4 * t + 4):
-        if not is_wall(a, face) and (other := opposite(a, face)) >= 0:
+        if not is_wall(a, face) and (other := opposite(a, face)) >= 0 and a.energy[other // 4] <= a.energy[t]:
             yield Plan(a, [t, other // 4], int(a.cells.flat[face]))
     for v, u in combinations(nodes := a.cells[t].tolist(), 2):
-        if (found := _ring(a, v, u, LARGEST_RING)) is None:
+        if not _is_own_ring(a, t, v, u) or (found := _ring(a, v, u, LARGEST_RING)) is None:
             continue
         plan, walls = found
         apexes = _wings(a, walls, v, u) if walls else [node for node in nodes if node not in (v, u)]
         if walls and (may_be_crease(a, v, u) or len(apexes) != 2 or apexes[1] in wall_neighbours(a, apexes[0])):
             continue
-        for apex in (
-            apexes[: 1 + (len(plan.cells) > 3 - bool(walls))] if walls or len(plan.cells) < LARGEST_RING else ()
-        ):
+        for apex in apexes[: 1 + (len(plan.cells) > 3 - bool(walls))]:
             yield Plan(a, plan.cells, apex, (v, u) if walls else (-1, -1))
 
 
 def _gain(plan: Plan, made: Array) -> float:
     """What the cells of these energies gain on the plan's, or 0 if that is too little."""
-    old = cell_energies(plan.a, plan.cells).sum()
+    old = plan.a.energy[plan.cells].sum()
     gain = old - made.sum() + plan.a.worth * (len(made) - len(plan.cells))
     return float(gain) if gain > LEAST_SHARE * old and (made < INVALID).all() else 0.0
 
 
 def plan_flips(i: Array, a: Arguments) -> None:
+    a.plans[:, PLAN_COUNT] = a.flags[:] = 0
     for row in i:
         best = 0.0
         for plan in _flips(a, int(a.rows[row])):
@@ -80,11 +96,11 @@ def _track_of_edge(a: Arguments, walls: list[int], v: int, u: int) -> int:
     return int(patches[-1] if not may_be_crease(a, v, u) else a.track[[v, u]].max() if np.ptp(patches) else FIXED)
 
 
-def _split(a: Arguments, v: int, u: int) -> tuple[Plan, Apex] | None:
+def _split(a: Arguments, v: int, u: int, share: float) -> tuple[Plan, Apex] | None:
     if (found := _ring(a, v, u, LARGEST_CAVITY // 4)) is None or (found[1] and not a.sliding):
         return None
     track = _track_of_edge(a, found[1], v, u) if found[1] else FREE
-    apex = landed(a, Apex(a.xyz[[v, u]].mean(axis=0), track, -1), _ANY_WAY, a.size[v] / 2)
+    apex = landed(a, Apex(a.xyz[v] + share * (a.xyz[u] - a.xyz[v]), track, -1), _ANY_WAY, a.size[v] / 2)
     return (found[0], apex) if track == FREE or apex.home >= 0 else None
 
 
@@ -123,7 +139,7 @@ def _take_cell_beyond(plan: Plan, bases: list[int], base: int, apex: Apex) -> bo
         [other for other in beyond.values() if other in bases],
         [face for face, other in beyond.items() if other not in bases],
     )
-    gone, made = np.r_[cell_energies(a, [t]), cone_energies(a, covered, apex.at)], cone_energies(a, new, apex.at)
+    gone, made = np.r_[a.energy[t], cone_energies(a, covered, apex.at)], cone_energies(a, new, apex.at)
     if len(covered) > 2 or (made >= INVALID).any() or (gone - a.worth).sum() <= (made - a.worth).sum():
         return False
     for place in sorted(map(bases.index, covered), reverse=True):
@@ -145,10 +161,11 @@ def _grow(plan: Plan, bases: list[int], apex: Apex, bad: float) -> None:
 def _tried(plan: Plan, apex: Apex, size: float, worst: float) -> tuple[float, Apex]:
     """The gain, once the cavity has grown and the apex has moved."""
     a, bases, moves = plan.a, plan.bases(), apex.is_mobile(plan.a)
-    if not 0 < len(bases) <= MOST_FACES:
+    if not 0 < len(bases) < MOST_FACES:
         return 0.0, apex
-    for turn in range(TRIAL_MOVES if moves else 1):
-        if turn < TRIAL_MOVES - 1:
+    turns = 1 if not moves else DESPERATE_MOVES if worst > RESISTANT * a.desperate else TRIAL_MOVES
+    for turn in range(turns):
+        if turn < max(turns - 1, 1):
             _grow(plan, bases, apex, worst / 2)
         if cone_energies(a, bases, apex.at).sum() >= INVALID:
             return 0.0, apex
@@ -161,18 +178,27 @@ def _tried(plan: Plan, apex: Apex, size: float, worst: float) -> tuple[float, Ap
     return _gain(plan, cone_energies(a, bases, apex.at)) * is_sound, apex
 
 
+def _start(a: Arguments, t: int, kind: int) -> tuple[tuple[Plan, Apex] | None, float]:
+    """The trial's first plan and apex, if it can be made; and its size."""
+    v, u = a.cells[t, list(_EDGES[kind % 6])].tolist()
+    if a.track[u] == FREE or (a.track[v] != FREE and not is_on_curve(a, u)) or a.track[v] < FREE:
+        v, u = u, v
+    size = float(a.size[v] + a.size[u]) / 2
+    if kind == TRIAL_KINDS - 1:
+        return (Plan(a, [t]), Apex(a.xyz[a.cells[t]].mean(axis=0), FREE, -1)), size
+    is_long = norm(a.xyz[u] - a.xyz[v]) > SPLIT_FROM * size
+    is_turned = bool(a.energy[t] > a.desperate and scramble(np.array([t]), a.salt + 1)[0] % 2)
+    share = 0.5 + SPLIT_SCATTER * (float(uniform(np.array([t]), a.salt + 1)[0]) - 0.5)
+    return _split(a, v, u, share) if is_long != is_turned else _collapse(a, v, u), size
+
+
 def plan_trials(i: Array, a: Arguments) -> None:
-    for row, t in enumerate(a.rows.tolist()):
-        worst, best = cell_energies(a, [t])[0], 0.0
-        first, turn = scramble(np.array([t, t]), np.array([a.salt, a.salt + 1])).tolist()
-        for which in (first % 7 + np.arange(a.tries)) % 7:
-            v, u = a.cells[t, list(_EDGES[which] if which < 6 else (0, 2))].tolist()
-            if a.track[u] == FREE or (a.track[v] != FREE and not is_on_curve(a, u)) or a.track[v] < FREE:
-                v, u = u, v
-            size = float(a.size[v] + a.size[u]) / 2
-            splits = (norm(a.xyz[u] - a.xyz[v]) > SPLIT_FROM * size) != bool(worst > a.desperate and turn % 2)
-            at_centre = Plan(a, [t]), Apex(a.xyz[a.cells[t]].mean(axis=0), FREE, -1)
-            if start := at_centre if which == 6 else (_split if splits else _collapse)(a, v, u):
-                gain, apex = _tried(*start, size, worst)
-                if gain > best:
-                    start[0].write(row, apex, best := gain)
+    a.plans[:, PLAN_COUNT] = a.flags[:] = 0
+    cells = a.rows[i // a.tries]
+    kinds = (scramble(cells, a.salt) % TRIAL_KINDS + i % a.tries) % TRIAL_KINDS
+    for row, (t, kind) in enumerate(zip(cells.tolist(), kinds.tolist(), strict=True)):
+        start, size = _start(a, t, kind)
+        if start is not None:
+            gain, apex = _tried(*start, size, float(a.energy[t]))
+            if gain > 0:
+                start[0].write(row, apex, gain)

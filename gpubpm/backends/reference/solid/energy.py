@@ -7,24 +7,11 @@ import numpy as np
 from ....arrays import Array, dot, norm
 from ....geometry.space.tetrahedra import EDGES, face_nodes
 from ....geometry.space.triangles import unit
-from ...constants import (
-    BOLDNESS,
-    FIXED,
-    FLATTEST,
-    FREE,
-    INVALID,
-    LEANING,
-    LONGEST_STEP,
-    MOST_FACES,
-    POWER_CAP,
-    PROBE_STEP,
-    RETREAT,
-    RETREATS,
-    STIRRING,
-)  # fmt: skip
-from ...hashing import scramble
+from ...constants import BOLDNESS, FLATTEST, FREE, INVALID, LEANING, LONGEST_STEP, POWER_CAP, RETREAT, RETREATS
 from ..rows import Arguments
 from ..surface.tree import Feet, feet_on
+
+DIFFERENCE = 1e-7  # sizes
 
 
 def _eighth_power(x: Array) -> Array:
@@ -49,12 +36,12 @@ def energies(arms: Array, sharp: int) -> Array:
     return np.where((volume > 0) & (plain < FLATTEST), found, INVALID)
 
 
-def cell_energies(a: Arguments, cells: Array | list[int]) -> Array:
-    return energies(a.xyz[a.cells[cells, 1:]] - a.xyz[a.cells[cells, :1]], a.sharp)
+def arms_of(a: Arguments, bases: list[int], apex: Array) -> Array:
+    return a.xyz[face_nodes(a.cells, np.array(bases, int))] - apex
 
 
 def cone_energies(a: Arguments, bases: list[int], apex: Array) -> Array:
-    return energies(a.xyz[face_nodes(a.cells, np.array(bases, int))] - apex, a.sharp)
+    return energies(arms_of(a, bases, apex), a.sharp)
 
 
 def corners_of(a: Arguments, v: int) -> list[int]:
@@ -92,15 +79,26 @@ def landed(a: Arguments, apex: Apex, facing: Array, reach: float) -> Apex:
     return apex._replace(home=-1) if foot is None else Apex(foot.at, apex.track, int(foot.item))
 
 
-def _newton_step(a: Arguments, arms: Array, facing: Array, along: bool) -> Array:
-    """In the units of the arms."""
-    energy, power = energies(arms, a.sharp), 8 if a.sharp else 1
-    slopes = (np.minimum(energies(arms - PROBE_STEP * np.eye(3)[:, None, None], a.sharp) / energy, 4) - 1) / PROBE_STEP
+def facing_of(a: Arguments, apex: Apex) -> Array:
+    return np.zeros(3) if apex.track < 0 else feet_on(a, np.array([apex.home]), apex.at[None]).facing[0]
+
+
+def limited(step: Array, most: float) -> Array:
+    return step * min(1, most / max(float(norm(step)), 1e-30))
+
+
+def newton_step(a: Arguments, arms: Array, facing: Array, along: bool, blend: float = 0.0) -> Array:
+    """In the units of the arms. The gradient comes from differences, which checks the kernels' formula."""
+    shifted = arms - DIFFERENCE * np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)][:, None, None]
+    plain = energies(shifted, 0)
+    blended = energies(shifted, 1) + blend * plain if a.sharp else plain
+    smooth = 8 * blended[0] - 7 * blend * plain[0] if a.sharp else plain[0]
+    gradients = (blended[1:4] - blended[4:]) / (2 * DIFFERENCE)
     normals = np.cross(arms[:, 1] - arms[:, 0], arms[:, 2] - arms[:, 0])
-    of_volume = normals.T / np.maximum(dot(arms[:, 0], normals), 1e-9)
-    hessian = energy * slopes @ slopes.T + 2 * power * energy * of_volume @ of_volume.T
-    hessian += 9 * power * (energy / _squared_edges(arms)).sum() * np.eye(3)
-    down = -slopes @ energy
+    of_volume = normals.T / np.maximum(dot(arms[:, 0], normals), 1e-15)
+    hessian = gradients / blended[0] @ gradients.T + 2 * smooth * of_volume @ of_volume.T
+    hessian += 9 * (smooth / _squared_edges(arms)).sum() * np.eye(3)
+    down = -gradients.sum(axis=1)
     if along:
         return facing * (facing @ down) / (facing @ hessian @ facing)
     step, held = np.linalg.solve(hessian, np.c_[down, facing]).T
@@ -111,33 +109,11 @@ def lowered(a: Arguments, bases: list[int], apex: Apex, size: float) -> Apex:
     """After one step, if that lowers the cone's energy."""
     if (total := cone_energies(a, bases, apex.at).sum()) >= INVALID:
         return apex
-    facing = np.zeros(3) if apex.track < 0 else feet_on(a, np.array([apex.home]), apex.at[None]).facing[0]
-    arms = (a.xyz[face_nodes(a.cells, np.array(bases))] - apex.at) / size
-    step = BOLDNESS * _newton_step(a, arms, facing, apex.track >= a.patches)
-    step *= min(1, LONGEST_STEP / max(float(norm(step)), 1e-30))
+    facing = facing_of(a, apex)
+    newton = newton_step(a, arms_of(a, bases, apex.at) / size, facing, apex.track >= a.patches)
+    step = limited(BOLDNESS * newton, LONGEST_STEP)
     for attempt in range(RETREATS):
         moved = landed(a, apex._replace(at=apex.at + RETREAT**attempt * size * step), facing, size / 2)
         if cone_energies(a, bases, moved.at).sum() < total and (moved.track < 0 or moved.home >= 0):
             return moved
     return apex
-
-
-def flag_bad_cells(t: Array, a: Arguments) -> None:
-    is_new = (a.cells[t, 0] >= 0) & (a.stirred[a.cells[t]].max(axis=1) >= a.since)
-    columns = np.sort(np.where(a.track[a.cells[t]] == FIXED, a.home[a.cells[t]], -1), axis=1)
-    is_in_layer = (columns[:, 0] >= 0) & ((columns[:, EDGES[:, 0]] == columns[:, EDGES[:, 1]]).sum(axis=1) == 1)
-    a.flags[t] = is_new & (cell_energies(a, t) > a.least) & ~is_in_layer
-    a.bubble_flags[a.cells[t[a.flags[t] > 0]]] = 1
-
-
-def move_balls(i: Array, a: Arguments) -> None:
-    for v in a.rows[scramble(a.rows, a.salt) % a.colours == a.colour].tolist():
-        bases, apex = corners_of(a, v), Apex.of(a, v)
-        others = scramble(a.cells[np.array(bases, int) // 4], a.salt)
-        waits = ((others > scramble(np.array([v]), a.salt)) & (others % a.colours == a.colour)).any()
-        if waits or not 0 < len(bases) <= MOST_FACES or not apex.is_mobile(a):
-            continue
-        moved = lowered(a, bases, apex, float(a.size[v]))
-        if cone_energies(a, bases, moved.at).sum() < STIRRING * cone_energies(a, bases, apex.at).sum():
-            a.stirred[v] = a.tick
-        a.xyz[v], a.home[v] = moved.at, moved.home

@@ -10,7 +10,8 @@ from ...constants import DEAD, FIXED, PLAN_CELLS, PLAN_COUNT, PLAN_RANK, WALL_CO
 from ...hashing import scramble
 from ..corners import link_all
 from ..rows import Arguments
-from .energy import Apex, corners_of, foot_of
+from .energy import Apex, corners_of, energies, foot_of
+from .links import link_faces
 
 
 def nodes_of(a: Arguments, face: int) -> list[int]:
@@ -22,10 +23,8 @@ def is_wall(a: Arguments, face: int) -> bool:
 
 
 def opposite(a: Arguments, face: int) -> int:
-    """The same face in the cell beyond, or -1."""
-    nodes = nodes_of(a, face)
-    faces = (c ^ k for c in corners_of(a, nodes[0]) for k in (1, 2, 3))
-    return next((other for other in faces if other != face and set(nodes_of(a, other)) == set(nodes)), -1)
+    """The same face in the cell beyond; or -1, as at a wall."""
+    return max(-2 - int(a.walls.flat[face]), -1)
 
 
 def wall_neighbours(a: Arguments, v: int) -> set[int]:
@@ -97,44 +96,51 @@ class Plan:
         rank = int(np.float32(gain).view(np.int32)) >> 22
         values = [len(self.cells), self.apex, *self.edge, apex.track, apex.home, rank, *self.cells]
         self.a.plans[row, : len(values)], self.a.spots[row] = values, apex.at
+        self.a.flags[row] = 1
 
 
 def _claims(a: Arguments) -> tuple[Array, Array, Array]:
-    """For each corner of each plan: the plan, the bubble, and the claim."""
-    row, k = np.nonzero(np.arange(a.width - PLAN_CELLS) < a.plans[:, PLAN_COUNT, None])
-    claims = a.turn << 41 | a.plans[row, PLAN_RANK].astype(np.int64) << 32 | scramble(a.rows[row], a.turn)
-    return np.repeat(row, 4), a.cells[a.plans[row, PLAN_CELLS + k]].ravel(), np.repeat(claims, 4).astype(np.uint64)
+    """For each corner of each chosen plan: its place among those, the bubble, and the claim."""
+    plans = a.plans[a.chosen]
+    row, k = np.nonzero(np.arange(a.width - PLAN_CELLS) < plans[:, PLAN_COUNT, None])
+    claims = a.turn << 41 | plans[row, PLAN_RANK].astype(np.int64) << 32 | scramble(row, a.turn)
+    return np.repeat(row, 4), a.cells[plans[row, PLAN_CELLS + k]].ravel(), np.repeat(claims, 4).astype(np.uint64)
 
 
 def claim_cavities(i: Array, a: Arguments) -> None:
     row, bubble, claim = _claims(a)
-    a.plans[row[(bubble < 0) | (a.stirred[bubble] >= a.tick)], PLAN_COUNT] = 0
-    is_fresh = a.plans[row, PLAN_COUNT] > 0
+    a.plans[a.chosen[row[(bubble < 0) | (a.stirred[bubble] >= a.tick)]], PLAN_COUNT] = 0
+    is_fresh = a.plans[a.chosen[row], PLAN_COUNT] > 0
     np.maximum.at(a.claims, bubble[is_fresh], claim[is_fresh])
 
 
 def flag_winning_plans(i: Array, a: Arguments) -> None:
     row, bubble, claim = _claims(a)
-    a.flags[:] = a.plans[:, PLAN_COUNT] > 0
+    a.flags[i] = a.plans[a.chosen, PLAN_COUNT] > 0
     a.flags[row[a.claims[bubble] != claim]] = 0
 
 
 def carry_out_plans(i: Array, a: Arguments) -> None:
-    for k, row in enumerate(a.chosen):
+    for k in np.flatnonzero(a.flags[i]).tolist():
+        row, added = a.chosen[k], a.bubbles + k
         count, apex, v, u, track, home, _, *cells = a.plans[row].tolist()
-        plan, added = Plan(a, cells[:count], apex, (v, u)), a.bubbles + k
+        plan = Plan(a, cells[:count], apex, (v, u))
         old, apex = a.cells[plan.cells], added if apex < 0 else apex
-        _fill(plan, apex, a.count + a.room * k)
+        made = _fill(plan, apex, a.count + a.room * k)
         a.first_corner[old], a.stirred[old], a.stirred[apex] = -1, a.tick, a.tick
         if apex == added:
             a.size[apex] = a.size[old].mean()
         if v == u >= 0:
             a.track[v] = DEAD
         a.xyz[apex], a.track[apex], a.home[apex], a.plans[row, PLAN_COUNT] = a.spots[row], track, home, 0
+        a.energy[plan.cells] = 0
+        a.energy[made] = energies(a.xyz[a.cells[made, 1:]] - a.xyz[apex], a.sharp)
     link_all(a)
+    link_faces(i, a)
 
 
-def _fill(plan: Plan, apex: int, spare: int) -> None:
+def _fill(plan: Plan, apex: int, spare: int) -> list[int]:
+    """Returns the new cells."""
     a, bases, beside = plan.a, plan.bases(), plan.beside()
     made = []
     for base in bases:
@@ -145,5 +151,7 @@ def _fill(plan: Plan, apex: int, spare: int) -> None:
             if plan.has_apex(other) and not plan.is_remade(other):  # left bare, so the cell beyond takes the wall
                 a.walls.flat[opposite(a, other)] = a.walls.flat[face]
     a.cells[plan.cells] = -1
-    for t, values in zip([*plan.cells, *range(spare, spare + len(made))], made, strict=False):
+    numbers = [*plan.cells, *range(spare, spare + len(made))][: len(made)]
+    for t, values in zip(numbers, made, strict=True):
         a.cells[t], a.walls[t], a.region[t] = values
+    return numbers

@@ -1,4 +1,4 @@
-"""The tree of boxes over triangles and segments. A search goes down a level at a time, for all queries at once."""
+"""The tree of boxes over triangles and segments."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,39 +7,29 @@ import numpy as np
 
 from ....arrays import Array, dot, norm
 from ....geometry.space.triangles import area_vectors, unit
-from ...constants import BOX_MARGIN, BRANCHES, CURVE_BITS, DROPPED_BITS, GRAZING, SETTLED
-from ..rows import Arguments, curve_keys
+from ...constants import CURVE_BITS, DROPPED_BITS, GRAZING, SETTLED
+from ..boxes import Boxes
+from ..rows import Arguments, hilbert_keys
 
 
 def item_keys(i: Array, a: Arguments) -> None:
-    along_curve = curve_keys(a.xyz[a.items[i]].mean(axis=1))
+    along_curve = hilbert_keys(a.xyz[a.items[i]].mean(axis=1))
     a.keys[i] = a.owner[i].astype(np.int64) << CURVE_BITS - DROPPED_BITS | along_curve >> DROPPED_BITS
 
 
-def _level(a: Arguments, level: int) -> Array:
-    """(k, 2, 4): the least and greatest x, y, z and owner in each box."""
-    return a.tree_boxes[a.tree_level_start[level] : a.tree_level_start[level + 1]].reshape(-1, 2, 4)
+def _boxes(a: Arguments) -> Boxes:
+    return Boxes(a.tree_boxes, a.tree_level_start)
 
 
 def fit_boxes(k: Array, a: Arguments) -> None:
-    if a.level:
-        below = _level(a, a.level - 1)
-        low, high = np.minimum.reduceat(below[:, 0], BRANCHES * k), np.maximum.reduceat(below[:, 1], BRANCHES * k)
-    else:
-        corners, owner = a.tree_xyz[a.tree_items[a.tree_order]], a.tree_owner[a.tree_order]
-        low, high = np.c_[corners.min(axis=1), owner] - BOX_MARGIN, np.c_[corners.max(axis=1), owner] + BOX_MARGIN
-    _level(a, a.level)[:] = np.stack([low, high], axis=1)
+    def leaves() -> Array:
+        return np.dstack([a.tree_xyz[a.tree_items], np.repeat(a.tree_owner[:, None], 3, axis=1)])[a.tree_order]
+
+    _boxes(a).fit(a.level, leaves)
 
 
 def search(a: Arguments, query: Array, wanted: Callable[[Array, Array], Array]) -> tuple[Array, Array]:
-    """Pairs of a query and a leaf whose box, and every box above it, is wanted for that query."""
-    box = np.zeros(len(query), int)
-    for level in reversed(range(a.tree_levels)):
-        query, box = np.repeat(query, BRANCHES), (BRANCHES * box[:, None] + np.arange(BRANCHES)).ravel()
-        boxes = _level(a, level)
-        kept = (box < len(boxes)) & wanted(query, np.take(boxes, box, axis=0, mode="clip"))
-        query, box = query[kept], box[kept]
-    return query, box
+    return _boxes(a).search(query, wanted)
 
 
 def least_of_each(rows: Array, values: Array) -> Array:
@@ -115,7 +105,7 @@ def _passes_through(xyz: Array, one: Array, other: Array) -> Array:
 
 
 def flag_crossing(k: Array, a: Arguments) -> None:
-    own, xyz = _level(a, 0)[..., :3], a.tree_xyz
+    own, xyz = _boxes(a).level(0)[..., :3], a.tree_xyz
 
     def overlaps(query: Array, boxes: Array) -> Array:
         return ((boxes[:, 0, :3] <= own[query, 1]) & (boxes[:, 1, :3] >= own[query, 0])).all(axis=1)

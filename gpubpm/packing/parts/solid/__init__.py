@@ -11,9 +11,9 @@ from ....geometry.frame import Frame
 from ....geometry.space.body import Body
 from ...balls.assemble import check_not_crossed, wall_triangles
 from ...balls.bulk import Bulk
-from ...balls.finishing import improve
+from ...balls.finishing import SCHEDULE, improve
 from ...balls.hull import Hull, Rails
-from ...balls.method import SCHEDULE, land_and_mend
+from ...balls.method import land_and_mend
 from ...balls.probes import Probes
 from ...state import Options
 from ...surface.trees import feet
@@ -61,11 +61,13 @@ class SolidMaker:
         track[:held] = np.where(self.is_on_crease(nodes[:held]), FIXED, ASLEEP)
         arrays = {"xyz": nodes["xy"], "size": nodes["size"], "home": nodes["home"], "track": track}
         arrays |= {"cells": piece.cells, "walls": piece.walls, "region": piece.regions}
-        bulk = Bulk(self.backend, self.rails, len(self.body.sheet.group), arrays)
+        bulk = Bulk(self.backend, self.rails, len(self.body.sheet.group))
+        bulk.restore(arrays)
         bulk.salt = salt
-        for effort, rounds in SCHEDULE:
-            improve(bulk, effort, rounds)
+        for rounds in SCHEDULE:
+            improve(bulk, rounds)
             bulk.compact()
+        bulk.salt = self.options.salt(-1)
         land_and_mend(bulk, self.body, self.options)
         xyz, size, home, track, cells, walls, regions = bulk.taken_apart()
         check_not_crossed(self.backend, self.frame, xyz, wall_triangles(self.body, cells, walls, regions)[0])

@@ -6,10 +6,10 @@ import numpy as np
 
 from ....arrays import Array
 from ...balls.assemble import check_filled, in_world, mesh_of, wall_triangles, with_sleepers
+from ...balls.crystals import crystals_of
 from ...balls.deviations import warn_of_flat_cells
 from ...balls.lattices import lattice_named
 from ...balls.probes import OUTSIDE
-from ...balls.shells import shells_of
 from ...surface.true_surface import TrueFaces
 from ..maker import Part
 from ..pieces import Piece, facet_nodes
@@ -20,10 +20,10 @@ if TYPE_CHECKING:
 
 def assemble(maker: "SolidMaker", piece: Piece, sleepers: dict[str, Array], cut: Array, shared: Array) -> Part:
     backend, body, frame, track = maker.backend, maker.body, maker.frame, piece.nodes["track"]
-    shells, deep_sizes = shells_of(sleepers, lattice_named(maker.options.crystal))
+    crystals, deep_sizes = crystals_of(sleepers, lattice_named(maker.options.crystal))
     world = in_world(body, piece.nodes["xy"], track)
     warn_of_flat_cells(world, piece.cells, piece.walls)
-    made = with_sleepers(backend, frame, world, piece.cells, piece.regions, shells, len(deep_sizes))
+    made = with_sleepers(backend, frame, world, piece.cells, piece.regions, crystals)
 
     triangles, patch = wall_triangles(body, piece.cells, piece.walls, piece.regions)
     sizes = np.r_[piece.nodes["size"], deep_sizes].astype(float) * frame.scale

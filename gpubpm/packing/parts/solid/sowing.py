@@ -6,20 +6,18 @@ from ....arrays import Array
 from ....backends import Backend
 from ....backends.constants import ASLEEP, FREE
 from ....backends.constants import DEEP as ON_SLEEPERS
+from ...balls.crystals import DEEP, PRESENT, RIM, Crystals, crystal_arrays
 from ...balls.field import Field
-from ...balls.hull import JITTER
 from ...balls.lattices import lattice_named
 from ...balls.plain import eased
-from ...balls.shells import DEEP, PRESENT, RIM, Shell, shell_arrays
-from ...balls.sowing import RIM_JITTER, Inner, crystals
+from ...balls.sowing import HEM, Inner, jittered, sites_of
 from ...state import Options
 from ..cuts import Box, Cuts, drawn
 from ..maker import Sown
 from ..pieces import nodes_of
 
 EASED = 2.5  # sizes beyond the box
-SOWN = EASED + 3.5  # three rings more, so that the depths of those are true
-HEM = RIM - 1
+SOWN = EASED + 5.0  # three rings more, so that the depths of those are true, and what thinning out a seam looks at
 
 
 def cuts_for(field: Field, parts: int) -> Cuts:
@@ -34,41 +32,31 @@ def sow(backend: Backend, field: Field, cuts: Cuts, part: int, options: Options)
     box, shared_random = cuts.box_of(part), np.random.default_rng([options.seed, 0])
     random = np.random.default_rng([options.seed, 2, part])
 
-    def matters(centres: Array, radius: float, size: float) -> Array:
-        return box.beyond(centres) < radius + SOWN * size
+    def matters(centres: Array, radii: Array, sizes: Array) -> Array:
+        return box.beyond(centres) < radii + SOWN * sizes
 
-    shells, deep_sizes, found = list[Shell](), [np.zeros(0, np.float32)], list[tuple[Array, Array, Array]]()
-    for shell, size in crystals(backend, field, lattice_named(options.crystal), shared_random, matters):
-        sites = np.flatnonzero(shell.depths)
-        xyz, depth = backend.download(shell.places(backend, sites), copy=False), shell.depths[sites]
-        is_own = box.holds(xyz)
-        own_depth = _own_depths(backend, shell, sites, is_own)
-        sleeps = own_depth == DEEP
-        if (own_depth == RIM).any():
-            shells.append(shell)
-            deep_sizes.append(field.inside(xyz[sleeps], shell.regions[sites[sleeps]]).astype(np.float32))
+    crystals, sizes = sites_of(backend, field, lattice_named(options.crystal), shared_random, matters)
+    sites = np.flatnonzero(crystals.depths)
+    xyz = backend.download(crystals.places(backend, sites), copy=False)
+    depth, sizes, is_own = crystals.depths[sites], sizes[sites], box.holds(xyz)
+    own_depth = _own_depths(backend, crystals, sites, is_own)
+    sleeps = own_depth == DEEP
+    sleepers = crystal_arrays(crystals.with_sites_from(RIM)[0], sizes[sleeps])
 
-        rows = np.flatnonzero(np.where(is_own, ~sleeps, (depth <= RIM) & (box.beyond(xyz) < EASED * size)))
-        xyz, depth = xyz[rows], depth[rows]
-        xyz += np.where(depth[:, None] >= RIM, RIM_JITTER, JITTER) * size * random.uniform(-1, 1, xyz.shape)
-        track = np.select([own_depth[rows] == RIM, depth >= RIM], [ON_SLEEPERS, ASLEEP], FREE)
-        sizes = field.inside(xyz, shell.regions[sites[rows]])
-        found.append((nodes_of(xyz, size=sizes, track=track, home=-1), depth, is_own[rows]))
-
-    nodes, depth, is_own = map(np.concatenate, zip(*found, strict=True))
+    rows = np.flatnonzero(np.where(is_own, ~sleeps, (depth <= RIM) & (box.beyond(xyz) < EASED * sizes)))
+    track = np.select([own_depth[rows] == RIM, depth[rows] >= RIM], [ON_SLEEPERS, ASLEEP], FREE)
+    nodes = nodes_of(jittered(xyz[rows], sizes[rows], depth[rows], random), size=sizes[rows], track=track, home=-1)
     if options.crystal == "bcc":
-        _ease(backend, field, nodes, depth)
-    own = nodes[is_own]
-    own = own[np.argsort(own["track"] != ON_SLEEPERS, kind="stable")]
-    return Sown(own, shell_arrays(shells, np.concatenate(deep_sizes)))
+        _ease(backend, field, nodes, depth[rows])
+    own = nodes[is_own[rows]]
+    return Sown(own[np.argsort(own["track"] != ON_SLEEPERS, kind="stable")], sleepers)
 
 
-def _own_depths(backend: Backend, shell: Shell, sites: Array, is_own: Array) -> Array:
-    """The shell keeps these: its sleepers stay a ring away from the cuts, and other parts' sites are outer ones."""
-    shell.depths[sites] = np.where(is_own, np.minimum(shell.depths[sites], HEM), PRESENT)
-    if len(sites):
-        shell.deepen(backend, HEM)
-    return shell.depths[sites]
+def _own_depths(backend: Backend, crystals: Crystals, sites: Array, is_own: Array) -> Array:
+    """The crystals keep these: sleepers stay a ring away from the cuts, and other parts' sites are outer ones."""
+    crystals.depths[sites] = np.where(is_own, np.minimum(crystals.depths[sites], HEM), PRESENT)
+    crystals.deepen(backend, HEM)
+    return crystals.depths[sites]
 
 
 def _ease(backend: Backend, field: Field, nodes: Array, depth: Array) -> None:

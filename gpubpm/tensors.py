@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, norm
+from .arrays import Array, norm
 
 IDENTITY = np.array([1.0, 0.0, 1.0])
 

@@ -1,0 +1,160 @@
+"""Delaunay's tetrahedra, a star for each bubble, by gift wrapping. All stars take one step at a time."""
+
+import numpy as np
+
+from ....arrays import Array, dot, find, norm, ragged
+from ....geometry.space.tetrahedra import FACES
+from ...constants import (
+    FIRST_STAR_REACH,
+    LARGEST_STAR,
+    MOST_CANDIDATES,
+    MOST_OWNED,
+    REACH_GROWTH,
+    ROUGH_MARGIN,
+    STAR_ATTEMPTS,
+    SURE_MARGIN,
+    UNSURE,
+)
+from ...hashing import face_marks
+from ..rows import Arguments
+
+STARS_AT_ONCE = 512
+
+
+class _Stars:
+    """Of some bubbles, each among its candidates. A face is a row: a star, two candidates, a region."""
+
+    def __init__(self, a: Arguments, bubbles: Array, reach: Array, nearest: Array) -> None:
+        """`nearest`: (n, k), the other bubbles by their distance from each."""
+        self.a, self.bubbles, self.reach = a, bubbles, reach
+        offsets = (a.cloud_xyz[nearest] - a.cloud_xyz[bubbles, None]) / a.cloud_size[bubbles, None, None]
+        is_near = norm(offsets) < reach[:, None]
+        self.is_crowded = is_near.sum(axis=1) >= MOST_CANDIDATES
+        width = max(int(is_near.sum(axis=1).max()), min(nearest.shape[1], 2))
+        self.nodes, self.is_near = np.where(is_near, nearest, -1)[:, :width], is_near[:, :width]
+        self.offsets = offsets[:, :width] * self.is_near[..., None]
+        self.squared = np.where(self.is_near, dot(self.offsets, self.offsets), 1)
+        self.next_reach = np.zeros(len(bubbles))  # for those that need another attempt
+        self.has_failed = self.is_crowded.copy()
+
+    def _fail(self, stars: Array, next_reach: Array | float) -> None:
+        stars, first = np.unique(stars, return_index=True)
+        next_reach = next_reach[first] if isinstance(next_reach, np.ndarray) else np.full(len(stars), next_reach)
+        self.next_reach[stars] = np.where(self.has_failed[stars], self.next_reach[stars], next_reach)
+        self.has_failed[stars] = True
+
+    def first_faces(self) -> Array:
+        a, starts = self.a, self.a.fan_start[self.bubbles]
+        counts = a.fan_start[self.bubbles + 1] - starts
+        star, k = ragged(counts)
+        fans = a.fan_faces[starts[star] + k]
+        is_node = self.nodes[star, None] == fans[:, :2, None]
+        lacking = np.r_[
+            star[~is_node.any(axis=2).all(axis=1)], np.flatnonzero(self.is_near.sum(axis=1) < 3 * (counts == 0))
+        ]
+        self._fail(lacking, REACH_GROWTH * self.reach[lacking])
+        self._fail(np.flatnonzero(counts > LARGEST_STAR), 0.0)
+
+        # The nearest candidate, and the one that sees the edge to it at the widest angle.
+        free = np.flatnonzero(counts == 0)
+        offsets = self.offsets[free]
+        to_nearest = offsets - offsets[:, :1]
+        cosines = dot(offsets, to_nearest) / (norm(offsets) * norm(to_nearest))
+        widest = 1 + np.where(self.is_near[free], cosines, np.inf)[:, 1:].argmin(axis=1)
+        faces = np.c_[free, 0 * free, widest, a.regions[self.bubbles[free]]]
+        return np.r_[np.c_[star, is_node.argmax(axis=2), fans[:, 2]], faces, faces[:, [0, 2, 1, 3]]]
+
+    def apexes(self, faces: Array) -> Array:
+        """Of the cells before these faces: the candidates whose spheres swell least beyond them."""
+        star, rows = faces[:, 0], np.arange(len(faces))
+        offsets, squared = self.offsets[star], self.squared[star]
+        one, other = offsets[rows, faces[:, 1]], offsets[rows, faces[:, 2]]
+        normal = np.cross(one, other)
+        middle = np.cross(other * dot(one, one)[:, None] - one * dot(other, other)[:, None], normal)
+        middle /= dot(normal, normal)[:, None]
+        heights = dot(offsets, normal[:, None])
+        swells = np.where(heights > SURE_MARGIN, (squared - dot(offsets, middle[:, None])) / heights, np.inf)
+        diameters = middle + normal * swells.min(axis=1, keepdims=True)
+
+        reach, span = self.reach[star], np.nan_to_num(norm(diameters), nan=np.inf)
+        is_far = ~(span < reach - ROUGH_MARGIN)
+        is_unsure = (squared - dot(offsets, diameters[:, None]) < SURE_MARGIN).sum(axis=1) != 3
+        longer = np.clip(1.02 * span, REACH_GROWTH * reach, REACH_GROWTH**2 * reach)
+        self._fail(star[is_far | is_unsure], (longer * is_far)[is_far | is_unsure])
+        return swells.argmin(axis=1)
+
+    def cells(self) -> Array:
+        """Rows of a bubble, three more nodes and a region; of the stars that have not failed."""
+        waiting, made = self.first_faces(), [np.zeros((0, 5), int)]
+        for _ in range(2 * LARGEST_STAR):
+            waiting = waiting[~self.has_failed[waiting[:, 0]]]
+            if not len(waiting):
+                break
+            first = np.unique(waiting[:, 0], return_index=True)[1]
+            faces, waiting = waiting[first], np.delete(waiting, first, axis=0)
+            star, one, other, region = faces.T
+            apex = self.apexes(faces)
+            made.append(np.c_[star, one, other, apex, region])
+            new = np.r_[np.c_[star, one, apex, region], np.c_[star, apex, other, region]]
+            closed = find(_keys(waiting[:, :3]), _keys(new[:, [0, 2, 1]]))
+            waiting = np.r_[np.delete(waiting, closed[closed >= 0], axis=0), new[closed < 0]]
+        self._fail(waiting[:, 0], 0.0)
+        cells = np.concatenate(made)
+        cells = cells[~self.has_failed[cells[:, 0]]]
+        return np.c_[self.bubbles[cells[:, 0]], self.nodes[cells[:, :1], cells[:, 1:4]], cells[:, 4]]
+
+
+def _keys(faces: Array) -> Array:
+    return faces @ (MOST_CANDIDATES**2 * 4, MOST_CANDIDATES * 2, 1)
+
+
+def wrap_stars(leaf: Array, a: Arguments) -> None:
+    from scipy.spatial import cKDTree
+
+    tree, count = cKDTree(a.cloud_xyz), len(leaf)
+    is_unsure, found = np.zeros(count, bool), [np.zeros((0, 5), int)]
+    for first in range(a.asleep, count, STARS_AT_ONCE):
+        bubbles = np.arange(first, min(first + STARS_AT_ONCE, count))
+        nearest = tree.query(a.cloud_xyz[bubbles], np.arange(2, min(MOST_CANDIDATES + 1, count) + 1))[1]
+        reach = np.full(len(bubbles), FIRST_STAR_REACH)
+        for _ in range(STAR_ATTEMPTS):
+            stars = _Stars(a, bubbles, reach, nearest)
+            found.append(stars.cells())
+            is_unsure[bubbles] = stars.has_failed
+            again = stars.next_reach > 0
+            bubbles, reach, nearest = bubbles[again], stars.next_reach[again], nearest[again]
+            if not len(bubbles):
+                break
+
+    cells = np.concatenate(found)
+    cells = cells[~((cells[:, 1:4] < cells[:, :1]) & (cells[:, 1:4] >= a.asleep)).any(axis=1)]
+    is_unsure |= np.bincount(cells[:, 0], minlength=count) > MOST_OWNED
+    cells = cells[~is_unsure[cells[:, 0]]]
+    counts = np.bincount(cells[:, 0], minlength=count)
+    a.shares[:] = np.c_[np.cumsum(counts) - counts, np.where(is_unsure, UNSURE, counts)]
+    a.used[0] = len(cells)
+    a.pool[: len(cells)] = cells[np.argsort(cells[:, 0], kind="stable"), 1:][: a.room]
+
+
+def _sure_cells(a: Arguments) -> tuple[Array, Array]:
+    """The leaf and the row in the pool of each cell that has no node which is left to the host."""
+    leaf, k = ragged(np.maximum(a.shares[a.order, 1], 0))
+    rows = a.pool[a.shares[a.order[leaf], 0] + k]
+    is_sure = ~a.is_left[np.c_[a.order[leaf], rows[:, :3]]].any(axis=1)
+    return leaf[is_sure], rows[is_sure]
+
+
+def sift_stars(leaf: Array, a: Arguments) -> None:
+    a.counts[:] = np.bincount(_sure_cells(a)[0], minlength=len(leaf))
+
+
+def write_star_cells(leaf: Array, a: Arguments) -> None:
+    owner, rows = _sure_cells(a)
+    a.cells[: len(rows)] = np.c_[a.order[owner], rows[:, :3]]
+    a.regions[: len(rows)] = rows[:, 3]
+
+
+def sum_face_marks(i: Array, a: Arguments) -> None:
+    faces = a.cells[:, FACES].reshape(-1, 3)
+    a.sums[:] = 0
+    a.sums.view(np.uint32)[0] = face_marks(faces, np.repeat(2 * a.regions + 1, 4) * (faces.max(axis=1) >= a.asleep))
