@@ -13,6 +13,7 @@ from .errors import InputError, place
 Array = NDArray[Any]
 
 AXES = "xyz"
+SMALL_GRAPH = 30_000  # nodes and edges: these are searched without SciPy, whose import would take far longer
 LARGEST_COORDINATE = 1e100  # products of three lengths stay finite
 
 
@@ -107,14 +108,26 @@ def signed_areas(points: Array, cells: Array) -> Array:
 
 def components(count: int, first: Array, second: Array) -> Array:
     """Label the connected parts of a graph, in order of their lowest node."""
+    if len(first) + count <= SMALL_GRAPH:
+        return np.unique(_lowest_connected(count, first, second), return_inverse=True)[1]
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
-    if not len(first):
-        return np.arange(count)
-    return connected_components(
-        coo_array((np.ones(len(first), bool), (first, second)), (count, count)), directed=False
-    )[1]
+    graph = coo_array((np.ones(len(first), bool), (first, second)), (count, count))
+    return connected_components(graph, directed=False)[1]
+
+
+def _lowest_connected(count: int, first: Array, second: Array) -> Array:
+    """For each node, the lowest of its part: by hooking trees together and flattening them (Shiloach and Vishkin)."""
+    roots = np.arange(count)
+    for _ in range(count if len(first) else 0):  # each round leaves fewer trees
+        one, other = roots[first], roots[second]
+        if np.array_equal(one, other):
+            break
+        np.minimum.at(roots, np.maximum(one, other), np.minimum(one, other))
+        for _ in range(int(count).bit_length()):
+            roots = roots[roots]
+    return roots
 
 
 def nearest_on_segments(points: Array, a: Array, b: Array) -> tuple[Array, Array]:

@@ -15,6 +15,7 @@ HOST_BYTES_PER_NODE = 400
 MAX_NODES = 300_000_000  # the six triangle corners of each node are numbered in 32 bits
 MAX_NODES_IN_PARTS, MAX_PARTS = 10**12, 20_000
 HEADROOM = 1.25  # in the parts that are advised, as the first estimates are rough
+CGROUPS, OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
 
 _division = ContextVar("division", default=(1, 1))
 
@@ -24,10 +25,31 @@ def host_memory() -> int:
     known = []
     with contextlib.suppress(AttributeError, ValueError, OSError):
         known.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for container_limit in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            known.append(int(Path(container_limit).read_text()))
-    return min(known, default=16 << 30)
+    return min([*known, *_cgroup_limits(), *_slurm_limits()], default=16 << 30)
+
+
+def _cgroup_limits() -> Iterator[int]:
+    """Those of this process's control groups and of all above them. Slurm sets one on the job, and not on the root."""
+    groups = ["/"]
+    with contextlib.suppress(OSError):
+        groups += [line.split(":", 2)[-1] for line in OWN_CGROUPS.read_text().splitlines()]
+    folders = {folder.relative_to("/") for group in groups for folder in (Path("/", group), *Path("/", group).parents)}
+    for folder in folders:
+        for file in (CGROUPS / folder / "memory.max", CGROUPS / "memory" / folder / "memory.limit_in_bytes"):
+            with contextlib.suppress(OSError, ValueError):  # version 2 writes "max" for none
+                yield int(file.read_text())
+
+
+def _slurm_limits() -> Iterator[int]:
+    """A cluster with no control groups polls a job's memory instead. These count MB, and 0 means all."""
+
+    def variable(name: str) -> int:
+        text = os.environ.get(name, "")
+        return int(text) if text.isdecimal() else 0
+
+    for megabytes in (variable("SLURM_MEM_PER_NODE"), variable("SLURM_MEM_PER_CPU") * variable("SLURM_CPUS_ON_NODE")):
+        if megabytes:
+            yield megabytes << 20
 
 
 @contextlib.contextmanager
@@ -71,6 +93,6 @@ def more_parts(needed: float, room: float) -> str:
 
 def _refuse(estimate: float, detail: str, most: float, advice: str) -> NoReturn:
     raise InputError(
-        f"the mesh would have about {estimate:.2g} nodes{detail}, and the limit with this machine's "
-        f"{host_memory() / 2**30:.0f} GB of memory is {most:.2g}; {advice}"
+        f"the mesh would have about {estimate:.2g} nodes{detail}, and the limit with the "
+        f"{host_memory() / 2**30:.3g} GB of memory that this process may use is {most:.2g}; {advice}"
     )

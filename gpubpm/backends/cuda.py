@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from ..errors import InputError, note_once, whole
 from ..limits import more_parts
 from .base import Argument, Backend
 from .bundles import DeviceArray
+from .costs import batch_of
 from .cpu import CpuBackend
 from .source import block_kernels, kernel_source, signatures
 
@@ -29,6 +30,9 @@ DEVICE_BYTES_PER_BUBBLE = 250
 BLOCK = 128
 LANES = 96  # of a block kernel: one for each triangle of a batch of repairs. Any number gives the same bytes
 MAX_BLOCKS = 1 << 20  # kernels stride over what is left
+# A card that drives a display ends a launch after a few seconds. So many batches take one core of a CPU 0.7 s.
+BATCHES_A_LAUNCH = 1 << 15
+OUT_OF_MEMORY, TIMED_OUT = 2, 702  # statuses, which the driver and the runtime number alike
 
 
 def gpu_is_present() -> bool:
@@ -149,9 +153,16 @@ class CudaBackend(Backend):
                 # CuPy's sorts raise the plain class. NumPy, on the host, raises a subclass of its own.
                 if type(error) is not MemoryError and not isinstance(error, self.cupy.cuda.memory.OutOfMemoryError):
                     raise
-                raise InputError(
-                    f"GPU {self.index} ran out of memory ({error}); a checkpoint can be resumed on the cpu backend"
-                ) from None
+                raise self._stopped(f"ran out of memory ({error})") from None
+            except RuntimeError as error:
+                if _status_of(error) == OUT_OF_MEMORY:
+                    raise self._stopped(f"ran out of memory ({error})") from None
+                if _status_of(error) == TIMED_OUT:
+                    raise self._stopped(f"drives a display, and ended a launch that took too long ({error})") from None
+                raise
+
+    def _stopped(self, cause: str) -> InputError:
+        return InputError(f"GPU {self.index} {cause}; a checkpoint can be resumed on the cpu backend")
 
     def empty(self, shape: int | tuple[int, ...], dtype: DTypeLike) -> DeviceArray:
         return self.cupy.empty(shape, dtype)
@@ -179,9 +190,27 @@ class CudaBackend(Backend):
             value if is_array else dtype.type(value)
             for value, (_, dtype, is_array, *_) in zip(arguments, signatures()[kernel].parameters, strict=True)
         ]
+        most = BATCHES_A_LAUNCH * batch_of(kernel)
+        for first in range(begin, end, most):
+            self._launch_slice(kernel, first, min(first + most, end), typed)
+
+    def _launch_slice(self, kernel: str, begin: int, end: int, typed: list[Argument]) -> None:
         function = self._kernels[kernel]
         if kernel in block_kernels():
             blocks, threads = end - begin, min(LANES, function.max_threads_per_block)
         else:
             blocks, threads = -(-(end - begin) // BLOCK), BLOCK
-        function((min(blocks, MAX_BLOCKS),), (threads,), (np.int64(begin), np.int64(end), *typed))
+        launch = partial(function, (min(blocks, MAX_BLOCKS),), (threads,), (np.int64(begin), np.int64(end), *typed))
+        try:
+            launch()
+        except RuntimeError as error:
+            if _status_of(error) != OUT_OF_MEMORY:
+                raise
+            # The driver needs room for the threads' stacks, which CuPy's pool may be holding idle.
+            self.cupy.get_default_memory_pool().free_all_blocks()
+            launch()
+
+
+def _status_of(error: RuntimeError) -> int | None:
+    """CuPy's errors from the driver and from the runtime have one."""
+    return getattr(error, "status", None)

@@ -1,22 +1,20 @@
 """STEP, IGES and BREP. Another process reads them, as Open CASCADE prints freely, and crashes on some faults."""
 
-import pickle
-import subprocess
-import sys
-import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 from ...errors import InputError, one_of, warn
 from ...geometry.space.body import Body
+from ...geometry.space.cad.model import occ
 from ..shapes.request import Request
 from ..shapes.units import METRES, scale_to
+from .apart import CrashError, called_apart, can_fork
 
 MAX_BYTES = 2 << 30
 MOST_SECONDS = 3600
-ORDER, RESULT = "order", "result"  # the files through which the two processes speak
 
 
 class Order(NamedTuple):
@@ -47,17 +45,16 @@ def read_cad(path: Path, request: Request) -> Body:
 
 
 def _read_apart(order: Order) -> Result:
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, ORDER).write_bytes(pickle.dumps(order))
-        command = [sys.executable, "-P", "-m", f"{__package__}.cad_worker", folder]
-        try:
-            done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=MOST_SECONDS)
-        except subprocess.TimeoutExpired:
-            raise InputError(f"Open CASCADE did not finish reading it in {MOST_SECONDS} seconds") from None
-        if done.returncode:
-            cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"status {done.returncode}"
-            raise InputError(f"Open CASCADE failed on it, so it may be damaged or cut off ({cause[:300]})")
-        found: Result | InputError = pickle.loads(Path(folder, RESULT).read_bytes())
+    from .cad_worker import result_of
+
+    if can_fork():
+        occ("gp")  # meshing needs it too, and a copy of this process then has it already
+    try:
+        found = called_apart(partial(result_of, order), MOST_SECONDS)
+    except TimeoutError:
+        raise InputError(f"Open CASCADE did not finish reading it in {MOST_SECONDS} seconds") from None
+    except CrashError as error:
+        raise InputError(f"Open CASCADE failed on it, so it may be damaged or cut off ({str(error)[:300]})") from None
     if isinstance(found, InputError):
         raise found
     return found

@@ -1,4 +1,4 @@
-"""What a CAD file holds, and the readers of IGES and BREP. Only the reading process imports this."""
+"""What a CAD file holds, and the readers of IGES and BREP. Only the reading process calls them."""
 
 import re
 from pathlib import Path

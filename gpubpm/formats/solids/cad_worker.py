@@ -1,10 +1,5 @@
-"""The process that reads a CAD file: `python -m ... FOLDER`, which holds the order and gets the result.
+"""What the process that reads a CAD file does. Lengths come in millimetres."""
 
-Lengths come in millimetres.
-"""
-
-import pickle
-import sys
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -20,7 +15,7 @@ from ...geometry.space.cad.model import faces_beside, listed, parts_of, volume_o
 from ...geometry.space.cad.tessellation import diagonal
 from ..shapes.request import Request
 from . import step
-from .cad import ORDER, RESULT, Order, Result
+from .cad import Order, Result
 from .cad_contents import MAX_FACES, Contents, read_brep, read_iges
 
 WIDEST_GAP = 1e-4  # of the diagonal: a tolerance closes no wider gap, as booleans then fail on small faces
@@ -107,17 +102,11 @@ def read(order: Order, scratch: Path) -> tuple[Body, str]:
     return body_of_model(model, numbers, [names[k] for k in kept] or names, Legend()), units
 
 
-def main(folder: Path) -> None:
-    result: Result | InputError
+def result_of(order: Order, scratch: Path) -> Result | InputError:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MeshWarning)
         try:
-            body, units = read(pickle.loads((folder / ORDER).read_bytes()), folder)
-            result = Result(body, units, [str(each.message) for each in caught if each.category is MeshWarning])
+            body, units = read(order, scratch)
         except InputError as error:
-            result = error
-    (folder / RESULT).write_bytes(pickle.dumps(result))
-
-
-if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+            return error
+    return Result(body, units, [str(each.message) for each in caught if each.category is MeshWarning])

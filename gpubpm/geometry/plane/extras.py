@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...arrays import Array
+from ...nearest import NearestPoints
 from ..legend import Legend
 
 
@@ -30,13 +31,11 @@ class Extras:
 
     def with_points_on(self, fixed: Array, reach: float) -> "Extras":
         """Each named point goes to the fixed point that it has become, or is dropped if none is within reach."""
-        from scipy.spatial import cKDTree
-
         if not self.points:
             return self
-        tree, points = cKDTree(fixed), {}
+        search, points = NearestPoints(fixed), {}
         for name, places in self.points.items():
-            distance, nearest = tree.query(places)
+            distance, nearest = search.to(places)
             if (distance <= reach).any():
                 points[name] = fixed[list(dict.fromkeys(nearest[distance <= reach].tolist()))]
         return replace(self, points=points)

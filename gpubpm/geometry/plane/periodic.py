@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array, norm
 from ...errors import InputError, held_by, place
+from ...nearest import NearestPoints
 from . import curves
 from .domain import Domain, changed, in_place_of, redrawn, sketch_of
 from .sketch import Sketch, tolerance_of
@@ -65,18 +66,16 @@ def _middle_of_ends(domain: Domain, tag: str) -> complex:
 
 def with_exact_copy(domain: Domain, source: str, copy: str, tolerance: float) -> Domain:
     """Move the copy's corners that lie within the tolerance of where the motion takes the source's."""
-    from scipy.spatial import cKDTree
-
     chains = domain.chains
     sources, copies = (np.unique(chains.ends[held_by(domain.tags, tag)]) for tag in (source, copy))
     targets = motion(domain, source, copy)(chains.vertices[sources])
-    distance, nearest = cKDTree(targets).query(chains.vertices[copies])
+    distance, nearest = NearestPoints(targets).to(chains.vertices[copies])
     vertices = chains.vertices.copy()
     vertices[copies[distance <= tolerance]] = targets[nearest[distance <= tolerance]]
     ends = chains.pieces[:, ::3, :2].copy()
     ends[chains.start[:-1], 0], ends[chains.start[1:] - 1, 1] = vertices[chains.ends.T]
     pieces = curves.with_ends(chains.pieces, ends, np.repeat(chains.straight, np.diff(chains.start)))
-    fixed = vertices[cKDTree(chains.vertices).query(domain.fixed)[1]]
+    fixed = vertices[NearestPoints(chains.vertices).to(domain.fixed)[1]]
     return in_place_of(
         changed(domain, chains=replace(chains, vertices=vertices, pieces=pieces), fixed=fixed), domain, tolerance
     )
@@ -96,8 +95,6 @@ def with_matching_vertices(domain: Domain) -> Domain:
 
 def twin_chains(domain: Domain) -> Array:
     """(k, 4): the source chain, its copy, whether the copy runs backwards, and the number of the period."""
-    from scipy.spatial import cKDTree
-
     rows = [np.zeros((0, 4), int)]
     for period, (source, copy) in enumerate(domain.periods):
         sources, copies = held_by(domain.tags, source), held_by(domain.tags, copy)
@@ -105,7 +102,7 @@ def twin_chains(domain: Domain) -> Array:
             motion(domain, source, copy)(domain.chains.spread(sources, 5)),
             domain.chains.spread(copies, 5),
         )
-        twin = cKDTree(targets[:, 2]).query(points[:, 2])[1]
+        twin = NearestPoints(targets[:, 2]).to(points[:, 2])[1]
         forwards, backwards = (norm(points - targets[twin, ::way]).max(axis=1) for way in (1, -1))
         gap = np.minimum(forwards, backwards)
         if len(sources) != len(copies) or gap.max() > 100 * tolerance_of(domain.chains.vertices):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array, components
 from ...errors import InputError
+from ...nearest import NearestPoints
 from . import curves
 
 RESOLUTION = 2e-10  # points closer than this share of the extent are one point
@@ -54,10 +55,8 @@ def tolerance_of(points: Array) -> float:
 
 def merge_points(points: Array, tolerance: float) -> tuple[Array, Array]:
     """The distinct points in order of first appearance, and which of them each given point is."""
-    from scipy.spatial import cKDTree
-
     _, first, same = np.unique((points + 0.0).view(complex).ravel(), return_index=True, return_inverse=True)
-    close = cKDTree(points[first], balanced_tree=False).query_pairs(tolerance, output_type="ndarray")
+    close = NearestPoints(points[first]).pairs_within(tolerance)
     group = components(len(first), *close.T)
     earliest = np.full(group.max() + 1, len(points))
     np.minimum.at(earliest, group, first)

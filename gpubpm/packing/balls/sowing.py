@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ...arrays import Array
 from ...backends import Backend, DeviceArray
@@ -22,8 +21,11 @@ THINNINGS = 3  # a site that gave way to one which then went comes back in the s
 RIM_JITTER = 1e-6  # sizes: only so that few spheres need exact arithmetic
 SITES_AT_ONCE = 1 << 20
 HEM = RIM - 1
-# A rotation along no likely face, so that a part's pose matters little.
-_TURN = Rotation.from_rotvec((0.31, 0.47, 0.23)).as_matrix()
+LATTICE_TURN = (
+    0.31,
+    0.47,
+    0.23,
+)  # a rotation vector that lays it along no likely face, so a part's pose matters little
 
 
 class Inner(NamedTuple):
@@ -82,7 +84,9 @@ def sites_of(
 
 def _tables(grains: Grains, lattice: Lattice, random: np.random.Generator) -> Array:
     """The grains as kernels take them, each with its lattice shifted at random."""
-    axes = grains.sizes[:, None, None] * (lattice.axes @ _TURN)
+    from scipy.spatial.transform import Rotation
+
+    axes = grains.sizes[:, None, None] * (lattice.axes @ Rotation.from_rotvec(LATTICE_TURN).as_matrix())
     basis = (lattice.basis + random.random((len(axes), 1, 3))) @ axes
     head = np.stack([grains.centres, grains.bends, np.c_[grains.sizes, grains.ratios]], axis=1)
     return np.concatenate([head, axes, basis], axis=1)

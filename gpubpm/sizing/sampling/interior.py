@@ -11,6 +11,7 @@ from ...errors import InputError
 from ...geometry import OUTSIDE
 from ...geometry.plane.delaunay import triangulate
 from ...geometry.plane.tips import Blunted
+from ...nearest import NearestPoints
 from ..field import SizeField
 from .bounds import kept_floor
 from .quadtree import Quadtree
@@ -56,12 +57,10 @@ def background(wish: Wish, shape: Blunted, points: Points) -> SizeField:
 
 def _cones(sources: Array, sizes: Array, grade: float) -> Callable[[Array], Array]:
     """The size that the nearest source allows."""
-    from scipy.spatial import cKDTree
-
-    tree = cKDTree(sources)
+    tree = NearestPoints(sources)
 
     def at(points: Array) -> Array:
-        distance, near = tree.query(points)
+        distance, near = tree.to(points)
         return np.r_[sizes, np.inf][near] + grade * distance
 
     return at

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array, find, pair_keys
 from ...errors import InputError
+from ...nearest import NearestPoints
 from .refining import ACCURACY, COARSE_CELL, FINE_CELL, WIDEST_CELL
 from .wish import Sampled, Wish
 
@@ -34,10 +35,8 @@ class Quadtree:
     """The leaves that touch the domain: their centres, widths, and the wanted size (NaN if the centre is outside)."""
 
     def __init__(self, sampled: Sampled, wish: Wish) -> None:
-        from scipy.spatial import cKDTree
-
         self.sampled, self.wish, self.grade = sampled, wish, wish.grade
-        self.outline_tree = cKDTree(sampled.outline.points, balanced_tree=False, compact_nodes=False)
+        self.outline_tree = NearestPoints(sampled.outline.points)
         self.centres, self.widths = ROOT_CENTRE + _CORNERS * ROOT_WIDTH / 2, np.full(4, ROOT_WIDTH / 2)
         self.limits, self.refined = np.minimum(sampled.limit, sampled.wanted), False
         self.wanted = np.full(4, np.nan)
@@ -64,7 +63,7 @@ class Quadtree:
         """Split leaves while they are too wide; the first time, for the outline's features too."""
         centres, widths, leaves, count = self.centres, self.widths, [], 0
         for _ in range(MOST_LEVELS):
-            distance, near = self.outline_tree.query(centres, eps=0.1)
+            distance, near = self.outline_tree.to(centres, slack=0.1)
             wanted = self._inside_sizes(centres)
             touching = np.isfinite(wanted) | (distance < widths)
             centres, widths, wanted, distance, near = (
@@ -126,12 +125,10 @@ class Quadtree:
 
     def surround(self, sources: Array, sizes: Array, raised: bool = False) -> None:
         """Refine where the size slopes up from these sources, or, if `raised`, down."""
-        from scipy.spatial import cKDTree
-
-        tree = cKDTree(sources)
+        tree = NearestPoints(sources)
 
         def too_wide(centres: Array, widths: Array, wanted: Array) -> Array:
-            distance, near = tree.query(centres, eps=0.1)
+            distance, near = tree.to(centres, slack=0.1)
             change = self.grade * np.maximum(distance - 0.5 * widths, 0)
             size = sizes[near] + (-change if raised else change)
             return (widths > FINE_CELL * size) & (size > wanted if raised else ~(size > wanted))
