@@ -78,13 +78,17 @@ _NAMES: dict[str, Function] = {
 }
 
 
+def syntax_of(text: str) -> ast.expr:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body
+
+
 def parse_formula(text: str, dimension: int = 2) -> Function:
     if len(text) > MAX_LENGTH:
         raise InputError(f"a formula may have at most {MAX_LENGTH:,} characters, not {len(text):,}")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return _compile(ast.parse(" ".join(text.replace("^", "**").split()), mode="eval").body, AXES[:dimension], 0)
+        return _compile(syntax_of(text), AXES[:dimension], 0)
     except SyntaxError as error:
         raise InputError(
             f"cannot read the formula {text[:200]!r}: {error.msg}, near column {error.offset or 1}"

@@ -10,6 +10,7 @@ NOTE = "# Written by scripts/stubs.py.\n"
 BUNDLES = {
     "BULK": ("bulk", "BulkArrays"),
     "CRYSTAL": ("crystal", "Crystal"),
+    "PROGRAM": ("program", "Program"),
     "TARGET": ("target", "Target"),
     "BUBBLE": ("bubbles", "Bubbles"),
     "OUT": ("out", "Bubbles"),

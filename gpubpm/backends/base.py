@@ -22,6 +22,7 @@ class Backend(ABC):
 
     name: str
     array_type: type[Argument] = np.ndarray
+    items_at_once = 1 << 16  # that pass through a chain of kernels together: so many stay in a cache
 
     def describe(self) -> str:
         return "the reference, in plain NumPy"

@@ -228,6 +228,15 @@ class Crystal:
 
 
 @dataclass(frozen=True)
+class Program:
+    """A formula, as kernels/common/formulas.cuh interprets it."""
+
+    instructions: DeviceArray  # (length, 5)
+    numbers: DeviceArray
+    length: int
+
+
+@dataclass(frozen=True)
 class BulkArrays:
     """Bubbles in a solid. Their `Links` have four corners to a cell, each of which also names the face opposite.
 

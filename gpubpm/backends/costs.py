@@ -37,7 +37,7 @@ _KERNELS_BY_BATCH = {
         "force_and_step", "measure_stretches", "rate_cells", "refresh_sizes",
     ),
     1024: (
-        "claim_patches", "flag_winning_patches",
+        "claim_patches", "flag_winning_patches", "lower_to_formula", "offer_crystal_sites", "rate_tetrahedra",
     ),
 }  # fmt: skip
 _BATCHES = {kernel: items for items, kernels in _KERNELS_BY_BATCH.items() for kernel in kernels}

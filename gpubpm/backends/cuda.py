@@ -45,6 +45,7 @@ def gpu_is_present() -> bool:
 
 class CudaBackend(Backend):
     name = "cuda"
+    items_at_once = 1 << 22  # each batch costs launches and a wait
 
     def __init__(self, device: int | None = None, turn: int = 0, threads: int | None = None) -> None:
         """With no device named, processes take the cards in turn. `threads` are the host's, for small work."""

@@ -35,10 +35,12 @@ class Wanted:
     hints: Array = field(default_factory=lambda: np.zeros((0, 2)))  # places that sampling must not miss
     opaque: bool = False  # a user's function, which may dip anywhere
     through_wall: float = 0.0  # cells, if `Walls` has set it
+    formulas: tuple[str, ...] | None = None  # if it is the least of these, which kernels can then evaluate
 
 
 def uniform(size: float, turn: float | None = None) -> Wanted:
-    return Wanted(lambda points: np.full(len(points), size), size, turn)
+    formulas = (repr(float(size)),) if np.isfinite(size) else ()
+    return Wanted(lambda points: np.full(len(points), size), size, turn, formulas=formulas)
 
 
 class Size(ABC):
@@ -78,7 +80,7 @@ def plain(size: object, dimension: int) -> Wanted:
         require(values > 0, values, points, "the size must be positive")
         return values
 
-    return Wanted(checked, opaque=True)
+    return Wanted(checked, opaque=True, formulas=(size,) if isinstance(size, str) else None)
 
 
 def within_region_bounds(wanted: Wanted, domain: Domain) -> Wanted:
@@ -133,6 +135,7 @@ def least_of(parts: list[Wanted]) -> Wanted:
         hints,
         any(part.opaque for part in parts),
         through_wall,
+        None if any(part.formulas is None for part in parts) else sum((part.formulas or () for part in parts), ()),
     )
 
 

@@ -1,5 +1,7 @@
 """Bodies, and what a mesh in space remembers of its own, in HDF5. Every index is checked before a kernel can see it."""
 
+from dataclasses import fields
+
 import numpy as np
 
 from ..arrays import Array, edge_keys, find, sides_of
@@ -20,8 +22,8 @@ def body_tree(body: Body) -> Tree:
     names: Json = {"regions": body.regions, "tags": list(body.tags), "region_sizes": dict(body.region_sizes)}
     names |= {"tolerance": body.tolerance, **legend_names(body.legend)}
     members = [np.c_[np.full(len(groups), k), groups] for k, groups in enumerate(body.tags.values())]
-    tree: Tree = {**vars(body.sheet), "names": names, "region_of": body.region_of}
-    tree.pop("walls", None)  # cached
+    tree: Tree = {each.name: getattr(body.sheet, each.name) for each in fields(Sheet)}
+    tree |= {"names": names, "region_of": body.region_of}
     tree |= {} if body.beyond is None else {"beyond": body.beyond}
     tree["tags"] = np.concatenate([np.zeros((0, 2), int), *members])
     if (exact := body.exact) is not None:

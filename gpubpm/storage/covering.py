@@ -70,7 +70,7 @@ def _load_skin(reader: Reader, sheet: Sheet, guide: Guide) -> dict[str, Array]:
     if not np.array_equal(home[track == FIXED], sheet.corners) or (home[track != FIXED] >= len(guide.items)).any():
         raise corrupt("skin/home does not match the guide")
     walls = reader.array("skin/walls", "i", cells.shape, (-1, 2 * owners))
-    _check_joined(cells, walls.ravel(), track, int(Joints.of(sheet.triangles).sharing.max()))
+    _check_joined(cells, walls.ravel(), track, int(sheet.joints.sharing.max()))
     size = reader.array("skin/size", "f", count, (SMALLEST / 10, np.inf))
     patch = reader.array("skin/patch", "i", (len(cells),), (0, len(sheet.group)))
     return {"xyz": xyz, "size": size, "home": home, "track": track, "cells": cells, "walls": walls, "patch": patch}

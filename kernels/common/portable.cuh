@@ -38,6 +38,8 @@ DEVICE double root(double x) { return __builtin_sqrt(x); }
 DEVICE float exponential(float x) { return __builtin_expf(x); }
 DEVICE int bits_of(float x) { int bits; __builtin_memcpy(&bits, &x, 4); return bits; }
 DEVICE float float_of(int bits) { float x; __builtin_memcpy(&x, &bits, 4); return x; }
+DEVICE Index bits_of(double x) { Index bits; __builtin_memcpy(&bits, &x, 8); return bits; }
+DEVICE double double_of(Index bits) { double x; __builtin_memcpy(&x, &bits, 8); return x; }
 
 // A block kernel gives each item a block of lanes, and is a sequence of these phases. Here, lanes are turns of a loop.
 template <class Work> DEVICE void one_lane(Work work) { work(); }
@@ -77,6 +79,8 @@ DEVICE double root(double x) { return sqrt(x); }
 DEVICE float exponential(float x) { return expf(x); }
 DEVICE int bits_of(float x) { return __float_as_int(x); }
 DEVICE float float_of(int bits) { return __int_as_float(bits); }
+DEVICE Index bits_of(double x) { return __double_as_longlong(x); }
+DEVICE double double_of(Index bits) { return __longlong_as_double(bits); }
 
 // Between phases, every lane takes the same way, by values that only `one_lane` writes. So that one first waits too.
 template <class Work> DEVICE void one_lane(Work work) {

@@ -12,6 +12,8 @@ constexpr int GRAIN_CENTRE = 0, GRAIN_BEND = 1, GRAIN_SIZES = 2, GRAIN_AXES = 3,
 constexpr float GRAIN_REACH = 0.75f;  // from its centre, in distances to its pole, where its size is 0
 
 constexpr float LARGEST_OFFER = 1e9f;  // a size whose square float32 holds
+constexpr float UNDEFINED_SIZE = -1.0f;  // at a site where the user's formula gives none
+constexpr int UNDEFINED_DEPTH = 255;     // of such a site, if it lies inside
 
 struct Ball { Position centre; float radius; };
 struct Range { float least, most; };

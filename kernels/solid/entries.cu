@@ -1,5 +1,6 @@
 // The kernels of bubbles in solids. Those that take `rows` work on the bubbles, sites or cells listed there.
 #include "../common/dynamics.cuh"
+#include "../common/formulas.cuh"
 #include "crystal.cuh"
 #include "moves.cuh"
 #include "probes.cuh"
@@ -45,6 +46,18 @@ KERNEL(lower_to_cones, CLOUD_ARGS, const double* points, float grade, float* siz
         const Allowed allowed = least_cone(CLOUD, point_at<3>(points, i), grade, sizes[i]);
         sizes[i] = allowed.size;
         lowest[i] = allowed.point;
+    }
+}
+
+// Where the formula is not positive, or has no value, the size becomes UNDEFINED_SIZE.
+KERNEL(lower_to_formula, PROGRAM_ARGS, const double* points, float* sizes) {
+    FOR_BATCHES(first, count, BATCH_WIDTH) {
+        double values[BATCH_WIDTH];
+        run_program(PROGRAM, points + 3 * first, count, values);
+        for (int lane = 0; lane < count; ++lane) {
+            float& size = sizes[first + lane];
+            size = values[lane] > 0 ? lesser(size, float(values[lane])) : UNDEFINED_SIZE;
+        }
     }
 }
 
@@ -108,7 +121,9 @@ KERNEL(screen_crystal_sites, CRYSTAL_ARGS, TREE_ARGS, const int* sides, const do
     FOR_EACH(i) {
         const Position p = point_at<3>(points, i);
         const Index octant = octants[int(i) / (OCTANT_CELLS * basis)];
-        const bool may_serve = CRYSTAL.grain(blocks[4 * (octant / 8) + 3]).may_serve(p, lesser(smallest, sizes[i]), sizes[i]);
+        const int number = blocks[4 * (octant / 8) + 3];
+        const bool is_known = sizes[i] <= smallest;
+        const bool may_serve = is_known ? sizes[i] == UNDEFINED_SIZE || CRYSTAL.owns(number, p, sizes[i]) : CRYSTAL.grain(number).may_serve(p, smallest, sizes[i]);
         regions[i] = !may_serve ? -1 : octant_regions[2 * octant + 1] ? region_at(TREE, sides, p, way) : octant_regions[2 * octant];
         flags[i] = regions[i] >= 0;
     }
@@ -121,6 +136,7 @@ KERNEL(keep_crystal_sites, CRYSTAL_ARGS, TREE_ARGS, const int* octants, const in
         const int i = rows[k], site = CRYSTAL.site_in(octants, i), number = CRYSTAL.grain_of(site);
         const Position p = point_at<3>(points, i);
         const float wanted = lesser(sizes[i], asked[k]);
+        if (wanted == UNDEFINED_SIZE) depths[site] = UNDEFINED_DEPTH;
         if (!CRYSTAL.owns(number, p, wanted)) continue;
         const float size = CRYSTAL.grain(number).size_at(p);
         const bool is_near_face = octant_regions[2 * Index(octants[i / (OCTANT_CELLS * basis)]) + 1];

@@ -6,9 +6,11 @@
 #include "cloud.cuh"
 
 constexpr int MOST_CANDIDATES = 128, LARGEST_STAR = 96, MOST_OWNED = 64;
-constexpr float FIRST_STAR_REACH = 1.6f;  // sizes: the spheres of BCC's cells reach 1.21, and few others this far
-constexpr float REACH_GROWTH = 1.2f;
-constexpr int STAR_ATTEMPTS = 4;
+constexpr int MOST_GATHERED = 80;    // at first, which leaves room for those that wide spheres add
+constexpr float FIRST_STAR_REACH = 1.6f;   // sizes: the spheres of BCC's cells reach 1.21, and few others this far
+constexpr float WIDEST_SPHERE = 4.5f;  // sizes across; a star that has a wider one is unsure
+constexpr float REACH_GROWTH = 1.25f;
+constexpr int GATHERINGS = 5, SPHERE_SEARCHES = 9;
 // In squared sizes. Each is well over what its type can be out by, for a cell that is no lower than that.
 constexpr float ROUGH_MARGIN = 2e-3f, SURE_MARGIN = 1e-7f;  // for float32, which settles nearly all; and for float64
 constexpr int UNSURE = -1;
@@ -28,12 +30,14 @@ template <class Real> struct Vector {
     DEVICE Real squared() const { return dot(*this); }
 };
 
-// The bubbles near the star's own, in sizes from it.
+// The bubbles near the star's own, in sizes from it. All within `reach` are among them.
 struct Candidates {
     int count;
+    float reach;
     int node[MOST_CANDIDATES];
     float x[MOST_CANDIDATES], y[MOST_CANDIDATES], z[MOST_CANDIDATES], squared[MOST_CANDIDATES];
     const double* xyz;
+    int centre;
     Position origin;
     double per_size;
 
@@ -48,33 +52,64 @@ struct Candidates {
         for (int k = 0; k < count; ++k) found = greater(found, node[k] == v ? k : -1);
         return found;
     }
-
-    // False if there are too many.
-    DEVICE bool gather(const Cloud& cloud, int v, float reach) {
-        xyz = cloud.xyz;
-        origin = cloud.at(v);
-        per_size = 1.0 / cloud.size[v];
-        int found = 0;
-        cloud.each_within(origin, reach * cloud.size[v], [&](int u) {
-            node[found] = u;
-            found += u != v;
-            return found < MOST_CANDIDATES;
-        });
-        count = found;
-        for (int k = 0; k < padded(); ++k) {
-            const Vector<double> offset = k < found ? exactly_at(k) : Vector<double>{};
+    DEVICE void place_from(int first) {
+        for (int k = first; k < padded(); ++k) {
+            const Vector<double> offset = k < count ? exactly_at(k) : Vector<double>{};
             x[k] = float(offset.x);
             y[k] = float(offset.y);
             z[k] = float(offset.z);
-            squared[k] = k < found ? at(k).squared() : 1;  // padding lies in no sphere, and before no face
+            squared[k] = k < count ? at(k).squared() : 1;  // padding lies in no sphere, and before no face
         }
-        return found < MOST_CANDIDATES;
+    }
+
+    // The reach shrinks beside much smaller bubbles, and grows in a void. False if no reach will do.
+    DEVICE bool gather(const Cloud& cloud, int v) {
+        xyz = cloud.xyz;
+        centre = v;
+        origin = cloud.at(v);
+        per_size = 1.0 / cloud.size[v];
+        reach = FIRST_STAR_REACH;
+        for (int attempt = 0; attempt < GATHERINGS; ++attempt) {
+            int found = 0;
+            cloud.each_within(origin, reach * cloud.size[v], [&](int u) {
+                node[found] = u;
+                found += u != v;
+                return found < MOST_GATHERED;
+            });
+            count = found;
+            if (count >= 3 && count < MOST_GATHERED) {
+                place_from(0);
+                return true;
+            }
+            reach = count < 3 ? reach * REACH_GROWTH : reach / REACH_GROWTH;
+        }
+        return false;
+    }
+
+    // Returns its number, or -1 if there is no room.
+    DEVICE int add(int v) {
+        const int known = number_of(v);
+        if (known >= 0 || count == MOST_CANDIDATES) return known;
+        node[count++] = v;
+        place_from(count - 1);
+        return count - 1;
+    }
+
+    // Add those in or near a sphere through the star's bubble. False if there are too many.
+    DEVICE bool add_within(const Cloud& cloud, Vector<float> diameter) {
+        const float size = cloud.size[centre];
+        const Position middle = origin + Arrow{{diameter.x, diameter.y, diameter.z}} * (size / 2);
+        bool fits = true;
+        cloud.each_within(middle, (root(diameter.squared()) / 2 + 2 * ROUGH_MARGIN) * size, [&](int u) {
+            return fits = u == centre || add(u) >= 0;
+        });
+        return fits;
     }
 };
 
 struct Wrap {
-    int apex;        // or UNSURE
-    float diameter;  // of the cell's sphere
+    int apex;                // or UNSURE
+    Vector<float> diameter;  // of the cell's sphere, from the star's bubble; huge if no candidate lies before the face
 };
 
 // The spheres through the star's bubble, a and b. Twice the centre of each is `middle` plus some swell times `normal`.
@@ -107,18 +142,41 @@ DEVICE Wrap wrap_roughly(const Candidates& near, int a, int b) {
     const Vector<float> diameter = pencil.diameter(lesser(float_of(in_order(least)), 1e6f));
     for (int k = 0; k < padded; ++k) tally += tally_of(k, near.squared[k] - near.at(k).dot(diameter) < ROUGH_MARGIN);
     const bool is_steady = pencil.normal.squared() > ROUGH_MARGIN && least < bits_of(FAR_AWAY);
-    return {is_steady ? apex_in(tally, a, b) : UNSURE, root(diameter.squared())};
+    return {is_steady ? apex_in(tally, a, b) : UNSURE, diameter};
 }
 
 DEVICE_CALL Wrap wrap_exactly(const Candidates& near, int a, int b) {
     const Pencil<double> pencil(near.exactly_at(a), near.exactly_at(b));
     double least = FAR_AWAY;
     for (int k = 0; k < near.count; ++k) least = lesser(least, pencil.swell(near.exactly_at(k), near.exactly_at(k).squared(), SURE_MARGIN));
-    if (!(least < FAR_AWAY)) return {UNSURE, FAR_AWAY};
+    if (!(least < FAR_AWAY)) return {UNSURE, {1e6f, 0, 0}};
     const Vector<double> diameter = pencil.diameter(least);
     int tally = 0;
     for (int k = 0; k < near.count; ++k) tally += tally_of(k, near.exactly_at(k).squared() - near.exactly_at(k).dot(diameter) < SURE_MARGIN);
-    return {apex_in(tally, a, b), float(root(diameter.squared()))};
+    return {apex_in(tally, a, b), {float(diameter.x), float(diameter.y), float(diameter.z)}};
+}
+
+DEVICE Wrap wrap_face(const Candidates& near, int a, int b) {
+    const Wrap found = wrap_roughly(near, a, b);
+    return found.apex == UNSURE ? wrap_exactly(near, a, b) : found;
+}
+
+// The apex of a cell whose sphere reaches beyond the candidates. Ever wider spheres through the face are searched for
+// more of them, until the cell's own sphere adds none.
+DEVICE_CALL int wrap_widely(const Cloud& cloud, Candidates& near, int a, int b, Wrap found) {
+    const Pencil<float> pencil(near.at(a), near.at(b));
+    float width = greater(near.reach, root(pencil.middle.squared()));
+    for (int search = 0; search < SPHERE_SEARCHES; ++search) {
+        width = lesser(REACH_GROWTH * width, WIDEST_SPHERE);
+        const float squared_swell = (width * width - pencil.middle.squared()) / pencil.normal.squared();
+        if (!(squared_swell > 0)) break;
+        const bool is_own = found.diameter.squared() < width * width;
+        const int known = near.count;
+        if (!near.add_within(cloud, is_own ? found.diameter : pencil.diameter(root(squared_swell)))) break;
+        if (near.count > known) found = wrap_face(near, a, b);
+        else if (is_own) return found.apex;
+    }
+    return UNSURE;
 }
 
 // The faces that have a cell on one side only. Each is a pair of candidates.
@@ -127,10 +185,10 @@ struct Front {
     Key is_open[MOST_CANDIDATES][MOST_CANDIDATES / 64];
     Face waiting[2 * LARGEST_STAR];
     int count;
+    int cleared;  // candidates
 
-    DEVICE void clear(int candidates) {
-        count = 0;
-        for (int k = 0; k < candidates; ++k) is_open[k][0] = is_open[k][1] = 0;
+    DEVICE void clear_up_to(int candidates) {
+        for (; cleared < candidates; ++cleared) is_open[cleared][0] = is_open[cleared][1] = 0;
     }
     // Returns whether it was open.
     DEVICE bool close(int a, int b) {
@@ -148,8 +206,7 @@ struct Front {
 };
 
 // The nearest candidate makes a Delaunay edge, and the one that sees that edge at the widest angle a Delaunay face.
-DEVICE bool open_first_face(const Candidates& near, int region, Front& front) {
-    if (near.count < 3) return false;
+DEVICE void open_first_face(const Candidates& near, int region, Front& front) {
     int a = 0, b = 0;
     for (int k = 1; k < near.count; ++k) a = near.squared[k] < near.squared[a] ? k : a;
     float least = FAR_AWAY;
@@ -162,15 +219,16 @@ DEVICE bool open_first_face(const Candidates& near, int region, Front& front) {
     }
     front.open(a, b, region);
     front.open(b, a, region);
-    return true;
 }
 
-// False if a node of one of them is not among the candidates.
-DEVICE bool open_fan(const Candidates& near, const Fans& fans, int v, Front& front) {
+// False if they are too many.
+DEVICE bool open_fan(Candidates& near, const Fans& fans, int v, Front& front) {
     if (fans.start[v + 1] - fans.start[v] > LARGEST_STAR) return false;
     for (int face = fans.start[v]; face < fans.start[v + 1]; ++face) {
-        const int a = near.number_of(fans.faces[3 * face]), b = near.number_of(fans.faces[3 * face + 1]);
+        const int a = near.add(fans.faces[3 * face]);
+        const int b = near.add(fans.faces[3 * face + 1]);
         if (a < 0 || b < 0) return false;
+        front.clear_up_to(near.count);
         front.open(a, b, fans.faces[3 * face + 2]);
     }
     return true;
@@ -182,18 +240,21 @@ struct Owned {
     int cells[MOST_OWNED + 1][4];
 };
 
-// Returns the reach that another attempt needs, or 0 if none is to be made.
-DEVICE float wrap_star(const Candidates& near, Front& front, int v, int asleep, float reach, Owned& owned) {
-    const auto is_lower = [&](int k) { return (near.node[k] < v) & (near.node[k] >= asleep); };
+// Leaves the count as it is if the star is unsure.
+DEVICE void wrap_star(const Cloud& cloud, Candidates& near, Front& front, int asleep, Owned& owned) {
+    const auto is_lower = [&](int k) { return (near.node[k] < near.centre) & (near.node[k] >= asleep); };
+    const float sure_width = near.reach - ROUGH_MARGIN;
     int count = 0;
     // In the order of their opening, so that a processor can work on several faces at once.
     for (int next = 0; next < front.count; ++next) {
         const Front::Face face = front.waiting[next];
         if (!front.close(face.a, face.b)) continue;
-        Wrap found = wrap_roughly(near, face.a, face.b);
-        if (found.apex == UNSURE) found = wrap_exactly(near, face.a, face.b);
-        if (!(found.diameter < reach - ROUGH_MARGIN)) return clamped(1.02f * found.diameter, REACH_GROWTH * reach, REACH_GROWTH * REACH_GROWTH * reach);
-        if (found.apex == UNSURE || front.count + 2 > 2 * LARGEST_STAR || count == MOST_OWNED) return 0;
+        Wrap found = wrap_face(near, face.a, face.b);
+        if (!(found.diameter.squared() < sure_width * sure_width)) {
+            found.apex = wrap_widely(cloud, near, face.a, face.b, found);
+            front.clear_up_to(near.count);
+        }
+        if (found.apex == UNSURE || front.count + 2 > 2 * LARGEST_STAR || count == MOST_OWNED) return;
         front.meet(face.a, found.apex, face.region);
         front.meet(found.apex, face.b, face.region);
         int* cell = owned.cells[count];
@@ -204,7 +265,6 @@ DEVICE float wrap_star(const Candidates& near, Front& front, int v, int asleep, 
         count += !(is_lower(face.a) | is_lower(face.b) | is_lower(found.apex));
     }
     owned.count = count;
-    return 0;
 }
 
 // `region`: that of a bubble which has no fan.
@@ -212,12 +272,12 @@ DEVICE void find_star(const Cloud& cloud, const Fans& fans, int v, int asleep, i
     Candidates near;
     Front front;
     owned.count = UNSURE;
-    float reach = FIRST_STAR_REACH;
-    for (int attempt = 0; attempt < STAR_ATTEMPTS && reach > 0 && near.gather(cloud, v, reach); ++attempt) {
-        front.clear(near.count);
-        const bool has_started = fans.start[v + 1] > fans.start[v] ? open_fan(near, fans, v, front) : open_first_face(near, region, front);
-        reach = has_started ? wrap_star(near, front, v, asleep, reach, owned) : REACH_GROWTH * reach;
-    }
+    if (!near.gather(cloud, v)) return;
+    front.count = front.cleared = 0;
+    front.clear_up_to(near.count);
+    if (fans.start[v + 1] == fans.start[v]) open_first_face(near, region, front);
+    else if (!open_fan(near, fans, v, front)) return;
+    wrap_star(cloud, near, front, asleep, owned);
 }
 
 // Visit the rows in the pool that a bubble owns, but for those with a node that is left to the host.

@@ -24,4 +24,6 @@ template <class T> T atomicMax(T* at, T value) {
 extern "C" { float sqrtf(float) noexcept; double sqrt(double) noexcept; float expf(float) noexcept; }
 inline int __float_as_int(float x) { return __builtin_bit_cast(int, x); }
 inline float __int_as_float(int x) { return __builtin_bit_cast(float, x); }
+inline long long __double_as_longlong(double x) { return __builtin_bit_cast(long long, x); }
+inline double __longlong_as_double(long long x) { return __builtin_bit_cast(double, x); }
 static inline void __stcg(unsigned char* at, unsigned char value) { __atomic_store_n(at, value, __ATOMIC_RELAXED); }

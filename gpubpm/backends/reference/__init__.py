@@ -16,6 +16,7 @@ from . import (
     corners,
     dynamics,
     edits,
+    formulas,
     geometry,
     lattice,
     mend,
@@ -36,7 +37,7 @@ from .surface import moves, skin, tree
 
 _MODULES = (
     *(rows, geometry, lattice, seeding, dynamics, stars, numbering, corners, web, balance, edits, mend, algebra),
-    window,
+    *(window, formulas),
     *(tree, skin, moves, surface_edits),
     *(probes, cloud, crystal, solid_dynamics, solid_stars, links, solid_moves, plans, solid_edits),
 )

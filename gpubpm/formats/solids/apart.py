@@ -82,9 +82,8 @@ def _in_new_process(function: Callable[[Path], object], folder: Path, seconds: i
     (folder / CALL).write_bytes(pickle.dumps(function))
     command = [sys.executable, "-P", "-m", __name__, str(folder), str(seconds)]
     with (folder / COMPLAINTS).open("wb") as complaints:
-        return subprocess.run(
-            command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=complaints
-        ).returncode
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=complaints)
+    return done.returncode
 
 
 def _serve(function: Callable[[Path], object], folder: Path, seconds: int) -> None:

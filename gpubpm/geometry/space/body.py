@@ -14,7 +14,7 @@ from .mending import Soup, compacted, joined
 from .sheet import CREASE_ANGLE, Sheet, sharp_edges, sheet_of
 from .shells import DEFAULT_REGION, Regions, oriented_shells
 from .slivers import without_slivers
-from .triangles import Joints, cone_volumes
+from .triangles import cone_volumes
 
 INTERFACE = "interface"  # the automatic tag of faces between two regions
 MOST_SAG = 0.06  # of the size
@@ -52,7 +52,7 @@ class Body:
 
     def open_edges(self) -> Array:
         """(k, 2): the edges round which some region has more faces that open it than close it."""
-        sheet, joints = self.sheet, Joints.of(self.sheet.triangles)
+        sheet, joints = self.sheet, self.sheet.joints
         weights = np.r_[np.sqrt(2.0 + np.arange(len(self.regions))), 0][self.sides] @ (1, -1)
         net = np.bincount(joints.edge, np.repeat(weights[sheet.patch], 3) * np.sign(np.diff(joints.ends)[:, 0]))
         return joints.nodes[np.abs(net) > 1e-6]

@@ -11,12 +11,11 @@ from .cad.booleans import Fragments, in_frame_of, tagged_faces
 from .cad.model import Exact, Shape, as_bytes, compound, listed, parts_of
 from .manifolds import Operation, boolean, manifold_of, soup_of
 from .mending import Soup
-from .triangles import Joints
 
 
 def combined(first: Body, second: Body, operation: Operation) -> Body:
     for body in (first, second):
-        joints = Joints.of(body.sheet.triangles)
+        joints = body.sheet.joints
         if len(free := joints.nodes[joints.sharing == 1]):
             raise InputError(
                 f"booleans need closed surfaces, but one is open at {place(body.sheet.points[free[0, 0]])}"

@@ -11,7 +11,7 @@ from ...arrays import Array, classes, components, edge_keys, find, norm, pair_ke
 from .body import Body
 from .mending import has_repeated_node
 from .sheet import CREASE_ANGLE, Sheet, sheet_of
-from .triangles import Joints, angle_between, area_vectors
+from .triangles import angle_between, area_vectors
 
 MOST_PASSES = 8  # slivers may lie side by side
 STEP = 0.5  # of a sliver's greatest width: the highest step that triangles may lie across
@@ -47,7 +47,7 @@ class _Borders:
 
     def __init__(self, body: Body, widths: Array) -> None:
         sheet = self.given = body.sheet
-        joints = self.joints = Joints.of(sheet.triangles)
+        joints = self.joints = sheet.joints
         self.patch = sheet.patch
         self.widths = widths
         self.areas = norm(area_vectors(sheet.points, sheet.triangles))

@@ -49,6 +49,10 @@ class Sheet:
         return np.isin(edge_keys(edges), edge_keys(self.creases))
 
     @cached_property
+    def joints(self) -> Joints:
+        return Joints.of(self.triangles)
+
+    @cached_property
     def walls(self) -> Array:
         """For each side of a triangle: -1, or twice its curve, plus 1 if it runs against that."""
         ends = sides_of(self.triangles)
@@ -83,14 +87,15 @@ class Sheet:
         """For pairs of curves: whether they border one patch, and do not meet."""
         from scipy.sparse import csr_array
 
+        pairs, which = np.unique(pair_keys(np.c_[first, second]), return_inverse=True)
+
         def share(curves: Array, things: Array) -> Array:
             has = csr_array((np.ones(len(curves)), (curves, things)))
-            pairs, which = np.unique(pair_keys(np.c_[first, second]), return_inverse=True)
-            return (has[pairs >> 32].multiply(has[pairs & 0xFFFFFFFF]).sum(axis=1) > 0)[which]
+            return has[pairs >> 32].multiply(has[pairs & 0xFFFFFFFF]).sum(axis=1) > 0
 
         sides = np.flatnonzero(self.walls >= 0)
         meet = share(np.repeat(self.curve, 2), self.creases.ravel())
-        return share(self.walls[sides] // 2, self.patch[sides // 3]) & ~meet
+        return (share(self.walls[sides] // 2, self.patch[sides // 3]) & ~meet)[which]
 
 
 def sharp_edges(points: Array, triangles: Array, angle: float) -> Array:
@@ -109,7 +114,7 @@ def sharp_edges(points: Array, triangles: Array, angle: float) -> Array:
 
 def with_ridges(sheet: Sheet, sizes: Array) -> Sheet:
     """Also with the creases that do not stand out on a scan, but are too sharp and long for `sizes`, at its nodes."""
-    joints = Joints.of(sheet.triangles)
+    joints = sheet.joints
     is_sharp = np.abs(joints.bends(sheet.points, sheet.triangles)) > RIDGE
     edges = joints.nodes[is_sharp & ~sheet.is_crease(joints.nodes)]
     lengths = norm(np.diff(sheet.points[edges], axis=1)[:, 0])

@@ -12,7 +12,7 @@ MOST_PASSES = 20  # slivers may lie side by side
 
 def without_slivers(sheet: Sheet, tolerance: float, angle: float) -> tuple[Sheet, Array]:
     """The new sheet, with the same points, and the old triangle that each of its triangles is."""
-    points, triangles, joints = sheet.points, sheet.triangles, Joints.of(sheet.triangles)
+    points, triangles, joints = sheet.points, sheet.triangles, sheet.joints
     patch = _with_slivers_merged(sheet, joints, tolerance)
     one, other = joints.first // 3, joints.last // 3
     gone = (sheet.patch[one] != sheet.patch[other]) & (patch[one] == patch[other]) & (joints.sharing == 2)

@@ -43,6 +43,7 @@ class Bulk(JoinedBubbles):
         self.patches = patches
         self.tree = rails.tree(backend)
         self.tick = 0
+        self.rated: tuple[int, int] | None = None  # the kind of all cells' energies, and the tick since which they hold
 
     def restore(self, arrays: Mapping[str, Array]) -> None:
         self._upload(arrays)
@@ -56,6 +57,7 @@ class Bulk(JoinedBubbles):
 
     def _link(self, *walls: Array) -> None:
         self._link_corners()
+        self.rated = None
         self.arrays["energy"] = self.backend.full(self.cells, 0, np.float32)
         self._clear_counters()
         if walls:
@@ -104,7 +106,13 @@ class Bulk(JoinedBubbles):
 
     def rate(self, target: Target, since: int = 0) -> None:
         """Update the energies of the cells that have changed since a tick. Edits do so too, but moves do not."""
-        self.kernels.rate_tetrahedra(self.cells, *self.bundles, sharp=target.sharp, since=since)
+        if since or self.rated != (target.sharp, self.tick):
+            self.kernels.rate_tetrahedra(self.cells, *self.bundles, sharp=target.sharp, since=since)
+        self.rated = None if since else (target.sharp, self.tick)
+
+    def place(self, xyz: Array) -> None:
+        self.arrays["xyz"] = self.backend.upload(xyz, np.float64)
+        self.rated = None
 
     def bad_cells(self, least: float, since: int = 0) -> DeviceArray:
         """After `rate`: those over an energy that have changed since a tick."""

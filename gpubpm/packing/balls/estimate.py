@@ -17,7 +17,7 @@ from .probes import Probes
 LEAF_WIDTH = 2.0  # sizes: cubes are halved down to this
 FIRST_DEPTH, MOST_DEPTH = 4, 20  # halvings
 SAMPLES = 10_000  # on the faces
-AMPLE_CUBES = 15_000  # of more, only a share is halved, and those count for the rest
+AMPLE_CUBES = 10_000  # of more, only a share is halved, and those count for the rest
 ON_SLOPES = 0.85  # of the nodes that features add: crystals leave room between their bands
 ON_FACES = 0.55  # of a face's nodes: the others stand for the inner nodes that it displaces
 
@@ -74,12 +74,13 @@ def _inside(backend: Backend, sizing: Sizing) -> Array:
     for depth in range(MOST_DEPTH):
         points = centres + half * random.uniform(-1, 1, centres.shape)
         is_inside = probes.regions(points) >= 0
-        is_cut = probes.is_within(centres, half * np.sqrt(3))
+        is_touched = is_inside.copy()
+        is_touched[~is_inside] = probes.is_within(centres[~is_inside], half * np.sqrt(3))
         wanted = np.full(len(points), largest)  # the user's size may mean nothing outside
         wanted[is_inside] = np.minimum(sizing.wanted.at(frame.world(points[is_inside])), body.sheet.extent)
         width = 2 * half * frame.scale
         at_centres = cones.at(backend, frame.world(centres), wanted)
-        is_split = (is_inside | is_cut) & ((width > LEAF_WIDTH * at_centres) | (depth < FIRST_DEPTH))
+        is_split = is_touched & ((width > LEAF_WIDTH * at_centres) | (depth < FIRST_DEPTH))
 
         leaves = np.flatnonzero(is_inside & ~is_split)
         sizes, rules = cones.with_rules_at(backend, frame.world(points[leaves]), wanted[leaves])

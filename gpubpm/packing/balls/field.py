@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...backends.programs import Code, code_for_least
 from ...errors import InputError, place
 from ...geometry.frame import Frame
 from ...geometry.space.triangles import cone_volumes
@@ -20,6 +21,7 @@ from .hull import Hull
 from .probes import Probes
 
 OCTANTS = 2.0 * np.argwhere(np.ones((2, 2, 2))) - 1
+CUBE_STEPS = np.array([1 << 42, 1 << 21, 1])  # from a cube's place in its level to one number
 LEAF_WIDTH = 5.0  # sizes: the survey's cubes are halved down to this
 SURE_DEPTH, OPAQUE_DEPTH, MOST_DEPTH = 3, 5, 22  # halvings: always; for a function, which may dip anywhere; at most
 AMPLE_CUBES, UNEVEN = 250_000, 0.05  # of more, only those are halved over which the size changes by this share
@@ -99,6 +101,13 @@ class Field:
     def least_asked(self) -> float:
         """A bound on the user's size."""
         return min(min(self.wanted.constant or 0.0, float(self.caps.min())) / self.frame.scale, LARGEST)
+
+    @cached_property
+    def code(self) -> Code | None:
+        """The user's size for kernels, if it is a formula that they can evaluate."""
+        if self.wanted.constant is not None or not self.wanted.formulas:
+            return None
+        return code_for_least(self.wanted.formulas, self.frame)
 
     @property
     def is_known_outside(self) -> bool:
@@ -206,10 +215,15 @@ def _survey(found: Field) -> tuple[Leaves, float]:
 
 def _rises(centres: Array, sizes: Array, inside: Array, width: float) -> Array:
     """For cubes of one width: the steepest slope up to a neighbour, among those inside."""
-    from scipy.spatial import cKDTree
-
     rows, rises = np.flatnonzero(inside), np.zeros(len(sizes))
-    if len(rows) and np.ptp(sizes[rows]) > 0:
-        one, other = rows[cKDTree(centres[rows]).query_pairs(1.01 * width, output_type="ndarray").T]
+    if not len(rows) or np.ptp(sizes[rows]) == 0:
+        return rises
+    keys = np.floor((centres[rows] + 1) / width).astype(np.int64) @ CUBE_STEPS
+    order = np.argsort(keys)
+    rows, keys = rows[order], keys[order]
+    for step in CUBE_STEPS:
+        beside = np.minimum(np.searchsorted(keys, keys + step), len(keys) - 1)
+        is_there = keys[beside] == keys + step
+        one, other = rows[is_there], rows[beside[is_there]]
         np.maximum.at(rises, np.where(sizes[one] < sizes[other], one, other), np.abs(sizes[one] - sizes[other]) / width)
     return rises

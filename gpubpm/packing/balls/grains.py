@@ -14,6 +14,7 @@ from ...backends.constants import GRAIN_REACH
 from .field import LARGEST, Field
 
 BAND = 1.26  # the widest ratio of the sizes that a straight grain serves
+FEATURE_BAND = 1.6  # and where only features lower it: their slopes are so steep that narrow bands hold no crystal
 MISFIT = 1.09  # the greatest ratio of a bent grain's size and the wanted one, either way
 PLATEAU = 0.02  # the share of the nodes at one size, from which a band gets exactly that size
 SAME_SIZE = 1.03  # plateaus that are nearer share a band
@@ -65,7 +66,8 @@ class Grains(NamedTuple):
 def grains_for(field: Field) -> Grains:
     """The bands of the plateaus, the bent grains, and then the other bands from the finest on."""
     plateaus = _plateaus(field)
-    bands = _bands(plateaus if len(plateaus) else _typical_size(field), field.span)
+    lower_band = BAND if field.wanted.constant is None else FEATURE_BAND
+    bands = _bands(plateaus if len(plateaus) else _typical_size(field), field.span, lower_band)
     is_plateau = np.isin(bands.sizes, plateaus)
     bands = bands.for_slopes(_slopes_within(bands, field) * ~is_plateau)
     first = bands.only(is_plateau)
@@ -97,12 +99,11 @@ def _typical_size(field: Field) -> Array:
     return np.quantile(leaves.sizes, [0.5], weights=leaves.nodes, method="inverted_cdf")
 
 
-def _bands(anchors: Array, span: tuple[float, float]) -> Grains:
+def _bands(anchors: Array, span: tuple[float, float], lower_band: float) -> Grains:
     """Straight grains for all sizes: at the anchors, evenly between those, and on to both ends of the span."""
-    below, above = (
-        max(round(np.log(ratio) / np.log(BAND)), 0) for ratio in (anchors[0] / span[0], span[1] / anchors[-1])
-    )
-    pieces = [anchors[0] / BAND ** np.arange(below, 0, -1)]
+    below = max(round(np.log(anchors[0] / span[0]) / np.log(lower_band)), 0)
+    above = max(round(np.log(span[1] / anchors[-1]) / np.log(BAND)), 0)
+    pieces = [anchors[0] / lower_band ** np.arange(below, 0, -1)]
     for low, high in pairwise(anchors):
         pieces.append(np.geomspace(low, high, int(np.ceil(np.log(high / low) / np.log(BAND))), endpoint=False))
     sizes = np.concatenate([*pieces, anchors[-1] * BAND ** np.arange(above + 1)])

@@ -29,7 +29,7 @@ def land(bulk: Bulk, body: Body) -> Array:
         if not len(spoilt := cells[signed_volumes(xyz + share[:, None] * ways, cells) < least]):
             break
         share[spoilt] *= 0.5 * (attempt < HALVINGS)
-    bulk.arrays["xyz"] = backend.upload(xyz + share[:, None] * ways, np.float64)
+    bulk.place(xyz + share[:, None] * ways)
     is_short = (1 - share) * norm(ways) > LANDED * size
     is_short[rows[item < 0]] = True
     return frame.world(xyz[is_short])

@@ -18,8 +18,10 @@ ITERATIONS, LISTINGS, STEPS = 10, 3, 12  # outer; neighbour lists in each; steps
 SPARSE, CROWDED = 11.5, 13.8  # overlap ratios: twelve touching neighbours give 12
 LIST_WIDTH, SPOT_WIDTH, MOST_SPREAD = 24, 8, 1.5
 ROOM, GAP = 0.35, 0.7  # sizes: from the faces; and around a new bubble
-EASING, EASING_DIAMETER = (1, 8), 0.98  # lists and steps; the force keeps BCC only at about this size
-HEM_WAY, LONGEST_WAY = 0.15, 0.45  # sizes: so that the sleepers' cells stay Delaunay, and no bubble leaves the solid
+EASING = 1, 20  # lists and steps
+# The force keeps BCC only where bubbles are about this large. On a slope of the user's size, lattices are finer.
+EASING_DIAMETER, ON_SLOPES = 0.99, 0.94
+LONGEST_WAY = 0.45  # sizes: so that no bubble leaves the solid
 OFFERS = 12  # places beside a sparse bubble, of which the emptiest may get a new one
 
 
@@ -47,17 +49,17 @@ def eased(backend: Backend, field: Field, inner: Inner, near: Array | slice = sl
 
     near: the hull's bubbles that matter.
     """
-    (rim, xyz), (rim_size, size) = (np.split(values, [inner.asleep]) for values in inner[:2])
+    first = inner.asleep + inner.hem  # these have all their neighbours, and are best where they are
+    xyz, size = inner.xyz[first:], inner.size[first:]
     if not len(xyz):
         return inner
-    held = np.r_[field.hull.xyz[near], rim], np.r_[field.hull.size[near], rim_size]
-    swarm = _GradedSwarm(backend, held, xyz, size, EASING_DIAMETER)
-    ways, most = swarm.relax(*EASING) - xyz, size * np.where(np.arange(len(xyz)) < inner.hem, HEM_WAY, LONGEST_WAY)
-    moved = xyz + ways * np.minimum(1, most / np.maximum(norm(ways), 1e-300))[:, None]
-    rows = np.arange(inner.hem, len(xyz))
-    rows = rows[field.probes.on(backend).crowd(moved[rows], size[rows], ROOM)]
-    moved[rows] = xyz[rows]
-    return inner._replace(xyz=np.r_[rim, moved])
+    held = np.r_[field.hull.xyz[near], inner.xyz[:first]], np.r_[field.hull.size[near], inner.size[:first]]
+    diameter = ON_SLOPES if field.asked_slope and field.wanted.constant is None else EASING_DIAMETER
+    ways = _GradedSwarm(backend, held, xyz, size, diameter).relax(*EASING) - xyz
+    moved = xyz + ways * np.minimum(1, LONGEST_WAY * size / np.maximum(norm(ways), 1e-300))[:, None]
+    is_crowding = field.probes.on(backend).crowd(moved, size, ROOM)
+    moved[is_crowding] = xyz[is_crowding]
+    return inner._replace(xyz=np.r_[inner.xyz[:first], moved])
 
 
 def _kept(field: Field, xyz: Array) -> tuple[Array, Array]:

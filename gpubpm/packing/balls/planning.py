@@ -70,19 +70,15 @@ def sizing_for(backend: Backend, body: Body, size: SizeLike | None, rules: Refin
     if wanted.constant is not None:
         check_rough_count(_nodes_at(body, wanted.constant))
     body, walls = survey(backend, body, wanted, rules)
-    return _sizing(backend, body, size, wanted, walls, rules)
+    features = features_of(backend, body, wanted, rules, wall_cones(walls, wanted, rules))
+    return Sizing(body, size, wanted, walls, features, rules)
 
 
 def with_rules(backend: Backend, sizing: Sizing, rules: Refinement) -> Sizing:
     """For rules that differ only in their floors."""
-    return _sizing(backend.for_small_work, sizing.body, sizing.size, sizing.wanted, sizing.walls, rules)
-
-
-def _sizing(
-    backend: Backend, body: Body, size: SizeLike, wanted: Wanted, walls: Thickness, rules: Refinement
-) -> Sizing:
-    features = features_of(backend, body, wanted, rules, wall_cones(walls, wanted, rules))
-    return Sizing(body, size, wanted, walls, features, rules)
+    walls = wall_cones(sizing.walls, sizing.wanted, rules)
+    features = features_of(backend.for_small_work, sizing.body, sizing.wanted, rules, walls, sizing.features.gaps)
+    return sizing._replace(features=features, rules=rules)
 
 
 def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
@@ -102,7 +98,7 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
     if body.exact is None and len(crossing_triangles(backend, sheet.points, sheet.triangles)) > FEW_CROSSINGS:
         may_cross = np.ones(len(sheet.group), bool)
     covered = surface.cover(
-        surface.seed(backend, body, guide, Options(options.seed, finish=False), directly=True),
+        surface.seed(backend, body, guide, Options(options.seed, finish=False), for_solid=True),
         Clock(),
         may_cross=may_cross,
     )

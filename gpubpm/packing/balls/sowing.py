@@ -1,5 +1,6 @@
 """Choose the sites of each grain's crystal that lie inside the solid, in their grain, and clear of all else."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,8 @@ import numpy as np
 from ...arrays import Array
 from ...backends import Backend, DeviceArray
 from ...backends.boxes import cloud_over, curve_order
-from ...backends.constants import BLOCK_SIDE, GRAIN_BASIS
+from ...backends.constants import BLOCK_SIDE, GRAIN_BASIS, UNDEFINED_DEPTH
+from ...backends.programs import Code
 from .blocks import CUT, Blocks, Matters, blocks_for, spans_of
 from .crystals import DEEP, PRESENT, RIM, Crystals
 from .field import LARGEST, Field
@@ -19,13 +21,8 @@ from .probes import SPHERE_REACH, Probes
 ROOM = 0.6  # sizes, from an earlier grain's sites: more would tear voids, and less leave pairs that finishing must part
 THINNINGS = 3  # a site that gave way to one which then went comes back in the second, and the third is sure
 RIM_JITTER = 1e-6  # sizes: only so that few spheres need exact arithmetic
-SITES_AT_ONCE = 1 << 20
 HEM = RIM - 1
-LATTICE_TURN = (
-    0.31,
-    0.47,
-    0.23,
-)  # a rotation vector that lays it along no likely face, so a part's pose matters little
+LATTICE_TURN = (0.31, 0.47, 0.23)  # a rotation vector along no likely face, so that a part's pose matters little
 
 
 class Inner(NamedTuple):
@@ -73,9 +70,10 @@ def sites_of(
     blocks = blocks_for(field, grains, tables, matters)
     if not len(blocks.places):
         return Crystals.none(lattice), np.zeros(0, np.float32)
-    crystals, sizes = _present_sites(
-        backend, field, Crystals(lattice, tables, blocks.places, *np.zeros((2, 0))), blocks
-    )
+    offered = Crystals(lattice, tables, blocks.places, *np.zeros((2, 0)))
+    crystals, sizes = _present_sites(backend, field, offered, blocks, field.code)
+    if (crystals.depths == UNDEFINED_DEPTH).any():  # the host has the size there, or else says where it has none
+        crystals, sizes = _present_sites(backend, field, offered, blocks, None)
     if len(np.unique(crystals.blocks[:, 3])) > 1:
         _thin_out_seams(backend, crystals, sizes)
     crystals.deepen(backend)
@@ -92,37 +90,49 @@ def _tables(grains: Grains, lattice: Lattice, random: np.random.Generator) -> Ar
     return np.concatenate([head, axes, basis], axis=1)
 
 
-def _present_sites(backend: Backend, field: Field, offered: Crystals, blocks: Blocks) -> tuple[Crystals, Array]:
-    """Those that lie inside, in their grain, and clear of the faces; in the blocks that have any, with their sizes."""
+def _present_sites(
+    backend: Backend, field: Field, offered: Crystals, blocks: Blocks, code: Code | None
+) -> tuple[Crystals, Array]:
+    """Those that lie inside, in their grain, and clear of the faces; in the blocks that have any, with their sizes.
+
+    code: the user's size, if kernels are to evaluate it.
+    """
     kernels, probes, bundle = backend.kernels, field.probes.on(backend), offered.bundle(backend)
     chosen, octant_regions = _octants(backend, field, probes, offered, blocks)
     count, per_octant = len(offered.blocks) * offered.per_block, offered.per_block // 8
     depths, site_sizes, site_regions = (backend.full(count, 0, kind) for kind in (np.uint8, np.float32, np.int32))
     largest = min((field.wanted.constant or np.inf) / field.frame.scale, LARGEST)
+    program = None if code is None else code.on(backend)
+    is_known = field.is_known_outside or (code is not None and np.isinf(field.caps).all())
 
-    at_once = min(chosen.size * per_octant, SITES_AT_ONCE)
+    octants_at_once = backend.items_at_once // per_octant
+    at_once = min(chosen.size, octants_at_once) * per_octant
     points, flags = backend.empty((at_once, 3), np.float64), backend.empty(at_once, np.uint8)
     sizes, regions = backend.empty(at_once, np.float32), backend.empty(at_once, np.int32)
-    for first in range(0, chosen.size, SITES_AT_ONCE // per_octant):
-        octants = chosen[first : first + SITES_AT_ONCE // per_octant]
+    unlimited = backend.full(at_once, LARGEST, np.float32)
+    for first in range(0, chosen.size, octants_at_once):
+        octants = chosen[first : first + octants_at_once]
         sites = octants.size * per_octant
         kernels.offer_crystal_sites(sites, bundle, octants=octants, largest=largest, points=points, sizes=sizes)
         for cones in field.cones:
             cones.lower(backend, points, sizes[:sites])
+        if program is not None:
+            kernels.lower_to_formula(sites, program, points=points, sizes=sizes)
         kernels.screen_crystal_sites(
             sites, bundle, probes.tree, **probes.for_regions, octants=octants, octant_regions=octant_regions,
-            smallest=field.least_asked, points=points, sizes=sizes, regions=regions, flags=flags,
+            smallest=LARGEST if is_known else field.least_asked, points=points, sizes=sizes, regions=regions,
+            flags=flags,
         )  # fmt: skip
         rows = backend.flagged(flags[:sites])
+        asked = unlimited if is_known else _asked(backend, field, points, regions, rows)
         kernels.keep_crystal_sites(
-            rows.size, bundle, probes.tree, octants=octants, octant_regions=octant_regions, rows=rows,
-            asked=_asked(backend, field, points, regions, rows), room=CUT, reach=SPHERE_REACH,
-            points=points, sizes=sizes, regions=regions,
+            rows.size, bundle, probes.tree, octants=octants, octant_regions=octant_regions, rows=rows, asked=asked,
+            room=CUT, reach=SPHERE_REACH, points=points, sizes=sizes, regions=regions,
             depths=depths, site_sizes=site_sizes, site_regions=site_regions,
         )  # fmt: skip
 
-    offered.depths, offered.regions = backend.download(depths, copy=False), backend.download(site_regions, copy=False)
-    crystals, stays = offered.with_sites_from(PRESENT)
+    found = replace(offered, depths=backend.download(depths, False), regions=backend.download(site_regions, False))
+    crystals, stays = found.with_sites_from(PRESENT)
     return crystals, backend.download(site_sizes, copy=False).reshape(len(stays), -1)[stays].ravel()
 
 
@@ -150,8 +160,6 @@ def _octants(
 
 def _asked(backend: Backend, field: Field, points: DeviceArray, regions: DeviceArray, rows: DeviceArray) -> DeviceArray:
     """The user's size at some of the points. A function of the user's can run only on the host."""
-    if field.is_known_outside:
-        return backend.full(rows.size, LARGEST, np.float32)
     places, held_by = (backend.download(backend.taken(array, rows), copy=False) for array in (points, regions))
     return backend.share(field.asked(places, held_by), np.float32)
 

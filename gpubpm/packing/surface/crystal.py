@@ -11,7 +11,8 @@ from .skin import Skin
 SPACING = Rules(longest=1.5, shortest=0.55, valence=0.0)
 GROWING = Rules(longest=1.4, shortest=0.62, valence=0.0)
 SPACING_PASSES, SPACING_ROUNDS, GROWING_ROUNDS = 8, 6, 3
-GROWN_RINGS = 3  # between a crease and a patch's lattice, in which the two come to fit
+FEW_OFF = 0.02  # of the bubbles on creases
+GROWN_RINGS = 1  # between a crease and a patch's lattice, in which the two come to fit
 MOST_SOWING_ROUNDS = 30
 MOST_ROUNDS, CHECK_EVERY = 20_000, 2 * SETTLING_AGE
 PULL = 0.9  # of a new triangle's legs, from the length of its base to the size
@@ -19,12 +20,17 @@ ROOM = 0.55  # sizes: a site nearer than this to a settled bubble is taken
 ARRIVED = 0.03  # sizes from its site
 
 
-def space_creases(skin: Skin) -> None:
+def space_creases(skin: Skin, slack: float = 0.0) -> None:
+    """A bubble that lies within `slack` sizes of its even place stays."""
     for _ in range(SPACING_PASSES):
         skin.compact()
-        sliding, ways = _ways_to_even_places(skin.download())
-        rows = skin.backend.upload(sliding, np.int32)
-        skin.push(rows, skin.backend.upload(ways, np.float32))
+        arrays = skin.download()
+        sliding, ways = _ways_to_even_places(arrays)
+        is_off = norm(ways) >= slack * arrays["size"][sliding]
+        if slack and is_off.sum() <= FEW_OFF * len(sliding):
+            return
+        rows = skin.backend.upload(sliding[is_off], np.int32)
+        skin.push(rows, skin.backend.upload(ways[is_off], np.float32))
         skin.edit(skin.around(rows, 1), SPACING, SPACING_ROUNDS)
 
 
@@ -49,14 +55,14 @@ def _ways_to_even_places(arrays: dict[str, Array]) -> tuple[Array, Array]:
     return end[track[end] >= 0], ways[track[end] >= 0]
 
 
-def grow_crystals(skin: Skin, is_seeded: Array) -> None:
+def grow_crystals(skin: Skin, is_seeded: Array, rounds: int = MOST_ROUNDS) -> None:
     """On the patches that are flagged as seeded, only until they meet the lattices there."""
     backend, kernels = skin.backend, skin.kernels
     _sow_bare_patches(skin)
     if is_seeded.any():
         _settle_lattices(skin, is_seeded)
     settled = -1
-    for turn in range(MOST_ROUNDS):
+    for turn in range(rounds):
         if turn % CHECK_EVERY == 0:
             settled, before = _settled_count(skin), settled
             if settled <= before:  # where crystals meet, a bubble may be added and taken for ever

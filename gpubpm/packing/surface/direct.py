@@ -18,7 +18,7 @@ from ...sizing.surface.guide import Guide
 from .outlines import Outlines, outlines_of
 
 ATTEMPTS = 4  # each leaves out the patches that failed in the last
-BAND = 1.3  # the ratio of the sizes that one lattice serves
+BAND = 1.6  # the ratio of the sizes that one lattice serves
 ROOM, NEIGHBOURS = 0.62, 3  # sizes, from the outline and from a finer lattice; and how many near points are looked at
 LEAST_AREA, MOST_AREA = 0.6, 1.5  # of a patch's own, within its new outline
 ROW = np.sqrt(3) / 2  # of a lattice, in sizes
@@ -43,7 +43,7 @@ def seeded_directly(sheet: Sheet, guide: Guide, arrays: dict[str, Array]) -> See
     unchanged = Seeded(arrays, np.zeros(len(sheet.group), bool))
     if not len(sheet.creases):
         return unchanged
-    joints = Joints.of(sheet.triangles)
+    joints = sheet.joints
     flat = unrolled(sheet, joints)
     is_seeded = flat.unrolls
     if not is_seeded.any():

@@ -12,7 +12,7 @@ from ...arrays import Array, norm
 from ...backends.boxes import tree_over
 from ...backends.bundles import Tree
 from ...errors import place, warn
-from ...geometry.space.triangles import Joints, points_along
+from ...geometry.space.triangles import points_along
 from ...sizing.surface.cones import Cones
 from ...sizing.surface.guide import shrunk
 from . import steps
@@ -164,7 +164,7 @@ def _is_far(skin: Skin, tree: Tree, points: Array, allowed: Array) -> Array:
 
 def _probes(skin: Skin) -> tuple[Array, Array]:
     """Points of the input, in the frame, and how far each may lie from the mesh."""
-    sheet, wanted, joints = skin.sheet, skin.guide.wanted, Joints.of(skin.sheet.triangles)
+    sheet, wanted, joints = skin.sheet, skin.guide.wanted, skin.sheet.joints
     kinks = joints.nodes[(np.abs(joints.bends(sheet.points, sheet.triangles)) > KINK) & ~sheet.is_crease(joints.nodes)]
     size = wanted[kinks].min(axis=1)
     along, kink = points_along(sheet.points[kinks[:, 0]], sheet.points[kinks[:, 1]], size / PROBES_PER_SIZE)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +30,18 @@ FEWEST_ANNEALED = 40  # bubbles of the first level
 FEWEST_GROWN, CREASE_SHARE, MANY = 10_000, 0.12, 100_000
 ANNEALINGS, PASSES, HEAT = 6, 5, 0.2  # outer iterations; the passes in each; the first one's heat
 FEW = 1000  # bubbles, whose passes cost little
-MENDINGS = 3
 CLOSE = 0.1  # of the size: sheets that are nearer may cross as they land on the true faces
+
+
+class Effort(NamedTuple):
+    spacing_slack: float  # sizes, by which a bubble on a crease may miss its even place
+    growing_rounds: int
+    mendings: int  # outer iterations
+    sweeps: int  # of moves, in each
+
+
+FOR_SURFACE = Effort(spacing_slack=0.0, growing_rounds=crystal.MOST_ROUNDS, mendings=3, sweeps=steps.SWEEPS)
+FOR_SOLID = Effort(spacing_slack=0.12, growing_rounds=36, mendings=1, sweeps=6)  # finishing moves these again
 
 
 @dataclass
@@ -42,6 +53,7 @@ class Covering:
     options: Options
     first_level: int
     history: list[Iteration] = field(default_factory=list)
+    effort: Effort = FOR_SURFACE
 
 
 def _grows(body: Body, options: Options) -> bool:
@@ -64,21 +76,22 @@ def _first_level(guide: Guide, grows: bool) -> int:
     return MOST_LEVELS
 
 
-def seed(backend: Backend, body: Body, guide: Guide, options: Options, directly: bool = False) -> Covering:
-    """`directly`: patches that unroll get their first bubbles from lattices in their planes."""
+def seed(backend: Backend, body: Body, guide: Guide, options: Options, for_solid: bool = False) -> Covering:
+    """For a solid, patches that unroll get their first bubbles from lattices in their planes."""
+    effort = FOR_SOLID if for_solid else FOR_SURFACE
     level = _first_level(guide, _grows(body, options)) if options.start == "crystal" else 0
     arrays = first_arrays(body.sheet, guide, level)
     is_seeded = np.zeros(len(body.sheet.group), bool)
-    if directly:
+    if for_solid:
         arrays, is_seeded = seeded_directly(body.sheet, guide.at_level(level), arrays)
     skin = Skin(backend, body.sheet, guide, level, arrays)
     skin.salt = options.salt(-2)
     steps.rough_out(skin)
     if _grows(body, options):
-        crystal.space_creases(skin)
-        crystal.grow_crystals(skin, is_seeded)
+        crystal.space_creases(skin, effort.spacing_slack)
+        crystal.grow_crystals(skin, is_seeded, effort.growing_rounds)
     skin.compact()
-    return Covering(body, skin, options, level)
+    return Covering(body, skin, options, level, effort=effort)
 
 
 def _anneal(turn: int, skin: Skin) -> None:
@@ -87,8 +100,8 @@ def _anneal(turn: int, skin: Skin) -> None:
         steps.anneal(skin, HEAT * (1 - (turn + (done + 1) / passes) / ANNEALINGS))
 
 
-def _mend(skin: Skin) -> None:
-    steps.mend(skin, steps.awake(skin))
+def _mend(sweeps: int, skin: Skin) -> None:
+    steps.mend(skin, steps.awake(skin), sweeps)
 
 
 def _next_level(skin: Skin) -> None:
@@ -100,7 +113,11 @@ def _schedule(state: Covering) -> list[Callable[[Skin], None]]:
     """The outer iterations."""
     annealing: list[Callable[[Skin], None]] = [partial(_anneal, turn) for turn in range(ANNEALINGS)]
     return [
-        *([_mend] * MENDINGS if _grows(state.body, state.options) else annealing),
+        *(
+            [partial(_mend, state.effort.sweeps)] * state.effort.mendings
+            if _grows(state.body, state.options)
+            else annealing
+        ),
         *[_next_level] * state.first_level,
     ]
 

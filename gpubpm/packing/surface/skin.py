@@ -10,7 +10,6 @@ from ...backends.bundles import DeviceArray, Links, Rules, SkinArrays, Tree, Wei
 from ...backends.constants import DEAD, FIXED, FREE
 from ...geometry.frame import Frame
 from ...geometry.space.sheet import Sheet
-from ...geometry.space.triangles import Joints
 from ...sizing.surface.guide import Guide
 from ..joined import JoinedBubbles
 from .trees import tree_of
@@ -41,7 +40,7 @@ class Skin(JoinedBubbles):
         super().__init__(backend)
         self.restore(arrays)
         self.sheet, self.frame, self.level = sheet, Frame.of(sheet.points), level
-        self.fan = max(int(Joints.of(sheet.triangles).sharing.max()), 2)
+        self.fan = max(int(sheet.joints.sharing.max()), 2)
         self.follow(guide)
 
     def follow(self, guide: Guide) -> None:

@@ -60,10 +60,10 @@ def anneal(skin: Skin, heat: float) -> None:
     skin.move(skin.everyone(), SWEEPS, PACKING)
 
 
-def mend(skin: Skin, rows: DeviceArray) -> DeviceArray:
+def mend(skin: Skin, rows: DeviceArray, sweeps: int = SWEEPS) -> DeviceArray:
     """Edit the defects among these bubbles, and relax around the edits. Returns those that moved."""
     rows = skin.around(skin.edit(rows, replace(MENDING, heat=COLD), ROUNDS), 2)
-    skin.move(rows, SWEEPS, PACKING)
+    skin.move(rows, sweeps, PACKING)
     return rows
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from ...arrays import Array, norm
 from ...geometry.space.sheet import Sheet
 from ...geometry.space.triangles import (
-    Joints,
     angle_between,
     area_vectors,
     cubes_of,
@@ -75,7 +74,7 @@ class BentFaces:
     def __init__(self, sheet: Sheet, wanted: Array) -> None:
         """`wanted`: the size at each node."""
         points, triangles = sheet.points, sheet.triangles
-        joints = Joints.of(triangles)
+        joints = sheet.joints
         is_crease = sheet.is_crease(joints.nodes)
         sides = np.diff(points[joints.ends], axis=1)[:, 0]
         self.patch = sheet.patch

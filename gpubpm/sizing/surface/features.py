@@ -30,20 +30,35 @@ LEAST_SHARE = 0.2  # of the size that the other rules leave: the volume is not k
 Lowering = Callable[[Array, Array], Array]  # from points and sizes, to those under some cones
 
 
+class Gaps(NamedTuple):
+    """Points on creases, and how far each lies from a curve that it faces across a patch."""
+
+    points: Array  # (k, 3)
+    crease: Array
+    widths: Array
+    wanted: Array  # the user's size there
+
+
 class Features(NamedTuple):
     fine: Cones  # what the mesh needs
     coarse: Cones  # and what its coarse forerunners do
+    gaps: list[Gaps]  # for each of GAP_SCALES
 
 
-def features_of(backend: Backend, body: Body, asked: Wanted, rules: Refinement, walls: Cones) -> Features:
+def features_of(
+    backend: Backend, body: Body, asked: Wanted, rules: Refinement, walls: Cones, gaps: list[Gaps] | None = None
+) -> Features:
+    """`gaps`: those of the same body and size under other rules, which spares measuring them again."""
     sheet = body.sheet
     wanted = np.minimum(asked.at(sheet.points), sheet.extent)
+    gaps = gaps or [_gaps(sheet, wanted, scale) for scale in GAP_SCALES if len(sheet.creases)]
     turn = asked.turn
     found: list[tuple[Rule, Needs]] = []
     if len(sheet.creases):
         found.append((Rule.CURVATURE, _on_curves(body, wanted, turn, rules)))
         found.append((Rule.SHORT_CURVES, _short_curves(sheet, wanted, rules)))
-        found += [(Rule.NARROW_FACES, _gaps(sheet, wanted, scale, rules)) for scale in GAP_SCALES]
+        found.append((Rule.NARROW_FACES, _along_gaps(sheet, gaps[0], rules)))
+        found += [(Rule.NARROW_FACES, _at_wide_gaps(each, rules)) for each in gaps[1:]]
     others = Cones.joined([walls, *(_fine_cones(*each, wanted, rules) for each in found)], rules.feature_grade)
     found.append((Rule.CURVATURE, _on_faces(body, wanted, turn, rules, partial(others.at, backend))))
     fine = Cones.joined([others, _fine_cones(*found[-1], wanted, rules)], rules.feature_grade)
@@ -51,7 +66,7 @@ def features_of(backend: Backend, body: Body, asked: Wanted, rules: Refinement, 
     points, least, coarse, size = (np.concatenate(column) for column in zip(*(each[1] for each in found), strict=True))
     heeded = coarse < COARSEST * size
     coarse = np.maximum(coarse, np.minimum(np.maximum(least, rules.min_size), size))
-    return Features(fine, Cones(points[heeded], coarse[heeded], COARSE_GRADE))
+    return Features(fine, Cones(points[heeded], coarse[heeded], COARSE_GRADE), gaps)
 
 
 def _fine_cones(rule: Rule, needs: Needs, wanted: Array, rules: Refinement) -> Cones:
@@ -142,7 +157,7 @@ def _across_gaps(gap: Array, wanted: Array, rules: Refinement) -> Array:
     return np.where(rules.fills & (gap < HOPELESS * floor), np.inf, np.maximum(fine, floor))
 
 
-def _gaps(sheet: Sheet, wanted: Array, scale: float, rules: Refinement) -> Needs:
+def _gaps(sheet: Sheet, wanted: Array, scale: float) -> Gaps:
     """Between curves that border one patch and share no corner, as far as `scale` sizes apart."""
     from scipy.spatial import cKDTree
 
@@ -153,16 +168,26 @@ def _gaps(sheet: Sheet, wanted: Array, scale: float, rules: Refinement) -> Needs
     points, crease = points[kept], crease[kept]
     sample, k = ragged(np.full(len(points), neighbours := min(24, len(points))))
     other = crease[cKDTree(points).query(points, list(range(1, neighbours + 1)))[1][sample, k]]
+    differs = sheet.curve[crease[sample]] != sheet.curve[other]
+    sample, other = sample[differs], other[differs]
     apart = sheet.curves_face_each_other(sheet.curve[crease[sample]], sheet.curve[other])
     sample, other = sample[apart], other[apart]
     gap = np.full(len(points), np.inf)
     np.minimum.at(gap, sample, nearest_on_segments(points[sample], starts[other], ends[other])[1])
-    size = size[crease]
-    fine = _across_gaps(gap, size, rules)
-    if scale > 1:
-        return Needs(points, np.maximum(fine, size), gap, size)
+    return Gaps(points, crease, gap, size[crease])
 
-    # Along a gap, the points must be as close as the sizes.
+
+def _at_wide_gaps(gaps: Gaps, rules: Refinement) -> Needs:
+    """These matter only to coarse levels."""
+    fine = np.maximum(_across_gaps(gaps.widths, gaps.wanted, rules), gaps.wanted)
+    return Needs(gaps.points, fine, gaps.widths, gaps.wanted)
+
+
+def _along_gaps(sheet: Sheet, gaps: Gaps, rules: Refinement) -> Needs:
+    """At points that lie as close as the sizes."""
+    points, crease, gap, size = gaps
+    starts, ends = sheet.points[sheet.creases.T]
+    fine = _across_gaps(gap, size, rules)
     direction = unit(ends - starts)[crease]
     steps = np.where(fine < size, np.ceil(size / 2 / fine), 1).astype(int)
     row, k = ragged(steps)

@@ -25,7 +25,7 @@ def bind_to_surface(size: SizeLike, body: Body, rules: Refinement) -> Wanted:
         raise InputError(f"the least size, {rules.min_size:g}, is over the size, {wanted.constant:g}")
     if wanted.constant is not None or not rules.min_size:
         return wanted
-    return replace(wanted, at=lambda points: np.maximum(wanted.at(points), rules.min_size))
+    return replace(wanted, at=lambda points: np.maximum(wanted.at(points), rules.min_size), formulas=None)
 
 
 def region_caps(size: SizeLike, body: Body) -> Array:

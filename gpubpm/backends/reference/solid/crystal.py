@@ -16,6 +16,8 @@ from ...constants import (
     GRAIN_SIZES,
     LARGEST_OFFER,
     OCTANT_CELLS,
+    UNDEFINED_DEPTH,
+    UNDEFINED_SIZE,
 )
 from ..rows import Arguments
 from .probes import crowding, may_lie_within, regions_at
@@ -119,11 +121,19 @@ def offer_crystal_sites(i: Array, a: Arguments) -> None:
     a.sizes[i] = np.minimum(a.largest, 1.001 * grains.largest_ratio * grains.size_at(a.points[i]))
 
 
+def _owners(a: Arguments, points: Array, wanted: Array) -> Array:
+    """The first grain that serves each size, or -1."""
+    owners = np.full(len(points), -1)
+    for number in reversed(range(len(a.grains))):
+        owners[_Grains.of(a, np.array([number])).may_serve(points, wanted, wanted)] = number
+    return owners
+
+
 def screen_crystal_sites(i: Array, a: Arguments) -> None:
     octant = a.octants[i // (OCTANT_CELLS * a.basis)]
-    may_serve = _Grains.of(a, a.blocks[octant // 8, 3]).may_serve(
-        a.points[i], np.minimum(a.smallest, a.sizes[i]), a.sizes[i]
-    )
+    grain, points, sizes = a.blocks[octant // 8, 3], a.points[i], a.sizes[i]
+    is_owned = (sizes == UNDEFINED_SIZE) | (_owners(a, points, sizes) == grain)
+    may_serve = np.where(sizes <= a.smallest, is_owned, _Grains.of(a, grain).may_serve(points, a.smallest, sizes))
     a.regions[i] = np.where(may_serve, a.octant_regions[octant, 0], -1)
     unsure = i[may_serve & (a.octant_regions[octant, 1] > 0)]
     a.regions[unsure] = regions_at(a, a.points[unsure])
@@ -132,11 +142,9 @@ def screen_crystal_sites(i: Array, a: Arguments) -> None:
 
 def keep_crystal_sites(k: Array, a: Arguments) -> None:
     sites, points = _sites_in(a, a.octants, a.rows), a.points[a.rows]
-    wanted, grain = np.minimum(a.sizes[a.rows], a.asked), _grain_of(a, sites)
-    owner = np.full(len(k), -1)
-    for number in reversed(range(len(a.grains))):
-        owner[_Grains.of(a, np.array([number])).may_serve(points, wanted, wanted)] = number
-    is_kept = owner == grain
+    wanted, grain = np.minimum(a.sizes[a.rows], a.asked[k]), _grain_of(a, sites)
+    a.depths[sites[wanted == UNDEFINED_SIZE]] = UNDEFINED_DEPTH
+    is_kept = _owners(a, points, wanted) == grain
     near = np.flatnonzero(is_kept & (a.octant_regions[a.octants[a.rows // (OCTANT_CELLS * a.basis)], 1] > 0))
     is_kept[near] = ~crowding(a, points[near], _Grains.of(a, grain[near]).size_at(points[near]))
     a.depths[sites[is_kept]] = 1

@@ -4,43 +4,32 @@ import numpy as np
 
 from ....arrays import Array, dot, find, norm, ragged
 from ....geometry.space.tetrahedra import FACES
-from ...constants import (
-    FIRST_STAR_REACH,
-    LARGEST_STAR,
-    MOST_CANDIDATES,
-    MOST_OWNED,
-    REACH_GROWTH,
-    ROUGH_MARGIN,
-    STAR_ATTEMPTS,
-    SURE_MARGIN,
-    UNSURE,
-)
+from ...constants import FIRST_STAR_REACH, LARGEST_STAR, MOST_OWNED, SURE_MARGIN, UNSURE, WIDEST_SPHERE
 from ...hashing import face_marks
 from ..rows import Arguments
 
 STARS_AT_ONCE = 512
+# The kernel searches each wide sphere for more candidates. Here a star that has one starts again with a longer reach.
+REACHES = (FIRST_STAR_REACH, 2.1, 3.0, WIDEST_SPHERE)
 
 
 class _Stars:
     """Of some bubbles, each among its candidates. A face is a row: a star, two candidates, a region."""
 
-    def __init__(self, a: Arguments, bubbles: Array, reach: Array, nearest: Array) -> None:
+    def __init__(self, a: Arguments, bubbles: Array, reach: float, nearest: Array) -> None:
         """`nearest`: (n, k), the other bubbles by their distance from each."""
         self.a, self.bubbles, self.reach = a, bubbles, reach
         offsets = (a.cloud_xyz[nearest] - a.cloud_xyz[bubbles, None]) / a.cloud_size[bubbles, None, None]
-        is_near = norm(offsets) < reach[:, None]
-        self.is_crowded = is_near.sum(axis=1) >= MOST_CANDIDATES
+        is_near = norm(offsets) < reach
         width = max(int(is_near.sum(axis=1).max()), min(nearest.shape[1], 2))
         self.nodes, self.is_near = np.where(is_near, nearest, -1)[:, :width], is_near[:, :width]
         self.offsets = offsets[:, :width] * self.is_near[..., None]
         self.squared = np.where(self.is_near, dot(self.offsets, self.offsets), 1)
-        self.next_reach = np.zeros(len(bubbles))  # for those that need another attempt
-        self.has_failed = self.is_crowded.copy()
+        self.needs_more = np.zeros(len(bubbles), bool)  # candidates
+        self.has_failed = np.zeros(len(bubbles), bool)
 
-    def _fail(self, stars: Array, next_reach: Array | float) -> None:
-        stars, first = np.unique(stars, return_index=True)
-        next_reach = next_reach[first] if isinstance(next_reach, np.ndarray) else np.full(len(stars), next_reach)
-        self.next_reach[stars] = np.where(self.has_failed[stars], self.next_reach[stars], next_reach)
+    def _fail(self, stars: Array, for_reach: bool) -> None:
+        self.needs_more[stars] |= for_reach & ~self.has_failed[stars]
         self.has_failed[stars] = True
 
     def first_faces(self) -> Array:
@@ -52,8 +41,8 @@ class _Stars:
         lacking = np.r_[
             star[~is_node.any(axis=2).all(axis=1)], np.flatnonzero(self.is_near.sum(axis=1) < 3 * (counts == 0))
         ]
-        self._fail(lacking, REACH_GROWTH * self.reach[lacking])
-        self._fail(np.flatnonzero(counts > LARGEST_STAR), 0.0)
+        self._fail(lacking, for_reach=True)
+        self._fail(np.flatnonzero(counts > LARGEST_STAR), for_reach=False)
 
         # The nearest candidate, and the one that sees the edge to it at the widest angle.
         free = np.flatnonzero(counts == 0)
@@ -76,11 +65,8 @@ class _Stars:
         swells = np.where(heights > SURE_MARGIN, (squared - dot(offsets, middle[:, None])) / heights, np.inf)
         diameters = middle + normal * swells.min(axis=1, keepdims=True)
 
-        reach, span = self.reach[star], np.nan_to_num(norm(diameters), nan=np.inf)
-        is_far = ~(span < reach - ROUGH_MARGIN)
-        is_unsure = (squared - dot(offsets, diameters[:, None]) < SURE_MARGIN).sum(axis=1) != 3
-        longer = np.clip(1.02 * span, REACH_GROWTH * reach, REACH_GROWTH**2 * reach)
-        self._fail(star[is_far | is_unsure], (longer * is_far)[is_far | is_unsure])
+        self._fail(star[~(norm(diameters) < self.reach)], for_reach=True)
+        self._fail(star[(squared - dot(offsets, diameters[:, None]) < SURE_MARGIN).sum(axis=1) != 3], for_reach=False)
         return swells.argmin(axis=1)
 
     def cells(self) -> Array:
@@ -98,14 +84,14 @@ class _Stars:
             new = np.r_[np.c_[star, one, apex, region], np.c_[star, apex, other, region]]
             closed = find(_keys(waiting[:, :3]), _keys(new[:, [0, 2, 1]]))
             waiting = np.r_[np.delete(waiting, closed[closed >= 0], axis=0), new[closed < 0]]
-        self._fail(waiting[:, 0], 0.0)
+        self._fail(waiting[:, 0], for_reach=False)
         cells = np.concatenate(made)
         cells = cells[~self.has_failed[cells[:, 0]]]
         return np.c_[self.bubbles[cells[:, 0]], self.nodes[cells[:, :1], cells[:, 1:4]], cells[:, 4]]
 
 
 def _keys(faces: Array) -> Array:
-    return faces @ (MOST_CANDIDATES**2 * 4, MOST_CANDIDATES * 2, 1)
+    return faces @ (1 << 40, 1 << 20, 1)
 
 
 def wrap_stars(leaf: Array, a: Arguments) -> None:
@@ -115,14 +101,13 @@ def wrap_stars(leaf: Array, a: Arguments) -> None:
     is_unsure, found = np.zeros(count, bool), [np.zeros((0, 5), int)]
     for first in range(a.asleep, count, STARS_AT_ONCE):
         bubbles = np.arange(first, min(first + STARS_AT_ONCE, count))
-        nearest = tree.query(a.cloud_xyz[bubbles], np.arange(2, min(MOST_CANDIDATES + 1, count) + 1))[1]
-        reach = np.full(len(bubbles), FIRST_STAR_REACH)
-        for _ in range(STAR_ATTEMPTS):
-            stars = _Stars(a, bubbles, reach, nearest)
+        for reach in REACHES:
+            places = a.cloud_xyz[bubbles]
+            most = tree.query_ball_point(places, reach * a.cloud_size[bubbles], return_length=True).max()
+            stars = _Stars(a, bubbles, reach, tree.query(places, np.arange(2, min(max(most, 4), count) + 1))[1])
             found.append(stars.cells())
             is_unsure[bubbles] = stars.has_failed
-            again = stars.next_reach > 0
-            bubbles, reach, nearest = bubbles[again], stars.next_reach[again], nearest[again]
+            bubbles = bubbles[stars.needs_more]
             if not len(bubbles):
                 break
 

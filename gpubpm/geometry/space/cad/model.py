@@ -1,5 +1,6 @@
 """An Open CASCADE shape as plain data, which can be pickled and stored."""
 
+import functools
 import importlib
 import io
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from ....errors import InputError, optional_module
 Shape = Any  # one of Open CASCADE's objects
 
 
+@functools.cache
 def occ(name: str) -> ModuleType:
     try:
         return importlib.import_module(f"OCP.{name}")
@@ -79,9 +81,23 @@ class Model:
     regions: Array  # of each solid
 
     def shape(self) -> Shape:
-        shape = occ("TopoDS").TopoDS_Shape()
-        occ("BRepTools").BRepTools.Read_s(shape, io.BytesIO(self.brep), occ("BRep").BRep_Builder())
-        return shape
+        return _shape_of(self.brep)
+
+    def faces_and_edges(self) -> tuple[list[Shape], list[Shape]]:
+        """They are shared, and must not be changed."""
+        return _faces_and_edges(self.brep)
+
+
+def _shape_of(brep: bytes) -> Shape:
+    shape = occ("TopoDS").TopoDS_Shape()
+    occ("BRepTools").BRepTools.Read_s(shape, io.BytesIO(brep), occ("BRep").BRep_Builder())
+    return shape
+
+
+@functools.lru_cache(maxsize=1)  # a run projects onto one model several times
+def _faces_and_edges(brep: bytes) -> tuple[list[Shape], list[Shape]]:
+    shape = _shape_of(brep)
+    return listed(shape, "FACE"), listed(shape, "EDGE")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ....arrays import Array, dot, norm
 from ..triangles import unit
-from .model import Model, Shape, listed, occ
+from .model import Model, Shape, occ
 
 PRECISION = 1e-9
 
@@ -19,8 +19,8 @@ def _by_owner(owner: Array) -> Iterator[tuple[int, Array]]:
 
 def projected(model: Model, points: Array, face: Array, uv: Array, edge: Array) -> Array:
     """Each point has a face with a guess at its parameters, or an edge, or -1 for both and stays."""
-    shape, local, moved = model.shape(), (points - model.origin) / model.scale, points.copy()
-    faces, edges = listed(shape, "FACE"), listed(shape, "EDGE")
+    local, moved = (points - model.origin) / model.scale, points.copy()
+    faces, edges = model.faces_and_edges()
     for number, rows in _by_owner(face):
         moved[rows] += model.scale * (_onto_face(faces[number], local[rows], uv[rows]) - local[rows])
     for number, rows in _by_owner(edge):
@@ -47,6 +47,15 @@ def _onto_face(face: Shape, points: Array, uv: Array) -> Array:
         case "Cylinder":
             origin, axis, height, outwards = _frame(surface.Cylinder(), points)
             return origin + height * axis + surface.Cylinder().Radius() * outwards
+        case "Torus" if surface.Torus().MinorRadius() < surface.Torus().MajorRadius():  # else it crosses itself
+            origin, _, _, outwards = _frame(surface.Torus(), points)
+            on_spine = origin + surface.Torus().MajorRadius() * outwards
+            return on_spine + surface.Torus().MinorRadius() * unit(points - on_spine)
+        case "Cone":
+            _, axis, _, outwards = _frame(surface.Cone(), points)
+            apex, angle = np.array(surface.Cone().Apex().Coord()), surface.Cone().SemiAngle()
+            ruling = np.sign(dot(points - apex, axis))[:, None] * np.cos(angle) * axis + abs(np.sin(angle)) * outwards
+            return apex + dot(points - apex, ruling)[:, None] * ruling
     analysis = occ("ShapeAnalysis").ShapeAnalysis_Surface(occ("BRep").BRep_Tool.Surface_s(face))
     point, pair = occ("gp").gp_Pnt, occ("gp").gp_Pnt2d
     near = 0.01 * norm(np.ptp(points, axis=0))  # a foot further off than this is sought again, without the guess
