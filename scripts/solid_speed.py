@@ -4,12 +4,16 @@ Writes the named tables of docs/benchmarks.md: race, sizes, growth, checkpoints.
 """
 
 import re
+import subprocess
 import sys
+import tempfile
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 import solid_peers
 from pages import publish, table, timed
 from peers import within
@@ -18,6 +22,7 @@ from solids import Part
 from surfaces import VARIANTS
 
 import gpubpm
+from gpubpm.formula import parse_formula
 from gpubpm.mesh.quality import brief_quality
 
 RADIUS = "sqrt(x^2 + y^2 + z^2)"
@@ -36,6 +41,10 @@ MOST_SECONDS = 600
 COUNT_TRIALS, COUNT_TOLERANCE = 6, 0.03
 PEER_EDGE = 1.33  # HXT's mean edge over its size
 THREADS = (1, 2)
+ON_SPHERE = "0.01 + 0.04 * z^2 * (1 - z^2)"
+BAND, FEWEST_EDGES = 1.12, 200  # the ratio of the sizes in a band; and the edges from which its mean counts
+HXT_THREE_MILLION = 0.0177  # its size for `ball`
+TENFOLD = 0.455  # times the size of `wake`
 
 
 @dataclass(frozen=True)
@@ -55,6 +64,9 @@ class Case:
             size = size.replace(RADIUS, f"(r / {scale})")
             size = re.sub(r"\b[xyz]\b", lambda match: turned[match[0]], size)
         return f"{scale * self.factor} * ({size})"
+
+
+MILLION = Case(Part("wake"), 0.58), Case(Part("screw"), 0.265)
 
 
 def ours(case: Case, threads: int, repeats: int = 2, **options: Any) -> dict[str, float]:
@@ -114,12 +126,104 @@ def race() -> str:
     return table(head, map(race_row, SIZES))
 
 
+def band_errors(mesh: Any, size: str) -> list[float]:
+    """Mean edge over size, less 1, in each band of sizes that has enough edges."""
+    ends = mesh.points[mesh.topology.nodes]
+    wanted = parse_formula(size, 3)(*ends.mean(axis=1).T)
+    ratios = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) / wanted
+    band = (np.log(wanted / np.min(wanted)) / np.log(BAND)).astype(int)
+    counts = np.bincount(band)
+    return (np.bincount(band, ratios)[counts >= FEWEST_EDGES] / counts[counts >= FEWEST_EDGES] - 1).tolist()
+
+
+def span_of(errors: list[float]) -> str:
+    return f"{min(errors):+.1%} to {max(errors):+.1%}"
+
+
+def region_errors(second: float) -> list[float]:
+    pair = gpubpm.Box((0, 0, 0), (1, 1, 1)).named("a") | gpubpm.Box((1, 0, 0), (2, 1, 1)).named("b")
+    mesh = gpubpm.generate(pair, {"a": 0.05, "b": second})
+    ends = mesh.points[mesh.topology.nodes]
+    lengths = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+    is_second = ends[:, :, 0].mean(axis=1) > 1
+    return [lengths[~is_second].mean() / 0.05 - 1, lengths[is_second].mean() / second - 1]
+
+
+def sizes() -> str:
+    rows = []
+    for name in ("graded", "wake"):
+        errors = []
+        for variant in ((), *VARIANTS):
+            case = Case(Part(name, *variant))
+            errors += band_errors(gpubpm.generate(case.part.solid(), case.size), str(case.size))
+        rows.append([f"`{name}`, by band", span_of(errors)])
+    errors = band_errors(gpubpm.generate(gpubpm.Ball().surface(), ON_SPHERE), ON_SPHERE)
+    rows.append([f"The surface of `ball` at {ON_SPHERE}, by band", span_of(errors)])
+    errors = [error for second in np.arange(0.051, 0.1, 0.002) for error in region_errors(second)]
+    rows.append(["A cube at 0.05 beside one at 0.051 to 0.099, by region", span_of(errors)])
+    return table(["Case", "Mean edge over the size"], rows)
+
+
+def fresh_run(warming: str, making: str) -> list[float]:
+    """Nodes, cells, seconds, peak and added bytes, mean q and the extreme angles, in a process of its own."""
+    code = f"""
+import re, gpubpm, solid_peers
+from pages import timed
+from solids import Part
+def memory(key):
+    return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+def ours(solid, size, threads):
+    mesh, seconds = timed(gpubpm.generate, solid, size, backend="cpu", threads=threads)
+    return mesh.points, mesh.cells, seconds
+{warming}
+before = memory("VmRSS")
+points, cells, seconds = {making}
+peak = memory("VmHWM")
+from gpubpm.mesh.quality import brief_quality
+found = brief_quality(points, cells, None)[1]
+print(len(points), len(cells), seconds, peak, peak - before, found.q_mean, found.angle_min, found.angle_max)
+"""
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, cwd=Path(__file__).parent)
+    return [float(word) for word in printed.stdout.split()]
+
+
+def growth_row(name: str, making: str) -> list[str]:
+    warming = "import gmsh" if "gmsh" in making else "gpubpm.generate(gpubpm.Ball(), 0.5)"
+    nodes, _, seconds, peak, added, *_ = fresh_run(warming, making)
+    megabytes = [f"{count / 2**20:,.0f}" for count in (peak, added)]
+    return [name, f"{nodes:,.0f}", f"{seconds:.1f}", *megabytes, f"{added / nodes:,.0f}"]
+
+
+def growth() -> str:
+    rows = []
+    for name, factor in (("`wake`, one thread", 1), ("Ten times the nodes", TENFOLD)):
+        rows.append(growth_row(name, f"ours(Part('wake').solid(), {Case(Part('wake'), factor).size!r}, 1)"))
+    for threads, words in zip(THREADS, ("one thread", "two threads"), strict=True):
+        rows.append(growth_row(f"`ball`, {words}", f"ours(gpubpm.Ball(), {SIZES['ball']}, {threads})"))
+        rows.append(growth_row("By HXT", f"solid_peers.gmsh(Part('ball'), {HXT_THREE_MILLION}, threads={threads})"))
+    return table(["Case", "Nodes", "Seconds", "Peak MB", "Of which meshing adds", "Added bytes a node"], rows)
+
+
+def checkpoints() -> str:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for case in MILLION:
+            plain, saving = [], []
+            for _ in range(3):  # in turns, so that both see the same load on the machine
+                plain.append(ours(case, max(THREADS), repeats=1))
+                saving.append(ours(case, max(THREADS), repeats=1, checkpoint=f"{folder}/run.h5"))
+            seconds, with_saving = (min(run["seconds"] for run in runs) for runs in (plain, saving))
+            added = with_saving / seconds - 1
+            rows.append([f"`{case.part.name}`", f"{plain[0]['nodes']:,}", f"{seconds:.1f}", f"{added:.0%}"])
+    return table(["Case", "Nodes", "Seconds", "Checkpoints add"], rows)
+
+
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore", gpubpm.MeshWarning)
     gpubpm.generate(
         gpubpm.Box((0, 0, 0), (1, 1, 1)) - gpubpm.Ball(radius=0.5), "0.2 + 0.01 * x"
     )  # imports are not timed
-    tables: dict[str, Callable[[], str]] = {"race": race}
+    tables: dict[str, Callable[[], str]] = {"race": race, "sizes": sizes, "growth": growth, "checkpoints": checkpoints}
     for name in names or tables:
         publish("benchmarks.md", f"solid {name}", tables[name]())
 

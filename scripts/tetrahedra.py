@@ -1,13 +1,11 @@
 """Tetrahedra beside Gmsh and Netgen.
 
-Writes the named tables of docs/benchmarks.md: quality, speed, fem, booleans, close, scaling.
+Writes the named tables of docs/benchmarks.md: quality, fem, booleans, close, scaling.
 """
 
-import subprocess
 import sys
 import warnings
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,7 +21,6 @@ SIZES = {"ball": 0.071, "cube": 0.044, "graded": 1.0, "fandisk": 0.04, "koala": 
 SIZES |= {"plate_holes": 5.0, "angle_block": 0.055, "idler_riser": 0.065, "frame": 10.0, "as1": 4.0}
 LARGE = ("frame", "as1")  # these get one variant, and peers get our size: at our node count they would take too long
 MOST_SECONDS = 120
-THREE_MILLION, HXT_THREE_MILLION = 0.0234, 0.0177
 _COLUMNS = {
     "nodes": ",.0f",
     "q_mean": ".3f",
@@ -75,54 +72,6 @@ def quality_rows(name: str) -> list[list[str]]:
 def quality() -> str:
     head = ["Case, size", "Mesher", "Nodes", "Mean q", "Least angle", "Greatest", "Under 30", "Seconds", "Volume error"]
     return table(head, [row for name in SIZES for row in quality_rows(name)])
-
-
-def fresh_run(warming: str, making: str) -> list[float]:
-    """Nodes, cells, seconds, peak and added bytes, mean q and the extreme angles, in a process of its own."""
-    code = f"""
-import re, gpubpm, solid_peers
-from pages import timed
-from solids import Part
-def memory(key):
-    return 1024 * int(re.search(key + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
-def ours(solid, size):
-    mesh, seconds = timed(gpubpm.generate, solid, size, backend="cpu", threads=2)
-    return mesh.points, mesh.cells, seconds
-{warming}
-before = memory("VmRSS")
-points, cells, seconds = {making}
-peak = memory("VmHWM")
-from gpubpm.mesh.quality import brief_quality
-found = brief_quality(points, cells, None)[1]
-print(len(points), len(cells), seconds, peak, peak - before, found.q_mean, found.angle_min, found.angle_max)
-"""
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, check=True, cwd=Path(__file__).parent)
-    return [float(word) for word in printed.stdout.split()]
-
-
-def speed() -> str:
-    runs = {
-        "`ball`, HXT": f"solid_peers.gmsh(Part('ball'), {HXT_THREE_MILLION}, threads=2)",
-        "`ball`": f"ours(gpubpm.Ball(), {THREE_MILLION})",
-        "`ball`, ten times the cells": f"ours(gpubpm.Ball(), {THREE_MILLION / 10 ** (1 / 3)})",
-        "`cube`": "ours(Part('cube').solid(), 0.0146)",
-    }
-    rows = []
-    for name, making in runs.items():
-        warming = "import gmsh" if "HXT" in name else "gpubpm.generate(gpubpm.Ball(), 0.5)"
-        nodes, cells, seconds, peak, added, q, least, most = fresh_run(warming, making)
-        figures = [
-            f"{cells:,.0f}",
-            f"{seconds:.1f}",
-            f"{peak / 2**20:,.0f}",
-            f"{added / 2**20:,.0f}",
-            f"{peak / nodes:,.0f}",
-            f"{q:.3f}",
-        ]
-        rows.append([name, *figures, f"{least:.1f} to {most:.1f}"])
-    return table(
-        ["Case", "Cells", "Seconds", "Peak MB", "Of which meshing adds", "Bytes a node", "Mean q", "Angles"], rows
-    )
 
 
 def slope(counts: list[float], errors: list[float]) -> float:
@@ -246,7 +195,7 @@ def scaling() -> str:
 def main(names: list[str]) -> None:
     warnings.simplefilter("ignore", gpubpm.MeshWarning)
     gpubpm.generate(gpubpm.Box((0, 0, 0), (1, 1, 1)), 0.3)  # imports are not timed
-    tables: dict[str, Any] = {"quality": quality, "speed": speed, "fem": fem, "booleans": booleans}
+    tables: dict[str, Any] = {"quality": quality, "fem": fem, "booleans": booleans}
     tables |= {"close": close, "scaling": scaling}
     for name in names or tables:
         publish("benchmarks.md", f"solid {name}", tables[name]())

@@ -3,7 +3,7 @@
 USUAL_BATCH = 4096
 _KERNELS_BY_BATCH = {
     1: (
-        "close_patches", "open_patches", "try_edits",
+        "close_patches", "measure_tetrahedra", "open_patches", "try_edits",
     ),
     4: (
         "check_tetrahedra", "plan_trials", "sum_face_marks",

@@ -111,6 +111,9 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
     if kernel == "measure_cells":
         least, most = a.tallies[:, 1:3].min(axis=0), a.tallies[:, 3:].max(axis=0)
         return {"q": a.q, "results": np.r_[a.tallies[:, 0].sum(), least, most]}
+    if kernel == "measure_tetrahedra":
+        sums, least, most = np.split(a.tallies, [3, 5], axis=1)
+        return {"q": a.q, "results": np.r_[sums.sum(axis=0), least.min(axis=0), most.max(axis=0)]}
     if kernel == "dot_product":
         return {"result": a.partial.sum(keepdims=True) / max(np.abs(a.x * a.y).sum(), 1e-300)}
     if kernel in ("list_neighbours", "list_ball_neighbours", "list_touching_balls"):

@@ -114,14 +114,14 @@ def exercise(backend: CrossCheck) -> None:
 
 def _exercise_in_solid(backend: CrossCheck) -> None:
     """The twins of edits are slow, so those run on a mesh too small for a crystal to sleep in."""
-    sloped = "0.105 + 0.012 * x + 0.004 * y * z - 0.05 * max(x + y + z - 3.6, 0)"
+    sloped = "0.1 + 0.012 * sin(x + 0.1) + 0.004 * y * z + 0.005 * (1 + r) ^ 0.7 - 0.05 * max(x + y + z - 3.6, 0)"
     for size, options in ((sloped, Options(finish=False)), (0.8, Options()), (0.62, Options(start="random"))):
         sizing = ball_planning.sizing_for(backend.inner, _lopsided_block().body, size, IN_SOLIDS)
         plan = ball_planning.plan_for(backend.inner, sizing, options)
         plan.field.probes = plan.field.probes.on(backend)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MeshWarning)  # of the cells that are left unfinished
-            balls.fill(balls.seed(backend, plan, options, Clock()), Clock())
+            measured(backend, balls.fill(balls.seed(backend, plan, options, Clock()), Clock()))
     points = np.random.default_rng(0).uniform(-1, 1, (300, 3))
     sizes = 0.3 + 0.1 * points[:, 0]
     windings(backend, plan.field.probes.tree, points, RAYS[0])

@@ -19,7 +19,7 @@ from ..packing.parts.maker import Sown
 from ..packing.parts.plane import PlaneMaker
 from ..packing.parts.solid import SolidMaker
 from ..packing.parts.solid import sowing as solid
-from ..packing.parts.solid.witnesses import SCAFFOLD, Spheres, witnessed
+from ..packing.parts.solid.witnesses import Spheres, scaffold_stride, witnessed
 from ..packing.state import Options
 from ..packing.timing import Clock
 from ..sizing.field import SizeField
@@ -78,7 +78,8 @@ class Run:
 
         with self.clock.stage("triangulating"):
             hull = field.hull.jittered(backend, rails.tree(backend), np.random.default_rng([options.seed, 1]))
-            hull = witnessed(hull, field.frame, from_each(lambda xyz: xyz[::SCAFFOLD].copy()), within)
+            stride = scaffold_stride(sum(summary["bubbles"] for summary in sown), hull)
+            hull = witnessed(hull, field.frame, from_each(lambda xyz: xyz[::stride].copy()), within)
             maker = SolidMaker(backend, body, hull, rails, cuts, options)
             run = self._save_plan(plan_tree(maker, field.load()), sown)
         return self._finish(maker, run, sown)

@@ -45,7 +45,8 @@ class Steps:
             box = (xy - reach).min(axis=0, initial=2), (xy + reach).max(axis=0, initial=-2)
             tree, awake = sown_tree(sown, border), int(Piece.loose(bubbles).is_awake.sum())
             cost = awake + LATTICE_COST * (len(bubbles) - awake)
-            return tree, {"reach": np.array(box, float).tolist(), "cost": cost, "print": fingerprint(tree)}
+            summary = {"reach": np.array(box, float).tolist(), "cost": cost, "bubbles": len(bubbles)}
+            return tree, summary | {"print": fingerprint(tree)}
 
         return self._take("seeding", {self._sown(part): partial(step, part) for part in range(cuts.parts)})
 

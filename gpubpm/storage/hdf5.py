@@ -21,7 +21,7 @@ from ..files import Outputs, reading
 from ..hints import PathLike
 from .signals import signals_held
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 CHUNK_BYTES = 1 << 20
 MAX_OBJECTS = 200_000

@@ -2,6 +2,7 @@
 #include "../common/dynamics.cuh"
 #include "../common/formulas.cuh"
 #include "crystal.cuh"
+#include "measure.cuh"
 #include "moves.cuh"
 #include "probes.cuh"
 #include "stars.cuh"
@@ -394,5 +395,13 @@ KERNEL(check_tetrahedra, const double* points, const Index* mesh_cells, const in
             sum += volume * weights[regions[t]];
         }
         findings[3 * i] = flat; findings[3 * i + 1] = marks; findings[3 * i + 2] = sum;
+    }
+}
+
+KERNEL(measure_tetrahedra, const double* points, const double* sizes, const Index* mesh_cells, Index count, Index lanes, float* q, double* tallies) {
+    FOR_EACH(i) {
+        SolidTally tally{0, 0, 0, 1, 1, -1, 0, -FAR_AWAY};
+        FOR_SHARE(t, i, lanes, count) q[t] = float(tally_tetrahedron(points, sizes, mesh_cells + 4 * t, tally));
+        reinterpret_cast<SolidTally*>(tallies)[i] = tally;
     }
 }

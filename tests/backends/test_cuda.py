@@ -77,7 +77,10 @@ def test_the_stand_in_offers_only_what_cupy_has():
     assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
     assert issubclass(cupy.cuda.runtime.CUDARuntimeError, RuntimeError)
     assert all(hasattr(cupy.RawKernel, name) for name in ("local_size_bytes", "max_threads_per_block"))
-    assert hasattr(cupy.cuda.MemoryPool, "free_bytes")
+    assert issubclass(cupy.cuda.driver.CUDADriverError, RuntimeError)
+    assert cupy.cuda.runtime.CUDARuntimeError(cuda.OUT_OF_MEMORY).status == cuda.OUT_OF_MEMORY
+    assert "cudaErrorLaunchTimeout" in str(cupy.cuda.runtime.CUDARuntimeError(cuda.TIMED_OUT))
+    assert all(hasattr(cupy.cuda.MemoryPool, name) for name in vars(ours.get_default_memory_pool()))
     assert all(
         hasattr(cupy.cuda.Device, name) for name in ("compute_capability", "mem_info", "pci_bus_id", "__enter__")
     )
@@ -219,6 +222,40 @@ def test_device_memory_a_bubble(size, stand_in):
     assert device.counts["peak_bytes"] <= cuda.DEVICE_BYTES_PER_BUBBLE * len(mesh.points)
 
 
+@pytest.mark.parametrize("size", [0.03, "0.028 + 0.008 * sin(25 * x)"], ids=["lattice", "all awake"])
+def test_device_memory_in_a_solid(size, stand_in, monkeypatch):
+    """The check of the card's room must have asked for all that the run takes."""
+    device, asked = stand_in(), []
+    monkeypatch.setattr(cuda.CudaBackend, "check_room", lambda self, bubbles: asked.append(bubbles))
+    gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), size, backend="cuda")
+    assert device.counts["peak_bytes"] <= cuda.DEVICE_BYTES_PER_BUBBLE * asked[-1]
+
+
+def test_long_launches_are_sliced_with_the_same_bytes(stand_in, monkeypatch):
+    meshes, launches = [], []
+    for batches in (cuda.BATCHES_A_LAUNCH, 8):
+        device = stand_in()
+        monkeypatch.setattr(cuda, "BATCHES_A_LAUNCH", batches)
+        meshes.append(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.11, backend="cuda"))
+        launches.append(device.log.count("wrap_stars"))
+    assert launches[0] == 1 and launches[1] > 3
+    assert_same(*meshes)
+
+
+@pytest.mark.parametrize(("status", "words"), [(2, "GPU 0 ran out of memory"), (702, "GPU 0 drives a display")])
+def test_the_drivers_errors_get_our_messages(status, words, stand_in):
+    stand_in().launch_errors = [status, status]
+    with pytest.raises(gpubpm.InputError, match=words):
+        gpubpm.generate(gpubpm.Disk(), 0.3, backend="cuda")
+
+
+def test_a_launch_with_no_room_for_its_stacks_gets_what_the_pool_holds(stand_in):
+    device = stand_in()
+    device.launch_errors = [2]
+    assert_valid(gpubpm.generate(gpubpm.Disk(), 0.3, backend="cuda"))
+    assert device.log.count("free_all_blocks") == 1
+
+
 def test_auto_takes_a_gpu_only_for_a_large_job_that_fits_and_says_why_not(stand_in, caplog):
     stand_in()
     chosen = [choose_backend("auto", nodes).name for nodes in (1000, 2000, GPU_PAYS_FROM, 1e8)]
@@ -318,13 +355,17 @@ def test_the_device_compilers_code_gives_the_bytes_of_cpu(tmp_path):
         pytest.skip(f"NVRTC does not load: {error}")
     script = """
 import gpubpm, card, model, solids
+from gpubpm.backends.cuda import CudaBackend
+CudaBackend.for_small_work = property(lambda self: self)
 shape = gpubpm.Rectangle((-3, -3), (3, 3)) - gpubpm.Disk((3, 3), 1.5)
 assert model.compare(lambda backend: gpubpm.generate(shape, "0.07 + 0.017 * x", backend=backend)).same
 assert card.ledger.calls["write_lattice_cells"] and card.ledger.calls["try_edits"]
 for solid in (gpubpm.Solid(*solids.wedge()), gpubpm.Solid(*solids.torus())):
     assert model.compare(lambda backend: gpubpm.generate(solid.surface(), 0.15, backend=backend)).same
-assert model.compare(lambda backend: gpubpm.generate(gpubpm.Solid(*solids.wedge()), 0.1, backend=backend)).same
-assert card.ledger.calls["write_crystal_cells"] and card.ledger.calls["plan_trials"]
+for size in (0.1, "0.07 + 0.02 * sin(2 * x) + 0.02 * (1 + r) ^ 0.7"):
+    assert model.compare(lambda backend: gpubpm.generate(gpubpm.Solid(*solids.wedge()), size, backend=backend)).same
+    assert card.ledger.calls["write_crystal_cells"] or card.ledger.calls["lower_to_formula"]
+assert card.ledger.calls["plan_trials"]
 from gpubpm.backends import choose_backend
 from gpubpm.geometry.space.mending import Soup
 from gpubpm.packing.healing.winding import wrapped

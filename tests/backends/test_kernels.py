@@ -5,19 +5,21 @@ import json
 import os
 import signal
 import threading
+from unittest import mock
 
 import numpy as np
 import pytest
 import stubs
 from checks import assert_same, assert_valid, unit_square
 from scipy.spatial import Delaunay
+from solids import wedge
 
 import gpubpm
-from gpubpm.backends import bundles, choose_backend, reference
+from gpubpm.backends import bundles, choose_backend, crosscheck, reference
 from gpubpm.backends.bundles import Bubbles, Lists, Speeds
 from gpubpm.backends.constants import KICK
 from gpubpm.backends.cpu import CpuBackend
-from gpubpm.backends.crosscheck import CrossCheck
+from gpubpm.backends.crosscheck import FIRST_CHECKS, CrossCheck
 from gpubpm.backends.source import signatures
 from gpubpm.cli.doctor import exercise
 from gpubpm.packing import planning
@@ -90,6 +92,42 @@ def test_every_instruction_set_gives_the_same_bytes():
     meshes = [pack(seed(Workspace(each, field), Options()), Clock()) for each in backends]
     for mesh in meshes:
         assert_same(mesh, meshes[0])
+
+
+@pytest.mark.parametrize("kind", ["solid", "surface"])
+def test_every_instruction_set_gives_the_same_bytes_in_space(kind, monkeypatch):
+    import _gpubpm_cpu
+
+    solid, meshes = gpubpm.Solid(*wedge()), []
+    for threads, name in enumerate(_gpubpm_cpu.instruction_sets(), 1):
+        monkeypatch.setattr(_gpubpm_cpu, "instruction_sets", lambda name=name: [name])
+        size = "0.06 + 0.02 * sin(x) + 0.01 * exp(z)"
+        meshes.append(gpubpm.generate(solid if kind == "solid" else solid.surface(), size, threads=threads))
+    for mesh in meshes:
+        assert_same(mesh, meshes[0])
+
+
+@pytest.mark.parametrize(
+    ("kernel", "output"), [("move_balls", "moved"), ("step_on_skin", "moved"), ("polish", "moved")]
+)
+def test_the_cross_check_finds_one_wrong_row(kernel, output, monkeypatch):
+    monkeypatch.setattr(crosscheck, "THEN_EVERY", 1)
+
+    class Faulty(CpuBackend):
+        def launch(self, name, begin, end, arguments):
+            super().launch(name, begin, end, arguments)
+            if name == kernel and end - begin > 50 and not faults:
+                faults.append(end - begin)
+                arguments[[each.name for each in signatures()[name].parameters].index(output)][begin] += 1e-3
+
+    faults, solid = [], gpubpm.Solid(*wedge())
+    checked = CrossCheck(Faulty())
+    for name in set(signatures()) - {kernel}:
+        checked.launches[name] = FIRST_CHECKS + 0.5  # never a whole turn, so these go unchecked and the test is quick
+    shape = {"move_balls": solid, "step_on_skin": solid.surface(), "polish": gpubpm.Disk()}[kernel]
+    with mock.patch("gpubpm.run.choose_backend", lambda *_: checked):
+        gpubpm.generate(shape, 0.2)
+    assert checked.mismatches() == [kernel] and checked.differing[kernel] == 1
 
 
 def test_launches_are_checked_against_the_signature():

@@ -9,6 +9,7 @@ from checks import ROOT, assert_valid_solid, tag_area
 from solids import box, volumes
 
 from gpubpm import Ball, Box, Cylinder, InputError, MeshWarning, Polygon, Solid, generate, read_mesh
+from gpubpm.formula import parse_formula
 from gpubpm.sizing import Curvature, Distance, Grid, Walls
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpubpm.MeshWarning")
@@ -130,3 +131,29 @@ def test_a_tiny_side_that_doubles_a_plane_mesh_names_the_tolerance():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         generate(chamfered(0.01), 0.1)
+
+
+def edge_ratios(mesh, size):
+    """The middle of each edge, and its length over the size there."""
+    pairs = np.concatenate([mesh.cells[:, [i, j]] for i in range(mesh.cells.shape[1]) for j in range(i)])
+    ends = mesh.points[np.unique(np.sort(pairs), axis=0)]
+    middles = ends.mean(axis=1)
+    return middles, np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) / size(*middles.T)
+
+
+@pytest.mark.parametrize("second", [0.053, 0.059, 0.06, 0.067])
+def test_each_region_gets_its_own_size(second, occ):
+    block = Box((0, 0, 0), (1, 1, 1)).named("a") | Box((1, 0, 0), (2, 1, 1)).named("b")
+    mesh = generate(block, {"a": 0.05, "b": second})
+    middles, ratios = edge_ratios(mesh, lambda x, y, z: np.where(x < 1, 0.05, second))
+    assert [ratios[middles[:, 0] < 1].mean(), ratios[middles[:, 0] > 1].mean()] == pytest.approx([1, 1], abs=0.05)
+
+
+@pytest.mark.parametrize("on_surface", [False, True])
+@pytest.mark.parametrize("formula", ["0.012 + 0.04 * r", "0.035 + 0.012 * sin(5 * x + y)", "0.02 + 0.07 * z^2"])
+def test_every_band_of_a_smooth_size_is_followed(formula, on_surface):
+    cube, size = Solid(*box(1, 1, 1)), parse_formula(formula, 3)
+    middles, ratios = edge_ratios(generate(cube.surface() if on_surface else cube, formula), size)
+    band = np.log(size(*middles.T) / size(*middles.T).min()) // np.log(1.12)
+    means = [ratios[band == k].mean() for k in np.unique(band) if (band == k).sum() > 200]
+    assert len(means) >= 5 and means == pytest.approx([1] * len(means), abs=0.08)

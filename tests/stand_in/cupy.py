@@ -14,6 +14,12 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+class CUDADriverError(RuntimeError):
+    def __init__(self, status):
+        super().__init__(f"driver status {status}")
+        self.status = status
+
+
 class Allocation:
     def __init__(self, owner, size):
         self.owner, self.size = owner, 0
@@ -116,6 +122,8 @@ class RawKernel:
             for v in args
         ]
         owner = self.owner
+        if owner.launch_errors:
+            raise CUDADriverError(owner.launch_errors.pop())
         owner.counts["launches"] += 1
         owner.log.append(self.name)
         head = struct.pack(
@@ -139,6 +147,7 @@ class StandIn:
         self.threads = 2 if sanitizer == "thread" else 1
         self.counts, self.log, self.used_cards = Counter(), [], set()
         self.in_use, self.device, self.code = 0, None, None
+        self.launch_errors = []  # the statuses with which the next launches fail
         owner = self
 
         class Card:
@@ -179,7 +188,7 @@ class StandIn:
         return SimpleNamespace(get_function=lambda name: RawKernel(self, name))
 
     def get_default_memory_pool(self):
-        return SimpleNamespace(free_bytes=lambda: 0)
+        return SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: self.log.append("free_all_blocks"))
 
     def empty(self, shape, dtype=float):
         shape = shape if isinstance(shape, tuple) else (shape,)

@@ -274,7 +274,7 @@ def test_wrong_indices_and_sizes_never_reach_a_kernel(name, value, unfinished):
 
 def test_a_newer_file(unfinished):
     with h5py.File(unfinished, "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     with pytest.raises(InputError, match="newer"):
         resume(unfinished)
 

@@ -1,5 +1,6 @@
 """Checkpoints of runs in solids."""
 
+import json
 import shutil
 
 import h5py
@@ -64,3 +65,18 @@ def test_a_damaged_file_never_reaches_a_kernel(key, row, value, unfinished, tmp_
 def test_stored_solids_open(tmp_path):
     for mesh in (resume(shutil.copy(DATA / "v2-filling.h5", tmp_path)), read_mesh(DATA / "v2-solid.h5")):
         assert assert_valid_solid(mesh, 1)["angle_min"] > 30 and tag_area(mesh, "lid") == pytest.approx(1)
+
+
+def test_stored_bent_grains_resume(tmp_path):
+    with h5py.File(DATA / "v3-filling.h5") as file:
+        assert any(group["map"][1].any() for group in file["shells"].values())
+    assert assert_valid_solid(resume(shutil.copy(DATA / "v3-filling.h5", tmp_path)), 1)["q_mean"] > 0.9
+
+
+def test_a_checkpoint_holds_the_quality_of_its_tetrahedra(backend, tmp_path):
+    mesh = generate(Solid(*box(1, 1, 1)), "0.2 + 0.1 * x", backend=backend, finish=False, checkpoint=tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5") as file:
+        stored = json.loads(file["mesh/quality"][0])
+    assert stored == pytest.approx(dict(mesh.quality()))
+    independent = assert_valid_solid(mesh)
+    assert all(stored[key] == pytest.approx(independent[key]) for key in ("q_mean", "under_30", "angle_min"))

@@ -1,40 +1,43 @@
 """The interpreter of formulas."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ...arrays import Array
 from .. import constants
 from .rows import Arguments
 
-_FUNCTIONS: dict[int, Callable[..., Array]] = {
-    constants.OP_ADD: lambda a, b, _: a + b,
-    constants.OP_SUBTRACT: lambda a, b, _: a - b,
-    constants.OP_MULTIPLY: lambda a, b, _: a * b,
-    constants.OP_DIVIDE: lambda a, b, _: a / b,
-    constants.OP_MINIMUM: lambda a, b, _: np.minimum(a, b),
-    constants.OP_MAXIMUM: lambda a, b, _: np.maximum(a, b),
-    constants.OP_LESS: lambda a, b, _: a < b,
-    constants.OP_EQUAL: lambda a, b, _: a == b,
-    constants.OP_WHERE: lambda a, b, c: np.where(a != 0, b, c),
-    constants.OP_ROOT: lambda a, *_: np.sqrt(a),
-    constants.OP_FLOOR: lambda a, *_: np.floor(a),
-    constants.OP_EXPONENTIAL: lambda a, *_: np.exp(a),
-    constants.OP_LOGARITHM: lambda a, *_: np.log(a),
-    constants.OP_SINE: lambda a, *_: np.sin(a),
+_UNARY = {
+    constants.OP_ROOT: np.sqrt,
+    constants.OP_FLOOR: np.floor,
+    constants.OP_EXPONENTIAL: np.exp,
+    constants.OP_LOGARITHM: np.log,
+    constants.OP_SINE: np.sin,
+}
+_BINARY: dict[int, np.ufunc] = {
+    constants.OP_ADD: np.add,
+    constants.OP_SUBTRACT: np.subtract,
+    constants.OP_MULTIPLY: np.multiply,
+    constants.OP_DIVIDE: np.divide,
+    constants.OP_MINIMUM: np.minimum,
+    constants.OP_MAXIMUM: np.maximum,
+    constants.OP_LESS: np.less,
+    constants.OP_EQUAL: np.equal,
 }
 
 
 def program_values(a: Arguments, points: Array) -> Array:
     registers = np.zeros((constants.REGISTERS, len(points)))
-    for operation, target, *operands in a.instructions:
+    for operation, target, first, second, third in a.instructions:
         if operation == constants.OP_COORDINATE:
-            registers[target] = points[:, operands[0]]
+            registers[target] = points[:, first]
         elif operation == constants.OP_NUMBER:
-            registers[target] = a.numbers[operands[0]]
+            registers[target] = a.numbers[first]
+        elif operation in _UNARY:
+            registers[target] = _UNARY[operation](registers[first])
+        elif operation in _BINARY:
+            registers[target] = _BINARY[operation](registers[first], registers[second])
         else:
-            registers[target] = _FUNCTIONS[operation](*(registers[operand] for operand in operands))
+            registers[target] = np.where(registers[first] != 0, registers[second], registers[third])
     return registers[a.instructions[-1, 1]]
 
 

@@ -27,6 +27,7 @@ SURE_DEPTH, OPAQUE_DEPTH, MOST_DEPTH = 3, 5, 22  # halvings: always; for a funct
 AMPLE_CUBES, UNEVEN = 250_000, 0.05  # of more, only those are halved over which the size changes by this share
 SURVEY_DOUBT = 8.0  # a coarse level may be this far out in its count
 STEEP = 1.2  # times the grade
+DIP_REACHES = (1, 4, 16, 64)  # sizes from the bottom of a dip, at which its slope is probed
 SHRUNK = 0.95  # of the wanted size: a smaller bubble on a face shrinks those near it
 LARGEST = 2.0  # the frame's width
 KERNELS_FRAME = Frame(np.zeros(3), 1.0)  # for what lies in it already
@@ -138,7 +139,8 @@ def surveyed(
     hints = np.r_[hints, dips_of(found.asked_at)] if wanted.opaque else hints
     hints = hints[(regions := probes.regions(hints)) >= 0]
     sizes = found.inside(hints, regions[regions >= 0])
-    found.cones += [Cones(hints, sizes, rules.grade, frame=KERNELS_FRAME)] * (len(sizes) > 0)
+    if (is_steep := _rises_steeply(found, hints, sizes)).any():
+        found.cones.append(Cones(hints[is_steep], sizes[is_steep], rules.grade, frame=KERNELS_FRAME))
 
     found.leaves, steepest = _survey(found)
     samples = found.leaves.sizes
@@ -148,6 +150,16 @@ def surveyed(
     found.slope = max([min(found.asked_slope, 2 * STEEP * rules.grade), *(cones.grade for cones in found.cones)])
     check_divisible(found.node_estimate, weight=found.weight())
     return found
+
+
+def _rises_steeply(found: Field, points: Array, sizes: Array) -> Array:
+    """Whether the size rises faster than the grade from each point. Round a gentler dip, a cone would cut under it."""
+    is_steep = np.zeros(len(points), bool)
+    for reach in DIP_REACHES:
+        for way in np.r_[np.eye(3), -np.eye(3)]:
+            beside = found.asked_at(points + reach * sizes[:, None] * way)
+            is_steep |= np.isfinite(beside) & (beside > sizes * (1 + STEEP * found.grade * reach))
+    return is_steep
 
 
 def _cones_on_faces(found: Field, features: Cones) -> Cones:

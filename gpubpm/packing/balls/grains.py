@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Array, dot, norm
 from ...backends.constants import GRAIN_REACH
-from .field import LARGEST, Field
+from .field import LARGEST, STEEP, Field
 
 BAND = 1.26  # the widest ratio of the sizes that a straight grain serves
 FEATURE_BAND = 1.6  # and where only features lower it: their slopes are so steep that narrow bands hold no crystal
@@ -23,9 +23,9 @@ FEWEST_BENT, FEWEST_SHARE = 400, 0.012  # nodes, and of all: the seams of a smal
 STEEPEST_BENT = 0.15  # on a steeper slope, a grain is a few bubbles wide
 SAMPLES, SEEDS = 3000, 200  # places at which grains are judged; and those among them at which one may be centred
 SLOPE_STEP = 1e-2  # sizes, for differences
-# Seams are thinned out, and their edges are long. Where the size has a slope, lattices are finer by a share and by so
-# many times that slope.
-FINER, SEAM_LOSS = 0.015, 0.4
+# Seams are thinned out, and their edges are long. So where the size has a slope, lattices are finer: by a share, by so
+# many times that slope, and by so many times its square, as steep bands are all seam.
+FINER, SEAM_LOSS, STEEP_LOSS = 0.015, 0.3, 1.3
 OF_FEATURES = 0.25  # the share of a slope that counts where features set the size, which no user has asked for
 ANY_LARGER = 1e9  # a ratio
 
@@ -43,7 +43,7 @@ class Grains(NamedTuple):
 
     def for_slopes(self, slopes: Array) -> "Grains":
         """With lattices that make up for their seams. They serve the same places."""
-        factors = 1 + FINER * (slopes > 0) + SEAM_LOSS * slopes
+        factors = 1 + FINER * (slopes > 0) + SEAM_LOSS * slopes + STEEP_LOSS * slopes**2
         return self._replace(sizes=self.sizes / factors, ratios=self.ratios * factors[:, None])
 
     def pole_distances(self, offsets: Array) -> Array:
@@ -116,7 +116,7 @@ def _bands(anchors: Array, span: tuple[float, float], lower_band: float) -> Grai
 def _slopes_within(bands: Grains, field: Field) -> Array:
     """As a mean over each band's nodes. A band that has no leaf takes that of the bands beside it."""
     leaves = field.leaves
-    slopes = np.minimum(np.maximum(leaves.asked_slopes, OF_FEATURES * leaves.slopes), field.grade)
+    slopes = np.minimum(np.maximum(leaves.asked_slopes, OF_FEATURES * leaves.slopes), STEEP * field.grade)
     band = np.searchsorted(bands.sizes * bands.ratios[:, 1], leaves.sizes)
     nodes, sums = (np.bincount(band, values, len(bands.sizes)) for values in (leaves.nodes, leaves.nodes * slopes))
     known = np.flatnonzero(nodes)

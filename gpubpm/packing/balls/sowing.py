@@ -21,6 +21,7 @@ from .probes import SPHERE_REACH, Probes
 ROOM = 0.6  # sizes, from an earlier grain's sites: more would tear voids, and less leave pairs that finishing must part
 THINNINGS = 3  # a site that gave way to one which then went comes back in the second, and the third is sure
 RIM_JITTER = 1e-6  # sizes: only so that few spheres need exact arithmetic
+OFFERS_A_NODE = 3  # sites that are screened at once, so that they take less memory than the cells will
 HEM = RIM - 1
 LATTICE_TURN = (0.31, 0.47, 0.23)  # a rotation vector along no likely face, so that a part's pose matters little
 
@@ -105,7 +106,7 @@ def _present_sites(
     program = None if code is None else code.on(backend)
     is_known = field.is_known_outside or (code is not None and np.isinf(field.caps).all())
 
-    octants_at_once = backend.items_at_once // per_octant
+    octants_at_once = int(min(backend.items_at_once, OFFERS_A_NODE * field.node_estimate)) // per_octant + 1
     at_once = min(chosen.size, octants_at_once) * per_octant
     points, flags = backend.empty((at_once, 3), np.float64), backend.empty(at_once, np.uint8)
     sizes, regions = backend.empty(at_once, np.float32), backend.empty(at_once, np.int32)

@@ -18,7 +18,7 @@ from ...sizing.surface.guide import Guide
 from .outlines import Outlines, outlines_of
 
 ATTEMPTS = 4  # each leaves out the patches that failed in the last
-BAND = 1.6  # the ratio of the sizes that one lattice serves
+BAND, FEATURE_BAND = 1.2, 1.6  # the ratio of the sizes that a lattice serves: the user's, and those that features set
 ROOM, NEIGHBOURS = 0.62, 3  # sizes, from the outline and from a finer lattice; and how many near points are looked at
 LEAST_AREA, MOST_AREA = 0.6, 1.5  # of a patch's own, within its new outline
 ROW = np.sqrt(3) / 2  # of a lattice, in sizes
@@ -75,17 +75,18 @@ def _lattice_sites(sheet: Sheet, guide: Guide, flat: Unrolled) -> Sites:
     arms = np.take(guide.points, nodes, axis=0) - origins[parent, None]
     corners = flat.places[parent, :1] + np.einsum("ncd,nd->nc", arms, gradients[parent])
 
+    ratio = BAND if np.ptp(guide.wanted) else FEATURE_BAND
     largest = np.zeros(len(sheet.group))
     np.maximum.at(largest, patch, sizes.max(axis=1))
-    bands = np.round(np.log(largest[patch, None] / sizes) / np.log(BAND)).astype(int)
+    bands = np.round(np.log(largest[patch, None] / sizes) / np.log(ratio)).astype(int)
     row, k = ragged(np.ptp(bands, axis=1) + 1)
     band = bands.min(axis=1)[row] + k
-    spacing = largest[patch[row]] / BAND**band
+    spacing = largest[patch[row]] / ratio**band
     pair, weights = _sites_within(corners[row] / spacing[:, None] + SHIFT)
 
     row = row[pair]
     size = np.einsum("nk,nk->n", weights, sizes[row])
-    kept = np.flatnonzero(np.round(np.log(largest[patch[row]] / size) / np.log(BAND)) == band[pair])
+    kept = np.flatnonzero(np.round(np.log(largest[patch[row]] / size) / np.log(ratio)) == band[pair])
     kept = kept[np.argsort(spacing[pair[kept]], kind="stable")]
     row, weights = row[kept], weights[kept]
     xyz = np.einsum("nk,nkd->nd", weights, guide.points[nodes[row]])

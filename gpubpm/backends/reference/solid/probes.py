@@ -4,6 +4,7 @@ import numpy as np
 
 from ....arrays import Array, dot, norm
 from ....geometry.space.tetrahedra import FACES, signed_volumes
+from ....mesh.solid_quality import solid_figures
 from ...constants import BOX_MARGIN, SPHERE_MARGIN
 from ...hashing import face_marks
 from ..rows import Arguments
@@ -93,3 +94,10 @@ def check_tetrahedra(i: Array, a: Arguments) -> None:
         face_marks(a.mesh_cells[:, FACES].reshape(-1, 3)),
         volumes @ a.weights[a.regions],
     )
+
+
+def measure_tetrahedra(i: Array, a: Arguments) -> None:
+    a.q[:], found = solid_figures(a.points, a.mesh_cells, a.sizes)
+    sums = np.array([found["q_mean"], found["under_30"], 6 * found["size_error_mean"]]) * a.count / a.lanes
+    cosines = np.cos(np.radians([found["angle_max"], found["angle_min"]]))
+    a.tallies[i] = *sums, found["q_min"], *cosines, found["size_error_max"], found["fusion_degree"]

@@ -19,7 +19,9 @@ from ...balls.conforming import Conformed, conformed, twins_of
 from ...balls.hull import Hull
 from ..cuts import Box
 
-SCAFFOLD = 8  # one bubble in so many is a witness from the start, as a hull's Delaunay alone can be slow
+# A hull's Delaunay alone can be slow, so some bubbles are witnesses from the start: one in so many, but at most this
+# share of the hull's count, which then bounds what a process holds.
+LEAST_STRIDE, SCAFFOLD_SHARE = 8, 0.25
 MOST_ROUNDS = 40
 NEAREST = 4  # of the bubbles in a sphere, from each part
 MOST_SHIFT, SLACK = 1e6, 1e-9  # in radii: of a sphere's centre from its triangle; and of the test for lying in it
@@ -44,6 +46,10 @@ class Spheres(NamedTuple):
         rows = np.flatnonzero(tree.query_ball_point(centres, radii, return_length=True))
         distance, nearest = tree.query(centres[rows], range(1, self.most + 1))
         return xyz[np.unique(nearest[distance <= radii[rows, None]])]
+
+
+def scaffold_stride(bubbles: int, hull: Hull) -> int:
+    return max(LEAST_STRIDE, int(np.ceil(bubbles / (SCAFFOLD_SHARE * len(hull.xyz)))))
 
 
 def witnessed(hull: Hull, frame: Frame, scaffold: Array, ask: Callable[[list[Spheres]], Array]) -> Hull:
