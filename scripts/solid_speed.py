@@ -24,6 +24,7 @@ from surfaces import VARIANTS
 import gpubpm
 from gpubpm.formula import parse_formula
 from gpubpm.mesh.quality import brief_quality
+from gpubpm.sizing.sources import DEFAULT_GRADE
 
 RADIUS = "sqrt(x^2 + y^2 + z^2)"
 WAKE_AXIS = "sqrt(max(0, abs(x - 5) - 5)^2 + max(0, sqrt(y^2 + z^2) - 1.2)^2)"
@@ -144,9 +145,10 @@ def region_errors(second: float) -> list[float]:
     pair = gpubpm.Box((0, 0, 0), (1, 1, 1)).named("a") | gpubpm.Box((1, 0, 0), (2, 1, 1)).named("b")
     mesh = gpubpm.generate(pair, {"a": 0.05, "b": second})
     ends = mesh.points[mesh.topology.nodes]
-    lengths = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
-    is_second = ends[:, :, 0].mean(axis=1) > 1
-    return [lengths[~is_second].mean() / 0.05 - 1, lengths[is_second].mean() / second - 1]
+    beyond = ends[:, :, 0].mean(axis=1) - 1
+    wanted = np.clip(0.05 + DEFAULT_GRADE * beyond, 0.05, second)
+    ratios = np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) / wanted
+    return [ratios[beyond <= 0].mean() - 1, ratios[beyond > 0].mean() - 1]
 
 
 def sizes() -> str:

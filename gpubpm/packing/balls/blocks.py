@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, dot, norm
+from ...arrays import Array, dot, norm, pair_keys
 from ...backends.constants import BLOCK_SIDE, GRAIN_AXES, GRAIN_BASIS, GRAIN_REACH
 from .field import Field
 from .grains import Grains
 from .probes import OUTSIDE
 
-CUT = 0.5  # sizes: no site lies nearer to a face
+CUT = 0.48  # sizes: no site lies nearer to a face
 ACROSS = 2 * np.sqrt(3)  # the frame
 SLOPE_MARGIN = 1.1
 LEAST_DOUBT = 0.01  # a share of the size, for what curves between the samples
@@ -89,7 +89,9 @@ def _balls_round(grains: Grains, tables: Array, cubes: Array, width: int) -> _Ba
     middles, radii = spans_of(tables, BLOCK_SIDE * width)
     grain = cubes[:, 3]
     own, radii = grains.only(grain), radii[grain]
-    straight = BLOCK_SIDE * np.einsum("nk,nkd->nd", cubes[:, :3], axes[grain]) + middles[grain]
+    straight = np.take(middles, grain, axis=0)
+    for k in range(3):
+        straight += BLOCK_SIDE * cubes[:, k, None] * np.take(axes[:, k], grain, axis=0)
     curvature, squared = norm(own.bends), dot(straight, straight)
     # The map shrinks lengths by the square of this distance from the point that it sends to infinity.
     clearance = np.sqrt(np.maximum(1 + 2 * dot(own.bends, straight) + curvature**2 * squared, 1e-12))
@@ -171,14 +173,14 @@ def _owns_by_samples(
 
     def misfits(chosen: Array, numbers: Array) -> tuple[Array, Array]:
         """The least and greatest ratio of the wanted size to that of a grain, for pairs of a row and a grain."""
-        family, own = rows[chosen] // 8, grains.only(numbers[:, None])
+        pairs, pair = np.unique(pair_keys(np.c_[rows[chosen] // 8, numbers]), return_inverse=True)
+        family, own = pairs >> 32, grains.only(pairs[:, None] & 0xFFFFFFFF)
         sizes = np.maximum(own.sizes * own.pole_distances(points[family] - own.centres) ** 2, 1e-30)
         ratios = asked[family] / sizes
-        doubt = ratios.max(axis=1) / ratios.min(axis=1) * (1 + LEAST_DOUBT)
-        at_centre = ratios[np.arange(len(family)), rows[chosen] % 8]
-        return np.minimum(
-            at_centre / doubt, dips[chosen] / (sizes.max(axis=1) ** 2 / sizes.min(axis=1))
-        ), at_centre * doubt
+        doubt = (ratios.max(axis=1) / ratios.min(axis=1) * (1 + LEAST_DOUBT))[pair]
+        largest = (sizes.max(axis=1) ** 2 / sizes.min(axis=1))[pair]
+        at_centre = ratios[pair, rows[chosen] % 8]
+        return np.minimum(at_centre / doubt, dips[chosen] / largest), at_centre * doubt
 
     low, high = grains.ratios.T
     least, most = misfits(np.arange(len(rows)), grain[rows])

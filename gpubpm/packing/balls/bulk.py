@@ -18,7 +18,7 @@ MOST_RAISES, LEAST_RAISE = 4, 1.04
 RAISING = (0.15, 0.3)  # for the plain and the sharp energy: the count over it falls about as its -1 / this power
 FLIP_GROWTH = 2  # cells: five at an edge on a wall become at most seven
 SPARE_SHARE = 24  # one row in so many is kept spare, which is about what an outer iteration needs
-GAIN, MOMENTUM = 0.95, 0.5  # of a move: times Newton's step, and times the last move
+GAIN, MOMENTUM = 0.78, 0.6  # of a move: times Newton's step, and times the last move
 
 
 class Plans(NamedTuple):

@@ -26,7 +26,7 @@ SLOPE_STEP = 1e-2  # sizes, for differences
 # Seams are thinned out, and their edges are long. So where the size has a slope, lattices are finer: by a share, by so
 # many times that slope, and by so many times its square, as steep bands are all seam.
 FINER, SEAM_LOSS, STEEP_LOSS = 0.015, 0.3, 1.3
-OF_FEATURES = 0.25  # the share of a slope that counts where features set the size, which no user has asked for
+OF_FEATURES = 0.15  # the share of a slope that counts where features set the size, which no user has asked for
 ANY_LARGER = 1e9  # a ratio
 
 
@@ -39,7 +39,7 @@ class Grains(NamedTuple):
     ratios: Array  # (g, 2): the least and greatest wanted size that it serves, over its own
 
     def only(self, rows: Array) -> "Grains":
-        return Grains(*(values[rows] for values in self))
+        return Grains(*(values[rows] if rows.dtype == bool else np.take(values, rows, axis=0) for values in self))
 
     def for_slopes(self, slopes: Array) -> "Grains":
         """With lattices that make up for their seams. They serve the same places."""

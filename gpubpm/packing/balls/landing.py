@@ -23,7 +23,7 @@ def land(bulk: Bulk, body: Body) -> Array:
     ways, share = np.zeros_like(xyz), np.ones(len(xyz))
     ways[rows] = frame.unit(body.on_true_faces(frame.world(landed), item)) - xyz[rows]
     goes_far = norm(ways) > 1e-6 * LANDED * size
-    cells = cells[goes_far[cells].any(axis=1)]
+    cells = cells[goes_far[cells].view(np.int32)[:, 0] != 0]  # four flags make a word
     least = LEAST_VOLUME * signed_volumes(xyz, cells)
     for attempt in range(HALVINGS + len(rows)):  # each later pass stops another bubble
         if not len(spoilt := cells[signed_volumes(xyz + share[:, None] * ways, cells) < least]):

@@ -17,7 +17,7 @@ from ..timing import Clock
 from .assemble import assemble
 from .bulk import Bulk
 from .crystals import Crystals
-from .finishing import HELD, RESCUE, SCHEDULE, SHARP, improve
+from .finishing import HELD, RESCUE, SCHEDULE, SHARP, improve, iteration
 from .guarding import guarded, has_narrow_gaps
 from .landing import land
 from .lattices import lattice_named
@@ -88,11 +88,11 @@ def fill(state: Filling, clock: Clock, observe: Callable[[Filling], None] = lamb
             change(state.bulk)
             state.bulk.compact()
 
-    for rounds in schedule[len(state.history) : cap]:
+    for number in range(len(state.history), min(len(schedule), cap)):
         with clock.stage("packing"):
             before = state.bulk.bubbles
             state.bulk.steps = 0
-            apply(partial(improve, rounds=rounds), options.salt(len(state.history)))
+            apply(partial(iteration, number=number), options.salt(number))
             state.history.append(_record(state, before, earlier + clock.elapsed))
         observe(state)
     if not (converged := cap >= len(schedule)):
@@ -100,7 +100,7 @@ def fill(state: Filling, clock: Clock, observe: Callable[[Filling], None] = lamb
     with clock.stage("finishing"):
         apply(partial(land_and_mend, body=state.body, options=options), options.salt(-1))
         if options.finish and collapse_slivers(state.bulk, state.body):
-            apply(partial(improve, rounds=[RESCUE] * HELD_ROUNDS, sliding=False), options.salt(-2))
+            apply(partial(improve, rounds=[RESCUE._replace(tries=7)] * HELD_ROUNDS, sliding=False), options.salt(-2))
             collapse_slivers(state.bulk, state.body)
     bulk = state.bulk
     with clock.stage("assembling"):

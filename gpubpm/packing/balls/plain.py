@@ -18,10 +18,10 @@ ITERATIONS, LISTINGS, STEPS = 10, 3, 12  # outer; neighbour lists in each; steps
 SPARSE, CROWDED = 11.5, 13.8  # overlap ratios: twelve touching neighbours give 12
 LIST_WIDTH, SPOT_WIDTH, MOST_SPREAD = 24, 8, 1.5
 ROOM, GAP = 0.35, 0.7  # sizes: from the faces; and around a new bubble
-EASING = 1, 20  # lists and steps
+EASING = 1, 28  # lists and steps
 # The force keeps BCC only where bubbles are about this large. On a slope of the user's size, lattices are finer.
-EASING_DIAMETER, ON_SLOPES = 0.99, 0.94
-LONGEST_WAY = 0.45  # sizes: so that no bubble leaves the solid
+EASING_DIAMETER, ON_SLOPES = 1.01, 0.94
+LONGEST_WAY = 0.47  # sizes: so that no bubble leaves the solid
 OFFERS = 12  # places beside a sparse bubble, of which the emptiest may get a new one
 
 

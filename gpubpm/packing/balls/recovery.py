@@ -138,7 +138,9 @@ def _with_steiner_points(hull: Hull, rest: Rest, recovered: Recovered, first: in
     size = (weights * hull.size[corners]).sum(axis=1) / weights.sum(axis=1)
 
     is_wall = rest.patch[recovered.parents] >= 0
-    on_prisms_alone = ~np.isin(triangle_keys(hull.triangles), triangle_keys(rest.triangles))
+    on_prisms_alone = np.zeros(len(hull.triangles), bool)
+    if not np.array_equal(hull.triangles, rest.triangles):
+        on_prisms_alone = ~np.isin(triangle_keys(hull.triangles), triangle_keys(rest.triangles))
     return Hull(
         np.r_[hull.xyz, recovered.steiner_points],
         np.r_[hull.size, size],

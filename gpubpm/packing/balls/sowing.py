@@ -18,7 +18,7 @@ from .hull import JITTER
 from .lattices import Lattice
 from .probes import SPHERE_REACH, Probes
 
-ROOM = 0.6  # sizes, from an earlier grain's sites: more would tear voids, and less leave pairs that finishing must part
+ROOM = 0.58  # sizes, from an earlier grain's sites: more would tear voids, and less leave close pairs
 THINNINGS = 3  # a site that gave way to one which then went comes back in the second, and the third is sure
 RIM_JITTER = 1e-6  # sizes: only so that few spheres need exact arithmetic
 OFFERS_A_NODE = 3  # sites that are screened at once, so that they take less memory than the cells will

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, pair_keys
 from ...backends import Backend, DeviceArray
 from ...backends.boxes import cloud_of, touching
 from ...backends.bundles import Cloud
@@ -88,9 +88,11 @@ def _wrapped(
 def _fans(triangles: Array, sides: Array, nodes: int) -> tuple[Array, Array]:
     """Where each node's faces start; and those, as two more nodes that turn counter-clockwise from a region, and it."""
     faces = np.r_[np.c_[triangles[:, ::-1], sides[:, 0]], np.c_[triangles, sides[:, 1]]]
-    faces = faces[faces[:, 3] >= 0][:, [[0, 1, 2, 3], [1, 2, 0, 3], [2, 0, 1, 3]]].reshape(-1, 4)
-    starts = np.r_[0, np.cumsum(np.bincount(faces[:, 0], minlength=nodes))]
-    return starts, faces[np.argsort(faces[:, 0], kind="stable"), 1:]
+    faces = faces[faces[:, 3] >= 0].astype(np.int32)
+    owners = faces[:, :3].ravel()
+    face, corner = np.divmod(np.argsort(pair_keys(np.c_[owners, np.arange(len(owners))])), 3)
+    fans = np.c_[faces[face, (corner + 1) % 3], faces[face, (corner + 2) % 3], faces[face, 3]]
+    return np.r_[0, np.cumsum(np.bincount(owners, minlength=nodes))], fans
 
 
 def _on_host(xyz: Array, triangles: Array, sides: Array, regions: Array, is_left: Array, is_needed: Array) -> Recovered:

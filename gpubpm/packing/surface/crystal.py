@@ -13,7 +13,7 @@ GROWING = Rules(longest=1.4, shortest=0.62, valence=0.0)
 SPACING_PASSES, SPACING_ROUNDS, GROWING_ROUNDS = 8, 6, 3
 FEW_OFF = 0.02  # of the bubbles on creases
 GROWN_RINGS = 1  # between a crease and a patch's lattice, in which the two come to fit
-MOST_SOWING_ROUNDS = 30
+MOST_SOWING_ROUNDS, FEW_SOWING_ROUNDS = 30, 4  # the second, where growth will be cut short
 MOST_ROUNDS, CHECK_EVERY = 20_000, 2 * SETTLING_AGE
 PULL = 0.9  # of a new triangle's legs, from the length of its base to the size
 ROOM = 0.55  # sizes: a site nearer than this to a settled bubble is taken
@@ -58,7 +58,7 @@ def _ways_to_even_places(arrays: dict[str, Array]) -> tuple[Array, Array]:
 def grow_crystals(skin: Skin, is_seeded: Array, rounds: int = MOST_ROUNDS) -> None:
     """On the patches that are flagged as seeded, only until they meet the lattices there."""
     backend, kernels = skin.backend, skin.kernels
-    _sow_bare_patches(skin)
+    _sow_bare_patches(skin, MOST_SOWING_ROUNDS if rounds == MOST_ROUNDS else FEW_SOWING_ROUNDS)
     if is_seeded.any():
         _settle_lattices(skin, is_seeded)
     settled = -1
@@ -81,11 +81,11 @@ def grow_crystals(skin: Skin, is_seeded: Array, rounds: int = MOST_ROUNDS) -> No
     skin.compact()
 
 
-def _sow_bare_patches(skin: Skin) -> None:
+def _sow_bare_patches(skin: Skin, rounds: int) -> None:
     """On a patch with no crease, one edge is settled. It must be short enough to stay."""
     sheet = skin.sheet
     if len(bare := np.setdiff1d(sheet.patch, sheet.patch[np.flatnonzero(sheet.walls >= 0) // 3])):
-        skin.edit(skin.everyone(), GROWING, MOST_SOWING_ROUNDS)
+        skin.edit(skin.everyone(), GROWING, rounds)
         skin.compact()
         ages, first = np.zeros(skin.bubbles), np.unique(skin.fetched("patch"), return_index=True)[1]
         ages[skin.fetched("cells")[first[bare], :2]] = SETTLING_AGE

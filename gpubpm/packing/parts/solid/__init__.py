@@ -11,7 +11,7 @@ from ....geometry.frame import Frame
 from ....geometry.space.body import Body
 from ...balls.assemble import check_not_crossed, wall_triangles
 from ...balls.bulk import Bulk
-from ...balls.finishing import SCHEDULE, improve
+from ...balls.finishing import SCHEDULE, iteration
 from ...balls.hull import Hull, Rails
 from ...balls.method import land_and_mend
 from ...balls.probes import Probes
@@ -64,8 +64,8 @@ class SolidMaker:
         bulk = Bulk(self.backend, self.rails, len(self.body.sheet.group))
         bulk.restore(arrays)
         bulk.salt = salt
-        for rounds in SCHEDULE:
-            improve(bulk, rounds)
+        for number in range(len(SCHEDULE)):
+            iteration(bulk, number)
             bulk.compact()
         bulk.salt = self.options.salt(-1)
         land_and_mend(bulk, self.body, self.options)
