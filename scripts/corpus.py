@@ -10,6 +10,7 @@ import subprocess
 import sys
 import warnings
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from pages import publish, table
 from peers import within
 
 import gpubpm
+from gpubpm.formats.solids import CAD
 
 CORPUS = SAMPLES.parent / "corpus"
 MOST_SECONDS = 150
@@ -27,12 +29,17 @@ OPTIONS = ("`--surface`", "`--order 2`", "A third of the size")
 def summary_of(*flags: str) -> dict[str, Any]:
     printed = subprocess.run([sys.executable, CORPUS / "run.py", *flags], capture_output=True, text=True, check=True)
     print(printed.stdout, file=sys.stderr)
-    return json.loads(printed.stdout.splitlines()[-1])
+    *lines, summary = printed.stdout.splitlines()
+    valid = [row for row in csv.DictReader(lines, delimiter="\t") if row["outcome"] == "valid"]
+    cad_seconds = {row["name"]: float(row["cpu"]) for row in valid if Path(row["name"]).suffix.lower() in CAD}
+    return json.loads(summary) | {"CAD seconds": cad_seconds}
 
 
 def defaults_table(ours: dict[str, Any], theirs: dict[str, Any]) -> str:
     def column(found: dict[str, Any]) -> list[Any]:
         nodes = found["CAD nodes over Gmsh's"]
+        both = found["CAD seconds"].keys() & theirs["CAD seconds"].keys()
+        slowness = [found["CAD seconds"][name] / theirs["CAD seconds"][name] for name in both]
         return [
             f"{found['valid']} of {found['files']}",
             found["needed --repair"],
@@ -44,6 +51,7 @@ def defaults_table(ours: dict[str, Any], theirs: dict[str, Any]) -> str:
             found["an angle under 10"],
             f"{nodes['median']:.2f}, {nodes['worst']:.2f}",
             f"{found['median cpu']:.1f}",
+            f"{np.median(slowness):.1f}, {max(slowness):.1f}",
         ]
 
     names = [
@@ -57,6 +65,7 @@ def defaults_table(ours: dict[str, Any], theirs: dict[str, Any]) -> str:
         "Files with an angle under 10",
         "Nodes over Gmsh's on CAD files: median, worst",
         "CPU seconds, median",
+        "CPU seconds over Gmsh's on CAD files: median, worst",
     ]
     return table(["", "gpubpm", "Gmsh's HXT"], zip(names, column(ours), column(theirs), strict=True))
 

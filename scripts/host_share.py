@@ -6,7 +6,6 @@ from contextlib import ExitStack
 from typing import Any
 from unittest import mock
 
-from cases import Case
 from pages import timed
 
 import gpubpm
@@ -22,14 +21,15 @@ ON_DEVICE = [
 ]
 
 
-def host_share(case: Case) -> float:
-    spent = [0.0]
+def host_share(domain: Any, size: Any) -> float:
+    """Work that the cuda backend leaves to the CPU runs on a backend of its own here, and counts as the host's."""
+    spent, on_host = [0.0], CpuBackend()
 
     def counted(method: Callable[..., Any]) -> Callable[..., Any]:
-        def call(*arguments: Any, **options: Any) -> Any:
-            spent[0] -= time.perf_counter()
-            result = method(*arguments, **options)
-            spent[0] += time.perf_counter()
+        def call(backend: CpuBackend, *arguments: Any, **options: Any) -> Any:
+            start = time.perf_counter()
+            result = method(backend, *arguments, **options)
+            spent[0] += (time.perf_counter() - start) * (backend is not on_host)
             return result
 
         return call
@@ -37,5 +37,6 @@ def host_share(case: Case) -> float:
     with ExitStack() as stack:
         for owner, name in ON_DEVICE:
             stack.enter_context(mock.patch.object(owner, name, counted(getattr(owner, name))))
-        total = timed(gpubpm.generate, case.domain, case.size, backend="cpu")[1]
+        stack.enter_context(mock.patch.object(CpuBackend, "for_small_work", on_host))
+        total = timed(gpubpm.generate, domain, size, backend="cpu")[1]
     return 1 - spent[0] / total

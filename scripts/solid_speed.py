@@ -8,7 +8,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,7 +41,7 @@ SIZES: dict[str, float | str] = {
 MOST_SECONDS = 600
 COUNT_TRIALS, COUNT_TOLERANCE = 6, 0.03
 PEER_EDGE = 1.33  # HXT's mean edge over its size
-THREADS = (1, 2)
+THREADS, TURNS = (1, 2), 3
 ON_SPHERE = "0.01 + 0.04 * z^2 * (1 - z^2)"
 BAND, FEWEST_EDGES = 1.12, 200  # the ratio of the sizes in a band; and the edges from which its mean counts
 HXT_THREE_MILLION = 0.0177  # its size for `ball`
@@ -70,9 +70,9 @@ class Case:
 MILLION = Case(Part("wake"), 0.58), Case(Part("screw"), 0.265)
 
 
-def ours(case: Case, threads: int, repeats: int = 2, **options: Any) -> dict[str, float]:
+def ours(case: Case, threads: int, **options: Any) -> dict[str, float]:
     solid = case.part.solid()
-    mesh, seconds = timed(gpubpm.generate, solid, case.size, backend="cpu", threads=threads, repeats=repeats, **options)
+    mesh, seconds = timed(gpubpm.generate, solid, case.size, backend="cpu", threads=threads, **options)
     quality = brief_quality(mesh.points, mesh.cells, None)[1]
     counts = {"nodes": len(mesh.points), "cells": len(mesh.cells), "seconds": seconds}
     return counts | {"rate": len(mesh.cells) / seconds, "q": quality.q_mean, "angle": quality.angle_min}
@@ -103,13 +103,18 @@ def hxt_factor(name: str, nodes: float) -> float:
     return factor
 
 
+def fastest(runs: Iterable[dict[str, float]]) -> dict[str, float]:
+    return max(runs, key=lambda run: run["rate"])
+
+
 def race_row(name: str) -> list[str]:
     cases = [Case(Part(name, *variant)) for variant in ((), *VARIANTS)]
-    runs = {threads: [ours(case, threads) for case in cases] for threads in THREADS}
-    factor = hxt_factor(name, runs[1][0]["nodes"])
-    peers = {
-        threads: max((hxt(name, factor, threads) for _ in range(2)), key=lambda run: run["rate"]) for threads in THREADS
-    }
+    factor = hxt_factor(name, ours(cases[0], max(THREADS))["nodes"])
+    runs, peers = {}, {}
+    for threads in THREADS:
+        # In turns, so that all see the same load on the machine.
+        turns = [[hxt(name, factor, threads), *(ours(case, threads) for case in cases)] for _ in range(TURNS)]
+        peers[threads], *runs[threads] = map(fastest, zip(*turns, strict=True))
     row = [f"`{name}`", f"{runs[1][0]['nodes']:,}; {peers[1]['nodes']:,}"]
     for threads in THREADS:
         rate = min(run["rate"] for run in runs[threads])
@@ -211,9 +216,9 @@ def checkpoints() -> str:
     with tempfile.TemporaryDirectory() as folder:
         for case in MILLION:
             plain, saving = [], []
-            for _ in range(3):  # in turns, so that both see the same load on the machine
-                plain.append(ours(case, max(THREADS), repeats=1))
-                saving.append(ours(case, max(THREADS), repeats=1, checkpoint=f"{folder}/run.h5"))
+            for _ in range(TURNS):  # in turns, so that both see the same load on the machine
+                plain.append(ours(case, max(THREADS)))
+                saving.append(ours(case, max(THREADS), checkpoint=f"{folder}/run.h5"))
             seconds, with_saving = (min(run["seconds"] for run in runs) for runs in (plain, saving))
             added = with_saving / seconds - 1
             rows.append([f"`{case.part.name}`", f"{plain[0]['nodes']:,}", f"{seconds:.1f}", f"{added:.0%}"])

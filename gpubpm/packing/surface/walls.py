@@ -15,7 +15,7 @@ from ...sizing.surface.refinement import Refinement, Rule
 from ..balls.probes import Probes
 
 PARALLEL = 0.9  # the least cosine between a wall's two sides
-MOST_RAYS = 300_000
+MOST_RAYS, RAY_SPACING = 300_000, 0.65  # the second in sizes
 ASKED_FLOOR = 0.02  # of the size, for `Walls`: a wedge is thinner than any size near its edge
 FINER_PASSES = 3
 
@@ -39,10 +39,10 @@ def thin_walls(backend: Backend, body: Body, wanted: Wanted, at_nodes: Array, ru
     probes = Probes(backend, frame.unit(sheet.points), sheet.triangles, sides)
     reach = min(float(at_nodes.max()), sheet.extent) / per_thickness
     closest = float(np.sqrt(sheet.area / MOST_RAYS))
-    spacing = max(min(float(np.median(at_nodes)), sheet.extent / 8) / 2, closest)
+    spacing = max(min(float(np.median(at_nodes)), sheet.extent / 8) * RAY_SPACING, closest)
     # Where the user's size is far larger, so are the sizes that the rule for walls can ask for.
     least = np.minimum(at_nodes[sheet.triangles].min(axis=1), sheet.extent / 8)
-    coarsening = 1.0 if wanted.through_wall else 2 ** np.floor(np.log2(np.maximum(least / (2 * spacing), 1)))
+    coarsening = 1.0 if wanted.through_wall else 2 ** np.floor(np.log2(np.maximum(least * RAY_SPACING / spacing, 1)))
     coarsening = np.broadcast_to(coarsening, len(least))
     centres = sheet.points[sheet.triangles].mean(axis=1)
 
