@@ -15,6 +15,7 @@ from stand_in import DeviceFault, StandIn
 
 import gpubpm
 from gpubpm.backends import GPU_PAYS_FROM, choose_backend, cuda
+from gpubpm.backends.boxes import cloud_of, touching
 from gpubpm.backends.source import kernel_source, signatures
 from gpubpm.geometry.space.mending import Soup
 from gpubpm.packing.healing.winding import wrapped
@@ -125,6 +126,9 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path, monkeypatch):
     assert_valid_surface(gpubpm.generate(gpubpm.Solid(*wedge()).surface(), sloped, backend="cuda"))
     assert_valid_solid(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.12, backend="cuda", max_iterations=2))
     assert_valid_solid(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), "0.12 + 0.15 * x", backend="cuda", finish=False))
+    gpubpm.generate(gpubpm.Solid(*wedge()), 0.9, backend="cuda", finish=False, checkpoint=tmp_path / "solid.h5")
+    card, places = choose_backend("cuda"), np.random.default_rng(0).uniform(-1, 1, (40, 3))
+    assert touching(card, cloud_of(card, places, np.full(40, 0.1)), places[:3], np.full(3, 0.1), 1.0)[:3].all()
     plain = gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.3, backend="cuda", start="random", finish=False)
     assert solid_flaws(plain.points, plain.cells) == []
     assert gpubpm.generate_parts(unit_square(), 0.025, tmp_path / "parts.h5", parts=2, backend="cuda").q_mean > 0.99

@@ -13,8 +13,9 @@ from ...arrays import Array, dot, norm
 from ...backends.constants import GRAIN_REACH
 from .field import LARGEST, STEEP, Field
 
-BAND = 1.26  # the widest ratio of the sizes that a straight grain serves
-FEATURE_BAND = 1.6  # and where only features lower it: their slopes are so steep that narrow bands hold no crystal
+# The ratio of the sizes that a straight grain serves. On a steep slope it widens until the band is so many sizes thick,
+# as thinner ones hold no crystal, and leave voids between them.
+NARROWEST_BAND, WIDEST_BAND, BAND_THICKNESS = 1.26, 1.6, 1.75
 MISFIT = 1.09  # the greatest ratio of a bent grain's size and the wanted one, either way
 PLATEAU = 0.02  # the share of the nodes at one size, from which a band gets exactly that size
 SAME_SIZE = 1.03  # plateaus that are nearer share a band
@@ -25,7 +26,7 @@ SAMPLES, SEEDS = 3000, 200  # places at which grains are judged; and those among
 SLOPE_STEP = 1e-2  # sizes, for differences
 # Seams are thinned out, and their edges are long. So where the size has a slope, lattices are finer: by a share, by so
 # many times that slope, and by so many times its square, as steep bands are all seam.
-FINER, SEAM_LOSS, STEEP_LOSS = 0.015, 0.3, 1.3
+FINER, SEAM_LOSS, STEEP_LOSS = 0.028, 0.18, 1.5
 OF_FEATURES = 0.15  # the share of a slope that counts where features set the size, which no user has asked for
 ANY_LARGER = 1e9  # a ratio
 
@@ -66,8 +67,7 @@ class Grains(NamedTuple):
 def grains_for(field: Field) -> Grains:
     """The bands of the plateaus, the bent grains, and then the other bands from the finest on."""
     plateaus = _plateaus(field)
-    lower_band = BAND if field.wanted.constant is None else FEATURE_BAND
-    bands = _bands(plateaus if len(plateaus) else _typical_size(field), field.span, lower_band)
+    bands = _bands(plateaus if len(plateaus) else _typical_size(field), field.span, _band_ratio(field))
     is_plateau = np.isin(bands.sizes, plateaus)
     bands = bands.for_slopes(_slopes_within(bands, field) * ~is_plateau)
     first = bands.only(is_plateau)
@@ -99,14 +99,25 @@ def _typical_size(field: Field) -> Array:
     return np.quantile(leaves.sizes, [0.5], weights=leaves.nodes, method="inverted_cdf")
 
 
-def _bands(anchors: Array, span: tuple[float, float], lower_band: float) -> Grains:
+def _band_ratio(field: Field) -> float:
+    """By the slope at the median node on a slope. Only features lower a constant size, and those do so steeply."""
+    leaves = field.leaves
+    if field.wanted.constant is not None:
+        return WIDEST_BAND
+    if not (is_sloped := leaves.asked_slopes > 0).any():
+        return NARROWEST_BAND
+    slope = np.quantile(leaves.asked_slopes[is_sloped], 0.5, weights=leaves.nodes[is_sloped], method="inverted_cdf")
+    return float(np.clip(np.exp(BAND_THICKNESS * min(slope, field.grade)), NARROWEST_BAND, WIDEST_BAND))
+
+
+def _bands(anchors: Array, span: tuple[float, float], ratio: float) -> Grains:
     """Straight grains for all sizes: at the anchors, evenly between those, and on to both ends of the span."""
-    below = max(round(np.log(anchors[0] / span[0]) / np.log(lower_band)), 0)
-    above = max(round(np.log(span[1] / anchors[-1]) / np.log(BAND)), 0)
-    pieces = [anchors[0] / lower_band ** np.arange(below, 0, -1)]
+    below = max(round(np.log(anchors[0] / span[0]) / np.log(ratio)), 0)
+    above = max(round(np.log(span[1] / anchors[-1]) / np.log(ratio)), 0)
+    pieces = [anchors[0] / ratio ** np.arange(below, 0, -1)]
     for low, high in pairwise(anchors):
-        pieces.append(np.geomspace(low, high, int(np.ceil(np.log(high / low) / np.log(BAND))), endpoint=False))
-    sizes = np.concatenate([*pieces, anchors[-1] * BAND ** np.arange(above + 1)])
+        pieces.append(np.geomspace(low, high, int(np.ceil(np.log(high / low) / np.log(ratio))), endpoint=False))
+    sizes = np.concatenate([*pieces, anchors[-1] * ratio ** np.arange(above + 1)])
     # Bands overlap by more than float32 rounds, so that no size falls between two.
     steps = np.sqrt(sizes[1:] / sizes[:-1]) * (1 + 1e-5)
     nowhere = np.zeros((len(sizes), 3))

@@ -97,11 +97,9 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> Plan:
         )
     if body.exact is None and len(crossing_triangles(backend, sheet.points, sheet.triangles)) > FEW_CROSSINGS:
         may_cross = np.ones(len(sheet.group), bool)
-    covered = surface.cover(
-        surface.seed(backend, body, guide, Options(options.seed, finish=False), for_solid=True),
-        Clock(),
-        may_cross=may_cross,
-    )
+    # The bubbles on a thin layer are held still, so they must lie well from the start.
+    seeded = surface.seed(backend, body, guide, Options(options.seed, finish=False), is_rough=not is_close.any())
+    covered = surface.cover(seeded, Clock(), may_cross=may_cross)
     hull = Hull.of(covered, frame)
     if is_close.any():
         hull = matched(backend, body, hull)

@@ -40,8 +40,8 @@ class Effort(NamedTuple):
     sweeps: int  # of moves, in each
 
 
-FOR_SURFACE = Effort(spacing_slack=0.0, growing_rounds=crystal.MOST_ROUNDS, mendings=3, sweeps=steps.SWEEPS)
-FOR_SOLID = Effort(spacing_slack=0.12, growing_rounds=36, mendings=1, sweeps=6)  # finishing moves these again
+FINE = Effort(spacing_slack=0.0, growing_rounds=crystal.MOST_ROUNDS, mendings=3, sweeps=steps.SWEEPS)
+ROUGH = Effort(spacing_slack=0.12, growing_rounds=36, mendings=1, sweeps=6)  # a solid's finishing does the rest
 
 
 @dataclass
@@ -53,7 +53,7 @@ class Covering:
     options: Options
     first_level: int
     history: list[Iteration] = field(default_factory=list)
-    effort: Effort = FOR_SURFACE
+    effort: Effort = FINE
 
 
 def _grows(body: Body, options: Options) -> bool:
@@ -76,13 +76,13 @@ def _first_level(guide: Guide, grows: bool) -> int:
     return MOST_LEVELS
 
 
-def seed(backend: Backend, body: Body, guide: Guide, options: Options, for_solid: bool = False) -> Covering:
-    """For a solid, patches that unroll get their first bubbles from lattices in their planes."""
-    effort = FOR_SOLID if for_solid else FOR_SURFACE
+def seed(backend: Backend, body: Body, guide: Guide, options: Options, is_rough: bool = False) -> Covering:
+    """A rough surface is quicker: patches that unroll get their first bubbles from lattices in their planes."""
+    effort = ROUGH if is_rough else FINE
     level = _first_level(guide, _grows(body, options)) if options.start == "crystal" else 0
     arrays = first_arrays(body.sheet, guide, level)
     is_seeded = np.zeros(len(body.sheet.group), bool)
-    if for_solid:
+    if is_rough:
         arrays, is_seeded = seeded_directly(body.sheet, guide.at_level(level), arrays)
     skin = Skin(backend, body.sheet, guide, level, arrays)
     skin.salt = options.salt(-2)
