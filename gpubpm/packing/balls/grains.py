@@ -26,7 +26,7 @@ SAMPLES, SEEDS = 3000, 200  # places at which grains are judged; and those among
 SLOPE_STEP = 1e-2  # sizes, for differences
 # Seams are thinned out, and their edges are long. So where the size has a slope, lattices are finer: by a share, by so
 # many times that slope, and by so many times its square, as steep bands are all seam.
-FINER, SEAM_LOSS, STEEP_LOSS = 0.028, 0.18, 1.5
+FINER, SEAM_LOSS, STEEP_LOSS = 0.031, 0.18, 1.5
 OF_FEATURES = 0.15  # the share of a slope that counts where features set the size, which no user has asked for
 ANY_LARGER = 1e9  # a ratio
 
