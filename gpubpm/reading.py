@@ -15,7 +15,7 @@ from .formats.meshes.medit import is_in_space
 from .formats.meshes.parts import Parts
 from .formats.rasters import is_raster, read_raster
 from .formats.shapes import SHAPE_READERS, read_shape
-from .formats.shapes.request import Request
+from .formats.shapes.request import ReadRequest
 from .formats.shapes.units import scale_to
 from .formats.sizes import read_sol
 from .formats.solids import CAD, FACETS, Facets, holds_facets, read_facets
@@ -23,7 +23,7 @@ from .formats.solids.cad import read_cad, scaled
 from .geometry import Domain, Solid
 from .geometry.space.body import Body
 from .geometry.space.combining import with_only
-from .geometry.space.sheet import CREASE_ANGLE
+from .geometry.space.input_surface import CREASE_ANGLE
 from .geometry.space.solid import checked_crease_angle
 from .hints import PathLike
 from .mesh import Mesh
@@ -59,7 +59,7 @@ def read_domain(
     far_field = None if far_field is None else positive(far_field, "the far field")
     angle = CREASE_ANGLE if crease_angle is None else checked_crease_angle(crease_angle)
     options = {"crs": crs, "regions": regions, "far_field": far_field, "units": units, "crease_angle": crease_angle}
-    request = Request(select, bool(repair), tolerance, **options)
+    request = ReadRequest(select, bool(repair), tolerance, **options)
     with reading(path) as path, unpacked(path) as plain:
         found = _shape(plain, request, angle)
         if isinstance(found, Body):
@@ -68,9 +68,10 @@ def read_domain(
     return domain if tolerance is None else domain.simplified(tolerance)
 
 
-def _shape(path: Path, request: Request, angle: float) -> Domain | Body:
+def _shape(path: Path, request: ReadRequest, angle: float) -> Domain | Body:
     kind = path.suffix.lower()
-    if kind not in (known := {*SHAPE_READERS, *MESHES, *CAD, *FACETS}):
+    known = {*SHAPE_READERS, *MESHES, *CAD, *FACETS}
+    if kind not in known:
         raise InputError(
             f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))} .stpz, and .gz of those"
         )
@@ -92,7 +93,7 @@ def _scale(units: str | None, metres: float | None) -> float:
     return 1.0 if units is None else scale_to(units, metres)
 
 
-def _finished(body: Body, request: Request, angle: float) -> Body:
+def _finished(body: Body, request: ReadRequest, angle: float) -> Body:
     chosen = request.chosen([{"region": name} for name in body.regions])
     request.check_all_taken()
     body = replace(with_only(body, [body.regions[k] for k in chosen]), repair=request.repair)
@@ -108,7 +109,8 @@ def _facets_or_mesh(path: Path) -> Facets | Mesh:
         facets = read_facets(path)
     except InputError:
         with suppress(InputError):
-            if (mesh := read_parts(path).mesh()).dimension == 2:
+            mesh = read_parts(path).mesh()
+            if mesh.dimension == 2:
                 return mesh
         raise
     if not is_flat(facets.soup.points):

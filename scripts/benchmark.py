@@ -14,7 +14,7 @@ from pages import DOCS, machine, publish, table, timed
 
 import gpubpm
 from gpubpm.backends import choose_backend
-from gpubpm.cli.doctor import awake_swarm, step_rate
+from gpubpm.cli.doctor import active_swarm, step_rate
 
 MILLION = 0.0019
 RAMP, WAVY = (Case(name, 1).with_nodes(1e6) for name in ("ramp", "wavy"))
@@ -91,7 +91,7 @@ def supercloseness() -> str:
 
 
 def kernel_rows() -> list[list[str]]:
-    swarm = awake_swarm(choose_backend("cpu"), 200_000)
+    swarm = active_swarm(choose_backend("cpu"), 200_000)
     arrays = [
         np.array([swarm.count, 8], np.int32),
         np.asarray(swarm.bubbles.xy),

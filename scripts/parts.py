@@ -35,7 +35,7 @@ def job(name: str, h: float) -> tuple[Any, Any]:
 
 def work(name: str, h: float, path: str, parts: int, threads: int) -> None:
     """One rank's. With no parts, the mesh is made uncut, and written to the same kind of file."""
-    from gpubpm.parallel.team import team_of
+    from gpubpm.parallel.communicator import communicator_of
 
     shape, size = job(name, h)
 
@@ -46,11 +46,13 @@ def work(name: str, h: float, path: str, parts: int, threads: int) -> None:
         mesh.write(path)
         return len(mesh.points)
 
-    with team_of(None) as team:
+    with communicator_of(None) as communicator:
         gpubpm.generate_parts(gpubpm.Disk(), 0.1, f"{path}.warming.h5")  # imports are not timed
         nodes, seconds = timed(make, path)
-        peaks = team.gathered(int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024)
-        if team.rank == 0:
+        peaks = communicator.gathered(
+            int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+        )
+        if communicator.rank == 0:
             print(json.dumps({"nodes": nodes, "seconds": seconds, "MB": max(peaks)}))
 
 

@@ -68,7 +68,7 @@ class Part:
 
 
 def triangles_of(solid: Any) -> Triangles:
-    return solid.body.sheet.points, solid.body.sheet.triangles
+    return solid.body.surface.points, solid.body.surface.triangles
 
 
 def box(*lengths: float) -> Triangles:
@@ -120,8 +120,8 @@ def volume(points: Any, cells: Any) -> float:
 
 def volume_of(solid: Any) -> float:
     """Of a tessellation far finer than any mesh here."""
-    body = solid.body.fine_enough_for(solid.body.sheet.extent / 1000)
-    return volume(body.sheet.points, body.sheet.triangles[body.sides[body.sheet.patch, 1] < 0])
+    body = solid.body.fine_enough_for(solid.body.surface.extent / 1000)
+    return volume(body.surface.points, body.surface.triangles[body.sides[body.surface.patch, 1] < 0])
 
 
 def edge_uses(cells: Any) -> tuple[Any, Any, Any]:

@@ -8,18 +8,18 @@ FOLDER = Path(source.__file__).parent
 NOTE = "# Written by scripts/stubs.py.\n"
 # A macro: the argument's name, and its class.
 BUNDLES = {
-    "BULK": ("bulk", "BulkArrays"),
+    "VOLUME_MESH": ("volume_mesh", "VolumeMeshArrays"),
     "CRYSTAL": ("crystal", "Crystal"),
     "PROGRAM": ("program", "Program"),
-    "TARGET": ("target", "Target"),
+    "OBJECTIVE": ("objective", "Objective"),
     "BUBBLE": ("bubbles", "Bubbles"),
     "OUT": ("out", "Bubbles"),
-    "FIELD": ("field", "Field"),
+    "FIELD": ("field", "BackgroundMesh"),
     "CURVE": ("curves", "Curves"),
     "HASH": ("table", "Hash"),
     "LIST": ("lists", "Lists"),
     "SPEED": ("speeds", "Speeds"),
-    "WEB": ("web", "Links"),
+    "CORNER_TABLE": ("corner_table", "CornerTable"),
     "WEIGHT": ("weights", "Weights"),
     "GOAL": ("goals", "Goals"),
     "LIMIT": ("limits", "Limits"),
@@ -28,9 +28,9 @@ BUNDLES = {
     "RUN": ("runs", "Runs"),
     "WINDOW": ("window", "Window"),
     "MATRIX": ("matrix", "Matrix"),
-    "TREE": ("tree", "Tree"),
+    "BVH": ("bvh", "Bvh"),
     "CLOUD": ("cloud", "Cloud"),
-    "SKIN": ("skin", "SkinArrays"),
+    "SURFACE_MESH": ("surface_mesh", "SurfaceMeshArrays"),
     "RULE": ("rules", "Rules"),
 }
 

@@ -12,13 +12,13 @@ from ..hints import Function, FunctionLike
 from ..limits import check_node_count
 from ..mesh import Mesh
 from ..mesh.mesh import check_in_plane
-from ..packing.completing import completed
-from ..packing.method import pack
-from ..packing.method import seed as seed_bubbles
-from ..packing.metric_planning import MetricPlanner
+from ..packing.plane.completing import completed
+from ..packing.plane.method import pack
+from ..packing.plane.method import seed as seed_bubbles
+from ..packing.plane.metric_planning import MetricPlanner
+from ..packing.plane.workspace import Workspace
 from ..packing.state import Options
 from ..packing.timing import Clock
-from ..packing.workspace import Workspace
 from ..sizing import Metric
 from ..sizing.metric import lp_scaled
 from .hessians import _family, best_z, largest_determinant, local_hessians
@@ -45,7 +45,9 @@ def to_function(
     metric: "hessian" for M_V = |H|, or "optimal" for M_O, which keeps the stretch that `start`'s triangles have.
     """
     one_of(metric, "metric", ("hessian", "optimal"))
-    function, count, options = as_function(u, "u"), whole(triangles, "triangles", 2), Options(seed)
+    function = as_function(u, "u")
+    count = whole(triangles, "triangles", 2)
+    options = Options(seed)
     check_node_count(count / 2)
     if start is not None:
         check_in_plane(start, "adapting")
@@ -54,7 +56,8 @@ def to_function(
     counts = [count / 4**k for k in range(12, 0, -1) if count / 4**k >= 1500 and start is None]
     for target in [*counts[:1] * 2, *counts, *[count] * (1 if counts else 3)]:
         mesh = planner.rough_mesh(planner.field(_metric_on(mesh, function, metric, p), target))
-    field, chosen = planner.field(_metric_on(mesh, function, metric, p), count), choose_backend(backend, count / 2)
+    field = planner.field(_metric_on(mesh, function, metric, p), count)
+    chosen = choose_backend(backend, count / 2)
     with chosen.active():
         mesh = pack(seed_bubbles(Workspace(chosen, field), options), Clock())
     if p == np.inf:

@@ -16,10 +16,10 @@ from ..geometry import Domain, DomainLike, Solid, as_domain
 from ..hints import FunctionLike, Json, PathLike
 from ..mesh import Mesh
 from ..mesh.facets import signed_measures
-from ..packing.balls.planning import size_for as solid_size_for
-from ..packing.completing import completed
-from ..packing.metric_planning import MetricPlanner
-from ..packing.planning import size_for
+from ..packing.plane.completing import completed
+from ..packing.plane.metric_planning import MetricPlanner
+from ..packing.plane.planning import size_for
+from ..packing.solid.planning import size_for as solid_size_for
 from ..packing.state import Options
 from ..run import generate
 from ..sizing import Metric, OnMesh
@@ -33,7 +33,8 @@ if TYPE_CHECKING:
 
 FIRST_NODES = 300
 GROWTH = 1.8  # of the node count in a round
-GRADE, SOLID_GRADE = 0.3, 0.5
+GRADE = 0.3
+SOLID_GRADE = 0.5
 CELL_VOLUME = 0.106  # at size 1
 METRIC_GRADE = 0.6
 MAX_ASPECT = 1000
@@ -96,7 +97,8 @@ def solve(
         raise InputError("resuming needs a checkpoint")
     if anisotropic and isinstance(domain, Solid):
         raise InputError("a solid cannot be adapted to a metric yet; leave anisotropic off")
-    domain, meshing = domain if isinstance(domain, Solid) else as_domain(domain), {"backend": backend, "seed": seed}
+    domain = domain if isinstance(domain, Solid) else as_domain(domain)
+    meshing = {"backend": backend, "seed": seed}
     with _saver(checkpoint) as saver:
         history: list[dict[str, float]] = []
         if resume and saver:
@@ -183,8 +185,8 @@ def _sizes(solution: fem.Solution, estimates: Array, triangles: float) -> Array:
     relative = np.maximum(estimates / max(np.median(estimates), 1e-3 * estimates.max(), 1e-300), 0.05)
     d = mesh.dimension
     own = np.log(signed_measures(mesh.points, mesh.cells) / (CELL_VOLUME if mesh.is_solid else CELL_AREA)) / d
-    wanted = own - np.log(relative) / (solution.degree + d / 2)
-    nodal = np.bincount(mesh.cells.ravel(), np.repeat(wanted, d + 1)) / np.bincount(mesh.cells.ravel())
+    target = own - np.log(relative) / (solution.degree + d / 2)
+    nodal = np.bincount(mesh.cells.ravel(), np.repeat(target, d + 1)) / np.bincount(mesh.cells.ravel())
     nodal += np.log(np.exp(d * (own - nodal[mesh.cells].mean(axis=1))).sum() / triangles) / d
     # At a singularity, the node whose triangles are all bad is refined further.
     least = np.full(len(nodal), np.inf)

@@ -26,7 +26,7 @@ def choose_backend(
     if name == "cuda" or (name == "auto" and (nodes >= GPU_PAYS_FROM or device is not None)):
         try:
             backend = CudaBackend(device, turn, threads)
-            backend.check_room(nodes)
+            backend.check_capacity(nodes)
             return backend
         except InputError as error:
             if name == "cuda" or device is not None:

@@ -79,7 +79,7 @@ class Backend(ABC):
         """The backend for work of many short launches that each wait for the last. It gives the same bytes."""
         return self
 
-    def check_room(self, bubbles: float) -> None:  # noqa: B027 - host memory is checked with the size
+    def check_capacity(self, bubbles: float) -> None:  # noqa: B027 - host memory is checked with the size
         """Refuse a job that cannot fit."""
 
     @contextmanager

@@ -32,13 +32,13 @@ class DeviceArray(Protocol):
 class Bubbles:
     xy: DeviceArray  # (n, d)
     size: DeviceArray  # (n) diameters, or (n, 3) the xx, xy and yy of metric^(-1/2)
-    home: DeviceArray  # the field's cell that held each last
-    track: DeviceArray  # the chain that it slides on, or FREE, FIXED, DEAD, ASLEEP or DEEP
+    hint: DeviceArray  # the field's cell that held each last
+    classification: DeviceArray  # the chain that it slides on, or FREE, FIXED, DEAD, FROZEN or IMPLICIT
     along: DeviceArray  # where on that chain; a fixed bubble at vertex v has -1 - v
 
     @property
     def count(self) -> int:
-        return self.track.shape[0]
+        return self.classification.shape[0]
 
     @property
     def tensor(self) -> int:
@@ -49,7 +49,7 @@ class Bubbles:
 
 
 @dataclass(frozen=True)
-class Field:
+class BackgroundMesh:
     xy: DeviceArray
     cells: DeviceArray
     across: DeviceArray  # the cell beyond each side, or -1
@@ -74,8 +74,8 @@ class Hash:
 
 @dataclass(frozen=True)
 class Lists:
-    neighbours: DeviceArray  # (width, stride), for the bubbles from `first_awake` on
-    first_awake: int
+    neighbours: DeviceArray  # (width, stride), for the bubbles from `first_active` on
+    first_active: int
     stride: int
     width: int
 
@@ -87,18 +87,18 @@ class Speeds:
 
 
 @dataclass(frozen=True)
-class Links:
-    """The web. Corner 3 t + k is node k of cell t, and the side from there to the next."""
+class CornerTable:
+    """The plane mesh. Corner 3 t + k is node k of cell t, and the side from there to the next."""
 
     cells: DeviceArray
-    walls: DeviceArray  # for each side: -1, or 2 * chain + (1 if it runs against the chain)
+    constraints: DeviceArray  # for each side: -1, or 2 * chain + (1 if it runs against the chain)
     first_corner: DeviceArray  # of each bubble
     next_corner: DeviceArray  # of the same bubble
 
 
 @dataclass(frozen=True)
 class Weights:
-    """Of the web's energy: a cubic penalty sets in at a distortion and at a size error, beside springs on the sides."""
+    """Of the plane mesh's energy: a cubic penalty sets in at a distortion and at a size error, beside springs on the sides."""
 
     shape_onset: float = 0.055
     shape_penalty: float = 4500.0
@@ -164,7 +164,7 @@ class Matrix:
 
 
 @dataclass(frozen=True)
-class Tree:
+class Bvh:
     """Boxes over triangles and segments in space."""
 
     xyz: DeviceArray
@@ -179,7 +179,7 @@ class Tree:
 
 @dataclass(frozen=True)
 class Cloud:
-    """Boxes over points in space, as a `Tree`'s."""
+    """Boxes over points in space, as a `Bvh`'s."""
 
     xyz: DeviceArray
     size: DeviceArray
@@ -191,16 +191,16 @@ class Cloud:
 
 
 @dataclass(frozen=True)
-class SkinArrays:
+class SurfaceMeshArrays:
     """Bubbles on a surface."""
 
     xyz: DeviceArray
     size: DeviceArray
-    home: DeviceArray  # the guide's item under each, or -1; for a fixed one, the guide's node
-    track: DeviceArray  # the curve that it slides on, or FREE, FIXED or DEAD
+    hint: DeviceArray  # the reference surface's item under each, or -1; for a fixed one, the reference surface's node
+    classification: DeviceArray  # the curve that it slides on, or FREE, FIXED or DEAD
     age: DeviceArray  # the rounds that it has spent at the front of a crystal
     patch: DeviceArray  # of each triangle
-    guide_size: DeviceArray  # at the guide's nodes
+    reference_size: DeviceArray  # at the reference surface's nodes
 
 
 @dataclass(frozen=True)
@@ -237,29 +237,29 @@ class Program:
 
 
 @dataclass(frozen=True)
-class BulkArrays:
-    """Bubbles in a solid. Their `Links` have four corners to a cell, each of which also names the face opposite.
+class VolumeMeshArrays:
+    """Bubbles in a solid. Their `CornerTable` have four corners to a cell, each of which also names the face opposite.
 
-    A face's wall is its patch; or -2 - c if corner c of the cell beyond has the same face; or -1 if there is none.
+    A face's constraint is its patch; or -2 - c if corner c of the cell beyond has the same face; or -1 if there is none.
     """
 
     xyz: DeviceArray
     size: DeviceArray
-    home: DeviceArray  # the guide's item under each, or -1
-    track: DeviceArray  # its patch or curve, or FREE, FIXED, ASLEEP or DEAD
-    stirred: DeviceArray  # the tick at which it last changed
+    hint: DeviceArray  # the reference surface's item under each, or -1
+    classification: DeviceArray  # its patch or curve, or FREE, FIXED, FROZEN or DEAD
+    dirty: DeviceArray  # the tick at which it last changed
     region: DeviceArray  # of each cell
     energy: DeviceArray  # of each cell, when it was last rated
     patches: int  # curves are numbered after them
 
 
 @dataclass(frozen=True)
-class Target:
+class Objective:
     """What finishing tetrahedra aims at."""
 
     sharp: int  # 0: the energy is B = (mean squared edge)^3 / (72 V^2). 1: it bears down on the worst angles
     worth: float  # of one more cell
     desperate: float  # at a cell of this energy, the size gives way
-    shortest: float = 0.55  # the stretches that a trial may leave
+    shortest: float = 0.55  # the stretches that a cavity operation may leave
     longest: float = 1.65
     sliding: int = 1  # whether bubbles on the faces move

@@ -6,31 +6,31 @@ _KERNELS_BY_BATCH = {
         "close_patches", "measure_tetrahedra", "open_patches", "try_edits",
     ),
     4: (
-        "check_tetrahedra", "plan_trials", "sum_face_marks",
+        "check_tetrahedra", "plan_operations", "sum_face_marks",
     ),
     8: (
         "measure_cells",
     ),
     16: (
-        "place_sites", "wake_sleepers",
+        "place_sites", "activate_implicit_nodes",
     ),
     32: (
-        "add_middles", "carry_out_plans", "cast_rays", "check_cells", "count_windings", "find_feet",
+        "add_middles", "carry_out_plans", "cast_rays", "check_cells", "count_windings", "find_closest_points",
         "find_solid_regions", "flag_crossing", "flag_crowding", "offer_sites", "plan_flips", "propose_changes",
         "split_edges", "wrap_stars",
     ),
     64: (
         "aim_at_sites", "find_stars", "flag_exposed", "flag_sharp", "link_faces", "list_neighbours", "move_balls",
-        "polish", "step_on_skin", "write_lattice_cells",
+        "polish", "step_on_surface_mesh", "write_lattice_cells",
     ),
     128: (
         "count_lattice_cells", "flag_roomy", "flag_touching", "list_ball_neighbours", "list_touching_balls",
-        "lower_to_cones", "mark_walls", "measure_imbalances", "propose_edits", "push_balls", "sort_out_halo",
+        "lower_to_cones", "mark_constraints", "measure_imbalances", "propose_edits", "push_balls", "sort_out_halo",
         "survey", "survey_balls", "thin_out_seams",
     ),
     256: (
         "apply_edits", "clip_runs", "dot_product", "flag_crystal_cells", "flag_near_faces", "keep_crystal_sites",
-        "screen_crystal_sites", "screen_octants", "slide", "sum_and_max", "wake_sites", "write_sites",
+        "screen_crystal_sites", "screen_octants", "slide", "sum_and_max", "activate_sites", "write_sites",
     ),
     512: (
         "claim_cavities", "divide_cells", "fit_boxes", "flag_front", "flag_long_sides", "flag_winning_plans",

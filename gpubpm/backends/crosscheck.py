@@ -12,8 +12,8 @@ from .constants import PLAN_CELLS, PLAN_COUNT
 from .reference import NumpyBackend
 from .reference.corners import link_all
 from .reference.geometry import hashed
+from .reference.plane_mesh import cell_energy
 from .reference.rows import Arguments
-from .reference.web import cell_energy
 from .source import signatures
 
 TOLERANCE = 2e-3  # of a step, which is about one size; float32 reaches 1e-4 on stretched ellipses
@@ -27,7 +27,10 @@ FIRST_CHECKS, THEN_EVERY = 3, 23  # launches of each kernel
 
 class CrossCheck(Backend):
     def __init__(self, inner: Backend) -> None:
-        self.inner, self.reference, self.name, self.array_type = inner, NumpyBackend(), inner.name, inner.array_type
+        self.inner = inner
+        self.reference = NumpyBackend()
+        self.name = inner.name
+        self.array_type = inner.array_type
         for method in ("empty", "upload", "share", "download", "running_sum", "flagged", "stable_order"):
             setattr(self, method, getattr(inner, method))
         self.launches = Counter[str]()
@@ -102,14 +105,15 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
     if kernel in ("open_patches", "try_edits"):  # `close_patches` shows what came of it
         del arrays["scratch"]
     if kernel == "close_patches":
-        return {"sound": _soundness(a, start), "tries": a.tries, "stirred": a.stirred[: a.spare]}
+        return {"sound": _soundness(a, start), "tries": a.tries, "dirty": a.dirty[: a.spare]}
     if kernel == "sum_and_max":
         return {"results": np.array([a.partial[:, 0].sum(), a.partial[:, 1].max()])}
     if kernel in ("check_cells", "check_tetrahedra"):
         flat, marks, area = a.findings.sum(axis=0)
         return {"counts": np.array([int(flat), int(marks) % 2**32]), "area": np.array([area])}
     if kernel == "measure_cells":
-        least, most = a.tallies[:, 1:3].min(axis=0), a.tallies[:, 3:].max(axis=0)
+        least = a.tallies[:, 1:3].min(axis=0)
+        most = a.tallies[:, 3:].max(axis=0)
         return {"q": a.q, "results": np.r_[a.tallies[:, 0].sum(), least, most]}
     if kernel == "measure_tetrahedra":
         sums, least, most = np.split(a.tallies, [3, 5], axis=1)
@@ -125,7 +129,7 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         }
     if kernel in ("force_and_step", "push_balls", "slide"):
         arrays["velocity"] = a.velocity.T
-    if kernel in ("plan_flips", "plan_trials"):  # which cells go; the same cavity may have another apex
+    if kernel in ("plan_flips", "plan_operations"):  # which cells go; the same cavity may have another apex
         cells = np.where(np.arange(a.width - PLAN_CELLS) < a.plans[:, PLAN_COUNT, None], a.plans[:, PLAN_CELLS:], -1)
         return {"cells": np.sort(cells, axis=1)}
     if kernel == "wrap_stars":  # the pool has no fixed order
@@ -139,33 +143,37 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
     if kernel == "lower_to_cones":  # either of two equal cones will do
         return {"sizes": a.sizes / start.sizes}
     if kernel == "aim_at_sites":
-        arrays["ways"] = a.ways / _usual_size(kernel, start)
-    if "tree_xyz" in arrays:
+        arrays["displacements"] = a.displacements / _usual_size(kernel, start)
+    if "bvh_xyz" in arrays:
         arrays = _on_surface(arrays)
     if kernel == "item_keys":
         return {"keys": a.keys}
     if kernel == "propose_edits":
         arrays["claims"] = a.claims.astype(np.uint32)
-    if kernel in ("refresh_sizes", "write_sites", "wake_sleepers"):  # on the side of a triangle, either home will do
-        del arrays["home"]
+    if kernel in (
+        "refresh_sizes",
+        "write_sites",
+        "activate_implicit_nodes",
+    ):  # on the side of a triangle, either search hint will do
+        del arrays["hint"]
     for name in arrays.keys() & LENGTHS if kernel not in ("sort_keys", "take_bubbles", "copy_bubbles") else ():
         arrays[name] = arrays[name] / _usual_size(kernel, start)
     return arrays
 
 
 def _on_surface(arrays: dict[str, Array]) -> dict[str, Array]:
-    """On the side of an item, either is a home. A removed triangle's links are never read."""
-    found = {name: array >= 0 if name in ("home", "items") else array for name, array in arrays.items()}
+    """On the side of an item, either is a search hint. A removed triangle's links are never read."""
+    found = {name: array >= 0 if name in ("hint", "items") else array for name, array in arrays.items()}
     if "next_corner" in found:
         found["next_corner"] = np.where(found["cells"] >= 0, found["next_corner"], -1)
     if "energy" in found:  # to three digits, in a solid
-        found["walls"] = np.where(found["cells"] >= 0, found["walls"], -1)
+        found["constraints"] = np.where(found["cells"] >= 0, found["constraints"], -1)
         found["energy"] = np.log1p(found["energy"])
     return found
 
 
 def _usual_size(kernel: str, a: Arguments) -> float:
-    if kernel in ("write_sites", "wake_sleepers"):
+    if kernel in ("write_sites", "activate_implicit_nodes"):
         return float(np.median(a.field_size))
     if "xyz" in vars(a):
         return float(np.median(a.size[a.size > 0]))

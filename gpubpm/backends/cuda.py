@@ -37,7 +37,8 @@ OUT_OF_MEMORY, TIMED_OUT = 2, 702  # statuses, which the driver and the runtime 
 
 def gpu_is_present() -> bool:
     """Without importing CuPy, which takes longer than a small mesh does."""
-    if cupy := sys.modules.get("cupy"):
+    cupy = sys.modules.get("cupy")
+    if cupy:
         with suppress(RuntimeError):
             return bool(cupy.cuda.runtime.getDeviceCount())
     return any(map(os.path.exists, DRIVER_FILES))
@@ -68,7 +69,8 @@ class CudaBackend(Backend):
         index = turn % max(count, 1) if index is None else index
         if index >= count:
             raise InputError(f"there is no GPU number {index}: this machine has {count}, numbered from 0")
-        self.array_type, self.index = cupy.ndarray, index
+        self.array_type = cupy.ndarray
+        self.index = index
         self.device = cupy.cuda.Device(index)
         self._check_capability()
         self._kernels = self._load_kernels()
@@ -130,7 +132,7 @@ class CudaBackend(Backend):
         except InputError:
             return self
 
-    def check_room(self, bubbles: float) -> None:
+    def check_capacity(self, bubbles: float) -> None:
         with self.device:
             free = self.device.mem_info[0] + self.cupy.get_default_memory_pool().free_bytes()
             # The driver sets a kernel's local memory aside for every thread that the card could hold.
@@ -198,9 +200,11 @@ class CudaBackend(Backend):
     def _launch_slice(self, kernel: str, begin: int, end: int, typed: list[Argument]) -> None:
         function = self._kernels[kernel]
         if kernel in block_kernels():
-            blocks, threads = end - begin, min(LANES, function.max_threads_per_block)
+            blocks = end - begin
+            threads = min(LANES, function.max_threads_per_block)
         else:
-            blocks, threads = -(-(end - begin) // BLOCK), BLOCK
+            blocks = -(-(end - begin) // BLOCK)
+            threads = BLOCK
         launch = partial(function, (min(blocks, MAX_BLOCKS),), (threads,), (np.int64(begin), np.int64(end), *typed))
         try:
             launch()

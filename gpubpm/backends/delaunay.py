@@ -18,7 +18,7 @@ class Triangulator(Protocol):
         """Positive cells, in which the huge cell's nodes are negative; and the cell beyond each face, or -1."""
 
 
-class Exact:
+class ExactDelaunay:
     """Ours, from kernels/cpu/delaunay.h."""
 
     def __init__(self) -> None:
@@ -55,6 +55,6 @@ class Qhull:
 
 def triangulator() -> Triangulator:
     try:
-        return Exact()
+        return ExactDelaunay()
     except ImportError:
         return Qhull()

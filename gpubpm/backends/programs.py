@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import AXES, Array
 from ..formula import syntax_of
-from ..geometry.frame import Frame
+from ..geometry.normalisation import Normalisation
 from . import constants
 from .base import Backend
 from .bundles import Program
@@ -36,12 +36,12 @@ class _UnsupportedError(Exception):
     """The interpreter lacks a function, or enough registers."""
 
 
-def code_for_least(formulas: Sequence[str], frame: Frame) -> Code | None:
+def code_for_least(formulas: Sequence[str], normalisation: Normalisation) -> Code | None:
     """For the least of some sound formulas, with points and result in the frame. None if kernels cannot run it."""
-    writer = _Writer(frame)
+    writer = _Writer(normalisation)
     try:
         least = reduce(writer.minimum, (writer.value_of(syntax_of(text)) for text in formulas))
-        return writer.code(writer.emit(constants.OP_DIVIDE, least, writer.number(frame.scale)))
+        return writer.code(writer.emit(constants.OP_DIVIDE, least, writer.number(normalisation.scale)))
     except _UnsupportedError:
         return None
 
@@ -49,8 +49,8 @@ def code_for_least(formulas: Sequence[str], frame: Frame) -> Code | None:
 class _Writer:
     """Each value is computed once, however often a formula names it."""
 
-    def __init__(self, frame: Frame) -> None:
-        self.frame = frame
+    def __init__(self, normalisation: Normalisation) -> None:
+        self.normalisation = normalisation
         self.steps: dict[tuple[int, ...], Value] = {}  # an operation with its operands
         self.numbers: list[float] = []
 
@@ -119,8 +119,8 @@ class _Writer:
 
     def coordinate(self, axis: int) -> Value:
         """In the user's lengths."""
-        scaled = self.multiply(self.emit(OP_COORDINATE, axis), self._shared(self.frame.scale))
-        return self.add(scaled, self._shared(float(self.frame.centre[axis])))
+        scaled = self.multiply(self.emit(OP_COORDINATE, axis), self._shared(self.normalisation.scale))
+        return self.add(scaled, self._shared(float(self.normalisation.centre[axis])))
 
     def _shared(self, value: float) -> Value:
         """A number that keeps its instruction. Others get one for each use, so that they hold no register for long."""

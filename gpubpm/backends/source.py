@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 _TYPES = {"double": "float64", "float": "float32", "int": "int32", "Index": "int64", "Key": "uint64", "Flag": "uint8"}
-_PREFIXED = ("OUT", "FIELD", "TREE", "CLOUD")  # macros whose arguments start with their name, as out_xy does
+_PREFIXED = ("OUT", "FIELD", "BVH", "CLOUD")  # macros whose arguments start with their name, as out_xy does
 
 
 class Parameter(NamedTuple):
@@ -46,17 +46,22 @@ def kernel_source() -> str:
 
 @functools.cache
 def signatures() -> dict[str, Signature]:
-    macros, found = dict(re.findall(r"(?m)^#define (\w+)_ARGS (.*)$", kernel_source())), {}
-    for kernel, text in re.findall(r"(?m)^(?:BLOCK_)?KERNEL\((\w+),([^)]*)\)", kernel_source()):
-        bundles, parameters = re.findall(r"(\w+)_ARGS", text), []
-        for part in map(str.strip, text.split(",")):
-            macro = part.removesuffix("_ARGS")
-            bundle, prefix = (bundles.index(macro), f"{macro.lower()}_") if macro in macros else (None, "")
-            for kind, star, name in re.findall(r"(\w+)(\*?) (\w+)(?:,|$)", macros.get(macro, part)):
-                field = name.removeprefix(prefix) if macro in _PREFIXED else name
-                parameters.append(Parameter(name, np.dtype(_TYPES[kind]), bool(star), bundle, field))
-        found[kernel] = Signature(tuple(bundles), tuple(parameters))
-    return found
+    source = kernel_source().replace("\\\n", " ")
+    macros = dict(re.findall(r"(?m)^#define (\w+)_ARGS (.*)$", source))
+    declarations = re.findall(r"(?m)^(?:BLOCK_)?KERNEL\((\w+),([^)]*)\)", source)
+    return {kernel: _signature(arguments, macros) for kernel, arguments in declarations}
+
+
+def _signature(arguments: str, macros: dict[str, str]) -> Signature:
+    bundles = re.findall(r"(\w+)_ARGS", arguments)
+    parameters = []
+    for argument in map(str.strip, arguments.split(",")):
+        macro = argument.removesuffix("_ARGS")
+        bundle = bundles.index(macro) if macro in macros else None
+        for kind, between, name in re.findall(r"(\w+)([ *]+)(\w+)(?:,|$)", macros.get(macro, argument)):
+            field = name.removeprefix(f"{macro.lower()}_") if macro in _PREFIXED else name
+            parameters.append(Parameter(name, np.dtype(_TYPES[kind]), "*" in between, bundle, field))
+    return Signature(tuple(bundles), tuple(parameters))
 
 
 @functools.cache
@@ -64,7 +69,7 @@ def shared_constants() -> dict[str, float]:
     """The kernels' `constexpr` numbers that are literals, or powers of two written as shifts."""
     found: dict[str, float] = {}
     for kind, text in re.findall(r"(?m)^constexpr (int|Index|Key|float) ([^;]*);", kernel_source()):
-        for name, number, shift in re.findall(r"([A-Z_\d]+) = (-?[\d.e-]+)f?(?: << (\d+))?(?:,|$)", text):
+        for name, number, shift in re.findall(r"([A-Z_\d]+) =\s+(-?[\d.e-]+)f?(?: << (\d+))?(?:,|$)", text):
             found[name] = float(number) if kind == "float" else int(number) << int(shift or 0)
     return found
 

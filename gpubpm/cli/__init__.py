@@ -16,7 +16,7 @@ from ..parallel.launcher import launch
 from .arguments import parser
 
 if TYPE_CHECKING:
-    from ..parallel.team import Team
+    from ..parallel.communicator import Communicator
 
 _MODULES = {
     "mesh": "meshing",
@@ -38,14 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     return _run(argv, None)
 
 
-def _run(argv: Sequence[str] | None, team: "Team | None") -> int:
+def _run(argv: Sequence[str] | None, communicator: "Communicator | None") -> int:
     arguments = parser().parse_args(argv)
-    arguments.team = team
+    arguments.communicator = communicator
     with warnings.catch_warnings():
         warnings.simplefilter("default", MeshWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
         try:
-            with team.together() if team else nullcontext():
+            with communicator.together() if communicator else nullcontext():
                 module = importlib.import_module(f".{_MODULES.get(arguments.command, arguments.command)}", __name__)
                 result, text = getattr(module, arguments.command)(arguments)
             print(json.dumps(result, indent=1) if arguments.json else text, flush=True)

@@ -11,29 +11,29 @@ from scipy import sparse
 
 from .. import __version__
 from ..backends import BACKENDS, Backend, choose_backend
-from ..backends.boxes import cloud_of, touching
+from ..backends.bvh import cloud_of, touching
 from ..backends.crosscheck import CrossCheck
 from ..errors import InputError, MeshWarning
 from ..fem.solver import conjugate_gradients, hierarchy
 from ..geometry import Disk, Rectangle, Solid
 from ..hints import Json
 from ..mesh import Mesh
-from ..packing import planning
-from ..packing.balls import method as balls
-from ..packing.balls import planning as ball_planning
-from ..packing.circles.dynamics import Swarm
+from ..packing.bvh import windings
 from ..packing.healing.winding import RAYS
 from ..packing.measuring import measured
-from ..packing.method import pack, seed
-from ..packing.metric_planning import MetricPlanner
-from ..packing.parts.plane import PlaneMaker, cuts_for
+from ..packing.parts.plane import PlaneParts, cuts_for
+from ..packing.plane import planning
+from ..packing.plane.circles.dynamics import Swarm
+from ..packing.plane.method import pack, seed
+from ..packing.plane.metric_planning import MetricPlanner
+from ..packing.plane.workspace import Workspace
+from ..packing.solid import method as balls
+from ..packing.solid import planning as ball_planning
 from ..packing.state import Options
 from ..packing.surface import method as surface
 from ..packing.surface.planning import plan_for_size
 from ..packing.surface.steps import anneal
-from ..packing.surface.trees import windings
 from ..packing.timing import Clock
-from ..packing.workspace import Workspace
 from ..sizing import Metric
 from ..sizing.field import SizeField
 from ..sizing.surface.refinement import IN_SOLIDS, ON_SURFACES
@@ -76,7 +76,8 @@ def doctor(arguments: Namespace) -> Result:
 
 
 def _examine(backend: Backend) -> Json:
-    checked, found = CrossCheck(backend), {"available": True, "device": backend.describe()}
+    checked = CrossCheck(backend)
+    found = {"available": True, "device": backend.describe()}
     try:
         with backend.active():
             if backend.name != "numpy":
@@ -98,14 +99,14 @@ def exercise(backend: CrossCheck) -> None:
     sloped = "0.027 + 0.006 * x * y + 0.2 * max(x - 1.7, 0) * (1 + y / 9)"
     field = planning.field_for_size(plate | Disk((1.85, 1.1), 0.11).named("pin"), sloped, 0.25)
     _meshed(backend, field)
-    PlaneMaker(backend, field, cuts_for(field, 2), Options()).sow(0)
+    PlaneParts(backend, field, cuts_for(field, 2), Options()).seed_sites(0)
     measured(backend, _meshed(backend, planning.field_for_size(plate, "0.1 + 0.03 * x", 0.25), start="random"))
     planner = MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
     backend.launches.clear()  # the same kernels take another path for ellipses
     _meshed(backend, planner.field(Metric(("40 + 9 * y", "20 * x", "400")), None))
     plan = plan_for_size(backend.inner, _lopsided_block().body, "0.21 + 0.03 * x * y + 0.02 * z", ON_SURFACES)
     covering = surface.seed(backend, *plan, Options())
-    anneal(covering.skin, heat=0.1)
+    anneal(covering.surface_mesh, heat=0.1)
     surface.cover(covering, Clock())
     _exercise_in_solid(backend)
     matrix = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csr")
@@ -113,7 +114,7 @@ def exercise(backend: CrossCheck) -> None:
 
 
 def _exercise_in_solid(backend: CrossCheck) -> None:
-    """The twins of edits are slow, so those run on a mesh too small for a crystal to sleep in."""
+    """The twins of edits are slow, so those run on a mesh too small for a crystal to stay implicit in."""
     sloped = "0.1 + 0.012 * sin(x + 0.1) + 0.004 * y * z + 0.005 * (1 + r) ^ 0.7 - 0.05 * max(x + y + z - 3.6, 0)"
     for size, options in ((sloped, Options(finish=False)), (0.8, Options()), (0.62, Options(start="random"))):
         sizing = ball_planning.sizing_for(backend.inner, _lopsided_block().body, size, IN_SOLIDS)
@@ -124,7 +125,7 @@ def _exercise_in_solid(backend: CrossCheck) -> None:
             measured(backend, balls.fill(balls.seed(backend, plan, options, Clock()), Clock()))
     points = np.random.default_rng(0).uniform(-1, 1, (300, 3))
     sizes = 0.3 + 0.1 * points[:, 0]
-    windings(backend, plan.field.probes.tree, points, RAYS[0])
+    windings(backend, plan.field.probes.bvh, points, RAYS[0])
     touching(backend, cloud_of(backend, points, sizes), points[:20], sizes[:20], 1.0)
 
 
@@ -137,7 +138,7 @@ def _lopsided_block() -> Solid:
     return Solid(corners, np.r_[quads[:, :3], quads[:, [0, 2, 3]]])
 
 
-def awake_swarm(backend: Backend, bubbles: int) -> Swarm:
+def active_swarm(backend: Backend, bubbles: int) -> Swarm:
     work = Workspace(backend, planning.field_for_size(Disk(), planning.size_for(Disk(), bubbles), 0.25))
     swarm = Swarm(work, seed(work, Options(start="random")).bubbles, 8)
     swarm.relax(20)
@@ -146,14 +147,17 @@ def awake_swarm(backend: Backend, bubbles: int) -> Swarm:
 
 
 def step_rate(backend: Backend, bubbles: int, steps: int = 20) -> float:
-    """Bubble-steps a second of the force and step kernel alone, with every bubble awake."""
-    swarm = awake_swarm(backend, bubbles)
-    kernels, speeds, spots, moved = backend.kernels, swarm.at_rest(), swarm.spots(), swarm.spots()
+    """Bubble-steps a second of the force and step kernel alone, with every bubble active."""
+    swarm = active_swarm(backend, bubbles)
+    kernels = backend.kernels
+    speeds = swarm.at_rest()
+    spots = swarm.spots()
+    moved = swarm.spots()
     times = []
     for _ in range(5):
         start = time.perf_counter()
         for _ in range(steps):
-            kernels.force_and_step(swarm.awake, swarm.lists, speeds, spots=spots, moved=moved)
+            kernels.force_and_step(swarm.active, swarm.lists, speeds, spots=spots, moved=moved)
         backend.download(speeds.velocity.reshape(-1)[:1])  # waits for a device
         times.append(time.perf_counter() - start)
     return swarm.count * steps / min(times)

@@ -13,20 +13,20 @@ from ..files import PICTURES, as_path, check_target
 from ..formula import as_function, require, values_at
 from ..hints import Json, PathLike
 from ..mesh import Mesh, Quality
-from ..packing.balls.method import fill
-from ..packing.completing import completed
-from ..packing.method import pack
+from ..packing.plane.completing import completed
+from ..packing.plane.method import pack
+from ..packing.plane.workspace import Workspace
+from ..packing.solid.method import fill
 from ..packing.surface.method import cover
 from ..packing.timing import Clock
-from ..packing.workspace import Workspace
 from ..reading import read_mesh
 from ..storage import HDF5
 from ..storage.checkpoint import load_run
-from ..storage.covering import StoredCovering
-from ..storage.filling import StoredFilling
 from ..storage.hdf5 import JOINED, Reader, open_tree
 from ..storage.parts.folder import Folder
 from ..storage.parts.reading import StoredParts, is_in_parts, stored_parts
+from ..storage.solid_state import StoredSolid
+from ..storage.surface_state import StoredSurface
 from .results import Result, shortened, summary
 
 _NAMES = ("tags", "regions", "region_sizes", "points", "periods", "solutions")
@@ -115,9 +115,9 @@ def _mesh_so_far(path: PathLike) -> Mesh:
         if isinstance(stored, Mesh):
             return stored
         stored.options = replace(stored.options, finish=False, max_iterations=max(len(stored.history), 1))
-        if isinstance(stored, StoredFilling):
+        if isinstance(stored, StoredSolid):
             return fill(stored.restore(choose_backend("auto")), Clock())
-        if isinstance(stored, StoredCovering):
+        if isinstance(stored, StoredSurface):
             return cover(stored.restore(choose_backend("auto")), Clock())
         return completed(pack(stored.restore(Workspace(choose_backend("auto"), stored.field)), Clock()), stored.stacks)
 
@@ -134,7 +134,8 @@ def quality(arguments: Namespace) -> Result:
         from .parts import quality_of_parts
 
         return quality_of_parts(parts, set_sizes)
-    set_sizes(mesh := read_mesh(arguments.input))
+    mesh = read_mesh(arguments.input)
+    set_sizes(mesh)
     result, text = summary(mesh)
     if picture:
         from ..plot import plot_page

@@ -12,7 +12,7 @@ from ..geometry import Domain, Solid
 from ..hints import Json, PathLike
 from ..jobs.job import RULES, Job, with_rules
 from ..jobs.shapes import build_domain
-from ..parallel.team import Team
+from ..parallel.communicator import Communicator
 from ..reading import read_size
 from ..sizing import Layers
 from ..writing import check_choices, check_hold_space, check_writable
@@ -79,8 +79,10 @@ def mesh(arguments: Namespace) -> Result:
     for key in ("size", "nodes", "metric", "triangles") if overridden else ():
         settings.pop(key, None)
     settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", *_CHOICES))
-    paths, source = settings.pop("output", []), settings.pop("file", None)
-    choices, others = take_choices(settings, paths), (geometry.get("file"), source, settings.get("checkpoint"))
+    paths = settings.pop("output", [])
+    source = settings.pop("file", None)
+    choices = take_choices(settings, paths)
+    others = (geometry.get("file"), source, settings.get("checkpoint"))
     check_outputs(paths, choices.order, others)
     delivery = Delivery(paths, choices, arguments, others)
     if arguments.size is not None:
@@ -97,7 +99,7 @@ def mesh(arguments: Namespace) -> Result:
         settings["size"] = with_rules(settings.get("size"), rules, domain, "nodes" in settings)
         if not isinstance(domain, Domain):
             check_hold_space(paths, choices, isinstance(domain, Solid))
-        if arguments.team or "parts" in settings:
+        if arguments.communicator or "parts" in settings:
             from .parts import mesh_in_parts
 
             return mesh_in_parts(domain, settings, announce, delivery)
@@ -112,13 +114,11 @@ def resume(arguments: Namespace) -> Result:
     paths = arguments.output or []
     choices = take_choices(given(arguments, _CHOICES), paths)
     check_outputs(paths, choices.order, [arguments.input])
-    settings, delivery = (
-        given(arguments, ("backend", "threads", "device")),
-        Delivery(paths, choices, arguments, [arguments.input]),
-    )
-    team: Team = arguments.team or Team()
+    settings = given(arguments, ("backend", "threads", "device"))
+    delivery = Delivery(paths, choices, arguments, [arguments.input])
+    communicator: Communicator = arguments.communicator or Communicator()
     with progress() as announce:
-        if team.first(lambda: is_in_parts(arguments.input)):
+        if communicator.first(lambda: is_in_parts(arguments.input)):
             from .parts import resume_in_parts
 
             return resume_in_parts(settings, announce, delivery)
@@ -128,7 +128,7 @@ def resume(arguments: Namespace) -> Result:
             announce("writing")
             return delivery.of(made)
 
-        return team.first(whole)
+        return communicator.first(whole)
 
 
 def _number(term: str) -> tuple[str, int]:
@@ -139,11 +139,13 @@ def _number(term: str) -> tuple[str, int]:
 
 
 def _layers(term: str) -> Layers:
-    tag, numbers = term, list[float]()
+    tag = term
+    numbers = list[float]()
     for _ in range(2):  # from the end, as a tag may hold colons
         rest, _, last = tag.rpartition(":")
         if rest and (value := number(last)) is not None:
-            tag, numbers = rest, [value, *numbers]
+            tag = rest
+            numbers = [value, *numbers]
     if not numbers:
         raise InputError(f"--layers takes TAG:FIRST[:GROWTH], as in wall:1e-5:1.2, not {term!r}")
     return Layers(tag, numbers[0], numbers[1]) if numbers[1:] else Layers(tag, numbers[0])

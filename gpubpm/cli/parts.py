@@ -10,7 +10,7 @@ from ..geometry import Domain, Solid, Surface
 from ..hints import Json, Progress
 from ..mesh import Mesh, Quality
 from ..mesh.joined_quality import measured_in_parts
-from ..parallel.team import Team
+from ..parallel.communicator import Communicator
 from ..parallel.xdmf import XDMF, write_xdmf
 from ..run.parts import generate_parts, resume_parts
 from ..storage import HDF5
@@ -34,28 +34,33 @@ def mesh_in_parts(domain: Domain | Solid | Surface, settings: Json, announce: Pr
     if joining in paths and delivery.choices.order == 2:
         raise InputError(f"parts cannot be of second order yet; name {joining} with --checkpoint, and export the whole")
 
-    size, team = settings.pop("size", None), delivery.arguments.team or Team()
+    size = settings.pop("size", None)
+    communicator = delivery.arguments.communicator or Communicator()
 
     def work() -> Quality:
-        return generate_parts(domain, size, joining, comm=team, progress=announce, **settings)  # type: ignore[arg-type]
+        return generate_parts(domain, size, joining, comm=communicator, progress=announce, **settings)  # type: ignore[arg-type]
 
     return _delivered(work, joining, announce, delivery)
 
 
 def resume_in_parts(settings: Json, announce: Progress, delivery: Delivery) -> Result:
-    joining, team = Path(delivery.arguments.input), delivery.arguments.team or Team()
+    joining = Path(delivery.arguments.input)
+    communicator = delivery.arguments.communicator or Communicator()
     return _delivered(
-        lambda: resume_parts(joining, comm=team, progress=announce, **settings), joining, announce, delivery
+        lambda: resume_parts(joining, comm=communicator, progress=announce, **settings), joining, announce, delivery
     )
 
 
 def _delivered(work: Callable[[], Quality], joining: Path, announce: Progress, delivery: Delivery) -> Result:
-    started, team = time.perf_counter(), delivery.arguments.team or Team()
-    quality, exports = work(), [path for path in map(Path, delivery.paths) if path != joining]
+    started = time.perf_counter()
+    communicator = delivery.arguments.communicator or Communicator()
+    quality = work()
+    exports = [path for path in map(Path, delivery.paths) if path != joining]
     seconds = time.perf_counter() - started
 
     def on_first_rank() -> Result:
-        parts, whole = StoredParts.at(joining), list[Mesh]()
+        parts = StoredParts.at(joining)
+        whole = list[Mesh]()
         with delivery._replace(others=[*delivery.others, joining]).outputs() as outputs:
             for path in exports:
                 announce("exporting")
@@ -65,15 +70,18 @@ def _delivered(work: Callable[[], Quality], joining: Path, announce: Progress, d
                     whole = whole or [parts.whole()]
                     delivery.add(outputs, whole[0], path)
         result, text = _summary(parts, quality)
-        text = labelled(text, {"time": f"{seconds:.2f} s" + f" on {team.size} ranks" * (team.size > 1)})
-        return with_written((result | {"ranks": team.size, "seconds": {"all": seconds}}, text), [joining, *exports])
+        text = labelled(text, {"time": f"{seconds:.2f} s" + f" on {communicator.size} ranks" * (communicator.size > 1)})
+        return with_written(
+            (result | {"ranks": communicator.size, "seconds": {"all": seconds}}, text), [joining, *exports]
+        )
 
-    return team.first(on_first_rank)
+    return communicator.first(on_first_rank)
 
 
 def quality_of_parts(parts: StoredParts, set_sizes: Callable[[Mesh], None]) -> Result:
     def with_cut(part: int) -> tuple[Mesh, Array]:
-        set_sizes(mesh := parts.part(part))
+        mesh = parts.part(part)
+        set_sizes(mesh)
         return mesh, parts.cut(part)
 
     return _summary(parts, measured_in_parts(map(with_cut, range(len(parts))), int(parts.firsts[-1, 0])))

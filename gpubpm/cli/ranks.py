@@ -6,12 +6,12 @@ from collections.abc import Callable
 from contextlib import redirect_stderr, redirect_stdout
 
 from ..errors import InputError
+from ..parallel.communicator import Communicator, MpiCommunicator, world
 from ..parallel.launcher import Launch
-from ..parallel.team import MpiTeam, Team, world
 from ..storage import HDF5
 
 
-def on_ranks(launched: Launch, words: list[str], run: Callable[[list[str], Team | None], int]) -> int:
+def on_ranks(launched: Launch, words: list[str], run: Callable[[list[str], Communicator | None], int]) -> int:
     try:
         comm = world()
     except InputError as error:
@@ -22,8 +22,8 @@ def on_ranks(launched: Launch, words: list[str], run: Callable[[list[str], Team 
     assert comm is not None
     if len(set(comm.allgather((os.getcwd(), *words)))) > 1:  # a job for each rank
         return run(words, None)
-    team = MpiTeam(comm)
-    if team.rank == 0:
-        return run(words, team)
+    communicator = MpiCommunicator(comm)
+    if communicator.rank == 0:
+        return run(words, communicator)
     with open(os.devnull, "w", errors="ignore") as nowhere, redirect_stdout(nowhere), redirect_stderr(nowhere):
-        return run(words, team)
+        return run(words, communicator)

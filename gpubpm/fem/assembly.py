@@ -18,14 +18,14 @@ class System:
     """`anchor` is positive at the degrees of freedom that a reaction or Robin term holds in place."""
 
     def __init__(self, space: Space, leader: Array | None = None) -> None:
-        count, self._leader = len(space.points), leader
-        self.space, self.load, self.anchor, self.turnover = (
-            space,
-            np.zeros(count),
-            np.zeros(count, bool),
-            np.zeros(count),
-        )
-        self._matrix, self._batch = sparse.csr_array((count, count)), list[tuple[Array, Array]]()
+        count = len(space.points)
+        self._leader = leader
+        self.space = space
+        self.load = np.zeros(count)
+        self.anchor = np.zeros(count, bool)
+        self.turnover = np.zeros(count)
+        self._matrix = sparse.csr_array((count, count))
+        self._batch = list[tuple[Array, Array]]()
 
     def unknowns(self, dofs: Array) -> Array:
         """A periodic copy adds to its leader's row."""
@@ -41,10 +41,8 @@ class System:
             rows = np.concatenate([np.repeat(dofs, dofs.shape[1], axis=1).ravel() for dofs, _ in self._batch])
             columns = np.concatenate([np.tile(dofs, dofs.shape[1]).ravel() for dofs, _ in self._batch])
             entries = np.concatenate([local.ravel() for _, local in self._batch])
-            self._matrix, self._batch = (
-                self._matrix + sparse.csr_array((entries, (rows, columns)), self._matrix.shape),
-                [],
-            )
+            self._matrix = self._matrix + sparse.csr_array((entries, (rows, columns)), self._matrix.shape)
+            self._batch = []
         return self._matrix
 
     def _add_load(self, dofs: Array, weighted: Array, basis: Array) -> None:
@@ -70,7 +68,8 @@ class System:
     def add_facets(self, dofs: Array, flux: Function, transfer: Function | None, order: int) -> None:
         """a du/dn + transfer u = flux, on lines or triangles whose `dofs` are their nodes and then their midnodes."""
         (at, weights), degree = simplex_rule(self.space.dimension - 1, order), self.space.degree
-        basis, nodes = shapes(degree, at), self.space.points[dofs]
+        basis = shapes(degree, at)
+        nodes = self.space.points[dofs]
         tangents = np.einsum("qka,nkd->anqd", slopes(degree, at), nodes - nodes[:, :1])
         points = basis @ nodes
         weights = weights * (norm(tangents[0]) if len(tangents) == 1 else norm(np.cross(*tangents)) / 2)

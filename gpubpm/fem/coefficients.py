@@ -19,7 +19,9 @@ class Coefficient:
     """Call it on a block for (b, q) values, or if it is a tensor (b, q, 3) in the plane and (b, q, 3, 3) in space."""
 
     def __init__(self, given: DiffusionLike, mesh: Mesh, what: str, may_be_tensor: bool = False) -> None:
-        self.what, self.region_of, self.by_region = what, mesh.labels.region_of, isinstance(given, Mapping)
+        self.what = what
+        self.region_of = mesh.labels.region_of
+        self.by_region = isinstance(given, Mapping)
         self.dimension = mesh.dimension
         self.constant = float(given) if isinstance(given, numbers.Real) else None
         if isinstance(given, Mapping) and set(given) != set(mesh.labels.region_names):
@@ -54,7 +56,8 @@ class Coefficient:
         shape = block.weights.shape[1:] + (3,) * (self.dimension - 1) * self.tensor
         if not self.by_region:
             return self.parts[0](block.points.reshape(-1, self.dimension)).reshape(-1, *shape)
-        values, region = np.empty((len(block.dofs), *shape)), self.region_of[block.cells]
+        values = np.empty((len(block.dofs), *shape))
+        region = self.region_of[block.cells]
         for k in np.unique(region):
             values[region == k] = self.parts[k](block.points[region == k].reshape(-1, self.dimension)).reshape(
                 -1, *shape

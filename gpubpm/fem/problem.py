@@ -93,10 +93,12 @@ def solve(
         raise InputError(f"expected a gpubpm mesh, not {type(mesh).__name__}")
     check_not_surface(mesh, "solving")
     one_of(degree, "the degree", (1, 2))
-    tolerance, most = positive(tolerance, "the tolerance"), whole(max_iterations, "max_iterations", 1)
+    tolerance = positive(tolerance, "the tolerance")
+    most = whole(max_iterations, "max_iterations", 1)
     order = 2 * degree + 2
     load_order = order if quadrature is None else whole(quadrature, "the quadrature order", 1, 30)
-    if (flat := signed_measures(mesh.points, mesh.cells) <= 0).any():
+    flat = signed_measures(mesh.points, mesh.cells) <= 0
+    if flat.any():
         cell, measure = ("tetrahedron", "volume") if mesh.is_solid else ("triangle", "area")
         raise InputError(f"the {cell} at {place(mesh.points[mesh.cells[flat.argmax(), 0]])} has no {measure}")
     given = {
@@ -108,17 +110,19 @@ def solve(
     space = Space.on(mesh, degree, curved)
     chosen = choose_backend(backend, len(space.points), None, device)
     leader = _leaders(mesh, space) if periodic else None
-    system, a = System(space, leader), Coefficient(diffusion, mesh, "the diffusion coefficient", may_be_tensor=True)
+    system = System(space, leader)
+    a = Coefficient(diffusion, mesh, "the diffusion coefficient", may_be_tensor=True)
 
-    values, free = np.zeros(len(space.points)), np.zeros(len(space.points), bool)
+    values = np.zeros(len(space.points))
+    free = np.zeros(len(space.points), bool)
     free[system.unknowns(space.dofs)] = True
     for kind, lines, value in conditions:
         dofs = lines if degree == 1 or lines.ndim == 1 else with_middles(lines, mesh.topology, len(mesh.points))
         if kind == "dirichlet":
-            values[system.unknowns(dofs)], free[system.unknowns(dofs)] = (
-                finite_values_at(as_function(value, kind, mesh.dimension), space.points[dofs], "the Dirichlet value"),
-                False,
+            values[system.unknowns(dofs)] = finite_values_at(
+                as_function(value, kind, mesh.dimension), space.points[dofs], "the Dirichlet value"
             )
+            free[system.unknowns(dofs)] = False
         elif kind == "neumann":
             system.add_facets(dofs, as_function(value, kind, mesh.dimension), None, order)
         elif isinstance(value, list | tuple) and len(value) == 2:
@@ -127,14 +131,17 @@ def solve(
             )
         else:
             raise InputError(f"a Robin condition is a pair (alpha, g), for a du/dn + alpha u = g, not {value!r}")
-    c, f = Coefficient(reaction, mesh, "the reaction coefficient"), Coefficient(source, mesh, "the source")
+    c = Coefficient(reaction, mesh, "the reaction coefficient")
+    f = Coefficient(source, mesh, "the source")
     system.add_cells(a, c, f, order, load_order)
     floating = _Floating(mesh, system, free)
 
     matrix = system.matrix()
-    load, matrix = (system.load - matrix @ values)[free], matrix[free][:, free]
+    load = (system.load - matrix @ values)[free]
+    matrix = matrix[free][:, free]
     del system
-    iterations, residual = 0, 0.0
+    iterations = 0
+    residual = 0.0
     if load.any():
         linear = _from_linear(mesh, leader)[free][:, free[: len(mesh.points)]] if degree == 2 else None
         levels = hierarchy(matrix, linear)
@@ -178,7 +185,8 @@ def _conditions(mesh: Mesh, given: Mapping[str, object], periodic: bool) -> Iter
     for kind in untagged:
         names = [tag for _, tag, _ in tagged] + [tag for pair in mesh.periodic for tag in pair if periodic]
         taken = np.concatenate([np.zeros(0, int), *(facet_keys(mesh.tags[tag]) for tag in names)])
-        if len(rest := mesh.topology.boundary[~np.isin(facet_keys(mesh.topology.boundary), taken)]):
+        rest = mesh.topology.boundary[~np.isin(facet_keys(mesh.topology.boundary), taken)]
+        if len(rest):
             yield kind, rest, given[kind]
     for kind, name, value in at_points:
         yield kind, mesh.point_tags[name], value
@@ -213,7 +221,8 @@ class _Floating:
         )
         ends = mesh.points[curved]
         turn = (8 * norm(middles - ends.mean(axis=1)) / norm(ends[:, 1] - ends[:, 0])).max(initial=0)
-        net, gross = np.bincount(self.part, system.load) * self.floats, np.bincount(self.part, system.turnover)
+        net = np.bincount(self.part, system.load) * self.floats
+        gross = np.bincount(self.part, system.turnover)
         first = np.unique(self.part, return_index=True)[1]
         for part in np.flatnonzero(np.abs(net) > (IMBALANCE + 0.2 * turn**2) * gross):
             raise InputError(

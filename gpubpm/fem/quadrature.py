@@ -37,7 +37,8 @@ def triangle_rule(order: int) -> tuple[Array, Array]:
         )
         return rows[:, 1:], rows[:, 0] / rows[:, 0].sum()
     nodes, weights = line_rule(order + 1)  # a square, collapsed
-    s, t = np.repeat(nodes, len(nodes)), np.outer(1 - nodes, nodes).ravel()
+    s = np.repeat(nodes, len(nodes))
+    t = np.outer(1 - nodes, nodes).ravel()
     return np.c_[1 - s - t, s, t], 2 * np.outer(weights * (1 - nodes), weights).ravel()
 
 

@@ -10,7 +10,7 @@ from .. import tensors
 from ..arrays import Array
 from ..errors import one_of
 from ..geometry.space.tetrahedra import EDGES
-from ..mesh.solid_topology import Faces
+from ..mesh.solid_topology import FaceAdjacency
 from ..mesh.topology import Edges
 from .quadrature import simplex_rule
 from .space import Space, reference_nodes
@@ -26,7 +26,8 @@ def recover(space: Space, values: Array, method: str) -> Array:
     one_of(method, "the recovery method", METHODS)
     if method == "ppr":  # polynomial preservation: fit the values one degree higher, and differentiate
         return _fitted(space, space.points, values, space.dofs, space.degree + 1, differentiate=True)
-    d, nodes = space.dimension, reference_nodes(space.dimension, space.degree)
+    d = space.dimension
+    nodes = reference_nodes(space.dimension, space.degree)
     at, weights = (nodes, np.ones(len(nodes))) if method == "average" else simplex_rule(d, space.degree)
     blocks = list(space.blocks_at(at, weights))
     gradients = np.concatenate(
@@ -38,10 +39,8 @@ def recover(space: Space, values: Array, method: str) -> Array:
         return _fitted(
             space, points, gradients.reshape(len(points), -1), samples, space.degree, differentiate=False
         ).reshape(-1, values.shape[1], d)
-    areas, total = (
-        np.concatenate([block.weights for block in blocks]),
-        np.zeros((len(space.points), values.shape[1], d)),
-    )
+    areas = np.concatenate([block.weights for block in blocks])
+    total = np.zeros((len(space.points), values.shape[1], d))
     np.add.at(total, space.dofs, areas[..., None, None] * gradients)
     return total / np.maximum(np.bincount(space.dofs.ravel(), areas.ravel(), len(total)), 1e-300)[:, None, None]
 
@@ -69,15 +68,22 @@ def _powers(local: Array, degree: int, axis: int | None = None) -> Array:
 
 def _fitted(space: Space, points: Array, values: Array, samples: Array, degree: int, differentiate: bool) -> Array:
     """Fit a polynomial around each vertex, to the samples of as many rings of cells as it needs, and evaluate it."""
-    d, cells = space.dimension, space.dofs[:, : space.dimension + 1]
+    d = space.dimension
+    cells = space.dofs[:, : space.dimension + 1]
     count = int(cells.max()) + 1
-    on_boundary = np.bincount((Faces(cells) if d == 3 else Edges.of(cells)).boundary.ravel(), minlength=count) > 0
+    on_boundary = (
+        np.bincount((FaceAdjacency(cells) if d == 3 else Edges.of(cells)).boundary.ravel(), minlength=count) > 0
+    )
     around = _incidence(cells, count).T.tocsr()
-    neighbours, patches = around @ around.T, around @ _incidence(samples, len(points))
-    frames, fits = np.zeros((count, d, d)), np.zeros((count, len(_exponents(d, degree)), values.shape[1]))
-    waiting, reach = np.arange(count), sparse.eye_array(count, dtype=bool, format="csr")
+    neighbours = around @ around.T
+    patches = around @ _incidence(samples, len(points))
+    frames = np.zeros((count, d, d))
+    fits = np.zeros((count, len(_exponents(d, degree)), values.shape[1]))
+    waiting = np.arange(count)
+    reach = sparse.eye_array(count, dtype=bool, format="csr")
     for ring in range(MAX_RINGS):
-        patch, failed = reach @ patches, on_boundary[waiting] & (ring == 0)
+        patch = reach @ patches
+        failed = on_boundary[waiting] & (ring == 0)
         sizes = np.where(failed, 0, np.diff(patch.indptr))
         for size in np.unique(sizes[sizes > 0]):
             alike = np.flatnonzero(sizes == size)
@@ -85,7 +91,8 @@ def _fitted(space: Space, points: Array, values: Array, samples: Array, degree: 
                 members = patch.indices[patch.indptr[rows, None] + np.arange(size)]
                 offsets = points[members] - space.points[waiting[rows], None]
                 frames[waiting[rows]], fits[waiting[rows]], failed[rows] = _fit(offsets, values[members], degree)
-        waiting, reach = waiting[failed], reach[failed] @ neighbours
+        waiting = waiting[failed]
+        reach = reach[failed] @ neighbours
         if not len(waiting):
             break
 
@@ -94,7 +101,8 @@ def _fitted(space: Space, points: Array, values: Array, samples: Array, degree: 
     if space.degree == 2:
         middles, first = np.unique(space.dofs[:, d + 1 :], return_index=True)
         cell, edge = np.divmod(first, space.dofs.shape[1] - d - 1)
-        vertex, dof = np.r_[vertex, cells[cell[:, None], EDGES[edge]].ravel()], np.r_[dof, np.repeat(middles, 2)]
+        vertex = np.r_[vertex, cells[cell[:, None], EDGES[edge]].ravel()]
+        dof = np.r_[dof, np.repeat(middles, 2)]
     local = (frames[vertex] @ (space.points[dof] - space.points[vertex])[..., None])[..., 0]
     if differentiate:
         found = (
@@ -124,7 +132,8 @@ def _fit(offsets: Array, values: Array, degree: int) -> tuple[Array, Array, Arra
     """Least squares in a frame that makes each patch round, so that stretched cells do no harm."""
     frames = _rounding(offsets.swapaxes(1, 2) @ offsets / offsets.shape[1])
     design = _powers(offsets @ frames, degree)
-    normal, mean = design.swapaxes(1, 2) @ design, values.mean(axis=1, keepdims=True)
+    normal = design.swapaxes(1, 2) @ design
+    mean = values.mean(axis=1, keepdims=True)
     spectrum = np.linalg.eigvalsh(normal)
     failed = spectrum[:, 0] < WELL_POSED * spectrum[:, -1]
     fits = np.zeros((len(design), design.shape[2], values.shape[2]))

@@ -30,9 +30,13 @@ class Solution:
     """
 
     def __init__(self, mesh: Mesh, space: Space, values: Array, report: Json, kinked: bool = False) -> None:
-        self.mesh, self.values, self.report = mesh, values, report
-        self.degree, self.points = space.degree, space.points
-        self._space, self._kinked = space, kinked  # the gradient jumps between regions
+        self.mesh = mesh
+        self.values = values
+        self.report = report
+        self.degree = space.degree
+        self.points = space.points
+        self._space = space
+        self._kinked = kinked  # the gradient jumps between regions
 
     @classmethod
     def interpolate(cls, mesh: Mesh, u: FunctionLike, degree: int = 1) -> "Solution":
@@ -50,7 +54,8 @@ class Solution:
         cell, at = self.mesh.locator.locate(points)
         on_curve = np.isin(self.mesh.cells[cell], self.mesh.origin.curved).sum(axis=1) >= 2
         on_curve |= self.mesh.origin.surface is not None and self.mesh.origin.surface.body.exact is not None
-        if (outside := at.min(axis=1) < -np.where(on_curve, BULGE, 1e-6)).any():
+        outside = at.min(axis=1) < -np.where(on_curve, BULGE, 1e-6)
+        if outside.any():
             raise InputError(f"the point {place(points[outside][0])} is outside the mesh")
         dofs = self._space.dofs[cell]
         for _ in range(6 if self._space.curved else 0):  # invert the cell's map
@@ -63,7 +68,8 @@ class Solution:
 
     def errors(self, exact: FunctionLike, recovery: str | None = None) -> dict[str, float]:
         """l2, h1, h1_semi, nodal_max and nodal_rms; with a recovery method, also the recovered gradient's L2 error."""
-        space, order = self._space, 2 * self.degree + (2 if self.mesh.is_solid else 4)
+        space = self._space
+        order = 2 * self.degree + (2 if self.mesh.is_solid else 4)
         u = as_function(exact, "the exact solution", space.dimension)
         recovered = None if recovery is None else self.recovered_gradient(recovery)
         (at, _), squares = simplex_rule(space.dimension, order), np.zeros(3)
@@ -102,7 +108,8 @@ class Solution:
         nodal = finite_values_at(u, self.points, "the exact solution")
         if interpolant == "edge_mean":
             nodal[len(self.mesh.points) :] = self._edge_mean_values(u, nodal)
-        gap, total = self.values - nodal, 0.0
+        gap = self.values - nodal
+        total = 0.0
         for block in self._space.blocks(2 * self.degree):
             gradient = block.gradients(gap)
             total += float(np.sum(block.weights * (block.values(gap) ** 2 + dot(gradient, gradient))))

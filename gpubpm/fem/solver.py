@@ -50,7 +50,8 @@ def hierarchy(
 
 
 def _uploaded(backend: Backend, matrix: sparse.sparray | Array) -> Matrix:
-    rows, upload = _compact(matrix), backend.share
+    rows = _compact(matrix)
+    upload = backend.share
     return Matrix(upload(rows.indptr, np.int32), upload(rows.indices, np.int32), upload(rows.data, float))
 
 
@@ -58,7 +59,9 @@ class Level:
     """One level's A x = b, with the way to the next."""
 
     def __init__(self, backend: Backend, matrix: sparse.sparray, prolongation: sparse.sparray | None) -> None:
-        self.kernels, self.count, self.matrix = backend.kernels, matrix.shape[0], _uploaded(backend, matrix)
+        self.kernels = backend.kernels
+        self.count = matrix.shape[0]
+        self.matrix = _uploaded(backend, matrix)
         # Scaled by its absolute row sums, a matrix has no eigenvalue above 1.
         self.scaling = backend.upload(1 / np.maximum(abs(matrix) @ np.ones(self.count), 1e-300), float)
         self.b, self.x, self.spare, self.step = (backend.full(self.count, 0, np.float64) for _ in range(4))
@@ -108,7 +111,9 @@ def conjugate_gradients(
 ) -> tuple[Array, int, float]:
     """Returns the solution, the iterations taken, and the relative residual."""
     top, *coarser = (Level(backend, *level) for level in levels)
-    kernels, count, unit = top.kernels, len(load), float(np.abs(load).max())
+    kernels = top.kernels
+    count = len(load)
+    unit = float(np.abs(load).max())
     partial = backend.empty(LANES, np.float64)
 
     def dot(x: DeviceArray, y: DeviceArray) -> float:
@@ -117,18 +122,22 @@ def conjugate_gradients(
 
     residual = top.b = backend.upload(load / unit, np.float64)
     solution, direction, image = (backend.full(count, 0, np.float64) for _ in range(3))
-    first, previous, relative = dot(residual, residual), np.inf, 1.0
+    first = dot(residual, residual)
+    previous = np.inf
+    relative = 1.0
     for iteration in range(1, most + 1):
         preconditioned = top.cycle(coarser)
         energy = dot(residual, preconditioned)
         kernels.combine(count, x=direction, scale=energy / previous, y=preconditioned, out=direction)
         top.multiply(top.matrix, direction, image)
-        curvature, previous = dot(direction, image), energy
+        curvature = dot(direction, image)
+        previous = energy
         if not (curvature > 0 and energy > 0):
             break
         kernels.combine(count, x=direction, scale=energy / curvature, y=solution, out=solution)
         kernels.combine(count, x=image, scale=-energy / curvature, y=residual, out=residual)
-        if (relative := float(np.sqrt(dot(residual, residual) / first))) <= tolerance:
+        relative = float(np.sqrt(dot(residual, residual) / first))
+        if relative <= tolerance:
             return backend.download(solution) * unit, iteration, relative
     raise ConvergenceError(
         f"the solver did not converge: the relative residual is {relative:.1e} "

@@ -107,7 +107,8 @@ class Space:
         return self.blocks_at(*simplex_rule(self.dimension, order))
 
     def blocks_at(self, at: Array, weights: Array) -> Iterator[Block]:
-        mapping, step = 2 if self.curved else 1, max(BLOCK // len(at), 1)
+        mapping = 2 if self.curved else 1
+        step = max(BLOCK // len(at), 1)
         for start in range(0, len(self.dofs), step):
             cells = slice(start, start + step)
             nodes = np.take(self.points, self.dofs[cells, : None if self.curved else at.shape[1]], axis=0)

@@ -111,7 +111,8 @@ def convergence_study(
     rows = []
     for size in sizes:
         mesh = generate(domain, positive(size, "a size"), **(meshing or {}))
-        solution, quality = solve(mesh, **problem), mesh.quality()
+        solution = solve(mesh, **problem)
+        quality = mesh.quality()
         row = {
             "h": size,
             "unknowns": len(solution.values),

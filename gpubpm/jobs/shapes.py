@@ -5,7 +5,7 @@ import operator
 from ..errors import InputError, listing, positive
 from ..geometry import Ball, Box, Cylinder, Disk, Domain, Polygon, Rectangle, Solid, Surface
 from ..geometry.plane.domain import RULES, combined, snapped_domain
-from ..geometry.space.sheet import CREASE_ANGLE
+from ..geometry.space.input_surface import CREASE_ANGLE
 from ..hints import Json
 from ..reading import read_domain
 from .schema import READING_KEYS, SHAPE_KEYS, checked_table
@@ -31,7 +31,8 @@ def build_domain(table: Json) -> Domain | Solid | Surface:
 
 
 def _in_space(table: Json, steps: list[tuple[str, Solid]]) -> Solid | Surface:
-    if unused := table.keys() & {"lines", "cracks", "points", "periodic", "keep_boundary"}:
+    unused = table.keys() & {"lines", "cracks", "points", "periodic", "keep_boundary"}
+    if unused:
         raise InputError(f"{listing(sorted(unused))} can apply only to a flat shape")
     solid = steps[0][1]
     for operation, shape in steps[1:]:
@@ -45,7 +46,8 @@ def _in_space(table: Json, steps: list[tuple[str, Solid]]) -> Solid | Surface:
 
 
 def _flat(table: Json, steps: list[tuple[str, Domain]]) -> Domain:
-    domain, tolerance = steps[0][1], table.get("tolerance")
+    domain = steps[0][1]
+    tolerance = table.get("tolerance")
     if tolerance is not None and "file" not in table:
         domain = snapped_domain(domain, tolerance)
     for operation, shape in steps[1:]:
@@ -55,7 +57,8 @@ def _flat(table: Json, steps: list[tuple[str, Domain]]) -> Domain:
         domain = domain.tag(name, None if where is True else where)
     for pair in table.get("periodic", []):
         domain = domain.periodic(**_period(pair), tolerance=tolerance)
-    if kept := table.get("keep_boundary"):
+    kept = table.get("keep_boundary")
+    if kept:
         domain = domain.keep_boundary(*(() if kept is True else map(str, kept)))
     return domain.numbered(table.get("numbers", {}))
 
@@ -68,7 +71,8 @@ def _with_embedded(domain: Domain, table: Json, tolerance: float | None) -> Doma
         domain = domain.with_line(**checked(line, "a line"))
     for crack in table.get("cracks", []):
         domain = domain.with_crack(**checked(crack, "a crack"))
-    if plain := [point for point in table.get("points", []) if not isinstance(point, dict)]:
+    plain = [point for point in table.get("points", []) if not isinstance(point, dict)]
+    if plain:
         domain = domain.with_points(plain, tolerance=tolerance)
     for named in (point for point in table.get("points", []) if isinstance(point, dict)):
         domain = domain.with_points(**checked(named, "a named point"))
@@ -85,7 +89,8 @@ def _period(pair: object) -> Json:
 
 def _shape(table: object, repair: bool) -> tuple[str, Domain | Solid]:
     given = checked_table(table, SHAPE_KEYS, "a shape")
-    kinds, tag = given.keys() & {"disk", "rectangle", "polygon", "box", "ball", "cylinder"}, given.get("tag")
+    kinds = given.keys() & {"disk", "rectangle", "polygon", "box", "ball", "cylinder"}
+    tag = given.get("tag")
     shape: Domain | Solid
     if kinds == {"disk"} and "radius" in given:
         shape = Disk(given["disk"], given["radius"], tag=tag)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array, edge_keys, sides_of, signed_areas
 from ..geometry.space.tetrahedra import signed_volumes, triangle_keys
-from .solid_topology import Faces
+from .solid_topology import FaceAdjacency
 from .topology import Edges
 
 
@@ -13,7 +13,7 @@ def facet_keys(facets: Array) -> Array:
     return edge_keys(facets) if facets.shape[1] == 2 else triangle_keys(facets)
 
 
-def with_middles(facets: Array, topology: Edges | Faces, count: int) -> Array:
+def with_middles(facets: Array, topology: Edges | FaceAdjacency, count: int) -> Array:
     """Edges or triangles, with the numbers of their midnodes, which follow the `count` nodes."""
     sides = facets if facets.shape[1] == 2 else sides_of(facets)
     return np.c_[facets, count + topology.index(sides).reshape(-1, 1 if facets.shape[1] == 2 else 3)]

@@ -10,13 +10,15 @@ from .mesh import Mesh
 from .quality import Quality, edge_stretch, mesh_parameters
 from .topology import Edges
 
-_LEAST, _MOST = ("q_min", "angle_min"), ("angle_max", "size_error_max", "fusion_degree", "radius_ratio_max")
+_LEAST = ("q_min", "angle_min")
+_MOST = ("angle_max", "size_error_max", "fusion_degree", "radius_ratio_max")
 
 
 def combined(parts: Sequence[Quality], nodes: int) -> Quality:
     """The figures that follow from those of the parts' cells."""
     kind = "tetrahedra" if "tetrahedra" in parts[0] else "triangles"
-    found, cells = Quality(parts[0]), [part[kind] for part in parts]
+    found = Quality(parts[0])
+    cells = [part[kind] for part in parts]
     found |= {"nodes": nodes, kind: sum(cells)}
     for name in (name for name, value in parts[0].items() if value is not None):
         values = [part[name] for part in parts]
@@ -29,7 +31,10 @@ def combined(parts: Sequence[Quality], nodes: int) -> Quality:
 
 def measured_in_parts(parts: Iterable[tuple[Mesh, Array]], nodes: int) -> Quality:
     """What `Mesh.quality` gives for the whole. Each part comes with its facets on the cuts."""
-    figures, strips, errors, edges = list[Quality](), list[tuple[Array, Array]](), 0.0, 0.0
+    figures = list[Quality]()
+    strips = list[tuple[Array, Array]]()
+    errors = 0.0
+    edges = 0.0
     for mesh, cut in parts:
         figures.append(mesh.quality())
         if not mesh.is_solid:  # both sides of a cut count its edges

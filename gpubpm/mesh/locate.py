@@ -16,7 +16,9 @@ class Locator:
     def __init__(self, points: Array, cells: Array, neighbours: Array) -> None:
         from scipy.spatial import cKDTree
 
-        self.points, self.cells, self.neighbours = points, cells, neighbours
+        self.points = points
+        self.cells = cells
+        self.neighbours = neighbours
         self.centres = cKDTree(sum(points[cells[:, k]] for k in range(3)) / 3, balanced_tree=False)
 
     def weights(self, cell: Array, points: Array) -> Array:
@@ -30,7 +32,8 @@ class Locator:
 
     def locate(self, points: Array) -> tuple[Array, Array]:
         """Each point's cell and barycentric weights. A point outside gets the nearest cell, and a negative weight."""
-        cell, rows = self.centres.query(points)[1], np.arange(len(points))
+        cell = self.centres.query(points)[1]
+        rows = np.arange(len(points))
         for _ in range(MAX_WALK):
             weights = self.weights(cell[rows], points[rows])
             beyond = self.neighbours[cell[rows], (weights.argmin(axis=1) + 1) % 3]
@@ -53,7 +56,8 @@ class Locator:
         ends = [self.points[self.cells[cell[out], (side + k) % 3]] for k in (0, 1)]
         fraction = nearest_on_segments(points[out], ends[0], ends[1])[0]
         weights[out] = 0
-        weights[out, side], weights[out, (side + 1) % 3] = 1 - fraction, fraction
+        weights[out, side] = 1 - fraction
+        weights[out, (side + 1) % 3] = fraction
         return cell, weights
 
 
@@ -63,7 +67,8 @@ class SolidLocator:
     def __init__(self, points: Array, cells: Array) -> None:
         from scipy.spatial import cKDTree
 
-        self.points, self.cells = points, cells
+        self.points = points
+        self.cells = cells
         self.centres = cKDTree(sum(points[nodes] for nodes in cells.T) / 4, balanced_tree=False)
 
     def weights(self, cell: Array, points: Array) -> Array:
@@ -72,18 +77,22 @@ class SolidLocator:
         return volumes / volumes.sum(axis=1, keepdims=True)
 
     def locate(self, points: Array) -> tuple[Array, Array]:
-        cell, best, tried = np.zeros(len(points), int), np.full(len(points), -np.inf), 0
+        cell = np.zeros(len(points), int)
+        best = np.full(len(points), -np.inf)
+        tried = 0
         for count in (min(count, len(self.cells)) for count in CANDIDATES):
             rows = np.flatnonzero(best < -1e-12)
             for others in (
                 self.centres.query(points[rows], list(range(tried + 1, count + 1)))[1].T if count > tried else ()
             ):
                 least = self.weights(others, points[rows]).min(axis=1, initial=1)
-                cell[rows], best[rows] = np.where(least > best[rows], others, cell[rows]), np.maximum(least, best[rows])
+                cell[rows] = np.where(least > best[rows], others, cell[rows])
+                best[rows] = np.maximum(least, best[rows])
             tried = count
         return cell, self.weights(cell, points)
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
         """For sizes: the cell of the nearest centre serves, and nothing is extrapolated."""
-        weights = np.maximum(self.weights(cell := self.centres.query(points)[1], points), 0)
+        cell = self.centres.query(points)[1]
+        weights = np.maximum(self.weights(cell, points), 0)
         return cell, weights / weights.sum(axis=1, keepdims=True)

@@ -19,7 +19,7 @@ from .facets import signed_measures
 from .locate import Locator, SolidLocator
 from .quality import Quality, brief_quality, cell_quality, measure
 from .second_order import midnodes
-from .solid_topology import Faces
+from .solid_topology import FaceAdjacency
 from .topology import Edges
 
 if TYPE_CHECKING:
@@ -93,7 +93,8 @@ class Mesh:
         dimension: int | None = None,
     ) -> None:
         one_of(dimension, "the dimension", (None, 2, 3))
-        given, points = points, as_points(points, "the mesh's points")
+        given = points
+        points = as_points(points, "the mesh's points")
         is_solid = np.shape(cells)[1:] == (4,) and np.shape(given)[1:] == (3,)
         cells = checked_indices(cells, 3 + is_solid, len(points), "the tetrahedra" if is_solid else "the triangles")
         if not len(cells):
@@ -121,7 +122,8 @@ class Mesh:
         look_up = (
             self.topology.faces_of if self.is_solid else self.topology.cells_of if width == 3 else self.topology.index
         )
-        rows, what = look_up(members), "triangle" if width == 3 else "edge"
+        rows = look_up(members)
+        what = "triangle" if width == 3 else "edge"
         if (rows < 0).any():
             raise InputError(
                 f"the tag {name!r} holds the nodes {members[rows.argmin()].tolist()}, which no {what} joins"
@@ -145,8 +147,8 @@ class Mesh:
 
     @cached_property
     def topology(self) -> Any:
-        """`Edges` of triangles, or `Faces` of tetrahedra. Both have `nodes`, `of_cell`, `index` and `boundary`."""
-        return Faces(self.cells) if self.is_solid else Edges.of(self.cells)
+        """`Edges` of triangles, or `FaceAdjacency` of tetrahedra. Both have `nodes`, `of_cell`, `index` and `boundary`."""
+        return FaceAdjacency(self.cells) if self.is_solid else Edges.of(self.cells)
 
     @cached_property
     def locator(self) -> Locator | SolidLocator:
@@ -157,7 +159,8 @@ class Mesh:
 
     @cached_property
     def midnodes(self) -> Array:
-        if (surface := self.origin.surface) is not None:
+        surface = self.origin.surface
+        if surface is not None:
             return midnodes(self.points, self.cells, self.topology, *surface.curved(self.points, self.topology))
         return midnodes(self.points, self.cells, self.topology, self.origin.curved, self.origin.middles)
 
@@ -169,7 +172,8 @@ class Mesh:
 
     def numbered(self, numbers: Mapping[str, int]) -> "Mesh":
         """The same mesh, with the numbers that these tags, regions and named points have in every output."""
-        mesh, labels = copy.copy(self), self.labels
+        mesh = copy.copy(self)
+        labels = self.labels
         legend = labels.legend.numbered(
             numbers, {"tag": self.tags, "region": labels.region_names, "point": self.point_tags}
         )
@@ -229,8 +233,13 @@ class Mesh:
 def unchecked_mesh(points: Array, cells: Array, labels: Labels | None = None, origin: Origin | None = None) -> Mesh:
     """Of arrays that are known to be sound, with no copy."""
     mesh = Mesh.__new__(Mesh)
-    mesh.points, mesh.cells, mesh.labels = points, cells, labels or Labels(np.zeros(len(cells), np.int32))
-    mesh.tags, mesh.point_tags, mesh.periodic, mesh.report = {}, {}, {}, {}
+    mesh.points = points
+    mesh.cells = cells
+    mesh.labels = labels or Labels(np.zeros(len(cells), np.int32))
+    mesh.tags = {}
+    mesh.point_tags = {}
+    mesh.periodic = {}
+    mesh.report = {}
     mesh.origin = origin or Origin(np.zeros((0, 2), int), points[:0])
     return mesh
 

@@ -11,7 +11,7 @@ from ..geometry.plane.extras import Extras
 from ..geometry.plane.periodic import Motion
 from ..geometry.plane.remesh import from_edges
 from ..geometry.space.body import Body, body_of_soup, body_of_triangles
-from ..geometry.space.mending import Soup
+from ..geometry.space.repair import Soup
 from ..geometry.space.tetrahedra import face_nodes, triangle_keys
 from .mesh import Mesh, face_rows, unchecked_mesh
 from .topology import side_nodes
@@ -30,7 +30,8 @@ def domain_of(mesh: Mesh) -> Domain:
     extras = Extras(mesh.labels.legend, {name: mesh.points[nodes] for name, nodes in mesh.point_tags.items()})
     lines = side_nodes(mesh.cells, edges.sides[kept, 0])
     domain = from_edges(mesh.points, lines, sides[kept], tags, mesh.labels.region_names, extras)
-    if len(unnamed := np.setdiff1d(domain.cracks, np.concatenate([domain.kept, *domain.tags.values()]))):
+    unnamed = np.setdiff1d(domain.cracks, np.concatenate([domain.kept, *domain.tags.values()]))
+    if len(unnamed):
         where = place(domain.chains.vertices[domain.chains.ends[unnamed[0]]].mean(axis=0))
         warn(f"two boundaries coincide near {where}; they are kept apart, as the faces of a crack")
     for pair, nodes in mesh.periodic.items():
@@ -46,7 +47,8 @@ def body_of(mesh: Mesh, crease_angle: float) -> Body:
     if mesh.is_solid:
         return _body_of_tetrahedra(mesh, crease_angle)
     rows = face_rows(mesh)
-    if len(names := mesh.labels.region_names) > 1:
+    names = mesh.labels.region_names
+    if len(names) > 1:
         warn(f"triangles do not say which solids they bound, so the regions {listing(names)} become tags")
         rows = mesh.regions | rows
     group = classes(len(mesh.cells), rows.values())
@@ -59,14 +61,17 @@ def body_of(mesh: Mesh, crease_angle: float) -> Body:
 
 def hull_of(mesh: Mesh) -> tuple[Mesh, Array]:
     """A solid's outer faces and those between its regions, as a surface; and the regions behind and before each."""
-    opposite, region = mesh.topology.opposite, mesh.labels.region_of
-    behind, before = np.repeat(region, 4), np.where(opposite < 0, OUTSIDE, region[opposite // 4])
+    opposite = mesh.topology.opposite
+    region = mesh.labels.region_of
+    behind = np.repeat(region, 4)
+    before = np.where(opposite < 0, OUTSIDE, region[opposite // 4])
     faces = np.flatnonzero((before == OUTSIDE) | (before > behind))
     triangles = face_nodes(mesh.cells, faces)
     used, cells = np.unique(triangles, return_inverse=True)
     hull = unchecked_mesh(mesh.points[used], cells.reshape(-1, 3), replace(mesh.labels, region_of=behind[faces]))
     for name, members in mesh.tags.items():
-        if (rows := find(triangle_keys(triangles), triangle_keys(members))).min(initial=0) < 0:
+        rows = find(triangle_keys(triangles), triangle_keys(members))
+        if rows.min(initial=0) < 0:
             warn(f"the faces of {name!r} that lie inside a region are left out")
         if (rows >= 0).any():
             hull.tags[name] = hull.cells[rows[rows >= 0]]
@@ -75,9 +80,10 @@ def hull_of(mesh: Mesh) -> tuple[Mesh, Array]:
 
 def _body_of_tetrahedra(mesh: Mesh, crease_angle: float) -> Body:
     hull, sides = hull_of(mesh)
-    rows, pair = face_rows(hull), np.unique(sides, axis=0, return_inverse=True)[1].ravel()
+    rows = face_rows(hull)
+    pair = np.unique(sides, axis=0, return_inverse=True)[1].ravel()
     group = classes(len(sides), [*(np.flatnonzero(pair == k) for k in range(pair.max() + 1)), *rows.values()])
     tags = {name: np.unique(group[members]) for name, members in rows.items()}
     body = body_of_triangles(Soup(hull.points, hull.cells, group), tags, crease_angle)
-    behind, before = sides[np.unique(body.sheet.patch, return_index=True)[1]].T
+    behind, before = sides[np.unique(body.surface.patch, return_index=True)[1]].T
     return replace(body, region_of=behind, beyond=before, regions=mesh.labels.region_names, legend=mesh.labels.legend)

@@ -42,9 +42,10 @@ class Quality(Json):
 
 
 def in_unit_frame(offsets: Array, size: Array) -> Array:
-    """Offsets in the frame where the wanted length is 1. `size` holds xx, xy and yy of metric^(-1/2)."""
+    """Offsets in the frame where the target length is 1. `size` holds xx, xy and yy of metric^(-1/2)."""
     xx, xy, yy = np.moveaxis(size, -1, 0)
-    x, y = offsets[..., 0], offsets[..., 1]
+    x = offsets[..., 0]
+    y = offsets[..., 1]
     return np.stack([yy * x - xy * y, xx * y - xy * x], axis=-1) / (xx * yy - xy * xy)[..., None]
 
 
@@ -86,16 +87,20 @@ def brief_quality(points: Array, cells: Array, sizes: Array | None) -> tuple[Arr
     if cells.shape[1] == 4:
         q, figures = solid_figures(points, cells, sizes)
         return q, Quality(figures)
-    q, sharpest, bluntest, error = np.empty(len(cells)), -1.0, 1.0, 0.0
+    q = np.empty(len(cells))
+    sharpest = -1.0
+    bluntest = 1.0
+    error = 0.0
     for start, sides in zip(range(0, len(cells), BLOCK), _side_vectors(points, cells, sizes), strict=True):
         lengths = norm(sides)
         q[start : start + BLOCK] = _q(sides, lengths)
         for k in range(3):
             cosines = -dot(sides[k], sides[k - 1]) / np.maximum(lengths[k] * lengths[k - 1], 1e-300)
-            sharpest, bluntest = max(sharpest, cosines.max()), min(bluntest, cosines.min())
+            sharpest = max(sharpest, cosines.max())
+            bluntest = min(bluntest, cosines.min())
         if sizes is not None and sizes.ndim == 1:
-            wanted = sizes[cells[start : start + BLOCK].T]
-            error = max(error, np.abs(2 * lengths / (wanted + wanted[[1, 2, 0]]) - 1).max())
+            target = sizes[cells[start : start + BLOCK].T]
+            error = max(error, np.abs(2 * lengths / (target + target[[1, 2, 0]]) - 1).max())
     size_error = error if sizes is not None and sizes.ndim == 1 else None
     return q, brief_figures(len(points), len(cells), (q.mean(), q.min()), (bluntest, sharpest), size_error)
 
@@ -123,17 +128,17 @@ def cell_angles(points: Array, cells: Array, sizes: Array | None = None) -> Arra
 
 
 def edge_stretch(points: Array, edges: Array, sizes: Array) -> Array:
-    """w: each edge's length over the wanted length."""
-    offsets, size = (
-        points[edges[:, 1]] - points[edges[:, 0]],
-        (sizes[edges[:, 0]].astype(float) + sizes[edges[:, 1]]) / 2,
-    )
+    """w: each edge's length over the target length."""
+    offsets = points[edges[:, 1]] - points[edges[:, 0]]
+    size = (sizes[edges[:, 0]].astype(float) + sizes[edges[:, 1]]) / 2
     return norm(offsets) / size if sizes.ndim == 1 else norm(in_unit_frame(offsets, size))
 
 
 def node_fusion(points: Array, edges: Array, sizes: Array) -> Array:
     """Each bubble's fusion degree 1 - w: the one of largest magnitude over its edges. Positive means overlap."""
-    fusion, low, high = 1 - edge_stretch(points, edges, sizes), np.zeros(len(points)), np.zeros(len(points))
+    fusion = 1 - edge_stretch(points, edges, sizes)
+    low = np.zeros(len(points))
+    high = np.zeros(len(points))
     for end in edges.T:
         np.minimum.at(low, end, fusion)
         np.maximum.at(high, end, fusion)
@@ -147,11 +152,14 @@ def mesh_parameters(points: Array, cells: Array, edges: Edges) -> tuple[float, f
     del blocks
     squares = np.einsum("ij,ij->i", length, length)
     defect = np.maximum(1 - 4 * np.sqrt(3) * area / np.maximum(squares, 1e-300), 0)
-    length, angle, total = length.ravel(), angle.ravel(), 0.0
+    length = length.ravel()
+    angle = angle.ravel()
+    total = 0.0
     for start in range(0, len(edges.sides), BLOCK):
         pairs = edges.sides[start : start + BLOCK]
         pairs = pairs[pairs[:, 1] >= 0].T
-        cell, jumps = pairs // 3, 0.0
+        cell = pairs // 3
+        jumps = 0.0
         for step in (1, 2):
             a, b = 3 * cell + (pairs + step) % 3
             # The angles beside the edge are those at the start of the edge and of the next side.

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Array, cross, dot
 from ..errors import warn
 from ..geometry.space.tetrahedra import EDGES
-from .solid_topology import Faces
+from .solid_topology import FaceAdjacency
 from .topology import Edges
 
 HALVINGS = 5  # of a bulge, before its edge is made straight
@@ -15,10 +15,11 @@ LEAST_JACOBIAN = 0.01  # of a straight tetrahedron's: where curves touch, it wou
 MOST_ATTEMPTS = 5000  # in wall layers, straightening one edge folds the next cell of its stack
 
 
-def midnodes(points: Array, cells: Array, edges: Edges | Faces, curved: Array, middles: Array) -> Array:
+def midnodes(points: Array, cells: Array, edges: Edges | FaceAdjacency, curved: Array, middles: Array) -> Array:
     """(e, 2): the middle of each edge, on the true curve for the `curved` ones unless that would fold a cell."""
     straight = points[edges.nodes].mean(axis=1)
-    nodes, bent = straight.copy(), edges.index(curved)
+    nodes = straight.copy()
+    bent = edges.index(curved)
     nodes[bent] = middles
     touched = candidates = np.flatnonzero(np.isin(edges.of_cell, bent, kind="table").any(axis=1))
     moved = np.zeros(len(nodes), bool)
@@ -41,7 +42,8 @@ def _least_jacobian(corners: Array, middles: Array) -> Array:
         return _least_solid_jacobian(corners, middles)
     a, b, c = corners.transpose(1, 0, 2)
     ab, bc, ca = (2 * middles - (corners + corners[:, [1, 2, 0]]) / 2).transpose(1, 0, 2)
-    du, dv = (ab - a, b - ab, bc - ca), (ca - a, bc - ab, c - ca)
+    du = (ab - a, b - ab, bc - ca)
+    dv = (ca - a, bc - ab, c - ca)
     normal = np.cross(b - a, c - a) if a.shape[1] == 3 else None
 
     def area(u: Array, v: Array) -> Array:

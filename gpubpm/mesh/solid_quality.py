@@ -56,8 +56,8 @@ def solid_figures(points: Array, cells: Array, sizes: Array | None) -> tuple[Arr
         found = []
         for start in range(0, len(cells), BLOCK):
             nodes = cells[start : start + BLOCK].T
-            (one, other), wanted = np.take(points, nodes, axis=0)[EDGES.T], sizes[nodes][EDGES.T]
-            fusion = 1 - 2 * norm(one - other) / wanted.sum(axis=0)
+            (one, other), target = np.take(points, nodes, axis=0)[EDGES.T], sizes[nodes][EDGES.T]
+            fusion = 1 - 2 * norm(one - other) / target.sum(axis=0)
             found.append((np.abs(fusion).sum() / (len(EDGES) * len(cells)), np.abs(fusion).max(), fusion.max()))
         means, errors, fusions = np.transpose(found)
         figures |= {

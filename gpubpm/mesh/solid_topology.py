@@ -10,7 +10,7 @@ from ..geometry.space.tetrahedra import EDGES, FACES, face_nodes, triangle_keys
 
 
 @dataclass(frozen=True)
-class Faces:
+class FaceAdjacency:
     """Face 4 t + k lies opposite node k of cell t."""
 
     cells: Array
@@ -34,7 +34,8 @@ class Faces:
 
     def index(self, pairs: Array) -> Array:
         """The edge that joins each pair of nodes, or -1."""
-        keys, wanted = self._edges[0], edge_keys(pairs)
+        keys = self._edges[0]
+        wanted = edge_keys(pairs)
         at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         return np.where(keys[at] == wanted, at, -1)
 
@@ -42,9 +43,11 @@ class Faces:
     def opposite(self) -> Array:
         """(4 m): the same face in the cell beyond, or -1."""
         keys = np.stack([triangle_keys(self.cells[:, face]) for face in FACES], axis=1).ravel()
-        order, found = np.argsort(keys), np.full(len(keys), -1)
+        order = np.argsort(keys)
+        found = np.full(len(keys), -1)
         paired = np.flatnonzero(np.diff(keys[order]) == 0)
-        found[order[paired]], found[order[paired + 1]] = order[paired + 1], order[paired]
+        found[order[paired]] = order[paired + 1]
+        found[order[paired + 1]] = order[paired]
         return found
 
     @cached_property

@@ -26,7 +26,8 @@ class Edges:
         of_cell = np.empty(len(keys), np.int32)
         of_cell[order] = np.cumsum(new, dtype=np.int32) - 1
         first = np.flatnonzero(new)
-        a, b = order[first], order[np.r_[first[1:], len(keys)] - 1]
+        a = order[first]
+        b = order[np.r_[first[1:], len(keys)] - 1]
         return cls(
             cells, keys[first], of_cell.reshape(-1, 3), np.c_[np.minimum(a, b), np.where(a == b, -1, np.maximum(a, b))]
         )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from ..backends import DeviceArray
 from ..backends.bundles import Bubbles
 from ..errors import one_of, whole
-from .sleepers import Sleepers
-from .workspace import Workspace
+from .plane.implicit_nodes import ImplicitNodes
+from .plane.workspace import Workspace
 
 
 @dataclass(frozen=True)
@@ -45,22 +45,24 @@ class Connected(NamedTuple):
 
     bubbles: Bubbles
     cells: DeviceArray
-    walls: DeviceArray  # for the cells' sides: -1, or 2 * chain + (1 if the side runs against it)
-    first_awake: int = 0
+    constraints: DeviceArray  # for the cells' sides: -1, or 2 * chain + (1 if the side runs against it)
+    first_active: int = 0
 
 
 @dataclass
-class Packing:
+class PlaneState:
     """The state after an outer iteration."""
 
     work: Workspace
     options: Options
     bubbles: Bubbles
-    sleepers: Sleepers
+    implicit_nodes: ImplicitNodes
     best: Bubbles  # `bubbles` as they were when epsilon was least
-    web: tuple[DeviceArray, DeviceArray] | None = None  # cells and walls: ellipses stay joined from the start
+    plane_mesh: tuple[DeviceArray, DeviceArray] | None = (
+        None  # cells and constraints: ellipses stay joined from the start
+    )
     history: list[Iteration] = field(default_factory=list)
 
     @property
     def population(self) -> int:
-        return self.bubbles.count + self.sleepers.hidden
+        return self.bubbles.count + self.implicit_nodes.hidden

@@ -22,13 +22,17 @@ class _GrowingStore(xdmf.Store):
     grows = True
 
     def begin_part(self, numbers: Array, is_own: Array) -> None:
-        self._numbers, self._is_own, self._next = numbers, is_own, 0
+        self._numbers = numbers
+        self._is_own = is_own
+        self._next = 0
 
     def stored(self, array: Array) -> h5py.Dataset:
-        key, row = f"data{self._next}", array.shape[1:]
+        key = f"data{self._next}"
+        row = array.shape[1:]
         self._next += 1
         if key not in self.file:
-            chunks, compression = (CHUNK_BYTES // 32, *row), "gzip" if array.itemsize == 1 else None
+            chunks = (CHUNK_BYTES // 32, *row)
+            compression = "gzip" if array.itemsize == 1 else None
             self.file.create_dataset(
                 key,
                 (0, *row),

@@ -54,7 +54,8 @@ def _map_axes(points: Array) -> Axes:
 
 
 def plot_mesh(mesh: Mesh, path: PathLike | None = None) -> Figure:
-    axes, q = _map_axes(mesh.points), cell_quality_of(mesh)
+    axes = _map_axes(mesh.points)
+    q = cell_quality_of(mesh)
     draw_cells(axes, mesh, q, quality_colours(axes, mesh))
     where = " in the metric" if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2 else ""
     axes.set_title(
@@ -83,9 +84,11 @@ def plot_values(mesh: Mesh, values: Array, path: PathLike | None = None) -> Figu
 
 def plot_domain(domain: Domain, path: PathLike | None = None) -> Figure:
     outline = domain.chains.flatten(0.05)
-    axes, segments = _map_axes(outline.points), outline.points[outline.segments]
+    axes = _map_axes(outline.points)
+    segments = outline.points[outline.segments]
     frame(axes, outline.points)
-    polygons, region = domain.faces.polygons, domain.faces.regions
+    polygons = domain.faces.polygons
+    region = domain.faces.regions
     named = []
     for k, name in enumerate(domain.regions):
         rings = [Path(shapely.get_coordinates(ring), closed=True) for ring in shapely.get_rings(polygons[region == k])]
@@ -107,14 +110,16 @@ def plot_domain(domain: Domain, path: PathLike | None = None) -> Figure:
 
 
 def plot_body(body: Body, path: PathLike | None = None) -> Figure:
-    sheet, axes = body.sheet, _map_axes(body.sheet.points)
-    colours, named = colormaps["Pastel2"](body.region_of % 8), []
+    surface = body.surface
+    axes = _map_axes(body.surface.points)
+    colours = colormaps["Pastel2"](body.region_of % 8)
+    named = []
     for k, name in enumerate(sorted(body.tags, key=body.legend.rank)):
         colours[body.tags[name]] = to_rgba(f"C{k % 10}")
         named.append((Patch(color=f"C{k % 10}"), name))
     named += [(Patch(color=colormaps["Pastel2"](k % 8)), name) for k, name in enumerate(body.regions)]
-    view = view_of(sheet.points, sheet.triangles, sheet.walls.reshape(-1, 3) >= 0)
-    draw_view(axes, view, colours[sheet.group[sheet.patch]])
+    view = view_of(surface.points, surface.triangles, surface.constraints.reshape(-1, 3) >= 0)
+    draw_view(axes, view, colours[surface.group[surface.patch]])
     _add_legend(axes, named)
     return finished(axes, path)
 
@@ -135,7 +140,8 @@ def plot_rates(
 ) -> Figure:
     axes = new_figure(7, 5).add_subplot(xlabel=label, ylabel="error", xscale="log", yscale="log")
     for name, values in series.items():
-        y, tail = np.maximum(values, 1e-300), slice(-max(len(x) // 2, 4), None)
+        y = np.maximum(values, 1e-300)
+        tail = slice(-max(len(x) // 2, 4), None)
         slope = f", slope {np.polyfit(np.log(x[tail]), np.log(y[tail]), 1)[0]:.2f}" if len(set(x[tail])) > 1 else ""
         axes.plot(x, y, "o-", label=name + slope)
     axes.grid(which="both", linewidth=0.3)

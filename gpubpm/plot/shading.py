@@ -9,10 +9,11 @@ from matplotlib.axes import Axes
 from ..arrays import Array, cross, norm, ragged
 from ..geometry.space.tetrahedra import face_nodes
 from ..geometry.space.triangles import area_vectors, unit
-from ..mesh.solid_topology import Faces
+from ..mesh.solid_topology import FaceAdjacency
 
 PIXELS = 1300  # along the longer side
-EYE, UP = (1.0, -1.3, 0.9), (0.0, 0.0, 1.0)
+EYE = (1.0, -1.3, 0.9)
+UP = (0.0, 0.0, 1.0)
 LIGHT, AMBIENT = (-0.35, 0.45, 0.82), 0.45  # as the viewer sees it
 MOST_SAMPLES = 2_000_000  # at a time
 LINE_DARKNESS, THINNEST_LINED = 0.6, 3.0  # the width in pixels at which a triangle's sides begin to show
@@ -32,7 +33,7 @@ def cut_open(points: Array, cells: Array) -> tuple[Array, Array]:
     kept = np.flatnonzero(
         depth <= max((points[:, axis].min() + points[:, axis].max()) / 2 * np.sign(EYE[axis]), depth.min())
     )
-    faces = np.flatnonzero(Faces(cells[kept]).opposite < 0)
+    faces = np.flatnonzero(FaceAdjacency(cells[kept]).opposite < 0)
     return face_nodes(cells[kept], faces), kept[faces // 4]
 
 
@@ -41,18 +42,21 @@ def view_of(points: Array, cells: Array, lined: Array | None = None) -> View:
     towards = unit(np.array(EYE))
     right = unit(np.cross(UP, towards))
     used, cells = np.unique(cells, return_inverse=True)
-    points, cells = points[used], cells.reshape(-1, 3)
+    points = points[used]
+    cells = cells.reshape(-1, 3)
     seen = (points - points.mean(axis=0)) @ np.c_[right, np.cross(towards, right), towards]
     seen = (seen - seen.min(axis=0)) * (PIXELS / np.ptp(seen[:, :2], axis=0).max())
     cell = _nearest_cells(seen, cells)
     row, column = np.nonzero(cell >= 0)
-    shown, corners = cell[row, column], seen[cells[cell[row, column]]][..., :2]
+    shown = cell[row, column]
+    corners = seen[cells[cell[row, column]]][..., :2]
     sides = corners[:, [1, 2, 0]] - corners
     distances = np.abs(cross(sides, np.c_[column, row][:, None] - corners)) / np.maximum(norm(sides), 1e-9)
     if lined is None:
         room = np.clip(np.abs(cross(sides[:, 0], sides[:, 1])) / norm(sides).max(axis=1) / THINNEST_LINED - 0.7, 0, 1)
     else:
-        room, distances = np.ones(len(shown)), np.where(lined[shown], distances / 2, 1)
+        room = np.ones(len(shown))
+        distances = np.where(lined[shown], distances / 2, 1)
     light = np.ones(cell.shape)
     light[row, column] = AMBIENT + (1 - AMBIENT) * np.abs(unit(area_vectors(seen, cells[shown])) @ LIGHT)
     light[row, column] *= 1 - LINE_DARKNESS * room * np.clip(1 - distances.min(axis=1) / 0.8, 0, 1)
@@ -61,7 +65,8 @@ def view_of(points: Array, cells: Array, lined: Array | None = None) -> View:
 
 def _nearest_cells(seen: Array, cells: Array) -> Array:
     width, height = seen[:, :2].max(axis=0).astype(int) + 1
-    cell, depth = np.full(height * width, -1), np.full(height * width, -np.inf)
+    cell = np.full(height * width, -1)
+    depth = np.full(height * width, -np.inf)
     a, b, c = (seen[nodes, :2] for nodes in cells.T)
     low = np.ceil(np.minimum(np.minimum(a, b), c)).astype(int)
     span = np.maximum(np.maximum(a, b), c).astype(int) - low + 1
@@ -74,7 +79,8 @@ def _nearest_cells(seen: Array, cells: Array) -> Array:
         weights = np.stack([cross(arms[j - 2], arms[j - 1]) for j in range(3)], axis=1)
         weights /= weights.sum(axis=1, keepdims=True)
         inside = (weights >= -1e-9).all(axis=1)
-        which, pixel = which[inside], at[inside] @ (1, width)
+        which = which[inside]
+        pixel = at[inside] @ (1, width)
         near = (weights[inside] * seen[cells[which], 2]).sum(axis=1)
         np.maximum.at(depth, pixel, near)
         cell[pixel[near == depth[pixel]]] = which[near == depth[pixel]]

@@ -12,15 +12,15 @@ from ..geometry import DomainLike, Solid, Surface, as_domain
 from ..hints import PathLike, Progress, TensorLike
 from ..mesh import Mesh
 from ..mesh.mesh import check_in_plane
-from ..packing import planning
-from ..packing.completing import completed
-from ..packing.layers.stacks import Stacks
-from ..packing.method import pack
-from ..packing.method import seed as seed_bubbles
-from ..packing.metric_planning import MetricPlanner
-from ..packing.state import Options, Packing
+from ..packing.plane import planning
+from ..packing.plane.completing import completed
+from ..packing.plane.layers.stacks import Stacks
+from ..packing.plane.method import pack
+from ..packing.plane.method import seed as seed_bubbles
+from ..packing.plane.metric_planning import MetricPlanner
+from ..packing.plane.workspace import Workspace
+from ..packing.state import Options, PlaneState
 from ..packing.timing import Clock
-from ..packing.workspace import Workspace
 from ..sizing import Layers, Metric
 from ..sizing.field import SizeField
 from ..sizing.sources import SizeLike
@@ -75,7 +75,8 @@ def generate(
     one_of(backend, "backend", ("auto", *BACKENDS))
     slope = checked_grade(grade)
     size, layers = size_and_layers(size, layers)
-    count, stacks = None if nodes is None else whole(nodes, "nodes", 3), None
+    count = None if nodes is None else whole(nodes, "nodes", 3)
+    stacks = None
     clock = Clock(progress)
 
     def choose(count: float) -> Backend:
@@ -129,7 +130,7 @@ def resume(
 
     A finished run gives its mesh. So does one in parts, if it fits; `resume_parts` leaves it on disk.
     """
-    from ..storage.checkpoint import Checkpointer, StoredRun, load_run
+    from ..storage.checkpoint import Checkpointer, StoredPlane, load_run
     from ..storage.parts.folder import Folder
     from ..storage.parts.reading import is_in_parts, load_mesh
 
@@ -150,7 +151,7 @@ def resume(
         return choose_backend(backend or "auto", count, threads, device)
 
     with Checkpointer(checkpoint, stored.every, stored.keep, stored.kept) as saver:
-        if not isinstance(stored, StoredRun):
+        if not isinstance(stored, StoredPlane):
             return space.resume(stored, choose, Clock(progress), saver)
         return _run(stored.field, stored.stacks, choose, stored.restore, Clock(progress), saver)
 
@@ -159,13 +160,13 @@ def _run(
     field: SizeField,
     stacks: Stacks | None,
     choose: planning.Choose,
-    begin: Callable[[Workspace], Packing],
+    begin: Callable[[Workspace], PlaneState],
     clock: Clock,
     saver: "Checkpointer | None",
 ) -> Mesh:
     backend = choose(field.node_estimate())
 
-    def observe(state: Packing) -> None:
+    def observe(state: PlaneState) -> None:
         if saver is not None:
             with clock.stage("saving"):
                 saver.observe(state, stacks)

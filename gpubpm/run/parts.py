@@ -17,15 +17,15 @@ from ..geometry.space.body import Body
 from ..hints import PathLike, Progress
 from ..limits import MAX_PARTS, divided
 from ..mesh import Quality
-from ..packing import planning
-from ..packing.balls import planning as ball_planning
-from ..packing.balls.counting import sizing_for_count
+from ..packing.plane import planning
+from ..packing.solid import planning as ball_planning
+from ..packing.solid.counting import sizing_for_count
 from ..packing.state import Options
 from ..packing.timing import Clock
+from ..parallel.communicator import Comm, Communicator, communicator_of
 from ..parallel.hosts import Hosts, check_disk
 from ..parallel.launcher import unconnected_tasks
 from ..parallel.running import Run, claimed
-from ..parallel.team import Comm, Team, team_of
 from ..parallel.xdmf import XDMF, write_xdmf
 from ..sizing.field import SizeField
 from ..sizing.sources import SizeLike
@@ -82,24 +82,27 @@ def generate_parts(
     progress: called on rank 0 with each stage, and as in "finishing 3/16" with each step.
     The rest is as for `generate`, whose other options are refused.
     """
-    with _working_on(comm) as team:
-        joining, options, slope = _joining_path(path), Options(seed, crystal=crystal), checked_grade(grade)
+    with _working_on(comm) as communicator:
+        joining = _joining_path(path)
+        options = Options(seed, crystal=crystal)
+        slope = checked_grade(grade)
         one_of(backend, "backend", ("auto", *BACKENDS))
         check_crystal(crystal, isinstance(domain, Solid))
         size, layers = size_and_layers(size, ())
         _check_possible(domain, refused | ({"layers": layers} if layers else {}))
-        count, clock = None if nodes is None else whole(nodes, "nodes", 3), Clock(None if team.rank else progress)
-        hosts = Hosts(team, team.size if parts is None else whole(parts, "parts", 1, MAX_PARTS))
+        count = None if nodes is None else whole(nodes, "nodes", 3)
+        clock = Clock(None if communicator.rank else progress)
+        hosts = Hosts(communicator, communicator.size if parts is None else whole(parts, "parts", 1, MAX_PARTS))
 
         def choose(estimate: float) -> Backend:
             return hosts.backend(backend, estimate, threads, device)
 
         def parts_for(estimate: float, dimension: int) -> int:
-            team.first(lambda: check_disk(joining.resolve().parent, estimate, dimension))
-            return _checked_parts(parts, team, estimate)
+            communicator.first(lambda: check_disk(joining.resolve().parent, estimate, dimension))
+            return _checked_parts(parts, communicator, estimate)
 
-        with divided(hosts.parts, hosts.most_ranks), claimed(team, joining) as folder:
-            run = Run(team, folder, clock)
+        with divided(hosts.parts, hosts.most_ranks), claimed(communicator, joining) as folder:
+            run = Run(communicator, folder, clock)
             if isinstance(domain, Solid):
                 space.check_options(size, nodes)
                 rules = replace(refinement_for(domain, grade, min_size), **_IN_PARTS)
@@ -117,7 +120,7 @@ def generate_parts(
             planning.warn_of_missed_count(quality.nodes, count, "in parts, the size is estimated with no trial mesh")
         if as_path(path).suffix.lower() in XDMF:
             with clock.stage("exporting"):
-                team.first(lambda: _export(joining, as_path(path)))
+                communicator.first(lambda: _export(joining, as_path(path)))
         return quality
 
 
@@ -131,42 +134,46 @@ def resume_parts(
     progress: Progress | None = None,
 ) -> Quality:
     """Finish a run in parts, with any number of ranks, to the bytes of an unbroken one. `path` is its joining file."""
-    with _working_on(comm) as team:
+    with _working_on(comm) as communicator:
         path = as_path(path)
-        if not team.first(lambda: is_in_parts(path)):
+        if not communicator.first(lambda: is_in_parts(path)):
             raise InputError(f"{path}: no run in parts has left a checkpoint there; if one was stopped, start it again")
-        if not team.first(lambda: Folder(path).has_plan):
+        if not communicator.first(lambda: Folder(path).has_plan):
             with open_tree(path) as reader:
                 return Quality(reader.json("mesh/quality"))
-        with claimed(team, path) as folder:
+        with claimed(communicator, path) as folder:
             with open_tree(folder.plan) as reader:
-                report, run = reader.json("report"), str(reader.json("run")[0])
-                parts, load, wrote = whole(report["parts"], "parts", 1), float(report["load"]), str(report["backend"])
-            hosts = Hosts(team, parts)
+                report = reader.json("report")
+                run = str(reader.json("run")[0])
+                parts = whole(report["parts"], "parts", 1)
+                load = float(report["load"])
+                wrote = str(report["backend"])
+            hosts = Hosts(communicator, parts)
             with divided(parts, hosts.most_ranks):
                 with open_tree(folder.plan) as reader:
                     restore = load_plan(reader)
                 chosen = _backend_to_resume(hosts, backend, wrote, load, threads, device)
                 with chosen.active():
-                    return Run(team, folder, Clock(None if team.rank else progress), resumed=True).go_on(
-                        restore(chosen), run
-                    )
+                    return Run(
+                        communicator, folder, Clock(None if communicator.rank else progress), resumed=True
+                    ).go_on(restore(chosen), run)
 
 
 @contextmanager
-def _working_on(comm: Comm | None) -> Iterator[Team]:
+def _working_on(comm: Comm | None) -> Iterator[Communicator]:
     """NumPy's own threads would spin on other ranks' cores, and their number could change a sum."""
-    with team_of(comm) as team, threadpool_limits(1, "blas"):
-        if team.size == 1 and (tasks := unconnected_tasks()):
+    with communicator_of(comm) as communicator, threadpool_limits(1, "blas"):
+        if communicator.size == 1 and (tasks := unconnected_tasks()):
             warn(
                 f"srun started {tasks} tasks with no MPI between them, so this one makes all the parts alone; "
                 "give srun --mpi=pmi2 or --mpi=pmix"
             )
-        yield team
+        yield communicator
 
 
 def _joining_path(path: PathLike) -> Path:
-    kind = (path := check_target(path)).suffix.lower()
+    path = check_target(path)
+    kind = path.suffix.lower()
     if kind not in (*HDF5, *XDMF):
         raise InputError(f"cannot write {path}: parts go to {' '.join(HDF5 + XDMF)}; read_mesh then gives the whole")
     return path if kind in HDF5 else check_target(joining_beside(path))
@@ -192,9 +199,10 @@ def _check_possible(domain: object, options: dict[str, object]) -> None:
             raise _refuse(_NOT_YET[name])
 
 
-def _plan_for(body: Body, request: space.Request) -> ball_planning.Plan:
+def _plan_for(body: Body, request: space.Request) -> ball_planning.SolidPlan:
     """A count is met by estimates alone."""
-    size, rules = request.size, request.rules
+    size = request.size
+    rules = request.rules
     backend = request.choose(min(request.nodes or ball_planning.rough_count(body, size, rules), GPU_PAYS_FROM))
     with backend.active(), request.clock.stage("sizing"):
         body = space.fillable(backend, body, request)
@@ -215,11 +223,11 @@ def _field_for(domain: Domain, size: SizeLike | None, nodes: int | None, grade: 
     return sampling.at_size(sampling.size_for(nodes))
 
 
-def _checked_parts(parts: int | None, team: Team, nodes: float) -> int:
+def _checked_parts(parts: int | None, communicator: Communicator, nodes: float) -> int:
     most = max(int(nodes // FEWEST_NODES), 1)
     if parts is not None and parts > most:
         raise InputError(f"about {nodes:,.0f} nodes are too few for {parts:,} parts; ask for {most:,} at most")
-    return min(team.size, most) if parts is None else int(parts)
+    return min(communicator.size, most) if parts is None else int(parts)
 
 
 def _backend_to_resume(
@@ -230,5 +238,5 @@ def _backend_to_resume(
         works = False
         with suppress(InputError):
             works = bool(choose_backend(wrote, nodes / hosts.parts, threads, device, hosts.turn))
-        name = wrote if all(hosts.team.gathered(works)) else "auto"
+        name = wrote if all(hosts.communicator.gathered(works)) else "auto"
     return hosts.backend(name, nodes, threads, device)

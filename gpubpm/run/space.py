@@ -10,13 +10,13 @@ from ..errors import LOG, InputError, MeshingError, warn
 from ..geometry.space.body import Body
 from ..mesh import Mesh
 from ..mesh.mesh import Report
-from ..packing import planning
-from ..packing.balls import method as balls
-from ..packing.balls import planning as ball_planning
-from ..packing.balls.counting import Budgeted, plan_for_count, repeat
-from ..packing.balls.estimate import estimate_of
-from ..packing.balls.field import HEAVIEST
 from ..packing.healing import healed, rebuilt
+from ..packing.plane import planning
+from ..packing.solid import method as balls
+from ..packing.solid import planning as ball_planning
+from ..packing.solid.counting import Budgeted, plan_for_count, repeat
+from ..packing.solid.estimate import estimate_of
+from ..packing.solid.field import HEAVIEST
 from ..packing.state import Options
 from ..packing.surface import method as surface
 from ..packing.surface import planning as surface_planning
@@ -27,10 +27,10 @@ from ..sizing.surface.refinement import IN_SOLIDS, Refinement, within_allowance
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
-    from ..storage.covering import StoredCovering
-    from ..storage.filling import StoredFilling
+    from ..storage.solid_state import StoredSolid
+    from ..storage.surface_state import StoredSurface
 
-State = TypeVar("State", surface.Covering, balls.Filling)
+State = TypeVar("State", surface.SurfaceState, balls.SolidState)
 
 
 @dataclass(frozen=True)
@@ -84,26 +84,28 @@ def fillable(backend: Backend, body: Body, request: Request) -> Body:
 
 
 def _filled(backend: Backend, body: Body, request: Request) -> Mesh:
-    clock, options = request.clock, request.options
+    clock = request.clock
+    options = request.options
     with backend.active(), clock.stage("sizing"):
         if request.nodes is None:
             budgeted = [plan_to_fill(backend, body, request.size, request.rules, options)]
         else:
             budgeted = [plan_for_count(backend, body, request.nodes, request.size, request.rules, options)]
     report: Report = {"given_up": budgeted[0].given_up} if budgeted[0].given_up else {}
-    if (mesh := budgeted[0].trial) is not None and request.saver is None:
+    mesh = budgeted[0].trial
+    if mesh is not None and request.saver is None:
         repeat(budgeted[0].trial_warnings)
         mesh.report["seconds"]["sizing"] += clock.elapsed - sum(mesh.report["seconds"].values())
         mesh.report |= report
         return mesh
 
-    def finish(state: balls.Filling, clock: Clock, observe: Callable[[balls.Filling], None]) -> Mesh:
+    def finish(state: balls.SolidState, clock: Clock, observe: Callable[[balls.SolidState], None]) -> Mesh:
         mesh = balls.fill(state, clock, observe)
         mesh.report |= report
         return mesh
 
     backend = request.choose(budgeted[0].plan.field.load())
-    # Taken from its list, the plan is freed once the bubbles are sown.
+    # Taken from its list, the plan is freed once the bubbles are seeded.
     return _finished(
         backend, lambda _: balls.seed(backend, budgeted.pop().plan, options, clock), finish, clock, request.saver
     )
@@ -112,7 +114,7 @@ def _filled(backend: Backend, body: Body, request: Request) -> Mesh:
 def plan_to_fill(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement, options: Options) -> Budgeted:
     sizing = ball_planning.sizing_for(backend, body, size, rules)
     estimate = estimate_of(backend, sizing)
-    leaner, given_up = within_allowance(rules, estimate.nodes, sizing.wanted)
+    leaner, given_up = within_allowance(rules, estimate.nodes, sizing.target)
     if given_up:
         sizing = ball_planning.with_rules(backend, sizing, leaner)
         estimate = estimate_of(backend, sizing)
@@ -122,12 +124,16 @@ def plan_to_fill(backend: Backend, body: Body, size: SizeLike | None, rules: Ref
 
 def cover(body: Body, request: Request) -> Mesh:
     """If a surface's triangles cannot be kept from crossing, those of its solid are taken, which never do."""
-    size, rules, options = request.size, request.rules, request.options
-    choose, clock, saver = request.choose, request.clock, request.saver
+    size = request.size
+    rules = request.rules
+    options = request.options
+    choose = request.choose
+    clock = request.clock
+    saver = request.saver
     try:
         with clock.stage("sizing"):
             plan = surface_planning.plan_for(body, size, request.nodes, rules, options, choose)
-        backend = choose(plan.guide.node_estimate())
+        backend = choose(plan.reference.node_estimate())
         return _finished(backend, lambda _: surface.seed(backend, *plan, options), surface.cover, clock, saver)
     except MeshingError as error:
         if request.nodes is not None:
@@ -145,14 +151,12 @@ def cover(body: Body, request: Request) -> Mesh:
     return mesh
 
 
-def resume(
-    stored: "StoredCovering | StoredFilling", choose: planning.Choose, clock: Clock, saver: "Checkpointer"
-) -> Mesh:
-    from ..storage.covering import StoredCovering
+def resume(stored: "StoredSurface | StoredSolid", choose: planning.Choose, clock: Clock, saver: "Checkpointer") -> Mesh:
+    from ..storage.surface_state import StoredSurface
 
-    if isinstance(stored, StoredCovering):
-        return _finished(choose(stored.plan.guide.node_estimate()), stored.restore, surface.cover, clock, saver)
-    backend = choose(HEAVIEST * len(stored.arrays["track"]) + len(stored.deep_sizes))
+    if isinstance(stored, StoredSurface):
+        return _finished(choose(stored.plan.reference.node_estimate()), stored.restore, surface.cover, clock, saver)
+    backend = choose(HEAVIEST * len(stored.arrays["classification"]) + len(stored.deep_sizes))
     return _finished(backend, stored.restore, balls.fill, clock, saver)
 
 

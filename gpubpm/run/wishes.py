@@ -6,8 +6,8 @@ from typing import cast
 from ..errors import InputError, positive
 from ..geometry import Domain, Solid, Surface
 from ..hints import TensorLike
-from ..packing import planning
-from ..packing.balls import planning as solid_planning
+from ..packing.plane import planning
+from ..packing.solid import planning as solid_planning
 from ..packing.surface import planning as surface_planning
 from ..sizing import Layers, Metric
 from ..sizing.layers import part_layers
@@ -74,7 +74,8 @@ def size_or_metric(
         or getattr(size, "shape", None) == (2, 2)
         or (callable(size) and gives_tensors(size, domain.faces.inner_point()))
     ):
-        size, metric = None, size
+        metric = size
+        size = None
     if triangles is not None and metric is None:
         raise InputError("a triangle count scales a metric; with a size, ask for a node count")
     return size, metric if metric is None or isinstance(metric, Metric) else Metric(metric)

@@ -8,7 +8,7 @@ import numpy as np
 from .. import tensors
 from ..arrays import Array, find, pair_keys, sides_of, signed_areas
 from ..geometry import Domain
-from ..geometry.frame import Frame
+from ..geometry.normalisation import Normalisation
 from ..geometry.plane.chains import Outline
 from ..geometry.plane.tips import Blunted
 from ..mesh.quality import edge_stretch
@@ -20,7 +20,7 @@ CELL_AREA = np.sqrt(3) / 4  # of an equilateral triangle with unit sides
 class SizeField:
     domain: Domain
     shape: Blunted
-    frame: Frame
+    normalisation: Normalisation
     outline: Outline  # in unit coordinates, as are the rest
     xy: Array  # (n, 2): the outline's points, then interior ones
     cells: Array  # (m, 3)
@@ -33,13 +33,13 @@ class SizeField:
         return (find(pair_keys(sides), pair_keys(sides[:, ::-1])) // 3).reshape(-1, 3).astype(np.int32)
 
     @cached_property
-    def home_of_node(self) -> Array:
-        home = np.zeros(len(self.xy), np.int32)
-        home[self.cells.ravel()] = np.repeat(np.arange(len(self.cells)), 3)
-        return home
+    def hint_of_node(self) -> Array:
+        hint = np.zeros(len(self.xy), np.int32)
+        hint[self.cells.ravel()] = np.repeat(np.arange(len(self.cells)), 3)
+        return hint
 
     @cached_property
-    def home_of_segment(self) -> Array:
+    def hint_of_segment(self) -> Array:
         near = np.flatnonzero((self.cells < len(self.outline.points)).sum(axis=1) >= 2)
         segments = self.outline.segments
         found = find(pair_keys(sides_of(self.cells[near])), pair_keys(np.stack([segments, segments[:, ::-1]])))
@@ -71,8 +71,9 @@ class SizeField:
 
     def outline_steps(self) -> Array:
         """The length of each segment of the outline, in sizes."""
-        fine, growth = self.outline, self._growths()
-        arcs = fine.lengths + 8 / 3 * fine.sags**2 / fine.lengths
+        fine = self.outline
+        growth = self._growths()
+        arcs = fine.lengths + 8 / 3 * fine.deviations**2 / fine.lengths
         return arcs / self.size[fine.segments[:, 0]].astype(float) * growth / np.expm1(growth)
 
     def fractions(self, segment: Array, share: Array) -> Array:

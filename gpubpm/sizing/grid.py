@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_points
 from ..errors import InputError, optional_module, place, warn
 from ..geometry import Domain
-from .sources import Size, Wanted, plain
+from .sources import Size, TargetSize, plain
 
 MOST_GAPS_TRIED = 100_000  # of a grid's missing values, for whether one lies in the domain
 _NEEDS = {
@@ -75,25 +75,27 @@ class Grid(Size):
 
         return self._places(self._values < 0.8 * median_filter(self._values, 3))
 
-    def bound_to_box(self, points: Array) -> Wanted:
+    def bound_to_box(self, points: Array) -> TargetSize:
         """For a solid with these (n, 3) points on its faces."""
         self._check_reaches(points)
         gaps = self._places(self._missing)
-        if len(gaps := gaps[((gaps >= points.min(axis=0)) & (gaps <= points.max(axis=0))).all(axis=1)]):
+        gaps = gaps[((gaps >= points.min(axis=0)) & (gaps <= points.max(axis=0))).all(axis=1)]
+        if len(gaps):
             warn(f"the sizes have no data near {place(gaps[0])}, so the nearest values are used")
         return replace(plain(self._at, 3), hints=self._dips())
 
-    def bound_to(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> TargetSize:
         if self.dimension == 3:
             raise InputError("a grid in three dimensions does not apply to a shape in the plane")
         there, back = self._frames(domain)
         self._check_reaches(there(domain.chains.flatten(0.25).points))
         gaps = self._places(self._missing)
         gaps = back(gaps[:: 1 + len(gaps) // MOST_GAPS_TRIED])
-        if len(gaps := gaps[domain.faces.hold(gaps)]):
+        gaps = gaps[domain.faces.hold(gaps)]
+        if len(gaps):
             warn(f"the sizes have no data near {place(gaps[0])}, so the nearest values are used")
         at = plain(self._at, 2).at
-        return Wanted(lambda points: at(there(points)), hints=back(self._dips()))
+        return TargetSize(lambda points: at(there(points)), hints=back(self._dips()))
 
 
 class Raster(Grid):
@@ -123,9 +125,11 @@ class Raster(Grid):
         places = self.moves(crs)[0](points)
         last = np.array(self._values.shape[::-1]) - 1
         pixels = (places - self._corners[0]) / (self._corners[1] - self._corners[0]) * last
-        if (beyond := ~(np.abs(pixels - last / 2) <= last / 2 + 1).all(axis=1)).any():
+        beyond = ~(np.abs(pixels - last / 2) <= last / 2 + 1).all(axis=1)
+        if beyond.any():
             raise InputError(f"it does not reach the node at {place(points[beyond.argmax()])}")
         column, row = np.clip(np.round(pixels).astype(int), 0, last).T
-        if (missing := self._missing[row, column]).any():
+        missing = self._missing[row, column]
+        if missing.any():
             warn(f"the raster has no data near {place(points[missing.argmax()])}, so the nearest values are used")
         return self._at(*places.T)

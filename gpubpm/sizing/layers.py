@@ -6,7 +6,7 @@ from ..arrays import Array
 from ..errors import InputError, positive, whole
 from ..geometry import Domain
 from ..geometry.plane.domain import checked_name
-from .sources import Minimum, Size, SizeLike, Wanted
+from .sources import Minimum, Size, SizeLike, TargetSize
 
 MAX_LAYERS = 1000
 MAX_GROWTH = 4.0
@@ -19,7 +19,8 @@ class Layers(Size):
     """
 
     def __init__(self, tag: str, first: float, growth: float = 1.2, count: int | None = None) -> None:
-        self.tag, self.first = checked_name(tag), positive(first, "the first layer's height")
+        self.tag = checked_name(tag)
+        self.first = positive(first, "the first layer's height")
         self.growth = positive(growth, "the layers' growth")
         self.count = None if count is None else whole(count, "the count of layers", 1, MAX_LAYERS)
         if not 1 <= self.growth <= MAX_GROWTH:
@@ -27,7 +28,7 @@ class Layers(Size):
         if self.growth == 1 and count is None:
             raise InputError("layers that do not grow need a count")
 
-    def bound_to(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> TargetSize:
         raise InputError("layers go with the whole domain's size, as in size=[0.1, Layers(...)], not with a region's")
 
     def __repr__(self) -> str:
@@ -41,7 +42,8 @@ def part_layers(size: SizeLike | None) -> tuple[SizeLike | None, list[Layers]]:
     if not isinstance(size, Minimum | list | tuple):
         return size, []
     parts = [part_layers(part) for part in (size.parts if isinstance(size, Minimum) else size)]
-    rest, layers = [part for part, _ in parts if part is not None], [each for _, found in parts for each in found]
+    rest = [part for part, _ in parts if part is not None]
+    layers = [each for _, found in parts for each in found]
     if not layers:
         return size, []
     return rest[0] if len(rest) == 1 else rest or None, layers

@@ -135,7 +135,8 @@ class Metric:
 
 def _metric_of(at: Callable[[Array], Array], nodal: tuple[Mesh, Array] | None = None) -> Metric:
     metric = Metric.__new__(Metric)
-    metric.at, metric.nodal = at, nodal
+    metric.at = at
+    metric.nodal = nodal
     return metric
 
 

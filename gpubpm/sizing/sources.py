@@ -1,4 +1,4 @@
-"""Ways to say what size is wanted where."""
+"""Ways to say what size is target where."""
 
 import numbers
 from abc import ABC, abstractmethod
@@ -26,7 +26,7 @@ TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
 
 
 @dataclass(frozen=True)
-class Wanted:
+class TargetSize:
     """A size, bound to a domain."""
 
     at: Callable[[Array], Array]  # (n, 2) points: (n) sizes
@@ -38,23 +38,23 @@ class Wanted:
     formulas: tuple[str, ...] | None = None  # if it is the least of these, which kernels can then evaluate
 
 
-def uniform(size: float, turn: float | None = None) -> Wanted:
+def uniform(size: float, turn: float | None = None) -> TargetSize:
     formulas = (repr(float(size)),) if np.isfinite(size) else ()
-    return Wanted(lambda points: np.full(len(points), size), size, turn, formulas=formulas)
+    return TargetSize(lambda points: np.full(len(points), size), size, turn, formulas=formulas)
 
 
 class Size(ABC):
     """A size field. `generate` takes one as `size`."""
 
     @abstractmethod
-    def bound_to(self, domain: Domain) -> Wanted: ...
+    def bound_to(self, domain: Domain) -> TargetSize: ...
 
 
 # A dict is by region, a list gives its least, and a 2 x 2 array is a metric.
 SizeLike: TypeAlias = FunctionLike | Size | Metric | Array | Mapping[str, "SizeLike"] | Sequence["SizeLike"]
 
 
-def bind(size: SizeLike, domain: Domain) -> Wanted:
+def bind(size: SizeLike, domain: Domain) -> TargetSize:
     if isinstance(size, Size):
         return size.bound_to(domain)
     if isinstance(size, Mapping):
@@ -64,7 +64,7 @@ def bind(size: SizeLike, domain: Domain) -> Wanted:
     return plain(size, 2)
 
 
-def plain(size: object, dimension: int) -> Wanted:
+def plain(size: object, dimension: int) -> TargetSize:
     """Of a number, a formula or a function."""
     if isinstance(size, str):
         try:
@@ -80,15 +80,15 @@ def plain(size: object, dimension: int) -> Wanted:
         require(values > 0, values, points, "the size must be positive")
         return values
 
-    return Wanted(checked, opaque=True, formulas=(size,) if isinstance(size, str) else None)
+    return TargetSize(checked, opaque=True, formulas=(size,) if isinstance(size, str) else None)
 
 
-def within_region_bounds(wanted: Wanted, domain: Domain) -> Wanted:
+def within_region_bounds(target: TargetSize, domain: Domain) -> TargetSize:
     bounds = {name: size for name, size in domain.region_sizes.items() if name in domain.regions}
-    return least_of([wanted, _by_region(bounds, domain, required=False)]) if bounds else wanted
+    return least_of([target, _by_region(bounds, domain, required=False)]) if bounds else target
 
 
-def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) -> Wanted:
+def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) -> TargetSize:
     for name in sizes:
         if name not in domain.regions:
             raise InputError(f"there is no region {name!r}; the regions are {listing(domain.regions)}")
@@ -99,7 +99,8 @@ def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) ->
     parts = [bind(sizes[name], domain) if name in sizes else uniform(np.inf) for name in domain.regions]
     if len(parts) == 1:
         return parts[0]
-    polygons, owner = domain.faces.polygons, domain.faces.regions
+    polygons = domain.faces.polygons
+    owner = domain.faces.regions
 
     def at(points: Array) -> Array:
         region = domain.faces.region_at(points)
@@ -114,21 +115,21 @@ def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) ->
     hints = np.concatenate(
         [shapely.get_coordinates(shapely.point_on_surface(polygons)), *(part.hints for part in parts)]
     )
-    return Wanted(at, None, _least_turn(parts), hints, any(part.opaque for part in parts))
+    return TargetSize(at, None, _least_turn(parts), hints, any(part.opaque for part in parts))
 
 
-def _least_turn(parts: list[Wanted]) -> float | None:
+def _least_turn(parts: list[TargetSize]) -> float | None:
     return min((part.turn for part in parts if part.turn is not None), default=None)
 
 
-def least_of(parts: list[Wanted]) -> Wanted:
+def least_of(parts: list[TargetSize]) -> TargetSize:
     turn = _least_turn(parts)
     through_wall = max(part.through_wall for part in parts)
     constants = [part.constant for part in parts if part.constant is not None]
     if len(constants) == len(parts):
         return replace(uniform(min(constants), turn), through_wall=through_wall)
     hints = np.concatenate([part.hints for part in parts if len(part.hints)] or [parts[0].hints])
-    return Wanted(
+    return TargetSize(
         lambda points: np.min([part.at(points) for part in parts], axis=0),
         None,
         turn,
@@ -147,7 +148,7 @@ class Minimum(Size):
             raise InputError("Minimum needs at least one size")
         self.parts = sizes
 
-    def bound_to(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> TargetSize:
         return least_of([bind(size, domain) for size in self.parts])
 
 
@@ -159,7 +160,7 @@ class Curvature(Size):
             raise InputError(f"per_turn must be between 6 and 100,000, not {per_turn}")
         self.turn = 2 * np.pi / per_turn
 
-    def bound_to(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> TargetSize:
         return uniform(np.inf, self.turn)
 
 
@@ -171,7 +172,7 @@ class Walls(Size):
             raise InputError(f"the cells through a wall must be between 0.1 and 100, not {cells}")
         self.cells = float(cells)
 
-    def bound_to(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> TargetSize:
         raise InputError("Walls applies only to solids; in the plane, narrow parts are refined by themselves")
 
 
@@ -191,17 +192,20 @@ class Distance(Size):
     def __init__(
         self, to: str | ArrayLike | ShapelyLike, size: float, growth: float = 0.2, largest: float | None = None
     ) -> None:
-        self.to, self.size, self.growth = to, positive(size, "size"), positive(growth, "growth")
+        self.to = to
+        self.size = positive(size, "size")
+        self.growth = positive(growth, "growth")
         self.largest = np.inf if largest is None else positive(largest, "largest")
 
     def _segments(self, domain: Domain) -> Array:
         if isinstance(self.to, str) and self.to not in domain.tags and self.to in domain.extras.points:
             return np.repeat(domain.extras.points[self.to][:, None], 2, axis=1)
         if isinstance(self.to, str):
-            outline, chains = domain.chains.flatten(0.05), held_by(mesh_tags(domain), self.to)
+            outline = domain.chains.flatten(0.05)
+            chains = held_by(mesh_tags(domain), self.to)
             for _ in range(12):  # the polyline must lie well within one size of its curve
                 tagged = np.isin(outline.owner, chains)
-                loose = np.flatnonzero(tagged & (np.abs(outline.sags) > 0.05 * self.size))
+                loose = np.flatnonzero(tagged & (np.abs(outline.deviations) > 0.05 * self.size))
                 if not len(loose):
                     break
                 outline = outline.split(loose)
@@ -220,7 +224,7 @@ class Distance(Size):
             [np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1) for path in lines]
         )
 
-    def bound_to(self, domain: Domain) -> Wanted:
+    def bound_to(self, domain: Domain) -> TargetSize:
         from scipy.spatial import cKDTree
 
         segments = self._segments(domain)
@@ -241,7 +245,7 @@ class Distance(Size):
                 distance[shapely.contains_xy(solid, *points.T)] = 0
             return np.minimum(self.size + self.growth * distance, self.largest)
 
-        return Wanted(at, hints=samples[: 0 if isinstance(self.to, str) else None])
+        return TargetSize(at, hints=samples[: 0 if isinstance(self.to, str) else None])
 
 
 class OnMesh(Size):
@@ -250,21 +254,23 @@ class OnMesh(Size):
     def __init__(self, mesh: Mesh, values: ArrayLike) -> None:
         check_not_surface(mesh, "a size at nodes")
         self.dimension = mesh.dimension
-        self._mesh, self._values = mesh, np.array(values, dtype=float)
+        self._mesh = mesh
+        self._values = np.array(values, dtype=float)
         if self._values.shape != (len(mesh.points),):
             raise InputError(f"the mesh has {len(mesh.points)} nodes, but the sizes have shape {self._values.shape}")
         require(np.isfinite(self._values) & (self._values > 0), self._values, mesh.points, "the size must be positive")
 
-    def bound_to(self, domain: Domain | None) -> Wanted:
+    def bound_to(self, domain: Domain | None) -> TargetSize:
         if domain is not None and self.dimension == 3:
             raise InputError("sizes on a mesh of tetrahedra do not apply to a shape in the plane")
-        values, cells = self._values, self._mesh.cells
+        values = self._values
+        cells = self._mesh.cells
 
         def at(points: Array) -> Array:
             cell, weights = self._mesh.locator.nearest(points)
             return (values[cells[cell]] * weights).sum(axis=1)
 
         steep = cells[values[cells].min(axis=1) < 0.9 * values[cells].max(axis=1)]
-        return Wanted(
+        return TargetSize(
             at, hints=self._mesh.points[np.unique(steep[np.arange(len(steep)), values[steep].argmin(axis=1)])]
         )

@@ -6,44 +6,47 @@ import numpy as np
 
 from ..arrays import Array, edge_keys, find, sides_of
 from ..geometry.space.body import Body
-from ..geometry.space.cad.model import Exact, Model
-from ..geometry.space.mending import has_repeated_node
-from ..geometry.space.sheet import Sheet
+from ..geometry.space.cad.model import CadClassification, Model
+from ..geometry.space.input_surface import InputSurface
+from ..geometry.space.repair import has_repeated_node
 from ..hints import Json
 from ..mesh import Mesh
 from ..packing.surface.true_surface import TrueFaces, TrueSurface
 from .domain import legend_names, load_legend
-from .hdf5 import Reader, Tree, corrupt
+from .hdf5 import Datasets, Reader, corrupt
+from .names import datasets_in
 
 ANY_NUMBER = (0, 2**31)
 
 
-def body_tree(body: Body) -> Tree:
+def body_tree(body: Body) -> Datasets:
     names: Json = {"regions": body.regions, "tags": list(body.tags), "region_sizes": dict(body.region_sizes)}
     names |= {"tolerance": body.tolerance, **legend_names(body.legend)}
     members = [np.c_[np.full(len(groups), k), groups] for k, groups in enumerate(body.tags.values())]
-    tree: Tree = {each.name: getattr(body.sheet, each.name) for each in fields(Sheet)}
+    tree: Datasets = {each.name: getattr(body.surface, each.name) for each in fields(InputSurface)}
     tree |= {"names": names, "region_of": body.region_of}
     tree |= {} if body.beyond is None else {"beyond": body.beyond}
     tree["tags"] = np.concatenate([np.zeros((0, 2), int), *members])
-    if (exact := body.exact) is not None:
+    exact = body.exact
+    if exact is not None:
         model = exact.model
         tree |= {f"exact/{name}": getattr(exact, name) for name in ("face", "uv", "segments", "edge")}
         tree |= {"exact/brep": np.frombuffer(model.brep, np.uint8), "exact/regions": model.regions}
-        tree["exact/frame"] = np.r_[model.origin, model.scale, exact.sag]
+        tree["exact/frame"] = np.r_[model.origin, model.scale, exact.deviation]
     return {f"body/{name}": value for name, value in tree.items()}
 
 
 def load_body(reader: Reader) -> Body:
-    names, members = reader.json("body/names"), reader.array("body/tags", "i", (None, 2), ANY_NUMBER)
+    names = reader.json("body/names")
+    members = reader.array("body/tags", "i", (None, 2), ANY_NUMBER)
     region_of = reader.array("body/region_of", "i", within=(-1, len(names["regions"])))
-    sheet = _load_sheet(reader, len(region_of))
+    surface = _load_surface(reader, len(region_of))
     return Body(
-        sheet,
+        surface,
         {str(name): members[members[:, 0] == k, 1] for k, name in enumerate(names["tags"])},
         region_of,
         tuple(map(str, names["regions"])),
-        _load_exact(reader, sheet, len(region_of)) if "body/exact" in reader else None,
+        _load_exact(reader, surface, len(region_of)) if "body/exact" in reader else None,
         load_legend(names),
         {str(name): float(size) for name, size in names["region_sizes"].items()},
         reader.array("body/beyond", "i", region_of.shape, (-1, len(names["regions"])))
@@ -53,8 +56,9 @@ def load_body(reader: Reader) -> Body:
     )
 
 
-def _load_sheet(reader: Reader, groups: int) -> Sheet:
-    points, group = reader.array("body/points", "f", (None, 3)), reader.array("body/group", "i", within=(0, groups))
+def _load_surface(reader: Reader, groups: int) -> InputSurface:
+    points = reader.array("body/points", "f", (None, 3))
+    group = reader.array("body/group", "i", within=(0, groups))
     triangles, creases = (
         reader.array(f"body/{name}", "i", (None, width), (0, len(points)))
         for name, width in (("triangles", 3), ("creases", 2))
@@ -65,37 +69,43 @@ def _load_sheet(reader: Reader, groups: int) -> Sheet:
         raise corrupt("body/creases holds an edge of no triangle")
     patch = reader.array("body/patch", "i", (len(triangles),), (0, len(group)))
     curve = reader.array("body/curve", "i", (len(creases),), (0, len(creases)))
-    return Sheet(
+    return InputSurface(
         points, triangles, patch, group, creases, curve, reader.array("body/corners", "i", within=(0, len(points)))
     )
 
 
-def _load_exact(reader: Reader, sheet: Sheet, faces: int) -> Exact:
+def _load_exact(reader: Reader, surface: InputSurface, faces: int) -> CadClassification:
     def array(name: str, kind: str, shape: tuple[int | None, ...], within: tuple[int, int] | None = None) -> Array:
         return reader.array(f"body/exact/{name}", kind, shape, within)
 
-    frame, count = array("frame", "f", (5,)), len(sheet.triangles)
-    if not frame[3:].min() > 0:
+    normalisation = array("frame", "f", (5,))
+    count = len(surface.triangles)
+    if not normalisation[3:].min() > 0:
         raise corrupt("body/exact/frame has no scale")
     model = Model(
-        array("brep", "i", (None,)).tobytes(), frame[:3], float(frame[3]), array("regions", "i", (None,), ANY_NUMBER)
+        array("brep", "i", (None,)).tobytes(),
+        normalisation[:3],
+        float(normalisation[3]),
+        array("regions", "i", (None,), ANY_NUMBER),
     )
-    segments = array("segments", "i", (None, 2), (0, len(sheet.points)))
-    face, edge = array("face", "i", (count,), (0, faces)), array("edge", "i", (len(segments),), ANY_NUMBER)
-    return Exact(model, face, array("uv", "f", (count, 2)), segments, edge, float(frame[4]))
+    segments = array("segments", "i", (None, 2), (0, len(surface.points)))
+    face = array("face", "i", (count,), (0, faces))
+    edge = array("edge", "i", (len(segments),), ANY_NUMBER)
+    return CadClassification(model, face, array("uv", "f", (count, 2)), segments, edge, float(normalisation[4]))
 
 
-def surface_tree(surface: TrueSurface | TrueFaces) -> Tree:
-    return body_tree(surface.body) | {f"mesh/{name}": array for name, array in vars(surface).items() if name != "body"}
+def surface_tree(surface: TrueSurface | TrueFaces) -> Datasets:
+    arrays = {name: array for name, array in vars(surface).items() if name != "body"}
+    return body_tree(surface.body) | datasets_in("mesh", arrays)
 
 
 def load_surface(reader: Reader, mesh: Mesh, body: Body) -> TrueSurface | TrueFaces:
     nodes = (0, len(mesh.points))
     triangles = reader.array("mesh/triangles", "i", (None, 3), nodes) if mesh.is_solid else mesh.cells
-    patch = reader.array("mesh/patch", "i", (len(triangles),), (0, len(body.sheet.group)))
+    patch = reader.array("mesh/patch", "i", (len(triangles),), (0, len(body.surface.group)))
     if mesh.is_solid:
         return TrueFaces(body, patch, triangles, reader.array("mesh/track", "i", np.unique(triangles).shape))
     creases = reader.array("mesh/creases", "i", (None, 2), nodes)
     return TrueSurface(
-        body, patch, creases, reader.array("mesh/curve", "i", (len(creases),), (0, len(body.sheet.curve)))
+        body, patch, creases, reader.array("mesh/curve", "i", (len(creases),), (0, len(body.surface.curve)))
     )

@@ -18,22 +18,23 @@ from ..errors import InputError, warn
 from ..files import Outputs, as_path, check_target
 from ..hints import PathLike
 from ..mesh import Mesh
-from ..packing.balls.method import Filling
-from ..packing.layers.stacks import Stacks
 from ..packing.measuring import measured
-from ..packing.state import Packing
-from ..packing.surface.method import Covering
-from ..packing.workspace import Workspace
+from ..packing.plane.layers.stacks import Stacks
+from ..packing.plane.workspace import Workspace
+from ..packing.solid.method import SolidState
+from ..packing.state import PlaneState
+from ..packing.surface.method import SurfaceState
 from ..sizing.field import SizeField
-from .bubbles import StoredBubbles, load_bubbles
-from .covering import StoredCovering, load_covering, plan_tree, skin_tree
 from .domain import field_tree, load_field
-from .filling import StoredFilling, bulk_tree, crystals_tree, load_filling
-from .hdf5 import Tree, check_ours, open_tree, write_tree
+from .hdf5 import Datasets, check_ours, open_tree, write_tree
 from .layers import load_stacks, stacks_tree
 from .locking import hidden_beside, locked
 from .mesh import Kept, kept_tree, mesh_tree, read_stored_mesh, scalar_sizes
+from .names import datasets_in
+from .plane_state import StoredBubbles, load_bubbles
 from .settings import Settings, load_settings
+from .solid_state import StoredSolid, crystals_tree, load_solid, volume_mesh_tree
+from .surface_state import StoredSurface, load_surface, plan_tree, surface_mesh_tree
 
 
 class Terminated(KeyboardInterrupt):
@@ -50,9 +51,12 @@ class Checkpointer:
     """Observes a run. Files are written on a second thread while packing goes on."""
 
     def __init__(self, path: PathLike, every: int = 1, keep: bool = False, kept: Kept = ()) -> None:
-        self.path, self.every, self.keep, self.kept = check_target(path), every, keep, list(kept)
-        self._constant: Tree = {}
-        self._unwritten: Tree | None = None
+        self.path = check_target(path)
+        self.every = every
+        self.keep = keep
+        self.kept = list(kept)
+        self._constant: Datasets = {}
+        self._unwritten: Datasets | None = None
         self._writing: Future[None] | None = None
         self._stack = ExitStack()
 
@@ -83,44 +87,47 @@ class Checkpointer:
     def resume_advice(self) -> str:
         return f"To go on, run: gpubpm resume {shlex.quote(str(self.path))}"
 
-    def write(self, tree: Tree) -> None:
+    def write(self, tree: Datasets) -> None:
         def whole() -> None:
             with Outputs() as outputs:
                 write_tree(tree, self.path, outputs, hidden_beside(self.path, "partial"))
 
         if self._writing is not None:
             self._writing.result()
-        self._writing, self._unwritten = self._thread.submit(whole), None
+        self._writing = self._thread.submit(whole)
+        self._unwritten = None
 
-    def observe(self, state: Packing, stacks: Stacks | None) -> None:
+    def observe(self, state: PlaneState, stacks: Stacks | None) -> None:
         work = state.work
         if not self._constant:
-            self._constant = field_tree(work.field) | state.sleepers.arrays(work) | stacks_tree(stacks)
-        tree: Tree = {
-            f"{group}/{name}": array
-            for group in ("bubbles", "best")
-            for name, array in work.download(getattr(state, group)).items()
-        }
-        if state.web is not None:
-            tree |= {"web/cells": work.backend.download(state.web[0]), "web/walls": work.backend.download(state.web[1])}
+            self._constant = field_tree(work.field) | state.implicit_nodes.arrays(work) | stacks_tree(stacks)
+        tree = datasets_in("bubbles", work.download(state.bubbles)) | datasets_in("best", work.download(state.best))
+        if state.plane_mesh is not None:
+            tree |= {
+                "web/cells": work.backend.download(state.plane_mesh[0]),
+                "web/walls": work.backend.download(state.plane_mesh[1]),
+            }
         self._record(tree, state, work.backend, lambda: _centres_and_sizes(state))
 
-    def observe_in_space(self, state: Covering | Filling) -> None:
-        if isinstance(state, Covering):
+    def observe_in_space(self, state: SurfaceState | SolidState) -> None:
+        if isinstance(state, SurfaceState):
             self._constant = self._constant or plan_tree(state)
-            self._record(skin_tree(state), state, state.skin.backend, state.skin.centres_and_sizes)
+            self._record(
+                surface_mesh_tree(state), state, state.surface_mesh.backend, state.surface_mesh.centres_and_sizes
+            )
         else:
             self._constant = self._constant or crystals_tree(state)
-            self._record(bulk_tree(state), state, state.bulk.backend, state.centres_and_sizes)
+            self._record(volume_mesh_tree(state), state, state.volume_mesh.backend, state.centres_and_sizes)
 
     def _record(
         self,
-        changing: Tree,
-        state: Packing | Covering | Filling,
+        changing: Datasets,
+        state: PlaneState | SurfaceState | SolidState,
         backend: Backend,
         bubbles: Callable[[], tuple[Array, Array]],
     ) -> None:
-        done, history = len(state.history), [record._asdict() for record in state.history]
+        done = len(state.history)
+        history = [record._asdict() for record in state.history]
         self._constant["options"] = {
             **asdict(state.options),
             "checkpoint_every": self.every,
@@ -138,26 +145,36 @@ class Checkpointer:
         self.write(tree | {"options": self._constant["options"]})
 
 
-def _centres_and_sizes(state: Packing) -> tuple[Array, Array]:
-    frame, found = state.work.field.frame, state.work.download(state.sleepers.woken(state.work, state.bubbles))
-    alive = found["track"] != DEAD
-    return frame.world(found["xy"][alive]), scalar_sizes(found["size"][alive].astype(float)) * frame.scale
+def _centres_and_sizes(state: PlaneState) -> tuple[Array, Array]:
+    normalisation = state.work.field.normalisation
+    found = state.work.download(state.implicit_nodes.activated(state.work, state.bubbles))
+    alive = found["classification"] != DEAD
+    return normalisation.world(found["xy"][alive]), scalar_sizes(
+        found["size"][alive].astype(float)
+    ) * normalisation.scale
 
 
 @dataclass
-class StoredRun(Settings):
+class StoredPlane(Settings):
     field: SizeField
     stacks: Stacks | None
     stored: StoredBubbles
 
-    def restore(self, work: Workspace) -> Packing:
-        stored, upload = self.stored, work.backend.upload
-        web = stored.web and (upload(stored.web[0], np.int32), upload(stored.web[1], np.int32))
-        bubbles, best = work.upload(stored.bubbles), work.upload(stored.best)
-        return Packing(work, self.options, bubbles, stored.uploaded_sleepers(work), best, web, self.history)
+    def restore(self, work: Workspace) -> PlaneState:
+        stored = self.stored
+        upload = work.backend.upload
+        plane_mesh = stored.plane_mesh and (
+            upload(stored.plane_mesh[0], np.int32),
+            upload(stored.plane_mesh[1], np.int32),
+        )
+        bubbles = work.upload(stored.bubbles)
+        best = work.upload(stored.best)
+        return PlaneState(
+            work, self.options, bubbles, stored.uploaded_implicit_nodes(work), best, plane_mesh, self.history
+        )
 
 
-def load_run(path: PathLike) -> StoredRun | StoredCovering | StoredFilling | Mesh:
+def load_run(path: PathLike) -> StoredPlane | StoredSurface | StoredSolid | Mesh:
     if not as_path(path).exists():
         raise InputError(
             f"{path}: no such file; if the run was stopped, no checkpoint was written yet, so start it again"
@@ -168,9 +185,11 @@ def load_run(path: PathLike) -> StoredRun | StoredCovering | StoredFilling | Mes
         if reader.attribute("state") == "finished":
             return read_stored_mesh(reader)
         if "bulk" in reader:
-            return load_filling(reader, load_settings(reader))
+            return load_solid(reader, load_settings(reader))
         if "skin" in reader:
-            return load_covering(reader, load_settings(reader))
-        field, settings = load_field(reader), load_settings(reader)
-        bubbles, stacks = load_bubbles(reader, field), load_stacks(reader, field)
-        return StoredRun(**vars(settings), field=field, stacks=stacks, stored=bubbles)
+            return load_surface(reader, load_settings(reader))
+        field = load_field(reader)
+        settings = load_settings(reader)
+        bubbles = load_bubbles(reader, field)
+        stacks = load_stacks(reader, field)
+        return StoredPlane(**vars(settings), field=field, stacks=stacks, stored=bubbles)

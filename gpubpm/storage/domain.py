@@ -4,16 +4,16 @@ import numpy as np
 
 from ..arrays import as_points
 from ..geometry import OUTSIDE, Domain
-from ..geometry.frame import Frame
 from ..geometry.legend import Legend
+from ..geometry.normalisation import Normalisation
 from ..geometry.plane.chains import Chains, Outline
 from ..geometry.plane.extras import Extras
 from ..geometry.plane.tips import Blunted
 from ..hints import Json
 from ..limits import check_divisible
 from ..sizing.field import MetricField, SizeField
-from ..sizing.sampling.wish import LARGEST, SMALLEST
-from .hdf5 import Reader, Tree, corrupt
+from ..sizing.sampling.target import LARGEST, SMALLEST
+from .hdf5 import Datasets, Reader, corrupt
 
 NONE = np.zeros(0, int)
 UNIT_BOX = (-2.0, 2.0)
@@ -21,7 +21,7 @@ LOG_SIZE_RANGE = (-40, 40)
 SIZE_RANGE = (SMALLEST / 1e3, 10 * LARGEST)
 
 
-def _chains_tree(group: str, chains: Chains) -> Tree:
+def _chains_tree(group: str, chains: Chains) -> Datasets:
     arrays = {name: getattr(chains, name) for name in ("vertices", "pieces", "start", "ends")}
     return {
         f"{group}/{name}": array for name, array in {**arrays, "straight": chains.straight.astype(np.uint8)}.items()
@@ -29,10 +29,8 @@ def _chains_tree(group: str, chains: Chains) -> Tree:
 
 
 def _load_chains(reader: Reader, group: str) -> Chains:
-    vertices, pieces = (
-        reader.array(f"{group}/vertices", "f", (None, 2)),
-        reader.array(f"{group}/pieces", "f", (None, 4, 3)),
-    )
+    vertices = reader.array(f"{group}/vertices", "f", (None, 2))
+    pieces = reader.array(f"{group}/pieces", "f", (None, 4, 3))
     ends = reader.array(f"{group}/ends", "i", (None, 2), (0, len(vertices)))
     start = reader.array(f"{group}/start", "i", (len(ends) + 1,)).astype(int)
     if start[0] != 0 or start[-1] != len(pieces) or (np.diff(start) < 1).any() or (pieces[..., 2] <= 0).any():
@@ -59,7 +57,7 @@ def _load_extras(names: Json) -> Extras:
     return Extras(load_legend(names), points, faces, centres, names.get("crs"), names.get("file_crs"))
 
 
-def domain_tree(domain: Domain, group: str = "domain") -> Tree:
+def domain_tree(domain: Domain, group: str = "domain") -> Datasets:
     extras = domain.extras
     names = {
         "regions": domain.regions,
@@ -86,7 +84,8 @@ def domain_tree(domain: Domain, group: str = "domain") -> Tree:
 
 
 def load_domain(reader: Reader, group: str = "domain") -> Domain:
-    chains, names = _load_chains(reader, group), reader.json(f"{group}/names")
+    chains = _load_chains(reader, group)
+    names = reader.json(f"{group}/names")
     members = reader.array(f"{group}/tags", "i", (None, 2))
     if members.size and not 0 <= members[:, 1].min() <= members[:, 1].max() < len(chains):
         raise corrupt(f"{group}/tags names a chain that is not there")
@@ -112,11 +111,11 @@ def load_samples(reader: Reader, group: str, chains: Chains) -> Outline:
     return Outline(chains, chain, along)
 
 
-def field_tree(field: SizeField) -> Tree:
+def field_tree(field: SizeField) -> Datasets:
     shape = field.shape
     packed = {name: getattr(shape, name) for name in ("sides", "twins", "tips", "flanks", "flank_middles")}
     sampled = {
-        "frame": np.r_[field.frame.centre, field.frame.scale],
+        "frame": np.r_[field.normalisation.centre, field.normalisation.scale],
         "xy": field.xy,
         "cells": field.cells,
         "size": field.size,
@@ -133,8 +132,10 @@ def field_tree(field: SizeField) -> Tree:
 
 
 def load_field(reader: Reader) -> SizeField:
-    domain, chains = load_domain(reader), _load_chains(reader, "packed")
-    count, tips = len(chains), len(chains) - len(domain.chains)
+    domain = load_domain(reader)
+    chains = _load_chains(reader, "packed")
+    count = len(chains)
+    tips = len(chains) - len(domain.chains)
     shape = Blunted(
         chains,
         reader.array("packed/sides", "i", (count, 2), (OUTSIDE, len(domain.regions))),
@@ -147,14 +148,17 @@ def load_field(reader: Reader) -> SizeField:
     placing = reader.array("field/frame", "f", (3,))
     if not placing[2] > 0 or np.abs(chains.vertices - placing[:2]).max() > 2 * placing[2]:
         raise corrupt("field/frame does not hold the domain")
-    frame, xy = Frame(placing[:2], float(placing[2])), reader.array("field/xy", "f", (None, 2), UNIT_BOX)
-    outline = load_samples(reader, "field", chains.rescaled(frame.centre, frame.scale))
-    cells, kind = reader.array("field/cells", "i", (None, xy.shape[1] + 1), (0, len(xy))), SizeField
+    normalisation = Normalisation(placing[:2], float(placing[2]))
+    xy = reader.array("field/xy", "f", (None, 2), UNIT_BOX)
+    outline = load_samples(reader, "field", chains.rescaled(normalisation.centre, normalisation.scale))
+    cells = reader.array("field/cells", "i", (None, xy.shape[1] + 1), (0, len(xy)))
+    kind = SizeField
     if reader.file["field/size"].ndim == 2:
-        kind, size = MetricField, reader.array("field/size", "f", (len(xy), 3), LOG_SIZE_RANGE)
+        kind = MetricField
+        size = reader.array("field/size", "f", (len(xy), 3), LOG_SIZE_RANGE)
     else:
         size = reader.array("field/size", "f", (len(xy),), SIZE_RANGE)
-    field = kind(domain, shape, frame, outline, xy, cells, size)
+    field = kind(domain, shape, normalisation, outline, xy, cells, size)
     if not len(field.cells) or len(xy) < len(outline.points) or (field.areas < -1e-12).any():
         raise corrupt("field/cells is not a triangulation")
     check_divisible(field.node_estimate())

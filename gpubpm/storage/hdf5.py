@@ -28,7 +28,7 @@ MAX_OBJECTS = 200_000
 JOINED = "joined"  # the state of a file that joins parts
 
 # "group/name" is a dataset, and "group@name" an attribute. A dict or a list is stored as JSON text.
-Tree = dict[str, object]
+Datasets = dict[str, object]
 
 
 class Virtual(NamedTuple):
@@ -44,7 +44,9 @@ class _Sink(io.RawIOBase):
     """The file as HDF5 sees it. HDF5 does not recover from a write that fails, so the failure is held back."""
 
     def __init__(self, descriptor: int) -> None:
-        self.descriptor, self.position, self.end = descriptor, 0, 0
+        self.descriptor = descriptor
+        self.position = 0
+        self.end = 0
         self.failure: OSError | None = None
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
@@ -58,7 +60,8 @@ class _Sink(io.RawIOBase):
         return len(data)
 
     def write(self, buffer: Any) -> int:
-        rest, start = memoryview(buffer), self.position
+        rest = memoryview(buffer)
+        start = self.position
         self.position += len(rest)
         self.end = max(self.end, self.position)
         try:
@@ -94,7 +97,7 @@ def new_file(
         target.truncate(sink.end)
 
 
-def write_tree(tree: Tree, path: Path, outputs: Outputs, temporary: Path | None = None) -> None:
+def write_tree(tree: Datasets, path: Path, outputs: Outputs, temporary: Path | None = None) -> None:
     header = {"@format": "gpubpm", "@format_version": FORMAT_VERSION, "@gpubpm_version": __version__}
     with new_file(path, outputs, temporary) as (file, check):
         for key, value in {**tree, **header}.items():
@@ -128,9 +131,11 @@ def _store_joined(file: h5py.File, key: str, array: Joined) -> None:
 
 
 def _store_virtual(file: h5py.File, key: str, array: Virtual) -> None:
-    layout, end = h5py.VirtualLayout((sum(array.rows), *array.width), array.dtype), 0
+    layout = h5py.VirtualLayout((sum(array.rows), *array.width), array.dtype)
+    end = 0
     for name, rows in zip(array.files, array.rows, strict=True):
-        start, end = end, end + rows
+        start = end
+        end = end + rows
         layout[start:end] = h5py.VirtualSource(name.replace("%", "%%"), key, (rows, *array.width))
     layout.dcpl.set_obj_track_times(False)
     # HDF5 gives the fill value for a part that it cannot open, as when too many files are. Zeros would pass for data.
@@ -156,7 +161,8 @@ def check_ours(path: Path) -> None:
 
 class Reader:
     def __init__(self, file: h5py.File, size: int) -> None:
-        self.file, self.size = file, size
+        self.file = file
+        self.size = size
 
     def __contains__(self, key: str) -> bool:
         return key in self.file
@@ -211,7 +217,8 @@ def open_tree(path: PathLike) -> Iterator[Reader]:
                 reader = Reader(file, size)
                 if reader.attribute("format") != "gpubpm":
                     raise InputError("it is an HDF5 file, but not one of gpubpm's")
-                if not 1 <= (version := int(reader.attribute("format_version"))) <= FORMAT_VERSION:
+                version = int(reader.attribute("format_version"))
+                if not 1 <= version <= FORMAT_VERSION:
                     newer = (
                         f"it has format version {version}, which is newer than "
                         f"this gpubpm's {FORMAT_VERSION}; upgrade gpubpm"
@@ -249,7 +256,8 @@ def _check_links(file: h5py.File) -> None:
             corrupt("its groups are nested without end") if next(seen) > MAX_OBJECTS or name.count(b"/") > 20 else None
         )
 
-    if error := file.id.links.visit(fault, info=True):
+    error = file.id.links.visit(fault, info=True)
+    if error:
         raise error
 
 

@@ -1,13 +1,13 @@
 """The wall layers of an unfinished run, whose `domain/` is only the core."""
 
 from ..geometry.plane.chains import ChainEdges
-from ..packing.layers.stacks import FRONT, Stacks
+from ..packing.plane.layers.stacks import FRONT, Stacks
 from ..sizing.field import SizeField
 from .domain import domain_tree, load_domain
-from .hdf5 import Reader, Tree
+from .hdf5 import Datasets, Reader
 
 
-def stacks_tree(stacks: Stacks | None) -> Tree:
+def stacks_tree(stacks: Stacks | None) -> Datasets:
     if stacks is None:
         return {}
     own = {name: getattr(stacks, name) for name in ("points", "cells", "regions", "curved", "middles", "sources")}
@@ -18,7 +18,8 @@ def stacks_tree(stacks: Stacks | None) -> Tree:
 def load_stacks(reader: Reader, field: SizeField) -> Stacks | None:
     if "layers" not in reader:
         return None
-    domain, points = load_domain(reader, "layers/domain"), reader.array("layers/points", "f", (None, 2))
+    domain = load_domain(reader, "layers/domain")
+    points = reader.array("layers/points", "f", (None, 2))
     cells, curved, edges = (
         reader.array(f"layers/{name}", "i", (None, width), (0, len(points)))
         for name, width in (("cells", 3), ("curved", 2), ("outline/edges", 2))

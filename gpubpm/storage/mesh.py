@@ -16,7 +16,7 @@ from ..mesh.mesh import Labels, Report, unchecked_mesh
 from ..mesh.quality import Quality, brief_quality
 from .body import load_body, load_surface, surface_tree
 from .domain import domain_tree, legend_names, load_domain, load_legend, load_samples
-from .hdf5 import JOINED, Reader, Tree, corrupt, open_tree, write_tree
+from .hdf5 import JOINED, Datasets, Reader, corrupt, open_tree, write_tree
 from .locking import locked
 
 Kept = Sequence[tuple[Array, Array]]  # the centres and sizes of each kept iteration's bubbles
@@ -25,7 +25,7 @@ VERTEX = 1  # VTK's cell type
 _COUNTS = {"Point": "Points", "Cell": "Types", "ConnectivityId": "Connectivity"}  # what VTKHDF counts, and where
 
 
-def kept_tree(kept: Kept) -> Tree:
+def kept_tree(kept: Kept) -> Datasets:
     return {
         f"iterations/{k}/{name}": array
         for k, pair in enumerate(kept)
@@ -52,7 +52,7 @@ def mesh_tree(
     order: int = 1,
     kept: Kept = (),
     measures: tuple[Array, Quality] | None = None,
-) -> Tree:
+) -> Datasets:
     export = Export(mesh, Choices(order), values=solutions)
     q, summary = measures or brief_quality(mesh.points, mesh.cells, mesh.origin.sizes)
     connectivity, offsets, types, on_cells = vtk_arrays(export, q)
@@ -67,7 +67,9 @@ def mesh_tree(
     counts = {
         word: np.array([*(len(step[name]) for step in steps), last[name].shape[0]]) for word, name in _COUNTS.items()
     }
-    vtk: Tree = {name: end._replace(parts=[*(step[name] for step in steps), *end.parts]) for name, end in last.items()}
+    vtk: Datasets = {
+        name: end._replace(parts=[*(step[name] for step in steps), *end.parts]) for name, end in last.items()
+    }
     vtk |= {f"NumberOf{word}s": values for word, values in counts.items()} | {"PointData/": None}
     if not kept:  # a series would need offsets for these too
         vtk |= {f"FieldData/{name}": number for name, number in legend(export, r"[/@\x00-\x1f]").items()}
@@ -92,7 +94,7 @@ def mesh_tree(
         "region_labels": export.numbers("region").tolist(),
         **legend_names(mesh.labels.legend),
     }
-    tree: Tree = {
+    tree: Datasets = {
         "@state": "finished",
         "VTKHDF@Version": np.array([2, 2]),
         "VTKHDF@Type": "UnstructuredGrid",
@@ -131,9 +133,11 @@ def read_stored_mesh(reader: Reader) -> Mesh:
         raise InputError("it joins the parts of a mesh, and cannot take more; choose another name")
     if reader.attribute("state") != "finished":
         raise InputError(UNFINISHED)
-    names, summary = reader.json("mesh/names"), reader.json("mesh/quality")
+    names = reader.json("mesh/names")
+    summary = reader.json("mesh/quality")
     corners = 4 if "tetrahedra" in summary else 3
-    nodes, triangles = int(summary["nodes"]), int(summary["tetrahedra" if corners == 4 else "triangles"])
+    nodes = int(summary["nodes"])
+    triangles = int(summary["tetrahedra" if corners == 4 else "triangles"])
     count = {word: int(reader.array(f"VTKHDF/NumberOf{word}s", "i", within=(1, 2**62))[-1]) for word in _COUNTS}
 
     def last_step(name: str, word: str, kind: str, within: tuple[float, float] | None = None) -> Array:
@@ -143,10 +147,8 @@ def read_stored_mesh(reader: Reader) -> Mesh:
             raise corrupt(f"VTKHDF/{name} does not match the rest")
         return values
 
-    points, connectivity = (
-        last_step("Points", "Point", "f"),
-        last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"])),
-    )
+    points = last_step("Points", "Point", "f")
+    connectivity = last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"]))
     order = 1 if len(points) == nodes else 2
     width, line_width = (k if order == 1 else k * (k + 1) // 2 for k in (corners, corners - 1))
     cells = connectivity[: width * triangles].reshape(triangles, width)[:, :corners].astype(np.int64)
@@ -174,10 +176,8 @@ def read_stored_mesh(reader: Reader) -> Mesh:
         for k, (a, b) in enumerate(names["periods"])
     }
     mesh.origin.curved = reader.array("mesh/curved", "i", (None, 2), (0, nodes))
-    mesh.origin.middles, mesh.report = (
-        reader.array("mesh/middles", "f", (len(mesh.origin.curved), mesh.dimension)),
-        cast(Report, dict(reader.json("report"))),
-    )
+    mesh.origin.middles = reader.array("mesh/middles", "f", (len(mesh.origin.curved), mesh.dimension))
+    mesh.report = cast(Report, dict(reader.json("report")))
     if "mesh/ellipses" in reader:
         mesh.origin.sizes = reader.array("mesh/ellipses", "f", (nodes, 3))
     elif "VTKHDF/PointData/size" in reader:
@@ -204,11 +204,14 @@ def load_solutions(reader: Reader) -> dict[str, Array]:
 
 def store_solution(mesh: Mesh, name: str, values: Array, path: Path, order: int, outputs: Outputs) -> None:
     """If the file holds this very mesh, its history, kept iterations and other solutions stay."""
-    solutions, kept = {}, []
+    solutions = {}
+    kept = []
     with locked(path):
         if path.is_file() and path.stat().st_size:
             with open_tree(path) as reader:
                 stored = read_stored_mesh(reader)
                 if np.array_equal(stored.points, mesh.points) and np.array_equal(stored.cells, mesh.cells):
-                    mesh, solutions, kept = stored, load_solutions(reader), load_kept(reader)
+                    mesh = stored
+                    solutions = load_solutions(reader)
+                    kept = load_kept(reader)
         write_tree(mesh_tree(mesh, solutions | {name: values}, order, kept), path, outputs)

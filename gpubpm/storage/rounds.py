@@ -16,10 +16,11 @@ def _is_of(mesh: Mesh, domain: Domain | Solid) -> bool:
         return mesh.origin.domain is not None and np.array_equal(mesh.origin.domain.chains.pieces, domain.chains.pieces)
     if mesh.origin.surface is None:
         return False
-    ours, theirs = mesh.origin.surface.body, domain.body
+    ours = mesh.origin.surface.body
+    theirs = domain.body
     if ours.exact and theirs.exact:  # a finer mesh has a finer tessellation
         return ours.exact.model.brep == theirs.exact.model.brep
-    return np.array_equal(ours.sheet.points, theirs.sheet.points)
+    return np.array_equal(ours.surface.points, theirs.surface.points)
 
 
 class RoundSaver(Checkpointer):
@@ -34,7 +35,8 @@ class RoundSaver(Checkpointer):
         with open_tree(self.path) as reader:
             if "rounds" not in reader:
                 raise InputError("it is not the checkpoint of an adaptive loop")
-            mesh, history = read_stored_mesh(reader), reader.json("rounds")
+            mesh = read_stored_mesh(reader)
+            history = reader.json("rounds")
             if not _is_of(mesh, domain):
                 raise InputError("it was made for another domain")
             mesh.origin.domain = domain if isinstance(domain, Domain) else None

@@ -14,5 +14,5 @@ def signals_held() -> Iterator[None]:
     with ExitStack() as held, ExitStack() as restore:
         for number, handler in handlers.items():
             restore.callback(signal.signal, number, handler)
-            signal.signal(number, lambda number, frame: held.callback(handlers[number], number, frame))
+            signal.signal(number, lambda number, normalisation: held.callback(handlers[number], number, normalisation))
         yield

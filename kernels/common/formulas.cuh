@@ -4,16 +4,31 @@
 
 // An instruction is a row: the operation, the register that it sets, and up to three that it reads.
 // OP_COORDINATE and OP_NUMBER read an axis, or a place among the program's numbers.
-constexpr int OP_COORDINATE = 0, OP_NUMBER = 1, OP_ADD = 2, OP_SUBTRACT = 3, OP_MULTIPLY = 4, OP_DIVIDE = 5;
-constexpr int OP_MINIMUM = 6, OP_MAXIMUM = 7, OP_LESS = 8, OP_EQUAL = 9, OP_WHERE = 10;
-constexpr int OP_ROOT = 11, OP_FLOOR = 12, OP_EXPONENTIAL = 13, OP_LOGARITHM = 14, OP_SINE = 15;
-constexpr int INSTRUCTION_WIDTH = 5, REGISTERS = 24;
+constexpr int OP_COORDINATE = 0;
+constexpr int OP_NUMBER = 1;
+constexpr int OP_ADD = 2;
+constexpr int OP_SUBTRACT = 3;
+constexpr int OP_MULTIPLY = 4;
+constexpr int OP_DIVIDE = 5;
+constexpr int OP_MINIMUM = 6;
+constexpr int OP_MAXIMUM = 7;
+constexpr int OP_LESS = 8;
+constexpr int OP_EQUAL = 9;
+constexpr int OP_WHERE = 10;
+constexpr int OP_ROOT = 11;
+constexpr int OP_FLOOR = 12;
+constexpr int OP_EXPONENTIAL = 13;
+constexpr int OP_LOGARITHM = 14;
+constexpr int OP_SINE = 15;
+constexpr int INSTRUCTION_WIDTH = 5;
+constexpr int REGISTERS = 24;
 
 // These functions use only IEEE arithmetic, so every backend gets the same bits. Libraries' would differ.
 
 constexpr double LOG_OF_TWO = 0.6931471805599453;
-constexpr double PI_HIGH = 3.141592651605606, PI_LOW = 1.984187159361081e-09;  // the first has so few bits that its multiples are exact
-constexpr double WHOLE_FROM = 0x1p52;  // every larger double is whole
+constexpr double PI_HIGH = 3.141592651605606,
+                 PI_LOW = 1.984187159361081e-09;  // the first has so few bits that its multiples are exact
+constexpr double WHOLE_FROM = 0x1p52;             // every larger double is whole
 constexpr double LARGEST_ANGLE = 1e7;
 
 DEVICE double undefined() { return double_of(Index(0x7FF8) << 48); }
@@ -27,7 +42,9 @@ DEVICE double exponential_of(double x) {
     const Index doublings = round_down(x / LOG_OF_TWO + 0.5);
     const double rest = x - double(doublings) * LOG_OF_TWO;
     double sum = 1;
-    UNROLL for (int k = 12; k > 0; --k) sum = 1 + sum * rest * (1.0 / k);
+    UNROLL
+    for (int k = 12; k > 0; --k)
+        sum = 1 + sum * rest * (1.0 / k);
     return sum * double_of((doublings + 1023) << 52);
 }
 
@@ -38,7 +55,9 @@ DEVICE double logarithm_of(double x) {
     const double mantissa = double_of(bits_of(x) - exponent * (Index(1) << 52));
     const double ratio = (mantissa - 1) / (mantissa + 1);
     double sum = 0;
-    UNROLL for (int k = 19; k > 0; k -= 2) sum = 1.0 / k + sum * ratio * ratio;
+    UNROLL
+    for (int k = 19; k > 0; k -= 2)
+        sum = 1.0 / k + sum * ratio * ratio;
     return 2 * ratio * sum + double(exponent) * LOG_OF_TWO;
 }
 
@@ -48,7 +67,9 @@ DEVICE double sine_of(double x) {
     const Index half_turns = round_down(x / (PI_HIGH + PI_LOW) + 0.5);
     const double rest = (x - double(half_turns) * PI_HIGH) - double(half_turns) * PI_LOW;
     double sum = 1;
-    UNROLL for (int k = 20; k > 0; k -= 2) sum = 1 - sum * rest * rest * (1.0 / (k * (k + 1)));
+    UNROLL
+    for (int k = 20; k > 0; k -= 2)
+        sum = 1 - sum * rest * rest * (1.0 / (k * (k + 1)));
     return half_turns & 1 ? -rest * sum : rest * sum;
 }
 
@@ -57,8 +78,9 @@ struct Program {
     const double* numbers;
     int length;
 };
-#define PROGRAM_ARGS const int* instructions, const double* numbers, int length
-#define PROGRAM Program{instructions, numbers, length}
+#define PROGRAM_ARGS const int *instructions, const double *numbers, int length
+#define PROGRAM \
+    Program { instructions, numbers, length }
 
 // At `count` points in space, of which there are at most BATCH_WIDTH.
 DEVICE void run_program(const Program& program, const double* points, int count, double* values) {
@@ -68,29 +90,52 @@ DEVICE void run_program(const Program& program, const double* points, int count,
         const auto read = [&](int operand, int lane) { return registers[instruction[2 + operand]][lane]; };
         const auto set = [&](auto value) {
             double found[BATCH_WIDTH];
-            ROLLED for (int lane = 0; lane < BATCH_WIDTH; ++lane) found[lane] = value(lane);
-            ROLLED for (int lane = 0; lane < BATCH_WIDTH; ++lane) registers[instruction[1]][lane] = found[lane];
+            ROLLED
+            for (int lane = 0; lane < BATCH_WIDTH; ++lane)
+                found[lane] = value(lane);
+            ROLLED
+            for (int lane = 0; lane < BATCH_WIDTH; ++lane)
+                registers[instruction[1]][lane] = found[lane];
         };
         const auto unary = [&](auto function) { set([&](int lane) { return function(read(0, lane)); }); };
-        const auto binary = [&](auto function) { set([&](int lane) { return function(read(0, lane), read(1, lane)); }); };
+        const auto binary = [&](auto function) {
+            set([&](int lane) { return function(read(0, lane), read(1, lane)); });
+        };
         const int operation = instruction[0];
-        if (operation == OP_COORDINATE) set([&](int lane) { return points[3 * lesser(lane, count - 1) + instruction[2]]; });
-        else if (operation == OP_NUMBER) set([&](int) { return program.numbers[instruction[2]]; });
-        else if (operation == OP_ADD) binary([](double a, double b) { return a + b; });
-        else if (operation == OP_SUBTRACT) binary([](double a, double b) { return a - b; });
-        else if (operation == OP_MULTIPLY) binary([](double a, double b) { return a * b; });
-        else if (operation == OP_DIVIDE) binary([](double a, double b) { return a / b; });
-        else if (operation == OP_MINIMUM) binary([](double a, double b) { return (a < b) | (a != a) ? a : b; });
-        else if (operation == OP_MAXIMUM) binary([](double a, double b) { return (a > b) | (a != a) ? a : b; });
-        else if (operation == OP_LESS) binary([](double a, double b) { return a < b ? 1.0 : 0.0; });
-        else if (operation == OP_EQUAL) binary([](double a, double b) { return a == b ? 1.0 : 0.0; });
-        else if (operation == OP_WHERE) set([&](int lane) { return read(0, lane) != 0 ? read(1, lane) : read(2, lane); });
-        else if (operation == OP_ROOT) unary([](double a) { return root(a); });
-        else if (operation == OP_FLOOR) unary([](double a) { return floor_of(a); });
-        else if (operation == OP_EXPONENTIAL) unary([](double a) { return exponential_of(a); });
-        else if (operation == OP_LOGARITHM) unary([](double a) { return logarithm_of(a); });
-        else unary([](double a) { return sine_of(a); });
+        if (operation == OP_COORDINATE)
+            set([&](int lane) { return points[3 * lesser(lane, count - 1) + instruction[2]]; });
+        else if (operation == OP_NUMBER)
+            set([&](int) { return program.numbers[instruction[2]]; });
+        else if (operation == OP_ADD)
+            binary([](double a, double b) { return a + b; });
+        else if (operation == OP_SUBTRACT)
+            binary([](double a, double b) { return a - b; });
+        else if (operation == OP_MULTIPLY)
+            binary([](double a, double b) { return a * b; });
+        else if (operation == OP_DIVIDE)
+            binary([](double a, double b) { return a / b; });
+        else if (operation == OP_MINIMUM)
+            binary([](double a, double b) { return (a < b) | (a != a) ? a : b; });
+        else if (operation == OP_MAXIMUM)
+            binary([](double a, double b) { return (a > b) | (a != a) ? a : b; });
+        else if (operation == OP_LESS)
+            binary([](double a, double b) { return a < b ? 1.0 : 0.0; });
+        else if (operation == OP_EQUAL)
+            binary([](double a, double b) { return a == b ? 1.0 : 0.0; });
+        else if (operation == OP_WHERE)
+            set([&](int lane) { return read(0, lane) != 0 ? read(1, lane) : read(2, lane); });
+        else if (operation == OP_ROOT)
+            unary([](double a) { return root(a); });
+        else if (operation == OP_FLOOR)
+            unary([](double a) { return floor_of(a); });
+        else if (operation == OP_EXPONENTIAL)
+            unary([](double a) { return exponential_of(a); });
+        else if (operation == OP_LOGARITHM)
+            unary([](double a) { return logarithm_of(a); });
+        else
+            unary([](double a) { return sine_of(a); });
     }
     const int last = program.instructions[INSTRUCTION_WIDTH * (program.length - 1) + 1];
-    for (int lane = 0; lane < count; ++lane) values[lane] = registers[last][lane];
+    for (int lane = 0; lane < count; ++lane)
+        values[lane] = registers[last][lane];
 }

@@ -8,13 +8,17 @@
 
 // Points lie in [-2, 2]^3, inside one huge cell. Its four nodes come first, so a caller's point k is node k + FAR.
 class Delaunay {
-public:
+  public:
     static constexpr int FAR = 4;
 
-    Delaunay() : points_{{16, 16, 16}, {16, -16, -16}, {-16, -16, 16}, {-16, 16, -16}}, cells_{{{0, 1, 2, 3}, {-1, -1, -1, -1}}}, seen_(1) {}
+    Delaunay()
+        : points_{{16, 16, 16}, {16, -16, -16}, {-16, -16, 16}, {-16, 16, -16}},
+          cells_{{{0, 1, 2, 3}, {-1, -1, -1, -1}}},
+          seen_(1) {}
 
     // A point that is there already is left out of every cell. `pause` is called now and then, and may throw.
-    template <class Pause> void insert(const double* xyz, size_t count, Pause pause) {
+    template <class Pause>
+    void insert(const double* xyz, size_t count, Pause pause) {
         if (points_.size() + count > MOST_POINTS) throw std::length_error("too many points to triangulate");
         std::vector<std::pair<uint64_t, int>> order(count);
         for (size_t k = 0; k < count; ++k) {
@@ -39,40 +43,58 @@ public:
     // Each cell's nodes, positive, with the far ones negative; and the cell beyond the face opposite each node, or -1.
     void write(int* nodes, int* beyond) const {
         std::vector<int> number(cells_.size());
-        for (size_t t = 0, count = 0; t < cells_.size(); ++t) if (cells_[t].node[0] >= 0) number[t] = int(count++);
-        for (const Cell& cell : cells_) for (int k = 0; k < 4 && cell.node[0] >= 0; ++k) {
-            *nodes++ = cell.node[k] - FAR;
-            *beyond++ = cell.beyond[k] < 0 ? -1 : number[cell.beyond[k] / 4];
+        for (size_t t = 0, count = 0; t < cells_.size(); ++t)
+            if (cells_[t].node[0] >= 0) number[t] = int(count++);
+        for (const Cell& cell : cells_) {
+            for (int k = 0; k < 4 && cell.node[0] >= 0; ++k) {
+                *nodes++ = cell.node[k] - FAR;
+                *beyond++ = cell.beyond[k] < 0 ? -1 : number[cell.beyond[k] / 4];
+            }
         }
     }
 
-private:
-    struct Cell { int node[4], beyond[4]; };  // `beyond` is a face: 4 * cell + the node that it lies opposite
-    struct Face { int node[3], beyond; };
-    struct Slot { uint64_t edge; int face, stamp; };
+  private:
+    struct Cell {
+        int node[4], beyond[4];
+    };  // `beyond` is a face: 4 * cell + the node that it lies opposite
+    struct Face {
+        int node[3], beyond;
+    };
+    struct Slot {
+        uint64_t edge;
+        int face, stamp;
+    };
     static constexpr int OUTWARDS[4][3] = {{1, 2, 3}, {0, 3, 2}, {0, 1, 3}, {0, 2, 1}};
     static constexpr size_t MOST_POINTS = 60'000'000;  // so that faces are numbered in 31 bits
 
     // Rounds of random samples, each eight times the last, keep cavities small. Within one, a curve keeps walks short.
     static uint64_t turn_of(const exact::Point& p, uint64_t k) {
-        uint64_t luck = (k + 1) * 0x9E3779B97F4A7C15u, key = 0;
+        uint64_t luck = (k + 1) * 0x9E3779B97F4A7C15u;
+        uint64_t key = 0;
         luck = (luck ^ luck >> 29) * 0xBF58476D1CE4E5B9u;
         for (int axis = 0; axis < 3; ++axis) {
             const uint64_t place = uint64_t((p[axis] + 2) * 0x1.fffp16);
-            for (int bit = 0; bit < 19; ++bit) key |= (place >> bit & 1) << (3 * bit + axis);
+            for (int bit = 0; bit < 19; ++bit)
+                key |= (place >> bit & 1) << (3 * bit + axis);
         }
         return uint64_t(21 - __builtin_clzll(luck | 1) / 3) << 57 | key;
     }
 
     const exact::Point& at(int t, int k) const { return points_[cells_[t].node[k]]; }
-    bool conflicts(int t, const exact::Point& p) const { return exact::in_sphere(p, at(t, 0), at(t, 1), at(t, 2), at(t, 3)); }
+    bool conflicts(int t, const exact::Point& p) const {
+        return exact::in_sphere(p, at(t, 0), at(t, 1), at(t, 2), at(t, 3));
+    }
 
     // In a Delaunay triangulation, a walk towards a point meets no cell twice.
     int holder_of(const exact::Point& p) const {
-        int t = latest_, entered = -1;
+        int t = latest_;
+        int entered = -1;
         for (size_t step = 0; step < cells_.size(); ++step) {
             int k = 0;
-            while (k < 4 && (k == entered || exact::orientation(p, at(t, OUTWARDS[k][0]), at(t, OUTWARDS[k][1]), at(t, OUTWARDS[k][2])) >= 0)) ++k;
+            while (k < 4 && (k == entered || exact::orientation(p, at(t, OUTWARDS[k][0]), at(t, OUTWARDS[k][1]),
+                                                                at(t, OUTWARDS[k][2])) >= 0)) {
+                ++k;
+            }
             if (k == 4) return t;
             entered = cells_[t].beyond[k] % 4;
             t = cells_[t].beyond[k] / 4;
@@ -84,25 +106,34 @@ private:
         const exact::Point& p = points_[node];
         cavity_.assign(1, holder_of(p));
         if (!conflicts(cavity_[0], p)) return;
-        const int inside = seen_[cavity_[0]] = 2 * node, outside = inside + 1;
+        const int inside = seen_[cavity_[0]] = 2 * node;
+        const int outside = inside + 1;
         faces_.clear();
-        for (size_t n = 0; n < cavity_.size(); ++n) for (int k = 0; k < 4; ++k) {  // each cell enters once
-            const Cell& cell = cells_[cavity_[n]];
-            const int other = cell.beyond[k] >> 2;
-            if (other >= 0 && seen_[other] != inside && seen_[other] != outside) {
-                seen_[other] = conflicts(other, p) ? inside : outside;
-                if (seen_[other] == inside) cavity_.push_back(other);
+        for (size_t n = 0; n < cavity_.size(); ++n) {
+            for (int k = 0; k < 4; ++k) {  // each cell enters once
+                const Cell& cell = cells_[cavity_[n]];
+                const int other = cell.beyond[k] >> 2;
+                if (other >= 0 && seen_[other] != inside && seen_[other] != outside) {
+                    seen_[other] = conflicts(other, p) ? inside : outside;
+                    if (seen_[other] == inside) cavity_.push_back(other);
+                }
+                if (other < 0 || seen_[other] == outside) {
+                    faces_.push_back({{cell.node[OUTWARDS[k][0]], cell.node[OUTWARDS[k][1]], cell.node[OUTWARDS[k][2]]},
+                                      cell.beyond[k]});
+                }
             }
-            if (other < 0 || seen_[other] == outside)
-                faces_.push_back({{cell.node[OUTWARDS[k][0]], cell.node[OUTWARDS[k][1]], cell.node[OUTWARDS[k][2]]}, cell.beyond[k]});
         }
-        for (int t : cavity_) { cells_[t].node[0] = -1; unused_.push_back(t); }
+        for (int t : cavity_) {
+            cells_[t].node[0] = -1;
+            unused_.push_back(t);
+        }
         fill_cavity(node);
     }
 
     void fill_cavity(int node) {
         int bits = 8;
-        while ((size_t(1) << bits) < 6 * faces_.size()) ++bits;
+        while ((size_t(1) << bits) < 6 * faces_.size())
+            ++bits;
         slots_.resize(std::max(slots_.size(), size_t(1) << bits));
         for (const Face& face : faces_) {
             const int t = latest_ = new_cell();
@@ -118,15 +149,23 @@ private:
     // Two new faces meet at each edge of the cavity. The table is at most a quarter full.
     void join(uint64_t edge, int face, int stamp, int bits) {
         size_t slot = edge * 0x9E3779B97F4A7C15u >> (64 - bits);
-        while (slots_[slot].stamp == stamp && slots_[slot].edge != edge) slot = (slot + 1) & ((size_t(1) << bits) - 1);
-        if (slots_[slot].stamp != stamp) { slots_[slot] = {edge, face, stamp}; return; }
+        while (slots_[slot].stamp == stamp && slots_[slot].edge != edge)
+            slot = (slot + 1) & ((size_t(1) << bits) - 1);
+        if (slots_[slot].stamp != stamp) {
+            slots_[slot] = {edge, face, stamp};
+            return;
+        }
         const int other = slots_[slot].face;
         cells_[face / 4].beyond[face % 4] = other;
         cells_[other / 4].beyond[other % 4] = face;
     }
 
     int new_cell() {
-        if (unused_.empty()) { cells_.emplace_back(); seen_.push_back(0); return int(cells_.size()) - 1; }
+        if (unused_.empty()) {
+            cells_.emplace_back();
+            seen_.push_back(0);
+            return int(cells_.size()) - 1;
+        }
         const int t = unused_.back();
         unused_.pop_back();
         return t;

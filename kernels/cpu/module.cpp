@@ -30,15 +30,20 @@ std::vector<std::pair<std::string, const Entry*>> usable_tables() {
 
 struct Buffers {
     std::vector<Py_buffer> views;
-    ~Buffers() { for (auto& view : views) PyBuffer_Release(&view); }
+    ~Buffers() {
+        for (auto& view : views)
+            PyBuffer_Release(&view);
+    }
 };
 
 class Runner {
-public:
+  public:
     Runner(int threads, const std::string& instruction_set) : pool_(threads) {
-        for (const auto& [name, table] : usable_tables())
+        for (const auto& [name, table] : usable_tables()) {
             if (name == instruction_set)
-                for (const Entry* entry = table; entry->name; ++entry) kernels_[entry->name] = entry;
+                for (const Entry* entry = table; entry->name; ++entry)
+                    kernels_[entry->name] = entry;
+        }
         if (kernels_.empty()) throw std::invalid_argument("this processor cannot run " + instruction_set);
     }
 
@@ -51,9 +56,11 @@ public:
         buffers.views.reserve(kinds.size());
         for (size_t k = 0; k < kinds.size(); ++k) {
             nb::object value = values[k];
-            if (kinds[k] == 'i') arguments[k].integer = nb::cast<long long>(value);
-            else if (kinds[k] == 'r') arguments[k].real = nb::cast<double>(value);
-            else {
+            if (kinds[k] == 'i') {
+                arguments[k].integer = nb::cast<long long>(value);
+            } else if (kinds[k] == 'r') {
+                arguments[k].real = nb::cast<double>(value);
+            } else {
                 Py_buffer view;
                 if (PyObject_GetBuffer(value.ptr(), &view, PyBUF_SIMPLE) != 0) throw nb::python_error();
                 buffers.views.push_back(view);
@@ -71,7 +78,7 @@ public:
         }
     }
 
-private:
+  private:
     Pool pool_;
     std::map<std::string, const Entry*> kernels_;
 };
@@ -82,7 +89,8 @@ NB_MODULE(_gpubpm_cpu, module) {
     nb::set_leak_warnings(false);  // a traceback may hold a runner until the interpreter ends
     module.def("instruction_sets", [] {
         std::vector<std::string> names;
-        for (const auto& table : usable_tables()) names.push_back(table.first);
+        for (const auto& table : usable_tables())
+            names.push_back(table.first);
         return names;
     });
     using Points = nb::ndarray<const double, nb::shape<-1, 3>, nb::c_contig>;
@@ -90,11 +98,15 @@ NB_MODULE(_gpubpm_cpu, module) {
     nb::class_<Delaunay>(module, "Delaunay")
         .def(nb::init<>())
         .def("__len__", &Delaunay::size)
-        .def("insert", [](Delaunay& self, Points points) {
-            self.insert(points.data(), points.shape(0), [] { if (PyErr_CheckSignals() != 0) throw nb::python_error(); });
-        })
+        .def("insert",
+             [](Delaunay& self, Points points) {
+                 self.insert(points.data(), points.shape(0), [] {
+                     if (PyErr_CheckSignals() != 0) throw nb::python_error();
+                 });
+             })
         .def("write", [](const Delaunay& self, Cells nodes, Cells beyond) {
-            if (nodes.shape(0) != self.size() || beyond.shape(0) != self.size()) throw std::invalid_argument("wrong number of cells");
+            if (nodes.shape(0) != self.size() || beyond.shape(0) != self.size())
+                throw std::invalid_argument("wrong number of cells");
             self.write(nodes.data(), beyond.data());
         });
     module.def("recover_boundary", &recovery::recover_boundary);

@@ -10,11 +10,12 @@
 #include <vector>
 
 class Pool {
-public:
+  public:
     using Job = std::function<void(long long, long long)>;
 
     explicit Pool(int threads) {
-        for (int k = 1; k < threads; ++k) workers_.emplace_back([this] { serve(); });
+        for (int k = 1; k < threads; ++k)
+            workers_.emplace_back([this] { serve(); });
     }
     ~Pool() {
         {
@@ -22,8 +23,9 @@ public:
             closing_ = true;
             ++round_;
         }
-        wake_.notify_all();
-        for (auto& worker : workers_) worker.join();
+        activate_.notify_all();
+        for (auto& worker : workers_)
+            worker.join();
     }
 
     void run(long long begin, long long end, long long grain, const Job& job) {
@@ -38,25 +40,28 @@ public:
             std::lock_guard<std::mutex> lock(mutex_);
             ++round_;
         }
-        wake_.notify_all();
+        activate_.notify_all();
         drain();
         // Only workers that joined are waited for: one that is still waking up costs nothing.
         open_ = false;
-        while (busy_ > 0) std::this_thread::yield();
+        while (busy_ > 0)
+            std::this_thread::yield();
     }
 
-private:
+  private:
     void drain() {
-        for (long long at; (at = next_.fetch_add(chunk_)) < end_;) (*job_)(at, std::min(at + chunk_, end_));
+        for (long long at; (at = next_.fetch_add(chunk_)) < end_;)
+            (*job_)(at, std::min(at + chunk_, end_));
     }
     void serve() {
         for (unsigned seen = 0; !closing_;) {
-            // Launches come in quick runs, and waking from sleep takes longer than most of them.
+            // Launches come in quick runs, and waking from stay implicit takes longer than most of them.
             const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(300);
-            while (round_ == seen && std::chrono::steady_clock::now() < until) std::this_thread::yield();
+            while (round_ == seen && std::chrono::steady_clock::now() < until)
+                std::this_thread::yield();
             if (round_ == seen) {
                 std::unique_lock<std::mutex> lock(mutex_);
-                wake_.wait(lock, [&] { return round_ != seen; });
+                activate_.wait(lock, [&] { return round_ != seen; });
             }
             seen = round_;
             ++busy_;
@@ -67,7 +72,7 @@ private:
 
     std::vector<std::thread> workers_;
     std::mutex mutex_, running_;
-    std::condition_variable wake_;
+    std::condition_variable activate_;
     std::atomic<unsigned> round_{0};
     std::atomic<int> busy_{0};
     std::atomic<bool> open_{false}, closing_{false};

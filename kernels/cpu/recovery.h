@@ -18,12 +18,13 @@ struct Triangle {
 };
 
 class Recovery {
-   public:
+  public:
     static constexpr int OUTSIDE = -1, UNKNOWN = -2;
 
     TetMesh mesh;
     std::vector<Triangle> triangles;
-    bool is_local = false;  // then only the cells at nodes that are not frozen count, and the surface may be open beyond them
+    // then only the cells at nodes that are not frozen count, and the surface may be open beyond them
+    bool is_local = false;
 
     // Whether every triangle was recovered. `pause` is called now and then, and may throw.
     template <class Pause>
@@ -37,7 +38,8 @@ class Recovery {
             try {
                 recover_edge(edge, around);
             } catch (const Blocked&) {
-                for (int triangle : around) is_lost_[triangle] = true;
+                for (int triangle : around)
+                    is_lost_[triangle] = true;
             }
             pause();
         }
@@ -65,7 +67,9 @@ class Recovery {
     }
 
     // The same for the cells round a node that lies on no facet. False if they have another region.
-    bool flood_around(int node, int region) { return !mesh.star(node).empty() && flood_from(mesh.star(node)[0], region); }
+    bool flood_around(int node, int region) {
+        return !mesh.star(node).empty() && flood_from(mesh.star(node)[0], region);
+    }
 
     // After the caller has set the regions: drop the facets that do not part those, and leave the nodes there alone.
     void trust_regions() {
@@ -86,18 +90,16 @@ class Recovery {
     }
 
     void remove_outside() {
-        for (int cell = 0; cell < int(mesh.cells.size()); ++cell) {
+        for (int cell = 0; cell < int(mesh.cells.size()); ++cell)
             if (mesh.cells[cell][0] >= 0 && mesh.regions[cell] < 0) mesh.remove_cell(cell);
-        }
     }
 
     // The latest first, as each was needed only among those before it.
     void remove_steiner_points() {
         for (int pass = 0; pass < REMOVAL_PASSES; ++pass) {
             int removed = 0;
-            for (int node = int(mesh.points.size()) - 1; node >= first_steiner_; --node) {
+            for (int node = int(mesh.points.size()) - 1; node >= first_steiner_; --node)
                 removed += is_removable(node) && remove_steiner_point(node);
-            }
             if (!removed) return;
         }
     }
@@ -116,7 +118,7 @@ class Recovery {
         return facet;
     }
 
-   private:
+  private:
     static constexpr double THINNEST = 1e-13;  // the thickness of which float64 is sure of the sign
     static constexpr double AMPLE = 0.2;       // the thickness of a passable cell
     static constexpr double THINNING = 0.05;   // a step may make cells this much thinner than those that it removes
@@ -139,14 +141,14 @@ class Recovery {
     void list_edges() {
         for (int triangle = 0; triangle < int(triangles.size()); ++triangle) {
             const Face& nodes = triangles[triangle].nodes;
-            for (int k = 0; k < 3; ++k) edges_[sorted(Edge{nodes[k], nodes[(k + 1) % 3]})].push_back(triangle);
+            for (int k = 0; k < 3; ++k)
+                edges_[sorted(Edge{nodes[k], nodes[(k + 1) % 3]})].push_back(triangle);
         }
     }
 
     void constrain_what_is_there() {
-        for (const auto& [edge, around] : edges_) {
+        for (const auto& [edge, around] : edges_)
             if (!mesh.ring(edge[0], edge[1]).empty()) mesh.segments.insert(edge);
-        }
         for (int triangle = 0; triangle < int(triangles.size()); ++triangle) {
             const Face& nodes = triangles[triangle].nodes;
             if (mesh.cell_with(nodes) >= 0) mesh.facets[sorted(nodes)] = triangle;
@@ -250,7 +252,8 @@ class Recovery {
                 chain = split->second;
                 if (chain[0] != nodes[k]) std::reverse(chain.begin(), chain.end());
             }
-            for (size_t n = 0; n + 1 < chain.size(); ++n) rim.insert({chain[n], chain[n + 1]});
+            for (size_t n = 0; n + 1 < chain.size(); ++n)
+                rim.insert({chain[n], chain[n + 1]});
         }
         return rim;
     }
@@ -258,11 +261,9 @@ class Recovery {
     // The node of the triangle that makes a face with an edge of the front, on its left; or -1.
     int node_ahead(const Edge& edge, int triangle) const {
         for (int cell : mesh.ring(edge[0], edge[1])) {
-            for (int node : mesh.cells[cell]) {
-                if (!has(edge, node) && lies_on(node, triangle) && turns_as({edge[0], edge[1], node}, triangle)) {
+            for (int node : mesh.cells[cell])
+                if (!has(edge, node) && lies_on(node, triangle) && turns_as({edge[0], edge[1], node}, triangle))
                     return node;
-                }
-            }
         }
         return -1;
     }
@@ -289,13 +290,11 @@ class Recovery {
         const std::vector<int> ring = mesh.ring(edge[0], edge[1]);
         std::set<int> apexes;
         for (int cell : ring) {
-            for (int node : mesh.cells[cell]) {
+            for (int node : mesh.cells[cell])
                 if (lies_on(node, triangle)) apexes.insert(node);
-            }
         }
-        for (int apex : apexes) {
+        for (int apex : apexes)
             if (flip(apex, ring)) return;
-        }
         const double below = height_over(edge[0], triangle);
         const double above = height_over(edge[1], triangle);
         insert_steiner_point(between(at(edge[0]), at(edge[1]), below / (below - above)), ring, {{-1, -1}, {triangle}});
@@ -314,9 +313,8 @@ class Recovery {
             }
             mesh.facets[sorted(Face{edge[0], edge[1], node})] = triangle;
             front.erase(edge);
-            for (const Edge& side : {Edge{edge[1], node}, Edge{node, edge[0]}}) {
+            for (const Edge& side : {Edge{edge[1], node}, Edge{node, edge[0]}})
                 if (!front.erase(side)) front.insert({side[1], side[0]});
-            }
         }
     }
 
@@ -324,7 +322,9 @@ class Recovery {
 
     int region_of(int cell) const { return cell < 0 ? OUTSIDE : mesh.regions[cell]; }
 
-    bool counts(const Face& face) const { return !is_local || *std::max_element(face.begin(), face.end()) >= mesh.frozen; }
+    bool counts(const Face& face) const {
+        return !is_local || *std::max_element(face.begin(), face.end()) >= mesh.frozen;
+    }
 
     bool flood_from(int seed, int region) {
         std::vector<int> waiting{seed};
@@ -379,9 +379,9 @@ class Recovery {
         const bool is_on_edge = edge_under(node)[0] >= 0;
         std::set<int> heirs;
         for (const auto& [facet, triangle] : facets) {
-            for (int other : facet) {
-                if (other != node && (!is_on_edge || mesh.segments.count(sorted(Edge{node, other})))) heirs.insert(other);
-            }
+            for (int other : facet)
+                if (other != node && (!is_on_edge || mesh.segments.count(sorted(Edge{node, other}))))
+                    heirs.insert(other);
         }
         return heirs;
     }
@@ -418,9 +418,9 @@ class Recovery {
     std::vector<bool> is_lost_;  // of each triangle
     std::set<int> held_;         // the nodes of the faces between regions that are no facets
     int first_steiner_ = 0;
-    std::vector<Carrier> carriers_;              // of the Steiner points
-    std::map<Edge, std::vector<int>> edges_;     // the input's, with their triangles
-    std::map<Edge, std::vector<int>> chains_;    // the nodes along those that were missing
+    std::vector<Carrier> carriers_;            // of the Steiner points
+    std::map<Edge, std::vector<int>> edges_;   // the input's, with their triangles
+    std::map<Edge, std::vector<int>> chains_;  // the nodes along those that were missing
 };
 
 }  // namespace recovery

@@ -19,25 +19,27 @@ nanobind::bytes as_bytes(const std::vector<Row>& rows) {
 
 inline std::vector<int> living_cells(const TetMesh& mesh) {
     std::vector<int> found;
-    for (int cell = 0; cell < int(mesh.cells.size()); ++cell) {
+    for (int cell = 0; cell < int(mesh.cells.size()); ++cell)
         if (mesh.cells[cell][0] >= 0) found.push_back(cell);
-    }
     return found;
 }
 
 template <class Row>
 std::vector<Row> taken(const std::vector<Row>& rows, const std::vector<int>& chosen) {
     std::vector<Row> found;
-    for (int row : chosen) found.push_back(rows[row]);
+    for (int row : chosen)
+        found.push_back(rows[row]);
     return found;
 }
 
 // `label` gets the points and the cells, and gives the region of each cell.
 inline void label_cells(TetMesh& mesh, const nanobind::callable& label) {
     const std::vector<int> living = living_cells(mesh);
-    const auto regions = nanobind::cast<Rows<int, 1>>(label(as_bytes(mesh.points), as_bytes(taken(mesh.cells, living))));
+    const auto regions =
+        nanobind::cast<Rows<int, 1>>(label(as_bytes(mesh.points), as_bytes(taken(mesh.cells, living))));
     if (regions.shape(0) != living.size()) throw std::invalid_argument("wrong number of regions");
-    for (size_t k = 0; k < living.size(); ++k) mesh.regions[living[k]] = regions(k, 0);
+    for (size_t k = 0; k < living.size(); ++k)
+        mesh.regions[living[k]] = regions(k, 0);
 }
 
 inline nanobind::tuple results_of(const Recovery& recovery, bool is_whole) {
@@ -64,13 +66,12 @@ inline Recovery recovery_of(Rows<double, 3> points, Rows<int, 4> cells, Rows<int
                             int frozen) {
     Recovery recovery;
     recovery.mesh.frozen = frozen;
-    for (size_t k = 0; k < points.shape(0); ++k) recovery.mesh.add_point({points(k, 0), points(k, 1), points(k, 2)});
-    for (size_t k = 0; k < cells.shape(0); ++k) {
+    for (size_t k = 0; k < points.shape(0); ++k)
+        recovery.mesh.add_point({points(k, 0), points(k, 1), points(k, 2)});
+    for (size_t k = 0; k < cells.shape(0); ++k)
         recovery.mesh.add_cell({cells(k, 0), cells(k, 1), cells(k, 2), cells(k, 3)}, Recovery::UNKNOWN);
-    }
-    for (size_t k = 0; k < triangles.shape(0); ++k) {
+    for (size_t k = 0; k < triangles.shape(0); ++k)
         recovery.triangles.push_back({{triangles(k, 0), triangles(k, 1), triangles(k, 2)}, sides(k, 0), sides(k, 1)});
-    }
     return recovery;
 }
 
@@ -79,7 +80,7 @@ inline void heed_signals() {
 }
 
 inline nanobind::tuple recover_boundary(Rows<double, 3> points, Rows<int, 4> cells, Rows<int, 3> triangles,
-                                         Rows<int, 2> sides, int frozen, nanobind::callable label) {
+                                        Rows<int, 2> sides, int frozen, nanobind::callable label) {
     Recovery recovery = recovery_of(points, cells, triangles, sides, frozen);
     const bool is_whole = recovery.constrain(heed_signals) && recovery.flood_regions();
     if (!is_whole) {
@@ -93,11 +94,12 @@ inline nanobind::tuple recover_boundary(Rows<double, 3> points, Rows<int, 4> cel
 
 // `inner`: nodes that lie on no triangle, each with its region.
 inline nanobind::tuple recover_locally(Rows<double, 3> points, Rows<int, 4> cells, Rows<int, 3> triangles,
-                                        Rows<int, 2> sides, int frozen, Rows<int, 2> inner) {
+                                       Rows<int, 2> sides, int frozen, Rows<int, 2> inner) {
     Recovery recovery = recovery_of(points, cells, triangles, sides, frozen);
     recovery.is_local = true;
     bool is_whole = recovery.constrain(heed_signals) && recovery.flood_regions();
-    for (size_t k = 0; k < inner.shape(0) && is_whole; ++k) is_whole = recovery.flood_around(inner(k, 0), inner(k, 1));
+    for (size_t k = 0; k < inner.shape(0) && is_whole; ++k)
+        is_whole = recovery.flood_around(inner(k, 0), inner(k, 1));
     if (is_whole) {
         recovery.remove_outside();
         recovery.remove_steiner_points();

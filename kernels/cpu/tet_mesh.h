@@ -57,13 +57,13 @@ inline Face face_of(const Tet& tet, int k) { return {tet[k ^ 1], tet[k ^ 2], tet
 struct Cone {
     int apex;
     std::vector<int> cavity;
-    int removed = -1;  // a node that goes, with the constrained facets at it
+    int removed = -1;                              // a node that goes, with the constrained facets at it
     std::vector<std::pair<Face, int>> bases = {};  // each with the cell of the cavity that has it
     double thinnest = 0;
 };
 
 class TetMesh {
-   public:
+  public:
     std::vector<Point> points;
     std::vector<Tet> cells;  // numbers are never used again; a cell that has gone holds -1
     std::vector<int> regions;
@@ -78,7 +78,8 @@ class TetMesh {
     }
 
     void add_cell(const Tet& tet, int region) {
-        for (int node : tet) stars_[node].push_back(int(cells.size()));
+        for (int node : tet)
+            stars_[node].push_back(int(cells.size()));
         cells.push_back(tet);
         regions.push_back(region);
     }
@@ -95,9 +96,8 @@ class TetMesh {
 
     std::vector<int> ring(int one, int other) const {
         std::vector<int> found;
-        for (int cell : stars_[one]) {
+        for (int cell : stars_[one])
             if (has(cells[cell], other)) found.push_back(cell);
-        }
         return found;
     }
 
@@ -114,7 +114,8 @@ class TetMesh {
 
     double thinnest_of(const std::vector<int>& some) const {
         double least = 1;
-        for (int cell : some) least = std::min(least, thickness_of(cells[cell][0], face_of(cells[cell], 0)));
+        for (int cell : some)
+            least = std::min(least, thickness_of(cells[cell][0], face_of(cells[cell], 0)));
         return least;
     }
 
@@ -136,11 +137,13 @@ class TetMesh {
     }
 
     void fill(const Cone& cone) {
-        for (int cell : cone.cavity) remove_cell(cell);
-        for (const auto& [face, cell] : cone.bases) add_cell({cone.apex, face[0], face[1], face[2]}, regions[cell]);
+        for (int cell : cone.cavity)
+            remove_cell(cell);
+        for (const auto& [face, cell] : cone.bases)
+            add_cell({cone.apex, face[0], face[1], face[2]}, regions[cell]);
     }
 
-   private:
+  private:
     static constexpr size_t LARGEST_CAVITY = 200;  // cells: far more than any flip needs, and still quick to search
 
     double thickness_of(int apex, const Face& face) const {

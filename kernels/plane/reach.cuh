@@ -1,24 +1,29 @@
 // What one repair reaches: the bubbles within three sides of its triangle. The last ring is held still.
 #pragma once
-#include "web.cuh"
+#include "plane_mesh.cuh"
 
 constexpr int PATCH_NODES = 80, PATCH_CELLS = 128;  // a crystal needs 48 and 73
 constexpr int SPARES = 2;                           // bubbles that one repair may add
 
 // Whether test(u) holds for each bubble u within SIDES sides of v. Most are tested several times.
-template <int SIDES, class Test> DEVICE bool all_within(const Web& web, const int* track, int v, Test test) {
+template <int SIDES, class Test>
+DEVICE bool all_within(const CornerTable& mesh, const int* classification, int v, Test test) {
     if (!test(v)) return false;
     if constexpr (SIDES > 0) {
-        const int ends = track[v] == FREE ? 1 : 2;  // only a closed fan has every neighbour ahead of a corner
-        FOR_CORNERS(c, web, v)
+        const int ends = classification[v] == FREE ? 1 : 2;  // only a closed fan has every neighbour ahead of a corner
+        FOR_CORNERS(c, mesh, v) {
             for (int end = 0; end < ends; ++end)
-                if (!all_within<SIDES - 1>(web, track, end ? web.behind(c) : web.ahead(c), test)) return false;
+                if (!all_within<SIDES - 1>(mesh, classification, end ? mesh.behind(c) : mesh.ahead(c), test))
+                    return false;
+        }
     }
     return true;
 }
 
 // A claim outranks those of earlier rounds, so they need no clearing, and then those of better triangles.
-DEVICE Key patch_claim(int round, float badness, Index t) { return Key(round) << 52 | Key(bits_of(badness) >> 11) << 32 | unsigned(t); }
+DEVICE Key patch_claim(int round, float badness, Index t) {
+    return Key(round) << 52 | Key(bits_of(badness) >> 11) << 32 | unsigned(t);
+}
 
 struct Reach {
     static constexpr int SLOTS = 256;
@@ -28,7 +33,8 @@ struct Reach {
 
     DEVICE int slot_of(int v) const {
         int slot = unsigned(v) * 2654435769u >> 24;
-        while (places[slot] && node[places[slot] - 1] != v) slot = (slot + 1) % SLOTS;  // most slots stay empty
+        while (places[slot] && node[places[slot] - 1] != v)
+            slot = (slot + 1) % SLOTS;  // most slots stay empty
         return slot;
     }
     DEVICE int place(int v) const { return places[slot_of(v)] - 1; }
@@ -42,17 +48,20 @@ struct Reach {
         return places[slot] - 1;
     }
     // Needs `places` cleared. Returns whether all fits.
-    DEVICE bool collect(const Web& web, int seed) {
+    DEVICE bool collect(const CornerTable& mesh, int seed) {
         nodes = cells = loose = 0;
-        for (int k = 0; k < 3; ++k) admit(web.cells[3 * Index(seed) + k]);
+        for (int k = 0; k < 3; ++k)
+            admit(mesh.cells[3 * Index(seed) + k]);
         for (int ring = 0; ring < 3; ++ring) {
             inner = loose;
-            for (const int stop = nodes; loose < stop; ++loose)
-                FOR_CORNERS(c, web, node[loose]) {
-                    const int ahead = admit(web.ahead(c)), behind = admit(web.behind(c));
+            for (const int stop = nodes; loose < stop; ++loose) {
+                FOR_CORNERS(c, mesh, node[loose]) {
+                    const int ahead = admit(mesh.ahead(c));
+                    const int behind = admit(mesh.behind(c));
                     if (lesser(ahead, behind) < 0 || cells == PATCH_CELLS - 2 * SPARES) return false;
                     if (lesser(ahead, behind) > loose) cell[cells++] = c / 3;
                 }
+            }
         }
         return true;
     }

@@ -4,9 +4,10 @@
 #include "curves.cuh"
 
 // Put a bubble of the outline back on its curve after a step.
-DEVICE void slide_bubble(const Bubbles& bubbles, const Curves& curves, Index i, float spread, Speeds speeds, float* moved) {
+DEVICE void slide_bubble(const Bubbles& bubbles, const Curves& curves, Index i, float spread, Speeds speeds,
+                         float* moved) {
     float *vx = speeds.along(0), *vy = speeds.along(1);
-    const int chain = bubbles.track[i];
+    const int chain = bubbles.classification[i];
     const float h = bubbles.size[i];
     Vec kept{0, 0};
     if (chain >= 0) {

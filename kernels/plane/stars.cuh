@@ -9,16 +9,17 @@ constexpr float STAR_MARGIN = 2e-3f;  // a thousand times the float32 error of t
 // Write bubble i's Delaunay neighbours, counter-clockwise, to column i of `stars`. Returns 0 if they are unclear.
 DEVICE int find_star(const Hash& hash, const Bubbles& bubbles, Index i, int* stars, Index stride) {
     constexpr int K = 14;
-    if (on_outline(bubbles.track[i])) return 0;
+    if (on_outline(bubbles.classification[i])) return 0;
     const Point p = point_at(bubbles.xy, i);
     const float h = bubbles.size[i];
     Nearest<K> near;
-    for_each_near(hash, bubbles, p, h, STAR_REACH * h, [&](int j, Vec d, bool within) { near.offer(dot(d, d), j, within & (j != i)); });
+    for_each_near(hash, bubbles, p, h, STAR_REACH * h,
+                  [&](int j, Vec d, bool within) { near.offer(dot(d, d), j, within & (j != i)); });
     near.sort();
     if (near.overflowed || near.count < 3) return 0;
     Vec offset[K];
     for (int k = 0; k < near.count; ++k) {
-        if (on_outline(bubbles.track[near[k]])) return 0;
+        if (on_outline(bubbles.classification[near[k]])) return 0;
         offset[k] = (point_at(bubbles.xy, near[k]) - p) * (1 / h);
     }
     if (dot(offset[0], offset[0]) < 0.04f) return 0;
@@ -26,7 +27,8 @@ DEVICE int find_star(const Hash& hash, const Bubbles& bubbles, Index i, int* sta
     for (int degree = 1; degree <= STAR_WIDTH; ++degree) {
         stars[(degree - 1) * stride + i] = near[current];
         const Vec a = offset[current];
-        float best = 1e9f, second = 1e9f;
+        float best = 1e9f;
+        float second = 1e9f;
         int next = -1;
         for (int k = 0; k < near.count; ++k) {
             const float sine = cross(a, offset[k]);
@@ -36,7 +38,8 @@ DEVICE int find_star(const Hash& hash, const Bubbles& bubbles, Index i, int* sta
             best = lesser(best, cotangent);
         }
         // The circumcircle must lie where we have looked.
-        if (next < 0 || second - best < STAR_MARGIN || dot(a, a) * (1 + best * best) > 0.98f * STAR_REACH * STAR_REACH) return 0;
+        if (next < 0 || second - best < STAR_MARGIN || dot(a, a) * (1 + best * best) > 0.98f * STAR_REACH * STAR_REACH)
+            return 0;
         if (next == 0) return degree;
         current = next;
     }
@@ -47,9 +50,14 @@ DEVICE int find_star(const Hash& hash, const Bubbles& bubbles, Index i, int* sta
 DEVICE int own_triangles(const int* stars, Index stride, const Flag* degree, Index i, int* cells) {
     int count = 0;
     for (int k = 0; k < degree[i]; ++k) {
-        const int a = stars[k * stride + i], b = stars[(k + 1 == degree[i] ? 0 : k + 1) * stride + i];
+        const int a = stars[k * stride + i];
+        const int b = stars[(k + 1 == degree[i] ? 0 : k + 1) * stride + i];
         if ((a > i && degree[a]) || (b > i && degree[b])) continue;
-        if (cells) { cells[3 * count] = int(i); cells[3 * count + 1] = a; cells[3 * count + 2] = b; }
+        if (cells) {
+            cells[3 * count] = int(i);
+            cells[3 * count + 1] = a;
+            cells[3 * count + 2] = b;
+        }
         ++count;
     }
     return count;

@@ -1,7 +1,7 @@
-// A tree of boxes over points that have sizes: the size that they allow at a place, and which of them lie near one.
+// A BVH of boxes over points that have sizes: the size that they allow at a place, and which of them lie near one.
 #pragma once
 #include "../common/pairs.cuh"
-#include "../surface/tree.cuh"
+#include "../surface/bvh.cuh"
 
 // Level 0 has a box for each point, in `order`. A box's fourth coordinate is the size.
 struct Cloud : Boxes {
@@ -11,9 +11,10 @@ struct Cloud : Boxes {
 
     DEVICE Position at(int v) const { return point_at<3>(xyz, v); }
 
-    // Visit each point that may lie within `reach` times the mean of its size and this one, until a visit returns false.
-    // A point counts as no larger than `largest`.
-    template <class Visit> DEVICE void each_touching(Position p, float own, float largest, float reach, Visit visit) const {
+    // Visit each point that may lie within `reach` times the mean of its size and this one, until a visit returns
+    // false. A point counts as no larger than `largest`.
+    template <class Visit>
+    DEVICE void each_touching(Position p, float own, float largest, float reach, Visit visit) const {
         const Arrow from = p - Position{};
         const auto is_near = [&](Box box) {
             const float radius = 0.5f * reach * (own + clamped(box.high(3), 0.0f, largest));
@@ -23,13 +24,18 @@ struct Cloud : Boxes {
     }
 
     // The same, within a radius.
-    template <class Visit> DEVICE void each_within(Position p, float radius, Visit visit) const {
+    template <class Visit>
+    DEVICE void each_within(Position p, float radius, Visit visit) const {
         const Arrow from = p - Position{};
-        search([&](Box box) { return box.squared_gap(from) < radius * radius; }, [&](int leaf) { return visit(order[leaf]); });
+        search([&](Box box) { return box.squared_gap(from) < radius * radius; },
+               [&](int leaf) { return visit(order[leaf]); });
     }
 };
-#define CLOUD_ARGS const double* cloud_xyz, const float* cloud_size, const int* cloud_order, float* cloud_boxes, const int* cloud_level_start, int cloud_levels, int cloud_leaves
-#define CLOUD Cloud{{cloud_boxes, cloud_level_start, cloud_levels, cloud_leaves}, cloud_xyz, cloud_size, cloud_order}
+#define CLOUD_ARGS                                                                                \
+    const double *cloud_xyz, const float *cloud_size, const int *cloud_order, float *cloud_boxes, \
+        const int *cloud_level_start, int cloud_levels, int cloud_leaves
+#define CLOUD \
+    Cloud { {cloud_boxes, cloud_level_start, cloud_levels, cloud_leaves}, cloud_xyz, cloud_size, cloud_order }
 
 DEVICE void fit_cloud_box(const Cloud& cloud, int level, Index k) {
     if (level || k >= cloud.leaves) return cloud.fit_to_children(level, k);
@@ -37,7 +43,10 @@ DEVICE void fit_cloud_box(const Cloud& cloud, int level, Index k) {
     cloud.fit(k, 1, [&](int, int axis) { return axis < 3 ? float(cloud.at(v)[axis]) : cloud.size[v]; });
 }
 
-struct Allowed { float size; int point; };
+struct Allowed {
+    float size;
+    int point;
+};
 
 // Each point allows hypot(its size, grade * distance). The least of those, if it is under `most`; else the point is -1.
 DEVICE Allowed least_cone(const Cloud& cloud, Position p, float grade, float most) {
@@ -59,11 +68,13 @@ DEVICE Allowed least_cone(const Cloud& cloud, Position p, float grade, float mos
     return {point < 0 ? most : root(least), point};
 }
 
-constexpr float LARGEST_NEIGHBOUR = 3.0f;  // times a bubble's own size: the places of larger ones would not fit a spot's period
+// times a bubble's own size: the places of larger ones would not fit a spot's period
+constexpr float LARGEST_NEIGHBOUR = 3.0f;
 
 // The bubbles that push one, the nearest first if there are too many. It pads its list with itself.
 DEVICE void list_touching(const Cloud& cloud, const Lists& lists, int v, float reach) {
-    const float own = cloud.size[v], largest = LARGEST_NEIGHBOUR * own;
+    const float own = cloud.size[v];
+    const float largest = LARGEST_NEIGHBOUR * own;
     Nearest<LONGEST_LIST<3>> near;
     cloud.each_touching(cloud.at(v), own, largest, reach, [&](int u) {
         const Arrow away = cloud.at(u) - cloud.at(v);
@@ -73,5 +84,6 @@ DEVICE void list_touching(const Cloud& cloud, const Lists& lists, int v, float r
         return true;
     });
     if (near.count > lists.width || near.overflowed) near.sort();
-    for (int k = 0; k < lists.width; ++k) lists.at(v, k) = k < near.count ? near[k] : v;
+    for (int k = 0; k < lists.width; ++k)
+        lists.at(v, k) = k < near.count ? near[k] : v;
 }

@@ -1,4 +1,4 @@
-// The cone of a trial, which a block of lanes shares: one lane for each of its cells.
+// The cone of a cavity operation, which a block of lanes shares: one lane for each of its cells.
 #pragma once
 #include "plans.cuh"
 
@@ -26,88 +26,114 @@ struct Cone {
     float moved_energies[MOST_FACES];
     bool has_moved;
 
-    DEVICE void set_base(const Bulk& bulk, int face) {
-        const Arms arms = arms_from(bulk, origin, size, bases[face]);
-        UNROLL for (int axis = 0; axis < 3; ++axis) {
+    DEVICE void set_base(const VolumeMesh& mesh, int face) {
+        const Arms arms = arms_from(mesh, origin, size, bases[face]);
+        UNROLL
+        for (int axis = 0; axis < 3; ++axis) {
             nodes[axis][face] = arms.a[axis];
             nodes[3 + axis][face] = arms.b[axis];
             nodes[6 + axis][face] = arms.c[axis];
         }
     }
-    DEVICE void add_base(const Bulk& bulk, int c, float energy) {
+    DEVICE void add_base(const VolumeMesh& mesh, int c, float energy) {
         bases[count] = c;
         energies[count] = energy;
-        set_base(bulk, count++);
+        set_base(mesh, count++);
     }
     DEVICE void drop_base(int face) {
         bases[face] = bases[--count];
         energies[face] = energies[count];
-        UNROLL for (int k = 0; k < 9; ++k) nodes[k][face] = nodes[k][count];
+        UNROLL
+        for (int k = 0; k < 9; ++k)
+            nodes[k][face] = nodes[k][count];
     }
     // Which of the bases a face is, or -1.
     DEVICE int base_at(int c) const {
         int found = -1;
-        for (int face = 0; face < count; ++face) found = greater(found, bases[face] == c ? face : -1);
+        for (int face = 0; face < count; ++face)
+            found = greater(found, bases[face] == c ? face : -1);
         return found;
     }
     DEVICE Arms arms(int face, Arrow from) const {
-        const auto arm = [&](int k) { return by_axis<float, 3>([&](int axis) { return nodes[3 * k + axis][face] - from[axis]; }); };
+        const auto arm = [&](int k) {
+            return by_axis<float, 3>([&](int axis) { return nodes[3 * k + axis][face] - from[axis]; });
+        };
         return {arm(0), arm(1), arm(2)};
     }
     DEVICE float sum_of(const float* values) const {
         float sum = 0;
-        for (int face = 0; face < count; ++face) sum += values[face];
+        for (int face = 0; face < count; ++face)
+            sum += values[face];
         return sum;
     }
     // A processor works on whole vectors of faces, so the last is filled up.
     DEVICE int vectors() const { return (count + BATCH_WIDTH - 1) / BATCH_WIDTH; }
     DEVICE void pad() {
         for (int face = count; face < vectors() * BATCH_WIDTH; ++face) {
-            UNROLL for (int k = 0; k < 9; ++k) nodes[k][face] = nodes[k][0];
+            UNROLL
+            for (int k = 0; k < 9; ++k)
+                nodes[k][face] = nodes[k][0];
         }
     }
-    template <class Work> DEVICE void each_cell(Position place, Work work) {
+    template <class Work>
+    DEVICE void each_cell(Position place, Work work) {
         const Arrow from = (place - origin) * (1 / size);
-        each_lane_of_rows<BATCH_WIDTH>(vectors(), [&](int row, int lane) { work(BATCH_WIDTH * row + lane, arms(BATCH_WIDTH * row + lane, from)); });
+        each_lane_of_rows<BATCH_WIDTH>(vectors(), [&](int row, int lane) {
+            work(BATCH_WIDTH * row + lane, arms(BATCH_WIDTH * row + lane, from));
+        });
     }
 };
 
 // The energies with the apex where it has `moved`.
 DEVICE_CALL void rate_moved(Cone& cone, int sharp) {
-    if (sharp) cone.each_cell(cone.moved.at, [&](int face, const Arms& arms) { cone.moved_energies[face] = rating_of<true>(arms).energy; });
-    else cone.each_cell(cone.moved.at, [&](int face, const Arms& arms) { cone.moved_energies[face] = rating_of<false>(arms).energy; });
+    if (sharp) {
+        cone.each_cell(cone.moved.at,
+                       [&](int face, const Arms& arms) { cone.moved_energies[face] = rating_of<true>(arms).energy; });
+    } else {
+        cone.each_cell(cone.moved.at,
+                       [&](int face, const Arms& arms) { cone.moved_energies[face] = rating_of<false>(arms).energy; });
+    }
 }
 
 DEVICE void accept_move(Cone& cone) {
     cone.apex = cone.moved;
-    for (int face = 0; face < cone.count; ++face) cone.energies[face] = cone.moved_energies[face];
+    for (int face = 0; face < cone.count; ++face)
+        cone.energies[face] = cone.moved_energies[face];
     cone.total = cone.sum_of(cone.energies);
 }
 
 DEVICE_CALL void model_cone(Cone& cone, int sharp) {
-    if (sharp) cone.each_cell(cone.apex.at, [&](int face, const Arms& arms) { cone.models.put<false>(face, rating_of<true>(arms).model); });
-    else cone.each_cell(cone.apex.at, [&](int face, const Arms& arms) { cone.models.put<false>(face, rating_of<false>(arms).model); });
+    if (sharp) {
+        cone.each_cell(cone.apex.at,
+                       [&](int face, const Arms& arms) { cone.models.put<false>(face, rating_of<true>(arms).model); });
+    } else {
+        cone.each_cell(cone.apex.at,
+                       [&](int face, const Arms& arms) { cone.models.put<false>(face, rating_of<false>(arms).model); });
+    }
 }
 
 // One of Newton's steps for the apex, if it lowers the energy.
-DEVICE void lower_cone(const Bulk& bulk, Cone& cone, int sharp) {
+DEVICE void lower_cone(const VolumeMesh& mesh, Cone& cone, int sharp) {
     model_cone(cone, sharp);
     one_lane([&] {
         Models<1> sum{};
-        for (int face = 0; face < cone.count; ++face) sum.put<true>(0, cone.models.at(face));
-        const Arrow newton = newton_step(sum.at(0), facing_of(bulk, cone.apex), cone.apex.track >= bulk.patches);
+        for (int face = 0; face < cone.count; ++face)
+            sum.put<true>(0, cone.models.at(face));
+        const Arrow newton =
+            newton_step(sum.at(0), facing_of(mesh, cone.apex), cone.apex.classification >= mesh.patches);
         cone.step = limited(newton * BOLDNESS, LONGEST_STEP);
         cone.has_moved = false;
     });
     for (int attempt = 0; attempt < RETREATS && !cone.has_moved; ++attempt) {
         one_lane([&] {
             const Apex& apex = cone.apex;
-            cone.moved = landed(bulk, {apex.at + cone.step * cone.size, apex.track, apex.home}, facing_of(bulk, apex), cone.size / 2);
+            cone.moved = snapped(mesh, {apex.at + cone.step * cone.size, apex.classification, apex.hint},
+                                 facing_of(mesh, apex), cone.size / 2);
             cone.step = cone.step * RETREAT;
         });
         rate_moved(cone, sharp);
         one_lane([&] {
-            const bool is_lost = cone.moved.track >= 0 && cone.moved.home < 0;
+            const bool is_lost = cone.moved.classification >= 0 && cone.moved.hint < 0;
             cone.has_moved = !is_lost && cone.sum_of(cone.moved_energies) < cone.total;
             if (cone.has_moved) accept_move(cone);
         });

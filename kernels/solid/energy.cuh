@@ -1,21 +1,23 @@
 // The energy of a tetrahedron, with its gradient and stiffness at one corner, and Newton's step on sums of those.
 #pragma once
-#include "bulk.cuh"
+#include "volume_mesh.cuh"
 
-struct Target {
-    int sharp;                // 0: the energy is B = (mean squared edge)^3 / (72 V^2). 1: it bears down on the worst angles
-    float worth;              // what one more cell is worth
-    float shortest, longest;  // the stretches that a trial may leave
+struct Objective {
+    int sharp;    // 0: the energy is B = (mean squared edge)^3 / (72 V^2). 1: it bears down on the worst angles
+    float worth;  // what one more cell is worth
+    float shortest, longest;  // the stretches that a cavity operation may leave
     float desperate;          // at a cell of this energy, the size gives way
     int sliding;              // whether bubbles on the faces move
 };
-#define TARGET_ARGS int sharp, float worth, float shortest, float longest, float desperate, int sliding
-#define TARGET Target{sharp, worth, shortest, longest, desperate, sliding}
+#define OBJECTIVE_ARGS int sharp, float worth, float shortest, float longest, float desperate, int sliding
+#define OBJECTIVE \
+    Objective { sharp, worth, shortest, longest, desperate, sliding }
 
-constexpr float INVALID = 1e18f;   // the energy of a cell that is turned over,
-constexpr float FLATTEST = 1e9f;   // or has a B at which float32 cannot tell
-constexpr float POWER_CAP = 2.6f;  // the eighth power turns linear here, so that a cell which a wedge forces to be bad spoils no other
-constexpr float LEANING = 0.35f;   // of an angle's measure (1 - LEANING cos) / sin^2, which is least near 75 degrees
+constexpr float INVALID = 1e18f;  // the energy of a cell that is turned over,
+constexpr float FLATTEST = 1e9f;  // or has a B at which float32 cannot tell
+// the eighth power turns linear here, so that a cell which a wedge forces to be bad spoils no other
+constexpr float POWER_CAP = 2.6f;
+constexpr float LEANING = 0.35f;  // of an angle's measure (1 - LEANING cos) / sin^2, which is least near 75 degrees
 
 // The offsets of a cell's other three nodes from its apex, in about one size.
 struct Arms {
@@ -30,28 +32,36 @@ struct Model {
     Arrow off_diagonal;  // xy, yz, zx
 
     DEVICE Arrow row(int axis) const {
-        return by_axis<float, 3>([&](int k) { return k == axis ? diagonal[k] : off_diagonal[(axis + 1) % 3 == k ? axis : k]; });
+        return by_axis<float, 3>(
+            [&](int k) { return k == axis ? diagonal[k] : off_diagonal[(axis + 1) % 3 == k ? axis : k]; });
     }
-    DEVICE void add_square(Arrow way, float weight) {
-        UNROLL for (int axis = 0; axis < 3; ++axis) {
-            diagonal[axis] += weight * way[axis] * way[axis];
-            off_diagonal[axis] += weight * way[axis] * way[(axis + 1) % 3];
+    DEVICE void add_square(Arrow direction, float weight) {
+        UNROLL
+        for (int axis = 0; axis < 3; ++axis) {
+            diagonal[axis] += weight * direction[axis] * direction[axis];
+            off_diagonal[axis] += weight * direction[axis] * direction[(axis + 1) % 3];
         }
     }
 };
 
 // Models side by side, so that a processor works on a vector of them.
-template <int WIDTH> struct Models {
+template <int WIDTH>
+struct Models {
     float terms[9][WIDTH];
 
     DEVICE Model at(int lane) const {
-        const auto from = [&](int first) { return by_axis<float, 3>([&](int axis) { return terms[first + axis][lane]; }); };
+        const auto from = [&](int first) {
+            return by_axis<float, 3>([&](int axis) { return terms[first + axis][lane]; });
+        };
         return {from(0), from(3), from(6)};
     }
-    template <bool ADDS> DEVICE void put(int lane, const Model& model, float weight = 1) {
-        UNROLL for (int axis = 0; axis < 3; ++axis) {
+    template <bool ADDS>
+    DEVICE void put(int lane, const Model& model, float weight = 1) {
+        UNROLL
+        for (int axis = 0; axis < 3; ++axis) {
             const float given[3] = {model.gradient[axis], model.diagonal[axis], model.off_diagonal[axis]};
-            UNROLL for (int k = 0; k < 3; ++k) {
+            UNROLL
+            for (int k = 0; k < 3; ++k) {
                 float& term = terms[3 * k + axis][lane];
                 term = ADDS ? term + weight * given[k] : given[k];
             }
@@ -65,7 +75,9 @@ struct Rating {
     float per_squared_height;  // of the apex over the face opposite
 };
 
-struct Power { float value, slope; };
+struct Power {
+    float value, slope;
+};
 
 DEVICE Power eighth_power(float x) {
     const float capped = lesser(x, POWER_CAP);
@@ -76,8 +88,11 @@ DEVICE Power eighth_power(float x) {
 
 // The sharp energy is the mean of the eighth powers of sqrt(B) and of the six angles' measures. The model is that of
 // the energy plus `blend` times B. The compiler drops what a caller does not use.
-template <bool SHARP> DEVICE Rating rating_of(const Arms& arms, float blend = 0) {
-    const Arrow bc = cross(arms.b, arms.c), ca = cross(arms.c, arms.a), ab = cross(arms.a, arms.b);
+template <bool SHARP>
+DEVICE Rating rating_of(const Arms& arms, float blend = 0) {
+    const Arrow bc = cross(arms.b, arms.c);
+    const Arrow ca = cross(arms.c, arms.a);
+    const Arrow ab = cross(arms.a, arms.b);
     const Arrow normals[4] = {bc, ca, ab, (bc + ca + ab) * -1.0f};
     const float volume = dot(arms.a, bc);
     const float per_volume = 1 / greater(volume, 1e-15f);
@@ -99,14 +114,17 @@ template <bool SHARP> DEVICE Rating rating_of(const Arms& arms, float blend = 0)
         const Power whole = eighth_power(root_plain);
         Arrow facing[4];
         float tilt[4], pull[4];
-        UNROLL for (int k = 0; k < 4; ++k) {
+        UNROLL
+        for (int k = 0; k < 4; ++k) {
             facing[k] = normals[k] * (1 / greater(length(normals[k]), 1e-15f));
             tilt[k] = dot(of_volume, facing[k]);
             pull[k] = 0;
         }
         energy = whole.value;
-        UNROLL for (int i = 0; i < 3; ++i) {
-            UNROLL for (int j = i + 1; j < 4; ++j) {
+        UNROLL
+        for (int i = 0; i < 3; ++i) {
+            UNROLL
+            for (int j = i + 1; j < 4; ++j) {
                 const float cosine = -dot(facing[i], facing[j]);
                 const float per_squared_sine = 1 / greater(1 - cosine * cosine, 1e-6f);
                 const float measure = (1 - LEANING * cosine) * per_squared_sine;
@@ -119,7 +137,9 @@ template <bool SHARP> DEVICE Rating rating_of(const Arms& arms, float blend = 0)
         }
         energy *= 1.0f / 7;
         gradient = of_plain * (0.5f * whole.slope * root_plain + 7 * blend * plain);
-        UNROLL for (int k = 0; k < 4; ++k) gradient = gradient + facing[k] * pull[k];
+        UNROLL
+        for (int k = 0; k < 4; ++k)
+            gradient = gradient + facing[k] * pull[k];
         gradient = gradient * (1.0f / 7);
         smooth = 8 * energy + blend * plain;
         blended = energy + blend * plain;
@@ -129,18 +149,19 @@ template <bool SHARP> DEVICE Rating rating_of(const Arms& arms, float blend = 0)
     Model model{gradient, {{round, round, round}}, {}};
     model.add_square(gradient * (1 / blended), blended);
     model.add_square(of_volume, 2 * smooth);
-    const float floor = lesser(volume, FLATTEST - plain) > 0 ? 0 : INVALID;  // a choice of `energy` would become a branch
+    // a choice of `energy` would become a branch
+    const float floor = lesser(volume, FLATTEST - plain) > 0 ? 0 : INVALID;
     return {greater(energy, floor), model, dot(of_volume, of_volume)};
 }
 
-DEVICE Arms arms_from(const Bulk& bulk, Position apex, float size, int face) {
-    const auto arm = [&](int k) { return (bulk.at(bulk.face_node(face, k)) - apex) * (1 / size); };
+DEVICE Arms arms_from(const VolumeMesh& mesh, Position apex, float size, int face) {
+    const auto arm = [&](int k) { return (mesh.at(mesh.face_node(face, k)) - apex) * (1 / size); };
     return {arm(0), arm(1), arm(2)};
 }
 
 // Of the cell from an apex to a face; INVALID if it is surely over `limit`, which B alone tells of most that are.
-DEVICE_CALL float energy_between(const Bulk& bulk, int sharp, Position apex, float size, int face, float limit) {
-    const Arms arms = arms_from(bulk, apex, size, face);
+DEVICE_CALL float energy_between(const VolumeMesh& mesh, int sharp, Position apex, float size, int face, float limit) {
+    const Arms arms = arms_from(mesh, apex, size, face);
     const float plain = rating_of<false>(arms).energy;
     if (!sharp || plain >= INVALID) return plain;
     return eighth_power(root(plain)).value > 7 * limit ? INVALID : rating_of<true>(arms).energy;
@@ -152,19 +173,25 @@ struct CellBatch {
     double base[9][BATCH_WIDTH];
     float size[BATCH_WIDTH];
 
-    DEVICE void set_apex(const Bulk& bulk, int lane, int v) {
-        UNROLL for (int axis = 0; axis < 3; ++axis) apex[axis][lane] = bulk.at(v)[axis];
-        size[lane] = bulk.size[v];
+    DEVICE void set_apex(const VolumeMesh& mesh, int lane, int v) {
+        UNROLL
+        for (int axis = 0; axis < 3; ++axis)
+            apex[axis][lane] = mesh.at(v)[axis];
+        size[lane] = mesh.size[v];
     }
-    DEVICE void set_base(const Bulk& bulk, int lane, int face) {
-        UNROLL for (int k = 0; k < 3; ++k) {
-            const Position node = bulk.at(bulk.face_node(face, k));
-            UNROLL for (int axis = 0; axis < 3; ++axis) base[3 * k + axis][lane] = node[axis];
+    DEVICE void set_base(const VolumeMesh& mesh, int lane, int face) {
+        UNROLL
+        for (int k = 0; k < 3; ++k) {
+            const Position node = mesh.at(mesh.face_node(face, k));
+            UNROLL
+            for (int axis = 0; axis < 3; ++axis)
+                base[3 * k + axis][lane] = node[axis];
         }
     }
     DEVICE Arms arms(int lane) const {
         const auto arm = [&](int k) {
-            return by_axis<float, 3>([&](int axis) { return float(base[3 * k + axis][lane] - apex[axis][lane]) * (1 / size[lane]); });
+            return by_axis<float, 3>(
+                [&](int axis) { return float(base[3 * k + axis][lane] - apex[axis][lane]) * (1 / size[lane]); });
         };
         return {arm(0), arm(1), arm(2)};
     }
@@ -172,26 +199,32 @@ struct CellBatch {
 
 constexpr int RATED_RUN = BATCH_WIDTH * BATCH_WIDTH;  // cells: one on a GPU
 
-// Store the energies of those of `count` cells from `first` on that have a bubble stirred since a tick.
+// Store the energies of those of `count` cells from `first` on that have a bubble changed since a tick.
 // They are collected first, so that vectors are full.
-template <bool SHARP> DEVICE void rate_cells_from(const Bulk& bulk, int first, int count, int since) {
+template <bool SHARP>
+DEVICE void rate_cells_from(const VolumeMesh& mesh, int first, int count, int since) {
     int stale[RATED_RUN + 1];
     int found = 0;
     for (int t = first; t < first + count; ++t) {
         stale[found] = t;
-        if (bulk.node(t, 0) < 0) bulk.energy[t] = 0;
-        else found += !since || bulk.last_stirred(t) >= since;
+        if (mesh.node(t, 0) < 0)
+            mesh.energy[t] = 0;
+        else
+            found += !since || mesh.last_dirty(t) >= since;
     }
     for (int start = 0; start < found; start += BATCH_WIDTH) {
         CellBatch batch;
         float energies[BATCH_WIDTH];
         for (int lane = 0; lane < BATCH_WIDTH; ++lane) {
             const int t = stale[lesser(start + lane, found - 1)];
-            batch.set_apex(bulk, lane, bulk.node(t, 0));
-            batch.set_base(bulk, lane, 4 * t);
+            batch.set_apex(mesh, lane, mesh.node(t, 0));
+            batch.set_base(mesh, lane, 4 * t);
         }
-        ROLLED for (int lane = 0; lane < BATCH_WIDTH; ++lane) energies[lane] = rating_of<SHARP>(batch.arms(lane)).energy;
-        for (int lane = 0; lane < lesser(BATCH_WIDTH, found - start); ++lane) bulk.energy[stale[start + lane]] = energies[lane];
+        ROLLED
+        for (int lane = 0; lane < BATCH_WIDTH; ++lane)
+            energies[lane] = rating_of<SHARP>(batch.arms(lane)).energy;
+        for (int lane = 0; lane < lesser(BATCH_WIDTH, found - start); ++lane)
+            mesh.energy[stale[start + lane]] = energies[lane];
     }
 }
 
@@ -200,7 +233,9 @@ DEVICE Arrow newton_step(const Model& model, Arrow facing, bool along) {
     const float per_trace = 1 / (model.diagonal[0] + model.diagonal[1] + model.diagonal[2]);
     const Arrow rows[3] = {model.row(0) * per_trace, model.row(1) * per_trace, model.row(2) * per_trace};
     const Arrow down = model.gradient * -per_trace;
-    const auto times = [](const Arrow* matrix, Arrow way) { return matrix[0] * way[0] + matrix[1] * way[1] + matrix[2] * way[2]; };
+    const auto times = [](const Arrow* matrix, Arrow direction) {
+        return matrix[0] * direction[0] + matrix[1] * direction[1] + matrix[2] * direction[2];
+    };
     if (along) return facing * (dot(facing, down) / dot(facing, times(rows, facing)));
     const Arrow adjugate[3] = {cross(rows[1], rows[2]), cross(rows[2], rows[0]), cross(rows[0], rows[1])};
     const Arrow step = times(adjugate, down);
@@ -209,23 +244,29 @@ DEVICE Arrow newton_step(const Model& model, Arrow facing, bool along) {
     return (step - held * (dot(step, facing) / greater(dot(held, facing), 1e-30f))) * (1 / determinant);
 }
 
-// A bubble, which may be one that a trial would add.
-struct Apex { Position at; int track, home; };
+// A bubble, which may be one that a cavity operation would add.
+struct Apex {
+    Position at;
+    int classification, hint;
+};
 
-DEVICE Apex apex_of(const Bulk& bulk, int v) { return {bulk.at(v), bulk.track[v], bulk.home[v]}; }
+DEVICE Apex apex_of(const VolumeMesh& mesh, int v) { return {mesh.at(v), mesh.classification[v], mesh.hint[v]}; }
 
-DEVICE bool is_mobile(const Target& target, const Apex& apex) { return apex.track == FREE || (target.sliding && apex.track >= 0 && apex.home >= 0); }
-
-// The normal of its patch or the direction of its curve, and zero for a free bubble.
-DEVICE Arrow facing_of(const Bulk& bulk, const Apex& apex) {
-    const Tree& guide = bulk.guide;
-    if (apex.track < 0) return {};
-    return unit(guide.is_segment(apex.home) ? guide.corner(apex.home, 1) - guide.corner(apex.home, 0) : normal_of(guide, apex.home));
+DEVICE bool is_mobile(const Objective& objective, const Apex& apex) {
+    return apex.classification == FREE || (objective.sliding && apex.classification >= 0 && apex.hint >= 0);
 }
 
-// Onto its patch or curve, if it has one. Its home is -1 if none is near.
-DEVICE Apex landed(const Bulk& bulk, Apex apex, Arrow facing, float reach) {
-    if (apex.track < 0) return apex;
-    const Foot foot = nearest(bulk.guide, apex.at, apex.track, facing, apex.home, reach);
-    return {foot.item < 0 ? apex.at : place_of(bulk.guide, foot, apex.at), apex.track, foot.item};
+// The normal of its patch or the direction of its curve, and zero for a free bubble.
+DEVICE Arrow facing_of(const VolumeMesh& mesh, const Apex& apex) {
+    const Bvh& reference = mesh.reference;
+    if (apex.classification < 0) return {};
+    return unit(reference.is_segment(apex.hint) ? reference.corner(apex.hint, 1) - reference.corner(apex.hint, 0)
+                                                : normal_of(reference, apex.hint));
+}
+
+// Onto its patch or curve, if it has one. Its search hint is -1 if none is near.
+DEVICE Apex snapped(const VolumeMesh& mesh, Apex apex, Arrow facing, float reach) {
+    if (apex.classification < 0) return apex;
+    const ClosestPoint closest = nearest(mesh.reference, apex.at, apex.classification, facing, apex.hint, reach);
+    return {closest.item < 0 ? apex.at : place_of(mesh.reference, closest, apex.at), apex.classification, closest.item};
 }

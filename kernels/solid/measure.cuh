@@ -12,8 +12,10 @@ struct SolidTally {
 };
 
 DEVICE void tally_edges(const Vector<double>* corners, const double* sizes, SolidTally& tally) {
-    UNROLL for (int i = 0; i < 3; ++i) {
-        UNROLL for (int j = i + 1; j < 4; ++j) {
+    UNROLL
+    for (int i = 0; i < 3; ++i) {
+        UNROLL
+        for (int j = i + 1; j < 4; ++j) {
             const double fusion = 1 - 2 * root((corners[i] + corners[j] * -1.0).squared()) / (sizes[i] + sizes[j]);
             tally.size_error_sum += magnitude(fusion);
             tally.size_error_most = greater(tally.size_error_most, magnitude(fusion));
@@ -28,7 +30,8 @@ DEVICE double tally_tetrahedron(const double* points, const double* node_sizes, 
     const double per_size = 1 / node_sizes[cell[0]];
     Vector<double> arms[4];
     double sizes[4];
-    UNROLL for (int k = 0; k < 4; ++k) {
+    UNROLL
+    for (int k = 0; k < 4; ++k) {
         const Position p = point_at<3>(points, cell[k]);
         arms[k] = Vector<double>{p[0] - first[0], p[1] - first[1], p[2] - first[2]} * per_size;
         sizes[k] = node_sizes[cell[k]] * per_size;
@@ -38,14 +41,17 @@ DEVICE double tally_tetrahedron(const double* points, const double* node_sizes, 
     Vector<double> normals[4] = {{}, arms[2].cross(arms[3]), arms[3].cross(arms[1]), arms[1].cross(arms[2])};
     normals[0] = (normals[1] + normals[2] + normals[3]) * -1.0;
     double area_sum = 0, per_area[4];
-    UNROLL for (int k = 0; k < 4; ++k) {
+    UNROLL
+    for (int k = 0; k < 4; ++k) {
         const double area = greater(root(normals[k].squared()), 1e-150);
         area_sum += area;
         per_area[k] = 1 / area;
     }
     double sharpest = -1;
-    UNROLL for (int i = 0; i < 3; ++i) {
-        UNROLL for (int j = i + 1; j < 4; ++j) {
+    UNROLL
+    for (int i = 0; i < 3; ++i) {
+        UNROLL
+        for (int j = i + 1; j < 4; ++j) {
             const double cosine = -normals[i].dot(normals[j]) * per_area[i] * per_area[j];
             sharpest = greater(sharpest, cosine);
             tally.cosine_least = lesser(tally.cosine_least, cosine);

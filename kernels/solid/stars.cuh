@@ -5,12 +5,15 @@
 #pragma once
 #include "cloud.cuh"
 
-constexpr int MOST_CANDIDATES = 128, LARGEST_STAR = 96, MOST_OWNED = 64;
-constexpr int MOST_GATHERED = 80;    // at first, which leaves room for those that wide spheres add
-constexpr float FIRST_STAR_REACH = 1.6f;   // sizes: the spheres of BCC's cells reach 1.21, and few others this far
-constexpr float WIDEST_SPHERE = 4.5f;  // sizes across; a star that has a wider one is unsure
+constexpr int MOST_CANDIDATES = 128;
+constexpr int LARGEST_STAR = 96;
+constexpr int MOST_OWNED = 64;
+constexpr int MOST_GATHERED = 80;         // at first, which leaves room for those that wide spheres add
+constexpr float FIRST_STAR_REACH = 1.6f;  // sizes: the spheres of BCC's cells reach 1.21, and few others this far
+constexpr float WIDEST_SPHERE = 4.5f;     // sizes across; a star that has a wider one is unsure
 constexpr float REACH_GROWTH = 1.25f;
-constexpr int GATHERINGS = 5, SPHERE_SEARCHES = 9;
+constexpr int GATHERINGS = 5;
+constexpr int SPHERE_SEARCHES = 9;
 // In squared sizes. Each is well over what its type can be out by, for a cell that is no lower than that.
 constexpr float ROUGH_MARGIN = 2e-3f, SURE_MARGIN = 1e-7f;  // for float32, which settles nearly all; and for float64
 constexpr int UNSURE = -1;
@@ -21,7 +24,8 @@ struct Fans {
     const int* faces;  // (k, 3): two more nodes, counter-clockwise from inside; and the region there
 };
 
-template <class Real> struct Vector {
+template <class Real>
+struct Vector {
     Real x, y, z;
     DEVICE Real dot(Vector b) const { return x * b.x + y * b.y + z * b.z; }
     DEVICE Vector cross(Vector b) const { return {y * b.z - z * b.y, z * b.x - x * b.z, x * b.y - y * b.x}; }
@@ -49,7 +53,8 @@ struct Candidates {
     DEVICE int padded() const { return (count + BATCH_WIDTH - 1) / BATCH_WIDTH * BATCH_WIDTH; }
     DEVICE int number_of(int v) const {
         int found = -1;
-        for (int k = 0; k < count; ++k) found = greater(found, node[k] == v ? k : -1);
+        for (int k = 0; k < count; ++k)
+            found = greater(found, node[k] == v ? k : -1);
         return found;
     }
     DEVICE void place_from(int first) {
@@ -100,9 +105,8 @@ struct Candidates {
         const float size = cloud.size[centre];
         const Position middle = origin + Arrow{{diameter.x, diameter.y, diameter.z}} * (size / 2);
         bool fits = true;
-        cloud.each_within(middle, (root(diameter.squared()) / 2 + 2 * ROUGH_MARGIN) * size, [&](int u) {
-            return fits = u == centre || add(u) >= 0;
-        });
+        cloud.each_within(middle, (root(diameter.squared()) / 2 + 2 * ROUGH_MARGIN) * size,
+                          [&](int u) { return fits = u == centre || add(u) >= 0; });
         return fits;
     }
 };
@@ -113,7 +117,8 @@ struct Wrap {
 };
 
 // The spheres through the star's bubble, a and b. Twice the centre of each is `middle` plus some swell times `normal`.
-template <class Real> struct Pencil {
+template <class Real>
+struct Pencil {
     Vector<Real> normal, middle;
     DEVICE Pencil(Vector<Real> a, Vector<Real> b) : normal(a.cross(b)) {
         middle = (b * a.squared() + a * -b.squared()).cross(normal) * (1 / normal.squared());
@@ -137,10 +142,13 @@ DEVICE int in_order(int bits) { return bits ^ (bits >> 31 & 0x7FFFFFFF); }
 DEVICE Wrap wrap_roughly(const Candidates& near, int a, int b) {
     const Pencil<float> pencil(near.at(a), near.at(b));
     const int padded = near.padded();
-    int least = bits_of(FAR_AWAY), tally = 0;
-    for (int k = 0; k < padded; ++k) least = lesser(least, in_order(bits_of(pencil.swell(near.at(k), near.squared[k], ROUGH_MARGIN))));
+    int least = bits_of(FAR_AWAY);
+    int tally = 0;
+    for (int k = 0; k < padded; ++k)
+        least = lesser(least, in_order(bits_of(pencil.swell(near.at(k), near.squared[k], ROUGH_MARGIN))));
     const Vector<float> diameter = pencil.diameter(lesser(float_of(in_order(least)), 1e6f));
-    for (int k = 0; k < padded; ++k) tally += tally_of(k, near.squared[k] - near.at(k).dot(diameter) < ROUGH_MARGIN);
+    for (int k = 0; k < padded; ++k)
+        tally += tally_of(k, near.squared[k] - near.at(k).dot(diameter) < ROUGH_MARGIN);
     const bool is_steady = pencil.normal.squared() > ROUGH_MARGIN && least < bits_of(FAR_AWAY);
     return {is_steady ? apex_in(tally, a, b) : UNSURE, diameter};
 }
@@ -148,11 +156,13 @@ DEVICE Wrap wrap_roughly(const Candidates& near, int a, int b) {
 DEVICE_CALL Wrap wrap_exactly(const Candidates& near, int a, int b) {
     const Pencil<double> pencil(near.exactly_at(a), near.exactly_at(b));
     double least = FAR_AWAY;
-    for (int k = 0; k < near.count; ++k) least = lesser(least, pencil.swell(near.exactly_at(k), near.exactly_at(k).squared(), SURE_MARGIN));
+    for (int k = 0; k < near.count; ++k)
+        least = lesser(least, pencil.swell(near.exactly_at(k), near.exactly_at(k).squared(), SURE_MARGIN));
     if (!(least < FAR_AWAY)) return {UNSURE, {1e6f, 0, 0}};
     const Vector<double> diameter = pencil.diameter(least);
     int tally = 0;
-    for (int k = 0; k < near.count; ++k) tally += tally_of(k, near.exactly_at(k).squared() - near.exactly_at(k).dot(diameter) < SURE_MARGIN);
+    for (int k = 0; k < near.count; ++k)
+        tally += tally_of(k, near.exactly_at(k).squared() - near.exactly_at(k).dot(diameter) < SURE_MARGIN);
     return {apex_in(tally, a, b), {float(diameter.x), float(diameter.y), float(diameter.z)}};
 }
 
@@ -173,22 +183,28 @@ DEVICE_CALL int wrap_widely(const Cloud& cloud, Candidates& near, int a, int b, 
         const bool is_own = found.diameter.squared() < width * width;
         const int known = near.count;
         if (!near.add_within(cloud, is_own ? found.diameter : pencil.diameter(root(squared_swell)))) break;
-        if (near.count > known) found = wrap_face(near, a, b);
-        else if (is_own) return found.apex;
+        if (near.count > known)
+            found = wrap_face(near, a, b);
+        else if (is_own)
+            return found.apex;
     }
     return UNSURE;
 }
 
 // The faces that have a cell on one side only. Each is a pair of candidates.
 struct Front {
-    struct Face { unsigned char a, b; int region; };
+    struct Face {
+        unsigned char a, b;
+        int region;
+    };
     Key is_open[MOST_CANDIDATES][MOST_CANDIDATES / 64];
     Face waiting[2 * LARGEST_STAR];
     int count;
     int cleared;  // candidates
 
     DEVICE void clear_up_to(int candidates) {
-        for (; cleared < candidates; ++cleared) is_open[cleared][0] = is_open[cleared][1] = 0;
+        for (; cleared < candidates; ++cleared)
+            is_open[cleared][0] = is_open[cleared][1] = 0;
     }
     // Returns whether it was open.
     DEVICE bool close(int a, int b) {
@@ -207,8 +223,10 @@ struct Front {
 
 // The nearest candidate makes a Delaunay edge, and the one that sees that edge at the widest angle a Delaunay face.
 DEVICE void open_first_face(const Candidates& near, int region, Front& front) {
-    int a = 0, b = 0;
-    for (int k = 1; k < near.count; ++k) a = near.squared[k] < near.squared[a] ? k : a;
+    int a = 0;
+    int b = 0;
+    for (int k = 1; k < near.count; ++k)
+        a = near.squared[k] < near.squared[a] ? k : a;
     float least = FAR_AWAY;
     for (int k = 0; k < near.count; ++k) {
         const float along = near.squared[k] - near.at(k).dot(near.at(a));
@@ -234,15 +252,16 @@ DEVICE bool open_fan(Candidates& near, const Fans& fans, int v, Front& front) {
     return true;
 }
 
-// The cells that a bubble owns: those with no lower node but sleepers, which get no star. Each has three more nodes and a region.
+// The cells that a bubble owns: those with no lower node but implicit nodes, which get no star. Each has three more
+// nodes and a region.
 struct Owned {
     int count;  // or UNSURE
     int cells[MOST_OWNED + 1][4];
 };
 
 // Leaves the count as it is if the star is unsure.
-DEVICE void wrap_star(const Cloud& cloud, Candidates& near, Front& front, int asleep, Owned& owned) {
-    const auto is_lower = [&](int k) { return (near.node[k] < near.centre) & (near.node[k] >= asleep); };
+DEVICE void wrap_star(const Cloud& cloud, Candidates& near, Front& front, int frozen, Owned& owned) {
+    const auto is_lower = [&](int k) { return (near.node[k] < near.centre) & (near.node[k] >= frozen); };
     const float sure_width = near.reach - ROUGH_MARGIN;
     int count = 0;
     // In the order of their opening, so that a processor can work on several faces at once.
@@ -268,24 +287,26 @@ DEVICE void wrap_star(const Cloud& cloud, Candidates& near, Front& front, int as
 }
 
 // `region`: that of a bubble which has no fan.
-DEVICE void find_star(const Cloud& cloud, const Fans& fans, int v, int asleep, int region, Owned& owned) {
+DEVICE void find_star(const Cloud& cloud, const Fans& fans, int v, int frozen, int region, Owned& owned) {
     Candidates near;
     Front front;
     owned.count = UNSURE;
     if (!near.gather(cloud, v)) return;
     front.count = front.cleared = 0;
     front.clear_up_to(near.count);
-    if (fans.start[v + 1] == fans.start[v]) open_first_face(near, region, front);
-    else if (!open_fan(near, fans, v, front)) return;
-    wrap_star(cloud, near, front, asleep, owned);
+    if (fans.start[v + 1] == fans.start[v])
+        open_first_face(near, region, front);
+    else if (!open_fan(near, fans, v, front))
+        return;
+    wrap_star(cloud, near, front, frozen, owned);
 }
 
 // Visit the rows in the pool that a bubble owns, but for those with a node that is left to the host.
-template <class Visit> DEVICE void each_sure_cell(int v, const Flag* is_left, const int* pool, const int* shares, Visit visit) {
+template <class Visit>
+DEVICE void each_sure_cell(int v, const Flag* is_left, const int* pool, const int* shares, Visit visit) {
     const int* owned = pool + 4 * Index(shares[2 * Index(v)]);
-    for (int n = 0; n < shares[2 * Index(v) + 1] && !is_left[v]; ++n, owned += 4) {
+    for (int n = 0; n < shares[2 * Index(v) + 1] && !is_left[v]; ++n, owned += 4)
         if (!(is_left[owned[0]] | is_left[owned[1]] | is_left[owned[2]])) visit(owned);
-    }
 }
 
 // Changes sign with the face's direction, so that the two sides of an inner face cancel in a sum.

@@ -1,41 +1,63 @@
 // Crystals grow from the creases: the bubble over an edge between two settled ones goes to its apex, and settles there.
 #pragma once
-#include "skin.cuh"
+#include "surface_mesh.cuh"
 
 constexpr float SAME_SITE = 0.55f;  // apexes this many sizes apart are one
 
-DEVICE bool faces_front(const Skin& skin, int c) { return skin.is_settled(skin.ahead(c)) && skin.is_settled(skin.behind(c)); }
+DEVICE bool faces_front(const SurfaceMesh& mesh, int c) {
+    return mesh.is_settled(mesh.ahead(c)) && mesh.is_settled(mesh.behind(c));
+}
 
-DEVICE bool is_at_front(const Skin& skin, int v) {
-    if (skin.is_settled(v)) return false;
-    FOR_CORNERS(c, skin, v) if (faces_front(skin, c)) return true;
+DEVICE bool is_at_front(const SurfaceMesh& mesh, int v) {
+    if (mesh.is_settled(v)) return false;
+    FOR_CORNERS(c, mesh, v) {
+        if (faces_front(mesh, c)) return true;
+    }
     return false;
 }
 
 // From the bubble of a corner to where its triangle would be regular. `pull` takes the legs from the base to the size.
-DEVICE Arrow to_apex(const Skin& skin, int c, float pull) {
-    const int v = skin.cells[c];
-    const Arrow a = skin.at(skin.ahead(c)) - skin.at(v), base = skin.at(skin.behind(c)) - skin.at(skin.ahead(c));
-    const float span = length(base), size = (2 * skin.size[v] + skin.size[skin.ahead(c)] + skin.size[skin.behind(c)]) / 4, leg = span + pull * (size - span);
-    return a + base * 0.5f + unit(cross(cross(a, base), base)) * root(greater(leg * leg - span * span / 4, leg * leg / 4));
+DEVICE Arrow to_apex(const SurfaceMesh& mesh, int c, float pull) {
+    const int v = mesh.cells[c];
+    const Arrow a = mesh.at(mesh.ahead(c)) - mesh.at(v);
+    const Arrow base = mesh.at(mesh.behind(c)) - mesh.at(mesh.ahead(c));
+    const float span = length(base);
+    const float size = (2 * mesh.size[v] + mesh.size[mesh.ahead(c)] + mesh.size[mesh.behind(c)]) / 4;
+    const float leg = span + pull * (size - span);
+    return a + base * 0.5f +
+           unit(cross(cross(a, base), base)) * root(greater(leg * leg - span * span / 4, leg * leg / 4));
 }
 
-DEVICE bool is_taken(const Skin& skin, int v, Arrow way, float room) {
-    FOR_CORNERS(c, skin, v) if (skin.is_settled(skin.ahead(c)) && length(skin.at(skin.ahead(c)) - skin.at(v) - way) < room * skin.size[v]) return true;
+DEVICE bool is_taken(const SurfaceMesh& mesh, int v, Arrow displacement, float clearance) {
+    FOR_CORNERS(c, mesh, v) {
+        if (mesh.is_settled(mesh.ahead(c)) &&
+            length(mesh.at(mesh.ahead(c)) - mesh.at(v) - displacement) < clearance * mesh.size[v]) {
+            return true;
+        }
+    }
     return false;
 }
 
 // The way to the nearest apex that is not taken, or else to the middle of the bubble's neighbours.
-DEVICE Arrow way_to_site(const Skin& skin, int v, float pull, float room) {
+DEVICE Arrow displacement_to_site(const SurfaceMesh& mesh, int v, float pull, float clearance) {
     Arrow nearest{}, sum{};
-    float least = 1e30f, count = 0;
-    FOR_CORNERS(c, skin, v) if (faces_front(skin, c)) {
-        const Arrow way = to_apex(skin, c, pull);
-        if (length(way) < least && !is_taken(skin, v, way, room)) { least = length(way); nearest = way; }
+    float least = 1e30f;
+    float count = 0;
+    FOR_CORNERS(c, mesh, v) {
+        if (faces_front(mesh, c)) {
+            const Arrow displacement = to_apex(mesh, c, pull);
+            if (length(displacement) < least && !is_taken(mesh, v, displacement, clearance)) {
+                least = length(displacement);
+                nearest = displacement;
+            }
+        }
     }
-    FOR_CORNERS(c, skin, v) {
-        const Arrow way = least < 1e30f ? to_apex(skin, c, pull) : skin.at(skin.ahead(c)) - skin.at(v);
-        if (least == 1e30f || (faces_front(skin, c) && length(way - nearest) < SAME_SITE * skin.size[v])) { sum = sum + way; ++count; }
+    FOR_CORNERS(c, mesh, v) {
+        const Arrow displacement = least < 1e30f ? to_apex(mesh, c, pull) : mesh.at(mesh.ahead(c)) - mesh.at(v);
+        if (least == 1e30f || (faces_front(mesh, c) && length(displacement - nearest) < SAME_SITE * mesh.size[v])) {
+            sum = sum + displacement;
+            ++count;
+        }
     }
     return sum * (1 / count);
 }

@@ -15,9 +15,9 @@ from stand_in import DeviceFault, StandIn
 
 import gpubpm
 from gpubpm.backends import GPU_PAYS_FROM, choose_backend, cuda
-from gpubpm.backends.boxes import cloud_of, touching
+from gpubpm.backends.bvh import cloud_of, touching
 from gpubpm.backends.source import kernel_source, signatures
-from gpubpm.geometry.space.mending import Soup
+from gpubpm.geometry.space.repair import Soup
 from gpubpm.packing.healing.winding import wrapped
 
 MODEL = SAMPLES.parent / "gpu-model"
@@ -230,7 +230,7 @@ def test_device_memory_a_bubble(size, stand_in):
 def test_device_memory_in_a_solid(size, stand_in, monkeypatch):
     """The check of the card's room must have asked for all that the run takes."""
     device, asked = stand_in(), []
-    monkeypatch.setattr(cuda.CudaBackend, "check_room", lambda self, bubbles: asked.append(bubbles))
+    monkeypatch.setattr(cuda.CudaBackend, "check_capacity", lambda self, bubbles: asked.append(bubbles))
     gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), size, backend="cuda")
     assert device.counts["peak_bytes"] <= cuda.DEVICE_BYTES_PER_BUBBLE * asked[-1]
 
@@ -352,7 +352,7 @@ def test_a_sort_that_runs_out_of_memory_gets_our_message_but_the_host_does_not(s
 
 @pytest.mark.skipif(not MODEL.is_dir(), reason="the model of a GPU is not beside the checkout")
 def test_the_device_compilers_code_gives_the_bytes_of_cpu(tmp_path):
-    """The model runs NVRTC's PTX on the host. The shape has grains, sleepers, seams, growth and repairs."""
+    """The model runs NVRTC's PTX on the host. The shape has grains, implicit nodes, seams, growth and repairs."""
     try:
         pytest.importorskip("cupy").cuda.nvrtc.getVersion()
     except RuntimeError as error:

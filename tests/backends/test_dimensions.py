@@ -35,10 +35,10 @@ def test_hashing_ordering_and_motion_in_space(tmp_path):
     subprocess.run([*command, "-o", tmp_path / "space.so"], input=SOURCE.encode(), check=True)
     random, count = np.random.default_rng(0), 9**3
     xy = 0.22 * (np.argwhere(np.ones((9, 9, 9))) - 4) + random.uniform(-0.01, 0.01, (count, 3))
-    size, track = random.uniform(0.19, 0.21, count).astype("f4"), np.full(count, -1, "i4")
+    size, classification = random.uniform(0.19, 0.21, count).astype("f4"), np.full(count, -1, "i4")
     table, lists = [np.full(1 << 12, -1, "i4"), np.empty(count, "i4")], np.empty((24, count), "i4")
     spots, velocity, keys = np.empty((2, count, 8), "f4"), np.zeros((3, count), "f4"), np.empty(count, "i8")
-    arrays = [xy := np.ascontiguousarray(xy), size, track, *table, lists, *spots, velocity, keys]
+    arrays = [xy := np.ascontiguousarray(xy), size, classification, *table, lists, *spots, velocity, keys]
     ctypes.CDLL(tmp_path / "space.so").step(*(array.ctypes.data_as(ctypes.c_void_p) for array in arrays), count)
 
     away = xy[:, None] - xy

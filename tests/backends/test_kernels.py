@@ -22,12 +22,12 @@ from gpubpm.backends.cpu import CpuBackend
 from gpubpm.backends.crosscheck import FIRST_CHECKS, CrossCheck
 from gpubpm.backends.source import signatures
 from gpubpm.cli.doctor import exercise
-from gpubpm.packing import planning
-from gpubpm.packing.circles.dynamics import Swarm
-from gpubpm.packing.method import pack, seed
+from gpubpm.packing.plane import planning
+from gpubpm.packing.plane.circles.dynamics import Swarm
+from gpubpm.packing.plane.method import pack, seed
+from gpubpm.packing.plane.workspace import Workspace
 from gpubpm.packing.state import Iteration, Options
 from gpubpm.packing.timing import Clock
-from gpubpm.packing.workspace import Workspace
 
 
 @pytest.mark.parametrize("backend", ["cpu", "stand-in", "cuda"], indirect=True)
@@ -108,7 +108,7 @@ def test_every_instruction_set_gives_the_same_bytes_in_space(kind, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("kernel", "output"), [("move_balls", "moved"), ("step_on_skin", "moved"), ("polish", "moved")]
+    ("kernel", "output"), [("move_balls", "moved"), ("step_on_surface_mesh", "moved"), ("polish", "moved")]
 )
 def test_the_cross_check_finds_one_wrong_row(kernel, output, monkeypatch):
     monkeypatch.setattr(crosscheck, "THEN_EVERY", 1)
@@ -124,7 +124,7 @@ def test_the_cross_check_finds_one_wrong_row(kernel, output, monkeypatch):
     checked = CrossCheck(Faulty())
     for name in set(signatures()) - {kernel}:
         checked.launches[name] = FIRST_CHECKS + 0.5  # never a whole turn, so these go unchecked and the test is quick
-    shape = {"move_balls": solid, "step_on_skin": solid.surface(), "polish": gpubpm.Disk()}[kernel]
+    shape = {"move_balls": solid, "step_on_surface_mesh": solid.surface(), "polish": gpubpm.Disk()}[kernel]
     with mock.patch("gpubpm.run.choose_backend", lambda *_: checked):
         gpubpm.generate(shape, 0.2)
     assert checked.mismatches() == [kernel] and checked.differing[kernel] == 1

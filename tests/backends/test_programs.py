@@ -12,9 +12,9 @@ from gpubpm.backends import choose_backend
 from gpubpm.backends.constants import UNDEFINED_SIZE
 from gpubpm.backends.programs import code_for_least
 from gpubpm.formula import parse_formula
-from gpubpm.geometry.frame import Frame
+from gpubpm.geometry.normalisation import Normalisation
 
-FRAME = Frame(np.array([0.3, -2.0, 5.0]), 3.0)
+FRAME = Normalisation(np.array([0.3, -2.0, 5.0]), 3.0)
 POINTS = np.random.default_rng(0).uniform(-1, 1, (203, 3))
 
 

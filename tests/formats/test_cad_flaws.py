@@ -18,11 +18,11 @@ BLOCK = (0, 0, 0, 4, 3, 2)
 def step(gmsh, occ, tmp_path):
     """Save named boxes, each by its corner and its sides, as Gmsh does."""
 
-    def save(sheet=False, **boxes):
+    def save(surface=False, **boxes):
         gmsh.clear()
         for numbers in boxes.values():
             gmsh.model.occ.addBox(*numbers)
-        if sheet:
+        if surface:
             gmsh.model.occ.addRectangle(0, 0, 5, 1, 1)
         gmsh.model.occ.synchronize()
         gmsh.write(str(path := tmp_path / "part.step"))
@@ -88,7 +88,7 @@ def test_a_solid_is_turned_the_right_way(flaw, occ, tmp_path):
 
 def test_a_loose_sheet_is_left_out(step):
     with pytest.warns(MeshWarning, match=r"left out 1 loose faces.*, 5\)"):
-        assert_valid_solid(generate(read_domain(step(sheet=True, block=BLOCK)), 0.8), 24)
+        assert_valid_solid(generate(read_domain(step(surface=True, block=BLOCK)), 0.8), 24)
 
 
 @pytest.mark.parametrize("order", [1, -1])

@@ -1,4 +1,4 @@
-"""Solids: mending their triangles, finding their creases, and booleans."""
+"""Solids: repair their triangles, finding their creases, and booleans."""
 
 import pickle
 
@@ -15,8 +15,8 @@ from gpubpm import Ball, Box, Cylinder, InputError, MeshWarning, Solid, generate
 
 def counts(solid):
     """Patches, curves and corners."""
-    sheet = solid.body.sheet
-    return len(sheet.group), len(np.unique(sheet.curve)), len(sheet.corners)
+    surface = solid.body.surface
+    return len(surface.group), len(np.unique(surface.curve)), len(surface.corners)
 
 
 def test_creases_are_found_by_their_angle():
@@ -27,8 +27,8 @@ def test_creases_are_found_by_their_angle():
 
 @pytest.mark.parametrize("name", ["koala_low_resolution.obj", "hand_lowres.obj"])
 def test_a_coarse_scan_has_no_false_creases(name, samples):
-    sheet = gpubpm.read_domain(samples / "solids" / name).body.sheet
-    assert len(sheet.creases) - (edge_uses(sheet.triangles)[1] == 1).sum() < 10  # over 200 edges are that sharp
+    surface = gpubpm.read_domain(samples / "solids" / name).body.surface
+    assert len(surface.creases) - (edge_uses(surface.triangles)[1] == 1).sum() < 10  # over 200 edges are that sharp
 
 
 @pytest.mark.filterwarnings("ignore::gpubpm.MeshWarning")

@@ -1,4 +1,4 @@
-"""Curves that touch or nearly coincide, and the tolerance that mends them. Areas are compared with shapely's."""
+"""Curves that touch or nearly coincide, and the tolerance that repairs them. Areas are compared with shapely's."""
 
 import warnings
 

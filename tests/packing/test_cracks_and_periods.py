@@ -100,8 +100,8 @@ def test_rotated_sides_match_and_stay_so_through_gmsh_s_format(degrees, inner, t
 def test_gmsh_reads_the_rotation(gmsh, tmp_path):
     generate(sector(60, 0.4), 0.1).write(tmp_path / "a.msh")
     gmsh.open(str(tmp_path / "a.msh"))
-    links = [gmsh.model.mesh.getPeriodicNodes(1, entity) for _, entity in gmsh.model.getEntities(1)]
-    ((_, copies, sources, affine),) = [link for link in links if len(link[1])]
+    corner_table = [gmsh.model.mesh.getPeriodicNodes(1, entity) for _, entity in gmsh.model.getEntities(1)]
+    ((_, copies, sources, affine),) = [link for link in corner_table if len(link[1])]
     for copy, source in zip(copies, sources, strict=True):
         moved = affine.reshape(4, 4) @ [*gmsh.model.mesh.getNode(source)[0], 1]
         assert moved[:3] == pytest.approx(gmsh.model.mesh.getNode(copy)[0])

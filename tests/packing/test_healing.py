@@ -1,4 +1,4 @@
-"""Triangles as they come: what is mended, what the user is told, and what is refused."""
+"""Triangles as they come: what is repaired, what the user is told, and what is refused."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from solids import box, edge_uses, outer_faces, side_by_side, torus, volume, vol
 
 from gpubpm import InputError, MeshWarning, Solid, generate, read_domain
 from gpubpm.backends import choose_backend
-from gpubpm.geometry.space.mending import Soup
+from gpubpm.geometry.space.repair import Soup
 from gpubpm.packing.healing.winding import wrapped
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpubpm.MeshWarning")

@@ -5,7 +5,7 @@ import pytest
 
 import gpubpm
 from gpubpm import run
-from gpubpm.packing import assemble
+from gpubpm.packing.plane import assemble
 
 PLATE = gpubpm.Rectangle((0, 0), (2, 1)) | gpubpm.Disk((1.5, 0.5), 0.3).named("core")
 
@@ -36,7 +36,7 @@ def test_a_spoilt_cell(spoil, fault, backend, monkeypatch):
 
 
 def test_a_wrong_region(monkeypatch):
-    monkeypatch.setattr(assemble, "regions_by_walls", lambda cells, *_: np.zeros(len(cells), np.int32))
+    monkeypatch.setattr(assemble, "regions_by_constraints", lambda cells, *_: np.zeros(len(cells), np.int32))
     with pytest.raises(gpubpm.InputError, match=r"a region has the wrong area near \(1\.[2-7]"):
         gpubpm.generate(PLATE, 0.1)
 

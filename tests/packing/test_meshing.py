@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpubpm
-from gpubpm.packing.planning import field_for_size
+from gpubpm.packing.plane.planning import field_for_size
 
 
 def test_an_equilateral_triangle_comes_out_perfect(backend):

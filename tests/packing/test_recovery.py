@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from solids import area, box, close_solid, outer_faces, side_by_side, solid_figures, volume, volume_of, volumes
 
 from gpubpm import Ball, Box, Cylinder, Solid, generate
-from gpubpm.backends.delaunay import Exact
+from gpubpm.backends.delaunay import ExactDelaunay
 from gpubpm.backends.recovery import recover_boundary
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpubpm.MeshWarning")
@@ -27,7 +27,7 @@ def twisted_prism(twist):
 
 
 def assert_recovered(points, triangles):
-    delaunay = Exact()
+    delaunay = ExactDelaunay()
     delaunay.insert(points)
     sides = np.tile([0, -1], (len(triangles), 1))
     found = recover_boundary(points, delaunay.cells()[0], triangles, sides, regions_at=None)

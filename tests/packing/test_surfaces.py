@@ -87,7 +87,7 @@ def test_samples(name, q, angle, samples, occ):
     found = assert_valid_surface(mesh, solid)
     assert found["q_mean"] >= q and found["angle_min"] >= angle
     assert hausdorff((mesh.points, mesh.cells), triangles_of(solid)) <= 0.2 * size
-    assert_nodes(mesh, solid.body.sheet.points[solid.body.sheet.corners])
+    assert_nodes(mesh, solid.body.surface.points[solid.body.surface.corners])
 
 
 def test_cad_nodes_lie_on_their_faces_as_gmsh_sees_them(samples, occ, gmsh):
@@ -99,8 +99,10 @@ def test_cad_nodes_lie_on_their_faces_as_gmsh_sees_them(samples, occ, gmsh):
     distances = np.full(len(points), np.inf)
     for face in gmsh.model.getEntities(2):
         for row, point in enumerate(points):
-            feet = np.reshape(gmsh.model.getValue(*face, gmsh.model.getParametrization(*face, point)), (-1, 3))
-            distances[row] = min(distances[row], np.linalg.norm(feet - point))
+            closest_points = np.reshape(
+                gmsh.model.getValue(*face, gmsh.model.getParametrization(*face, point)), (-1, 3)
+            )
+            distances[row] = min(distances[row], np.linalg.norm(closest_points - point))
     assert distances.max() < 1e-3
 
 
@@ -237,10 +239,10 @@ def test_what_surfaces_cannot_do_is_refused(call, said):
 
 @pytest.mark.parametrize(("name", "said"), [("xyz", "left the surface"), ("cells", "flat or turned")])
 def test_the_last_check_catches_damage(name, said, monkeypatch):
-    def damaged(body, skin, *rest):
-        row = np.flatnonzero(skin.arrays["track"] == -1)[0]
-        skin.arrays[name][row] = 5 if name == "xyz" else skin.arrays[name][row][[0, 0, 1]]
-        return assemble.assemble(body, skin, *rest)
+    def damaged(body, surface_mesh, *rest):
+        row = np.flatnonzero(surface_mesh.arrays["classification"] == -1)[0]
+        surface_mesh.arrays[name][row] = 5 if name == "xyz" else surface_mesh.arrays[name][row][[0, 0, 1]]
+        return assemble.assemble(body, surface_mesh, *rest)
 
     monkeypatch.setattr(method, "assemble", damaged)
     with pytest.raises(InputError, match=said):

@@ -25,8 +25,8 @@ from solids import (
 
 import gpubpm
 from gpubpm import Ball, Box, Cylinder, InputError, Solid, generate
-from gpubpm.backends.delaunay import FAR_POINTS, Exact, Qhull
-from gpubpm.packing.balls import assemble, method
+from gpubpm.backends.delaunay import FAR_POINTS, ExactDelaunay, Qhull
+from gpubpm.packing.solid import assemble, method
 from gpubpm.sizing import Distance, Layers
 
 
@@ -37,7 +37,7 @@ def delaunay_of(kind, *batches):
     return triangulator.cells()
 
 
-@pytest.mark.parametrize("kind", [Exact, Qhull])
+@pytest.mark.parametrize("kind", [ExactDelaunay, Qhull])
 def test_the_triangulator_agrees_with_scipy(kind):
     points = np.random.default_rng(0).uniform(-1, 1, (3000, 3))
     cells, beyond = delaunay_of(kind, points[:2000], points[2000:])
@@ -51,7 +51,7 @@ def test_the_triangulator_agrees_with_scipy(kind):
 @given(st.lists(st.tuples(*[st.integers(-3, 3)] * 3), min_size=1, max_size=120), st.sampled_from([0.25, 2.0**-40]))
 def test_ties_and_repeated_points_give_a_delaunay_triangulation(sites, step):
     """In whole numbers, so that the check is exact too."""
-    cells = delaunay_of(Exact, step * np.array(sites, float))[0]
+    cells = delaunay_of(ExactDelaunay, step * np.array(sites, float))[0]
     assert len(np.unique(cells)) == 4 + len(set(sites)) and len(outer_faces(cells)) == 4
     arms = np.array(sites)[cells[cells.min(axis=1) >= 0]][:, None] - np.array(sites)[:, None]
     lifted = np.concatenate([arms, (arms**2).sum(axis=3, keepdims=True)], axis=3)
@@ -235,11 +235,11 @@ def test_what_solids_cannot_do_is_refused(call, said):
 
 @pytest.mark.parametrize(("other", "said"), [(None, "flat or turned"), (1, "do not fill")])
 def test_the_last_check_catches_damage(other, said, monkeypatch):
-    def damaged(body, bulk, *rest):
-        cells, inner = bulk.arrays["cells"], np.flatnonzero(bulk.arrays["walls"].max(axis=1) < 0)
+    def damaged(body, volume_mesh, *rest):
+        cells, inner = volume_mesh.arrays["cells"], np.flatnonzero(volume_mesh.arrays["walls"].max(axis=1) < 0)
         cells[inner[0]] = cells[inner[0], [1, 0, 2, 3]] if other is None else cells[inner[other]]
-        assert solid_flaws(bulk.arrays["xyz"], cells)
-        return assemble.assemble(body, bulk, *rest)
+        assert solid_flaws(volume_mesh.arrays["xyz"], cells)
+        return assemble.assemble(body, volume_mesh, *rest)
 
     monkeypatch.setattr(method, "assemble", damaged)
     with pytest.raises(InputError, match=said):

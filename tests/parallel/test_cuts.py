@@ -14,7 +14,7 @@ from gpubpm.packing.parts.numbering import Numbering, Seam, global_numbers, refu
 from gpubpm.packing.parts.pieces import Piece, facet_nodes, merged, nodes_of
 
 SEEDS, DIMENSIONS = st.integers(0, 2**32), st.sampled_from([2, 3])
-NO_WALL_IS_OUTER = np.array([False])
+NO_CONSTRAINT_IS_OUTER = np.array([False])
 
 
 def random_piece(seed, dimension):
@@ -34,7 +34,7 @@ def seams_of(whole, owner):
     outer = {facet for facet, uses in facet_uses(whole.cells).items() if uses == 1}
     for part in np.unique(owner):
         rows, piece = np.unique(whole.cells[owner == part]), whole.only(owner == part)
-        bare = facet_nodes(piece.cells, piece.bare_facets(NO_WALL_IS_OUTER))
+        bare = facet_nodes(piece.cells, piece.bare_facets(NO_CONSTRAINT_IS_OUTER))
         shared, is_cut = np.unique(bare), [frozenset(facet) not in outer for facet in rows[bare].tolist()]
         yield rows, Seam(len(rows), shared, piece.nodes["xy"][shared], bare[is_cut])
 
@@ -62,7 +62,7 @@ def test_each_cut_is_finished_once_and_after_those_within_its_halves(parts):
 def test_bare_facets_are_those_of_one_cell(seed, dimension, share):
     whole = random_piece(seed, dimension)
     piece = whole.only(np.random.default_rng(seed).random(len(whole.cells)) < share)
-    found = facet_nodes(piece.cells, piece.bare_facets(NO_WALL_IS_OUTER))
+    found = facet_nodes(piece.cells, piece.bare_facets(NO_CONSTRAINT_IS_OUTER))
     assert set(map(frozenset, found.tolist())) == {key for key, uses in facet_uses(piece.cells).items() if uses == 1}
 
 

@@ -63,7 +63,7 @@ def test_tags_regions_lines_and_points_survive_a_cut_that_runs_along_them(tmp_pa
 
 
 def test_a_solid_keeps_its_regions_tags_and_true_faces(occ, tmp_path):
-    block = gpubpm.Box((0, 0, 0), (1, 1, 1)).named("soft") | gpubpm.Box((1, 0, 0), (2, 1, 1)).named("hard")
+    block = gpubpm.PartBox((0, 0, 0), (1, 1, 1)).named("soft") | gpubpm.PartBox((1, 0, 0), (2, 1, 1)).named("hard")
     block -= gpubpm.Cylinder((0.5, 0.5, 0), (0.5, 0.5, 1), 0.25, tag="bore")
     mesh = in_parts(tmp_path, block, "0.09 + 0.03 * x", 4)
     assert_valid_solid(mesh, 2 - np.pi / 16, rel=0.005)
@@ -143,7 +143,7 @@ def test_a_job_too_large_for_the_card_fits_in_the_parts_that_are_advised(shape, 
 
 def test_the_room_asked_for_covers_what_a_thin_solid_takes_on_the_card(stand_in, monkeypatch):
     device, asked = stand_in(lanes=1), []
-    monkeypatch.setattr(cuda.CudaBackend, "check_room", lambda _, bubbles: asked.append(bubbles))
+    monkeypatch.setattr(cuda.CudaBackend, "check_capacity", lambda _, bubbles: asked.append(bubbles))
     generate(Solid(*box(1, 1, 0.05)), 0.025, backend="cuda")
     assert 0.25 < device.counts["peak_bytes"] / (asked[-1] * cuda.DEVICE_BYTES_PER_BUBBLE) < 1
 

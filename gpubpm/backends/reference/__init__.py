@@ -19,27 +19,41 @@ from . import (
     formulas,
     geometry,
     lattice,
-    mend,
     numbering,
+    plane_mesh,
+    remeshing,
     rows,
     seeding,
     stars,
-    web,
     window,
 )
-from .solid import cloud, crystal, links, plans, probes
+from .solid import cloud, corner_table, crystal, plans, probes
 from .solid import dynamics as solid_dynamics
 from .solid import edits as solid_edits
 from .solid import moves as solid_moves
 from .solid import stars as solid_stars
+from .surface import bvh, moves, surface_mesh
 from .surface import edits as surface_edits
-from .surface import moves, skin, tree
 
 _MODULES = (
-    *(rows, geometry, lattice, seeding, dynamics, stars, numbering, corners, web, balance, edits, mend, algebra),
+    *(
+        rows,
+        geometry,
+        lattice,
+        seeding,
+        dynamics,
+        stars,
+        numbering,
+        corners,
+        plane_mesh,
+        balance,
+        edits,
+        remeshing,
+        algebra,
+    ),
     *(window, formulas),
-    *(tree, skin, moves, surface_edits),
-    *(probes, cloud, crystal, solid_dynamics, solid_stars, links, solid_moves, plans, solid_edits),
+    *(bvh, surface_mesh, moves, surface_edits),
+    *(probes, cloud, crystal, solid_dynamics, solid_stars, corner_table, solid_moves, plans, solid_edits),
 )
 
 

@@ -18,7 +18,8 @@ def _fan(a: Arguments, v: Array) -> tuple[Array, Array, Array]:
 def _shares(corners: Array) -> Array:
     """(3, ..., 3): a triangle's part in the imbalance at each of its nodes, for |d|^2, x^2 - y^2 and 2xy."""
     sides = np.roll(corners, -1, axis=0) - corners
-    doubled, (x, y) = cross(sides[0], sides[1]), np.moveaxis(sides, -1, 0)
+    doubled = cross(sides[0], sides[1])
+    x, y = np.moveaxis(sides, -1, 0)
     cotangents = -dot(np.roll(sides, 1, axis=0), np.roll(sides, -1, axis=0)) / np.maximum(doubled, 0.1)
     fluxes = np.stack([x * x + y * y, x * x - y * y, 2 * x * y], axis=-1) * cotangents[..., None] / 4
     return fluxes + np.roll(fluxes, 1, axis=0) - doubled[..., None] * (1 / 3, 0, 0)
@@ -28,15 +29,17 @@ def measure_imbalances(v: Array, a: Arguments) -> None:
     v = v[norm(a.velocity[v]) >= a.rest]
     nodes, corners, real = _fan(a, v)
     even = (np.abs(a.size[nodes[1]] - a.size[v, None]) <= EVEN * a.size[v, None]).all(axis=1)
-    counted = even & (a.track[v] == FREE) & (real.sum(axis=1) <= LANES)
+    counted = even & (a.classification[v] == FREE) & (real.sum(axis=1) <= LANES)
     a.imbalance[v] = (_shares(corners)[0] * (real & counted[:, None])[..., None]).sum(axis=1)
 
 
 def imbalance_gradient(a: Arguments, v: Array) -> Array:
     """Of half the sum of the squared imbalances, by differences, where the kernel has a formula."""
-    gradient, rows = np.zeros((len(v), 2)), np.flatnonzero(a.imbalance[v].any(axis=1))
+    gradient = np.zeros((len(v), 2))
+    rows = np.flatnonzero(a.imbalance[v].any(axis=1))
     nodes, corners, real = _fan(a, v[rows])
-    weights, step = a.imbalance[nodes] * real[..., None], 1e-6
+    weights = a.imbalance[nodes] * real[..., None]
+    step = 1e-6
     for axis in range(2):
         nudged = corners.copy()
         nudged[0, ..., axis] += step

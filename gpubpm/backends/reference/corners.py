@@ -1,4 +1,4 @@
-"""How the triangles of the web hang together.
+"""How the triangles of the plane mesh hang together.
 
 Corner c = 3 t + k is a node of cell t, and the side that leaves it.
 """
@@ -18,7 +18,7 @@ def before(c: Array) -> Array:
 
 
 def link_all(a: Arguments) -> None:
-    """Each bubble's corners, in order. Kernels get there in three launches, and only for stirred bubbles."""
+    """Each bubble's corners, in order. Kernels get there in three launches, and only for changed bubbles."""
     c = np.flatnonzero(a.cells.ravel() >= 0)
     c = c[np.argsort(a.cells.ravel()[c], kind="stable")]
     same = np.diff(a.cells.ravel()[c]) == 0
@@ -27,7 +27,7 @@ def link_all(a: Arguments) -> None:
 
 
 def unlink_corners(v: Array, a: Arguments) -> None:
-    a.first_corner[v[a.stirred[v] >= a.since]] = -1
+    a.first_corner[v[a.dirty[v] >= a.since]] = -1
 
 
 def link_corners(c: Array, a: Arguments) -> None:

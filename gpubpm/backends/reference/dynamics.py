@@ -8,23 +8,25 @@ from ..hashing import scramble
 from .geometry import advance, nearest, on_chain
 from .rows import Arguments
 
-FORCE = np.polynomial.Polynomial([1.125, 0, -2.375, 1.25])  # of w = distance / wanted distance; positive repels
+FORCE = np.polynomial.Polynomial([1.125, 0, -2.375, 1.25])  # of w = distance / target distance; positive repels
 ENERGY = -FORCE.integ(lbnd=1)
 ROUNDER = 1.5 * 2**23
 
 
 def list_neighbours(i: Array, a: Arguments) -> None:
     others, offsets, within = nearest(a, i, LIST_REACH * a.size[i] * (1 + a.spread) / 2, 48)
-    w = np.where(within & (a.track[i, None] != DEAD), 2 * norm(offsets) / (a.size[i, None] + a.size[others]), np.inf)
+    w = np.where(
+        within & (a.classification[i, None] != DEAD), 2 * norm(offsets) / (a.size[i, None] + a.size[others]), np.inf
+    )
     order = np.lexsort((others, w.astype(np.float32)))[:, : a.width]
-    a.neighbours[:, i - a.first_awake] = np.where(
+    a.neighbours[:, i - a.first_active] = np.where(
         np.take_along_axis(w, order, 1) < LIST_REACH, np.take_along_axis(others, order, 1), i[:, None]
     ).T
 
 
 def _pairs(i: Array, a: Arguments) -> tuple[Array, Array, Array]:
     """Each bubble's listed neighbours, the offsets to them, and w. A list is padded with the bubble itself."""
-    others = a.neighbours[:, i - a.first_awake].T
+    others = a.neighbours[:, i - a.first_active].T
     offsets = a.xy[others] - a.xy[i, None]
     return others, offsets, 2 * norm(offsets) / (a.size[i, None] + a.size[others])
 
@@ -46,9 +48,11 @@ def follow_spots(i: Array, a: Arguments) -> None:
 
 
 def force_and_step(i: Array, a: Arguments) -> None:
-    own, others = a.spots[i, None].astype(float), a.spots[a.neighbours[:, i - a.first_awake].T]
+    own = a.spots[i, None].astype(float)
+    others = a.spots[a.neighbours[:, i - a.first_active].T]
     d = len(a.velocity)
-    offsets, period = (own - others)[..., :d], np.minimum(own, others)[..., d + 1 : d + 2] / ROUNDER
+    offsets = (own - others)[..., :d]
+    period = np.minimum(own, others)[..., d + 1 : d + 2] / ROUNDER
     offsets -= period * np.round(offsets / period)
     w = norm(offsets) / (own + others)[..., d]
     force = np.einsum("nk,nkd->nd", FORCE(np.minimum(w, CUTOFF)) / np.maximum(norm(offsets), 1e-36), offsets)
@@ -60,8 +64,9 @@ def force_and_step(i: Array, a: Arguments) -> None:
 
 
 def slide(i: Array, a: Arguments) -> None:
-    sliding = i[a.track[i] >= 0]
-    chain, h = a.track[sliding], a.size[sliding]
+    sliding = i[a.classification[i] >= 0]
+    chain = a.classification[sliding]
+    h = a.size[sliding]
     tangent = on_chain(a, chain, a.along[sliding])[1]
     speed = dot(tangent, a.velocity[:, sliding].T)
     along = advance(a, chain, a.along[sliding], speed * h)
@@ -70,7 +75,8 @@ def slide(i: Array, a: Arguments) -> None:
     fine = within & (norm(there - a.xy[sliding]) < 2 * TOP_SPEED * h)
     a.velocity[:, i] = 0
     a.velocity[:, sliding[fine]] = (tangent.T * speed)[:, fine]
-    a.xy[sliding[fine]], a.along[sliding[fine]] = there[fine], along[fine]
+    a.xy[sliding[fine]] = there[fine]
+    a.along[sliding[fine]] = along[fine]
     a.moved[i] = _spots(i, a)
 
 
@@ -81,11 +87,12 @@ def survey(i: Array, a: Arguments) -> None:
     a.energy[i] = (real * ENERGY(np.minimum(w, CUTOFF))).sum(axis=1) / 2
     # Two bubbles are adjacent when the circle on their centres holds no third.
     blocked = (dot(offsets[:, None], offsets[:, None] - offsets[:, :, None]) < 0).any(axis=2)
-    adjacent = real & ~blocked & (w < np.where(a.track[i, None] == FREE, LIST_REACH, 1))
+    adjacent = real & ~blocked & (w < np.where(a.classification[i, None] == FREE, LIST_REACH, 1))
     a.fusion[i] = (adjacent * np.abs(1 - w)).max(axis=1)
 
 
 def flag_deletions(i: Array, a: Arguments) -> None:
-    crowded, others = np.zeros(len(a.track), bool), a.neighbours[:, i - a.first_awake].T
-    crowded[i] = (a.track[i] == FREE) & (a.overlap[i] > a.crowded)
+    crowded = np.zeros(len(a.classification), bool)
+    others = a.neighbours[:, i - a.first_active].T
+    crowded[i] = (a.classification[i] == FREE) & (a.overlap[i] > a.crowded)
     a.flags[i] = crowded[i] & ~(crowded[others] & (scramble(others, a.salt) > scramble(i, a.salt)[:, None])).any(axis=1)

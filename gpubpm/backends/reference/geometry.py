@@ -27,51 +27,57 @@ def advance(a: Arguments, chain: Array, along: Array, distance: Array) -> Array:
         if not going.any():
             break
         speed = np.maximum(norm(evaluate(a.pieces[piece * going], along - piece)[1]), 1e-30)
-        target = along + np.clip(distance / speed, -1, 1)
-        reached = np.where(going, np.clip(target, piece, piece + 1), along)
-        along, distance = reached, np.where(reached == target, 0, distance - (reached - along) * speed) * going
+        objective = along + np.clip(distance / speed, -1, 1)
+        reached = np.where(going, np.clip(objective, piece, piece + 1), along)
+        along, distance = reached, np.where(reached == objective, 0, distance - (reached - along) * speed) * going
     return along
 
 
 def halfway(a: Arguments, chain: Array, start: Array, stop: Array) -> Array:
-    first, last = on_chain(a, chain, start)[0], on_chain(a, chain, stop)[0]
+    first = on_chain(a, chain, start)[0]
+    last = on_chain(a, chain, stop)[0]
     for _ in range(20):
         middle = (start + stop) / 2
         back, ahead = (norm(on_chain(a, chain, middle)[0] - end) for end in (first, last))
-        if not (uneven := np.abs(back - ahead) >= 0.05 * (back + ahead)).any():
+        uneven = np.abs(back - ahead) >= 0.05 * (back + ahead)
+        if not uneven.any():
             break
-        start, stop = np.where(uneven & (back < ahead), middle, start), np.where(uneven & (back >= ahead), middle, stop)
+        start = np.where(uneven & (back < ahead), middle, start)
+        stop = np.where(uneven & (back >= ahead), middle, stop)
     return (start + stop) / 2
 
 
-def look_up(a: Arguments, points: Array, home: Array) -> tuple[Array, Array, Array]:
-    """Walk the field from each home. Returns the sizes, the new homes, and whether the outline was not in the way."""
-    home, weights, walking = home.copy(), np.zeros((len(points), 3)), np.arange(len(points))
+def look_up(a: Arguments, points: Array, hint: Array) -> tuple[Array, Array, Array]:
+    """Walk the field from each search hint. Returns the sizes, the new search hints, and whether the outline was not in the way."""
+    hint = hint.copy()
+    weights = np.zeros((len(points), 3))
+    walking = np.arange(len(points))
     for step in range(MAX_WALK + 1):
-        p, q, r = a.field_xy[a.field_cells[home[walking]].T] - points[walking]
+        p, q, r = a.field_xy[a.field_cells[hint[walking]].T] - points[walking]
         weights[walking] = np.c_[cross(q, r), cross(r, p), cross(p, q)]
         sides = (int(scramble(np.array([step]), 0)[0]) + np.arange(3)) % 3
-        beyond = np.where(weights[walking][:, (sides + 2) % 3] < 0, a.field_across[home[walking]][:, sides], -1)
+        beyond = np.where(weights[walking][:, (sides + 2) % 3] < 0, a.field_across[hint[walking]][:, sides], -1)
         beyond = beyond[np.arange(len(walking)), (beyond >= 0).argmax(axis=1)]
         walking = walking[beyond >= 0]
-        home[walking] = beyond[beyond >= 0]
+        hint[walking] = beyond[beyond >= 0]
         if not len(walking):
             break
     shares = np.maximum(weights, 1e-300)
-    size = np.einsum("nk,nk...->n...", shares / shares.sum(axis=1, keepdims=True), a.field_size[a.field_cells[home]])
-    return size if size.ndim == 1 else tensors.exp(size), home, weights.min(axis=1) >= 0
+    size = np.einsum("nk,nk...->n...", shares / shares.sum(axis=1, keepdims=True), a.field_size[a.field_cells[hint]])
+    return size if size.ndim == 1 else tensors.exp(size), hint, weights.min(axis=1) >= 0
 
 
 def refresh_sizes(i: Array, a: Arguments) -> None:
-    i = i[a.track[i] != DEAD]
-    a.size[i], a.home[i], inside = look_up(a, a.xy[i], a.home[i])
-    a.track[i[~inside & (a.track[i] == FREE) & bool(a.drop_strays)]] = DEAD
+    i = i[a.classification[i] != DEAD]
+    a.size[i], a.hint[i], inside = look_up(a, a.xy[i], a.hint[i])
+    a.classification[i[~inside & (a.classification[i] == FREE) & bool(a.drop_strays)]] = DEAD
 
 
 def hash_bubbles(i: Array, a: Arguments) -> None:
     """Here the table only says who is in it; a k-d tree does the searching."""
-    i = i[a.track[i] != DEAD]
-    a.later[i], a.bucket[i] = a.bucket[i], i
+    i = i[a.classification[i] != DEAD]
+    a.later[i] = a.bucket[i]
+    a.bucket[i] = i
 
 
 def hashed(a: Arguments) -> Array:
@@ -97,5 +103,6 @@ def nearest(a: Arguments, i: Array, radius: Array, most: int) -> tuple[Array, Ar
     others = np.r_[members, 0][found]
     distance = np.where(others == i[:, None], np.inf, distance).astype(np.float32)
     order = np.lexsort((others, distance))[:, :most]
-    others, within = np.take_along_axis(others, order, 1), np.take_along_axis(distance, order, 1) < radius[:, None]
+    others = np.take_along_axis(others, order, 1)
+    within = np.take_along_axis(distance, order, 1) < radius[:, None]
     return others, a.xy[others] - a.xy[i, None], within

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array, find, nearest_on_segments, pair_keys, ragged
-from ..constants import ASLEEP, DEEP, FREE, HEM, LAST_ASLEEP, LONGEST_RUN, MIDDLE, ROW, SEAM, STRAIN
+from ..constants import FREE, FROZEN, HEM, IMPLICIT, LAST_FROZEN, LONGEST_RUN, MIDDLE, ROW, SEAM, STRAIN
 from .geometry import look_up, search_tree
 from .rows import Arguments
 from .seeding import has_room
@@ -18,11 +18,14 @@ def signed(keys: Array) -> Array:
 
 def sites_at(a: Arguments, keys: Array) -> tuple[Array, Array]:
     """Where the sites lie, and the lattice's spacing there."""
-    grain, j, i = keys >> 48, (keys >> 24) % ROW - MIDDLE, keys % ROW - MIDDLE
+    grain = keys >> 48
+    j = (keys >> 24) % ROW - MIDDLE
+    i = keys % ROW - MIDDLE
     w = i + j / 2 + 1j * (np.sqrt(3) / 2 * j)
     place, slope = np.zeros((2, len(keys)), complex)
     for coefficients in (a.maps @ (1, 1j)).T[::-1]:
-        place, slope = place * w + coefficients[grain], slope * w + place
+        slope = slope * w + place
+        place = place * w + coefficients[grain]
     return np.c_[place.real, place.imag], np.abs(slope)
 
 
@@ -46,7 +49,8 @@ def scan_pieces(r: Array, a: Arguments) -> None:
     right = np.ceil(np.where(crossed, x, -np.inf).max(axis=1)).astype(np.int64)
     keys = grain[piece].astype(np.int64) << 48 | (row[:, 0].astype(np.int64) + MIDDLE) << 24 | left + MIDDLE
     signed(a.run_keys)[r] = np.where(right > left, keys, NO_SITE)
-    a.run_pieces[r], a.run_lengths[r] = piece, right - left
+    a.run_pieces[r] = piece
+    a.run_lengths[r] = right - left
 
 
 def trim_runs(k: Array, a: Arguments) -> None:
@@ -80,21 +84,23 @@ def place_sites(k: Array, a: Arguments) -> None:
     piece = a.run_pieces[a.order][run]
     cell, grain, _ = a.piece_rows[piece].T
     points, spacing = sites_at(a, keys)
-    size, home, kept = look_up(a, points, cell)
-    piece = find(pair_keys(a.piece_rows[:, :2]), pair_keys(np.c_[home, grain]))
+    size, hint, kept = look_up(a, points, cell)
+    piece = find(pair_keys(a.piece_rows[:, :2]), pair_keys(np.c_[hint, grain]))
     kept &= piece >= 0
     kept &= _lead(a, piece, points) >= SEAM * spacing
     kept &= np.abs(spacing - size) <= (a.tolerance[grain] + STRAIN) * size
     kept[kept] = has_room(a, search_tree(a), points[kept], size[kept])
-    a.site_keys[:], a.site_homes[:] = keys, np.where(kept, home, -1)
+    a.site_keys[:] = keys
+    a.site_hints[:] = np.where(kept, hint, -1)
 
 
 def flag_exposed(k: Array, a: Arguments) -> None:
-    keys, filled = signed(a.site_keys), a.site_homes >= 0
+    keys = signed(a.site_keys)
+    filled = a.site_hints >= 0
     a.flags[:] = filled & ~np.isin(keys[:, None] + NEIGHBOURS, keys[filled]).all(axis=1)
 
 
-def wake_sites(k: Array, a: Arguments) -> None:
+def activate_sites(k: Array, a: Arguments) -> None:
     """A site's nearness is `rings` less its steps from the nearest exposed site."""
     keys = signed(a.site_keys)
     along, up = np.mgrid[1 - a.rings : a.rings, 1 - a.rings : a.rings].reshape(2, -1)
@@ -106,19 +112,19 @@ def wake_sites(k: Array, a: Arguments) -> None:
 
 
 def sort_out_sites(n: Array, a: Arguments) -> None:
-    filled = a.site_homes >= 0
+    filled = a.site_hints >= 0
     a.at_edge[n] = filled & (a.nearness >= a.edge_nearness)
     a.within[n] = filled & (a.nearness >= HEM) & (a.nearness < a.edge_nearness)
-    a.sleeping[n] = filled & (a.nearness <= HEM)
-    a.starts[n] = a.sleeping & ((np.roll(a.nearness, 1) > HEM) | (a.site_keys % LONGEST_RUN == 0))
+    a.implicit[n] = filled & (a.nearness <= HEM)
+    a.starts[n] = a.implicit & ((np.roll(a.nearness, 1) > HEM) | (a.site_keys % LONGEST_RUN == 0))
 
 
 def write_sites(i: Array, a: Arguments) -> None:
     site = a.rows[i]
     a.xy[i] = sites_at(a, signed(a.site_keys)[site])[0]
-    a.size[i], a.home[i], _ = look_up(a, a.xy[i], a.site_homes[site])
+    a.size[i], a.hint[i], _ = look_up(a, a.xy[i], a.site_hints[site])
     nearness = a.nearness[site]
-    a.track[i] = np.select([nearness == HEM, nearness <= LAST_ASLEEP], [DEEP, ASLEEP], FREE)
+    a.classification[i] = np.select([nearness == HEM, nearness <= LAST_FROZEN], [IMPLICIT, FROZEN], FREE)
     a.along[i] = np.where(nearness == HEM, a.totals[site] - 1, 0)
 
 
@@ -126,15 +132,16 @@ def end_runs(k: Array, a: Arguments) -> None:
     a.run_ends[k] = a.totals[np.r_[a.rows[1:], a.sites] - 1]
 
 
-def wake_sleepers(k: Array, a: Arguments) -> None:
+def activate_implicit_nodes(k: Array, a: Arguments) -> None:
     run, keys = _spread_out(a.run_keys, a.run_ends)
     a.xy[:] = sites_at(a, keys)[0]
-    a.size[:], a.home[:], _ = look_up(a, a.xy, a.run_homes[run])
-    a.track[:], a.along[:] = ASLEEP, 0
+    a.size[:], a.hint[:], _ = look_up(a, a.xy, a.run_hints[run])
+    a.classification[:] = FROZEN
+    a.along[:] = 0
 
 
 def _lattice_cells(a: Arguments) -> tuple[Array, Array]:
-    """The triangles of three sleepers, and the run that each stands on."""
+    """The triangles of three implicit nodes, and the run that each stands on."""
     run, keys = _spread_out(a.run_keys, a.run_ends)
     cells = find(keys, keys[:, None, None] + np.array([[0, ROW, ROW - 1], [0, 1, ROW]])).reshape(-1, 3)
     cells = cells[(cells >= 0).all(axis=1)]

@@ -9,7 +9,7 @@ from .rows import Arguments
 
 
 def number_hem(i: Array, a: Arguments) -> None:
-    a.number[i] = a.number[a.first_sleeper + a.along[i].astype(int)]
+    a.number[i] = a.number[a.first_implicit_node + a.along[i].astype(int)]
 
 
 def number_cells(c: Array, a: Arguments) -> None:
@@ -22,7 +22,7 @@ def write_nodes(i: Array, a: Arguments) -> None:
 
 
 def find_regions(t: Array, a: Arguments) -> None:
-    a.regions[t] = a.field_regions[a.home[a.rows[a.mesh_cells[t, 0]]]]
+    a.regions[t] = a.field_regions[a.hint[a.rows[a.mesh_cells[t, 0]]]]
 
 
 def put_points(k: Array, a: Arguments) -> None:
@@ -30,7 +30,8 @@ def put_points(k: Array, a: Arguments) -> None:
 
 
 def check_cells(i: Array, a: Arguments) -> None:
-    areas, weights = signed_areas(a.points, a.mesh_cells), a.weights[a.regions if a.several else 0]
+    areas = signed_areas(a.points, a.mesh_cells)
+    weights = a.weights[a.regions if a.several else 0]
     a.findings[:] = 0
     a.findings[0] = (~(areas > 0)).sum(), side_marks(sides_of(a.mesh_cells)), (areas * weights).sum()
 

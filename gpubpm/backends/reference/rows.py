@@ -5,23 +5,27 @@ from types import SimpleNamespace
 import numpy as np
 
 from ...arrays import Array
-from ..constants import ASLEEP, CURVE_BITS, DEAD, DEEP, FIXED, FREE
+from ..constants import CURVE_BITS, DEAD, FIXED, FREE, FROZEN, IMPLICIT
 from ..hashing import scramble
 
 Arguments = SimpleNamespace
-COLUMNS = ("xy", "size", "home", "track", "along")
+COLUMNS = ("xy", "size", "hint", "classification", "along")
 
 
 def uniform(value: Array, salt: Array | int) -> Array:
     return (scramble(value, salt) >> 8) / 2**24
 
 
-def on_outline(track: Array) -> Array:
-    return (track >= 0) | (track == FIXED)
+def on_outline(classification: Array) -> Array:
+    return (classification >= 0) | (classification == FIXED)
 
 
-def _group(track: Array) -> Array:
-    return np.select([track == DEEP, track == ASLEEP, track == FREE, track == DEAD], [0, 1, 3, 4], 2)
+def _group(classification: Array) -> Array:
+    return np.select(
+        [classification == IMPLICIT, classification == FROZEN, classification == FREE, classification == DEAD],
+        [0, 1, 3, 4],
+        2,
+    )
 
 
 def take_rows(i: Array, a: Arguments) -> None:
@@ -45,7 +49,8 @@ def take_bubbles(i: Array, a: Arguments) -> None:
 def copy_bubbles(i: Array, a: Arguments) -> None:
     for name, blank in zip(COLUMNS, (0, 1, 0, DEAD, 0), strict=True):
         out = getattr(a, f"out_{name}")
-        out[: a.count], out[a.count :] = getattr(a, name), blank
+        out[: a.count] = getattr(a, name)
+        out[a.count :] = blank
 
 
 def last_of_parts(i: Array, a: Arguments) -> None:
@@ -88,7 +93,9 @@ def hilbert_keys(points: Array) -> Array:
 
 def sort_keys(i: Array, a: Arguments) -> None:
     a.keys[i] = np.where(
-        a.track[i] == DEAD, 4 << CURVE_BITS, _group(a.track[i]) * a.grouped << CURVE_BITS | curve_keys(a.xy[i])
+        a.classification[i] == DEAD,
+        4 << CURVE_BITS,
+        _group(a.classification[i]) * a.grouped << CURVE_BITS | curve_keys(a.xy[i]),
     )
 
 
@@ -97,8 +104,8 @@ def renumber(i: Array, a: Arguments) -> None:
 
 
 def group_ends(i: Array, a: Arguments) -> None:
-    a.out[:] = [(_group(a.track[i]) <= group).sum() for group in range(3)]
+    a.out[:] = [(_group(a.classification[i]) <= group).sum() for group in range(3)]
 
 
 def delete_bubbles(i: Array, a: Arguments) -> None:
-    a.track[a.rows[i]] = DEAD
+    a.classification[a.rows[i]] = DEAD

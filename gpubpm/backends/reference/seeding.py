@@ -11,17 +11,19 @@ from .rows import COLUMNS, Arguments, on_outline
 
 
 def flag_roomy(i: Array, a: Arguments) -> None:
-    a.flags[i], i = False, i[a.track[i] != DEAD]
+    a.flags[i], i = False, i[a.classification[i] != DEAD]
     if not len(i):
         return
     others, offsets, within = nearest(a, i, CLEARANCE * a.size[i] * (1 + a.spread) / 2, 16)
     crowded = within & (others < i[:, None]) & (norm(offsets) < CLEARANCE * (a.size[i, None] + a.size[others]) / 2)
-    a.flags[i] = (a.track[i] != FREE) | ~crowded.any(axis=1)
+    a.flags[i] = (a.classification[i] != FREE) | ~crowded.any(axis=1)
 
 
 def _apex(offset: Array, here: Array, there: Array, size: Array, side: int) -> Array:
     """The centre of a bubble that touches one at the origin and one at the offset."""
-    near, far, squared = (here + size) / 2, (there + size) / 2, dot(offset, offset)
+    near = (here + size) / 2
+    far = (there + size) / 2
+    squared = dot(offset, offset)
     along = 0.5 + 0.5 * (near**2 - far**2) / squared
     return (
         offset * along[:, None]
@@ -47,35 +49,40 @@ def offer_sites(k: Array, a: Arguments) -> None:
         within
         & (w < PARTNER)
         & (w > 0.01)
-        & (on_outline(a.track[i, None]) | ~on_outline(a.track[others]) | bool(a.outline_grows))
+        & (on_outline(a.classification[i, None]) | ~on_outline(a.classification[others]) | bool(a.outline_grows))
     )
-    by_age = np.argsort(np.where(partner, others, len(a.track)), axis=1, kind="stable")
+    by_age = np.argsort(np.where(partner, others, len(a.classification)), axis=1, kind="stable")
 
     def clear(n: Array, site: Array, size: Array, clearance: float) -> Array:
         return ~(within[n] & (norm(offsets[n] - site[:, None]) < clearance * (size[:, None] + sizes[n]) / 2)).any(
             axis=1
         )
 
-    a.out_track[k], a.has_more[k], tree = DEAD, False, search_tree(a)
+    a.out_classification[k], a.has_more[k], tree = DEAD, False, search_tree(a)
     for turn in range(2 * partner.sum(axis=1).max()):
-        n = np.flatnonzero((a.has_more[k] == 0) & (a.track[i] != DEAD) & (partner.sum(axis=1) > turn // 2))
-        m, side = by_age[n, turn // 2], -1 if turn % 2 else 1
+        n = np.flatnonzero((a.has_more[k] == 0) & (a.classification[i] != DEAD) & (partner.sum(axis=1) > turn // 2))
+        m = by_age[n, turn // 2]
+        side = -1 if turn % 2 else 1
         size = (h[n] + sizes[n, m]) / 2
         site = _apex(offsets[n, m], h[n], sizes[n, m], size, side)
-        likely, served = clear(n, site, size, 0.8 * CLEARANCE), a.out_track[k[n]] == FREE
+        likely = clear(n, site, size, 0.8 * CLEARANCE)
+        served = a.out_classification[k[n]] == FREE
         apart = norm(a.xy[i[n]] + site - a.out_xy[k[n]]) >= 0.8 * CLEARANCE * size
         a.has_more[k[n]] = likely & served & apart
         n, m, site = (values[likely & ~served] for values in (n, m, site))
-        size, home, reached = look_up(a, a.xy[i[n]] + site, a.home[i[n]])
+        size, hint, reached = look_up(a, a.xy[i[n]] + site, a.hint[i[n]])
         site = _apex(offsets[n, m], h[n], sizes[n, m], size, side)
-        size, home, inside = look_up(a, a.xy[i[n]] + site, home)
+        size, hint, inside = look_up(a, a.xy[i[n]] + site, hint)
         size = np.clip(size, h[n] / a.spread, h[n] * a.spread)
         good = reached & inside & clear(n, site, size, CLEARANCE if a.outline_grows else ROOMY)
         good &= norm(site) >= CLEARANCE * (h[n] + size) / 2
         good[good] = has_room(a, tree, (a.xy[i[n]] + site)[good], size[good])
         at = k[n[good]]
-        a.out_xy[at], a.out_size[at], a.out_home[at] = (a.xy[i[n]] + site)[good], size[good], home[good]
-        a.out_track[at], a.out_along[at] = FREE, 0
+        a.out_xy[at] = (a.xy[i[n]] + site)[good]
+        a.out_size[at] = size[good]
+        a.out_hint[at] = hint[good]
+        a.out_classification[at] = FREE
+        a.out_along[at] = 0
 
 
 def adopt_sites(k: Array, a: Arguments) -> None:

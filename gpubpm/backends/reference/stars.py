@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array, cross, dot
-from ..constants import DEEP, STAR_MARGIN, STAR_REACH, STAR_WIDTH
+from ..constants import IMPLICIT, STAR_MARGIN, STAR_REACH, STAR_WIDTH
 from .geometry import nearest
 from .rows import Arguments, on_outline
 
@@ -11,23 +11,29 @@ from .rows import Arguments, on_outline
 def find_stars(i: Array, a: Arguments) -> None:
     """Wrap around each bubble from its nearest neighbour: the next is the one with the smallest circle."""
     others, offsets, within = nearest(a, i, STAR_REACH * a.size[i], 15)
-    offsets, n = offsets / a.size[i, None, None], np.arange(len(i))
+    offsets = offsets / a.size[i, None, None]
+    n = np.arange(len(i))
     going = (
-        ~on_outline(a.track[i]) & within[:, 2] & ~within[:, 14] & ~(within & on_outline(a.track[others])).any(axis=1)
+        ~on_outline(a.classification[i])
+        & within[:, 2]
+        & ~within[:, 14]
+        & ~(within & on_outline(a.classification[others])).any(axis=1)
     )
-    going &= (dot(offsets[:, 0], offsets[:, 0]) >= 0.04) & (a.track[i] != DEEP)
-    current, degree = np.zeros(len(i), int), np.zeros(len(i), int)
+    going &= (dot(offsets[:, 0], offsets[:, 0]) >= 0.04) & (a.classification[i] != IMPLICIT)
+    current = np.zeros(len(i), int)
+    degree = np.zeros(len(i), int)
     for count in range(1, STAR_WIDTH + 1):
         a.stars[count - 1, i[going]] = others[n, current][going]
         spoke = offsets[n, current][:, None]
         cotangent = np.where(
             within & (cross(spoke, offsets) > 1e-4), dot(offsets, offsets - spoke) / cross(spoke, offsets), 1e9
         )
-        current, (best, second) = cotangent.argmin(axis=1), np.sort(cotangent, axis=1)[:, :2].T
+        current = cotangent.argmin(axis=1)
+        best, second = np.sort(cotangent, axis=1)[:, :2].T
         going &= (second - best >= STAR_MARGIN) & (dot(spoke, spoke)[:, 0] * (1 + best**2) <= 0.98 * STAR_REACH**2)
         degree[going & (current == 0)] = count
         going &= current != 0
-    a.degree[i], a.flags[i] = degree, (degree == 0) & (a.track[i] != DEEP)
+    a.degree[i], a.flags[i] = degree, (degree == 0) & (a.classification[i] != IMPLICIT)
 
 
 def star_triangles(i: Array, a: Arguments) -> None:

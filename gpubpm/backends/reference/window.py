@@ -1,4 +1,4 @@
-"""A part is sown in a window: its own box, and a halo whose width is counted in sizes."""
+"""A part is seeded in a window: its own box, and a halo whose width is counted in sizes."""
 
 import numpy as np
 
@@ -13,10 +13,12 @@ def _beyond(a: Arguments, points: Array, sizes: Array) -> Array:
 
 
 def _sites_beyond(a: Arguments, keys: Array, step: int, lengths: Array) -> Array:
-    passed, going = np.zeros(len(keys), int), np.flatnonzero(lengths)
+    passed = np.zeros(len(keys), int)
+    going = np.flatnonzero(lengths)
     while len(going):  # each turn passes a site of every run that goes on
         excess = _beyond(a, *sites_at(a, keys[going] + step * passed[going])) - a.reach
-        going, excess = going[excess > 0], excess[excess > 0]
+        going = going[excess > 0]
+        excess = excess[excess > 0]
         passed[going] += 1 + np.minimum(excess / 2, lengths[going]).astype(int)
         going = going[passed[going] < lengths[going]]
     return np.minimum(passed, lengths)
@@ -35,9 +37,9 @@ def unflag_far_sites(n: Array, a: Arguments) -> None:
 
 def sort_out_halo(k: Array, a: Arguments) -> None:
     beyond = _beyond(a, *sites_at(a, signed(a.site_keys)))
-    a.site_homes[beyond > np.where(a.nearness, a.reach, 0)] = -1
-    a.flags[:] = (a.site_homes >= 0) & (a.nearness <= HEM) & (beyond > -CUT_DEPTH)
+    a.site_hints[beyond > np.where(a.nearness, a.reach, 0)] = -1
+    a.flags[:] = (a.site_hints >= 0) & (a.nearness <= HEM) & (beyond > -CUT_DEPTH)
 
 
 def delete_beyond(i: Array, a: Arguments) -> None:
-    a.track[(a.track == FREE) & (_beyond(a, a.xy, a.size) > a.reach)] = DEAD
+    a.classification[(a.classification == FREE) & (_beyond(a, a.xy, a.size) > a.reach)] = DEAD

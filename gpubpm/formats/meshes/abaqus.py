@@ -36,9 +36,11 @@ def checked_element(choices: Choices, kind: str | None = None) -> str:
     one_of(choices.equations, "equations", (None, "displacement", "temperature"))
     kinds = _KINDS if kind is None else {kind: _KINDS[kind]}
     for families, counts in kinds.values():
-        nodes, asked = counts[choices.order - 1], families[0] if choices.element is None else choices.element
+        nodes = counts[choices.order - 1]
+        asked = families[0] if choices.element is None else choices.element
         pattern = rf"({'|'.join(families)})(?:({counts[0]}|{counts[1]})([MHTPERS5]{{0,3}}))?"
-        if match := re.fullmatch(pattern, str(asked).upper()):
+        match = re.fullmatch(pattern, str(asked).upper())
+        if match:
             if match[2] and int(match[2]) != nodes:
                 order = counts.index(int(match[2])) + 1
                 raise InputError(f"the element {asked} has {match[2]} nodes, so it needs order {order}")
@@ -50,12 +52,11 @@ def checked_element(choices: Choices, kind: str | None = None) -> str:
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    element, points = (
-        checked_element(export.choices, kind_of(export.mesh.dimension, export.is_solid)),
-        export.mesh.point_tags,
-    )
+    element = checked_element(export.choices, kind_of(export.mesh.dimension, export.is_solid))
+    points = export.mesh.point_tags
     node_sets = fitting_names([*export.names_of("tag"), *points], _FORBIDDEN, 70, simple=True)
-    tags, faces = node_sets[: len(export.tags)], node_sets[len(export.tags) :][: len(export.faces)]
+    tags = node_sets[: len(export.tags)]
+    faces = node_sets[len(export.tags) :][: len(export.faces)]
     regions = fitting_names([*faces, *export.regions], _FORBIDDEN, 70, simple=True)[len(faces) :]
     tied = ties(export.points, export.periodic.values()) if export.choices.equations and export.periodic else None
     if export.choices.equations and tied is None:
@@ -121,7 +122,8 @@ def _write_equations(file: BinaryIO, tied: Ties, displacements: bool) -> None:
     """Node by node, as CalculiX takes no sets here. Displacements turn with the side."""
     leader, turn, pivots = tied
     for node in np.flatnonzero(leader != np.arange(len(leader))).tolist():
-        cos, sin = turn[node].real, turn[node].imag
+        cos = turn[node].real
+        sin = turn[node].imag
         rows = {TEMPERATURE: {TEMPERATURE: 1.0}}
         if displacements:
             rows = {1: {1: cos, 2: -sin}, 2: {1: sin, 2: cos}}

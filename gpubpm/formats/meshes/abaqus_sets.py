@@ -95,11 +95,13 @@ def add_sets(parts: Parts, text: str) -> None:
     parts.regions = {}
     for key, name in (names or sets.shown).items():
         name = name if key in sets.shown else materials[key] or name
-        if len(members := sets.named([key])):
+        members = sets.named([key])
+        if len(members):
             parts.regions[name] = np.union1d(parts.regions.get(name, members), members)
     for block in blocks:
         if block.keyword == "SURFACE" and block.options.get("TYPE", "ELEMENT").upper() == "ELEMENT":
-            if len(faces := sets.named([row[0] for row in block.rows if row[-1].upper() in ("SPOS", "SNEG")])):
+            faces = sets.named([row[0] for row in block.rows if row[-1].upper() in ("SPOS", "SNEG")])
+            if len(faces):
                 parts.faces[block.options["NAME"]] = np.unique(faces)
                 if not names:
                     parts.regions.pop(block.options["NAME"], None)

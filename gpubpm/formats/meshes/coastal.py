@@ -19,11 +19,13 @@ LAND = -1  # in place of an open tag's index
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    mesh, adcirc = export.mesh, export.kind != ".gr3"
+    mesh = export.mesh
+    adcirc = export.kind != ".gr3"
     export.warn_of_lost("ADCIRC's" if adcirc else "SCHISM's")
     points, crs = _in_file_coordinates(mesh)
     depths = _depths(export, points, crs)
-    opened, land = list[Array](), list[tuple[Array, int]]()
+    opened = list[Array]()
+    land = list[tuple[Array, int]]()
     for nodes, tag in _strings(mesh, _open_tags(export)):
         closed = nodes[0] == nodes[-1]
         corners = mesh.points[nodes] - mesh.points[nodes[0]]
@@ -89,15 +91,19 @@ def _strings(mesh: Mesh, open_tags: list[str]) -> list[tuple[Array, int]]:
         raise InputError(f"the boundary touches itself at {place(mesh.points[leaving.argmax()])}; --tolerance parts it")
     tag = np.full(len(edges), LAND)
     for k, name in reversed(list(enumerate(open_tags))):
-        if not (tagged := np.isin(edge_keys(edges), edge_keys(held_by(mesh.tags, name)))).any():
+        tagged = np.isin(edge_keys(edges), edge_keys(held_by(mesh.tags, name)))
+        if not tagged.any():
             raise InputError(f"the open tag {name!r} has no edge on the boundary")
         tag[tagged] = k
     following = find(edges[:, 0], edges[:, 1])
     starts = following[tag[following] != tag]
-    waiting, ahead, tags = [True] * len(edges), following.tolist(), tag.tolist()
+    waiting = [True] * len(edges)
+    ahead = following.tolist()
+    tags = tag.tolist()
     strings = []
     for first in [*starts.tolist(), *range(len(edges))]:
-        run, edge = [], first
+        run = []
+        edge = first
         while waiting[edge] and tags[edge] == tags[first]:
             waiting[edge] = False
             run.append(edge)
@@ -116,13 +122,15 @@ def read_parts(path: Path) -> Parts:
 
     with parsing("ADCIRC or SCHISM"):
         cell_count, node_count = map(int, next(rows)[:2])
-        nodes, cells = table(node_count, 3), table(cell_count, 5)
+        nodes = table(node_count, 3)
+        cells = table(cell_count, 5)
         if (cells[:, 1] != 3).any():
             raise InputError("it holds elements that are not triangles")
         parts = Parts(nodes[:, 1:], rows_of(nodes[:, 0], cells[:, 2:]))
         boundary = Mesh(parts.points, parts.cells).topology.boundary
         for is_open in (True, False):
-            count, _ = int(next(rows, "0")[0]), next(rows, None)
+            count = int(next(rows, "0")[0])
+            _ = next(rows, None)
             for k in range(count):
                 length, kind = [*next(rows), ""][:2]
                 string = rows_of(nodes[:, 0], table(int(length), 1)[:, 0])

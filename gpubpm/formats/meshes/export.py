@@ -40,18 +40,25 @@ class Export:
     """
 
     def __init__(self, mesh: Mesh, choices: Choices, kind: str = "", values: Mapping[str, Array] | None = None) -> None:
-        self.mesh, self.choices, self.kind = mesh, choices, kind
+        self.mesh = mesh
+        self.choices = choices
+        self.kind = kind
         self.order = order = choices.order
         self.coordinates = " ".join(["%r"] * mesh.dimension)  # of a point, for `write_rows`
-        self.points, self.cells, self.periodic = mesh.points, mesh.cells, dict(mesh.periodic)
+        self.points = mesh.points
+        self.cells = mesh.cells
+        self.periodic = dict(mesh.periodic)
         self.tags = {name: lines for name, lines in mesh.tags.items() if lines.shape[1] == mesh.cells.shape[1] - 1}
         self.faces = face_rows(mesh)
         self.is_solid = mesh.is_solid
         self.facet_width = 3 * order if mesh.is_solid else order + 1
-        self.region_of, self.regions = mesh.labels.region_of, list(mesh.labels.region_names)
+        self.region_of = mesh.labels.region_of
+        self.regions = list(mesh.labels.region_names)
         if order == 2:
-            count, edges = len(mesh.points), mesh.topology
-            self.points, self.cells = np.r_[mesh.points, mesh.midnodes], np.c_[mesh.cells, count + edges.of_cell]
+            count = len(mesh.points)
+            edges = mesh.topology
+            self.points = np.r_[mesh.points, mesh.midnodes]
+            self.cells = np.c_[mesh.cells, count + edges.of_cell]
             self.tags = {name: with_middles(lines, edges, count) for name, lines in self.tags.items()}
             self.periodic = with_midnodes(mesh)
         self.values = {name: self.at_points(array) for name, array in (values or {}).items()}
@@ -85,8 +92,10 @@ class Export:
         order = np.argsort(np.argsort(self.precedence())[tag], kind="stable")
         _, first, edge = np.unique(self.keys(lines[order]), return_index=True, return_inverse=True)
         wins = np.isin(np.arange(len(lines)), order[first])
-        names, winner = list(self.tags), tag[order[first]][edge]
-        if (lost := winner != tag[order]).any():
+        names = list(self.tags)
+        winner = tag[order[first]][edge]
+        lost = winner != tag[order]
+        if lost.any():
             losers, winners = (listing(names[k] for k in np.unique(ks[lost])) for ks in (tag[order], winner))
             why, parts_word = (why.replace("an edge", "a face"), "faces") if self.is_solid else (why, "edges")
             warn(f"{why}, so {parts_word} of {losers} go to {winners}")
@@ -119,7 +128,8 @@ class Export:
             return regions[self.region_of]
         winner = self.winning_faces()
         hidden = np.unique(self.region_of[(winner >= 0) & (len(self.regions) > 1)])
-        if losers := [*self.losing_faces(), *(self.regions[k] for k in hidden)]:
+        losers = [*self.losing_faces(), *(self.regions[k] for k in hidden)]
+        if losers:
             warn(f"{why}, so triangles of {listing(losers)} go to other tags")
         return np.where(winner >= 0, tags[winner], regions[self.region_of])
 
@@ -136,7 +146,9 @@ class Export:
 
     def numbers(self, kind: Kind, first: int = 1, least: int = -LARGEST_NUMBER, taken: Iterable[int] = ()) -> Array:
         """Numbers that were given stay, from `least` up. The other names count from `first`, around those."""
-        names, used, found = self.names_of(kind), set(taken), dict[str, int]()
+        names = self.names_of(kind)
+        used = set(taken)
+        found = dict[str, int]()
         for name in names:
             number = self.mesh.labels.legend.number(kind, name)
             if number is not None and number >= least and number not in used:
@@ -146,7 +158,8 @@ class Export:
         for name in names:
             if name not in found:
                 found[name] = next(spare)
-                if given := self.mesh.labels.legend.number(kind, name):  # 0 only says that it had none
+                given = self.mesh.labels.legend.number(kind, name)
+                if given:  # 0 only says that it had none
                     warn(f"the {kind} {name!r} cannot have the number {given} here, and gets {found[name]}")
         return np.array([found[name] for name in names], int)
 
@@ -181,7 +194,9 @@ def fitting_names(names: Iterable[str], forbidden: str, longest: int = 10_000, s
         return re.sub(forbidden, "_", name).encode(errors="replace")[:longest].decode(errors="ignore")
 
     fold = str.lower if simple else str
-    reserved, taken, result = {fold(name) for name in names if fitted(name) == name}, set(), []
+    reserved = {fold(name) for name in names if fitted(name) == name}
+    taken = set()
+    result = []
     for name in names:
         new = fitted(name)
         for attempt in range(2, len(names) + 3):

@@ -27,10 +27,13 @@ class _Section:
     """The numbers between $Name and $EndName."""
 
     def __init__(self, data: bytes, name: str, binary: bool, count_line: bool = False) -> None:
-        start, end = re.search(rb"\$" + name.encode() + rb"[ \t\r]*\n", data), data.rfind(f"$End{name}".encode())
+        start = re.search(rb"\$" + name.encode() + rb"[ \t\r]*\n", data)
+        end = data.rfind(f"$End{name}".encode())
         if not start or end < start.end():
             raise InputError(f"the section ${name} is missing or cut off")
-        self.name, self.binary, self.at = name, binary, 0
+        self.name = name
+        self.binary = binary
+        self.at = 0
         self.body = data[start.end() : end]
         if count_line:
             head, self.body = self.body.lstrip().split(b"\n", 1)
@@ -53,12 +56,14 @@ class _Section:
 def read_parts(path: Path) -> Parts:
     data = path.read_bytes()
     pattern = rb"\$MeshFormat\s+(\S+)\s+([01])\s+8"
-    if not (header := re.search(pattern, data[:4096])) or header[2] == b"0":
+    header = re.search(pattern, data[:4096])
+    if not header or header[2] == b"0":
         data = read_text(path).encode()
         header = re.search(pattern, data)
     if not header or not header[1].startswith((b"2", b"4.1")):
         raise InputError("it is not a Gmsh mesh of version 4.1 or 2.2")
-    binary, modern = header[2] == b"1", header[1] == b"4.1"
+    binary = header[2] == b"1"
+    modern = header[1] == b"4.1"
     with parsing("Gmsh"):
         listed = decode(data.partition(b"$PhysicalNames")[2].partition(b"\n$EndPhysicalNames")[0])
         names = {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d)\s+(\d+)\s+"(.*)"', listed)}
@@ -83,7 +88,9 @@ def _parts(
     """`top` is the cells' dimension."""
     parts = Parts(points, np.zeros((0, top + 1), int))
     members: list[dict[str, list[Array]]] = [{}, {}]  # of points and of lines
-    triangles, labels, regions = [parts.cells], [np.zeros(0, int)], dict[str, int]()
+    triangles = [parts.cells]
+    labels = [np.zeros(0, int)]
+    regions = dict[str, int]()
     for dimension, groups, nodes in blocks:
         found = {names.get((dimension, abs(group))) or str(abs(group)): abs(group) for group in groups}
         rank = dimension and dimension + 2 - top
@@ -96,10 +103,12 @@ def _parts(
             members[rank].setdefault(name, []).append(rows_of(ids, nodes[:, : dimension + 1]))
         for loser, winner in pairwise(reversed(found)) if dimension else ():  # an entity's first group wins
             parts.ranks[winner] = max(parts.ranks.get(winner, 0), parts.ranks.get(loser, 0) + 1)
-    parts.cells, label = np.concatenate(triangles), np.concatenate(labels)
+    parts.cells = np.concatenate(triangles)
+    label = np.concatenate(labels)
     if not modern and len(regions) > 1:  # a triangle in two groups is listed twice
         once = np.sort(np.unique(parts.cells, axis=0, return_index=True)[1])
-        parts.cells, label = parts.cells[once], label[once]
+        parts.cells = parts.cells[once]
+        label = label[once]
     parts.regions = {name: np.flatnonzero(label == k) for name, k in regions.items()}
     parts.point_tags = {name: np.concatenate(rows).ravel() for name, rows in members[0].items()}
     parts.tags = {name: np.concatenate(rows) for name, rows in members[1].items()}
@@ -110,7 +119,8 @@ def _add_faces(
     parts: Parts, ids: Array, blocks: list[Block], names: dict[tuple[int, int], str], regions: dict[int, str]
 ) -> None:
     """On a surface, a triangle may be in any number of groups."""
-    edges, members = Edges.of(parts.cells), dict[str, list[Array]]()
+    edges = Edges.of(parts.cells)
+    members = dict[str, list[Array]]()
     triangles = [(groups, rows_of(ids, nodes[:, :3])) for dimension, groups, nodes in blocks if dimension == 2]
     rows = edges.cells_of(np.concatenate([parts.cells[:0], *(nodes for _, nodes in triangles)]))
     for (groups, _), own in zip(
@@ -138,7 +148,8 @@ def _entity_groups(data: bytes, binary: bool) -> dict[tuple[int, int], list[int]
         if f"${name}".encode() not in data:
             continue
         section = _Section(data, name, binary)
-        if is_partitioned := name != "Entities":
+        is_partitioned = name != "Entities"
+        if is_partitioned:
             section.take("u")  # the count of partitions
             section.take("i", 2 * section.take("u")[0])  # ghost entities
         for dimension, count in enumerate(section.take("u", 4)):
@@ -158,14 +169,17 @@ def _entity_groups(data: bytes, binary: bool) -> dict[tuple[int, int], list[int]
 
 def _read_41(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
     groups = _entity_groups(data, binary)
-    section, ids, points = _Section(data, "Nodes", binary), [], []
+    section = _Section(data, "Nodes", binary)
+    ids = []
+    points = []
     for _ in range(section.take("u", 4)[0]):
         (dimension, _, parametric), count = section.take("i", 3), section.take("u")[0]
         ids.append(section.take("u", count))
         points.append(
             section.take("d", count * (3 + parametric * dimension)).reshape(count, 3 + parametric * dimension)[:, :3]
         )
-    section, blocks = _Section(data, "Elements", binary), []
+    section = _Section(data, "Elements", binary)
+    blocks = []
     for _ in range(section.take("u", 4)[0]):
         (dimension, entity, kind), count = section.take("i", 3), section.take("u")[0]
         width = _shape(kind)[1] + 1
@@ -183,20 +197,28 @@ def _read_22(data: bytes, binary: bool) -> tuple[Array, Array, list[Block]]:
     section = _Section(data, "Nodes", binary, count_line=True)
     if binary:
         nodes = section.take("b", 28 * section.count).view([("id", "<i4"), ("xyz", "<f8", 3)])
-        ids, points = nodes["id"], nodes["xyz"]
+        ids = nodes["id"]
+        points = nodes["xyz"]
     else:
         nodes = section.take("d", 4 * section.count).reshape(-1, 4)
-        ids, points = nodes[:, 0], nodes[:, 1:]
+        ids = nodes[:, 0]
+        points = nodes[:, 1:]
     section = _Section(data, "Elements", binary, count_line=True)
     found: dict[tuple[int, int], list[list[int]]] = {}
-    words, at, left = (section.take("i", len(section.body) // 4 if binary else len(section.numbers))).tolist(), 0, 0
+    words = (section.take("i", len(section.body) // 4 if binary else len(section.numbers))).tolist()
+    at = 0
+    left = 0
     for _ in range(section.count):
         if not binary:
-            kind, tag_count, at = words[at + 1], words[at + 2], at + 2
+            kind = words[at + 1]
+            tag_count = words[at + 2]
+            at = at + 2
         elif not left:
             (kind, left, tag_count), at = words[at : at + 3], at + 3
-        first, left = at + 1 + tag_count, left - 1
-        group, at = words[at + 1] if tag_count else 0, first + _shape(kind)[1]
+        first = at + 1 + tag_count
+        left = left - 1
+        group = words[at + 1] if tag_count else 0
+        at = first + _shape(kind)[1]
         found.setdefault((kind, group), []).append(words[first:at])
     return (
         ids,

@@ -22,7 +22,8 @@ _TYPES = {"i": "<i4", "u": "<u8", "d": "<f8"}
 
 class _Writer:
     def __init__(self, file: BinaryIO, binary: bool) -> None:
-        self.file, self.binary = file, binary
+        self.file = file
+        self.binary = binary
 
     def text(self, text: str) -> None:
         self.file.write(f"{text}\n".encode())
@@ -54,7 +55,8 @@ class _Entity(NamedTuple):
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    old, top = export.kind == ".msh22", 2 + export.is_solid
+    old = export.kind == ".msh22"
+    top = 2 + export.is_solid
     export.sole_tags("Gmsh 2.2's readers take one tag on an edge" if old else "most solvers read one tag on an edge")
     regions = export.numbers("region", least=1)
     tags = export.numbers("tag", len(regions) + 1, least=1)
@@ -144,7 +146,8 @@ def _entities(export: Export) -> list[_Entity]:
 
 def _with_losers_last(export: Export, numbers: Array, curves: list[_Entity]) -> Array:
     """DOLFINx gives an edge its lowest number. So a tag that loses edges moves up, unless its number was given."""
-    numbers, names = numbers.copy(), list(export.tags)
+    numbers = numbers.copy()
+    names = list(export.tags)
     shared = [curve.tags for curve in curves if len(curve.tags) > 1]
     for tag in export.precedence() if shared else ():
         in_the_way = any(tag in tags and numbers[tag] < numbers[tags[0]] for tags in shared)
@@ -169,7 +172,8 @@ def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[f
             1 + next(k for k, curve in enumerate(curves) if list(export.tags).index(name) in curve.tags)
             for name in names
         )
-        motion, affine = Motion.fitted(*export.points[pairs.T]), np.eye(4)
+        motion = Motion.fitted(*export.points[pairs.T])
+        affine = np.eye(4)
         affine[:2, :2] = [[motion.turn.real, 0 - motion.turn.imag], [motion.turn.imag, motion.turn.real]]
         affine[:2, 3] = motion(np.zeros(2))
         links.append((copy, source, affine.ravel().tolist(), pairs[:, ::-1] + 1))
@@ -184,7 +188,10 @@ def _cells(export: Export) -> Array:
 def _write_41(
     out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], surfaces: _Surfaces
 ) -> None:
-    xyz, count, top, cells = export.xyz, len(export.points), 2 + export.is_solid, _cells(export)
+    xyz = export.xyz
+    count = len(export.points)
+    top = 2 + export.is_solid
+    cells = _cells(export)
     box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
     out.text("$Entities")
     out.row("u", [len(vertices), *[0] * (top - 2), len(curves), len(surfaces.groups), *[0] * (3 - top)])
@@ -208,7 +215,8 @@ def _write_41(
     blocks = [(top, k, TYPES[top][export.order], part) for k, part in enumerate(parts, 1)]
     blocks += [(top - 1, k, TYPES[top - 1][export.order], curve.members) for k, curve in enumerate(curves, 1)]
     blocks += [(0, k, POINT, vertex.members) for k, vertex in enumerate(vertices, 1)]
-    total, first = sum(len(block[3]) for block in blocks), 1
+    total = sum(len(block[3]) for block in blocks)
+    first = 1
     out.text("$Elements")
     out.row("u", [len(blocks), total, 1, total])
     for *head, elements in blocks:

@@ -23,7 +23,9 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     numbers = {kind: export.numbers(kind, least=1 if kind == "point" else -LARGEST_NUMBER) for kind in KINDS}
     if export.faces:
         numbers["region"] = export.numbers("region", taken=numbers["tag"])
-    tags, regions, marks = numbers["tag"], numbers["region"], export.marked_nodes(numbers["point"])
+    tags = numbers["tag"]
+    regions = numbers["region"]
+    marks = export.marked_nodes(numbers["point"])
     with outputs.open(path) as file:
         file.write(b"MeshVersionFormatted 2\n")
         for kind in KINDS:
@@ -83,7 +85,8 @@ def read_parts(path: Path) -> Parts:
         if any(sections.get(name, [0])[0] for name in ("quadrilaterals", "prisms", "hexahedra")):
             raise InputError("it holds elements that are not triangles or tetrahedra")
         vertices = _table(sections, "vertices", int(sections["dimension"][0]) + 1)
-        points, required = vertices[:, :-1], _table(sections, "requiredvertices", 1).astype(int) - 1
+        points = vertices[:, :-1]
+        required = _table(sections, "requiredvertices", 1).astype(int) - 1
         as_points(points, "the vertices")
         edges, cells, solids = (
             np.r_[
@@ -113,7 +116,8 @@ def read_parts(path: Path) -> Parts:
 def is_in_space(path: Path) -> bool:
     if not re.search(r"(?i)dimension\s+3", read_text(path)):
         return False
-    return len((parts := read_parts(path)).cells) > 0 and not is_flat(parts.points)
+    parts = read_parts(path)
+    return len(parts.cells) > 0 and not is_flat(parts.points)
 
 
 def read_solution(path: Path) -> Array:

@@ -12,7 +12,8 @@ _FORBIDDEN = r"[\s#\\\x00-\x1f\x7f]|^default$"
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    regions, tags = export.names("region", _FORBIDDEN), fitting_names(export.faces, _FORBIDDEN)
+    regions = export.names("region", _FORBIDDEN)
+    tags = fitting_names(export.faces, _FORBIDDEN)
     block = classes(len(export.cells), [*export.mesh.regions.values(), *export.faces.values()])
     order = np.argsort(block, kind="stable")
     groups: list[list[str]] = [[] for _ in range(block.max() + 1)]

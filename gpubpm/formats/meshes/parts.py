@@ -11,7 +11,7 @@ from ...geometry.legend import Kind, Legend
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
 from ...mesh.facets import signed_measures
-from ...mesh.solid_topology import Faces
+from ...mesh.solid_topology import FaceAdjacency
 from ...mesh.topology import Edges
 
 
@@ -38,7 +38,8 @@ class Parts:
         values, first = np.unique(labels[order], return_index=True)
         for value, part in zip(values.astype(int).tolist(), np.split(items[order], first[1:]), strict=False):
             name = (names or {}).get(value, str(value))
-            groups[name], self.numbers[kind, name] = part, value
+            groups[name] = part
+            self.numbers[kind, name] = value
 
     def add_faces(self, labels: Array, cells: Array, names: dict[int, str]) -> None:
         found = Parts(self.points, self.cells)
@@ -50,7 +51,8 @@ class Parts:
         """On a surface, a format's groups of triangles are tags, but for those that our comments call regions."""
         for name in [name for name in self.regions if name not in regions.values()]:
             members = self.regions.pop(name)
-            if (number := self.numbers.pop(("region", name), None)) is not None:
+            number = self.numbers.pop(("region", name), None)
+            if number is not None:
                 self.faces.setdefault(name, members)
                 self.numbers["tag", name] = number
         if len(regions) == 1:
@@ -72,10 +74,12 @@ class Parts:
             raise InputError(f"the mesh has zero {'volume' if corners == 4 else 'area'}")
         used = np.bincount(cells.ravel(), minlength=len(points)) > 0
         number = np.where(used, np.cumsum(used) - 1, len(points))
-        look_up, tags = Faces(number[cells]).faces_of if corners == 4 else Edges.of(number[cells]).index, {}
+        look_up = FaceAdjacency(number[cells]).faces_of if corners == 4 else Edges.of(number[cells]).index
+        tags = {}
         for name, lines in self.tags.items():
             lines = number[checked_indices(lines, corners - 1, len(points), f"the tag {name!r}")]
-            if (stray := look_up(lines) < 0).any():
+            stray = look_up(lines) < 0
+            if stray.any():
                 kind = "faces" if corners == 4 else "lines"
                 warn(f"skipped {stray.sum()} {kind} of the tag {name!r} that are no side of a cell")
             if not stray.all():
@@ -86,7 +90,8 @@ class Parts:
         mesh.labels = replace(mesh.labels, legend=self.legend)
         for name, nodes in self.point_tags.items():
             nodes = number[checked_indices(nodes[:, None], 1, len(points), f"the point {name!r}")[:, 0]]
-            if (loose := nodes == len(points)).any():
+            loose = nodes == len(points)
+            if loose.any():
                 warn(f"skipped {loose.sum()} points of {name!r} that are no node of a triangle")
             if not loose.all():
                 mesh.point_tags[name] = nodes[~loose]
@@ -105,6 +110,7 @@ def rows_of(ids: Array, wanted: Array) -> Array:
     """The row that has each wanted node number."""
     order = np.argsort(ids, kind="stable")
     rows = order[np.minimum(np.searchsorted(ids[order], wanted), len(ids) - 1)]
-    if (missing := ids[rows] != wanted).any():
+    missing = ids[rows] != wanted
+    if missing.any():
         raise InputError(f"an element names node {wanted[missing][0]:.15g}, which is not listed")
     return rows

@@ -16,7 +16,9 @@ _FACET = "facet normal %r %r %r\n outer loop\n" + "  vertex %r %r %r\n" * 3 + " 
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    xyz, cells, binary = export.xyz, export.cells, export.choices.binary
+    xyz = export.xyz
+    cells = export.cells
+    binary = export.choices.binary
     normals = unit(area_vectors(xyz, cells))
     with np.errstate(over="ignore"):
         if binary and np.abs(xyz.astype(np.float32) - xyz).max() > ROUNDING * side_lengths(xyz, cells).min():
@@ -28,7 +30,8 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
                 lost = listing([*export.faces, *export.regions[: len(export.regions) * (len(export.regions) > 1)]], 5)
                 warn(f"binary STL holds no names, so {lost} are left out; STL as text keeps them")
             records = np.zeros(len(cells), RECORD)
-            records["normal"], records["corners"] = normals, xyz[cells]
+            records["normal"] = normals
+            records["corners"] = xyz[cells]
             file.write(b"gpubpm".ljust(HEADER - 4) + len(cells).to_bytes(4, "little") + records.tobytes())
             return
         names = fitting_names([*export.names_of("tag"), *export.regions], r"[^\x20-\x7e]")

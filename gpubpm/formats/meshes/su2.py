@@ -41,14 +41,17 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
 def read_parts(path: Path) -> Parts:
     text = read_text(path)
     pieces = re.split(r"^[ \t]*([A-Z_]+)[ \t]*=", re.sub(r"%.*", "", text), flags=re.MULTILINE)
-    tables, name, dimension = {}, "", 2
+    tables = {}
+    name = ""
+    dimension = 2
     with parsing("SU2"):
         for keyword, body in zip(pieces[1::2], pieces[2::2], strict=True):
             head, *rows = (line.split() for line in body.split("\n") if line.strip())
             if keyword == "NDIME" and (dimension := int(head[0])) not in (2, 3):
                 raise InputError("NDIME must be 2 or 3")
             name = " ".join(head) if keyword == "MARKER_TAG" else name
-            if width := {"NELEM": dimension + 2, "NPOIN": dimension, "MARKER_ELEMS": dimension + 1}.get(keyword):
+            width = {"NELEM": dimension + 2, "NPOIN": dimension, "MARKER_ELEMS": dimension + 1}.get(keyword)
+            if width:
                 if len(rows) != int(head[0]):
                     raise InputError(
                         f"{keyword} promises {head[0]} rows, but {len(rows)} follow; the file may be cut off"
@@ -56,7 +59,8 @@ def read_parts(path: Path) -> Parts:
                 tables[keyword, name if keyword == "MARKER_ELEMS" else ""] = np.array(
                     [row[:width] for row in rows], float
                 ).reshape(-1, width)
-        points, cells = tables.pop(("NPOIN", "")), tables.pop(("NELEM", "")).astype(int)
+        points = tables.pop(("NPOIN", ""))
+        cells = tables.pop(("NELEM", "")).astype(int)
     if (cells[:, 0] != _TYPES[dimension + 1]).any():
         raise InputError("it holds elements that are not triangles or tetrahedra")
     parts = Parts(points, cells[:, 1:], {name: lines[:, 1:].astype(int) for (_, name), lines in tables.items()})

@@ -62,7 +62,8 @@ def _add_faces(parts: Parts, on_triangles: dict[str, Array]) -> None:
         tagged = np.flatnonzero(on_triangles["tag"])
         parts.add_faces(on_triangles["tag"][tagged], tagged, names)
     for name, mask in _prefixed(on_triangles, "faces").items():
-        parts.faces[name], parts.ranks[name] = np.flatnonzero(mask), AUTOMATIC
+        parts.faces[name] = np.flatnonzero(mask)
+        parts.ranks[name] = AUTOMATIC
 
 
 def _parts(mesh: meshio.Mesh) -> Parts:
@@ -70,7 +71,8 @@ def _parts(mesh: meshio.Mesh) -> Parts:
         kind: [k for k, block in enumerate(mesh.cells) if block.type.startswith(kind)]
         for kind in ("tetra", "triangle", "line", "vertex")
     }
-    if others := {block.type for k, block in enumerate(mesh.cells) if not any(k in found for found in blocks.values())}:
+    others = {block.type for k, block in enumerate(mesh.cells) if not any(k in found for found in blocks.values())}
+    if others:
         raise InputError(f"it holds elements that are not triangles or tetrahedra: {', '.join(sorted(others))}")
 
     def joined(kind: str, arrays: Sequence[Array] | Array, width: int) -> Array:

@@ -21,9 +21,11 @@ MAX_ATTRIBUTES = 100  # of a node; with more, its marker is not read
 def write(export: Export, path: Path, outputs: Outputs) -> None:
     sole = export.sole_tags()
     lines, tag = export.lines(sole)
-    tags, regions = export.numbers("tag", taken=[0]), export.numbers("region")
+    tags = export.numbers("tag", taken=[0])
+    regions = export.numbers("region")
     named = export.numbers("point", taken=[0, *tags])  # a node has one marker, for its side or for itself
-    markers, own = np.zeros(len(export.points), int), export.marked_nodes(named)
+    markers = np.zeros(len(export.points), int)
+    own = export.marked_nodes(named)
     markers[lines[::-1]] = tags[tag[::-1, None]]
     markers[own != 0] = own[own != 0]
     # Triangle lists each midnode opposite its corner.
@@ -57,14 +59,17 @@ def numbered_rows(path: Path) -> Rows:
 
 def read_block(source: Rows, what: str, least: int, width: int, optional: bool = False) -> tuple[Array, list[int]]:
     """A count and that many rows, padded with zeros or cut to `width`. Also returns their line numbers."""
-    if (head := next(source, None)) is None and not optional:
+    head = next(source, None)
+    if head is None and not optional:
         raise InputError(f"the file ends before its {what}; it may be cut off")
     count = numbers(head[0], head[1][:1])[0] if head else 0.0
     if head and (count < 0 or not count.is_integer()):
         raise InputError(f"line {head[0]}: expected the number of {what}, not {head[1][0]!r}")
-    table, lines = list[list[float]](), list[int]()
+    table = list[list[float]]()
+    lines = list[int]()
     for _ in range(int(count)):
-        if (row := next(source, None)) is None:
+        row = next(source, None)
+        if row is None:
             raise InputError(f"the file ends after {len(table)} of its {count:.0f} {what}; it may be cut off")
         if len(row[1]) < least:
             raise InputError(
@@ -103,7 +108,8 @@ def read_parts(path: Path) -> Parts:
         with reading(beside(".edge")) as file, parsing("Triangle"):
             table = read_block(numbered_rows(file), "edges", 3, 4)[0]
             table = table[table[:, 3] != 0]
-            names = commented_names("name", text := read_text(file))
+            text = read_text(file)
+            names = commented_names("name", text)
             parts.add("tag", table[:, 3], rows_of(ids, table[:, 1:3]), names)
             add_lost_edges(parts, text, names)
     return parts

@@ -22,7 +22,8 @@ def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[s
     """Connectivity, offsets from 0, types, and cell data. A line has region 0 and q = 1; a triangle may have tag 0."""
     (lines, tag), (count, width), size = export.lines(), export.cells.shape, export.cells.size
     index = np.int32 if size + lines.size < 2**31 else np.int64
-    tags, regions = export.numbers("tag"), export.numbers("region")
+    tags = export.numbers("tag")
+    regions = export.numbers("region")
     label = np.int16 if np.abs(np.r_[tags, regions]).max() < 2**15 else np.int32
     connectivity = Joined([export.cells.ravel(), lines.ravel()], index)
     line_offsets = np.arange(size, size + lines.size + 1, lines.shape[1])

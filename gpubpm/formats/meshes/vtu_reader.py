@@ -31,7 +31,9 @@ MAX_UNPACKED = 16 << 30  # bytes of one array
 
 class DataArrays:
     def __init__(self, root: Element, appended: memoryview, raw: bool) -> None:
-        self.appended, self.raw, self.compressor = appended, raw, root.get("compressor")
+        self.appended = appended
+        self.raw = raw
+        self.compressor = root.get("compressor")
         self.byte_order = ">" if root.get("byte_order") == "BigEndian" else "<"
         self.header = self._dtype(root.get("header_type", "UInt32"))
         if self.compressor and self.compressor not in _UNPACKERS:
@@ -47,7 +49,9 @@ class DataArrays:
         return {array.get("Name", ""): self._values(array) for array in arrays if array.get("type") != "String"}
 
     def _values(self, array: Element) -> Array:
-        dtype, form, text = self._dtype(array.attrib["type"]), array.get("format", "ascii"), array.text or ""
+        dtype = self._dtype(array.attrib["type"])
+        form = array.get("format", "ascii")
+        text = array.text or ""
         if form == "ascii":
             values = np.array(text.split(), float).astype(dtype)
         elif form == "appended":
@@ -59,7 +63,8 @@ class DataArrays:
         return values.reshape(-1, int(array.get("NumberOfComponents") or 1))
 
     def _unpacked(self, data: bytes | memoryview) -> bytes | memoryview:
-        count, word = int(np.frombuffer(data, self.header, 1)[0]), self.header.itemsize
+        count = int(np.frombuffer(data, self.header, 1)[0])
+        word = self.header.itemsize
         if not self.compressor:
             if len(data) < word + count:
                 raise InputError("an array is cut off")
@@ -67,7 +72,8 @@ class DataArrays:
         _, block_size, _, *sizes = np.frombuffer(data, self.header, 3 + count).tolist()
         if count and not 0 < count * block_size <= MAX_UNPACKED:
             raise InputError(f"an array claims {count * block_size:,} bytes, and the limit is {MAX_UNPACKED:,}")
-        ends, unpacker = (3 + count) * word + np.cumsum(sizes, dtype=int), _UNPACKERS[self.compressor]
+        ends = (3 + count) * word + np.cumsum(sizes, dtype=int)
+        unpacker = _UNPACKERS[self.compressor]
         blocks = (data[end - size : end] for end, size in zip(ends, sizes, strict=True))
         return b"".join(unpacker().decompress(block, block_size) for block in blocks)
 
@@ -89,10 +95,14 @@ def parsed(path: Path) -> tuple[Element, DataArrays]:
 def read(path: Path) -> meshio.Mesh:
     """A `meshio.Mesh`, with a block of cells for each piece and type."""
     root, arrays = parsed(path)
-    points, blocks, on_cells = list[Array](), list[tuple[str, Array]](), dict[str, list[Array]]()
+    points = list[Array]()
+    blocks = list[tuple[str, Array]]()
+    on_cells = dict[str, list[Array]]()
     for piece in root.findall("UnstructuredGrid/Piece"):
         cells = {name: array.ravel().astype(np.int64) for name, array in arrays.within(piece, "Cells").items()}
-        types, starts, values = cells["types"], np.r_[0, cells["offsets"]], arrays.within(piece, "CellData")
+        types = cells["types"]
+        starts = np.r_[0, cells["offsets"]]
+        values = arrays.within(piece, "CellData")
         types[(types == POLYGON) & (np.diff(starts) == 3)] = 5
         for kind in np.unique(types).tolist():
             if kind not in _CELLS:

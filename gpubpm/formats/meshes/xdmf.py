@@ -31,21 +31,25 @@ class Store:
     grows = False  # whether more of each array is to come
 
     def __init__(self, file: h5py.File, name: str) -> None:
-        self.file, self.name = file, name
+        self.file = file
+        self.name = name
 
     def stored(self, array: Array) -> h5py.Dataset:
         compression = "gzip" if array.itemsize == 1 else None
         return self.file.create_dataset(f"data{len(self.file)}", data=array, compression=compression, track_times=False)
 
     def item(self, dataset: h5py.Dataset) -> str:
-        kind, shape = {"f": "Float", "i": "Int", "u": "UInt"}[dataset.dtype.kind], " ".join(map(str, dataset.shape))
+        kind = {"f": "Float", "i": "Int", "u": "UInt"}[dataset.dtype.kind]
+        shape = " ".join(map(str, dataset.shape))
         return (
             f'<DataItem DataType="{kind}" Precision="{dataset.dtype.itemsize}" Dimensions="{shape}" '
             f'Format="HDF">{escape(self.name)}:{dataset.name}</DataItem>'
         )
 
     def grid(self, name: str, points: Array, shape: str, cells: Array, parts: list[str]) -> str:
-        axes, places, nodes = AXES[: points.shape[1]].upper(), self.stored(points), self.stored(cells.astype(np.int64))
+        axes = AXES[: points.shape[1]].upper()
+        places = self.stored(points)
+        nodes = self.stored(cells.astype(np.int64))
         geometry = f'<Geometry GeometryType="{axes}">{self.item(places)}</Geometry>'
         counts = f'NumberOfElements="{len(nodes)}" NodesPerElement="{cells.shape[1]}"'
         topology = f'<Topology TopologyType="{shape}" {counts}>{self.item(nodes)}</Topology>'
@@ -74,10 +78,8 @@ def file_pairs(mesh: Mesh, path: Path, outputs: Outputs) -> Iterator[tuple[Path,
     """Each XML file, its HDF5 file, and what makes their grids."""
     yield path, _heavy_path(path, outputs), lambda export, store: [_mesh_grid(export, store)]
     facets = path.with_stem(f"{path.stem}_facets")
-    heavy, has_facets = (
-        facets.with_suffix(".h5"),
-        any(nodes.shape[1] < mesh.cells.shape[1] for nodes in mesh.tags.values()),
-    )
+    heavy = facets.with_suffix(".h5")
+    has_facets = any(nodes.shape[1] < mesh.cells.shape[1] for nodes in mesh.tags.values())
     if not (has_facets or mesh.point_tags or facets.exists()) or not _can_be_named(heavy):
         return
     is_ours = _serves(heavy, facets) or not (facets.exists() or heavy.exists())
@@ -115,14 +117,17 @@ def _heavy_path(path: Path, outputs: Outputs) -> Path:
 def _serves(heavy: Path, path: Path) -> bool:
     try:
         with heavy.open("rb") as raw, h5py.File(raw, "r") as file:
-            owner, ours = file.attrs.get(OWNER), all(re.fullmatch(r"data\d+", key) for key in file)
+            owner = file.attrs.get(OWNER)
+            ours = all(re.fullmatch(r"data\d+", key) for key in file)
     except OSError:
         return False
     return ours and owner == ascii(path.name)
 
 
 def _mesh_grid(export: Export, store: Store) -> str:
-    mesh, edges, corners = export.mesh, export.mesh.topology, export.mesh.cells.shape[1]
+    mesh = export.mesh
+    edges = export.mesh.topology
+    corners = export.mesh.cells.shape[1]
     names = {kind: [f"{kind}:{name}" for name in export.names(kind, XML_FORBIDDEN)] for kind in KINDS}
     # DOLFINx takes the first attribute as the cell tags.
     on_cells = {"region": export.numbers("region").astype(np.int32)[export.region_of], "q": cell_quality_of(mesh)}

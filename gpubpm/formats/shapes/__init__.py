@@ -4,7 +4,7 @@ import importlib
 from pathlib import Path
 
 from ...geometry import Domain
-from .request import Request
+from .request import ReadRequest
 
 SHAPE_READERS = {
     **dict.fromkeys((".json", ".geojson"), "geojson"),
@@ -14,6 +14,6 @@ SHAPE_READERS = {
 }
 
 
-def read_shape(path: Path, request: Request) -> Domain:
+def read_shape(path: Path, request: ReadRequest) -> Domain:
     domain: Domain = importlib.import_module(f".{SHAPE_READERS[path.suffix.lower()]}", __name__).read(path, request)
     return domain

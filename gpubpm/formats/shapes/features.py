@@ -16,7 +16,7 @@ from ...geometry.plane.extras import Extras
 from ...geometry.plane.shapes import checked_polygons, embedded_parts, from_regions, polygons_of, simple_parts
 from ...geometry.plane.sketch import Sketch, tolerance_of
 from .projection import DEGREES, known_system, looks_geographic, projection, with_junctions
-from .request import Request
+from .request import ReadRequest
 
 Named = list[tuple[str, shapely.Geometry]]  # each feature's name, or "", and its geometry
 NAME_KEYS = ("region", "material", "tag", "name")
@@ -25,7 +25,7 @@ NAME_KEYS = ("region", "material", "tag", "name")
 def from_features(
     properties: Sequence[Mapping[str, object]],
     geometry_of: Callable[[int], shapely.Geometry],
-    request: Request,
+    request: ReadRequest,
     crs: str | None = None,
 ) -> Domain:
     """Polygons become regions; lines and points are embedded. `crs` is the file's own, if it says."""
@@ -36,8 +36,10 @@ def from_features(
     if len(geometries) < len(rows):
         warn(f"skipped {len(rows) - len(geometries)} features that have no geometry")
     points = as_points(shapely.get_coordinates(list(geometries.values())), "the outline")
-    crs, file_crs = known_system(crs), None
-    if (target := request.take("crs")) is not None:
+    crs = known_system(crs)
+    file_crs = None
+    target = request.take("crs")
+    if target is not None:
         file_crs = crs or DEGREES
         project, crs = projection(crs, target, points)
         projected = shapely.transform(with_junctions(list(geometries.values())), project)
@@ -69,7 +71,7 @@ def _named_points(named: Named) -> dict[str, Array]:
     return {name: shapely.get_coordinates(points) for name, points in found.items()}
 
 
-def _from_areas(named: Named, request: Request) -> Domain:
+def _from_areas(named: Named, request: ReadRequest) -> Domain:
     regions: dict[str, list[shapely.Geometry]] = {}
     extra = Sketch()
     for name, geometry in named:
@@ -90,13 +92,14 @@ def _warn_of_overlaps(regions: dict[str, list[shapely.Geometry]], tolerance: flo
     pairs = np.c_[first, second][(first < second) & (names[first] != names[second])]
     shared = shapely.intersection(polygons[pairs[:, 0]], polygons[pairs[:, 1]])
     noise = max(tolerance, 10 * tolerance_of(shapely.total_bounds(polygons).reshape(2, 2)))
-    if (real := 2 * shapely.area(shared) > noise * shapely.length(shared)).any():
+    real = 2 * shapely.area(shared) > noise * shapely.length(shared)
+    if real.any():
         k = real.argmax()
         where = place(shapely.get_coordinates(shapely.point_on_surface(shared[k]))[0])
         warn(f"the regions {listing(names[pairs[k]])} overlap near {where}; the smaller polygon gets what they share")
 
 
-def _from_lines(named: Named, request: Request) -> Domain:
+def _from_lines(named: Named, request: ReadRequest) -> Domain:
     sketch = Sketch()
     for name, geometry in named:
         for part in simple_parts(geometry):
@@ -113,7 +116,8 @@ def _from_lines(named: Named, request: Request) -> Domain:
 def _warn_of_lost_parts(domain: Domain, named: Named) -> None:
     parts = simple_parts([geometry for _, geometry in named])
     points = shapely.get_coordinates(parts[shapely.get_type_id(parts) == shapely.GeometryType.POINT])
-    if (lost := len(np.unique(points, axis=0)) - len(np.unique(domain.fixed, axis=0))) > 0:
+    lost = len(np.unique(points, axis=0)) - len(np.unique(domain.fixed, axis=0))
+    if lost > 0:
         outside = points[~domain.faces.hold(points)]
         if len(outside):
             warn(f"skipped {min(lost, len(outside))} points outside the domain, such as {place(outside[-1])}")

@@ -14,12 +14,12 @@ from ...files import parsing
 from ...geometry import Domain
 from ..text import check_nesting, read_text
 from .features import from_features
-from .request import Request
+from .request import ReadRequest
 
 _TYPES = ("Polygon", "MultiPolygon", "LineString", "MultiLineString", "Point", "MultiPoint", "GeometryCollection")
 
 
-def read(path: Path, request: Request) -> Domain:
+def read(path: Path, request: ReadRequest) -> Domain:
     text = read_text(path)
     check_nesting(text)
     with parsing("GeoJSON"):

@@ -11,7 +11,7 @@ from ...errors import InputError, listing, optional_module, warn
 from ...files import parsing
 from ...geometry import Domain
 from .features import from_features
-from .request import Request
+from .request import ReadRequest
 
 MAX_UNPACKED = 4 << 30
 MAX_RATIO = 500  # of a large member's size to its packed size; real attribute tables reach about 100
@@ -20,7 +20,7 @@ _PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg", ".gpkg")
 _SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3"}
 
 
-def read(path: Path, request: Request) -> Domain:
+def read(path: Path, request: ReadRequest) -> Domain:
     if path.suffix.lower() != ".zip":
         return _read_layer(path, request)
     with tempfile.TemporaryDirectory() as folder:
@@ -35,7 +35,7 @@ def _pick(names: list[str], asked: object) -> str:
     return str(asked or names[0])
 
 
-def _unpack(path: Path, folder: Path, request: Request) -> Path:
+def _unpack(path: Path, folder: Path, request: ReadRequest) -> Path:
     with parsing("zip"), zipfile.ZipFile(path) as archive:
         members = archive.infolist()
         packed_tight = any(member.file_size > max(10 << 20, MAX_RATIO * member.compress_size) for member in members)
@@ -56,8 +56,9 @@ def _unpack(path: Path, folder: Path, request: Request) -> Path:
     return folder / f"layer{main.suffix.lower()}"
 
 
-def _read_layer(path: Path, request: Request) -> Domain:
-    pyogrio, kind = optional_module("pyogrio", "gis"), path.suffix.lower()
+def _read_layer(path: Path, request: ReadRequest) -> Domain:
+    pyogrio = optional_module("pyogrio", "gis")
+    kind = path.suffix.lower()
     with path.open("rb") as file:  # GDAL goes by content, and some of its formats open other files
         head = file.read(28)
     if not head.startswith(_SIGNATURES[kind]):

@@ -15,10 +15,10 @@ from ...geometry.plane.sketch import Sketch
 from ...mesh.outline import domain_of
 from ..meshes import medit
 from ..sizes import read_sol
-from .request import Request
+from .request import ReadRequest
 
 
-def read(path: Path, request: Request) -> Domain:
+def read(path: Path, request: ReadRequest) -> Domain:
     parts = medit.read_parts(path)
     if not len(parts.cells):
         sketch = Sketch()

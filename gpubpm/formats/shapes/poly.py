@@ -18,10 +18,10 @@ from ...geometry.plane.extras import Extras
 from ...geometry.plane.shapes import crossing_error
 from ...geometry.plane.sketch import Mark, Sketch
 from ..meshes.triangle import numbered_rows, read_block, read_nodes
-from .request import Request
+from .request import ReadRequest
 
 
-def read(path: Path, request: Request) -> Domain:
+def read(path: Path, request: ReadRequest) -> Domain:
     rows = numbered_rows(path)
     ids, points, markers = read_nodes(rows)
     if not len(points):
@@ -32,9 +32,11 @@ def read(path: Path, request: Request) -> Domain:
         raise InputError("it has no segments, so the outline is open")
     order = np.argsort(ids)
     ends = order[np.minimum(np.searchsorted(ids[order], segments[:, 1:3]), len(ids) - 1)]
-    if (unknown := (ids[ends] != segments[:, 1:3]).any(axis=1)).any():
+    unknown = (ids[ends] != segments[:, 1:3]).any(axis=1)
+    if unknown.any():
         raise InputError(f"line {lines[unknown.argmax()]}: the segment names a vertex that is not listed")
-    holes, seeds = _optional(rows, "holes", 3), _optional(rows, "regions", 4)
+    holes = _optional(rows, "holes", 3)
+    seeds = _optional(rows, "regions", 4)
 
     labels: dict[float, frozenset[str | Mark]] = {
         marker: frozenset([Mark.EMBEDDED, *([f"{marker:.15g}"] if marker else [])])
@@ -48,7 +50,8 @@ def read(path: Path, request: Request) -> Domain:
     if len(plan.crossings) and not request.repair:
         raise crossing_error(plan.crossings[0])
 
-    names, sizes = ["0" if len(seeds) else DEFAULT_REGION], dict[str, float]()
+    names = ["0" if len(seeds) else DEFAULT_REGION]
+    sizes = dict[str, float]()
     region = np.zeros(len(plan.polygons) + 1, int)
     for face, (attribute, area) in zip(containing(plan.polygons, seeds[:, 1:3]), seeds[:, 3:], strict=True):
         name = f"{attribute:.15g}"

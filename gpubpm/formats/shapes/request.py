@@ -14,13 +14,14 @@ from ...geometry.plane.domain import changed, fill, in_place_of, sketch_of
 from ...hints import Json
 
 
-class Request:
+class ReadRequest:
     def __init__(
         self, select: Mapping[str, object] | None, repair: bool, tolerance: float | None = None, **options: object
     ) -> None:
         if select is not None and not isinstance(select, Mapping):
             raise InputError(f'select must map keys to values, as in {{"name": "Lake Superior"}}, not {select!r}')
-        self.repair, self.tolerance = repair, tolerance
+        self.repair = repair
+        self.tolerance = tolerance
         self._options: Json = {"select": dict(select or {}) or None, **options}
 
     @property
@@ -45,10 +46,8 @@ class Request:
             )
             if key is None:
                 raise InputError(f"cannot select by {asked!r}; the keys are {listing(keys, 60)}")
-            values, found = (
-                {row: _plain(properties[row][key]) for row in rows if properties[row].get(key) is not None},
-                set(),
-            )
+            values = {row: _plain(properties[row][key]) for row in rows if properties[row].get(key) is not None}
+            found = set()
             for value in map(_plain, wanted if isinstance(wanted, list | tuple | set) else [wanted]):
                 if value not in values.values():
                     there = sorted(set(values.values()))

@@ -15,13 +15,14 @@ from ...geometry.plane.shapes import polygon_from_rings
 from ..text import number, numbers, read_text, rows, without_thousands
 from . import airfoil
 from .features import from_features
-from .request import Request
+from .request import ReadRequest
 
 Table = dict[int, list[float]]  # by line number
-_X_NAMES, _Y_NAMES = ("x", "lon", "long", "longitude", "easting"), ("y", "lat", "latitude", "northing")
+_X_NAMES = ("x", "lon", "long", "longitude", "easting")
+_Y_NAMES = ("y", "lat", "latitude", "northing")
 
 
-def read(path: Path, request: Request) -> Domain:
+def read(path: Path, request: ReadRequest) -> Domain:
     text = read_text(path)
     if text.lstrip().upper().startswith(("POLYGON", "MULTIPOLYGON", "SRID=")) and "((" in "".join(text[:200].split()):
         from . import wkt
@@ -30,7 +31,8 @@ def read(path: Path, request: Request) -> Domain:
     points, breaks = read_points(without_thousands(text))
     far_field = request.take("far_field")
     if far_field or path.suffix.lower() == ".dat":
-        if (elements := airfoil.elements(points, certain=bool(far_field))) is not None:
+        elements = airfoil.elements(points, certain=bool(far_field))
+        if elements is not None:
             return airfoil.in_far_field(elements, far_field, request.repair)
         warn(
             "read as a polygon, since it is not in an airfoil's Selig or "
@@ -98,7 +100,9 @@ def _numeric_rows(text: str) -> Table:
     header: list[str] = []
     table: Table = {}
     columns: list[int] = []
-    width, lines, listed = 0, text.split("\n"), list(rows(text))
+    width = 0
+    lines = text.split("\n")
+    listed = list(rows(text))
     for index, (line, tokens) in enumerate(listed):
         if not columns:
             named = _named_columns(header) if len(header) == len(tokens) else None
@@ -107,7 +111,8 @@ def _numeric_rows(text: str) -> Table:
             if len(tokens) < 2 or not (garbled or (any if named else all)(numeric)):
                 header = tokens
                 continue
-            columns, width = named or list(range(len(tokens))), len(tokens)
+            columns = named or list(range(len(tokens)))
+            width = len(tokens)
         elif len(tokens) != width or not _is_value(tokens[columns[0]]):
             if _is_closing_remark(tokens, len(table), lines, line):
                 break
@@ -117,7 +122,9 @@ def _numeric_rows(text: str) -> Table:
             if len(table) != 1 or len(tokens) != 2:
                 found = f"expected {width} values, as above, but found {len(tokens)}"
                 raise InputError(f"line {line}: {found}; the file may be cut off")
-            table, columns, width = {}, [0, 1], 2  # the first row was a title made of numbers
+            table = {}
+            columns = [0, 1]
+            width = 2  # the first row was a title made of numbers
         table[line] = numbers(line, [tokens[k] for k in columns])
     return table
 
@@ -133,7 +140,8 @@ def read_points(text: str) -> tuple[Array, Array]:
     table = _under_header(text) or _numeric_rows(text)
     if len(table) < 3:
         raise InputError(f"an outline needs at least 3 rows of x and y, but {len(table)} were found")
-    values, gaps = np.array(list(table.values())), np.diff(list(table))
+    values = np.array(list(table.values()))
+    gaps = np.diff(list(table))
     if values.shape[1] > 2 and (np.diff(values[:, 0]) == 1).all():
         values = values[:, 1:]
     if values.shape[1] > 3 or (values.shape[1] == 3 and np.ptp(values[:, 2]) > 0):
@@ -152,7 +160,8 @@ def _named_columns(header: list[str]) -> list[int] | None:
 
 def _rings(points: Array, breaks: Array) -> list[Array]:
     """Blank lines part rings if each block is one, unless the blocks could as well be stretches of a single ring."""
-    whole, blocks = _closed_rings(points), np.split(points, breaks)
+    whole = _closed_rings(points)
+    blocks = np.split(points, breaks)
     if len(blocks) == 1 or min(map(len, blocks)) < 3:
         return whole
     parted = [ring for block in blocks for ring in _closed_rings(block)]
@@ -168,10 +177,14 @@ def _rings(points: Array, breaks: Array) -> list[Array]:
 
 
 def _closed_rings(points: Array) -> list[Array]:
-    rings, start, listed, seen = [], 0, list(map(tuple, points.tolist())), set()
+    rings = []
+    start = 0
+    listed = list(map(tuple, points.tolist()))
+    seen = set()
     for index, point in enumerate(listed):
         seen.add(point)
         if len(seen) > 2 and point == listed[start]:
             rings.append(points[start:index])
-            start, seen = index + 1, set()
+            start = index + 1
+            seen = set()
     return rings + ([points[start:]] if len(points) - start > 2 else [])

@@ -10,22 +10,25 @@ from ...errors import InputError
 from ...geometry import Domain
 from ..text import check_nesting, read_text
 from .features import from_features
-from .request import Request
+from .request import ReadRequest
 
 
-def read(path: Path, request: Request) -> Domain:
+def read(path: Path, request: ReadRequest) -> Domain:
     text = re.sub(r"(#|--|//).*", "", read_text(path)).replace("\xa0", " ")
     check_nesting(text)
     srid = re.search(r"SRID=(\d+);", text, re.IGNORECASE)
     text = re.sub(r"(?<=[\d.])[dD](?=[+-]?\d)", "e", re.sub(r"(?i)SRID=\d+;", "", text))
-    geometries, start, depth = [], 0, 0
+    geometries = []
+    start = 0
+    depth = 0
     ends = []
     for bracket in re.finditer(r"[()]", text):
         depth += 1 if bracket[0] == "(" else -1
         if not depth:
             ends.append(bracket.end())
     for end in [*ends, len(text)]:
-        if part := text[start:end].strip(' \t\n;,"'):
+        part = text[start:end].strip(' \t\n;,"')
+        if part:
             line = text.count("\n", 0, end) + 1
             try:
                 with np.errstate(invalid="ignore"):

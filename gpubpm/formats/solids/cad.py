@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...errors import InputError, one_of, warn
 from ...geometry.space.body import Body
 from ...geometry.space.cad.model import occ
-from ..shapes.request import Request
+from ..shapes.request import ReadRequest
 from ..shapes.units import METRES, scale_to
 from .apart import CrashError, called_apart, can_fork
 
@@ -29,7 +29,7 @@ class Result(NamedTuple):
     warnings: list[str]
 
 
-def read_cad(path: Path, request: Request) -> Body:
+def read_cad(path: Path, request: ReadRequest) -> Body:
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"a CAD file may have at most {MAX_BYTES >> 30} GB")
     units = request.take("units")
@@ -66,4 +66,4 @@ def scaled(body: Body, factor: float) -> Body:
         exact = replace(
             exact, model=replace(exact.model, origin=exact.model.origin * factor, scale=exact.model.scale * factor)
         )
-    return replace(body, sheet=replace(body.sheet, points=body.sheet.points * factor), exact=exact)
+    return replace(body, surface=replace(body.surface, points=body.surface.points * factor), exact=exact)

@@ -13,7 +13,7 @@ from ...geometry.space.cad.booleans import Fragments
 from ...geometry.space.cad.healing import outward_solid, sewn
 from ...geometry.space.cad.model import faces_beside, listed, parts_of, volume_of
 from ...geometry.space.cad.tessellation import diagonal
-from ..shapes.request import Request
+from ..shapes.request import ReadRequest
 from . import step
 from .cad import Order, Result
 from .cad_contents import MAX_FACES, Contents, read_brep, read_iges
@@ -36,7 +36,9 @@ def _distinct(names: list[str]) -> list[str]:
     if len(names) <= 1:
         return [names[0] if names and names[0] else DEFAULT_REGION]
     names = [name or "solid" for name in names]
-    copies, seen, found = Counter(names), Counter[str](), []
+    copies = Counter(names)
+    seen = Counter[str]()
+    found = []
     for name in names:
         seen[name] += 1
         new = name if copies[name] == 1 else f"{name}-{seen[name]}"
@@ -88,7 +90,7 @@ def read(order: Order, scratch: Path) -> tuple[Body, str]:
     names = _distinct((names + [""] * len(solids))[: len(solids)])
 
     if order.select:
-        chosen = Request(order.select, repair=False).chosen([{"region": name} for name in names])
+        chosen = ReadRequest(order.select, repair=False).chosen([{"region": name} for name in names])
         if solids:
             names = [names[k] for k in chosen]
             solids = [solids[k] for k in chosen]

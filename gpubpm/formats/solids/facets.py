@@ -1,4 +1,4 @@
-"""What a file of triangles holds, before it is mended."""
+"""What a file of triangles holds, before it is repaired."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from ...arrays import Array, as_points, checked_indices, dot, ragged
 from ...errors import InputError, place
 from ...geometry.space.body import Body, body_of_soup
 from ...geometry.space.holes import projected_triangles
-from ...geometry.space.mending import MAX_TRIANGLES, Soup, has_repeated_node, with_equal_points_merged
+from ...geometry.space.repair import MAX_TRIANGLES, Soup, has_repeated_node, with_equal_points_merged
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
 from ..meshes.parts import Parts
@@ -53,12 +53,15 @@ class Facets:
     @classmethod
     def of_instances(cls, instances: list[Instance]) -> "Facets":
         """If they have several names, each is a tag."""
-        if (count := sum(len(each.triangles) for each in instances)) > MAX_TRIANGLES:
+        count = sum(len(each.triangles) for each in instances)
+        if count > MAX_TRIANGLES:
             raise InputError(f"a surface may have at most {MAX_TRIANGLES:,} triangles, not {count:,}")
         if not count:
             raise InputError("it holds no faces")
         names = {name: k for k, name in enumerate(dict.fromkeys(each.name for each in instances))}
-        points, triangles, groups = [], [], []
+        points = []
+        triangles = []
+        groups = []
         start = 0
         for own, nodes, motion, name in instances:
             nodes = checked_indices(nodes, 3, len(own), "the faces")
@@ -85,10 +88,8 @@ class Facets:
 def _triangles(points: Array, polygons: Sequence[Sequence[int]] | Array) -> tuple[Array, Array]:
     """The triangles, and the polygon of each. A fan serves wherever none of its triangles turns over."""
     counts = np.full(len(polygons), polygons.shape[1]) if isinstance(polygons, np.ndarray) else [*map(len, polygons)]
-    counts, nodes = (
-        np.array(counts),
-        np.ravel(polygons) if isinstance(polygons, np.ndarray) else np.concatenate(polygons),
-    )
+    counts = np.array(counts)
+    nodes = np.ravel(polygons) if isinstance(polygons, np.ndarray) else np.concatenate(polygons)
     if counts.min() < 3:
         raise InputError(f"face {counts.argmin() + 1} has {counts.min()} vertices, and needs three or more")
     polygon, k = ragged(counts - 2)

@@ -34,7 +34,8 @@ class Chains:
 
     def at(self, chain: Array, along: Array) -> Array:
         piece = np.clip(along.astype(int), self.start[chain], self.start[chain + 1] - 1)
-        a, b = self.vertices[self.ends[chain, 0]], self.vertices[self.ends[chain, 1]]
+        a = self.vertices[self.ends[chain, 0]]
+        b = self.vertices[self.ends[chain, 1]]
         points = a + (along - piece)[:, None] * (b - a)
         bent = ~self.straight[chain]
         if bent.any():
@@ -61,7 +62,8 @@ class Chains:
     def swept_areas(self) -> Array:
         """The exact area that a ray from each chain's start sweeps as it follows the chain, by Green's theorem."""
         owner = np.repeat(np.arange(len(self)), np.diff(self.start))
-        owner, pieces = owner[~self.straight[owner]], self.pieces[~self.straight[owner]]
+        pieces = self.pieces[~self.straight[owner]]
+        owner = owner[~self.straight[owner]]
         pieces[..., :2] -= self.vertices[self.ends[owner, :1]]
         nodes, weights = np.polynomial.legendre.leggauss(GAUSS_POINTS)
         points = curves.evaluate(np.repeat(pieces, GAUSS_POINTS, axis=0), np.tile((nodes + 1) / 2, len(pieces)))
@@ -75,7 +77,8 @@ class Chains:
         piece = first[row] + k
         start = np.where(k == 0, spans[row, 0] - piece, 0)
         stop = np.where(k == counts[row] - 1, spans[row, 1] - piece, 1)
-        pieces, cut = self.pieces[piece], (start != 0) | (stop != 1)
+        pieces = self.pieces[piece]
+        cut = (start != 0) | (stop != 1)
         pieces[cut] = curves.portions(pieces[cut], start[cut], stop[cut])
         return pieces, counts
 
@@ -100,10 +103,13 @@ class Outline:
     """Chains with samples on them. Its points are the chains' vertices, then the samples in the order given."""
 
     def __init__(self, chains: Chains, chain: Array, along: Array) -> None:
-        self.chains, self.chain, self.along = chains, chain, along
+        self.chains = chains
+        self.chain = chain
+        self.along = along
         every = np.arange(len(chains))
         node = np.r_[chains.ends[:, 0], len(chains.vertices) + np.arange(len(chain)), chains.ends[:, 1]]
-        owner, where = np.r_[every, chain, every], np.r_[chains.start[:-1], along, chains.start[1:]].astype(float)
+        owner = np.r_[every, chain, every]
+        where = np.r_[chains.start[:-1], along, chains.start[1:]].astype(float)
         order = np.lexsort((where, owner))
         pairs = np.c_[order[:-1], order[1:]][owner[order[:-1]] == owner[order[1:]]]
         self.segments: Array = node[pairs]  # (s, 2), chain by chain and in order
@@ -133,11 +139,12 @@ class Outline:
             off = np.abs(ahead) > 0.01 * self.lengths[segment]
             if not off.any():
                 break
-            low, high = np.where(off & (ahead < 0), along, low), np.where(off & (ahead > 0), along, high)
+            low = np.where(off & (ahead < 0), along, low)
+            high = np.where(off & (ahead > 0), along, high)
         return points
 
     @cached_property
-    def sags(self) -> Array:
+    def deviations(self) -> Array:
         """How far the curve lies to the left of each segment's middle."""
         a, b = self.points[self.segments.T]
         return np.where(
@@ -161,13 +168,16 @@ class Outline:
 
     def in_bulges(self, points: Array, among: Array | bool = True) -> Array:
         """Whether each point lies between a segment and its curve."""
-        bent = np.flatnonzero((self.sags != 0) & among)
+        bent = np.flatnonzero((self.deviations != 0) & among)
         if not len(bent):
             return np.zeros(len(points), bool)
         a, b = self.points[self.segments[bent].T]
-        point, k = shapely.STRtree(boxes(a, b, 1.2 * np.abs(self.sags[bent]))).query(shapely.points(points))
-        span, offset, length = (b - a)[k], points[point] - a[k], self.lengths[bent[k]]
-        t, height = dot(offset, span) / length**2, cross(span, offset) / length / self.sags[bent[k]]
+        point, k = shapely.STRtree(boxes(a, b, 1.2 * np.abs(self.deviations[bent]))).query(shapely.points(points))
+        span = (b - a)[k]
+        offset = points[point] - a[k]
+        length = self.lengths[bent[k]]
+        t = dot(offset, span) / length**2
+        height = cross(span, offset) / length / self.deviations[bent[k]]
         return np.isin(np.arange(len(points)), point[(height >= 0) & (height < 4 * t * (1 - t))])
 
     def crossed(self) -> Array:
@@ -177,7 +187,7 @@ class Outline:
     def _tangled(self, bulges: bool = True) -> tuple[Array, Array]:
         """The segments, and how far along each lies the point that is in its way."""
         a, b = self.points[self.segments.T]
-        spans = boxes(a, b, 1.2 * np.abs(self.sags))
+        spans = boxes(a, b, 1.2 * np.abs(self.deviations))
         bent = np.flatnonzero(~self.chains.straight[self.owner])
         i, j = shapely.STRtree(spans).query(spans[bent])
         i, j = bent[i][bent[i] != j], j[bent[i] != j]
@@ -187,10 +197,11 @@ class Outline:
         feet = np.full(len(a), 0.5)
         for p, height in zip((a, b), left, strict=True) if bulges else ():  # a point between a chord and its curve
             t = dot(p[j] - a[i], b[i] - a[i]) / np.maximum(self.lengths[i] ** 2, 1e-300)
-            bulge = 4.8 * t * (1 - t) * self.sags[i] * self.lengths[i]
+            bulge = 4.8 * t * (1 - t) * self.deviations[i] * self.lengths[i]
             under = (t > 1e-9) & (t < 1 - 1e-9) & (height * bulge >= -CLEARANCE * bulge**2)
             under &= np.abs(height) < np.abs(bulge)
-            tangled, feet[i[under]] = tangled | under, np.clip(t[under], 1e-3, 1 - 1e-3)
+            tangled = tangled | under
+            feet[i[under]] = np.clip(t[under], 1e-3, 1 - 1e-3)
         segments = np.union1d(i[tangled], bent[self.segments[bent, 0] == self.segments[bent, 1]])
         return segments, feet[segments]
 
@@ -203,7 +214,8 @@ class Outline:
         )
         rings, polygon = shapely.get_rings(polygons, return_index=True)
         coordinates, ring = shapely.get_coordinates(rings, include_z=True, return_index=True)
-        node, within = coordinates[:, 2].astype(int), ring[:-1] == ring[1:]
+        node = coordinates[:, 2].astype(int)
+        within = ring[:-1] == ring[1:]
         known = pair_keys(np.c_[node[:-1], node[1:]][within])
         found = find(known, pair_keys(np.stack([self.segments, self.segments[:, ::-1]], axis=1)))
         beside = np.r_[polygon[ring[:-1][within]], -1][found]

@@ -13,7 +13,7 @@ GRAZING = 1e-4  # below this sine, a crossing's place is known only to tolerance
 
 
 @dataclass
-class Cuts:
+class CrossingCuts:
     piece: Array
     u: Array
     crossings: Array  # (k, 2): places where two pieces pass through each other
@@ -25,10 +25,11 @@ def boxes(a: Array, b: Array, margin: Array | float) -> Array:
     return shapely.box(*(np.minimum(a, b) - margin).T, *(np.maximum(a, b) + margin).T)
 
 
-def find_cuts(pieces: Array, straight: Array, points: Array, tolerance: float) -> Cuts:
+def find_cuts(pieces: Array, straight: Array, points: Array, tolerance: float) -> CrossingCuts:
     """The parameters at which pieces must be cut, so that they meet each other, and the points, at ends only."""
     piece, start, stop = curves.divide(pieces, straight, SPAN_TURN)
-    a, b = pieces[piece, 0, :2], pieces[piece, 3, :2]
+    a = pieces[piece, 0, :2]
+    b = pieces[piece, 3, :2]
     bent = ~straight[piece]
     a[bent], b[bent] = (curves.evaluate(pieces[piece[bent]], u[bent])[0] for u in (start, stop))
     slack = tolerance + bent * 0.3 * SPAN_TURN * norm(b - a)
@@ -44,14 +45,16 @@ def find_cuts(pieces: Array, straight: Array, points: Array, tolerance: float) -
     )
     end, span, fraction = (values[away & (distance <= slack[span])] for values in (end, span, fraction))
     u, distance = curves.project(pieces[piece[span]], start[span] + fraction * (stop - start)[span], ends[end])
-    touched, touched_u = piece[span][distance <= tolerance], u[distance <= tolerance]
+    touched = piece[span][distance <= tolerance]
+    touched_u = u[distance <= tolerance]
 
     i, j = tree.query(spans)
     i, j = i[(i < j) & ((piece[i] != piece[j]) | (j > i + 1))], j[(i < j) & ((piece[i] != piece[j]) | (j > i + 1))]
     # Straight pieces meet inside each other only if each has its ends on both sides of the other.
     apart = _one_side(a[i], b[i], a[j], b[j]) | _one_side(a[j], b[j], a[i], b[i])
     i, j = i[bent[i] | bent[j] | ~apart], j[bent[i] | bent[j] | ~apart]
-    first, second = pieces[piece[i]], pieces[piece[j]]
+    first = pieces[piece[i]]
+    second = pieces[piece[j]]
     u, v, gap = _meet(first, second, (start + stop)[i] / 2, (start + stop)[j] / 2, tolerance)
     (at, along_first), along_second = curves.evaluate(first, u), curves.evaluate(second, v)[1]
     sine = np.abs(cross(along_first, along_second)) / np.maximum(norm(along_first) * norm(along_second), 1e-300)
@@ -70,9 +73,11 @@ def find_cuts(pieces: Array, straight: Array, points: Array, tolerance: float) -
         apart = curves.project(second, v, curves.evaluate(first, beside)[0])[1] > tolerance
         met &= apart | (sine > GRAZING)
     met[met] = _first_of_each(at[met], blur[met], piece[i][met] * len(pieces) + piece[j][met])
-    crossing, sines = met & (sine > GRAZING), np.where(bent[i] & bent[j], sine, 1)
-    cut_pieces, cut_u = np.r_[touched, piece[i][met], piece[j][met]], np.r_[touched_u, u[met], v[met]]
-    return Cuts(cut_pieces, cut_u, at[crossing], sines[crossing])
+    crossing = met & (sine > GRAZING)
+    sines = np.where(bent[i] & bent[j], sine, 1)
+    cut_pieces = np.r_[touched, piece[i][met], piece[j][met]]
+    cut_u = np.r_[touched_u, u[met], v[met]]
+    return CrossingCuts(cut_pieces, cut_u, at[crossing], sines[crossing])
 
 
 def _one_side(a: Array, b: Array, p: Array, q: Array) -> Array:
@@ -81,19 +86,30 @@ def _one_side(a: Array, b: Array, p: Array, q: Array) -> Array:
 
 def _meet(first: Array, second: Array, u: Array, v: Array, tolerance: float) -> tuple[Array, Array, Array]:
     """Newton's method for a common point. Returns the closest approach that it saw."""
-    best_u, best_v, best = u.copy(), v.copy(), np.full(len(u), np.inf)
+    best_u = u.copy()
+    best_v = v.copy()
+    best = np.full(len(u), np.inf)
     rows = np.arange(len(u))
     for step in range(50):  # at a tangent the error only halves in each step
         (p, dp), (q, dq) = curves.evaluate(first[rows], u), curves.evaluate(second[rows], v)
         gap = norm(q - p)
         better = gap < best[rows]
-        best_u[rows[better]], best_v[rows[better]], best[rows[better]] = u[better], v[better], gap[better]
+        best_u[rows[better]] = u[better]
+        best_v[rows[better]] = v[better]
+        best[rows[better]] = gap[better]
         # A little damping carries the step through parallel tangents.
-        uu, uv, vv = dot(dp, dp) * (1 + 1e-14), -dot(dp, dq), dot(dq, dq) * (1 + 1e-14)
-        pull_u, pull_v, determinant = dot(q - p, dp), -dot(q - p, dq), np.maximum(uu * vv - uv * uv, 1e-300)
-        du, dv = (vv * pull_u - uv * pull_v) / determinant, (uu * pull_v - uv * pull_u) / determinant
+        uu = dot(dp, dp) * (1 + 1e-14)
+        uv = -dot(dp, dq)
+        vv = dot(dq, dq) * (1 + 1e-14)
+        pull_u = dot(q - p, dp)
+        pull_v = -dot(q - p, dq)
+        determinant = np.maximum(uu * vv - uv * uv, 1e-300)
+        du = (vv * pull_u - uv * pull_v) / determinant
+        dv = (uu * pull_v - uv * pull_u) / determinant
         going = (gap > 1e-6 * tolerance) & (better | (step < 4))
-        rows, u, v = rows[going], np.clip(u + du, 0, 1)[going], np.clip(v + dv, 0, 1)[going]
+        rows = rows[going]
+        u = np.clip(u + du, 0, 1)[going]
+        v = np.clip(v + dv, 0, 1)[going]
         if not len(rows):
             break
     return best_u, best_v, best

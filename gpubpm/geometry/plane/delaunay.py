@@ -35,46 +35,47 @@ def triangulate(points: Array, segments: Array, sides: Array, own: Array | None 
     triangles = mesh.triangles_array()
     nodes = triangles["vertices"].astype(np.int32) - 3  # the first three are those of the enclosing triangle
     real = np.flatnonzero(nodes.min(axis=1) >= 0)
-    walls = np.full(nodes.shape, -1, np.int32)
-    walls[real] = walls_of(nodes[real], segments, len(points))
+    constraints = np.full(nodes.shape, -1, np.int32)
+    constraints[real] = constraints_of(nodes[real], segments, len(points))
 
     across = triangles["neighbors"].astype(np.int32)
-    passable = (walls < 0) & (across >= 0) & (nodes.min(axis=1) >= 0)[:, None]
+    passable = (constraints < 0) & (across >= 0) & (nodes.min(axis=1) >= 0)[:, None]
     if own is not None:
         passable[real] &= own[nodes[real]] | own[nodes[real][:, [1, 2, 0]]]
     cell, side = np.nonzero(passable)
     face = components(len(nodes), cell, across[cell, side])
-    cell, side = np.nonzero(walls >= 0)
-    told = sides.reshape(-1)[walls[cell, side]]
+    cell, side = np.nonzero(constraints >= 0)
+    told = sides.reshape(-1)[constraints[cell, side]]
     labels = np.full(face.max() + 1, UNKNOWN, np.int32)
     np.maximum.at(labels, face[cell], told)
     labels[face[cell[told == OUTSIDE]]] = OUTSIDE
     labels[face[nodes.min(axis=1) < 0]] = OUTSIDE
     needed = sides >= 0 if own is None else (sides >= 0) & (sides < FILLED) & own[segments].any(axis=1, keepdims=True)
-    if not np.isin(np.flatnonzero(needed), walls[labels[face] != OUTSIDE]).all():
+    if not np.isin(np.flatnonzero(needed), constraints[labels[face] != OUTSIDE]).all():
         raise TangledError("a segment is missing from the triangulation")
-    return nodes[real], labels[face[real]], walls[real]
+    return nodes[real], labels[face[real]], constraints[real]
 
 
-def walls_of(cells: Array, segments: Array, node_count: int) -> Array:
+def constraints_of(cells: Array, segments: Array, node_count: int) -> Array:
     """(m, 3): for each side of each cell, 2 * segment + (1 if it runs against it), or -1."""
     on_segment = np.zeros(node_count, bool)
     on_segment[segments] = True
     sides = sides_of(cells)
     candidates = np.flatnonzero(on_segment[sides[:, 0]] & on_segment[sides[:, 1]])
-    walls = np.full(len(sides), -1, np.int32)
-    walls[candidates] = find(
+    constraints = np.full(len(sides), -1, np.int32)
+    constraints[candidates] = find(
         pair_keys(np.stack([segments, segments[:, ::-1]], axis=1)).ravel(), pair_keys(sides[candidates])
     )
-    return walls.reshape(-1, 3)
+    return constraints.reshape(-1, 3)
 
 
-def regions_by_walls(cells: Array, edges: Array, sides: Array, elsewhere: Array) -> Array:
+def regions_by_constraints(cells: Array, edges: Array, sides: Array, elsewhere: Array) -> Array:
     """Spread the regions left and right of the edges over the cells. Those that no edge reaches keep `elsewhere`."""
-    walls, own = walls_of(cells, edges, int(cells.max()) + 1).ravel(), sides_of(cells)
+    constraints = constraints_of(cells, edges, int(cells.max()) + 1).ravel()
+    own = sides_of(cells)
     beyond = find(pair_keys(own), pair_keys(own[:, ::-1]))
-    open_sides = np.flatnonzero((walls < 0) & (beyond >= 0))
+    open_sides = np.flatnonzero((constraints < 0) & (beyond >= 0))
     face = components(len(cells), open_sides // 3, beyond[open_sides] // 3)
     region = np.full(face.max() + 1, -1, np.int32)
-    np.maximum.at(region, face[np.flatnonzero(walls >= 0) // 3], sides.ravel()[walls[walls >= 0]])
+    np.maximum.at(region, face[np.flatnonzero(constraints >= 0) // 3], sides.ravel()[constraints[constraints >= 0]])
     return np.where(region[face] >= 0, region[face], elsewhere)

@@ -43,7 +43,7 @@ class Faces:
         """The polygons, and triangles over the places where they stray beyond a curved boundary."""
         outline = self.chains.flatten(FACE_TURN)
         sides = self.sides[outline.owner]
-        strays = (np.where(outline.sags > 0, sides[:, 1], sides[:, 0]) == OUTSIDE) & (outline.sags != 0)
+        strays = (np.where(outline.deviations > 0, sides[:, 1], sides[:, 0]) == OUTSIDE) & (outline.deviations != 0)
         a, b = outline.points[outline.segments[strays].T]
         covers = shapely.polygons(np.stack([a, b, 3 * outline.middles[strays] - (a + b)], axis=1))
         shapes = shapely.MultiPolygon(list(self.polygons)), shapely.MultiPolygon(list(covers))

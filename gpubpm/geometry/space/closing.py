@@ -8,9 +8,9 @@ import numpy as np
 from ...arrays import Array, edge_keys, find, norm, pair_keys, sides_of
 from ...errors import InputError, MeshWarning, place, warn
 from .holes import caps_for, rims_of
-from .mending import Soup, compacted, with_flat_removed, with_gaps_closed, with_t_junctions_split
+from .repair import Soup, compacted, with_flat_removed, with_gaps_closed, with_t_junctions_split
 from .shells import UNTAGGED, Regions, Shells, oriented_shells
-from .triangles import Joints, area_vectors, extent_of
+from .triangles import EdgeAdjacency, area_vectors, extent_of
 
 CRACKS = (1e-5, 1e-4, 1e-3)  # of the extent: the widths that are sewn, in turn
 CLEAR = 0.12  # caps with at most this share of the area leave no doubt of the inside; a box without its lid has 0.2
@@ -31,13 +31,13 @@ def closed_up(soup: Soup, tags: Mapping[str, Array], repair: bool) -> tuple[Soup
 
 def without_stray_joints(soup: Soup) -> Soup:
     """For a surface that may stay open: small fins go, and closed shells that share an edge get their own nodes."""
-    if Joints.of(soup.triangles).sharing.max() <= 2:
+    if EdgeAdjacency.of(soup.triangles).sharing.max() <= 2:
         return soup
     trimmed = _without_fins(soup, STRAY_FIN)
     points, triangles, group = trimmed
-    joints = Joints.of(triangles)
-    shells = Shells.of(trimmed, joints)
-    is_shared = np.isin(triangles, joints.nodes[joints.sharing > 2]) & shells.is_closed[shells.shell, None]
+    adjacency = EdgeAdjacency.of(triangles)
+    shells = Shells.of(trimmed, adjacency)
+    is_shared = np.isin(triangles, adjacency.nodes[adjacency.sharing > 2]) & shells.is_closed[shells.shell, None]
     row, corner = np.nonzero(is_shared)
     keys, copy = np.unique(pair_keys(np.c_[triangles[row, corner], shells.shell[row]]), return_inverse=True)
     if len(np.unique(keys >> 32)) == len(keys):
@@ -57,8 +57,8 @@ def _facing_outwards(soup: Soup, tags: Mapping[str, Array]) -> tuple[Soup, Regio
 
 
 def _free_length(soup: Soup) -> float:
-    joints = Joints.of(soup.triangles)
-    return float(norm(np.diff(soup.points[joints.nodes[joints.sharing == 1]], axis=1)[:, 0]).sum())
+    adjacency = EdgeAdjacency.of(soup.triangles)
+    return float(norm(np.diff(soup.points[adjacency.nodes[adjacency.sharing == 1]], axis=1)[:, 0]).sum())
 
 
 def _with_cracks_sewn(soup: Soup, tags: Mapping[str, Array]) -> Soup:
@@ -70,12 +70,16 @@ def _with_cracks_sewn(soup: Soup, tags: Mapping[str, Array]) -> Soup:
         sewn = with_t_junctions_split(with_flat_removed(with_gaps_closed(soup, gap)), gap)[0]
         if not len(sewn.triangles):
             break
-        is_manifold = (Joints.of(sewn.triangles).sharing > 2).sum() <= (Joints.of(soup.triangles).sharing > 2).sum()
+        is_manifold = (EdgeAdjacency.of(sewn.triangles).sharing > 2).sum() <= (
+            EdgeAdjacency.of(soup.triangles).sharing > 2
+        ).sum()
         if is_manifold and _free_length(sewn) < 0.9 * _free_length(soup):
-            soup, widest = sewn, gap
+            soup = sewn
+            widest = gap
     if soup is given:
         return soup
-    before, after = Joints.of(given.triangles), Joints.of(soup.triangles)
+    before = EdgeAdjacency.of(given.triangles)
+    after = EdgeAdjacency.of(soup.triangles)
     gone = np.setdiff1d(edge_keys(before.nodes[before.sharing == 1]), edge_keys(after.nodes[after.sharing == 1]))
     warn(f"sewed cracks up to {widest:.2g} wide along {len(gone):,} edges, as at {place(soup.points[gone[0] >> 32])}")
     return _facing_outwards(soup, tags)[0]
@@ -86,10 +90,10 @@ def _without_fins(soup: Soup, largest: float = 1.0) -> Soup:
 
     largest: the share of the area that one may have.
     """
-    joints = Joints.of(soup.triangles)
-    shells = Shells.of(soup, joints)
-    sharing = joints.sharing.copy()
-    edges = joints.edge.reshape(-1, 3)
+    adjacency = EdgeAdjacency.of(soup.triangles)
+    shells = Shells.of(soup, adjacency)
+    sharing = adjacency.sharing.copy()
+    edges = adjacency.edge.reshape(-1, 3)
     total = shells.areas.sum()
     is_fin = np.zeros(len(shells), bool)
     for shell in np.argsort(shells.areas, kind="stable")[:-1]:
@@ -129,8 +133,8 @@ def _with_holes_capped(soup: Soup, repair: bool) -> Soup:
     beside = find(pair_keys(sides), pair_keys(np.array([rim[1::-1] for rim in rims]))) // 3
 
     # Shells that meet in an edge of three or more triangles are one here, as their rims may be.
-    joints = Joints.of(triangles)
-    shell = joints.pieces()
+    adjacency = EdgeAdjacency.of(triangles)
+    shell = adjacency.pieces()
     areas = np.bincount(shell, norm(area_vectors(points, triangles)))
     is_sheet = np.bincount(shell[beside], cap_areas, len(areas)) > SHEET * areas
     is_kept = ~is_sheet[shell[beside]]
@@ -138,7 +142,7 @@ def _with_holes_capped(soup: Soup, repair: bool) -> Soup:
     where = place(points[rims[int(cap_areas.argmax())]].mean(axis=0))
     if is_sheet.all():
         raise InputError(
-            f"the surface is not closed, and encloses nothing: it is a sheet with {(joints.sharing == 1).sum():,} free "
+            f"the surface is not closed, and encloses nothing: it is a sheet with {(adjacency.sharing == 1).sum():,} free "
             f"edges, round {where}. --surface, or .surface() in Python, meshes it as it is"
         )
     if doubt > CLEAR and not repair:

@@ -8,17 +8,18 @@ from ...arrays import Array
 from ...errors import InputError, listing, place, warn
 from .body import DEFAULT_REGION, Body, body_of_model, body_of_triangles
 from .cad.booleans import Fragments, in_frame_of, tagged_faces
-from .cad.model import Exact, Shape, as_bytes, compound, listed, parts_of
+from .cad.model import CadClassification, Shape, as_bytes, compound, listed, parts_of
 from .manifolds import Operation, boolean, manifold_of, soup_of
-from .mending import Soup
+from .repair import Soup
 
 
 def combined(first: Body, second: Body, operation: Operation) -> Body:
     for body in (first, second):
-        joints = body.sheet.joints
-        if len(free := joints.nodes[joints.sharing == 1]):
+        adjacency = body.surface.adjacency
+        free = adjacency.nodes[adjacency.sharing == 1]
+        if len(free):
             raise InputError(
-                f"booleans need closed surfaces, but one is open at {place(body.sheet.points[free[0, 0]])}"
+                f"booleans need closed surfaces, but one is open at {place(body.surface.points[free[0, 0]])}"
             )
     if first.exact and second.exact:
         body = _of_models(first, first.exact, second, second.exact, operation)
@@ -28,7 +29,9 @@ def combined(first: Body, second: Body, operation: Operation) -> Body:
     return replace(body, region_sizes={name: size for name, size in sizes.items() if name in body.regions})
 
 
-def _of_models(first: Body, one: Exact, second: Body, other: Exact, operation: Operation) -> Body:
+def _of_models(
+    first: Body, one: CadClassification, second: Body, other: CadClassification, operation: Operation
+) -> Body:
     """Where two solids overlap, a union has the second's region."""
     shapes = one.model.shape(), in_frame_of(other.model, one.model)
     solids = [solid for shape in shapes for solid in listed(shape, "SOLID")]
@@ -40,7 +43,8 @@ def _of_models(first: Body, one: Exact, second: Body, other: Exact, operation: O
     regions: list[str] = []
 
     def region_of(holders: list[int]) -> int | None:
-        in_first, in_second = holders[0] < len(one.model.regions), holders[-1] >= len(one.model.regions)
+        in_first = holders[0] < len(one.model.regions)
+        in_second = holders[-1] >= len(one.model.regions)
         if not {"add": True, "subtract": not in_second, "intersect": in_first and in_second}[operation]:
             return None
         name = names[holders[-1] if operation == "add" else holders[0]]
@@ -63,7 +67,8 @@ def with_only(body: Body, regions: list[str]) -> Body:
     if body.exact is None:
         raise InputError("regions can be selected from a CAD file, but not from a mesh in space")
     model = body.exact.model
-    shape, names = model.shape(), [body.regions[k] for k in model.regions]
+    shape = model.shape()
+    names = [body.regions[k] for k in model.regions]
     solids = listed(shape, "SOLID")
     kept = [k for k, name in enumerate(names) if name in regions]
     fragments = Fragments([solids[k] for k in kept])
@@ -83,7 +88,7 @@ def without_loose_sheets(body: Body) -> Body:
     is_loose = body.exact.face >= count
     if not is_loose.any():
         return body
-    where = place(body.sheet.points[body.sheet.triangles[is_loose.argmax()]].mean(axis=0))
+    where = place(body.surface.points[body.surface.triangles[is_loose.argmax()]].mean(axis=0))
     warn(f"left out {len(np.unique(body.exact.face[is_loose])):,} loose faces that bound no solid, as at {where}")
     return body.with_model(replace(model, brep=as_bytes(solids)))
 
@@ -93,10 +98,11 @@ def _of_triangles(first: Body, second: Body, operation: Operation) -> Body:
         raise InputError("a boolean with a solid of triangles cannot keep regions apart; give both the same name")
     if first.exact or second.exact:
         warn("a boolean with a solid of triangles keeps no true faces, so curved ones become fine facets")
-    offset, operands = len(first.region_of), []
+    offset = len(first.region_of)
+    operands = []
     for body, start in ((first, 0), (second, offset)):
-        sheet = body.sheet
-        operands.append(manifold_of(Soup(sheet.points, sheet.triangles, sheet.group[sheet.patch] + start)))
+        surface = body.surface
+        operands.append(manifold_of(Soup(surface.points, surface.triangles, surface.group[surface.patch] + start)))
     soup = soup_of(boolean(operands, operation))
     if not len(soup.triangles):
         raise InputError("nothing is left of the solid")

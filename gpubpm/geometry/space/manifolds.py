@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .mending import Soup, compacted, with_equal_points_merged, with_flat_removed
+from .repair import Soup, compacted, with_equal_points_merged, with_flat_removed
 
 Operation = Literal["add", "subtract", "intersect"]
 Manifold = Any

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...arrays import Array, components, dot, norm, pair_keys
 from ...errors import InputError, warn
-from .mending import Soup
-from .triangles import Joints, area_vectors, unit
+from .repair import Soup
+from .triangles import EdgeAdjacency, area_vectors, unit
 
 DEFAULT_REGION = "domain"
 OUTSIDE = -1
@@ -28,11 +28,11 @@ class Shells:
     is_closed: Array  # of each shell
 
     @classmethod
-    def of(cls, soup: Soup, joints: Joints | None = None) -> "Shells":
-        joints = joints or Joints.of(soup.triangles)
-        shell = joints.parts(joints.sharing == 2)
-        irregular = np.flatnonzero(joints.sharing[joints.edge] != 2)
-        keys, uses = np.unique(pair_keys(np.c_[shell[irregular // 3], joints.edge[irregular]]), return_counts=True)
+    def of(cls, soup: Soup, adjacency: EdgeAdjacency | None = None) -> "Shells":
+        adjacency = adjacency or EdgeAdjacency.of(soup.triangles)
+        shell = adjacency.parts(adjacency.sharing == 2)
+        irregular = np.flatnonzero(adjacency.sharing[adjacency.edge] != 2)
+        keys, uses = np.unique(pair_keys(np.c_[shell[irregular // 3], adjacency.edge[irregular]]), return_counts=True)
         return cls(soup, shell, np.bincount(keys >> 32, uses % 2, shell.max() + 1) == 0)
 
     def __len__(self) -> int:
@@ -119,9 +119,9 @@ def oriented_shells(soup: Soup, tags: Mapping[str, Array]) -> tuple[Soup, Region
 
     That takes a tag for the whole of it alone, and that it faces the same way as the shell around it.
     """
-    joints = Joints.of(soup.triangles)
-    turned = _against_their_shells(soup, joints)
-    shells = Shells.of(_turned(soup, turned), joints)
+    adjacency = EdgeAdjacency.of(soup.triangles)
+    turned = _against_their_shells(soup, adjacency)
+    shells = Shells.of(_turned(soup, turned), adjacency)
     parents = shells.parents
     names = _names_of(shells, tags)
     is_named_part = (parents >= 0) & (names != "") & (shells.volumes * shells.volumes[parents] > 0)
@@ -148,19 +148,21 @@ def _turned(soup: Soup, which: Array) -> Soup:
     return soup._replace(triangles=np.where(which[:, None], soup.triangles[:, ::-1], soup.triangles))
 
 
-def _against_their_shells(soup: Soup, joints: Joints) -> Array:
+def _against_their_shells(soup: Soup, adjacency: EdgeAdjacency) -> Array:
     """The triangles that face against most of their shell's area."""
     count = len(soup.triangles)
-    paired = joints.sharing == 2
-    one, other = joints.first[paired], joints.last[paired]
+    paired = adjacency.sharing == 2
+    one = adjacency.first[paired]
+    other = adjacency.last[paired]
     # Each triangle has two faces, t and t + count. Joined across the edges, they make the two sides of each shell.
-    shift = count * (joints.ends[one, 0] == joints.ends[other, 0])
+    shift = count * (adjacency.ends[one, 0] == adjacency.ends[other, 0])
     sides = components(
         2 * count, np.r_[one // 3, one // 3 + count], np.r_[other // 3 + shift, other // 3 + count - shift]
     )
-    if (twisted := sides[:count] == sides[count:]).any():
+    twisted = sides[:count] == sides[count:]
+    if twisted.any():
         raise InputError(f"the surface has one side only, as a Moebius strip has: see {soup.centre(twisted.argmax())}")
-    shell = joints.parts(paired)
+    shell = adjacency.parts(paired)
     turned = sides[:count] > sides[count:]
     areas = norm(area_vectors(soup.points, soup.triangles))
     return turned ^ (np.bincount(shell, areas * np.where(turned, 1, -1)) > 0)[shell]

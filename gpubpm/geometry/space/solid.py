@@ -15,9 +15,9 @@ from ...hints import FunctionLike, PathLike
 from ..plane.domain import checked_name
 from .body import Body, body_of_soup
 from .combining import combined
+from .input_surface import CREASE_ANGLE
 from .manifolds import Operation
-from .mending import Soup
-from .sheet import CREASE_ANGLE
+from .repair import Soup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -49,20 +49,21 @@ class Named:
     @property
     def bounds(self) -> tuple[float, ...]:
         """The least x, y and z, and the greatest."""
-        return (*self.body.sheet.points.min(axis=0).tolist(), *self.body.sheet.points.max(axis=0).tolist())
+        return (*self.body.surface.points.min(axis=0).tolist(), *self.body.surface.points.max(axis=0).tolist())
 
     def tag(self, name: str, where: FunctionLike | None = None) -> Self:
         """Tag the faces on which `where` holds throughout, or with none, all. Tags may overlap."""
-        body, sheet = self.body, self.body.sheet
-        chosen = sheet.group
+        body = self.body
+        surface = self.body.surface
+        chosen = surface.group
         if isinstance(where, numbers.Real) and not isinstance(where, bool):
             raise InputError(
                 f'the rule for the tag {name!r} must be a formula such as "z == 0", not the number {where}'
             )
         if where is not None:
-            with equal_within(RULE_SLACK * sheet.extent):
-                holds = values_at(as_function(where, "a tag's rule", 3), sheet.points, "a tag's rule") != 0
-            chosen = np.setdiff1d(chosen, sheet.group[sheet.patch[~holds[sheet.triangles].all(axis=1)]])
+            with equal_within(RULE_SLACK * surface.extent):
+                holds = values_at(as_function(where, "a tag's rule", 3), surface.points, "a tag's rule") != 0
+            chosen = np.setdiff1d(chosen, surface.group[surface.patch[~holds[surface.triangles].all(axis=1)]])
         if not len(chosen):
             raise InputError(f"the tag {name!r} matches no whole face")
         groups = np.union1d(body.tags.get(checked_name(name), chosen), chosen)
@@ -89,7 +90,8 @@ class Named:
         return png_bytes(self.plot())
 
     def __repr__(self) -> str:
-        kind, faces = "Surface" if isinstance(self, Surface) else "Solid", len(self.body.sheet.group)
+        kind = "Surface" if isinstance(self, Surface) else "Solid"
+        faces = len(self.body.surface.group)
         return f"<{kind}: {faces} faces, regions {listing(self.regions)}, tags {listing(self.tags)}>"
 
 
@@ -100,7 +102,7 @@ class Surface(Named):
 class Solid(Named):
     """A solid bounded by triangles: (n, 3) points, and (m, 3) node numbers. An open surface will do for `surface`.
 
-    Edges that bend by over `crease_angle` degrees are kept. Faults that can be mended are, with a warning.
+    Edges that bend by over `crease_angle` degrees are kept. Faults that can be repaired are, with a warning.
     """
 
     def __init__(

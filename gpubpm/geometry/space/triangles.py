@@ -52,7 +52,7 @@ def following(sides: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Joints:
+class EdgeAdjacency:
     """Side 3 t + k runs from node k of triangle t to the next."""
 
     ends: Array  # (3 m, 2)
@@ -62,7 +62,7 @@ class Joints:
     last: Array  # (e): another, if there is one
 
     @classmethod
-    def of(cls, triangles: Array) -> "Joints":
+    def of(cls, triangles: Array) -> "EdgeAdjacency":
         ends = sides_of(triangles)
         _, first, edge, sharing = np.unique(edge_keys(ends), return_index=True, return_inverse=True, return_counts=True)
         last = first.copy()
@@ -80,7 +80,8 @@ class Joints:
 
     def fans(self, joined: Array) -> Array:
         """(3 m): label the corners by what hangs together round their node, across the `joined` edges."""
-        one, other = self.first[joined], self.last[joined]
+        one = self.first[joined]
+        other = self.last[joined]
         return components(len(self.ends), np.r_[one, other], np.r_[following(other), following(one)])
 
     def pieces(self) -> Array:
@@ -91,7 +92,9 @@ class Joints:
     def bends(self, points: Array, triangles: Array) -> Array:
         """(e): the angle between the normals at each edge of two triangles; positive where it is convex."""
         normals = area_vectors(points, triangles)
-        one, other, nodes = normals[self.first // 3], normals[self.last // 3], self.nodes
+        one = normals[self.first // 3]
+        other = normals[self.last // 3]
+        nodes = self.nodes
         convex = dot(cross_product(one, other), points[nodes[:, 1]] - points[nodes[:, 0]]) >= 0
         return np.where(self.sharing == 2, angle_between(one, other) * np.where(convex, 1, -1), 0)
 

@@ -8,8 +8,8 @@ from ...errors import InputError, place, warn
 from ...geometry.space.body import Body
 from ...geometry.space.closing import closed_up, without_specks, without_stray_joints
 from ...geometry.space.combining import without_loose_sheets
-from ...geometry.space.triangles import Joints
-from ..surface.trees import crossing_triangles
+from ...geometry.space.triangles import EdgeAdjacency
+from ..bvh import crossing_triangles
 from .crossings import uncrossed
 from .winding import wrapped
 
@@ -42,8 +42,8 @@ def healed(backend: Backend, body: Body, size: float, must_close: bool) -> Body:
         except InputError:
             return crossed  # it has no inside, and its mesh is refused if that crosses too
     anew = body.with_soup(wrapped(backend, soup, WRAP_SPACING * size))
-    is_ragged = len(anew.sheet.corners) > RAGGED * len(crossed.sheet.corners) + FEW_CORNERS
-    if must_close and is_ragged and Joints.of(soup.triangles).sharing.max() == 2:
+    is_ragged = len(anew.surface.corners) > RAGGED * len(crossed.surface.corners) + FEW_CORNERS
+    if must_close and is_ragged and EdgeAdjacency.of(soup.triangles).sharing.max() == 2:
         return crossed
     _warn_of_rebuilding(size)
     return anew
@@ -51,7 +51,7 @@ def healed(backend: Backend, body: Body, size: float, must_close: bool) -> Body:
 
 def _closed(body: Body) -> Body:
     if body.exact is not None and len(body.regions) > 1:
-        where = place(body.sheet.points[body.open_edges()[0]].mean(axis=0))
+        where = place(body.surface.points[body.open_edges()[0]].mean(axis=0))
         raise InputError(
             f"the surface is not closed at {where}, and an assembly cannot be mended; "
             "--select region=NAME takes one solid, and --surface meshes the faces as they are"

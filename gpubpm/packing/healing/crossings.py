@@ -7,10 +7,10 @@ from ...backends import Backend
 from ...errors import place, warn
 from ...geometry.space.holes import LONGEST_CROOKED_RIM, caps_for, loops_of, net_sides
 from ...geometry.space.manifolds import boolean, manifold_of, soup_of
-from ...geometry.space.mending import Soup, compacted, with_flat_removed
+from ...geometry.space.repair import Soup, compacted, with_flat_removed
 from ...geometry.space.shells import Shells
 from ...geometry.space.triangles import area_vectors
-from ..surface.trees import crossing_triangles
+from ..bvh import crossing_triangles
 
 MOST_RINGS = 3  # of triangles round a knot that may go with it
 LARGEST_KNOTS = 0.02  # of the whole area
@@ -25,19 +25,20 @@ def uncrossed(backend: Backend, soup: Soup) -> Soup | None:
     parts = {}
     for shell in np.unique(shells.shell[crossed]).tolist():
         part = compacted(shells.soup_of(shell))
-        if len(knots := crossing_triangles(backend, part.points, part.triangles)):
+        knots = crossing_triangles(backend, part.points, part.triangles)
+        if len(knots):
             parts[shell] = _without_knots(backend, shells.soup_of(shell), knots, budget)
     untied = [part for part in parts.values() if part is not None]
     if len(untied) < len(parts):
         return None
 
     knotted = crossed[np.isin(shells.shell[crossed], list(parts))]
-    mended = soup
+    repaired = soup
     if untied:
         pieces = [soup.without(np.isin(shells.shell, list(parts))), *untied]
         triangles = np.concatenate([piece.triangles for piece in pieces])
-        mended = compacted(Soup(soup.points, triangles, np.concatenate([piece.group for piece in pieces])))
-        shells = Shells.of(mended)
+        repaired = compacted(Soup(soup.points, triangles, np.concatenate([piece.group for piece in pieces])))
+        shells = Shells.of(repaired)
     united = _united(shells)
     if united is soup and not len(crossed):
         return soup
@@ -45,7 +46,7 @@ def uncrossed(backend: Backend, soup: Soup) -> Soup | None:
         return None
     if untied:
         warn(f"replaced the triangles round {len(knotted):,} that crossed others, as at {soup.centre(knotted[0])}")
-    if united is not mended:
+    if united is not repaired:
         where = soup.centre(crossed[0]) if len(crossed) else _place_of_contact(shells)
         warn(f"united shells that touch or overlap, as at {where}")
     return united

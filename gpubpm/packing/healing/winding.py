@@ -8,17 +8,17 @@ import numpy as np
 
 from ...arrays import Array, components, dot, edge_keys, norm
 from ...backends import Backend
-from ...backends.bundles import Tree
+from ...backends.bundles import Bvh
 from ...backends.delaunay import triangulator
 from ...errors import InputError
-from ...geometry.frame import Frame
-from ...geometry.space.mending import Soup, compacted, with_flat_removed
-from ...geometry.space.sheet import CREASE_ANGLE, sharp_edges
+from ...geometry.normalisation import Normalisation
+from ...geometry.space.input_surface import CREASE_ANGLE, sharp_edges
+from ...geometry.space.repair import Soup, compacted, with_flat_removed
 from ...geometry.space.tetrahedra import EDGES, face_nodes, signed_volumes
-from ...geometry.space.triangles import Joints, area_vectors, points_along, thinned, unit
-from ..balls.conforming import flooded
-from ..balls.probes import Probes
-from ..surface.trees import feet, windings
+from ...geometry.space.triangles import EdgeAdjacency, area_vectors, points_along, thinned, unit
+from ..bvh import closest_points, windings
+from ..probes import Probes
+from ..solid.conforming import flooded
 
 MOST_POINTS = 400_000  # of the new surface; a smaller spacing is widened
 OVERSAMPLING = 4  # random points for each that is kept
@@ -35,10 +35,10 @@ RAYS = unit(np.array([(1, 0.0137, 0.0071), (-0.0113, -1, 0.0171), (0.0097, -0.01
 
 def wrapped(backend: Backend, soup: Soup, spacing: float) -> Soup:
     """Triangles with sides of about the spacing, each in the group of the nearest old one."""
-    frame = Frame.of(soup.points)
-    xyz = frame.unit(soup.points)
+    normalisation = Normalisation.of(soup.points)
+    xyz = normalisation.unit(soup.points)
     area = norm(area_vectors(xyz, soup.triangles)).sum()
-    spacing = max(spacing / frame.scale, float(np.sqrt(area / MOST_POINTS)))
+    spacing = max(spacing / normalisation.scale, float(np.sqrt(area / MOST_POINTS)))
     probes = Probes(backend, xyz, soup.triangles, np.zeros((len(soup.triangles), 2), int))
     points = _samples(xyz, soup.triangles, spacing, probes)
 
@@ -47,7 +47,7 @@ def wrapped(backend: Backend, soup: Soup, spacing: float) -> Soup:
     cells, beyond = delaunay.cells()
     is_finite = cells.min(axis=1) >= 0
     is_inside = is_finite.copy()
-    is_inside[is_finite] = _is_wound_about(backend, probes.tree, _witnesses(points[cells[is_finite]], probes, spacing))
+    is_inside[is_finite] = _is_wound_about(backend, probes.bvh, _witnesses(points[cells[is_finite]], probes, spacing))
     volumes = np.where(is_finite, signed_volumes(points, cells), np.inf)
     if not is_inside.any():
         raise InputError("the surface encloses nothing")
@@ -58,8 +58,8 @@ def wrapped(backend: Backend, soup: Soup, spacing: float) -> Soup:
 
     triangles = face_nodes(cells, _boundary_faces(is_inside, beyond))
     centres = points[triangles].mean(axis=1)
-    nearest = feet(backend, probes.tree, centres, np.zeros(len(centres)), np.full(len(centres), spacing))[1]
-    return compacted(with_flat_removed(Soup(frame.world(points), triangles, np.r_[soup.group, -1][nearest])))
+    nearest = closest_points(backend, probes.bvh, centres, np.zeros(len(centres)), np.full(len(centres), spacing))[1]
+    return compacted(with_flat_removed(Soup(normalisation.world(points), triangles, np.r_[soup.group, -1][nearest])))
 
 
 def _samples(xyz: Array, triangles: Array, spacing: float, probes: Probes) -> Array:
@@ -80,12 +80,13 @@ def _samples(xyz: Array, triangles: Array, spacing: float, probes: Probes) -> Ar
     owner = random.choice(len(areas), int(OVERSAMPLING * areas.sum() / spacing**2) + 1, p=areas / areas.sum())
     on_faces = np.einsum("nk,nkd->nd", random.dirichlet(np.ones(3), len(owner)), xyz[triangles[owner]])
     kept = thinned(on_faces, np.full(len(owner), spacing), np.zeros(len(owner)))
-    on_faces, normals = on_faces[kept], probes.normals[owner[kept]]
+    on_faces = on_faces[kept]
+    normals = probes.normals[owner[kept]]
     found = [on_faces]
-    for ways in (normals, -normals):
-        hit, distance = probes.hits(on_faces, ways, THINNEST_WALL * spacing, spacing)
+    for directions in (normals, -normals):
+        hit, distance = probes.hits(on_faces, directions, THINNEST_WALL * spacing, spacing)
         faces_back = (hit >= 0) & (dot(probes.normals[hit], normals) < 0)
-        found.append((on_faces + distance[:, None] * ways)[faces_back])
+        found.append((on_faces + distance[:, None] * directions)[faces_back])
     on_faces = np.concatenate(found)
     if len(on_creases):
         on_faces = on_faces[cKDTree(on_creases).query(on_faces)[0] > CREASE_ROOM * spacing]
@@ -115,16 +116,16 @@ def _witnesses(corners: Array, probes: Probes, spacing: float) -> Array:
     normals = np.cross(arms[:, [1, 2, 0]], arms[:, [2, 0, 1]])
     volumes = np.maximum(dot(arms[:, 0], normals[:, 0]), 1e-30)
     centres = corners[unsure, 0] + (dot(arms, arms)[..., None] * normals).sum(axis=1) / (2 * volumes[:, None])
-    ways = centres - witnesses[unsure]
-    witnesses[unsure] += ways * np.minimum(1, spacing / np.maximum(norm(ways), 1e-300))[:, None]
+    directions = centres - witnesses[unsure]
+    witnesses[unsure] += directions * np.minimum(1, spacing / np.maximum(norm(directions), 1e-300))[:, None]
     return witnesses
 
 
-def _is_wound_about(backend: Backend, tree: Tree, points: Array) -> Array:
-    first, second = (windings(backend, tree, points, way) > 0 for way in RAYS[:2])
+def _is_wound_about(backend: Backend, bvh: Bvh, points: Array) -> Array:
+    first, second = (windings(backend, bvh, points, direction) > 0 for direction in RAYS[:2])
     unsure = np.flatnonzero(first != second)
     if len(unsure):
-        first[unsure] = windings(backend, tree, points[unsure], RAYS[2]) > 0
+        first[unsure] = windings(backend, bvh, points[unsure], RAYS[2]) > 0
     return first
 
 
@@ -144,19 +145,20 @@ def _unpinched(is_inside: Array, cells: Array, beyond: Array, volumes: Array) ->
     """Fill the smallest gap round each edge where the boundary touches itself. Cells are only added, so this ends."""
     is_inside = is_inside.copy()
     for _ in range(MOST_PASSES):
-        joints = Joints.of(face_nodes(cells, _boundary_faces(is_inside, beyond)))
-        pinched = joints.nodes[joints.sharing > 2]
+        adjacency = EdgeAdjacency.of(face_nodes(cells, _boundary_faces(is_inside, beyond)))
+        pinched = adjacency.nodes[adjacency.sharing > 2]
         near = np.flatnonzero(~is_inside & (np.isin(cells, pinched).sum(axis=1) >= 2))
         keys = edge_keys(cells[near][:, EDGES] + 4)  # the far nodes are negative
         row, k = np.nonzero(np.isin(keys, edge_keys(pinched + 4)))
-        cell, edge = near[row], np.unique(keys[row, k], return_inverse=True)[1]
+        cell = near[row]
+        edge = np.unique(keys[row, k], return_inverse=True)[1]
 
         # The cells outside round an edge fall into wedges, which hang together across their faces.
         own = edge * len(cells) + cell
         order = np.argsort(own)
-        wanted = (edge[:, None] * len(cells) + beyond[cell]).ravel()
-        at = order[np.minimum(np.searchsorted(own[order], wanted), len(own) - 1)]
-        linked = np.flatnonzero(own[at] == wanted)
+        target = (edge[:, None] * len(cells) + beyond[cell]).ravel()
+        at = order[np.minimum(np.searchsorted(own[order], target), len(own) - 1)]
+        linked = np.flatnonzero(own[at] == target)
         wedge = components(len(own), linked // 4, at[linked])
         size = np.bincount(wedge, volumes[cell])[wedge]
         least = np.full(len(pinched), np.inf)

@@ -12,7 +12,7 @@ FAR = 1e6  # the outer sides of the outer boxes, in unit coordinates
 SAMPLES_PER_PART, MOST_SAMPLES = 2000, 4_000_000  # the counts then differ by a few per cent
 
 
-class Box(NamedTuple):
+class PartBox(NamedTuple):
     low: Array
     high: Array
 
@@ -63,10 +63,12 @@ class Cuts:
             group, points = waiting.pop()
             if group.height:
                 lower, upper = group.halves
-                axis, below = int(points.std(axis=0).argmax()), len(points) * (lower.end - lower.first)
+                axis = int(points.std(axis=0).argmax())
+                below = len(points) * (lower.end - lower.first)
                 below //= group.end - group.first
                 points = points[np.argsort(points[:, axis], kind="stable")]
-                cuts.axes[lower.end - 1], cuts.places[lower.end - 1] = axis, points[below - 1 : below + 1, axis].mean()
+                cuts.axes[lower.end - 1] = axis
+                cuts.places[lower.end - 1] = points[below - 1 : below + 1, axis].mean()
                 waiting += [(lower, points[:below]), (upper, points[below:])]
         return cuts
 
@@ -86,21 +88,23 @@ class Cuts:
         groups = sorted({group for part in range(self.parts) for group in self.groups_over(part)})
         return [[each for each in groups if each.height == k + 1] for k in range(Group(0, self.parts).height)]
 
-    def box(self, group: Group) -> Box:
-        low, high = np.full(self.dimension, -FAR), np.full(self.dimension, FAR)
+    def box(self, group: Group) -> PartBox:
+        low = np.full(self.dimension, -FAR)
+        high = np.full(self.dimension, FAR)
         for outer in self.groups_over(group.first):
             if outer == group:
                 break
             cut = outer.halves[0].end - 1
             (high if group.first <= cut else low)[self.axes[cut]] = self.places[cut]
-        return Box(low, high)
+        return PartBox(low, high)
 
-    def box_of(self, part: int) -> Box:
+    def box_of(self, part: int) -> PartBox:
         return self.box(Group(part, part + 1))
 
     def part_at(self, points: Array, group: Group | None = None) -> Array:
         """Within a group, a point outside it goes to a part on that side."""
-        found, waiting = np.empty(len(points), int), [(group or Group(0, self.parts), np.arange(len(points)))]
+        found = np.empty(len(points), int)
+        waiting = [(group or Group(0, self.parts), np.arange(len(points)))]
         while waiting:
             group, rows = waiting.pop()
             if not group.height:
@@ -114,5 +118,6 @@ class Cuts:
 
 def drawn(weights: Array, parts: int) -> Array:
     """Items to put samples in, each as often as its weight asks."""
-    count, totals = min(SAMPLES_PER_PART * parts, MOST_SAMPLES), np.cumsum(weights)
+    count = min(SAMPLES_PER_PART * parts, MOST_SAMPLES)
+    totals = np.cumsum(weights)
     return np.searchsorted(totals, (np.arange(count) + 0.5) * (totals[-1] / count))

@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array, find
 from ...backends.hashing import face_marks, place_keys, side_marks
 from ...errors import InputError, place
-from .cuts import Box
+from .cuts import PartBox
 
 
 class Seam(NamedTuple):
@@ -20,7 +20,7 @@ class Seam(NamedTuple):
 
 
 class _Owned(NamedTuple):
-    box: Box
+    box: PartBox
     keys: Array
     numbers: Array
 
@@ -38,13 +38,15 @@ class Numbering:
     """A node belongs to the first part that has it."""
 
     def __init__(self) -> None:
-        self.count, self._owned = 0, list[_Owned]()
+        self.count = 0
+        self._owned = list[_Owned]()
         self._marks = 0
 
     def ghosts_of(self, seam: Seam) -> Array:
         """Of the next part: its nodes that an earlier part has, with their numbers."""
-        numbers, keys = np.full(len(seam.shared), -1, np.int64), place_keys(seam.places)
-        box = Box(seam.places.min(axis=0, initial=np.inf), seam.places.max(axis=0, initial=-np.inf))
+        numbers = np.full(len(seam.shared), -1, np.int64)
+        keys = place_keys(seam.places)
+        box = PartBox(seam.places.min(axis=0, initial=np.inf), seam.places.max(axis=0, initial=-np.inf))
         for earlier in self._owned:
             if box.meets(*earlier.box):
                 rows = find(earlier.keys, keys)

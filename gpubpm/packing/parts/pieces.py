@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, edge_keys
-from ...backends.constants import ASLEEP
+from ...backends.constants import FROZEN
 from ...backends.hashing import place_keys, scramble
 from ...geometry.space.tetrahedra import FACES, triangle_keys
 
@@ -15,7 +15,7 @@ _SIDES = np.array([(0, 1), (1, 2), (2, 0)])
 
 def node_type(dimension: int) -> np.dtype[np.void]:
     """As in `Bubbles`. A node is `waiting` if it lay on a cut, and is still to be finished."""
-    numbers = [("size", "<f4"), ("home", "<i4"), ("track", "<i4"), ("waiting", "<i4")]
+    numbers = [("size", "<f4"), ("hint", "<i4"), ("classification", "<i4"), ("waiting", "<i4")]
     return np.dtype([("xy", "<f8", (dimension,)), ("along", "<f8"), *numbers])
 
 
@@ -46,7 +46,7 @@ def any_node(flags: Array, cells: Array) -> Array:
 class Piece(NamedTuple):
     nodes: Array
     cells: Array
-    walls: Array  # for each facet, as in `Links`
+    constraints: Array  # for each facet, as in `CornerTable`
     regions: Array
 
     @classmethod
@@ -55,8 +55,8 @@ class Piece(NamedTuple):
         return cls(nodes, cells, cells, cells[:, 0])
 
     @property
-    def is_awake(self) -> Array:
-        return self.nodes["track"] > ASLEEP
+    def is_active(self) -> Array:
+        return self.nodes["classification"] > FROZEN
 
     def used(self, cells: Array | None = None) -> Array:
         flags = np.zeros(len(self.nodes), bool)
@@ -79,32 +79,36 @@ class Piece(NamedTuple):
         return some.with_nodes(np.flatnonzero(some.used()))
 
     def around(self, flags: Array, rings: int) -> Array:
-        """Which cells have an awake node within so many edges of a flagged one."""
-        awake = self.is_awake
+        """Which cells have an active node within so many edges of a flagged one."""
+        active = self.is_active
         for _ in range(rings if flags.any() else 0):
-            flags = self.used(self.cells[any_node(flags, self.cells)]) & awake
+            flags = self.used(self.cells[any_node(flags, self.cells)]) & active
         return any_node(flags, self.cells)
 
     def bare_facets(self, is_outer: Array) -> Array:
-        """Those whose other cell is not here. `is_outer` tells which walls have none, and ends in False."""
-        on_rim, width = _unsurrounded(self.cells, len(self.nodes)), self.cells.shape[1]
+        """Those whose other cell is not here. `is_outer` tells which constraints have none, and ends in False."""
+        on_rim = _unsurrounded(self.cells, len(self.nodes))
+        width = self.cells.shape[1]
         near = np.flatnonzero(sum(on_rim[corner].view(np.int8) for corner in self.cells.T) >= width - 1)
         facets = (width * near[:, None] + np.arange(width)).ravel()
-        facets = facets[~is_outer[self.walls.ravel()[facets]]]
-        _, first, uses = np.unique(facet_keys(nodes := facet_nodes(self.cells, facets)), True, return_counts=True)
+        facets = facets[~is_outer[self.constraints.ravel()[facets]]]
+        nodes = facet_nodes(self.cells, facets)
+        _, first, uses = np.unique(facet_keys(nodes), True, return_counts=True)
         once = np.sort(first[uses == 1])
         return facets[once[~any_node(~on_rim, nodes[once])]]
 
 
 def _unsurrounded(cells: Array, count: int) -> Array:
     """The facets opposite a node close round it if their signed measures cancel, with the nodes put anywhere."""
-    numbers, sums = np.arange(count), np.zeros(count)
+    numbers = np.arange(count)
+    sums = np.zeros(count)
     x, y = ((scramble(numbers, salt) >> 10).astype(float) for salt in (1, 2))  # products stay exact
     if cells.shape[1] == 3:
         at = (x * 2**22 + y)[cells.T]
         measures = [at[(k + 1) % 3] - at[(k + 2) % 3] for k in range(3)]
     else:
-        u, v = x[cells.T], y[cells.T]
+        u = x[cells.T]
+        v = y[cells.T]
         measures = [(u[b] - u[a]) * (v[c] - v[a]) - (u[c] - u[a]) * (v[b] - v[a]) for a, b, c in FACES]
     for corner, measure in zip(cells.T, measures, strict=True):
         sums += np.bincount(corner, measure, count)

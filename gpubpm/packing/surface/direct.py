@@ -1,6 +1,6 @@
 """Seed the patches that unroll directly: lattices in their planes, joined by a constrained Delaunay triangulation.
 
-That spares the edits which would cut the input's needles down to size. Any other patch keeps the sheet's triangles.
+That spares the edits which would cut the input's needles down to size. Any other patch keeps the input surface's triangles.
 """
 
 from typing import NamedTuple
@@ -9,20 +9,23 @@ import numpy as np
 
 from ...arrays import Array, ragged
 from ...backends.constants import DEAD, FREE
-from ...geometry.frame import Frame
+from ...geometry.normalisation import Normalisation
 from ...geometry.plane.delaunay import OUTSIDE, TangledError, triangulate
-from ...geometry.space.sheet import Sheet
-from ...geometry.space.triangles import Joints, area_vectors, unit
+from ...geometry.space.input_surface import InputSurface
+from ...geometry.space.triangles import EdgeAdjacency, area_vectors, unit
 from ...geometry.space.unrolling import Unrolled, unrolled
-from ...sizing.surface.guide import Guide
+from ...sizing.surface.reference_surface import ReferenceSurface
 from .outlines import Outlines, outlines_of
 
 ATTEMPTS = 4  # each leaves out the patches that failed in the last
 BAND, FEATURE_BAND = 1.2, 1.6  # the ratio of the sizes that a lattice serves: the user's, and those that features set
-ROOM, NEIGHBOURS = 0.62, 3  # sizes, from the outline and from a finer lattice; and how many near points are looked at
+CLEARANCE, NEIGHBOURS = (
+    0.62,
+    3,
+)  # sizes, from the outline and from a finer lattice; and how many near points are looked at
 LEAST_AREA, MOST_AREA = 0.6, 1.5  # of a patch's own, within its new outline
 ROW = np.sqrt(3) / 2  # of a lattice, in sizes
-SHIFT = 0.1373 + 0.2131j  # of the lattices, in sizes, so that no site lies on a side of the guide
+SHIFT = 0.1373 + 0.2131j  # of the lattices, in sizes, so that no site lies on a side of the reference surface
 
 
 class Sites(NamedTuple):
@@ -30,31 +33,31 @@ class Sites(NamedTuple):
     patch: Array
     xyz: Array  # (n, 3), in the user's lengths
     size: Array
-    home: Array  # the guide's item
+    hint: Array  # the reference surface's item
 
 
 class Seeded(NamedTuple):
-    arrays: dict[str, Array]  # of a skin
+    arrays: dict[str, Array]  # of a surface mesh
     patches: Array  # flags of those that were seeded
 
 
-def seeded_directly(sheet: Sheet, guide: Guide, arrays: dict[str, Array]) -> Seeded:
-    """From the arrays of a skin that is the sheet itself, to those with its patches seeded where they can be."""
-    unchanged = Seeded(arrays, np.zeros(len(sheet.group), bool))
-    if not len(sheet.creases):
+def seeded_directly(surface: InputSurface, reference: ReferenceSurface, arrays: dict[str, Array]) -> Seeded:
+    """From the arrays of a surface mesh that is the input surface itself, to those with its patches seeded where they can be."""
+    unchanged = Seeded(arrays, np.zeros(len(surface.group), bool))
+    if not len(surface.creases):
         return unchanged
-    joints = sheet.joints
-    flat = unrolled(sheet, joints)
+    adjacency = surface.adjacency
+    flat = unrolled(surface, adjacency)
     is_seeded = flat.unrolls
     if not is_seeded.any():
         return unchanged
-    sites = _lattice_sites(sheet, guide, flat)
+    sites = _lattice_sites(surface, reference, flat)
     for _ in range(ATTEMPTS):
-        outlines = outlines_of(sheet, joints, flat, guide, is_seeded)
-        is_failing = is_seeded & _has_bad_outline(sheet, outlines)
+        outlines = outlines_of(surface, adjacency, flat, reference, is_seeded)
+        is_failing = is_seeded & _has_bad_outline(surface, outlines)
         if not is_failing.any():
             try:
-                seeded = _joined(sheet, joints, arrays, outlines, sites, is_seeded)
+                seeded = _joined(surface, adjacency, arrays, outlines, sites, is_seeded)
             except TangledError:
                 break
             is_failing = is_seeded & _is_pinched(seeded, len(is_seeded))
@@ -66,17 +69,19 @@ def seeded_directly(sheet: Sheet, guide: Guide, arrays: dict[str, Array]) -> See
     return unchanged
 
 
-def _lattice_sites(sheet: Sheet, guide: Guide, flat: Unrolled) -> Sites:
+def _lattice_sites(surface: InputSurface, reference: ReferenceSurface, flat: Unrolled) -> Sites:
     """For each band of sizes, the sites of its lattice that lie where the size is in the band; the finest first."""
-    items = np.flatnonzero(np.r_[flat.unrolls[sheet.patch], np.zeros(len(sheet.creases), bool)][guide.parent])
-    parent, nodes = guide.parent[items], guide.items[items]
-    patch, sizes = sheet.patch[parent], guide.sizes[nodes, 0]
-    origins, gradients = _maps_to_planes(sheet, flat)
-    arms = np.take(guide.points, nodes, axis=0) - origins[parent, None]
+    items = np.flatnonzero(np.r_[flat.unrolls[surface.patch], np.zeros(len(surface.creases), bool)][reference.parent])
+    parent = reference.parent[items]
+    nodes = reference.items[items]
+    patch = surface.patch[parent]
+    sizes = reference.sizes[nodes, 0]
+    origins, gradients = _maps_to_planes(surface, flat)
+    arms = np.take(reference.points, nodes, axis=0) - origins[parent, None]
     corners = flat.places[parent, :1] + np.einsum("ncd,nd->nc", arms, gradients[parent])
 
-    ratio = BAND if np.ptp(guide.wanted) else FEATURE_BAND
-    largest = np.zeros(len(sheet.group))
+    ratio = BAND if np.ptp(reference.target) else FEATURE_BAND
+    largest = np.zeros(len(surface.group))
     np.maximum.at(largest, patch, sizes.max(axis=1))
     bands = np.round(np.log(largest[patch, None] / sizes) / np.log(ratio)).astype(int)
     row, k = ragged(np.ptp(bands, axis=1) + 1)
@@ -88,14 +93,15 @@ def _lattice_sites(sheet: Sheet, guide: Guide, flat: Unrolled) -> Sites:
     size = np.einsum("nk,nk->n", weights, sizes[row])
     kept = np.flatnonzero(np.round(np.log(largest[patch[row]] / size) / np.log(ratio)) == band[pair])
     kept = kept[np.argsort(spacing[pair[kept]], kind="stable")]
-    row, weights = row[kept], weights[kept]
-    xyz = np.einsum("nk,nkd->nd", weights, guide.points[nodes[row]])
+    row = row[kept]
+    weights = weights[kept]
+    xyz = np.einsum("nk,nkd->nd", weights, reference.points[nodes[row]])
     return Sites(np.einsum("nk,nk->n", weights, corners[row]), patch[row], xyz, size[kept], items[row])
 
 
-def _maps_to_planes(sheet: Sheet, flat: Unrolled) -> tuple[Array, Array]:
+def _maps_to_planes(surface: InputSurface, flat: Unrolled) -> tuple[Array, Array]:
     """For each triangle: its first corner, and the complex vector that takes an offset into its plane."""
-    origins, second, third = sheet.points[sheet.triangles.T]
+    origins, second, third = surface.points[surface.triangles.T]
     along = unit(second - origins)
     across = np.cross(unit(np.cross(along, third - origins)), along)
     base = flat.places[:, 1] - flat.places[:, 0]
@@ -109,7 +115,8 @@ def _sites_within(corners: Array) -> tuple[Array, Array]:
     triangle, k = ragged(np.maximum(np.ceil(heights.max(axis=1)) - lowest, 0).astype(int))
     level = lowest[triangle] + k
 
-    starts, ends = corners[triangle], corners[triangle][:, [1, 2, 0]]
+    starts = corners[triangle]
+    ends = corners[triangle][:, [1, 2, 0]]
     with np.errstate(all="ignore"):  # a side along a row does not cross it
         shares = (ROW * level[:, None] - starts.imag) / (ends - starts).imag
         crossings = np.where((shares >= 0) & (shares <= 1), (starts + shares * (ends - starts)).real, np.nan)
@@ -122,18 +129,20 @@ def _sites_within(corners: Array) -> tuple[Array, Array]:
     return triangle[row], areas / areas.sum(axis=1, keepdims=True)
 
 
-def _has_bad_outline(sheet: Sheet, outlines: Outlines) -> Array:
+def _has_bad_outline(surface: InputSurface, outlines: Outlines) -> Array:
     """For each patch: whether its new outline touches itself, or holds another area than the patch does."""
     import shapely
 
-    count, patch = len(sheet.group), sheet.patch[outlines.side // 3]
-    starts, ends = outlines.place, outlines.place[outlines.following]
+    count = len(surface.group)
+    patch = surface.patch[outlines.side // 3]
+    starts = outlines.place
+    ends = outlines.place[outlines.following]
     held = np.bincount(patch, (np.conj(starts) * ends).imag / 2, count)
-    areas = np.bincount(sheet.patch, np.linalg.norm(area_vectors(sheet.points, sheet.triangles), axis=1))
+    areas = np.bincount(surface.patch, np.linalg.norm(area_vectors(surface.points, surface.triangles), axis=1))
     is_bad = ~((held > LEAST_AREA * areas) & (held < MOST_AREA * areas))
 
     order = np.lexsort((starts.imag, starts.real, patch))
-    is_repeated = (np.diff(patch[order]) == 0) & (np.abs(np.diff(starts[order])) < 1e-9 * sheet.extent)
+    is_repeated = (np.diff(patch[order]) == 0) & (np.abs(np.diff(starts[order])) < 1e-9 * surface.extent)
     is_bad[patch[order[1:][is_repeated]]] = True
     patches, number = np.unique(patch[order], return_inverse=True)
     segments = shapely.linestrings(np.c_[starts, ends][order].view(float).reshape(-1, 2, 2))
@@ -160,21 +169,22 @@ def _clear_sites(xy: Array, sizes: Array, ends: Array) -> Array:
     tree = cKDTree(np.r_[(xy[:first] + xy[ends]) / 2, xy], balanced_tree=False)
     distances, nearest = tree.query(xy[first:], np.arange(1, NEIGHBOURS + 2))
     is_earlier = nearest < 2 * first + np.arange(len(sizes))[:, None]
-    return np.flatnonzero(~(is_earlier & (distances < ROOM * sizes[:, None])).any(axis=1))
+    return np.flatnonzero(~(is_earlier & (distances < CLEARANCE * sizes[:, None])).any(axis=1))
 
 
 def _joined(
-    sheet: Sheet,
-    joints: Joints,
+    surface: InputSurface,
+    adjacency: EdgeAdjacency,
     arrays: dict[str, Array],
     outlines: Outlines,
     sites: Sites,
     is_seeded: Array,
 ) -> dict[str, Array]:
-    """The sheet's nodes keep their numbers. Then come those on the outlines, and then the sites."""
+    """The input surface's nodes keep their numbers. Then come those on the outlines, and then the sites."""
     sites = Sites(*(values[is_seeded[sites.patch]] for values in sites))
-    first, patches = len(outlines.node), len(sheet.group)
-    patch = sheet.patch[outlines.side // 3]
+    first = len(outlines.node)
+    patches = len(surface.group)
+    patch = surface.patch[outlines.side // 3]
     xy, scale = _side_by_side(np.r_[outlines.place, sites.place], np.r_[patch, sites.patch], patches)
     clear = _clear_sites(xy, sites.size * scale[first:], outlines.following)
     segments = np.c_[np.arange(first), outlines.following]
@@ -183,30 +193,38 @@ def _joined(
     )
     is_inside = labels >= 0
 
-    added, frame = outlines.added, Frame.of(sheet.points)
-    ends, wall = sheet.points[joints.nodes[added.edge]], arrays["walls"].ravel()[joints.first[added.edge]]
+    added = outlines.added
+    normalisation = Normalisation.of(surface.points)
+    ends = surface.points[adjacency.nodes[added.edge]]
+    constraint = arrays["constraints"].ravel()[adjacency.first[added.edge]]
     on_edges = ends[:, 0] + added.share[:, None] * (ends[:, 1] - ends[:, 0])
-    numbers = np.r_[outlines.node, len(sheet.points) + len(added.edge) + np.arange(len(clear))]
-    walls = np.r_[arrays["walls"].ravel()[outlines.side], -1][on_segments[is_inside] // 2]
-    stays = ~is_seeded[sheet.patch]
+    numbers = np.r_[outlines.node, len(surface.points) + len(added.edge) + np.arange(len(clear))]
+    constraints = np.r_[arrays["constraints"].ravel()[outlines.side], -1][on_segments[is_inside] // 2]
+    stays = ~is_seeded[surface.patch]
     seeded = {
-        "xyz": np.r_[arrays["xyz"], frame.unit(np.r_[on_edges, sites.xyz[clear]])],
-        "size": np.r_[arrays["size"], np.r_[added.size, sites.size[clear]] / frame.scale],
-        "home": np.r_[arrays["home"], np.full(len(wall), -1), sites.home[clear]],
-        "track": np.r_[arrays["track"], np.where(wall < 0, FREE, wall // 2), np.full(len(clear), FREE)],
+        "xyz": np.r_[arrays["xyz"], normalisation.unit(np.r_[on_edges, sites.xyz[clear]])],
+        "size": np.r_[arrays["size"], np.r_[added.size, sites.size[clear]] / normalisation.scale],
+        "hint": np.r_[arrays["hint"], np.full(len(constraint), -1), sites.hint[clear]],
+        "classification": np.r_[
+            arrays["classification"], np.where(constraint < 0, FREE, constraint // 2), np.full(len(clear), FREE)
+        ],
         "cells": np.r_[arrays["cells"][stays], numbers[cells[is_inside]]],
-        "walls": np.r_[arrays["walls"][stays], walls],
+        "constraints": np.r_[arrays["constraints"][stays], constraints],
         "patch": np.r_[arrays["patch"][stays], labels[is_inside]],
     }
-    seeded["track"][np.bincount(seeded["cells"].ravel(), minlength=len(seeded["track"])) == 0] = DEAD
+    seeded["classification"][np.bincount(seeded["cells"].ravel(), minlength=len(seeded["classification"])) == 0] = DEAD
     return seeded
 
 
 def _is_pinched(seeded: dict[str, Array], patches: int) -> Array:
     """For each patch: whether one of its edges joins two nodes that another edge joins too, or a node to itself."""
-    joints, walls = Joints.of(seeded["cells"]), seeded["walls"].ravel()
-    patch, other = np.repeat(seeded["patch"], 3), joints.first[joints.edge]
-    is_inner = (joints.sharing[joints.edge] == 2) & (patch == patch[other])
-    is_wrong = np.where(walls < 0, ~is_inner | (walls[other] >= 0), walls // 2 != walls[other] // 2)
-    is_wrong |= joints.ends[:, 0] == joints.ends[:, 1]
-    return np.bincount(patch, np.bincount(joints.edge, is_wrong)[joints.edge], patches) > 0
+    adjacency = EdgeAdjacency.of(seeded["cells"])
+    constraints = seeded["constraints"].ravel()
+    patch = np.repeat(seeded["patch"], 3)
+    other = adjacency.first[adjacency.edge]
+    is_inner = (adjacency.sharing[adjacency.edge] == 2) & (patch == patch[other])
+    is_wrong = np.where(
+        constraints < 0, ~is_inner | (constraints[other] >= 0), constraints // 2 != constraints[other] // 2
+    )
+    is_wrong |= adjacency.ends[:, 0] == adjacency.ends[:, 1]
+    return np.bincount(patch, np.bincount(adjacency.edge, is_wrong)[adjacency.edge], patches) > 0

@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, dot, norm, ragged
-from ...geometry.space.sheet import Sheet
-from ...geometry.space.triangles import Joints, angle_between, following
+from ...geometry.space.input_surface import InputSurface
+from ...geometry.space.triangles import EdgeAdjacency, angle_between, following
 from ...geometry.space.unrolling import Unrolled
-from ...sizing.surface.guide import Guide
+from ...sizing.surface.reference_surface import ReferenceSurface
 
 MOST_TURN = 1.1  # radians for each edge of a curve, so that a loop keeps six
 BENT = 0.05  # radians: a curve that turns by more gets two edges at least, lest it fall on another with the same ends
 
 
 class Added(NamedTuple):
-    """Nodes on edges of the sheet, in the order of those, and along each."""
+    """Nodes on edges of the input surface, in the order of those, and along each."""
 
-    edge: Array  # among the sheet's joints
-    share: Array  # of the way along it, from the first of its `Joints.nodes`
+    edge: Array  # among the input surface's joints
+    share: Array  # of the way along it, from the first of its `EdgeAdjacency.nodes`
     size: Array
 
 
@@ -26,58 +26,70 @@ class Outlines(NamedTuple):
     """Loops in the patches' planes. Each point starts a segment, which has its patch on the left."""
 
     added: Added
-    node: Array  # the sheet's node, or an added one, numbered after those
+    node: Array  # the input surface's node, or an added one, numbered after those
     place: Array  # complex
-    side: Array  # of the sheet, on which it lies
+    side: Array  # of the input surface, on which it lies
     following: Array  # the point at which its segment ends
 
 
-def outlines_of(sheet: Sheet, joints: Joints, flat: Unrolled, guide: Guide, is_seeded: Array) -> Outlines:
-    """A curve that borders a patch which is not seeded keeps the sheet's nodes."""
-    is_own = np.repeat(is_seeded[sheet.patch], 3)
-    is_wall = sheet.walls >= 0
-    is_held = np.bincount(sheet.walls[is_wall] // 2, ~is_own[is_wall], sheet.curve.max() + 1) > 0
-    cuts = np.unique(joints.edge[flat.is_cut & is_own])
+def outlines_of(
+    surface: InputSurface, adjacency: EdgeAdjacency, flat: Unrolled, reference: ReferenceSurface, is_seeded: Array
+) -> Outlines:
+    """A curve that borders a patch which is not seeded keeps the input surface's nodes."""
+    is_own = np.repeat(is_seeded[surface.patch], 3)
+    is_constrained = surface.constraints >= 0
+    is_held = (
+        np.bincount(surface.constraints[is_constrained] // 2, ~is_own[is_constrained], surface.curve.max() + 1) > 0
+    )
+    cuts = np.unique(adjacency.edge[flat.is_cut & is_own])
 
-    is_kept = np.zeros(len(sheet.points), bool)
-    is_kept[np.r_[sheet.corners, sheet.creases[is_held[sheet.curve]].ravel(), joints.nodes[cuts].ravel()]] = True
-    is_loop = np.bincount(sheet.curve, is_kept[sheet.creases[:, 0]]) == 0
-    is_kept[sheet.creases[np.unique(sheet.curve, return_index=True)[1][is_loop], 0]] = True
+    is_kept = np.zeros(len(surface.points), bool)
+    is_kept[np.r_[surface.corners, surface.creases[is_held[surface.curve]].ravel(), adjacency.nodes[cuts].ravel()]] = (
+        True
+    )
+    is_loop = np.bincount(surface.curve, is_kept[surface.creases[:, 0]]) == 0
+    is_kept[surface.creases[np.unique(surface.curve, return_index=True)[1][is_loop], 0]] = True
 
-    on_curves = _on_curves(sheet, joints, guide, ~is_held[sheet.curve], is_kept)
-    added = Added(*map(np.concatenate, zip(on_curves, _on_cuts(sheet, joints, guide, cuts), strict=True)))
+    on_curves = _on_curves(surface, adjacency, reference, ~is_held[surface.curve], is_kept)
+    added = Added(*map(np.concatenate, zip(on_curves, _on_cuts(surface, adjacency, reference, cuts), strict=True)))
     order = np.lexsort((added.share, added.edge))
     added = Added(*(values[order] for values in added))
-    return _loops(sheet, joints, flat, added, is_kept, np.flatnonzero(is_own & (is_wall | flat.is_cut)))
+    return _loops(surface, adjacency, flat, added, is_kept, np.flatnonzero(is_own & (is_constrained | flat.is_cut)))
 
 
-def _on_cuts(sheet: Sheet, joints: Joints, guide: Guide, cuts: Array) -> Added:
+def _on_cuts(surface: InputSurface, adjacency: EdgeAdjacency, reference: ReferenceSurface, cuts: Array) -> Added:
     """By the sizes at their ends."""
-    ends = joints.nodes[cuts]
-    sizes = guide.sizes[ends, 0]
-    lengths = norm(sheet.points[ends[:, 1]] - sheet.points[ends[:, 0]])
+    ends = adjacency.nodes[cuts]
+    sizes = reference.sizes[ends, 0]
+    lengths = norm(surface.points[ends[:, 1]] - surface.points[ends[:, 0]])
     steps = np.maximum(np.round(lengths / sizes.mean(axis=1)), 1).astype(int)
     row, k = ragged(steps - 1)
     share = (k + 1) / steps[row]
     return Added(cuts[row], share, (1 - share) * sizes[row, 0] + share * sizes[row, 1])
 
 
-def _on_curves(sheet: Sheet, joints: Joints, guide: Guide, is_free: Array, is_kept: Array) -> Added:
-    """On the free creases, in runs from one kept node to the next. The guide's pieces of them carry the size."""
-    starts, ends = sheet.points[sheet.creases.T]
-    run, rank, turns = _runs(sheet.creases, ends - starts, is_kept)
-    pieces = np.flatnonzero(np.r_[np.zeros(len(sheet.triangles), bool), is_free][guide.parent])
-    crease, nodes = guide.parent[pieces] - len(sheet.triangles), guide.items[pieces, :2]
+def _on_curves(
+    surface: InputSurface, adjacency: EdgeAdjacency, reference: ReferenceSurface, is_free: Array, is_kept: Array
+) -> Added:
+    """On the free creases, in runs from one kept node to the next. The reference surface's pieces of them carry the size."""
+    starts, ends = surface.points[surface.creases.T]
+    run, rank, turns = _runs(surface.creases, ends - starts, is_kept)
+    pieces = np.flatnonzero(np.r_[np.zeros(len(surface.triangles), bool), is_free][reference.parent])
+    crease = reference.parent[pieces] - len(surface.triangles)
+    nodes = reference.items[pieces, :2]
     along = (ends - starts)[crease, None]
-    shares = dot(guide.points[nodes] - starts[crease, None], along) / dot(along, along)
+    shares = dot(reference.points[nodes] - starts[crease, None], along) / dot(along, along)
     order = np.lexsort((shares[:, 0], rank[crease], run[crease]))
-    crease, nodes, shares = crease[order], nodes[order], shares[order]
+    crease = crease[order]
+    nodes = nodes[order]
+    shares = shares[order]
 
-    sizes = guide.sizes[nodes, 0]
-    lengths = norm(guide.points[nodes[:, 1]] - guide.points[nodes[:, 0]]) / sizes.mean(axis=1)  # in sizes
+    sizes = reference.sizes[nodes, 0]
+    lengths = norm(reference.points[nodes[:, 1]] - reference.points[nodes[:, 0]]) / sizes.mean(axis=1)  # in sizes
     reached = np.cumsum(lengths)
     runs, first = np.unique(run[crease], return_index=True)
-    totals, turned = np.bincount(run[crease], lengths)[runs], np.bincount(run, turns)[runs]
+    totals = np.bincount(run[crease], lengths)[runs]
+    turned = np.bincount(run, turns)[runs]
     steps = np.max([np.round(totals), np.ceil(turned / MOST_TURN), 1 + (turned > BENT)], axis=0).astype(int)
     row, k = ragged(steps - 1)
     marks = (reached - lengths)[first[row]] + (k + 1) / steps[row] * totals[row]
@@ -85,11 +97,11 @@ def _on_curves(sheet: Sheet, joints: Joints, guide: Guide, is_free: Array, is_ke
     rest = (reached[piece] - marks) / lengths[piece]
     share, size = (rest * values[piece, 0] + (1 - rest) * values[piece, 1] for values in (shares, sizes))
 
-    walls = np.flatnonzero(sheet.walls >= 0)
-    edge_of = np.empty(len(sheet.creases), int)
-    edge_of[sheet.crease_of_sides(walls)] = joints.edge[walls]
+    constraints = np.flatnonzero(surface.constraints >= 0)
+    edge_of = np.empty(len(surface.creases), int)
+    edge_of[surface.crease_of_sides(constraints)] = adjacency.edge[constraints]
     edge = edge_of[crease[piece]]
-    runs_along = joints.nodes[edge, 0] == sheet.creases[crease[piece], 0]
+    runs_along = adjacency.nodes[edge, 0] == surface.creases[crease[piece], 0]
     return Added(edge, np.where(runs_along, share, 1 - share), size)
 
 
@@ -98,20 +110,25 @@ def _runs(creases: Array, directions: Array, is_kept: Array) -> tuple[Array, Arr
     arriving = np.zeros(len(is_kept), int)
     arriving[creases[:, 1]] = own = np.arange(len(creases))
     earlier = np.where(is_kept[creases[:, 0]], own, arriving[creases[:, 0]])
-    turns, rank = angle_between(directions, directions[earlier]), (earlier != own).astype(int)
+    turns = angle_between(directions, directions[earlier])
+    rank = (earlier != own).astype(int)
     for _ in range(len(creases).bit_length()):  # each pass doubles how far back they reach
-        rank, earlier = rank + rank[earlier], earlier[earlier]
+        rank = rank + rank[earlier]
+        earlier = earlier[earlier]
     return earlier, rank, turns
 
 
-def _loops(sheet: Sheet, joints: Joints, flat: Unrolled, added: Added, is_kept: Array, sides: Array) -> Outlines:
+def _loops(
+    surface: InputSurface, adjacency: EdgeAdjacency, flat: Unrolled, added: Added, is_kept: Array, sides: Array
+) -> Outlines:
     """Each of the `sides` gives its first node if that is kept, and then those that were added to it."""
-    edge, start = joints.edge[sides], joints.ends[sides, 0]
-    counts = np.bincount(added.edge, minlength=len(joints.first))
+    edge = adjacency.edge[sides]
+    start = adjacency.ends[sides, 0]
+    counts = np.bincount(added.edge, minlength=len(adjacency.first))
     given = is_kept[start] + counts[edge]
     row, k = ragged(given)
     k -= is_kept[start[row]]
-    runs_along = (joints.nodes[edge, 0] == start)[row]
+    runs_along = (adjacency.nodes[edge, 0] == start)[row]
     number = (np.cumsum(counts) - counts)[edge[row]] + np.where(runs_along, k, counts[edge[row]] - 1 - k)
     share = np.r_[added.share, 0.0][np.where(k < 0, -1, number)]
     share = np.where(runs_along | (k < 0), share, 1 - share)
@@ -119,7 +136,7 @@ def _loops(sheet: Sheet, joints: Joints, flat: Unrolled, added: Added, is_kept: 
     place = (1 - share) * corners[sides[row]] + share * corners[following(sides[row])]
 
     # The side that follows is the one that starts in the same fan of triangles as this one ends in.
-    fans = joints.fans((sheet.walls[joints.first] < 0) & ~flat.is_cut[joints.first])
+    fans = adjacency.fans((surface.constraints[adjacency.first] < 0) & ~flat.is_cut[adjacency.first])
     leaving = np.zeros(fans.max() + 1, int)
     leaving[fans[sides]] = np.arange(len(sides))
     ahead = leaving[fans[following(sides)]]
@@ -128,4 +145,4 @@ def _loops(sheet: Sheet, joints: Joints, flat: Unrolled, added: Added, is_kept: 
     ends = np.cumsum(given)
     after = np.arange(1, len(row) + 1)
     after = np.where(after == ends[row], (ends - given)[ahead[row]], after)
-    return Outlines(added, np.where(k < 0, start[row], len(sheet.points) + number), place, sides[row], after)
+    return Outlines(added, np.where(k < 0, start[row], len(surface.points) + number), place, sides[row], after)

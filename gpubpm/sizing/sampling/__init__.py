@@ -1,4 +1,4 @@
-"""Sample a wanted size, once, into a field that also respects the outline's features and the grade.
+"""Sample a target size, once, into a field that also respects the outline's features and the grade.
 
 The steps: hints (probing), the outline's samples (features), the interior's, their triangles, and the bounds.
 """
@@ -9,17 +9,17 @@ import numpy as np
 
 from ...arrays import Array
 from ...geometry import Domain
-from ...geometry.frame import Frame
+from ...geometry.normalisation import Normalisation
 from ...geometry.plane.tips import Blunted, blunt
 from ...limits import check_divisible
 from ..field import CELL_AREA, SizeField
-from ..sources import Wanted, within_region_bounds
+from ..sources import TargetSize, within_region_bounds
 from .bounds import ceiling_of, floor_of
 from .features import sample_outline
 from .interior import background, sample_interior
 from .probing import hints_for
 from .refining import refined, with_twin_sizes
-from .wish import LARGEST, Sampled, Wish
+from .target import LARGEST, Sampled, TargetSampler
 
 FRAME_SHARE = 0.501  # of the extent: the outline lies strictly inside
 MOST_HANDOVERS = 6
@@ -33,7 +33,7 @@ class Sampling:
     field: SizeField
     ceiling: Array
     floor: Array
-    asked_nodes: float = 0.0  # how many the wanted size alone would give
+    asked_nodes: float = 0.0  # how many the target size alone would give
 
     def sizes(self, size: float) -> Array:
         return np.maximum(np.minimum(self.ceiling, size), self.floor)
@@ -43,32 +43,36 @@ class Sampling:
 
     def size_for(self, nodes: float) -> float:
         """The uniform size, in unit coordinates, whose estimate is this many nodes."""
-        low, high = np.sqrt(self.field.areas.sum() / (2 * CELL_AREA * nodes)) / 2, LARGEST
+        low = np.sqrt(self.field.areas.sum() / (2 * CELL_AREA * nodes)) / 2
+        high = LARGEST
         for _ in range(BISECTIONS):
             middle = np.sqrt(low * high)
             low, high = (middle, high) if self.field.node_estimate(self.sizes(middle)) > nodes else (low, middle)
         return float(high)
 
 
-def sample(domain: Domain, wanted: Wanted, grade: float, cut_tips: bool = True) -> Sampling:
-    frame = Frame.of(np.reshape(domain.bounds, (2, 2)), FRAME_SHARE)
-    wish = Wish(domain, within_region_bounds(wanted, domain), grade, frame)
-    hints, shape = hints_for(wish), blunt(domain, wish.wanted.at if cut_tips else None)
-    outline, uniform = sample_outline(wish, shape), wanted.constant and min(wanted.constant / wish.frame.scale, LARGEST)
-    sampling = _sample(wish, shape, outline, hints, uniform)
+def sample(domain: Domain, target: TargetSize, grade: float, cut_tips: bool = True) -> Sampling:
+    normalisation = Normalisation.of(np.reshape(domain.bounds, (2, 2)), FRAME_SHARE)
+    sampler = TargetSampler(domain, within_region_bounds(target, domain), grade, normalisation)
+    hints = hints_for(sampler)
+    shape = blunt(domain, sampler.target.at if cut_tips else None)
+    outline = sample_outline(sampler, shape)
+    uniform = target.constant and min(target.constant / sampler.normalisation.scale, LARGEST)
+    sampling = _sample(sampler, shape, outline, hints, uniform)
     # A size that one periodic pair hands over can reach round a corner to another.
     for _ in range(min(2 * len(domain.periods), MOST_HANDOVERS)):
-        shared = refined(with_twin_sizes(outline, sampling.field), wish)
-        sampling = _sample(wish, shape, shared, hints, uniform)
+        shared = refined(with_twin_sizes(outline, sampling.field), sampler)
+        sampling = _sample(sampler, shape, shared, hints, uniform)
     return sampling
 
 
-def _sample(wish: Wish, shape: Blunted, outline: Sampled, hints: Array, uniform: float | None) -> Sampling:
+def _sample(sampler: TargetSampler, shape: Blunted, outline: Sampled, hints: Array, uniform: float | None) -> Sampling:
     """A `uniform` size is applied last, so that it can be changed."""
-    points = sample_interior(wish, outline, hints)
-    asked = background(wish, shape, points)
+    points = sample_interior(sampler, outline, hints)
+    asked = background(sampler, shape, points)
     sizes = asked.size if uniform is None else np.where(asked.size >= uniform * (1 - 1e-9), np.inf, asked.size)
-    ceiling, floor = ceiling_of(asked, points.sampled, sizes, wish.grade), floor_of(asked, points.sampled, wish.grade)
+    ceiling = ceiling_of(asked, points.sampled, sizes, sampler.grade)
+    floor = floor_of(asked, points.sampled, sampler.grade)
     field = Sampling(asked, ceiling, floor).at_size(uniform or LARGEST)
-    check_divisible(field.node_estimate(), f", with sizes down to {field.size.min() * wish.frame.scale:.2g}")
+    check_divisible(field.node_estimate(), f", with sizes down to {field.size.min() * sampler.normalisation.scale:.2g}")
     return Sampling(field, ceiling, floor, field.node_estimate(asked.size))

@@ -5,7 +5,7 @@ import numpy as np
 from ...arrays import Array, norm, sides_of
 from ..field import SizeField
 from ..gradation import graded
-from .wish import LARGEST, Sampled
+from .target import LARGEST, Sampled
 
 COARSEST_CURVE = 2.0  # over what its bend allows: a kept side must not raise the size until a hole closes
 KEPT_SIDE = 0.9  # the size beside a side that may not be split, over its length
@@ -13,7 +13,8 @@ KEPT_SIDE = 0.9  # the size beside a side that may not be split, over its length
 
 def kept_floor(sampled: Sampled, kept: Array) -> Array:
     """At each point of the outline, the least size that suits the sides that may not be split."""
-    outline, chains = sampled.outline, sampled.outline.chains
+    outline = sampled.outline
+    chains = sampled.outline.chains
     ends = chains.vertices[chains.ends]
     lengths = norm(ends[:, 1] - ends[:, 0])
     is_kept = np.isin(np.arange(len(chains)), kept)
@@ -35,11 +36,13 @@ def ceiling_of(field: SizeField, sampled: Sampled, sizes: Array, grade: float) -
 
 def floor_of(field: SizeField, sampled: Sampled, grade: float) -> Array:
     """What the sides that may not be split ask for, graded."""
-    outline, floor = sampled.outline, np.zeros(len(field.xy))
+    outline = sampled.outline
+    floor = np.zeros(len(field.xy))
     floor[: len(outline.points)] = kept_floor(sampled, field.domain.kept)
     if not floor.any():
         return floor
-    edges, coarsest = _edges(field), np.full(len(floor), np.inf)
+    edges = _edges(field)
+    coarsest = np.full(len(floor), np.inf)
     on_curves = np.unique(outline.segments[~outline.chains.straight[outline.owner]])
     coarsest[on_curves] = COARSEST_CURVE * sampled.limit[on_curves]
     floor = 2 * LARGEST - graded(2 * LARGEST - floor, field.xy, edges, grade)

@@ -11,7 +11,7 @@ from ..gradation import graded
 from ..sources import TURN
 from .gaps import check_hairline_gaps
 from .refining import refined
-from .wish import Sampled, Wish
+from .target import Sampled, TargetSampler
 
 SHORT_EDGE = 1.25  # the size at the ends of a short side, over its length
 HALVED = 0.45  # the same, where it must be split
@@ -26,23 +26,24 @@ MOST_PASSES, SETTLED = 12, 0.85  # limits have settled when none falls below thi
 SPLIT = 0.6  # the size that splits a side, over its length
 
 
-def sample_outline(wish: Wish, shape: Blunted) -> Sampled:
+def sample_outline(sampler: TargetSampler, shape: Blunted) -> Sampled:
     """New samples show new features, so limits and samples are found in turn until the limits hold."""
-    chains = shape.chains.rescaled(wish.frame.centre, wish.frame.scale)
+    chains = shape.chains.rescaled(sampler.normalisation.centre, sampler.normalisation.scale)
     outline = chains.flatten(FIRST_TURN)
-    state = Sampled(outline, wish.size_at(outline.points), _limit_at_short_sides(outline, wish.domain))
+    state = Sampled(outline, sampler.size_at(outline.points), _limit_at_short_sides(outline, sampler.domain))
     for attempt in range(MOST_PASSES):
-        outline, before = state.outline, np.minimum(state.limit, state.wanted)
-        np.minimum.at(state.limit, outline.segments, ((wish.wanted.turn or TURN) * _radii(outline))[:, None])
+        outline = state.outline
+        before = np.minimum(state.limit, state.target)
+        np.minimum.at(state.limit, outline.segments, ((sampler.target.turn or TURN) * _radii(outline))[:, None])
         cells, labels, walls = triangulate(outline.points, outline.segments, shape.sides[outline.owner])
         inside = labels != OUTSIDE
         if not attempt:
-            check_hairline_gaps(outline, state.wanted, cells[inside], walls[inside], wish)
+            check_hairline_gaps(outline, state.target, cells[inside], walls[inside], sampler)
         feet = _limit_at_gaps(state, cells, labels, walls)
         _limit_at_thin_cells(state, cells[inside], walls[inside])
-        state.limit = graded(state.limit, outline.points, sides_of(cells[inside]), wish.grade)
-        settled = (state.limit > (SETTLED if attempt else 1) * before).all() or (state.limit >= state.wanted).all()
-        state = _untangled(refined(_split(state, *feet, wish), wish), wish)
+        state.limit = graded(state.limit, outline.points, sides_of(cells[inside]), sampler.grade)
+        settled = (state.limit > (SETTLED if attempt else 1) * before).all() or (state.limit >= state.target).all()
+        state = _untangled(refined(_split(state, *feet, sampler), sampler), sampler)
         if settled or len(state.outline.along) == len(outline.along):
             break
     return state
@@ -50,17 +51,21 @@ def sample_outline(wish: Wish, shape: Blunted) -> Sampled:
 
 def _limit_at_short_sides(outline: Outline, domain: Domain) -> Array:
     """A crack of one side opens only at a node between its ends, so it must be split."""
-    lengths, limit = np.bincount(outline.owner, outline.lengths), np.full(len(outline.points), np.inf)
-    ends, shares = domain.chains.ends[domain.cracks], np.full(len(lengths), SHORT_EDGE)
+    lengths = np.bincount(outline.owner, outline.lengths)
+    limit = np.full(len(outline.points), np.inf)
+    ends = domain.chains.ends[domain.cracks]
+    shares = np.full(len(lengths), SHORT_EDGE)
     shares[domain.cracks[(np.bincount(ends.ravel())[ends] == 1).all(axis=1)]] = HALVED
     np.minimum.at(limit, outline.chains.ends, (shares * lengths)[:, None])
     return limit
 
 
-def _untangled(state: Sampled, wish: Wish) -> Sampled:
+def _untangled(state: Sampled, sampler: TargetSampler) -> Sampled:
     untangled = state.outline.untangled()
     extra = untangled.points[len(state.limit) :]
-    return Sampled(untangled, np.r_[state.wanted, wish.size_at(extra)], np.r_[state.limit, np.full(len(extra), np.inf)])
+    return Sampled(
+        untangled, np.r_[state.target, sampler.size_at(extra)], np.r_[state.limit, np.full(len(extra), np.inf)]
+    )
 
 
 def _radii(outline: Outline) -> Array:
@@ -68,7 +73,7 @@ def _radii(outline: Outline) -> Array:
     pieces = outline.chains.pieces[outline.span[:, 0].astype(int)]
     least = TIGHTEST * norm(pieces[:, 3, :2] - pieces[:, 0, :2])
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.fmax(outline.lengths**2 / (8 * np.abs(outline.sags)), least)
+        return np.fmax(outline.lengths**2 / (8 * np.abs(outline.deviations)), least)
 
 
 def _limit_at_gaps(state: Sampled, cells: Array, labels: Array, walls: Array) -> tuple[Array, Array, Array]:
@@ -76,14 +81,16 @@ def _limit_at_gaps(state: Sampled, cells: Array, labels: Array, walls: Array) ->
 
     Returns the feet to add: segment, fraction and limit.
     """
-    outline, corners = state.outline, len(state.outline.chains.vertices)
+    outline = state.outline
+    corners = len(state.outline.chains.vertices)
     points = outline.points
     pairs = sides_of(cells)[(walls.ravel() < 0) & np.repeat(labels != OUTSIDE, 3)]
     pairs = pairs[pairs.max(axis=1) < corners]
     np.minimum.at(state.limit, pairs, GAP * norm(points[pairs[:, 0]] - points[pairs[:, 1]])[:, None])
 
     cell, side = np.nonzero(walls >= 0)
-    segment, apex = walls[cell, side] // 2, cells[cell, (side + 2) % 3]
+    segment = walls[cell, side] // 2
+    apex = cells[cell, (side + 2) % 3]
     ends = outline.segments[segment]
     fraction, gap = nearest_on_segments(points[apex], points[ends[:, 0]], points[ends[:, 1]])
     # Across the outside, it is enough that chords keep apart.
@@ -91,12 +98,16 @@ def _limit_at_gaps(state: Sampled, cells: Array, labels: Array, walls: Array) ->
     at_corner = ((fraction == 0) & (ends[:, 0] < corners)) | ((fraction == 1) & (ends[:, 1] < corners))
     real = np.flatnonzero(~at_corner & np.isfinite(limit))
     real = real[~_around_a_corner(state, apex[real], segment[real], fraction[real], gap[real])]
-    segment, apex, ends, fraction, limit = segment[real], apex[real], ends[real], fraction[real], limit[real]
+    segment = segment[real]
+    apex = apex[real]
+    ends = ends[real]
+    fraction = fraction[real]
+    limit = limit[real]
     np.minimum.at(state.limit, apex, limit)
     offsets = np.c_[fraction, 1 - fraction] * outline.lengths[segment, None]
     beside = offsets < BESIDE * limit[:, None]
     np.minimum.at(state.limit, ends[beside], np.c_[limit, limit][beside])
-    foot = np.flatnonzero(~beside.any(axis=1) & (limit < state.wanted[apex]))
+    foot = np.flatnonzero(~beside.any(axis=1) & (limit < state.target[apex]))
     foot = foot[np.argsort(limit[foot], kind="stable")]
     foot = foot[np.unique(segment[foot], return_index=True)[1]]
     return segment[foot], fraction[foot], limit[foot]
@@ -105,23 +116,26 @@ def _limit_at_gaps(state: Sampled, cells: Array, labels: Array, walls: Array) ->
 def _limit_at_thin_cells(state: Sampled, cells: Array, walls: Array) -> None:
     """Three corners cannot move, so a thin triangle between them must be too large to stay."""
     fixed = cells.max(axis=1) < len(state.outline.chains.vertices)
-    cells, walls = cells[fixed], walls[fixed] >= 0
+    cells = cells[fixed]
+    walls = walls[fixed] >= 0
     corners = state.outline.points[cells]
     lengths = norm(corners[:, [1, 2, 0]] - corners)
     short, middle, long = np.sort(lengths, axis=1).T
     thin = middle**2 + long**2 - short**2 > 2 * middle * long * np.cos(THIN)
     given = (walls | (lengths == short[:, None])).all(axis=1)  # the thin angle is the outline's own
-    stays = long < UNSPLIT * np.minimum(state.limit, state.wanted)[cells].mean(axis=1)
+    stays = long < UNSPLIT * np.minimum(state.limit, state.target)[cells].mean(axis=1)
     rows = thin & stays & ~given
     np.minimum.at(state.limit, cells[rows], (SPLIT * long[rows])[:, None])
 
 
 def _around_a_corner(state: Sampled, apex: Array, segment: Array, fraction: Array, gap: Array) -> Array:
     """Whether each point is near its segment only because the two share a curve or a corner."""
-    outline, chains = state.outline, state.outline.chains
+    outline = state.outline
+    chains = state.outline.chains
     lengths = np.bincount(outline.owner, outline.lengths)
     begins = np.cumsum(outline.lengths) - outline.lengths - (np.cumsum(lengths) - lengths)[outline.owner]
-    chain, foot = outline.owner[segment], begins[segment] + fraction * outline.lengths[segment]
+    chain = outline.owner[segment]
+    foot = begins[segment] + fraction * outline.lengths[segment]
     position = np.zeros(len(outline.points))
     position[outline.segments[:, 0]] = begins
     own = np.r_[np.full(len(chains.vertices), -1), outline.chain][apex]
@@ -133,18 +147,18 @@ def _around_a_corner(state: Sampled, apex: Array, segment: Array, fraction: Arra
         axis=(1, 2), initial=np.inf
     )
     # A wedge that keeps its tip, as between two regions, would ask for ever smaller sizes towards it.
-    wedge = np.isfinite(way) & ((chains.straight[chain] & chains.straight[own]) | (way < 2 * state.wanted[apex]))
+    wedge = np.isfinite(way) & ((chains.straight[chain] & chains.straight[own]) | (way < 2 * state.target[apex]))
     way = np.where(own == chain, np.minimum(way, np.abs(position[apex] - foot)), way)
     return (way < DETOUR * gap) | (wedge & (own != chain) & (own >= 0))
 
 
-def _split(state: Sampled, segment: Array, fraction: Array, limit: Array, wish: Wish) -> Sampled:
+def _split(state: Sampled, segment: Array, fraction: Array, limit: Array, sampler: TargetSampler) -> Sampled:
     if not len(segment):
         return state
     old = state.outline
     outline = old.split(segment, fraction)
     reached = (
-        state.limit[old.segments[segment]] + wish.grade * np.c_[fraction, 1 - fraction] * old.lengths[segment, None]
+        state.limit[old.segments[segment]] + sampler.grade * np.c_[fraction, 1 - fraction] * old.lengths[segment, None]
     )
     limit = np.r_[state.limit, np.minimum(limit, reached.min(axis=1))]
-    return Sampled(outline, np.r_[state.wanted, wish.size_at(outline.points[len(old.points) :])], limit)
+    return Sampled(outline, np.r_[state.target, sampler.size_at(outline.points[len(old.points) :])], limit)

@@ -7,7 +7,7 @@ from ...arrays import Array, nearest_on_segments
 from ...errors import InputError, place, warn
 from ...geometry.plane.chains import Outline
 from ..field import SizeField
-from .wish import Wish
+from .target import TargetSampler
 
 THIN = 1e-3  # a gap's width over its length, from which it is looked at before it is sampled
 SLOW_GAP_NODES, MOST_GAP_NODES = 10_000, 200_000  # along gaps; the mesh has some twenty times as many
@@ -16,7 +16,7 @@ COSTLY_RATIO, COSTLY_NODES = 4, 1000  # beyond what the size asks for
 TINY, TINY_RATIO = 0.01, 2  # a detail under this share of the largest size is named once it doubles the count
 
 
-def check_hairline_gaps(outline: Outline, wanted: Array, cells: Array, walls: Array, wish: Wish) -> None:
+def check_hairline_gaps(outline: Outline, target: Array, cells: Array, walls: Array, sampler: TargetSampler) -> None:
     """From the triangles between the outline's points. Sampling such a gap would take minutes, and meshing it hours."""
     cell, side = np.nonzero(walls >= 0)
     segment = walls[cell, side] // 2
@@ -31,15 +31,17 @@ def check_hairline_gaps(outline: Outline, wanted: Array, cells: Array, walls: Ar
         shapely.points(middles), "dwithin", THIN * outline.lengths[thin]
     )
     apart = (outline.segments[other][:, :, None] != outline.segments[thin[row]][:, None]).all(axis=(1, 2))
-    row, other, widths = row[apart], other[apart], np.full(len(thin), np.inf)
+    row = row[apart]
+    other = other[apart]
+    widths = np.full(len(thin), np.inf)
     np.minimum.at(widths, row, nearest_on_segments(middles[row], ends[other, 0], ends[other, 1])[1])
     costs = outline.lengths[thin] / np.maximum(widths, 1e-300)
-    asked = (outline.lengths / wanted[outline.segments].min(axis=1)).sum()
+    asked = (outline.lengths / target[outline.segments].min(axis=1)).sum()
     if costs.sum() < max(SLOW_GAP_NODES, COSTLY_RATIO * asked):
         return
-    width = widths[costs.argmax()] * wish.frame.scale
+    width = widths[costs.argmax()] * sampler.normalisation.scale
     message = (
-        f"a gap only {width:.2g} wide near {wish.place(middles[costs.argmax()])} needs over {costs.sum():.1g} nodes; "
+        f"a gap only {width:.2g} wide near {sampler.place(middles[costs.argmax()])} needs over {costs.sum():.1g} nodes; "
         f"--tolerance {3 * width:.1g} closes it"
     )
     if costs.sum() > max(MOST_GAP_NODES, MOST_GAP_RATIO * asked):
@@ -55,6 +57,6 @@ def warn_of_costly_details(field: SizeField, asked_nodes: float) -> None:
     if is_costly or (is_tiny and nodes > TINY_RATIO * asked_nodes):
         warn(
             f"narrow gaps or small details take about {nodes:,.0f} nodes, where the size asks for {asked_nodes:,.0f}; "
-            f"the finest is {field.size[finest] * field.frame.scale:.2g} across, "
-            f"near {place(field.frame.world(field.xy[finest]))}; --tolerance D removes what is finer than D"
+            f"the finest is {field.size[finest] * field.normalisation.scale:.2g} across, "
+            f"near {place(field.normalisation.world(field.xy[finest]))}; --tolerance D removes what is finer than D"
         )

@@ -1,1 +1,1 @@
-"""Sizes on a surface: what its features ask for, and the guide that holds the result."""
+"""Sizes on a surface: what its features ask for, and the reference surface that holds the result."""

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...backends import Backend
-from ...backends.boxes import cloud_of
 from ...backends.bundles import Cloud, DeviceArray
-from ...geometry.frame import Frame
+from ...backends.bvh import cloud_of
+from ...geometry.normalisation import Normalisation
 from .refinement import Rule
 
 LARGEST = 1e12  # in the frame: a size whose square float32 holds, and that is under an empty box's
@@ -23,7 +23,7 @@ class Cones:
     sizes: Array  # (k)
     grade: float
     rules: Array | Rule = Rule.SIZE  # that asked for each
-    frame: Frame | None = None  # in which kernels search them, if not in one of their own
+    normalisation: Normalisation | None = None  # in which kernels search them, if not in one of their own
     _clouds: dict[Backend, Cloud] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @classmethod
@@ -36,15 +36,15 @@ class Cones:
         )
 
     @cached_property
-    def _frame(self) -> Frame:
+    def _frame(self) -> Normalisation:
         reach = float(self.sizes.min())  # a lone point has no extent
-        return self.frame or Frame.of(np.r_[self.points - reach, self.points + reach])
+        return self.normalisation or Normalisation.of(np.r_[self.points - reach, self.points + reach])
 
     def lower(self, backend: Backend, points: DeviceArray, sizes: DeviceArray) -> DeviceArray:
         """Lower float32 `sizes` at (n, 3) `points`, both in the frame. Returns the cone that did so for each, or -1."""
         if backend not in self._clouds:
-            frame = self._frame
-            self._clouds[backend] = cloud_of(backend, frame.unit(self.points), self.sizes / frame.scale)
+            normalisation = self._frame
+            self._clouds[backend] = cloud_of(backend, normalisation.unit(self.points), self.sizes / normalisation.scale)
         lowest = backend.empty(sizes.size, np.int32)
         backend.kernels.lower_to_cones(
             sizes.size, self._clouds[backend], points=points, grade=self.grade, sizes=sizes, lowest=lowest
@@ -54,10 +54,12 @@ class Cones:
     def _least(self, backend: Backend, points: Array, most: Array) -> tuple[Array, Array]:
         if not (len(self.points) and len(points)):
             return most, np.full(len(points), -1)
-        frame = self._frame
-        sizes = backend.upload(np.minimum(most / frame.scale, LARGEST), np.float32)
-        cone = backend.download(self.lower(backend, backend.share(frame.unit(points), np.float64), sizes), copy=False)
-        found = frame.scale * backend.download(sizes, copy=False).astype(float)
+        normalisation = self._frame
+        sizes = backend.upload(np.minimum(most / normalisation.scale, LARGEST), np.float32)
+        cone = backend.download(
+            self.lower(backend, backend.share(normalisation.unit(points), np.float64), sizes), copy=False
+        )
+        found = normalisation.scale * backend.download(sizes, copy=False).astype(float)
         return np.where(cone < 0, most, np.minimum(found, most)), cone
 
     def at(self, backend: Backend, points: Array, most: Array) -> Array:

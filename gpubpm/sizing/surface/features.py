@@ -9,9 +9,9 @@ import numpy as np
 from ...arrays import Array, dot, nearest_on_segments, pair_keys, ragged
 from ...backends import Backend
 from ...geometry.space.body import Body
-from ...geometry.space.sheet import Sheet
+from ...geometry.space.input_surface import InputSurface
 from ...geometry.space.triangles import angle_between, cone_volumes, points_along, thinned, unit
-from ..sources import Wanted
+from ..sources import TargetSize
 from .cones import Cones
 from .curvature import COARSEST, Bending, BentFaces, Needs, bent_curves
 from .refinement import Refinement, Rule
@@ -36,7 +36,7 @@ class Gaps(NamedTuple):
     points: Array  # (k, 3)
     crease: Array
     widths: Array
-    wanted: Array  # the user's size there
+    target: Array  # the user's size there
 
 
 class Features(NamedTuple):
@@ -46,22 +46,22 @@ class Features(NamedTuple):
 
 
 def features_of(
-    backend: Backend, body: Body, asked: Wanted, rules: Refinement, walls: Cones, gaps: list[Gaps] | None = None
+    backend: Backend, body: Body, asked: TargetSize, rules: Refinement, walls: Cones, gaps: list[Gaps] | None = None
 ) -> Features:
     """`gaps`: those of the same body and size under other rules, which spares measuring them again."""
-    sheet = body.sheet
-    wanted = np.minimum(asked.at(sheet.points), sheet.extent)
-    gaps = gaps or [_gaps(sheet, wanted, scale) for scale in GAP_SCALES if len(sheet.creases)]
+    surface = body.surface
+    target = np.minimum(asked.at(surface.points), surface.extent)
+    gaps = gaps or [_gaps(surface, target, scale) for scale in GAP_SCALES if len(surface.creases)]
     turn = asked.turn
     found: list[tuple[Rule, Needs]] = []
-    if len(sheet.creases):
-        found.append((Rule.CURVATURE, _on_curves(body, wanted, turn, rules)))
-        found.append((Rule.SHORT_CURVES, _short_curves(sheet, wanted, rules)))
-        found.append((Rule.NARROW_FACES, _along_gaps(sheet, gaps[0], rules)))
+    if len(surface.creases):
+        found.append((Rule.CURVATURE, _on_curves(body, target, turn, rules)))
+        found.append((Rule.SHORT_CURVES, _short_curves(surface, target, rules)))
+        found.append((Rule.NARROW_FACES, _along_gaps(surface, gaps[0], rules)))
         found += [(Rule.NARROW_FACES, _at_wide_gaps(each, rules)) for each in gaps[1:]]
-    others = Cones.joined([walls, *(_fine_cones(*each, wanted, rules) for each in found)], rules.feature_grade)
-    found.append((Rule.CURVATURE, _on_faces(body, wanted, turn, rules, partial(others.at, backend))))
-    fine = Cones.joined([others, _fine_cones(*found[-1], wanted, rules)], rules.feature_grade)
+    others = Cones.joined([walls, *(_fine_cones(*each, target, rules) for each in found)], rules.feature_grade)
+    found.append((Rule.CURVATURE, _on_faces(body, target, turn, rules, partial(others.at, backend))))
+    fine = Cones.joined([others, _fine_cones(*found[-1], target, rules)], rules.feature_grade)
 
     points, least, coarse, size = (np.concatenate(column) for column in zip(*(each[1] for each in found), strict=True))
     heeded = coarse < COARSEST * size
@@ -69,22 +69,22 @@ def features_of(
     return Features(fine, Cones(points[heeded], coarse[heeded], COARSE_GRADE), gaps)
 
 
-def _fine_cones(rule: Rule, needs: Needs, wanted: Array, rules: Refinement) -> Cones:
+def _fine_cones(rule: Rule, needs: Needs, target: Array, rules: Refinement) -> Cones:
     """One over the user's size at its own place stays, as that size may grow faster than the cone does."""
     sizes = np.maximum(needs.fine, rules.min_size)
-    needed = sizes < (wanted.max() if rule == Rule.CURVATURE else needs.wanted)
+    needed = sizes < (target.max() if rule == Rule.CURVATURE else needs.target)
     return Cones(needs.points[needed], sizes[needed], rules.feature_grade, rule)
 
 
-def _on_curves(body: Body, wanted: Array, turn: float | None, rules: Refinement) -> Needs:
+def _on_curves(body: Body, target: Array, turn: float | None, rules: Refinement) -> Needs:
     if turn is not None:
-        return bent_curves(body.sheet, wanted, Bending(turn, rules.curve_floor, NARROWINGS), 0)
+        return bent_curves(body.surface, target, Bending(turn, rules.curve_floor, NARROWINGS), 0)
     bending = Bending(rules.turn, rules.curve_floor, NARROWINGS if body.exact else 1)
-    return _eased_at_cusps(body.sheet, bent_curves(body.sheet, wanted, bending, rules.face_floor * rules.fills))
+    return _eased_at_cusps(body.surface, bent_curves(body.surface, target, bending, rules.face_floor * rules.fills))
 
 
-def _on_faces(body: Body, wanted: Array, turn: float | None, rules: Refinement, under_others: Lowering) -> Needs:
-    faces = BentFaces(body.sheet, wanted)
+def _on_faces(body: Body, target: Array, turn: float | None, rules: Refinement, under_others: Lowering) -> Needs:
+    faces = BentFaces(body.surface, target)
     if turn is not None:
         return faces.needs(*faces.sizes(Bending(turn, rules.curve_floor, NARROWINGS)))
     if body.exact:
@@ -92,20 +92,21 @@ def _on_faces(body: Body, wanted: Array, turn: float | None, rules: Refinement, 
     else:
         bending = Bending(rules.faceted_turn, rules.face_floor, 1)
     fine, coarse = faces.sizes(bending)
-    is_tight = fine < (TIGHT_IN_SOLIDS if rules.fills else TIGHT) * faces.wanted
+    is_tight = fine < (TIGHT_IN_SOLIDS if rules.fills else TIGHT) * faces.target
     if rules.volume_error < 1:
         fine = _keeping_volumes(body, faces, fine, under_others, rules.volume_error)
     if rules.fills or not body.exact:  # a coarser level would fold at a bend that even this one barely follows
         coarse = np.where(is_tight, fine, coarse)
     needs = faces.needs(fine, coarse)
-    return _eased_at_cusps(body.sheet, needs) if len(body.sheet.creases) else needs
+    return _eased_at_cusps(body.surface, needs) if len(body.surface.creases) else needs
 
 
 def _keeping_volumes(body: Body, faces: BentFaces, fine: Array, under_others: Lowering, most_lost: float) -> Array:
     """Sizes on the triangles: finer on those that lose volume, until each sizeable region loses at most that share."""
-    sheet, sides = body.sheet, body.sides[faces.patch]
-    limit = np.minimum(fine, under_others(faces.centres, faces.wanted))
-    cones = cone_volumes(sheet.points, sheet.triangles, sheet.points[0])
+    surface = body.surface
+    sides = body.sides[faces.patch]
+    limit = np.minimum(fine, under_others(faces.centres, faces.target))
+    cones = cone_volumes(surface.points, surface.triangles, surface.points[0])
     volumes = np.bincount(sides[:, 0] + 1, cones, len(body.regions) + 1)[1:]
     volumes -= np.bincount(sides[:, 1] + 1, cones, len(body.regions) + 1)[1:]
     radius = None
@@ -114,11 +115,12 @@ def _keeping_volumes(body: Body, faces: BentFaces, fine: Array, under_others: Lo
         losses = faces.lost_volume(limit) * signs
         if abs(losses.sum()) <= most_lost * volumes[region]:
             continue
-        radius = np.minimum(faces.radius_in(faces.wanted), 2 * faces.round_radius) if radius is None else radius
+        radius = np.minimum(faces.radius_in(faces.target), 2 * faces.round_radius) if radius is None else radius
         is_to_blame = (np.bincount(faces.patch, losses) * losses.sum() > 0)[faces.patch]
         # The loss goes with size² / radius and the nodes with 1 / size², so this power loses least for its nodes.
         shape = np.where(is_to_blame, radius**0.25, np.inf)
-        low, high = 0.0, float((limit / shape).max())
+        low = 0.0
+        high = float((limit / shape).max())
         for _ in range(BISECTIONS):
             factor = (low + high) / 2
             loss = faces.lost_volume(np.minimum(limit, factor * shape)) @ signs * np.sign(losses.sum())
@@ -127,51 +129,57 @@ def _keeping_volumes(body: Body, faces: BentFaces, fine: Array, under_others: Lo
     return fine
 
 
-def _eased_at_cusps(sheet: Sheet, bends: Needs) -> Needs:
+def _eased_at_cusps(surface: InputSurface, bends: Needs) -> Needs:
     """Where two curves touch, the longer the edges, the wider the angle between them."""
     from scipy.spatial import cKDTree
 
-    at, corners = sheet.points[sheet.triangles], np.c_[sheet.triangles.ravel(), np.repeat(sheet.patch, 3)]
+    at = surface.points[surface.triangles]
+    corners = np.c_[surface.triangles.ravel(), np.repeat(surface.patch, 3)]
     angles = angle_between(at[:, [1, 2, 0]] - at, at[:, [2, 0, 1]] - at).ravel()
     keys, which = np.unique(pair_keys(corners), return_inverse=True)
-    cusps = sheet.points[keys[np.bincount(which, angles) < CUSP] >> 32]
+    cusps = surface.points[keys[np.bincount(which, angles) < CUSP] >> 32]
     is_near = cKDTree(cusps).query(bends.points)[0] < EASED_REACH * bends.fine
     return bends._replace(fine=bends.fine * np.where(is_near, EASING, 1))
 
 
-def _short_curves(sheet: Sheet, wanted: Array, rules: Refinement) -> Needs:
-    lengths = sheet.curve_lengths()
-    crease, end = np.nonzero(np.isin(sheet.creases, sheet.corners))
-    node, length = sheet.creases[crease, end], lengths[sheet.curve[crease]]
-    fine = np.maximum(rules.gap_size * length, rules.short_floor * wanted[node])
+def _short_curves(surface: InputSurface, target: Array, rules: Refinement) -> Needs:
+    lengths = surface.curve_lengths()
+    crease, end = np.nonzero(np.isin(surface.creases, surface.corners))
+    node = surface.creases[crease, end]
+    length = lengths[surface.curve[crease]]
+    fine = np.maximum(rules.gap_size * length, rules.short_floor * target[node])
     if rules.fills:
-        on_strip = _across_gaps(length, wanted[node], rules)
-        fine = np.where(sheet.ends_a_strip()[sheet.curve[crease]], np.maximum(fine, on_strip), fine)
-    return Needs(sheet.points[node], fine, length, wanted[node])
+        on_strip = _across_gaps(length, target[node], rules)
+        fine = np.where(surface.ends_a_strip()[surface.curve[crease]], np.maximum(fine, on_strip), fine)
+    return Needs(surface.points[node], fine, length, target[node])
 
 
-def _across_gaps(gap: Array, wanted: Array, rules: Refinement) -> Array:
+def _across_gaps(gap: Array, target: Array, rules: Refinement) -> Array:
     """The size on a narrow face. Where even the floor would leave flat cells, a solid is not refined at all."""
-    fine = np.where(gap > TALLEST_ROW * wanted, rules.gap_size * gap / 2, rules.gap_size * gap)
-    floor = rules.gap_floor * wanted
+    fine = np.where(gap > TALLEST_ROW * target, rules.gap_size * gap / 2, rules.gap_size * gap)
+    floor = rules.gap_floor * target
     return np.where(rules.fills & (gap < HOPELESS * floor), np.inf, np.maximum(fine, floor))
 
 
-def _gaps(sheet: Sheet, wanted: Array, scale: float) -> Gaps:
+def _gaps(surface: InputSurface, target: Array, scale: float) -> Gaps:
     """Between curves that border one patch and share no corner, as far as `scale` sizes apart."""
     from scipy.spatial import cKDTree
 
-    starts, ends = sheet.points[sheet.creases.T]
-    size = wanted[sheet.creases].min(axis=1)
+    starts, ends = surface.points[surface.creases.T]
+    size = target[surface.creases].min(axis=1)
     points, crease = points_along(starts, ends, scale * size / 2)
-    kept = thinned(points, scale * size[crease] / 4, sheet.curve[crease])
-    points, crease = points[kept], crease[kept]
-    sample, k = ragged(np.full(len(points), neighbours := min(24, len(points))))
+    kept = thinned(points, scale * size[crease] / 4, surface.curve[crease])
+    points = points[kept]
+    crease = crease[kept]
+    neighbours = min(24, len(points))
+    sample, k = ragged(np.full(len(points), neighbours))
     other = crease[cKDTree(points).query(points, list(range(1, neighbours + 1)))[1][sample, k]]
-    differs = sheet.curve[crease[sample]] != sheet.curve[other]
-    sample, other = sample[differs], other[differs]
-    apart = sheet.curves_face_each_other(sheet.curve[crease[sample]], sheet.curve[other])
-    sample, other = sample[apart], other[apart]
+    differs = surface.curve[crease[sample]] != surface.curve[other]
+    sample = sample[differs]
+    other = other[differs]
+    apart = surface.curves_face_each_other(surface.curve[crease[sample]], surface.curve[other])
+    sample = sample[apart]
+    other = other[apart]
     gap = np.full(len(points), np.inf)
     np.minimum.at(gap, sample, nearest_on_segments(points[sample], starts[other], ends[other])[1])
     return Gaps(points, crease, gap, size[crease])
@@ -179,18 +187,19 @@ def _gaps(sheet: Sheet, wanted: Array, scale: float) -> Gaps:
 
 def _at_wide_gaps(gaps: Gaps, rules: Refinement) -> Needs:
     """These matter only to coarse levels."""
-    fine = np.maximum(_across_gaps(gaps.widths, gaps.wanted, rules), gaps.wanted)
-    return Needs(gaps.points, fine, gaps.widths, gaps.wanted)
+    fine = np.maximum(_across_gaps(gaps.widths, gaps.target, rules), gaps.target)
+    return Needs(gaps.points, fine, gaps.widths, gaps.target)
 
 
-def _along_gaps(sheet: Sheet, gaps: Gaps, rules: Refinement) -> Needs:
+def _along_gaps(surface: InputSurface, gaps: Gaps, rules: Refinement) -> Needs:
     """At points that lie as close as the sizes."""
     points, crease, gap, size = gaps
-    starts, ends = sheet.points[sheet.creases.T]
+    starts, ends = surface.points[surface.creases.T]
     fine = _across_gaps(gap, size, rules)
     direction = unit(ends - starts)[crease]
     steps = np.where(fine < size, np.ceil(size / 2 / fine), 1).astype(int)
     row, k = ragged(steps)
     offset = ((k + 0.5) / steps[row] - 0.5) * size[row] / 2
-    back, ahead = dot(starts[crease] - points, direction)[row], dot(ends[crease] - points, direction)[row]
+    back = dot(starts[crease] - points, direction)[row]
+    ahead = dot(ends[crease] - points, direction)[row]
     return Needs(points[row] + np.clip(offset, back, ahead)[:, None] * direction[row], fine[row], gap[row], size[row])

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from ..sources import DEFAULT_GRADE, TURN, Wanted
+from ..sources import DEFAULT_GRADE, TURN, TargetSize
 
 # The user's size rules, so features may cost only so many times the nodes that it asks for, and a few more.
-BEND_ALLOWANCE, FREE_AT_BENDS = 2.5, 6500
-DETAIL_ALLOWANCE, FREE_AT_DETAILS = 1.3, 2500
+BEND_ALLOWANCE = 2.5
+FREE_AT_BENDS = 6500
+DETAIL_ALLOWANCE = 1.3
+FREE_AT_DETAILS = 2500
 HIGHEST_FLOOR = 0.7
 FREE_AT_GENTLE_GRADE = 6000
 STEEP_GRADE = 0.6
@@ -80,7 +82,9 @@ IN_SOLIDS = Refinement(
 )
 
 
-def within_allowance(rules: Refinement, nodes: Mapping[Rule, float], wanted: Wanted) -> tuple[Refinement, list[str]]:
+def within_allowance(
+    rules: Refinement, nodes: Mapping[Rule, float], target: TargetSize
+) -> tuple[Refinement, list[str]]:
     """Leaner rules, if these would spend many times the nodes that the size asks for; and what those give up.
 
     nodes: the estimate for each rule. What the user has asked for by name is not given up.
@@ -94,8 +98,8 @@ def within_allowance(rules: Refinement, nodes: Mapping[Rule, float], wanted: Wan
         rules = replace(rules, feature_grade=grade)
         given_up.append(GENTLE_GRADING)
 
-    bends = 0.0 if wanted.turn else nodes[Rule.CURVATURE]
-    details = nodes[Rule.SHORT_CURVES] + nodes[Rule.NARROW_FACES] + (0.0 if wanted.through_wall else nodes[Rule.WALLS])
+    bends = 0.0 if target.turn else nodes[Rule.CURVATURE]
+    details = nodes[Rule.SHORT_CURVES] + nodes[Rule.NARROW_FACES] + (0.0 if target.through_wall else nodes[Rule.WALLS])
     for_bends = BEND_ALLOWANCE * asked + FREE_AT_BENDS
     for_details = DETAIL_ALLOWANCE * (asked + min(nodes[Rule.CURVATURE], for_bends)) + FREE_AT_DETAILS
     if bends > for_bends:

@@ -12,20 +12,20 @@ from ...geometry.space.body import Body
 from ...geometry.space.triangles import area_vectors, points_along, points_over
 from ..grid import Grid
 from ..metric import Metric
-from ..sources import Curvature, Distance, Minimum, OnMesh, Size, SizeLike, Walls, Wanted, least_of, plain, uniform
+from ..sources import Curvature, Distance, Minimum, OnMesh, Size, SizeLike, TargetSize, Walls, least_of, plain, uniform
 from .refinement import Refinement
 
 MOST_SAMPLES = 200_000  # of what a distance is measured to
 
 
-def bind_to_surface(size: SizeLike, body: Body, rules: Refinement) -> Wanted:
+def bind_to_surface(size: SizeLike, body: Body, rules: Refinement) -> TargetSize:
     bounds = [_near_region(body, name, value, rules.grade) for name, value in body.region_sizes.items()]
-    wanted = least_of([_bound(size, body, rules.grade), *bounds])
-    if wanted.constant is not None and wanted.constant < rules.min_size:
-        raise InputError(f"the least size, {rules.min_size:g}, is over the size, {wanted.constant:g}")
-    if wanted.constant is not None or not rules.min_size:
-        return wanted
-    return replace(wanted, at=lambda points: np.maximum(wanted.at(points), rules.min_size), formulas=None)
+    target = least_of([_bound(size, body, rules.grade), *bounds])
+    if target.constant is not None and target.constant < rules.min_size:
+        raise InputError(f"the least size, {rules.min_size:g}, is over the size, {target.constant:g}")
+    if target.constant is not None or not rules.min_size:
+        return target
+    return replace(target, at=lambda points: np.maximum(target.at(points), rules.min_size), formulas=None)
 
 
 def region_caps(size: SizeLike, body: Body) -> Array:
@@ -38,7 +38,7 @@ def region_caps(size: SizeLike, body: Body) -> Array:
     return caps
 
 
-def _bound(size: SizeLike, body: Body, grade: float) -> Wanted:
+def _bound(size: SizeLike, body: Body, grade: float) -> TargetSize:
     if isinstance(size, Minimum | list | tuple):
         parts = size.parts if isinstance(size, Minimum) else Minimum(*size).parts
         return least_of([_bound(part, body, grade) for part in parts])
@@ -49,7 +49,7 @@ def _bound(size: SizeLike, body: Body, grade: float) -> Wanted:
     if isinstance(size, Walls):
         return replace(uniform(np.inf), through_wall=size.cells)
     if isinstance(size, Grid) and size.dimension == 3:
-        return size.bound_to_box(body.sheet.points)
+        return size.bound_to_box(body.surface.points)
     if isinstance(size, Distance):
         return _distance(size, body)
     if isinstance(size, OnMesh) and size.dimension == 3:
@@ -61,10 +61,12 @@ def _bound(size: SizeLike, body: Body, grade: float) -> Wanted:
     return plain(size, 3)
 
 
-def _by_region(sizes: Mapping[str, SizeLike], body: Body, grade: float) -> Wanted:
-    if unknown := [name for name in sizes if name not in body.regions]:
+def _by_region(sizes: Mapping[str, SizeLike], body: Body, grade: float) -> TargetSize:
+    unknown = [name for name in sizes if name not in body.regions]
+    if unknown:
         raise InputError(f"there is no region {unknown[0]!r}; the regions are {listing(body.regions)}")
-    if missing := [name for name in body.regions if name not in sizes and name not in body.region_sizes]:
+    missing = [name for name in body.regions if name not in sizes and name not in body.region_sizes]
+    if missing:
         raise InputError(f"no size is given for the regions {listing(missing)}")
     if len(body.regions) == 1 and sizes:
         return _bound(sizes[body.regions[0]], body, grade)
@@ -74,15 +76,15 @@ def _by_region(sizes: Mapping[str, SizeLike], body: Body, grade: float) -> Wante
     return least_of([uniform(np.inf), *parts])
 
 
-def _near_region(body: Body, name: str, size: float, grade: float) -> Wanted:
+def _near_region(body: Body, name: str, size: float, grade: float) -> TargetSize:
     if len(body.regions) == 1:
         return uniform(size)
     return _near_faces(
-        body, body.sheet.group[(body.sides == body.regions.index(name)).any(axis=1)], size, grade, np.inf
+        body, body.surface.group[(body.sides == body.regions.index(name)).any(axis=1)], size, grade, np.inf
     )
 
 
-def _distance(size: Distance, body: Body) -> Wanted:
+def _distance(size: Distance, body: Body) -> TargetSize:
     if isinstance(size.to, str):
         return _near_faces(body, held_by(body.tags, size.to), size.size, size.growth, size.largest)
     path = as_points(size.to, "the target of a distance", 3)
@@ -91,13 +93,14 @@ def _distance(size: Distance, body: Body) -> Wanted:
     return _near(samples, 0.0, size.size, size.growth, size.largest)
 
 
-def _near_faces(body: Body, groups: Array, size: float, growth: float, largest: float) -> Wanted:
-    points, triangles = body.sheet.points, body.triangles_of(groups)
+def _near_faces(body: Body, groups: Array, size: float, growth: float, largest: float) -> TargetSize:
+    points = body.surface.points
+    triangles = body.triangles_of(groups)
     spacing = max(size, float(np.sqrt(norm(area_vectors(points, triangles)).sum() / MOST_SAMPLES)))
     return _near(points_over(points, triangles, spacing)[0], 0.7 * spacing, size, growth, largest)
 
 
-def _near(samples: Array, cover: float, size: float, growth: float, largest: float) -> Wanted:
+def _near(samples: Array, cover: float, size: float, growth: float, largest: float) -> TargetSize:
     """No point of the target is further than `cover` from a sample."""
     from scipy.spatial import cKDTree
 
@@ -107,4 +110,4 @@ def _near(samples: Array, cover: float, size: float, growth: float, largest: flo
         distance = np.sqrt(np.maximum(tree.query(points, eps=0.02)[0] ** 2 - cover**2, 0))
         return np.minimum(size + growth * distance, largest)
 
-    return Wanted(at, hints=samples if cover == 0 else samples[:0])
+    return TargetSize(at, hints=samples if cover == 0 else samples[:0])

@@ -11,36 +11,39 @@ from ...geometry.plane.chains import ChainEdges
 from ...hints import Json
 from ...mesh.mesh import unchecked_mesh
 from ...mesh.quality import Quality
-from ...packing.balls.deviations import volumes_and_areas
 from ...packing.measuring import measured
-from ...packing.parts.maker import Part
 from ...packing.parts.numbering import Seam
-from ...packing.parts.plane import PlaneMaker
+from ...packing.parts.part_method import Part
+from ...packing.parts.plane import PlaneParts
+from ...packing.solid.deviations import volumes_and_areas
 from ...packing.surface.true_surface import TrueFaces
 from ..body import body_tree
 from ..domain import domain_tree
-from ..hdf5 import JOINED, Reader, Tree, Virtual, corrupt
+from ..hdf5 import JOINED, Datasets, Reader, Virtual, corrupt
 from ..mesh import mesh_tree
 from .folder import part_name
-from .plan import AnyMaker
+from .plan import AnyPartMethod
 
 _COUNTS = ("NumberOfPoints", "NumberOfCells", "NumberOfConnectivityIds")
 
 
-def part_tree(maker: AnyMaker, part: Part) -> tuple[Tree, Json]:
+def part_tree(method: AnyPartMethod, part: Part) -> tuple[Datasets, Json]:
     """And its summary. The shape is stored once, in the joining file."""
-    mesh, origin = part.mesh, part.mesh.origin
+    mesh = part.mesh
+    origin = part.mesh.origin
     bare = unchecked_mesh(mesh.points, mesh.cells, mesh.labels, replace(origin, domain=None, surface=None))
-    bare.tags, bare.point_tags = mesh.tags, mesh.point_tags
-    tree = mesh_tree(bare, {}, measures=measured(maker.backend, mesh))
+    bare.tags = mesh.tags
+    bare.point_tags = mesh.point_tags
+    tree = mesh_tree(bare, {}, measures=measured(method.backend, mesh))
     tree |= {"seam/shared": part.shared, "seam/places": mesh.points[part.shared], "seam/cut": part.cut}
     arrays = {
         key: [value.shape[0], np.dtype(value.dtype).name] for key, value in tree.items() if isinstance(value, Joined)
     }
     summary: Json = {"arrays": arrays, "quality": tree["mesh/quality"]}
     summary["tags"] = {name: len(members) for name, members in mesh.tags.items()}
-    if isinstance(faces := origin.surface, TrueFaces):
-        tree |= {"mesh/triangles": faces.triangles, "mesh/patch": faces.patch, "mesh/track": faces.track}
+    faces = origin.surface
+    if isinstance(faces, TrueFaces):
+        tree |= {"mesh/triangles": faces.triangles, "mesh/patch": faces.patch, "mesh/track": faces.classification}
         summary["measures"] = volumes_and_areas(faces.body, mesh.points, faces.triangles, faces.patch).tolist()
     elif origin.chain_edges is not None:
         edges, owner, middles = origin.chain_edges
@@ -64,7 +67,7 @@ def load_outline(reader: Reader, chains: int) -> ChainEdges:
     return ChainEdges(ends, owner, reader.array("outline/middles", "f", (len(ends), 2)))
 
 
-def legend_tree(reader: Reader, summaries: Sequence[Json]) -> Tree:
+def legend_tree(reader: Reader, summaries: Sequence[Json]) -> Datasets:
     """From any one part, as all have the same names and numbers."""
     counts = {name: sum(summary["tags"][name] for summary in summaries) for name in summaries[0]["tags"]}
     fields = [f"VTKHDF/FieldData/{name}" for name in reader.file.get("VTKHDF/FieldData", ()) if name[:6] != "nodes:"]
@@ -74,10 +77,10 @@ def legend_tree(reader: Reader, summaries: Sequence[Json]) -> Tree:
 
 
 def joining_tree(
-    maker: AnyMaker, folder: Path, run: str, summaries: Sequence[Json], ghosts: Sequence[Array], quality: Quality
-) -> Tree:
+    method: AnyPartMethod, folder: Path, run: str, summaries: Sequence[Json], ghosts: Sequence[Array], quality: Quality
+) -> Datasets:
     files = [f"{folder.name}/{part_name(run, part)}" for part in range(len(summaries))]
-    tree: Tree = {"@state": JOINED, "VTKHDF@Version": np.array([2, 2]), "VTKHDF@Type": "UnstructuredGrid"}
+    tree: Datasets = {"@state": JOINED, "VTKHDF@Version": np.array([2, 2]), "VTKHDF@Type": "UnstructuredGrid"}
     rows = {key: [summary["arrays"][key][0] for summary in summaries] for key in summaries[0]["arrays"]}
     for key, counts in rows.items():
         dtype = np.result_type(*{summary["arrays"][key][1] for summary in summaries})
@@ -85,13 +88,13 @@ def joining_tree(
     for count, key in zip(_COUNTS, ("Points", "Types", "Connectivity"), strict=True):
         tree[f"VTKHDF/{count}"] = np.array(rows[f"VTKHDF/{key}"])
 
-    kind = "triangles" if isinstance(maker, PlaneMaker) else "tetrahedra"
+    kind = "triangles" if isinstance(method, PlaneParts) else "tetrahedra"
     owned = [
         (summary["quality"]["nodes"] - len(own), summary["quality"][kind])
         for summary, own in zip(summaries, ghosts, strict=True)
     ]
     tree |= {"parts/names": {"folder": folder.name, "run": run}, "parts/firsts": np.cumsum([(0, 0), *owned], axis=0)}
     tree |= {f"parts/ghosts/{part}": own for part, own in enumerate(ghosts)}
-    tree |= {"mesh/quality": quality, "options": asdict(maker.options)}
-    tree["report"] = {"backend": maker.backend.name, "parts": len(summaries)}
-    return tree | (domain_tree(maker.field.domain) if isinstance(maker, PlaneMaker) else body_tree(maker.body))
+    tree |= {"mesh/quality": quality, "options": asdict(method.options)}
+    tree["report"] = {"backend": method.backend.name, "parts": len(summaries)}
+    return tree | (domain_tree(method.field.domain) if isinstance(method, PlaneParts) else body_tree(method.body))

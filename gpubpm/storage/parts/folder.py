@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...files import Outputs
-from ..hdf5 import JOINED, Reader, Tree, corrupt, open_tree, write_tree
+from ..hdf5 import JOINED, Datasets, Reader, corrupt, open_tree, write_tree
 
 _PART = re.compile(r"[0-9a-f]{12}-\d{5}\.vtkhdf")
 
@@ -25,7 +25,8 @@ def joining_beside(output: Path) -> Path:
 def stored_folder(reader: Reader, path: Path) -> tuple[Path, str]:
     """The folder and the run that a joining file names. It cannot name any other place."""
     names = reader.json("parts/names")
-    folder, run = str(names["folder"]), str(names["run"])
+    folder = str(names["folder"])
+    run = str(names["run"])
     if Path(folder).name != folder or not folder.endswith(".parts") or not _PART.fullmatch(part_name(run, 0)):
         raise corrupt("parts/names does not name a folder of parts")
     return path.resolve().with_name(folder), run
@@ -60,7 +61,7 @@ class Folder:
     def step(self, name: str) -> Path:
         return self.unfinished / f"{name}.h5"
 
-    def written(self, path: Path, tree: Tree) -> ExitStack:
+    def written(self, path: Path, tree: Datasets) -> ExitStack:
         """The file appears when the result is closed, which waits for the disk."""
         with ExitStack() as stack:
             outputs = stack.enter_context(Outputs())
@@ -84,7 +85,8 @@ class Folder:
         """Clear what an unfinished run has left."""
         if self.has_plan:
             with suppress(InputError), open_tree(self.plan) as reader:
-                if (run := str(reader.json("run")[0])) != self.finished_run():
+                run = str(reader.json("run")[0])
+                if run != self.finished_run():
                     self.remove_parts(run)
         self.end()
         try:

@@ -14,8 +14,8 @@ from ...hints import PathLike
 from ...limits import MAX_PARTS, check_node_count
 from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, Report, unchecked_mesh
-from ...packing.completing import nodes_at
 from ...packing.parts.numbering import global_numbers
+from ...packing.plane.completing import nodes_at
 from ...packing.surface.true_surface import TrueFaces
 from ..body import load_body, load_surface
 from ..domain import load_domain
@@ -29,7 +29,8 @@ class StoredParts:
     """What a joining file says. The parts are read when they are asked for."""
 
     def __init__(self, reader: Reader, path: Path) -> None:
-        self.path, (self.folder, self.run) = path, stored_folder(reader, path)
+        self.path = path
+        self.folder, self.run = stored_folder(reader, path)
         self.firsts = reader.array("parts/firsts", "i", (None, 2), (0, 2**62)).astype(np.int64)
         if (
             not 1 < len(self.firsts) <= MAX_PARTS + 1
@@ -58,7 +59,8 @@ class StoredParts:
         return map(self.part, range(len(self)))
 
     def file(self, part: int) -> Path:
-        if not (path := self.folder / part_name(self.run, part)).is_file():
+        path = self.folder / part_name(self.run, part)
+        if not path.is_file():
             raise InputError(f"{self.path}: its part {path} is missing; keep the folder {self.folder.name} beside it")
         return path
 
@@ -70,7 +72,8 @@ class StoredParts:
             if counts != (end - first, end_cell - first_cell) or (ghosts >= (len(mesh.points), first)).any():
                 raise corrupt(f"it does not match {self.path}")
             mesh.origin.surface = load_surface(reader, mesh, self.body) if self.body else None
-        mesh.report, mesh.global_cells = self.report.copy(), np.arange(first_cell, end_cell)
+        mesh.report = self.report.copy()
+        mesh.global_cells = np.arange(first_cell, end_cell)
         mesh.global_nodes = global_numbers(first, len(mesh.points), ghosts)
         return mesh
 
@@ -83,13 +86,17 @@ class StoredParts:
         nodes, cells = self.firsts[-1].tolist()
         check_node_count(nodes, advice=f"read one part of {self.path} at a time, or write it as XDMF")
         dimension = 2 if self.domain else 3
-        points, sizes = np.empty((nodes, dimension)), np.empty(nodes)
+        points = np.empty((nodes, dimension))
+        sizes = np.empty(nodes)
         mesh = unchecked_mesh(points, np.empty((cells, dimension + 1), np.int64))
-        region_of, small = mesh.labels.region_of, list[Mesh]()
+        region_of = mesh.labels.region_of
+        small = list[Mesh]()
         for (first, end), part in zip(np.c_[self.firsts[:-1, 1], self.firsts[1:, 1]], self, strict=True):
             numbers = cast(Array, part.global_nodes)
-            points[numbers], sizes[numbers] = part.points, part.origin.sizes
-            mesh.cells[first:end], region_of[first:end] = numbers[part.cells], part.labels.region_of
+            points[numbers] = part.points
+            sizes[numbers] = part.origin.sizes
+            mesh.cells[first:end] = numbers[part.cells]
+            region_of[first:end] = part.labels.region_of
             mesh.labels = Labels(region_of, part.labels.region_names, part.labels.legend)
             small.append(_outline_of(part, numbers))
 
@@ -99,7 +106,8 @@ class StoredParts:
         curved, middles = (
             np.concatenate([getattr(each.origin, name) for each in small]) for name in ("curved", "middles")
         )
-        mesh.origin, mesh.report = Origin(curved, middles, self.domain, sizes), self.report.copy()
+        mesh.origin = Origin(curved, middles, self.domain, sizes)
+        mesh.report = self.report.copy()
         if self.body:
             mesh.origin.surface = _joined_faces([cast(TrueFaces, each.origin.surface) for each in small])
         return mesh
@@ -108,9 +116,10 @@ class StoredParts:
 def _outline_of(part: Mesh, numbers: Array) -> Mesh:
     """All that a part knows beside its nodes and cells, in global numbers."""
     origin = Origin(numbers[part.origin.curved], part.origin.middles)
-    if isinstance(faces := part.origin.surface, TrueFaces):
-        track = faces.track[np.argsort(numbers[np.unique(faces.triangles)])]
-        origin.surface = TrueFaces(faces.body, faces.patch, numbers[faces.triangles], track)
+    faces = part.origin.surface
+    if isinstance(faces, TrueFaces):
+        classification = faces.classification[np.argsort(numbers[np.unique(faces.triangles)])]
+        origin.surface = TrueFaces(faces.body, faces.patch, numbers[faces.triangles], classification)
     found = unchecked_mesh(np.zeros((0, part.dimension)), np.zeros((0, part.cells.shape[1]), int), origin=origin)
     found.tags = {name: numbers[members] for name, members in part.tags.items()}
     return found
@@ -118,10 +127,10 @@ def _outline_of(part: Mesh, numbers: Array) -> Mesh:
 
 def _joined_faces(parts: list[TrueFaces]) -> TrueFaces:
     first = np.unique(np.concatenate([np.unique(faces.triangles) for faces in parts]), return_index=True)[1]
-    patch, triangles, track = (
-        np.concatenate([getattr(faces, name) for faces in parts]) for name in ("patch", "triangles", "track")
+    patch, triangles, classification = (
+        np.concatenate([getattr(faces, name) for faces in parts]) for name in ("patch", "triangles", "classification")
     )
-    return TrueFaces(parts[0].body, patch, triangles, track[first])
+    return TrueFaces(parts[0].body, patch, triangles, classification[first])
 
 
 def is_in_parts(path: PathLike) -> bool:
@@ -135,7 +144,8 @@ def is_in_parts(path: PathLike) -> bool:
 
 def stored_parts(path: PathLike) -> StoredParts | None:
     """None if the file is ours, and joins no parts."""
-    if Folder(path := as_path(path)).has_plan and not path.exists():
+    path = as_path(path)
+    if Folder(path).has_plan and not path.exists():
         raise InputError(f"{path}: {UNFINISHED}")
     with open_tree(path) as reader:
         return StoredParts(reader, path) if reader.attribute("state") == JOINED else None
@@ -143,7 +153,8 @@ def stored_parts(path: PathLike) -> StoredParts | None:
 
 def load_mesh(path: PathLike, part: int | None = None) -> Mesh:
     """Of any of our finished files."""
-    if (parts := stored_parts(path)) is not None:
+    parts = stored_parts(path)
+    if parts is not None:
         return parts.whole() if part is None else parts.part(whole(part, f"the part of {path}", 0, len(parts) - 1))
     if part is not None:
         raise InputError(f"{path}: it is one mesh, and has no parts")

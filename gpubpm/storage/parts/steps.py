@@ -3,69 +3,80 @@
 import numpy as np
 
 from ...arrays import Array
-from ...backends.constants import DEAD, DEEP, FIXED
+from ...backends.constants import DEAD, FIXED, IMPLICIT
 from ...mesh.facets import signed_measures
-from ...packing.balls.crystals import RIM, crystal_arrays
-from ...packing.parts.maker import Sown
+from ...packing.parts.part_method import SeededPart
 from ...packing.parts.pieces import Piece, node_type
-from ...packing.parts.plane import PlaneMaker
-from ..bubbles import load_sleepers
+from ...packing.parts.plane import PlaneParts
+from ...packing.solid.crystals import RIM, crystal_arrays
 from ..domain import SIZE_RANGE, UNIT_BOX
-from ..filling import SIZES, load_crystals
-from ..hdf5 import Reader, Tree, checked, corrupt
-from .plan import AnyMaker
+from ..hdf5 import Datasets, Reader, checked, corrupt
+from ..names import with_stored_fields
+from ..plane_state import load_implicit_nodes
+from ..solid_state import SIZES, load_crystals
+from .plan import AnyPartMethod
 
 
-def sown_tree(sown: Sown, border: Array) -> Tree:
-    return {"bubbles": sown.bubbles, "border": sown.bubbles[border], **sown.sleepers}
+def seeded_tree(seeded: SeededPart, border: Array) -> Datasets:
+    bubbles = with_stored_fields(seeded.bubbles)
+    return {"bubbles": bubbles, "border": bubbles[border], **seeded.implicit_nodes}
 
 
-def piece_tree(name: str, piece: Piece) -> Tree:
-    rows = np.concatenate([piece.cells, piece.walls, piece.regions[:, None]], axis=1, dtype=np.int32)
-    return {f"{name}_nodes": piece.nodes, f"{name}_cells": rows}
+def piece_tree(name: str, piece: Piece) -> Datasets:
+    rows = np.concatenate([piece.cells, piece.constraints, piece.regions[:, None]], axis=1, dtype=np.int32)
+    return {f"{name}_nodes": with_stored_fields(piece.nodes), f"{name}_cells": rows}
 
 
-def load_nodes(reader: Reader, key: str, maker: AnyMaker) -> Array:
-    nodes = reader.array(key, "V")
-    if nodes.dtype != node_type(maker.cuts.dimension) or (nodes["track"] == DEAD).any():
+def load_nodes(reader: Reader, key: str, method: AnyPartMethod) -> Array:
+    stored = reader.array(key, "V")
+    dtype = node_type(method.cuts.dimension)
+    if stored.dtype != with_stored_fields(np.zeros(0, dtype)).dtype or (stored["track"] == DEAD).any():
         raise corrupt(f"{key} has the wrong type")
+    nodes = stored.view(dtype)
     ranges: dict[str, tuple[float, float]]
-    if isinstance(maker, PlaneMaker):
-        chains = maker.field.outline.chains
-        ranges = {"size": SIZE_RANGE, "home": (0, len(maker.field.cells)), "track": (DEEP, len(chains))}
-        on_outline = (nodes["track"] >= 0) | (nodes["track"] == FIXED)
+    if isinstance(method, PlaneParts):
+        chains = method.field.outline.chains
+        ranges = {"size": SIZE_RANGE, "hint": (0, len(method.field.cells)), "classification": (IMPLICIT, len(chains))}
+        on_outline = (nodes["classification"] >= 0) | (nodes["classification"] == FIXED)
         checked(nodes["along"][on_outline], key, (-len(chains.vertices), len(chains.pieces) + 1e-9))
     else:
-        ranges = {"size": SIZES, "home": (-1, len(maker.rails.items)), "track": (DEEP, maker.rails.owners.max() + 1)}
+        ranges = {
+            "size": SIZES,
+            "hint": (-1, len(method.reference.items)),
+            "classification": (IMPLICIT, method.reference.owners.max() + 1),
+        }
     for column, within in {"xy": UNIT_BOX, **ranges}.items():
         checked(nodes[column], key, within)
     return nodes
 
 
-def load_sown(reader: Reader, maker: AnyMaker) -> Sown:
-    bubbles = load_nodes(reader, "bubbles", maker)
-    deep = bubbles[bubbles["track"] == DEEP]
-    if isinstance(maker, PlaneMaker):
-        sleepers = load_sleepers(reader, maker.field)
-        checked(deep["along"], "bubbles", (0, sleepers["sleepers/run_ends"][-1] if sleepers else 0))
-        return Sown(bubbles, sleepers)
-    crystals, deep_sizes = load_crystals(reader, maker.options.crystal, maker.body)
+def load_seeded(reader: Reader, method: AnyPartMethod) -> SeededPart:
+    bubbles = load_nodes(reader, "bubbles", method)
+    deep = bubbles[bubbles["classification"] == IMPLICIT]
+    if isinstance(method, PlaneParts):
+        implicit_nodes = load_implicit_nodes(reader, method.field)
+        checked(deep["along"], "bubbles", (0, implicit_nodes["sleepers/run_ends"][-1] if implicit_nodes else 0))
+        return SeededPart(bubbles, implicit_nodes)
+    crystals, deep_sizes = load_crystals(reader, method.options.crystal, method.body)
     if len(deep) != (crystals.depths == RIM).sum():
         raise corrupt("bubbles does not match the shells")
-    return Sown(bubbles, crystal_arrays(crystals, deep_sizes))
+    return SeededPart(bubbles, crystal_arrays(crystals, deep_sizes))
 
 
-def load_piece(reader: Reader, name: str, maker: AnyMaker) -> Piece:
-    nodes, key, width = load_nodes(reader, f"{name}_nodes", maker), f"{name}_cells", maker.cuts.dimension + 1
-    rows, regions = reader.array(key, "i", (None, 2 * width + 1)).astype(np.int32), maker.region_count
-    columns = {(0, len(nodes)): rows[:, :width], (-1, len(maker.is_outer) - 1): rows[:, width:-1]}
-    cells, walls = (checked(np.ascontiguousarray(values), key, within) for within, values in columns.items())
-    return Piece(nodes, cells, walls, checked(np.ascontiguousarray(rows[:, -1]), key, (0, regions)))
+def load_piece(reader: Reader, name: str, method: AnyPartMethod) -> Piece:
+    nodes = load_nodes(reader, f"{name}_nodes", method)
+    key = f"{name}_cells"
+    width = method.cuts.dimension + 1
+    rows = reader.array(key, "i", (None, 2 * width + 1)).astype(np.int32)
+    regions = method.region_count
+    columns = {(0, len(nodes)): rows[:, :width], (-1, len(method.is_outer) - 1): rows[:, width:-1]}
+    cells, constraints = (checked(np.ascontiguousarray(values), key, within) for within, values in columns.items())
+    return Piece(nodes, cells, constraints, checked(np.ascontiguousarray(rows[:, -1]), key, (0, regions)))
 
 
-def load_rind(reader: Reader, maker: AnyMaker) -> Piece:
+def load_interface_band(reader: Reader, method: AnyPartMethod) -> Piece:
     """Kernels edit this one."""
-    rind = load_piece(reader, "rind", maker)
-    if not (signed_measures(rind.nodes["xy"], rind.cells) > 0).all():
+    interface_band = load_piece(reader, "rind", method)
+    if not (signed_measures(interface_band.nodes["xy"], interface_band.cells) > 0).all():
         raise corrupt("rind_cells is not a triangulation")
-    return rind
+    return interface_band

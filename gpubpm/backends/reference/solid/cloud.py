@@ -42,7 +42,7 @@ def flag_touching(i: Array, a: Arguments) -> None:
 
 
 def thin_out_seams(leaf: Array, a: Arguments) -> None:
-    v, u = within(a.cloud_xyz, a.cloud_xyz, a.room * a.cloud_size)
+    v, u = within(a.cloud_xyz, a.cloud_xyz, a.clearance * a.cloud_size)
     a.still_stays[:] = ~np.isin(leaf, v[(a.grain_of[u] < a.grain_of[v]) & (a.stays[u] > 0)])
 
 
@@ -56,6 +56,7 @@ def list_touching_balls(i: Array, a: Arguments) -> None:
     pairs = np.flatnonzero((u != v) & (w < a.reach))
     pairs = pairs[np.lexsort((w[pairs], row[pairs]))]
     place = ragged(np.bincount(row[pairs]))[1]
-    a.neighbours[:, i - a.first_awake] = i
-    pairs, place = pairs[place < a.width], place[place < a.width]
-    a.neighbours[place, v[pairs] - a.first_awake] = u[pairs]
+    a.neighbours[:, i - a.first_active] = i
+    pairs = pairs[place < a.width]
+    place = place[place < a.width]
+    a.neighbours[place, v[pairs] - a.first_active] = u[pairs]

@@ -53,7 +53,8 @@ class _Grains(NamedTuple):
         return np.where(squared < GRAIN_REACH**2, self.size * (1 - 2 * dot(self.bend, away) + squared), 0)
 
     def sizes_within(self, centres: Array, radii: Array) -> tuple[Array, Array]:
-        to_pole, spread = np.sqrt(self.squared_clearance(self.centre - centres)), norm(self.bend) * radii
+        to_pole = np.sqrt(self.squared_clearance(self.centre - centres))
+        spread = norm(self.bend) * radii
         return self.size * np.maximum(to_pole - spread, 0) ** 2, self.size * np.minimum(
             to_pole + spread, 1 + GRAIN_REACH
         ) ** 2
@@ -91,7 +92,8 @@ def place_crystal_sites(i: Array, a: Arguments) -> None:
 
 def offer_octants(i: Array, a: Arguments) -> None:
     sites = _sites_in(a, i, i * OCTANT_CELLS * a.basis)
-    grains, spans = _Grains.of(a, _grain_of(a, sites)), a.spans[_grain_of(a, sites)]
+    grains = _Grains.of(a, _grain_of(a, sites))
+    spans = a.spans[_grain_of(a, sites)]
     straight = _straight_places(a, sites) + spans[:, :3]
     clearance = np.sqrt(grains.squared_clearance(straight))
     a.centres[:] = grains.bent(straight)
@@ -101,11 +103,13 @@ def offer_octants(i: Array, a: Arguments) -> None:
 
 
 def screen_octants(i: Array, a: Arguments) -> None:
-    grains, change = _Grains.of(a, a.blocks[i // 8, 3]), a.grade * a.radii
+    grains = _Grains.of(a, a.blocks[i // 8, 3])
+    change = a.grade * a.radii
     least, most = grains.sizes_within(a.centres, a.radii)
     may_serve = a.sizes + change >= grains.least_ratio * least
     may_serve &= np.minimum(a.smallest, a.sizes - change) < 0.9999 * grains.largest_ratio * most
-    region, is_near_face = a.block_regions[i // 8, 0], np.zeros(len(i), bool)
+    region = a.block_regions[i // 8, 0]
+    is_near_face = np.zeros(len(i), bool)
     unsure = np.flatnonzero(may_serve & (a.block_regions[i // 8, 1] > 0))
     is_near_face[unsure] = may_lie_within(a, a.centres[unsure], (a.radii + a.reach * most)[unsure])
     unsure = unsure[~is_near_face[unsure]]
@@ -121,17 +125,19 @@ def offer_crystal_sites(i: Array, a: Arguments) -> None:
     a.sizes[i] = np.minimum(a.largest, 1.001 * grains.largest_ratio * grains.size_at(a.points[i]))
 
 
-def _owners(a: Arguments, points: Array, wanted: Array) -> Array:
+def _owners(a: Arguments, points: Array, target: Array) -> Array:
     """The first grain that serves each size, or -1."""
     owners = np.full(len(points), -1)
     for number in reversed(range(len(a.grains))):
-        owners[_Grains.of(a, np.array([number])).may_serve(points, wanted, wanted)] = number
+        owners[_Grains.of(a, np.array([number])).may_serve(points, target, target)] = number
     return owners
 
 
 def screen_crystal_sites(i: Array, a: Arguments) -> None:
     octant = a.octants[i // (OCTANT_CELLS * a.basis)]
-    grain, points, sizes = a.blocks[octant // 8, 3], a.points[i], a.sizes[i]
+    grain = a.blocks[octant // 8, 3]
+    points = a.points[i]
+    sizes = a.sizes[i]
     is_owned = (sizes == UNDEFINED_SIZE) | (_owners(a, points, sizes) == grain)
     may_serve = np.where(sizes <= a.smallest, is_owned, _Grains.of(a, grain).may_serve(points, a.smallest, sizes))
     a.regions[i] = np.where(may_serve, a.octant_regions[octant, 0], -1)
@@ -141,14 +147,16 @@ def screen_crystal_sites(i: Array, a: Arguments) -> None:
 
 
 def keep_crystal_sites(k: Array, a: Arguments) -> None:
-    sites, points = _sites_in(a, a.octants, a.rows), a.points[a.rows]
-    wanted, grain = np.minimum(a.sizes[a.rows], a.asked[k]), _grain_of(a, sites)
-    a.depths[sites[wanted == UNDEFINED_SIZE]] = UNDEFINED_DEPTH
-    is_kept = _owners(a, points, wanted) == grain
+    sites = _sites_in(a, a.octants, a.rows)
+    points = a.points[a.rows]
+    target = np.minimum(a.sizes[a.rows], a.asked[k])
+    grain = _grain_of(a, sites)
+    a.depths[sites[target == UNDEFINED_SIZE]] = UNDEFINED_DEPTH
+    is_kept = _owners(a, points, target) == grain
     near = np.flatnonzero(is_kept & (a.octant_regions[a.octants[a.rows // (OCTANT_CELLS * a.basis)], 1] > 0))
     is_kept[near] = ~crowding(a, points[near], _Grains.of(a, grain[near]).size_at(points[near]))
     a.depths[sites[is_kept]] = 1
-    a.site_sizes[sites[is_kept]] = wanted[is_kept]
+    a.site_sizes[sites[is_kept]] = target[is_kept]
     a.site_regions[sites[is_kept]] = a.regions[a.rows[is_kept]]
 
 
@@ -166,7 +174,8 @@ def _all_reach(a: Arguments, cell: Array, steps: Array) -> Array:
 
 
 def deepen_sites(i: Array, a: Arguments) -> None:
-    a.deeper[:], i = a.depths, i[a.depths == a.depth]
+    i = i[a.depths == a.depth]
+    a.deeper[:] = a.depths
     a.deeper[i] += _all_reach(a, i // a.basis, a.steps[i % a.basis])
 
 

@@ -1,4 +1,4 @@
-"""Flips, and trials that add a bubble or take one away."""
+"""Flips, and cavity operations that add a bubble or take one away."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -19,61 +19,64 @@ from ...constants import (
     MOST_ADDED,
     MOST_FACES,
     MOST_GROWTH,
+    OPERATION_KINDS,
+    OPERATION_MOVES,
     PLAN_COUNT,
     RESISTANT,
     SPLIT_FROM,
     SPLIT_SCATTER,
-    TRIAL_KINDS,
-    TRIAL_MOVES,
 )  # fmt: skip
 from ...hashing import scramble
 from ..rows import Arguments, uniform
-from .energy import Apex, cone_energies, corners_of, landed, lowered
-from .plans import Plan, is_on_curve, is_wall, may_be_crease, nodes_of, opposite, wall_neighbours
+from .energy import Apex, cone_energies, corners_of, lowered, snapped
+from .plans import Cavity, constrained_neighbours, is_constrained, is_on_curve, may_be_crease, nodes_of, opposite
 
 _EDGES = ((0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3))
 _ANY_WAY = np.zeros(3)
 
 
-def _ring(a: Arguments, v: int, u: int, most: int) -> tuple[Plan, list[int]] | None:
-    """The cells around an edge and their walls at it, unless they are too many or border the sleepers."""
-    plan = Plan(a, [c // 4 for c in corners_of(a, v) if u in a.cells[c // 4]], edge=(v, u))
+def _ring(a: Arguments, v: int, u: int, most: int) -> tuple[Cavity, list[int]] | None:
+    """The cells around an edge and their constraints at it, unless they are too many or border the implicit nodes."""
+    plan = Cavity(a, [c // 4 for c in corners_of(a, v) if u in a.cells[c // 4]], edge=(v, u))
     at_edge = [face for face in plan.surface() if {v, u} <= set(nodes_of(a, face))]
-    return (plan, at_edge) if len(plan.cells) <= most and all(is_wall(a, face) for face in at_edge) else None
+    return (plan, at_edge) if len(plan.cells) <= most and all(is_constrained(a, face) for face in at_edge) else None
 
 
-def _wings(a: Arguments, walls: list[int], v: int, u: int) -> list[int]:
-    return list(dict.fromkeys(node for face in walls for node in nodes_of(a, face) if node not in (v, u)))
+def _wings(a: Arguments, constraints: list[int], v: int, u: int) -> list[int]:
+    return list(dict.fromkeys(node for face in constraints for node in nodes_of(a, face) if node not in (v, u)))
 
 
 def _is_own_ring(a: Arguments, t: int, v: int, u: int) -> bool:
-    """Each ring is left to its worst cell, as far as a turn from t gets before it closes or meets a wall."""
+    """Each ring is left to its worst cell, as far as a turn from t gets before it closes or meets a constraint."""
     face = next(c for c in range(4 * t, 4 * t + 4) if a.cells.flat[c] not in (v, u))
     for _ in range(LARGEST_RING - 1):
-        if (entered := opposite(a, face)) < 0 or entered // 4 == t:
-            return entered >= 0 or is_wall(a, face)
+        entered = opposite(a, face)
+        if entered < 0 or entered // 4 == t:
+            return entered >= 0 or is_constrained(a, face)
         if a.energy[entered // 4] > a.energy[t]:
             return False
         face = next(entered ^ k for k in (1, 2, 3) if a.cells.flat[entered ^ k] not in (v, u))
     return False
 
 
-def _flips(a: Arguments, t: int) -> Iterator[Plan]:
+def _flips(a: Arguments, t: int) -> Iterator[Cavity]:
     for face in range(4 * t, 4 * t + 4):
-        if not is_wall(a, face) and (other := opposite(a, face)) >= 0 and a.energy[other // 4] <= a.energy[t]:
-            yield Plan(a, [t, other // 4], int(a.cells.flat[face]))
+        if not is_constrained(a, face) and (other := opposite(a, face)) >= 0 and a.energy[other // 4] <= a.energy[t]:
+            yield Cavity(a, [t, other // 4], int(a.cells.flat[face]))
     for v, u in combinations(nodes := a.cells[t].tolist(), 2):
         if not _is_own_ring(a, t, v, u) or (found := _ring(a, v, u, LARGEST_RING)) is None:
             continue
-        plan, walls = found
-        apexes = _wings(a, walls, v, u) if walls else [node for node in nodes if node not in (v, u)]
-        if walls and (may_be_crease(a, v, u) or len(apexes) != 2 or apexes[1] in wall_neighbours(a, apexes[0])):
+        plan, constraints = found
+        apexes = _wings(a, constraints, v, u) if constraints else [node for node in nodes if node not in (v, u)]
+        if constraints and (
+            may_be_crease(a, v, u) or len(apexes) != 2 or apexes[1] in constrained_neighbours(a, apexes[0])
+        ):
             continue
-        for apex in apexes[: 1 + (len(plan.cells) > 3 - bool(walls))]:
-            yield Plan(a, plan.cells, apex, (v, u) if walls else (-1, -1))
+        for apex in apexes[: 1 + (len(plan.cells) > 3 - bool(constraints))]:
+            yield Cavity(a, plan.cells, apex, (v, u) if constraints else (-1, -1))
 
 
-def _gain(plan: Plan, made: Array) -> float:
+def _gain(plan: Cavity, made: Array) -> float:
     """What the cells of these energies gain on the plan's, or 0 if that is too little."""
     old = plan.a.energy[plan.cells].sum()
     gain = old - made.sum() + plan.a.worth * (len(made) - len(plan.cells))
@@ -87,59 +90,69 @@ def plan_flips(i: Array, a: Arguments) -> None:
         for plan in _flips(a, int(a.rows[row])):
             apex = Apex.of(a, plan.apex)
             gain = _gain(plan, cone_energies(a, plan.bases(), apex.at))
-            if gain > best and plan.has_sound_walls(apex, a.size[plan.apex]):
-                plan.write(row, apex, best := gain)
+            if gain > best and plan.has_sound_constraints(apex, a.size[plan.apex]):
+                best = gain
+                plan.write(row, apex, best)
 
 
-def _track_of_edge(a: Arguments, walls: list[int], v: int, u: int) -> int:
-    patches = a.walls.ravel()[walls]
-    return int(patches[-1] if not may_be_crease(a, v, u) else a.track[[v, u]].max() if np.ptp(patches) else FIXED)
+def _classification_of_edge(a: Arguments, constraints: list[int], v: int, u: int) -> int:
+    patches = a.constraints.ravel()[constraints]
+    return int(
+        patches[-1] if not may_be_crease(a, v, u) else a.classification[[v, u]].max() if np.ptp(patches) else FIXED
+    )
 
 
-def _split(a: Arguments, v: int, u: int, share: float) -> tuple[Plan, Apex] | None:
-    if (found := _ring(a, v, u, LARGEST_CAVITY // 4)) is None or (found[1] and not a.sliding):
+def _split(a: Arguments, v: int, u: int, share: float) -> tuple[Cavity, Apex] | None:
+    found = _ring(a, v, u, LARGEST_CAVITY // 4)
+    if found is None or (found[1] and not a.sliding):
         return None
-    track = _track_of_edge(a, found[1], v, u) if found[1] else FREE
-    apex = landed(a, Apex(a.xyz[v] + share * (a.xyz[u] - a.xyz[v]), track, -1), _ANY_WAY, a.size[v] / 2)
-    return (found[0], apex) if track == FREE or apex.home >= 0 else None
+    classification = _classification_of_edge(a, found[1], v, u) if found[1] else FREE
+    apex = snapped(a, Apex(a.xyz[v] + share * (a.xyz[u] - a.xyz[v]), classification, -1), _ANY_WAY, a.size[v] / 2)
+    return (found[0], apex) if classification == FREE or apex.hint >= 0 else None
 
 
-def _may_leave_walls(a: Arguments, v: int, u: int) -> bool:
-    if (
-        (found := _ring(a, v, u, LARGEST_CAVITY)) is None
-        or not found[1]
-        or _track_of_edge(a, found[1], v, u) != a.track[v]
-    ):
+def _may_leave_constraints(a: Arguments, v: int, u: int) -> bool:
+    found = _ring(a, v, u, LARGEST_CAVITY)
+    if found is None or not found[1] or _classification_of_edge(a, found[1], v, u) != a.classification[v]:
         return False
     wings = set(_wings(a, found[1], v, u))
-    return not any(may_be_crease(a, v, w) for w in wings) and wall_neighbours(a, v) & wall_neighbours(a, u) <= wings
+    return (
+        not any(may_be_crease(a, v, w) for w in wings)
+        and constrained_neighbours(a, v) & constrained_neighbours(a, u) <= wings
+    )
 
 
-def _collapse(a: Arguments, v: int, u: int) -> tuple[Plan, Apex] | None:
-    if a.track[v] < FREE or (a.track[v] >= 0 and not _may_leave_walls(a, v, u)):
+def _collapse(a: Arguments, v: int, u: int) -> tuple[Cavity, Apex] | None:
+    if a.classification[v] < FREE or (a.classification[v] >= 0 and not _may_leave_constraints(a, v, u)):
         return None
     apex = Apex.of(a, u)
     cells = list(dict.fromkeys(c // 4 for end in (v, u)[: 1 + apex.is_mobile(a)] for c in corners_of(a, end)))
-    if apex.is_mobile(a) and a.track[u] == a.track[v]:
-        apex = landed(a, apex._replace(at=a.xyz[[v, u]].mean(axis=0)), _ANY_WAY, a.size[v] / 2)
+    if apex.is_mobile(a) and a.classification[u] == a.classification[v]:
+        apex = snapped(a, apex._replace(at=a.xyz[[v, u]].mean(axis=0)), _ANY_WAY, a.size[v] / 2)
     return (
-        (Plan(a, cells, u, (v, v)), apex)
-        if len(cells) <= LARGEST_CAVITY and (apex.track < 0 or apex.home >= 0)
+        (Cavity(a, cells, u, (v, v)), apex)
+        if len(cells) <= LARGEST_CAVITY and (apex.classification < 0 or apex.hint >= 0)
         else None
     )
 
 
-def _take_cell_beyond(plan: Plan, bases: list[int], base: int, apex: Apex) -> bool:
+def _take_cell_beyond(plan: Cavity, bases: list[int], base: int, apex: Apex) -> bool:
     """Into the cavity, if that lowers the energy."""
-    a, is_full = plan.a, len(plan.cells) == LARGEST_CAVITY or len(bases) + 2 > MOST_FACES
-    if is_full or is_wall(a, base) or (t := opposite(a, base) // 4) < 0 or t in plan.cells or plan.apex in a.cells[t]:
+    a = plan.a
+    is_full = len(plan.cells) == LARGEST_CAVITY or len(bases) + 2 > MOST_FACES
+    if (
+        is_full
+        or is_constrained(a, base)
+        or (t := opposite(a, base) // 4) < 0
+        or t in plan.cells
+        or plan.apex in a.cells[t]
+    ):
         return False
-    beyond = {face: -1 if is_wall(a, face) else opposite(a, face) for face in range(4 * t, 4 * t + 4)}
-    covered, new = (
-        [other for other in beyond.values() if other in bases],
-        [face for face, other in beyond.items() if other not in bases],
-    )
-    gone, made = np.r_[a.energy[t], cone_energies(a, covered, apex.at)], cone_energies(a, new, apex.at)
+    beyond = {face: -1 if is_constrained(a, face) else opposite(a, face) for face in range(4 * t, 4 * t + 4)}
+    covered = [other for other in beyond.values() if other in bases]
+    new = [face for face, other in beyond.items() if other not in bases]
+    gone = np.r_[a.energy[t], cone_energies(a, covered, apex.at)]
+    made = cone_energies(a, new, apex.at)
     if len(covered) > 2 or (made >= INVALID).any() or (gone - a.worth).sum() <= (made - a.worth).sum():
         return False
     for place in sorted(map(bases.index, covered), reverse=True):
@@ -150,20 +163,23 @@ def _take_cell_beyond(plan: Plan, bases: list[int], base: int, apex: Apex) -> bo
     return True
 
 
-def _grow(plan: Plan, bases: list[int], apex: Apex, bad: float) -> None:
+def _grow(plan: Cavity, bases: list[int], apex: Apex, bad: float) -> None:
     place = grown = 0
     while place < len(bases) and grown < MOST_GROWTH:
         is_bad = cone_energies(plan.a, [bases[place]], apex.at)[0] > bad
         taken = bool(is_bad and _take_cell_beyond(plan, bases, bases[place], apex))
-        place, grown = place + (not taken), grown + taken
+        place = place + (not taken)
+        grown = grown + taken
 
 
-def _tried(plan: Plan, apex: Apex, size: float, worst: float) -> tuple[float, Apex]:
+def _tried(plan: Cavity, apex: Apex, size: float, worst: float) -> tuple[float, Apex]:
     """The gain, once the cavity has grown and the apex has moved."""
-    a, bases, moves = plan.a, plan.bases(), apex.is_mobile(plan.a)
+    a = plan.a
+    bases = plan.bases()
+    moves = apex.is_mobile(plan.a)
     if not 0 < len(bases) < MOST_FACES:
         return 0.0, apex
-    turns = 1 if not moves else DESPERATE_MOVES if worst > RESISTANT * a.desperate else TRIAL_MOVES
+    turns = 1 if not moves else DESPERATE_MOVES if worst > RESISTANT * a.desperate else OPERATION_MOVES
     for turn in range(turns):
         if turn < max(turns - 1, 1):
             _grow(plan, bases, apex, worst / 2)
@@ -174,28 +190,32 @@ def _tried(plan: Plan, apex: Apex, size: float, worst: float) -> tuple[float, Ap
     stretch = 2 * norm(a.xyz[around] - apex.at) / (a.size[around] + size)
     shortest, longest = (DESPERATE_SHORTEST, DESPERATE_LONGEST) if worst > a.desperate else (a.shortest, a.longest)
     keeps_size = stretch.min() >= shortest if plan.apex < 0 else stretch.max() <= longest
-    is_sound = keeps_size and len(bases) - len(plan.cells) <= MOST_ADDED and plan.has_sound_walls(apex, size)
+    is_sound = keeps_size and len(bases) - len(plan.cells) <= MOST_ADDED and plan.has_sound_constraints(apex, size)
     return _gain(plan, cone_energies(a, bases, apex.at)) * is_sound, apex
 
 
-def _start(a: Arguments, t: int, kind: int) -> tuple[tuple[Plan, Apex] | None, float]:
-    """The trial's first plan and apex, if it can be made; and its size."""
+def _start(a: Arguments, t: int, kind: int) -> tuple[tuple[Cavity, Apex] | None, float]:
+    """The cavity operation's first plan and apex, if it can be made; and its size."""
     v, u = a.cells[t, list(_EDGES[kind % 6])].tolist()
-    if a.track[u] == FREE or (a.track[v] != FREE and not is_on_curve(a, u)) or a.track[v] < FREE:
+    if (
+        a.classification[u] == FREE
+        or (a.classification[v] != FREE and not is_on_curve(a, u))
+        or a.classification[v] < FREE
+    ):
         v, u = u, v
     size = float(a.size[v] + a.size[u]) / 2
-    if kind == TRIAL_KINDS - 1:
-        return (Plan(a, [t]), Apex(a.xyz[a.cells[t]].mean(axis=0), FREE, -1)), size
+    if kind == OPERATION_KINDS - 1:
+        return (Cavity(a, [t]), Apex(a.xyz[a.cells[t]].mean(axis=0), FREE, -1)), size
     is_long = norm(a.xyz[u] - a.xyz[v]) > SPLIT_FROM * size
     is_turned = bool(a.energy[t] > a.desperate and scramble(np.array([t]), a.salt + 1)[0] % 2)
     share = 0.5 + SPLIT_SCATTER * (float(uniform(np.array([t]), a.salt + 1)[0]) - 0.5)
     return _split(a, v, u, share) if is_long != is_turned else _collapse(a, v, u), size
 
 
-def plan_trials(i: Array, a: Arguments) -> None:
+def plan_operations(i: Array, a: Arguments) -> None:
     a.plans[:, PLAN_COUNT] = a.flags[:] = 0
     cells = a.rows[i // a.tries]
-    kinds = (scramble(cells, a.salt) % TRIAL_KINDS + i % a.tries) % TRIAL_KINDS
+    kinds = (scramble(cells, a.salt) % OPERATION_KINDS + i % a.tries) % OPERATION_KINDS
     for row, (t, kind) in enumerate(zip(cells.tolist(), kinds.tolist(), strict=True)):
         start, size = _start(a, t, kind)
         if start is not None:

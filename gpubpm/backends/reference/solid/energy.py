@@ -9,7 +9,7 @@ from ....geometry.space.tetrahedra import EDGES, face_nodes
 from ....geometry.space.triangles import unit
 from ...constants import BOLDNESS, FLATTEST, FREE, INVALID, LEANING, LONGEST_STEP, POWER_CAP, RETREAT, RETREATS
 from ..rows import Arguments
-from ..surface.tree import Feet, feet_on
+from ..surface.bvh import ClosestPoints, closest_points_on
 
 DIFFERENCE = 1e-7  # sizes
 
@@ -53,34 +53,40 @@ def corners_of(a: Arguments, v: int) -> list[int]:
 
 class Apex(NamedTuple):
     at: Array
-    track: int
-    home: int
+    classification: int
+    hint: int
 
     @classmethod
     def of(cls, a: Arguments, v: int) -> "Apex":
-        return cls(a.xyz[v].copy(), int(a.track[v]), int(a.home[v]))
+        return cls(a.xyz[v].copy(), int(a.classification[v]), int(a.hint[v]))
 
     def is_mobile(self, a: Arguments) -> bool:
-        return self.track == FREE or bool(a.sliding and self.track >= 0 and self.home >= 0)
+        return self.classification == FREE or bool(a.sliding and self.classification >= 0 and self.hint >= 0)
 
 
-def foot_of(a: Arguments, point: Array, owner: int, facing: Array, reach: float) -> Feet | None:
+def closest_point_of(a: Arguments, point: Array, owner: int, facing: Array, reach: float) -> ClosestPoints | None:
     """The nearest, among all the owner's items."""
-    items = np.flatnonzero(a.tree_owner == owner)
-    feet = feet_on(a, items, np.broadcast_to(point, (len(items), 3)))
-    distances = np.where(feet.facing @ facing >= 0, feet.distance, np.inf)
-    return Feet(*(values[distances.argmin()] for values in feet)) if distances.min(initial=np.inf) < reach else None
+    items = np.flatnonzero(a.bvh_owner == owner)
+    closest_points = closest_points_on(a, items, np.broadcast_to(point, (len(items), 3)))
+    distances = np.where(closest_points.facing @ facing >= 0, closest_points.distance, np.inf)
+    return (
+        ClosestPoints(*(values[distances.argmin()] for values in closest_points))
+        if distances.min(initial=np.inf) < reach
+        else None
+    )
 
 
-def landed(a: Arguments, apex: Apex, facing: Array, reach: float) -> Apex:
-    if apex.track < 0:
+def snapped(a: Arguments, apex: Apex, facing: Array, reach: float) -> Apex:
+    if apex.classification < 0:
         return apex
-    foot = foot_of(a, apex.at, apex.track, facing, reach)
-    return apex._replace(home=-1) if foot is None else Apex(foot.at, apex.track, int(foot.item))
+    closest = closest_point_of(a, apex.at, apex.classification, facing, reach)
+    return apex._replace(hint=-1) if closest is None else Apex(closest.at, apex.classification, int(closest.item))
 
 
 def facing_of(a: Arguments, apex: Apex) -> Array:
-    return np.zeros(3) if apex.track < 0 else feet_on(a, np.array([apex.home]), apex.at[None]).facing[0]
+    return (
+        np.zeros(3) if apex.classification < 0 else closest_points_on(a, np.array([apex.hint]), apex.at[None]).facing[0]
+    )
 
 
 def limited(step: Array, most: float) -> Array:
@@ -107,13 +113,14 @@ def newton_step(a: Arguments, arms: Array, facing: Array, along: bool, blend: fl
 
 def lowered(a: Arguments, bases: list[int], apex: Apex, size: float) -> Apex:
     """After one step, if that lowers the cone's energy."""
-    if (total := cone_energies(a, bases, apex.at).sum()) >= INVALID:
+    total = cone_energies(a, bases, apex.at).sum()
+    if total >= INVALID:
         return apex
     facing = facing_of(a, apex)
-    newton = newton_step(a, arms_of(a, bases, apex.at) / size, facing, apex.track >= a.patches)
+    newton = newton_step(a, arms_of(a, bases, apex.at) / size, facing, apex.classification >= a.patches)
     step = limited(BOLDNESS * newton, LONGEST_STEP)
     for attempt in range(RETREATS):
-        moved = landed(a, apex._replace(at=apex.at + RETREAT**attempt * size * step), facing, size / 2)
-        if cone_energies(a, bases, moved.at).sum() < total and (moved.track < 0 or moved.home >= 0):
+        moved = snapped(a, apex._replace(at=apex.at + RETREAT**attempt * size * step), facing, size / 2)
+        if cone_energies(a, bases, moved.at).sum() < total and (moved.classification < 0 or moved.hint >= 0):
             return moved
     return apex

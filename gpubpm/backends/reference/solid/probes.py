@@ -8,43 +8,44 @@ from ....mesh.solid_quality import solid_figures
 from ...constants import BOX_MARGIN, SPHERE_MARGIN
 from ...hashing import face_marks
 from ..rows import Arguments
-from ..surface.tree import feet_on, least_of_each, search
+from ..surface.bvh import closest_points_on, least_of_each, search
 
 
-def _hits(a: Arguments, points: Array, ways: Array, reach: float) -> tuple[Array, Array, Array, Array]:
+def _hits(a: Arguments, points: Array, directions: Array, reach: float) -> tuple[Array, Array, Array, Array]:
     """For each triangle that a ray's line passes through: the ray, the item, the distance, and the side's sign."""
-    ways = np.broadcast_to(ways, points.shape)
+    directions = np.broadcast_to(directions, points.shape)
 
     def is_met(ray: Array, boxes: Array) -> Array:
-        walls = boxes[:, :, :3] + np.array([[-BOX_MARGIN], [BOX_MARGIN]])
-        times = (walls - points[ray, None]) / np.where(np.abs(ways) < 1e-20, 1e-20, ways)[ray, None]
+        constraints = boxes[:, :, :3] + np.array([[-BOX_MARGIN], [BOX_MARGIN]])
+        times = (constraints - points[ray, None]) / np.where(np.abs(directions) < 1e-20, 1e-20, directions)[ray, None]
         return times.min(axis=1).max(axis=1, initial=0) <= times.max(axis=1).min(axis=1, initial=reach)
 
     ray, leaf = search(a, np.arange(len(points)), is_met)
-    to = a.tree_xyz[a.tree_items[a.tree_order[leaf]]] - points[ray, None]
-    shares = dot(ways[ray, None], np.cross(to[:, [1, 2, 0]], to[:, [2, 0, 1]]))
+    to = a.bvh_xyz[a.bvh_items[a.bvh_order[leaf]]] - points[ray, None]
+    shares = dot(directions[ray, None], np.cross(to[:, [1, 2, 0]], to[:, [2, 0, 1]]))
     total = shares.sum(axis=1)
     shares /= total[:, None]
-    distance = dot(shares, dot(to, ways[ray, None]))
+    distance = dot(shares, dot(to, directions[ray, None]))
     hit = (shares >= 0).all(axis=1)
-    return ray[hit], a.tree_order[leaf[hit]], distance[hit], np.sign(total[hit])
+    return ray[hit], a.bvh_order[leaf[hit]], distance[hit], np.sign(total[hit])
 
 
 def cast_rays(i: Array, a: Arguments) -> None:
-    ray, item, distance, _ = _hits(a, a.points, a.ways, a.reach)
+    ray, item, distance, _ = _hits(a, a.points, a.directions, a.reach)
     hits = np.flatnonzero((distance > a.start) & (distance < a.reach))
     hits = hits[least_of_each(ray[hits], distance[hits])]
     a.items[:], a.distances[:] = -1, a.reach
-    a.items[ray[hits]], a.distances[ray[hits]] = item[hits], distance[hits]
+    a.items[ray[hits]] = item[hits]
+    a.distances[ray[hits]] = distance[hits]
 
 
 def count_windings(i: Array, a: Arguments) -> None:
-    ray, _, distance, sign = _hits(a, a.points, a.way, np.inf)
+    ray, _, distance, sign = _hits(a, a.points, a.direction, np.inf)
     a.windings[:] = np.bincount(ray, sign * (distance > 0), len(i))
 
 
 def regions_at(a: Arguments, points: Array) -> Array:
-    ray, item, distance, sign = _hits(a, points, a.way, np.inf)
+    ray, item, distance, sign = _hits(a, points, a.direction, np.inf)
     hits = np.flatnonzero(distance > 0)
     hits = hits[least_of_each(ray[hits], distance[hits])]
     regions = np.full(len(points), -1)
@@ -77,12 +78,12 @@ def flag_crowding(i: Array, a: Arguments) -> None:
 
 def crowding(a: Arguments, points: Array, sizes: Array) -> Array:
     row, leaf = _boxes_within(a, points, a.reach * sizes)
-    first, *others = a.tree_xyz[a.tree_items[a.tree_order[leaf]].T]
+    first, *others = a.bvh_xyz[a.bvh_items[a.bvh_order[leaf]].T]
     u, v = others - first
     normal = np.cross(u, v)
     centre = np.cross(v * dot(u, u)[:, None] - u * dot(v, v)[:, None], normal) / (2 * dot(normal, normal))[:, None]
     crowds = norm(points[row] - first - centre) ** 2 < SPHERE_MARGIN * dot(centre, centre)
-    crowds |= feet_on(a, a.tree_order[leaf], points[row]).distance < a.room * sizes[row]
+    crowds |= closest_points_on(a, a.bvh_order[leaf], points[row]).distance < a.clearance * sizes[row]
     return np.bincount(row[crowds], minlength=len(points)) > 0
 
 

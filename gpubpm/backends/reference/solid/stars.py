@@ -18,11 +18,14 @@ class _Stars:
 
     def __init__(self, a: Arguments, bubbles: Array, reach: float, nearest: Array) -> None:
         """`nearest`: (n, k), the other bubbles by their distance from each."""
-        self.a, self.bubbles, self.reach = a, bubbles, reach
+        self.a = a
+        self.bubbles = bubbles
+        self.reach = reach
         offsets = (a.cloud_xyz[nearest] - a.cloud_xyz[bubbles, None]) / a.cloud_size[bubbles, None, None]
         is_near = norm(offsets) < reach
         width = max(int(is_near.sum(axis=1).max()), min(nearest.shape[1], 2))
-        self.nodes, self.is_near = np.where(is_near, nearest, -1)[:, :width], is_near[:, :width]
+        self.nodes = np.where(is_near, nearest, -1)[:, :width]
+        self.is_near = is_near[:, :width]
         self.offsets = offsets[:, :width] * self.is_near[..., None]
         self.squared = np.where(self.is_near, dot(self.offsets, self.offsets), 1)
         self.needs_more = np.zeros(len(bubbles), bool)  # candidates
@@ -33,7 +36,8 @@ class _Stars:
         self.has_failed[stars] = True
 
     def first_faces(self) -> Array:
-        a, starts = self.a, self.a.fan_start[self.bubbles]
+        a = self.a
+        starts = self.a.fan_start[self.bubbles]
         counts = a.fan_start[self.bubbles + 1] - starts
         star, k = ragged(counts)
         fans = a.fan_faces[starts[star] + k]
@@ -55,9 +59,12 @@ class _Stars:
 
     def apexes(self, faces: Array) -> Array:
         """Of the cells before these faces: the candidates whose spheres swell least beyond them."""
-        star, rows = faces[:, 0], np.arange(len(faces))
-        offsets, squared = self.offsets[star], self.squared[star]
-        one, other = offsets[rows, faces[:, 1]], offsets[rows, faces[:, 2]]
+        star = faces[:, 0]
+        rows = np.arange(len(faces))
+        offsets = self.offsets[star]
+        squared = self.squared[star]
+        one = offsets[rows, faces[:, 1]]
+        other = offsets[rows, faces[:, 2]]
         normal = np.cross(one, other)
         middle = np.cross(other * dot(one, one)[:, None] - one * dot(other, other)[:, None], normal)
         middle /= dot(normal, normal)[:, None]
@@ -71,13 +78,15 @@ class _Stars:
 
     def cells(self) -> Array:
         """Rows of a bubble, three more nodes and a region; of the stars that have not failed."""
-        waiting, made = self.first_faces(), [np.zeros((0, 5), int)]
+        waiting = self.first_faces()
+        made = [np.zeros((0, 5), int)]
         for _ in range(2 * LARGEST_STAR):
             waiting = waiting[~self.has_failed[waiting[:, 0]]]
             if not len(waiting):
                 break
             first = np.unique(waiting[:, 0], return_index=True)[1]
-            faces, waiting = waiting[first], np.delete(waiting, first, axis=0)
+            faces = waiting[first]
+            waiting = np.delete(waiting, first, axis=0)
             star, one, other, region = faces.T
             apex = self.apexes(faces)
             made.append(np.c_[star, one, other, apex, region])
@@ -97,9 +106,11 @@ def _keys(faces: Array) -> Array:
 def wrap_stars(leaf: Array, a: Arguments) -> None:
     from scipy.spatial import cKDTree
 
-    tree, count = cKDTree(a.cloud_xyz), len(leaf)
-    is_unsure, found = np.zeros(count, bool), [np.zeros((0, 5), int)]
-    for first in range(a.asleep, count, STARS_AT_ONCE):
+    tree = cKDTree(a.cloud_xyz)
+    count = len(leaf)
+    is_unsure = np.zeros(count, bool)
+    found = [np.zeros((0, 5), int)]
+    for first in range(a.frozen, count, STARS_AT_ONCE):
         bubbles = np.arange(first, min(first + STARS_AT_ONCE, count))
         for reach in REACHES:
             places = a.cloud_xyz[bubbles]
@@ -112,13 +123,13 @@ def wrap_stars(leaf: Array, a: Arguments) -> None:
                 break
 
     cells = np.concatenate(found)
-    cells = cells[~((cells[:, 1:4] < cells[:, :1]) & (cells[:, 1:4] >= a.asleep)).any(axis=1)]
+    cells = cells[~((cells[:, 1:4] < cells[:, :1]) & (cells[:, 1:4] >= a.frozen)).any(axis=1)]
     is_unsure |= np.bincount(cells[:, 0], minlength=count) > MOST_OWNED
     cells = cells[~is_unsure[cells[:, 0]]]
     counts = np.bincount(cells[:, 0], minlength=count)
     a.shares[:] = np.c_[np.cumsum(counts) - counts, np.where(is_unsure, UNSURE, counts)]
     a.used[0] = len(cells)
-    a.pool[: len(cells)] = cells[np.argsort(cells[:, 0], kind="stable"), 1:][: a.room]
+    a.pool[: len(cells)] = cells[np.argsort(cells[:, 0], kind="stable"), 1:][: a.capacity]
 
 
 def _sure_cells(a: Arguments) -> tuple[Array, Array]:
@@ -142,4 +153,4 @@ def write_star_cells(leaf: Array, a: Arguments) -> None:
 def sum_face_marks(i: Array, a: Arguments) -> None:
     faces = a.cells[:, FACES].reshape(-1, 3)
     a.sums[:] = 0
-    a.sums.view(np.uint32)[0] = face_marks(faces, np.repeat(2 * a.regions + 1, 4) * (faces.max(axis=1) >= a.asleep))
+    a.sums.view(np.uint32)[0] = face_marks(faces, np.repeat(2 * a.regions + 1, 4) * (faces.max(axis=1) >= a.frozen))

@@ -11,7 +11,7 @@ from ....files import parsing
 from ....geometry import Domain
 from ...text import read_text
 from ...xml import parse_xml
-from ..request import Request
+from ..request import ReadRequest
 from ..units import scale_to
 from .figures import Figure, moved
 from .painting import is_white, painted_domain
@@ -22,12 +22,13 @@ from .values import METRES_PER_PIXEL, Viewport, is_real_length, view_box
 PAGE_MARGIN = 0.01  # of the page: drawing programs round its size
 
 
-def read(path: Path, request: Request) -> Domain:
+def read(path: Path, request: ReadRequest) -> Domain:
     root = parse_xml(read_text(path))
     if local_name(root) != "svg":
         raise InputError("it is XML, but not SVG")
     with parsing("SVG"):
-        page, scene = _page(root), Scene(root)
+        page = _page(root)
+        scene = Scene(root)
         figures = scene.figures(Viewport(*page[2:]) if page[2:].all() else Viewport())
         scale = scale_to(request.take("units"), _metres_per_unit(root), METRES_PER_PIXEL)
         _warn_of_other_aspect(root)
@@ -45,14 +46,16 @@ def read(path: Path, request: Request) -> Domain:
 
 def _page(root: Element) -> Array:
     """Left, top, width and height, in user units. A length that is not stated is 0."""
-    if (box := view_box(root)) is not None:
+    box = view_box(root)
+    if box is not None:
         return box
     stated = [root.get(name, "%") for name in ("width", "height")]
     return np.array([0, 0, *(0.0 if "%" in text or text == "auto" else Viewport().length(text) for text in stated)])
 
 
 def _metres_per_unit(root: Element) -> float | None:
-    box, texts = view_box(root), [root.get(name, "") for name in ("width", "height")]
+    box = view_box(root)
+    texts = [root.get(name, "") for name in ("width", "height")]
     scales = [
         1.0 if box is None else Viewport().length(text) / box[2 + axis]
         for axis, text in enumerate(texts)
@@ -62,7 +65,8 @@ def _metres_per_unit(root: Element) -> float | None:
 
 
 def _warn_of_other_aspect(root: Element) -> None:
-    box, texts = view_box(root), [root.get(name, "%") for name in ("width", "height")]
+    box = view_box(root)
+    texts = [root.get(name, "%") for name in ("width", "height")]
     if box is not None and not any("%" in text or text == "auto" for text in texts):
         across, down = np.array([Viewport().length(text) for text in texts]) / box[2:]
         if abs(across - down) > PAGE_MARGIN * across:
@@ -79,7 +83,8 @@ def _without_paper(figures: list[Figure], page: Array) -> list[Figure]:
 
 def _on_page(figures: list[Figure], page: Array) -> list[Figure]:
     """What lies wholly off the page is scrap. What only reaches over its edge is kept whole, as editors show it."""
-    low, high = page[:2] - PAGE_MARGIN * page[2:], page[:2] + (1 + PAGE_MARGIN) * page[2:]
+    low = page[:2] - PAGE_MARGIN * page[2:]
+    high = page[:2] + (1 + PAGE_MARGIN) * page[2:]
     shown = [figure for figure in figures if (figure.area.box[1] > low).all() and (figure.area.box[0] < high).all()]
     if shown and len(shown) < len(figures):
         warn(f"skipped {len(figures) - len(shown)} shapes that lie off the page")

@@ -32,7 +32,7 @@ class Fragments:
         return (list(self._builder.Modified(shape)) if self._builder else []) or [shape]
 
     def model(
-        self, regions: Sequence[int | None], tags: FaceTags, frame: tuple[Array, float]
+        self, regions: Sequence[int | None], tags: FaceTags, normalisation: tuple[Array, float]
     ) -> tuple[Model, dict[str, Array]]:
         """Of the sheets, and of the pieces whose region is not None; and the numbers of each tag's faces."""
         kept = [piece for piece, region in zip(self.pieces, regions, strict=True) if region is not None]
@@ -45,7 +45,7 @@ class Fragments:
             for name, members in tags.items()
         }
         of_solids = np.array([region for region in regions if region is not None], int)
-        return Model(as_bytes(whole), *frame, of_solids), numbers
+        return Model(as_bytes(whole), *normalisation, of_solids), numbers
 
 
 def _fused(shapes: list[Shape], tolerance: float) -> Shape:

@@ -32,7 +32,8 @@ def parts_of(shape: Shape, kind: str) -> Shape:
 
 
 def listed(shape: Shape, kind: str) -> list[Shape]:
-    found, cast = parts_of(shape, kind), getattr(occ("TopoDS").TopoDS, kind.capitalize())
+    found = parts_of(shape, kind)
+    cast = getattr(occ("TopoDS").TopoDS, kind.capitalize())
     return [cast(found.FindKey(k)) for k in range(1, found.Extent() + 1)]
 
 
@@ -45,7 +46,8 @@ def each_use(shape: Shape, kind: str) -> Iterator[Shape]:
 
 
 def compound(shapes: list[Shape]) -> Shape:
-    whole, builder = occ("TopoDS").TopoDS_Compound(), occ("BRep").BRep_Builder()
+    whole = occ("TopoDS").TopoDS_Compound()
+    builder = occ("BRep").BRep_Builder()
     builder.MakeCompound(whole)
     for shape in shapes:
         builder.Add(whole, shape)
@@ -66,7 +68,8 @@ def volume_of(shape: Shape) -> float:
 
 
 def as_bytes(shape: Shape) -> bytes:
-    stream, version = io.BytesIO(), occ("TopTools").TopTools_FormatVersion_VERSION_3
+    stream = io.BytesIO()
+    version = occ("TopTools").TopTools_FormatVersion_VERSION_3
     occ("BRepTools").BRepTools.Write_s(shape, stream, False, False, version)
     return stream.getvalue()
 
@@ -101,12 +104,12 @@ def _faces_and_edges(brep: bytes) -> tuple[list[Shape], list[Shape]]:
 
 
 @dataclass(frozen=True)
-class Exact:
-    """A model, and where a sheet's triangles and creases lie on it."""
+class CadClassification:
+    """A model, and where an input surface's triangles and creases lie on it."""
 
     model: Model
     face: Array  # of each triangle
     uv: Array  # of each triangle's centre
     segments: Array  # (k, 2) nodes
     edge: Array  # of each segment
-    sag: float  # the most that a segment lies from its edge, in the model's lengths
+    deviation: float  # the most that a segment lies from its edge, in the model's lengths

@@ -7,14 +7,14 @@ import numpy as np
 from ....arrays import Array, edge_keys, sides_of
 from ....errors import InputError, place
 from ..holes import caps_for, loops_of, net_sides
-from ..mending import has_repeated_node, leaders
-from ..triangles import Joints
-from .model import Exact, Model, Shape, each_use, listed, occ, parts_of
+from ..repair import has_repeated_node, leaders
+from ..triangles import EdgeAdjacency
+from .model import CadClassification, Model, Shape, each_use, listed, occ, parts_of
 
-SAG = 3e-4  # of the shape's diagonal
-FINEST_SAG = 3e-6
-LEAST_SAG = 2e-7  # in the shape's own lengths: Open CASCADE refuses less than half of it
-FACE_SAG = 8  # times the edges' sag, where that is asked for: nodes leave a face along its normal, which distorts less
+DEVIATION = 3e-4  # of the shape's diagonal
+FINEST_DEVIATION = 3e-6
+LEAST_DEVIATION = 2e-7  # in the shape's own lengths: Open CASCADE refuses less than half of it
+FACE_DEVIATION = 8  # times the edges' chordal deviation, where that is asked for: nodes leave a face along its normal, which distorts less
 TURN = 0.25  # radians; Open CASCADE keeps to half of it
 OUTSIDE = -1
 
@@ -22,7 +22,7 @@ OUTSIDE = -1
 class Tessellation(NamedTuple):
     points: Array
     triangles: Array
-    exact: Exact
+    exact: CadClassification
     sides: Array  # (faces, 2): the regions behind each face and before it
 
 
@@ -39,10 +39,10 @@ def diagonal(shape: Shape) -> float:
     return float(np.sqrt(box.SquareExtent()))
 
 
-def tessellated(model: Model, sag: float = np.inf) -> Tessellation:
+def tessellated(model: Model, deviation: float = np.inf) -> Tessellation:
     """Faces with one region on both sides are left out."""
     shape = model.shape()
-    sag = _triangulate(shape, sag)
+    deviation = _triangulate(shape, deviation)
     faces = listed(shape, "FACE")
     edges = parts_of(shape, "EDGE")
     sides = _sides(shape, model.regions)
@@ -50,7 +50,9 @@ def tessellated(model: Model, sag: float = np.inf) -> Tessellation:
     points, numbers, paths = _joined_nodes(shape, meshes)
     points = model.origin + model.scale * points
 
-    triangles, uv, imprinted = [], [], []
+    triangles = []
+    uv = []
+    imprinted = []
     for number, mesh in meshes.items():
         rim, inner_edges = _rim_of(faces[number], edges, paths)
         own = numbers[number][mesh.triangles]
@@ -66,24 +68,26 @@ def tessellated(model: Model, sag: float = np.inf) -> Tessellation:
 
     segments = np.concatenate([np.c_[path[:-1], path[1:]] for path in paths.values()])
     edge = np.repeat(list(paths), [len(path) - 1 for path in paths.values()])
-    joints = Joints.of(joined)
-    borders = joints.nodes[(joints.sharing != 2) | (face[joints.first // 3] != face[joints.last // 3])]
-    is_imprinted = np.isin(edge, imprinted) & np.isin(edge_keys(segments), edge_keys(joints.nodes))
+    adjacency = EdgeAdjacency.of(joined)
+    borders = adjacency.nodes[(adjacency.sharing != 2) | (face[adjacency.first // 3] != face[adjacency.last // 3])]
+    is_imprinted = np.isin(edge, imprinted) & np.isin(edge_keys(segments), edge_keys(adjacency.nodes))
     real = np.isin(edge_keys(segments), edge_keys(borders)) | is_imprinted  # a seam is no crease
-    return Tessellation(points, joined, Exact(model, face, np.concatenate(uv), segments[real], edge[real], sag), sides)
+    return Tessellation(
+        points, joined, CadClassification(model, face, np.concatenate(uv), segments[real], edge[real], deviation), sides
+    )
 
 
-def _triangulate(shape: Shape, sag: float) -> float:
-    """Returns the sag that was used."""
+def _triangulate(shape: Shape, deviation: float) -> float:
+    """Returns the chordal deviation that was used."""
     settings = occ("IMeshTools").IMeshTools_Parameters()
     size = diagonal(shape)
-    coarsest = max(SAG * size, LEAST_SAG)
-    sag = float(np.clip(sag, max(FINEST_SAG * size, LEAST_SAG), coarsest))
-    settings.Deflection = sag
-    settings.DeflectionInterior = min(FACE_SAG * sag, coarsest)
+    coarsest = max(DEVIATION * size, LEAST_DEVIATION)
+    deviation = float(np.clip(deviation, max(FINEST_DEVIATION * size, LEAST_DEVIATION), coarsest))
+    settings.Deflection = deviation
+    settings.DeflectionInterior = min(FACE_DEVIATION * deviation, coarsest)
     settings.Angle = TURN
     occ("BRepMesh").BRepMesh_IncrementalMesh(shape, settings)
-    return sag
+    return deviation
 
 
 def _sides(shape: Shape, regions: Array) -> Array:
@@ -102,11 +106,13 @@ def _sides(shape: Shape, regions: Array) -> Array:
 
 def _face_mesh(face: Shape) -> FaceMesh:
     """Empty if Open CASCADE could not mesh the face."""
-    tool, location = occ("BRep").BRep_Tool, occ("TopLoc").TopLoc_Location()
+    tool = occ("BRep").BRep_Tool
+    location = occ("TopLoc").TopLoc_Location()
     mesh = tool.Triangulation_s(face, location)
     if mesh is None or not mesh.NbTriangles():
         return FaceMesh(np.zeros((0, 3)), np.zeros((0, 3), int), np.zeros((0, 2)), [])
-    nodes, motion = range(1, mesh.NbNodes() + 1), location.Transformation()
+    nodes = range(1, mesh.NbNodes() + 1)
+    motion = location.Transformation()
     points = np.array([mesh.Node(k).Transformed(motion).Coord() for k in nodes])
     triangles = np.array([mesh.Triangle(k).Get() for k in range(1, mesh.NbTriangles() + 1)]) - 1
     if face.Orientation() == occ("TopAbs").TopAbs_REVERSED:
@@ -114,7 +120,8 @@ def _face_mesh(face: Shape) -> FaceMesh:
     paths = []
     for edge in listed(face, "EDGE"):
         for way in (edge, occ("TopoDS").TopoDS.Edge(edge.Reversed())):  # a seam has two paths
-            if (path := tool.PolygonOnTriangulation_s(way, mesh, location)) is not None:
+            path = tool.PolygonOnTriangulation_s(way, mesh, location)
+            if path is not None:
                 paths.append((edge, np.array([path.Node(k) for k in range(1, path.NbNodes() + 1)]) - 1))
     return FaceMesh(points, triangles, np.array([mesh.UVNode(k).Coord() for k in nodes])[triangles].mean(axis=1), paths)
 
@@ -139,10 +146,13 @@ def _joined_nodes(shape: Shape, meshes: dict[int, FaceMesh]) -> tuple[Array, dic
 
 def _same_nodes(shape: Shape, paths: dict[int, list[Array]], count: int) -> Array:
     """Pairs of nodes that are one. The shape's vertices are numbered from `count`."""
-    edges, vertices, ends = listed(shape, "EDGE"), parts_of(shape, "VERTEX"), occ("TopExp").TopExp
+    edges = listed(shape, "EDGE")
+    vertices = parts_of(shape, "VERTEX")
+    ends = occ("TopExp").TopExp
     pairs = []
     for number, found in paths.items():
-        edge, path = edges[number], found[0]
+        edge = edges[number]
+        path = found[0]
         first, last = (count + vertices.FindIndex(end(edge)) - 1 for end in (ends.FirstVertex_s, ends.LastVertex_s))
         if occ("BRep").BRep_Tool.Degenerated_s(edge):
             pairs += [np.c_[nodes, np.full(len(nodes), first)] for nodes in found]

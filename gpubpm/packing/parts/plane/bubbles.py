@@ -2,7 +2,7 @@
 
 from ....arrays import Array
 from ....backends.bundles import Bubbles
-from ...workspace import COLUMNS, Workspace
+from ...plane.workspace import COLUMNS, Workspace
 from ..pieces import nodes_of
 
 

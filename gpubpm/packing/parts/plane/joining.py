@@ -3,13 +3,13 @@
 import numpy as np
 
 from ....arrays import Array, find, norm, pair_keys, sides_of
-from ....backends.constants import ASLEEP, FIXED, FREE
+from ....backends.constants import FIXED, FREE, FROZEN
 from ....backends.hashing import place_keys
 from ....geometry.plane.chains import Outline
-from ....geometry.plane.delaunay import FILLED, OUTSIDE, TangledError, regions_by_walls, triangulate
-from ...circles.triangulation import certified_cells, fence_segments
-from ...workspace import Workspace
-from ..cuts import Box
+from ....geometry.plane.delaunay import FILLED, OUTSIDE, TangledError, regions_by_constraints, triangulate
+from ...plane.circles.triangulation import certified_cells, fence_segments
+from ...plane.workspace import Workspace
+from ..cuts import PartBox
 from ..pieces import Piece, any_node, facet_nodes
 from .bubbles import uploaded
 
@@ -17,26 +17,29 @@ SHAKE, LEAST_SHAKE = 1e-9, 1e-14  # in sizes, and in unit coordinates: nodes on 
 LATTICE_HALO = 2.5  # sizes: held sites further out are no neighbours of an own node
 
 
-def join(work: Workspace, outline: Outline, rim: Array, is_near: Array, box: Box, bubbles: Array) -> Piece:
+def join(work: Workspace, outline: Outline, rim: Array, is_near: Array, box: PartBox, bubbles: Array) -> Piece:
     """`rim`: the outline's bubbles, of which those near the box are flagged."""
     near = np.flatnonzero(any_node(is_near, outline.segments))
     on_outline = np.union1d(outline.segments[near], np.flatnonzero(is_near))  # a fixed point has no segment
-    segments, chains = np.searchsorted(on_outline, outline.segments[near]), outline.owner[near]
+    segments = np.searchsorted(on_outline, outline.segments[near])
+    chains = outline.owner[near]
     nodes = np.concatenate([rim[on_outline], bubbles])
     is_own = box.holds(nodes["xy"])
     try:
-        cells, walls = _cells(work, nodes, nodes["track"], is_own, box, segments, chains)
+        cells, constraints = _cells(work, nodes, nodes["classification"], is_own, box, segments, chains)
     except TangledError:  # a star reaches across a long side
-        track = np.where(_near_segments(nodes["xy"], segments) & (nodes["track"] == FREE), FIXED, nodes["track"])
-        cells, walls = _cells(work, nodes, track, is_own, box, segments, chains)
+        classification = np.where(
+            _near_segments(nodes["xy"], segments) & (nodes["classification"] == FREE), FIXED, nodes["classification"]
+        )
+        cells, constraints = _cells(work, nodes, classification, is_own, box, segments, chains)
 
     regions = np.zeros(len(cells), np.int32)
     if len(work.field.domain.regions) > 1 and len(cells):
         own_node = cells[np.arange(len(cells)), is_own[cells].argmax(axis=1)]
-        sides = np.flatnonzero(walls.ravel() >= 0)
-        left = work.field.shape.sides.ravel()[walls.ravel()[sides]]
-        regions = regions_on_left(cells, facet_nodes(cells, sides), left, work.field_regions[nodes["home"][own_node]])
-    return Piece(nodes, cells, walls, regions)
+        sides = np.flatnonzero(constraints.ravel() >= 0)
+        left = work.field.shape.sides.ravel()[constraints.ravel()[sides]]
+        regions = regions_on_left(cells, facet_nodes(cells, sides), left, work.field_regions[nodes["hint"][own_node]])
+    return Piece(nodes, cells, constraints, regions)
 
 
 def regions_on_left(cells: Array, edges: Array, left: Array, elsewhere: Array) -> Array:
@@ -44,15 +47,15 @@ def regions_on_left(cells: Array, edges: Array, left: Array, elsewhere: Array) -
     if not len(edges):
         return elsewhere
     right = np.r_[left, OUTSIDE][find(pair_keys(edges), pair_keys(edges[:, ::-1]))]
-    return regions_by_walls(cells, edges, np.c_[left, right], elsewhere)
+    return regions_by_constraints(cells, edges, np.c_[left, right], elsewhere)
 
 
 def _cells(
-    work: Workspace, nodes: Array, track: Array, is_own: Array, box: Box, segments: Array, chains: Array
+    work: Workspace, nodes: Array, classification: Array, is_own: Array, box: PartBox, segments: Array, chains: Array
 ) -> tuple[Array, Array]:
-    """And their walls. Stars are sought for the bubbles that `track` does not put on the outline."""
+    """And their constraints. Stars are sought for the bubbles that `classification` does not put on the outline."""
     bubbles = uploaded(work, nodes)
-    bubbles.track[:] = work.backend.upload(track, np.int32)
+    bubbles.classification[:] = work.backend.upload(classification, np.int32)
     certified, unclear, fence = certified_cells(work, bubbles)
     starred = work.backend.download(certified, copy=False)
     starred = starred[any_node(is_own, starred)]
@@ -64,7 +67,7 @@ def _cells(
     unclear = unclear[~is_enclosed[unclear]]
 
     some = nodes[unclear]
-    matters = (some["track"] != ASLEEP) | (box.beyond(some["xy"]) < LATTICE_HALO * some["size"])
+    matters = (some["classification"] != FROZEN) | (box.beyond(some["xy"]) < LATTICE_HALO * some["size"])
     unclear = unclear[matters]
     first = np.sort(np.unique(place_keys(nodes["xy"][unclear]), return_index=True)[1])  # of bubbles on one spot
     unclear = unclear[first]
@@ -74,17 +77,19 @@ def _cells(
     fence, fence_sides = fence_segments(fence[any_node(is_own, fence)])
     edges = np.asarray(np.searchsorted(unclear, np.r_[segments, fence]))
     sides = np.r_[work.field.shape.sides[chains], fence_sides]
-    rest, labels, walls = triangulate(_shaken(nodes[unclear]), edges, sides, is_own[unclear])
+    rest, labels, constraints = triangulate(_shaken(nodes[unclear]), edges, sides, is_own[unclear])
     rest = unclear[rest]
     kept = (labels != OUTSIDE) & (labels != FILLED) & any_node(is_own, rest)
-    rest, walls = rest[kept], walls[kept]
-    real = (walls >= 0) & (walls < 2 * len(segments))
-    walls[real], walls[~real] = 2 * chains[walls[real] // 2] + walls[real] % 2, -1
+    rest = rest[kept]
+    constraints = constraints[kept]
+    real = (constraints >= 0) & (constraints < 2 * len(segments))
+    constraints[real] = 2 * chains[constraints[real] // 2] + constraints[real] % 2
+    constraints[~real] = -1
     inner_sides = (sides[: len(segments)] != OUTSIDE) & any_node(is_own, segments)[:, None]
     needed = np.stack([segments, segments[:, ::-1]], axis=1)[inner_sides]
     if not np.isin(pair_keys(needed), pair_keys(sides_of(rest))).all():
         raise TangledError("a star reaches across the outline")
-    return np.r_[rest, starred], np.r_[walls, np.full(starred.shape, -1, np.int32)]
+    return np.r_[rest, starred], np.r_[constraints, np.full(starred.shape, -1, np.int32)]
 
 
 def _shaken(nodes: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Tetrahedra, in parts. Every process has the whole hull."""
+"""Tetrahedra, in parts. Every process has the whole boundary mesh."""
 
 from functools import cached_property
 
@@ -6,72 +6,85 @@ import numpy as np
 
 from ....arrays import Array
 from ....backends import Backend
-from ....backends.constants import ASLEEP, FIXED
-from ....geometry.frame import Frame
+from ....backends.constants import FIXED, FROZEN
+from ....geometry.normalisation import Normalisation
 from ....geometry.space.body import Body
-from ...balls.assemble import check_not_crossed, wall_triangles
-from ...balls.bulk import Bulk
-from ...balls.finishing import SCHEDULE, iteration
-from ...balls.hull import Hull, Rails
-from ...balls.method import land_and_mend
-from ...balls.probes import Probes
+from ...bvh import closest_points
+from ...probes import Probes
+from ...solid.assemble import check_not_crossed, constrained_triangles
+from ...solid.boundary_mesh import BoundaryMesh, ReferenceBoundary
+from ...solid.finishing import SCHEDULE, iteration
+from ...solid.method import snap_and_improve
+from ...solid.volume_mesh import VolumeMesh
 from ...state import Options
-from ...surface.trees import feet
-from ..cuts import Box, Cuts
-from ..maker import Part
+from ..cuts import Cuts, PartBox
+from ..part_method import Part
 from ..pieces import Piece, nodes_of
 from .assembling import assemble
 from .joining import join
 
 
-class SolidMaker:
-    halo, band = 4.5, 2
+class SolidParts:
+    halo = 4.5
+    band = 2
 
-    def __init__(self, backend: Backend, body: Body, hull: Hull, rails: Rails, cuts: Cuts, options: Options) -> None:
-        self.backend, self.body, self.hull, self.rails, self.cuts, self.options = (
-            backend,
-            body,
-            hull,
-            rails,
-            cuts,
-            options,
-        )
-        self.frame, self.is_outer = Frame.of(body.sheet.points), np.r_[(body.sides < 0).any(axis=1), False]
+    def __init__(
+        self,
+        backend: Backend,
+        body: Body,
+        boundary: BoundaryMesh,
+        reference: ReferenceBoundary,
+        cuts: Cuts,
+        options: Options,
+    ) -> None:
+        self.backend = backend
+        self.body = body
+        self.boundary = boundary
+        self.reference = reference
+        self.cuts = cuts
+        self.options = options
+        self.normalisation = Normalisation.of(body.surface.points)
+        self.is_outer = np.r_[(body.sides < 0).any(axis=1), False]
         self.region_count = len(body.regions)
 
     @cached_property
-    def _on_hull(self) -> Array:
-        hull = self.hull
-        home = feet(self.backend, self.rails.tree(self.backend), hull.xyz, hull.track, hull.size / 2)[1]
-        return nodes_of(hull.xyz, size=hull.size, track=hull.track, home=home)
+    def _on_boundary(self) -> Array:
+        boundary = self.boundary
+        hint = closest_points(
+            self.backend, self.reference.bvh(self.backend), boundary.xyz, boundary.classification, boundary.size / 2
+        )[1]
+        return nodes_of(boundary.xyz, size=boundary.size, classification=boundary.classification, hint=hint)
 
     @cached_property
     def probes(self) -> Probes:
-        return Probes(self.backend, self.hull.xyz, self.hull.triangles, self.body.sides[self.hull.patch])
+        return Probes(self.backend, self.boundary.xyz, self.boundary.triangles, self.body.sides[self.boundary.patch])
 
-    def join(self, box: Box, bubbles: Array) -> Piece:
-        is_near = box.beyond(self.hull.xyz) < self.halo * self.hull.size
-        return join(self, self._on_hull, is_near, box, bubbles)
+    def join(self, box: PartBox, bubbles: Array) -> Piece:
+        is_near = box.beyond(self.boundary.xyz) < self.halo * self.boundary.size
+        return join(self, self._on_boundary, is_near, box, bubbles)
 
     def is_on_crease(self, nodes: Array) -> Array:
-        return (nodes["track"] == FIXED) | (nodes["track"] >= len(self.body.sheet.group))
+        return (nodes["classification"] == FIXED) | (nodes["classification"] >= len(self.body.surface.group))
 
     def finish(self, piece: Piece, held: int, salt: int) -> Piece:
-        nodes, track = piece.nodes, piece.nodes["track"].copy()
-        track[:held] = np.where(self.is_on_crease(nodes[:held]), FIXED, ASLEEP)
-        arrays = {"xyz": nodes["xy"], "size": nodes["size"], "home": nodes["home"], "track": track}
-        arrays |= {"cells": piece.cells, "walls": piece.walls, "region": piece.regions}
-        bulk = Bulk(self.backend, self.rails, len(self.body.sheet.group))
-        bulk.restore(arrays)
-        bulk.salt = salt
+        nodes = piece.nodes
+        classification = piece.nodes["classification"].copy()
+        classification[:held] = np.where(self.is_on_crease(nodes[:held]), FIXED, FROZEN)
+        arrays = {"xyz": nodes["xy"], "size": nodes["size"], "hint": nodes["hint"], "classification": classification}
+        arrays |= {"cells": piece.cells, "constraints": piece.constraints, "region": piece.regions}
+        volume_mesh = VolumeMesh(self.backend, self.reference, len(self.body.surface.group))
+        volume_mesh.restore(arrays)
+        volume_mesh.salt = salt
         for number in range(len(SCHEDULE)):
-            iteration(bulk, number)
-            bulk.compact()
-        bulk.salt = self.options.salt(-1)
-        land_and_mend(bulk, self.body, self.options)
-        xyz, size, home, track, cells, walls, regions = bulk.taken_apart()
-        check_not_crossed(self.backend, self.frame, xyz, wall_triangles(self.body, cells, walls, regions)[0])
-        return Piece(nodes_of(xyz, size=size, home=home, track=track), cells, walls, regions)
+            iteration(volume_mesh, number)
+            volume_mesh.compact()
+        volume_mesh.salt = self.options.salt(-1)
+        snap_and_improve(volume_mesh, self.body, self.options)
+        xyz, size, hint, classification, cells, constraints, regions = volume_mesh.taken_apart()
+        check_not_crossed(
+            self.backend, self.normalisation, xyz, constrained_triangles(self.body, cells, constraints, regions)[0]
+        )
+        return Piece(nodes_of(xyz, size=size, hint=hint, classification=classification), cells, constraints, regions)
 
-    def assemble(self, piece: Piece, sleepers: dict[str, Array], cut: Array, shared: Array) -> Part:
-        return assemble(self, piece, sleepers, cut, shared)
+    def assemble(self, piece: Piece, implicit_nodes: dict[str, Array], cut: Array, shared: Array) -> Part:
+        return assemble(self, piece, implicit_nodes, cut, shared)

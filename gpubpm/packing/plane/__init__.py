@@ -1,0 +1,1 @@
+"""Triangles in the plane. `method.py` has the steps."""

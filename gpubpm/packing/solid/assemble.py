@@ -1,0 +1,148 @@
+"""From the active bubbles and the implicit crystals to the mesh: numbered, named, and checked."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Array
+from ...backends import Backend
+from ...backends.bundles import DeviceArray
+from ...backends.constants import FIXED
+from ...backends.hashing import face_marks
+from ...geometry.normalisation import Normalisation
+from ...geometry.space.body import Body
+from ...geometry.space.tetrahedra import face_nodes, signed_volumes, triangle_keys
+from ...geometry.space.triangles import cone_volumes
+from ...mesh import Mesh
+from ...mesh.mesh import Labels, Origin, unchecked_mesh
+from ..bvh import bvh_of, crossing
+from ..plane.checking import CELLS_PER_LANE, MOST_LANES, ROUNDING, refuse
+from ..surface.assemble import BOUNDARY
+from ..surface.true_surface import TrueFaces
+from .crystals import CORE, Crystals
+from .deviations import volumes_and_areas, warn_of_deviations, warn_of_flat_cells
+from .finishing import PLAIN
+from .pinches import Tetrahedra, pinched_edges, unpinched
+from .volume_mesh import VolumeMesh
+
+SUSPECT = 4.0  # a plain energy: a cell with a dihedral angle under 10 degrees has more than twice that
+ON_CORNER = 1e-14  # in the frame: a few roundings
+
+OnBackend = tuple[DeviceArray, DeviceArray, DeviceArray]  # points, cells and regions
+
+
+def assemble(body: Body, volume_mesh: VolumeMesh, crystals: Crystals, deep_sizes: Array) -> Mesh:
+    """The volume mesh is used up."""
+    backend = volume_mesh.backend
+    normalisation = Normalisation.of(body.surface.points)
+    volume_mesh.rate(PLAIN)
+    suspects = np.flatnonzero(volume_mesh.fetched("energy") > SUSPECT)
+    xyz, size, _, classification, active, constraints, region = volume_mesh.taken_apart()
+    triangles, patch = constrained_triangles(body, active, constraints, region)
+    check_not_crossed(backend, normalisation, xyz, triangles)
+    world = in_world(body, xyz, classification)
+    warn_of_flat_cells(world, active, constraints, suspects)
+    edges = pinched_edges(triangles[body.sides[patch, 1] < 0])
+    if len(edges):
+        world, source, active, constraints, region = unpinched(
+            Tetrahedra(world, np.arange(len(world)), active, constraints, region), edges
+        )
+        size = size[source]
+        classification = classification[source]
+        triangles, patch = constrained_triangles(body, active, constraints, region)
+    del constraints
+    made = with_implicit_nodes(backend, normalisation, world, active, region, crystals)
+    del active, region
+
+    faces = TrueFaces(body, patch, triangles, classification[np.unique(triangles)])
+    mesh = mesh_of(backend, made, np.r_[size, deep_sizes].astype(float) * normalisation.scale, faces)
+    check_filled(backend, mesh, made, triangles, body.sides[patch])
+    warn_of_deviations(body, volumes_and_areas(body, mesh.points, triangles, patch))
+    return mesh
+
+
+def in_world(body: Body, xyz: Array, classification: Array) -> Array:
+    """The frame costs the last bit, so corners take their places from the input."""
+    from scipy.spatial import cKDTree
+
+    normalisation = Normalisation.of(body.surface.points)
+    corners = body.surface.points[body.surface.corners]
+    world = normalisation.world(xyz)
+    fixed = np.flatnonzero(classification == FIXED)
+    distance, corner = cKDTree(normalisation.unit(corners)).query(xyz[fixed])
+    world[fixed[distance < ON_CORNER]] = corners[corner[distance < ON_CORNER]]
+    return world
+
+
+def constrained_triangles(body: Body, cells: Array, constraints: Array, region: Array) -> tuple[Array, Array]:
+    """Each as the cell behind it has it, and its patch."""
+    faces = np.flatnonzero(constraints.ravel() >= 0)
+    patch = constraints.ravel()[faces]
+    is_behind = region[faces // 4] == body.sides[patch, 0]
+    return face_nodes(cells, faces[is_behind]).astype(np.int64), patch[is_behind]
+
+
+def check_not_crossed(backend: Backend, normalisation: Normalisation, xyz: Array, triangles: Array) -> None:
+    if len(triangles) and len(found := crossing(backend, bvh_of(backend, xyz, triangles, np.zeros(len(triangles))))):
+        refuse("two faces cross", normalisation.world(xyz[triangles[found[0]]].mean(axis=0)))
+
+
+def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -> Mesh:
+    """With the body's tags on the faces."""
+    body = faces.body
+    surface = faces.body.surface
+    points, cells, regions = (backend.download(array, copy=False) for array in made)
+    origin = Origin(np.zeros((0, 2), int), points[:0], sizes=sizes, surface=faces)
+    mesh = unchecked_mesh(points, cells, Labels(regions, body.regions, body.legend), origin)
+    mesh.tags = {
+        name: faces.triangles[np.isin(surface.group, groups)[faces.patch]] for name, groups in body.tags.items()
+    }
+    is_bare = (body.sides[:, 1] < 0) & ~np.isin(surface.group, np.concatenate([surface.group[:0], *body.tags.values()]))
+    if BOUNDARY not in mesh.tags and is_bare.any():
+        mesh.tags[BOUNDARY] = faces.triangles[is_bare[faces.patch]]
+        mesh.labels = replace(mesh.labels, legend=body.legend.with_automatic([BOUNDARY]))
+    return mesh
+
+
+def with_implicit_nodes(
+    backend: Backend, normalisation: Normalisation, world: Array, active: Array, region: Array, crystals: Crystals
+) -> OnBackend:
+    implicit = crystals.implicit_cells(backend)
+    deep = np.flatnonzero(crystals.depths == CORE)
+    node = len(world)
+    cell = len(active)
+    points = backend.empty((node + len(deep), 3), np.float64)
+    cells = backend.empty((cell + implicit.size, 4), np.int64)
+    regions = backend.empty(cell + implicit.size, np.int32)
+    points[:node] = backend.share(world, np.float64)
+    backend.kernels.widen(active.size, values=backend.share(active, np.int32), wide=cells)
+    regions[:cell] = backend.share(region, np.int32)
+    crystals.in_world(normalisation).places(backend, deep, points[node:])
+    crystals.write_cells(backend, implicit, node, cells[cell:], regions[cell:])
+    return points, cells, regions
+
+
+def check_filled(backend: Backend, mesh: Mesh, made: OnBackend, triangles: Array, sides: Array) -> None:
+    """If all cells are positive, and their faces cancel but for the boundary mesh's, they fill it."""
+    count = len(mesh.cells)
+    weights = np.sqrt(2.0 + np.arange(len(mesh.labels.region_names)))
+    lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)
+    findings = backend.empty((lanes, 3), np.float64)
+    backend.kernels.check_tetrahedra(
+        lanes, points=made[0], mesh_cells=made[1], regions=made[2], weights=backend.share(weights, np.float64),
+        count=count, lanes=lanes, findings=findings,
+    )  # fmt: skip
+    (flat, marks, volume), points = backend.download(findings).sum(axis=0), mesh.points
+    if flat:
+        refuse(
+            "a cell is flat or turned over",
+            points[mesh.cells[signed_volumes(points, mesh.cells).argmin()]].mean(axis=0),
+        )
+    swept = cone_volumes(points, triangles, points[triangles[0, 0]]) * (np.r_[weights, 0][sides] @ (1, -1))
+    if (
+        int(marks) % 2**32 != face_marks(triangles[sides[:, 1] < 0])
+        or not abs(volume - swept.sum()) <= ROUNDING * np.abs(swept).sum()
+    ):
+        bare = mesh.topology.boundary
+        stray = ~np.isin(triangle_keys(bare), triangle_keys(triangles))
+        refuse("the cells do not fill the solid", points[bare[stray.argmax()]].mean(axis=0))

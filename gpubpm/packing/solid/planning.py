@@ -1,0 +1,113 @@
+"""From what the user asks for to the bubbles on a solid's faces, and the size inside."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...backends import GPU_PAYS_FROM, Backend
+from ...backends.recovery import can_recover
+from ...geometry.normalisation import Normalisation
+from ...geometry.space.body import Body
+from ...sizing.sources import SizeLike, TargetSize
+from ...sizing.surface.features import Features, features_of
+from ...sizing.surface.reference_surface import reference_surface_for
+from ...sizing.surface.refinement import Refinement
+from ...sizing.surface.wish import bind_to_surface, region_caps
+from ..bvh import crossing_triangles
+from ..healing import FEW_CROSSINGS
+from ..probes import Probes
+from ..state import Options
+from ..surface import method as surface_method
+from ..surface.close_sheets import close_patches
+from ..surface.planning import survey
+from ..surface.thin_walls import Thickness, wall_cones
+from ..timing import Clock
+from .boundary_mesh import BoundaryMesh
+from .facing import THIN
+from .field import BCC_DENSITY, SolidSizeField, check_rough_count, surveyed
+from .matching import matched
+
+DEFAULT_NODES = 10_000  # a solid needs more than the plane does
+
+
+class Sizing(NamedTuple):
+    """All that is known of the sizes before any bubble is placed."""
+
+    body: Body
+    size: SizeLike
+    target: TargetSize
+    walls: Thickness
+    features: Features
+    rules: Refinement
+
+
+class SolidPlan(NamedTuple):
+    body: Body
+    field: SolidSizeField
+
+
+def size_for(body: Body, nodes: float) -> float:
+    """That fills the volume and covers the faces with about so many."""
+    roots = np.roots([-nodes, body.surface.area / 1.5, 0, BCC_DENSITY * max(body.volume, 0)])
+    return float(roots.real.max())
+
+
+def rough_count(body: Body, size: SizeLike | None, rules: Refinement) -> float:
+    """By the size at the input's nodes alone."""
+    if size is None:
+        return DEFAULT_NODES
+    return _nodes_at(body, float(bind_to_surface(size, body, rules).at(body.surface.points).max()))
+
+
+def _nodes_at(body: Body, size: float) -> float:
+    return BCC_DENSITY * body.volume / size / size / size  # the cube of an absurd size would be zero
+
+
+def sizing_for(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement) -> Sizing:
+    backend = backend.for_small_work
+    size = max(size_for(body, DEFAULT_NODES), rules.min_size) if size is None else size
+    target = bind_to_surface(size, body, rules)
+    if target.constant is not None:
+        check_rough_count(_nodes_at(body, target.constant))
+    body, walls = survey(backend, body, target, rules)
+    features = features_of(backend, body, target, rules, wall_cones(walls, target, rules))
+    return Sizing(body, size, target, walls, features, rules)
+
+
+def with_rules(backend: Backend, sizing: Sizing, rules: Refinement) -> Sizing:
+    """For rules that differ only in their floors."""
+    walls = wall_cones(sizing.walls, sizing.target, rules)
+    features = features_of(backend.for_small_work, sizing.body, sizing.target, rules, walls, sizing.features.gaps)
+    return sizing._replace(features=features, rules=rules)
+
+
+def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
+    body, size, target, _, features, rules = sizing
+    surface = body.surface
+    normalisation = Normalisation.of(surface.points)
+    reference = reference_surface_for(backend.for_small_work, surface, target, features, rules)
+    if (
+        reference.node_estimate() < GPU_PAYS_FROM
+    ):  # crystals grow on the faces ring by ring, and each ring waits for the last
+        backend = backend.for_small_work
+    may_cross = is_close = np.zeros(len(surface.group), bool)
+    if rules.thinnest_wall and can_recover():
+        may_cross = is_close = close_patches(
+            backend,
+            surface,
+            THIN * np.maximum(reference.sizes[: len(surface.points), 0], rules.wall_floor * reference.target),
+        )
+    if body.exact is None and len(crossing_triangles(backend, surface.points, surface.triangles)) > FEW_CROSSINGS:
+        may_cross = np.ones(len(surface.group), bool)
+    # The bubbles on a thin layer are held still, so they must lie well from the start.
+    seeded = surface_method.seed(
+        backend, body, reference, Options(options.seed, finish=False), is_rough=not is_close.any()
+    )
+    covered = surface_method.cover(seeded, Clock(), may_cross=may_cross)
+    boundary = BoundaryMesh.of(covered, normalisation)
+    if is_close.any():
+        boundary = matched(backend, body, boundary)
+    probes = Probes(backend, boundary.xyz, boundary.triangles, body.sides[boundary.patch])
+    return SolidPlan(
+        body, surveyed(normalisation, target, region_caps(size, body), probes, boundary, features.fine, rules)
+    )
