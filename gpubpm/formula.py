@@ -22,6 +22,7 @@ MAX_DEPTH = 200
 ROUND_OFF = 32 * np.finfo(float).eps  # of a point on a curve, over its coordinates
 
 _slack = ContextVar("slack", default=0.0)
+_COORDINATES = {2: "x and y", 3: "x, y and z"}
 
 
 def _hypot(*terms: Array) -> Array:
@@ -181,7 +182,8 @@ def as_function(value: object, what: str, dimension: int = 2) -> Function:
         return functools.partial(_constant, float(value))
     if callable(value):
         return value
-    raise InputError(f"{what} must be a number, a formula or a function of x and y, not {type(value).__name__}")
+    kind = type(value).__name__
+    raise InputError(f"{what} must be a number, a formula or a function of {_COORDINATES[dimension]}, not {kind}")
 
 
 def called(function: Function, points: Array) -> ArrayLike:
@@ -212,7 +214,8 @@ def _values(function: Function, points: Array, what: str) -> Array:
     try:
         return np.array(np.broadcast_to(np.asarray(values, dtype=float), len(points)))
     except (TypeError, ValueError) as error:
-        raise InputError(f"{what} gets arrays of x and y, and must give one number for each point ({error})") from None
+        given = _COORDINATES[points.shape[-1]]
+        raise InputError(f"{what} gets arrays of {given}, and must give one number for each point ({error})") from None
 
 
 def finite_values_at(function: Function, points: Array, what: str) -> Array:

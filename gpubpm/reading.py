@@ -83,7 +83,7 @@ def _shape(path: Path, request: ReadRequest, angle: float) -> Domain | Body:
     if isinstance(found, Mesh) and found.dimension == 2:
         return domain_of(found)
     body = body_of(found, angle) if isinstance(found, Mesh) else found.body(angle)
-    if body.exact is None:
+    if not body.geometry.has_true_faces:
         request.take("crease_angle")
     return scaled(body, _scale(request.take("units"), found.metres if isinstance(found, Facets) else None))
 

@@ -105,3 +105,8 @@ def graded(metrics: Array, points: Array, edges: Array, grade: float) -> Array:
         sizes[changed] = power(metrics[changed], -0.5)
         active = edges[np.isin(edges, changed).any(axis=1)]
     return metrics
+
+
+def scalar_sizes(sizes: Array) -> Array:
+    """(n), of (n) sizes or (n, 3) ellipses. For an ellipse, the size of the circle of equal area."""
+    return sizes if sizes.ndim == 1 else np.sqrt(sizes[:, 0] * sizes[:, 2] - sizes[:, 1] ** 2)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from .arrays import Array
+from .capabilities import Setting
 from .errors import InputError, one_of
 from .files import PICTURES, Outputs, check_target
 from .formats.meshes import COASTAL, PLANAR, WRITERS, write_export
@@ -11,7 +12,7 @@ from .formats.meshes.export import Choices, Export
 from .geometry.plane.domain import checked_name
 from .hints import PathLike
 from .mesh import Mesh
-from .mesh.outline import hull_of
+from .mesh.outline import boundary_of
 from .storage import HDF5
 
 _TAKEN_BY = {"element": (".inp",), "equations": (".inp",), "depth": COASTAL, "open": COASTAL}
@@ -46,17 +47,17 @@ def check_choices(paths: Iterable[PathLike], choices: Choices) -> None:
         checked_element(choices)
 
 
-def check_hold_space(paths: Iterable[PathLike], choices: Choices, is_solid: bool) -> None:
-    """For tetrahedra, or a surface."""
-    for path in paths:
+def check_can_hold(paths: Iterable[PathLike], choices: Choices, setting: Setting) -> None:
+    """That the formats take a mesh of this kind."""
+    for path in paths if setting != Setting.PLANE else ():
         kind = check_writable(path, choices.order, choices.format)[1]
-        if kind in PLANAR or (kind == ".su2" and not is_solid):
-            what = "solid" if is_solid else "surface"
+        if kind in PLANAR or (kind == ".su2" and setting == Setting.SURFACE):
+            what = setting.name.lower()
             raise InputError(f"cannot write {path}: this format holds meshes in the plane, and no {what}")
         if kind == ".inp":
-            from .formats.meshes.abaqus import checked_element, kind_of
+            from .formats.meshes.abaqus import checked_element
 
-            checked_element(choices, kind_of(3, is_solid))
+            checked_element(choices, setting)
 
 
 def write_mesh(mesh: Mesh, path: PathLike, choices: Choices) -> None:
@@ -70,10 +71,9 @@ def add_mesh(
 ) -> None:
     """`values` holds arrays at the nodes, with the midnodes' after them if there are any."""
     path, kind = check_writable(path, choices.order, choices.format)
-    if mesh.dimension == 3:
-        check_hold_space([path], choices, mesh.is_solid)
+    check_can_hold([path], choices, mesh.setting)
     if mesh.is_solid and kind in (".stl", ".obj"):
-        mesh = hull_of(mesh)[0]
+        mesh = boundary_of(mesh)[0]
     if kind in PICTURES:
         from .plot import plot_mesh, save
 

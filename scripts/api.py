@@ -8,7 +8,22 @@ from pages import DOCS
 
 MODULES = ("gpubpm", "gpubpm.sizing", "gpubpm.fem", "gpubpm.adapt")
 # Other parts of the package use these members. They may change.
-INTERNAL = {"faces", "topology", "locator", "midnodes", "bound_to", "at", "nodal", "parts", "of"}
+INTERNAL = {
+    "faces",
+    "topology",
+    "locator",
+    "midnodes",
+    "bound_to",
+    "bound_in_space",
+    "region_caps",
+    "cell_type",
+    "is_surface",
+    "setting",
+    "at",
+    "nodal",
+    "parts",
+    "of",
+}
 HIDDEN_BASES = {"Named"}
 INHERITED = (BaseException, dict)
 HEAD = """# Reference

@@ -58,7 +58,7 @@ class Part:
         from OCP.BRepTools import BRepTools
         from OCP.gp import gp_Quaternion, gp_Trsf, gp_Vec
 
-        model, motion = given.body.exact.model, gp_Trsf()
+        model, motion = given.body.cad.model, gp_Trsf()
         motion.SetRotation(gp_Quaternion(*Rotation.from_rotvec(self.turn).as_quat()))
         motion.SetScaleFactor(self.scale * model.scale)
         motion.SetTranslationPart(gp_Vec(*self.scale * Rotation.from_rotvec(self.turn).apply(model.origin)))

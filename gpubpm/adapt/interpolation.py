@@ -12,12 +12,11 @@ from ..hints import Function, FunctionLike
 from ..limits import check_node_count
 from ..mesh import Mesh
 from ..mesh.mesh import check_in_plane
+from ..packing.method import pack
+from ..packing.options import Options
+from ..packing.plane import method
 from ..packing.plane.completing import completed
-from ..packing.plane.method import pack
-from ..packing.plane.method import seed as seed_bubbles
 from ..packing.plane.metric_planning import MetricPlanner
-from ..packing.plane.workspace import Workspace
-from ..packing.state import Options
 from ..packing.timing import Clock
 from ..sizing import Metric
 from ..sizing.metric import lp_scaled
@@ -59,7 +58,8 @@ def to_function(
     field = planner.field(_metric_on(mesh, function, metric, p), count)
     chosen = choose_backend(backend, count / 2)
     with chosen.active():
-        mesh = pack(seed_bubbles(Workspace(chosen, field), options), Clock())
+        state = method.seed(chosen, method.PlanePlan(field, completes=False), options, Clock())
+        mesh = pack(method, state, Clock())
     if p == np.inf:
         level_errors(mesh, function)
     return completed(mesh)

@@ -10,18 +10,20 @@ import numpy as np
 from .. import fem, tensors
 from ..arrays import Array
 from ..backends import choose_backend
+from ..capabilities import require
 from ..errors import InputError, positive, warn, whole
 from ..fem.problem import Problem
 from ..geometry import Domain, DomainLike, Solid, as_domain
 from ..hints import FunctionLike, Json, PathLike
 from ..mesh import Mesh
 from ..mesh.facets import signed_measures
+from ..packing.options import Options
 from ..packing.plane.completing import completed
 from ..packing.plane.metric_planning import MetricPlanner
 from ..packing.plane.planning import size_for
 from ..packing.solid.planning import size_for as solid_size_for
-from ..packing.state import Options
 from ..run import generate
+from ..run.request import setting_of
 from ..sizing import Metric, OnMesh
 from ..sizing.field import CELL_AREA
 from .interpolation import floored
@@ -95,8 +97,7 @@ def solve(
     budget = np.inf if nodes is None else whole(nodes, "nodes", 10)
     if resume and checkpoint is None:
         raise InputError("resuming needs a checkpoint")
-    if anisotropic and isinstance(domain, Solid):
-        raise InputError("a solid cannot be adapted to a metric yet; leave anisotropic off")
+    require("anisotropic" if anisotropic else "solve", setting_of(domain))
     domain = domain if isinstance(domain, Solid) else as_domain(domain)
     meshing = {"backend": backend, "seed": seed}
     with _saver(checkpoint) as saver:

@@ -1,5 +1,7 @@
 """One protocol, three implementations: cuda, cpu and numpy. No other package knows which runs."""
 
+from collections.abc import Callable
+
 from ..errors import InputError, note_once, one_of
 from .base import Backend
 from .bundles import DeviceArray
@@ -7,7 +9,9 @@ from .bundles import DeviceArray
 BACKENDS = ("cuda", "cpu", "numpy")
 GPU_PAYS_FROM = 200_000  # bubbles: a guess, since no GPU has been timed
 
-__all__ = ["BACKENDS", "Backend", "DeviceArray", "choose_backend", "host_backend"]
+Choose = Callable[[float], Backend]  # the user's backend, for a job of this many nodes
+
+__all__ = ["BACKENDS", "Backend", "Choose", "DeviceArray", "choose_backend", "host_backend"]
 
 
 def choose_backend(

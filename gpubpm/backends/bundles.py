@@ -98,7 +98,7 @@ class CornerTable:
 
 @dataclass(frozen=True)
 class Weights:
-    """Of the plane mesh's energy: a cubic penalty sets in at a distortion and at a size error, beside springs on the sides."""
+    """Of the triangles' energy: cubic penalties set in at a distortion and at a size error, beside springs on sides."""
 
     shape_onset: float = 0.055
     shape_penalty: float = 4500.0
@@ -238,9 +238,9 @@ class Program:
 
 @dataclass(frozen=True)
 class VolumeMeshArrays:
-    """Bubbles in a solid. Their `CornerTable` have four corners to a cell, each of which also names the face opposite.
+    """Bubbles in a solid. Their `CornerTable` has four corners to a cell, and each also names the face opposite.
 
-    A face's constraint is its patch; or -2 - c if corner c of the cell beyond has the same face; or -1 if there is none.
+    A face's constraint is its patch; or -2 - c if corner c of the cell beyond has that face; or -1 if there is none.
     """
 
     xyz: DeviceArray

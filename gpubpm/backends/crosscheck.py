@@ -90,7 +90,7 @@ def _nudged(arguments: dict[str, Argument], random: np.random.Generator) -> dict
 
 
 def _spacing(points: Array) -> float:
-    """About that of so many points in the frame."""
+    """About that of so many points in normalised coordinates."""
     return 2 / max(len(points), 1) ** (1 / points.shape[-1])
 
 

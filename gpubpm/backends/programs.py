@@ -37,7 +37,7 @@ class _UnsupportedError(Exception):
 
 
 def code_for_least(formulas: Sequence[str], normalisation: Normalisation) -> Code | None:
-    """For the least of some sound formulas, with points and result in the frame. None if kernels cannot run it."""
+    """For the least of some sound formulas, in normalised coordinates. None if kernels cannot run it."""
     writer = _Writer(normalisation)
     try:
         least = reduce(writer.minimum, (writer.value_of(syntax_of(text)) for text in formulas))

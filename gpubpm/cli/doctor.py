@@ -21,15 +21,16 @@ from ..mesh import Mesh
 from ..packing.bvh import windings
 from ..packing.healing.winding import RAYS
 from ..packing.measuring import measured
+from ..packing.method import AnyPlan, AnyState, Packer, pack
+from ..packing.options import Options
 from ..packing.parts.plane import PlaneParts, cuts_for
+from ..packing.plane import method as plane
 from ..packing.plane import planning
 from ..packing.plane.circles.dynamics import Swarm
-from ..packing.plane.method import pack, seed
+from ..packing.plane.method import PlanePlan
 from ..packing.plane.metric_planning import MetricPlanner
-from ..packing.plane.workspace import Workspace
-from ..packing.solid import method as balls
-from ..packing.solid import planning as ball_planning
-from ..packing.state import Options
+from ..packing.solid import method as solid
+from ..packing.solid import planning as solid_planning
 from ..packing.surface import method as surface
 from ..packing.surface.planning import plan_for_size
 from ..packing.surface.steps import anneal
@@ -90,7 +91,11 @@ def _examine(backend: Backend) -> Json:
 
 
 def _meshed(backend: Backend, field: SizeField, start: str = "crystal") -> Mesh:
-    return pack(seed(Workspace(backend, field), Options(start=start)), Clock())
+    return _packed(plane, backend, PlanePlan(field), Options(start=start))
+
+
+def _packed(packer: Packer[AnyPlan, AnyState], backend: Backend, plan: AnyPlan, options: Options) -> Mesh:
+    return pack(packer, packer.seed(backend, plan, options, Clock()), Clock())
 
 
 def exercise(backend: CrossCheck) -> None:
@@ -101,13 +106,13 @@ def exercise(backend: CrossCheck) -> None:
     _meshed(backend, field)
     PlaneParts(backend, field, cuts_for(field, 2), Options()).seed_sites(0)
     measured(backend, _meshed(backend, planning.field_for_size(plate, "0.1 + 0.03 * x", 0.25), start="random"))
-    planner = MetricPlanner(plate, None, Options(), lambda _: choose_backend("auto"))
+    planner = MetricPlanner(plate, None, Options(), lambda _: backend.inner)
     backend.launches.clear()  # the same kernels take another path for ellipses
     _meshed(backend, planner.field(Metric(("40 + 9 * y", "20 * x", "400")), None))
     plan = plan_for_size(backend.inner, _lopsided_block().body, "0.21 + 0.03 * x * y + 0.02 * z", ON_SURFACES)
-    covering = surface.seed(backend, *plan, Options())
-    anneal(covering.surface_mesh, heat=0.1)
-    surface.cover(covering, Clock())
+    on_surface = surface.seed(backend, plan, Options(), Clock())
+    anneal(on_surface.surface_mesh, heat=0.1)
+    pack(surface, on_surface, Clock())
     _exercise_in_solid(backend)
     matrix = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csr")
     conjugate_gradients(backend, hierarchy(matrix, None), np.ones(900), 1e-8, 50)
@@ -117,12 +122,12 @@ def _exercise_in_solid(backend: CrossCheck) -> None:
     """The twins of edits are slow, so those run on a mesh too small for a crystal to stay implicit in."""
     sloped = "0.1 + 0.012 * sin(x + 0.1) + 0.004 * y * z + 0.005 * (1 + r) ^ 0.7 - 0.05 * max(x + y + z - 3.6, 0)"
     for size, options in ((sloped, Options(finish=False)), (0.8, Options()), (0.62, Options(start="random"))):
-        sizing = ball_planning.sizing_for(backend.inner, _lopsided_block().body, size, IN_SOLIDS)
-        plan = ball_planning.plan_for(backend.inner, sizing, options)
+        sizing = solid_planning.sizing_for(backend.inner, _lopsided_block().body, size, IN_SOLIDS)
+        plan = solid_planning.plan_for(backend.inner, sizing, options)
         plan.field.probes = plan.field.probes.on(backend)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MeshWarning)  # of the cells that are left unfinished
-            measured(backend, balls.fill(balls.seed(backend, plan, options, Clock()), Clock()))
+            measured(backend, _packed(solid, backend, plan, options))
     points = np.random.default_rng(0).uniform(-1, 1, (300, 3))
     sizes = 0.3 + 0.1 * points[:, 0]
     windings(backend, plan.field.probes.bvh, points, RAYS[0])
@@ -139,8 +144,9 @@ def _lopsided_block() -> Solid:
 
 
 def active_swarm(backend: Backend, bubbles: int) -> Swarm:
-    work = Workspace(backend, planning.field_for_size(Disk(), planning.size_for(Disk(), bubbles), 0.25))
-    swarm = Swarm(work, seed(work, Options(start="random")).bubbles, 8)
+    field = planning.field_for_size(Disk(), planning.size_for(Disk(), bubbles), 0.25)
+    state = plane.seed(backend, PlanePlan(field), Options(start="random"), Clock())
+    swarm = Swarm(state.work, state.bubbles, 8)
     swarm.relax(20)
     swarm.list_neighbours()
     return swarm

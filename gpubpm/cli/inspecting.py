@@ -1,32 +1,21 @@
 """`gpubpm inspect` and `gpubpm quality`."""
 
-import warnings
 from argparse import Namespace
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..backends import choose_backend
-from ..errors import InputError, MeshWarning
+from ..errors import InputError
 from ..files import PICTURES, as_path, check_target
 from ..formula import as_function, require, values_at
 from ..hints import Json, PathLike
 from ..mesh import Mesh, Quality
-from ..packing.plane.completing import completed
-from ..packing.plane.method import pack
-from ..packing.plane.workspace import Workspace
-from ..packing.solid.method import fill
-from ..packing.surface.method import cover
-from ..packing.timing import Clock
 from ..reading import read_mesh
+from ..run.resuming import mesh_so_far
 from ..storage import HDF5
-from ..storage.checkpoint import load_run
 from ..storage.hdf5 import JOINED, Reader, open_tree
 from ..storage.parts.folder import Folder
 from ..storage.parts.reading import StoredParts, is_in_parts, stored_parts
-from ..storage.solid_state import StoredSolid
-from ..storage.surface_state import StoredSurface
 from .results import Result, shortened, summary
 
 _NAMES = ("tags", "regions", "region_sizes", "points", "periods", "solutions")
@@ -106,20 +95,7 @@ def formatted_table(label: str, table: list[Json], first: int = 1) -> str:
 
 
 def _mesh_so_far(path: PathLike) -> Mesh:
-    """The finished mesh, or else the best bubbles so far, triangulated."""
-    if is_in_parts(path):
-        return read_mesh(path)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MeshWarning)
-        stored = load_run(path)
-        if isinstance(stored, Mesh):
-            return stored
-        stored.options = replace(stored.options, finish=False, max_iterations=max(len(stored.history), 1))
-        if isinstance(stored, StoredSolid):
-            return fill(stored.restore(choose_backend("auto")), Clock())
-        if isinstance(stored, StoredSurface):
-            return cover(stored.restore(choose_backend("auto")), Clock())
-        return completed(pack(stored.restore(Workspace(choose_backend("auto"), stored.field)), Clock()), stored.stacks)
+    return read_mesh(path) if is_in_parts(path) else mesh_so_far(path)
 
 
 def quality(arguments: Namespace) -> Result:

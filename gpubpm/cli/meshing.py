@@ -8,14 +8,14 @@ from .. import run
 from ..errors import InputError
 from ..formats.meshes.export import Choices
 from ..formats.text import number
-from ..geometry import Domain, Solid
 from ..hints import Json, PathLike
 from ..jobs.job import RULES, Job, with_rules
 from ..jobs.shapes import build_domain
 from ..parallel.communicator import Communicator
 from ..reading import read_size
+from ..run.request import setting_of
 from ..sizing import Layers
-from ..writing import check_choices, check_hold_space, check_writable
+from ..writing import check_can_hold, check_choices, check_writable
 from .progress import progress
 from .results import Delivery, Result
 
@@ -97,8 +97,7 @@ def mesh(arguments: Namespace) -> Result:
         domain = job.domain() if job else build_domain(geometry)
         rules = (job.rules if job else {}) | given(arguments, RULES)
         settings["size"] = with_rules(settings.get("size"), rules, domain, "nodes" in settings)
-        if not isinstance(domain, Domain):
-            check_hold_space(paths, choices, isinstance(domain, Solid))
+        check_can_hold(paths, choices, setting_of(domain))
         if arguments.communicator or "parts" in settings:
             from .parts import mesh_in_parts
 

@@ -1,17 +1,20 @@
 """`gpubpm solve` and `gpubpm adapt`."""
 
 from argparse import Namespace
+from typing import cast
 
 import numpy as np
 
 from .. import adapt as adaptation
 from .. import fem, run
+from ..capabilities import require
 from ..errors import InputError
-from ..files import Outputs, check_target
-from ..geometry import Domain, Solid, Surface
+from ..files import Outputs, check_target, reading
+from ..geometry import Domain, Solid
 from ..hints import Json
 from ..jobs.job import Job, with_rules
 from ..reading import read_mesh
+from ..run.request import setting_of
 from ..writing import add_mesh, add_solution, check_holds_solution
 from .inspecting import formatted_table
 from .meshing import check_outputs, given, take_choices
@@ -77,9 +80,10 @@ class _Task:
 
 
 def _solvable(job: Job) -> Domain | Solid:
-    if isinstance(domain := job.domain(), Surface):
-        raise InputError(f"{job.path}: a problem on a surface cannot be solved yet")
-    return domain
+    domain = job.domain()
+    with reading(job.path):
+        require("solve", setting_of(domain))
+    return cast(Domain | Solid, domain)
 
 
 def solve(arguments: Namespace) -> Result:

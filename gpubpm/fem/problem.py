@@ -9,18 +9,19 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, norm
 from ..backends import choose_backend
+from ..capabilities import require
 from ..errors import InputError, held_by, one_of, place, positive, whole
 from ..formula import as_function, finite_values_at
 from ..hints import CoefficientLike, DiffusionLike, RobinLike
 from ..mesh import Mesh
 from ..mesh.facets import facet_keys, signed_measures, with_middles
-from ..mesh.mesh import check_not_surface
 from ..mesh.periodic import ties, with_midnodes
 from .assembly import System
 from .coefficients import Coefficient
+from .forms import ReactionDiffusion, robin_matrices
 from .solution import Solution
 from .solver import ConvergenceError, conjugate_gradients, hierarchy
-from .space import Space
+from .space import FacetBlock, Space
 
 __all__ = ["ConvergenceError", "solve", "solve_poisson"]
 
@@ -91,7 +92,7 @@ def solve(
     """
     if not isinstance(mesh, Mesh):
         raise InputError(f"expected a gpubpm mesh, not {type(mesh).__name__}")
-    check_not_surface(mesh, "solving")
+    require("solve", mesh.setting)
     one_of(degree, "the degree", (1, 2))
     tolerance = positive(tolerance, "the tolerance")
     most = whole(max_iterations, "max_iterations", 1)
@@ -99,8 +100,8 @@ def solve(
     load_order = order if quadrature is None else whole(quadrature, "the quadrature order", 1, 30)
     flat = signed_measures(mesh.points, mesh.cells) <= 0
     if flat.any():
-        cell, measure = ("tetrahedron", "volume") if mesh.is_solid else ("triangle", "area")
-        raise InputError(f"the {cell} at {place(mesh.points[mesh.cells[flat.argmax(), 0]])} has no {measure}")
+        where = place(mesh.points[mesh.cells[flat.argmax(), 0]])
+        raise InputError(f"the {mesh.cell_type.name} at {where} has no {mesh.cell_type.measure}")
     given = {
         "dirichlet": 0.0 if dirichlet is None and neumann is None and robin is None else dirichlet,
         "neumann": neumann,
@@ -123,17 +124,13 @@ def solve(
                 as_function(value, kind, mesh.dimension), space.points[dofs], "the Dirichlet value"
             )
             free[system.unknowns(dofs)] = False
-        elif kind == "neumann":
-            system.add_facets(dofs, as_function(value, kind, mesh.dimension), None, order)
-        elif isinstance(value, list | tuple) and len(value) == 2:
-            system.add_facets(
-                dofs, as_function(value[1], kind, mesh.dimension), as_function(value[0], kind, mesh.dimension), order
-            )
         else:
-            raise InputError(f"a Robin condition is a pair (alpha, g), for a du/dn + alpha u = g, not {value!r}")
-    c = Coefficient(reaction, mesh, "the reaction coefficient")
+            _add_flux(system, system.space.facet_block(dofs, order), kind, value)
+    form = ReactionDiffusion(a, Coefficient(reaction, mesh, "the reaction coefficient"))
     f = Coefficient(source, mesh, "the source")
-    system.add_cells(a, c, f, order, load_order)
+    system.add_form(form, 2 * degree - 2 if form.has_constant_stiffness and not space.curved else order)
+    for block in space.blocks(load_order) if f.constant != 0 else ():
+        system.add_load(block, f(block))
     floating = _Floating(mesh, system, free)
 
     matrix = system.matrix()
@@ -152,6 +149,17 @@ def solve(
     return Solution(
         mesh, space, values, {"backend": chosen.name, "iterations": iterations, "residual": residual}, a.by_region
     )
+
+
+def _add_flux(system: System, facets: FacetBlock, kind: str, value: object) -> None:
+    """A Neumann or a Robin condition."""
+    dimension = system.space.dimension
+    if kind == "robin":
+        if not (isinstance(value, list | tuple) and len(value) == 2):
+            raise InputError(f"a Robin condition is a pair (alpha, g), for a du/dn + alpha u = g, not {value!r}")
+        transfer, value = value
+        system.add_matrices(facets, robin_matrices(facets, as_function(transfer, kind, dimension)))
+    system.add_load(facets, finite_values_at(as_function(value, kind, dimension), facets.points, "the boundary flux"))
 
 
 def _leaders(mesh: Mesh, space: Space) -> Array:

@@ -10,8 +10,7 @@ from .. import tensors
 from ..arrays import Array
 from ..errors import one_of
 from ..geometry.space.tetrahedra import EDGES
-from ..mesh.solid_topology import FaceAdjacency
-from ..mesh.topology import Edges
+from ..mesh.facets import topology_of
 from .quadrature import simplex_rule
 from .space import Space, reference_nodes
 
@@ -71,9 +70,7 @@ def _fitted(space: Space, points: Array, values: Array, samples: Array, degree: 
     d = space.dimension
     cells = space.dofs[:, : space.dimension + 1]
     count = int(cells.max()) + 1
-    on_boundary = (
-        np.bincount((FaceAdjacency(cells) if d == 3 else Edges.of(cells)).boundary.ravel(), minlength=count) > 0
-    )
+    on_boundary = np.bincount(topology_of(cells).boundary.ravel(), minlength=count) > 0
     around = _incidence(cells, count).T.tocsr()
     neighbours = around @ around.T
     patches = around @ _incidence(samples, len(points))

@@ -53,7 +53,7 @@ class Solution:
         points = as_points(np.stack([axis.ravel() for axis in axes], axis=1), "the points", len(axes))
         cell, at = self.mesh.locator.locate(points)
         on_curve = np.isin(self.mesh.cells[cell], self.mesh.origin.curved).sum(axis=1) >= 2
-        on_curve |= self.mesh.origin.surface is not None and self.mesh.origin.surface.body.exact is not None
+        on_curve |= self.mesh.origin.surface is not None and self.mesh.origin.surface.body.geometry.has_true_faces
         outside = at.min(axis=1) < -np.where(on_curve, BULGE, 1e-6)
         if outside.any():
             raise InputError(f"the point {place(points[outside][0])} is outside the mesh")

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, dot
+from ..arrays import Array, dot, norm
 from ..geometry.space.tetrahedra import EDGES
 from ..mesh import Mesh
 from ..mesh.mesh import check_not_surface
@@ -79,6 +79,17 @@ class Block:
 
 
 @dataclass(frozen=True)
+class FacetBlock:
+    """Some lines or triangles on the boundary, at their quadrature points."""
+
+    dofs: Array  # (b, k): their nodes, and then their midnodes
+    points: Array  # (b, q, d)
+    weights: Array  # (b, q)
+    normals: Array  # (b, q or 1, d), of length 1: to the right of a line, and by the right hand on a triangle
+    basis: Array  # (q, k)
+
+
+@dataclass(frozen=True)
 class Space:
     degree: int
     points: Array  # (dofs, d)
@@ -102,6 +113,15 @@ class Space:
         """The space on some cells, and which of this one's degrees of freedom it has."""
         used, dofs = np.unique(self.dofs[cells], return_inverse=True)
         return Space(self.degree, self.points[used], dofs.reshape(len(cells), -1), self.curved), used
+
+    def facet_block(self, dofs: Array, order: int) -> FacetBlock:
+        at, weights = simplex_rule(self.dimension - 1, order)
+        basis = shapes(self.degree, at)
+        nodes = self.points[dofs]
+        tangents = np.einsum("qka,nkd->anqd", slopes(self.degree, at), nodes - nodes[:, :1])
+        normals = tangents[0, ..., ::-1] * (1, -1) if self.dimension == 2 else np.cross(*tangents) / 2
+        measures = norm(normals)
+        return FacetBlock(dofs, basis @ nodes, weights * measures, normals / measures[..., None], basis)
 
     def blocks(self, order: int) -> Iterator[Block]:
         return self.blocks_at(*simplex_rule(self.dimension, order))

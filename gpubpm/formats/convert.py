@@ -12,8 +12,6 @@ from ..mesh.facets import facet_keys
 from ..mesh.mesh import check_not_surface
 from .meshes.export import Choices, Export
 
-_TYPES = {1: ("line", "line3"), 2: ("triangle", "triangle6"), 3: ("tetra", "tetra10")}  # by dimension and order
-
 
 def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
     one_of(order, "the order", (1, 2))
@@ -26,9 +24,10 @@ def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
         sets[name] = [sets.get(name, [nothing])[0], np.flatnonzero(tag == k)]
     regions, tags = export.numbers("region")[export.region_of], export.numbers("tag")[tag]
     data = {"region": [regions, 0 * tags], "tag": [export.face_numbers(), tags]}
+    blocks = [(export.cell_type.meshio[order - 1], export.cells), (export.facet_type.meshio[order - 1], lines)]
     return meshio.Mesh(
         export.points,
-        [(_TYPES[2 + mesh.is_solid - k][order - 1], rows) for k, rows in enumerate((export.cells, lines)[:count])],
+        blocks[:count],
         cell_data={name: arrays[:count] for name, arrays in data.items()},
         cell_sets={name: arrays[:count] for name, arrays in sets.items()},
         point_sets=dict(mesh.point_tags),

@@ -11,7 +11,7 @@ from ..formats.text import check_nesting, read_text
 from ..geometry import Domain, Solid, Surface
 from ..hints import Json, PathLike
 from ..reading import read_mesh, read_size
-from ..run.wishes import default_size
+from ..run.methods import default_size
 from ..sizing.sources import SizeLike
 from .schema import LAYER_KEYS, SCHEMA, SIZE_KEYS, checked_table
 from .shapes import build_domain
@@ -19,7 +19,9 @@ from .shapes import build_domain
 RULES = {"per_turn": sizing.Curvature, "through_wall": sizing.Walls}  # keys and flags that stand for such a size
 
 
-def with_rules(size: SizeLike | None, rules: Json, domain: object, has_count: bool) -> SizeLike | None:
+def with_rules(
+    size: SizeLike | None, rules: Json, domain: Domain | Solid | Surface, has_count: bool
+) -> SizeLike | None:
     """The size, with the `RULES` that are given. With neither a size nor a count, they join the default size."""
     if not rules:
         return size

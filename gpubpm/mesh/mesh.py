@@ -10,17 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import Array, as_points, checked_indices, is_flat, signed_areas
+from ..capabilities import Setting
 from ..errors import InputError, listing, one_of
 from ..geometry import Domain
 from ..geometry.legend import Legend
 from ..geometry.plane.chains import ChainEdges
 from ..hints import FunctionLike, PathLike
-from .facets import signed_measures
+from .cell_types import TETRAHEDRON, TRIANGLE, CellType, simplex_of
+from .facets import signed_measures, topology_of
 from .locate import Locator, SolidLocator
 from .quality import Quality, brief_quality, cell_quality, measure
 from .second_order import midnodes
-from .solid_topology import FaceAdjacency
-from .topology import Edges
 
 if TYPE_CHECKING:
     import meshio
@@ -74,6 +74,7 @@ class Mesh:
 
     points: Array
     cells: Array
+    cell_type: CellType
     tags: dict[str, Array]
     point_tags: dict[str, Array]
     periodic: dict[tuple[str, str], Array]
@@ -95,15 +96,15 @@ class Mesh:
         one_of(dimension, "the dimension", (None, 2, 3))
         given = points
         points = as_points(points, "the mesh's points")
-        is_solid = np.shape(cells)[1:] == (4,) and np.shape(given)[1:] == (3,)
-        cells = checked_indices(cells, 3 + is_solid, len(points), "the tetrahedra" if is_solid else "the triangles")
+        cell_type = TETRAHEDRON if np.shape(cells)[1:] == (4,) and np.shape(given)[1:] == (3,) else TRIANGLE
+        cells = checked_indices(cells, cell_type.nodes, len(points), f"the {cell_type.plural}")
         if not len(cells):
             raise InputError("the mesh has no triangles")
         areas = signed_areas(points, cells)
         overhangs = areas.min() <= 0 <= areas.max() and not is_flat(np.array(given, float))
-        if is_solid or dimension == 3 or (dimension is None and overhangs):
+        if cell_type is TETRAHEDRON or dimension == 3 or (dimension is None and overhangs):
             points = as_points(given, "the mesh's points", 3)
-        if cells.shape[1] > points.shape[1]:
+        if cell_type.dimension == points.shape[1]:
             turned = signed_measures(points, cells) < 0
             cells[turned, -2:] = cells[turned, :-3:-1]
         vars(self).update(vars(unchecked_mesh(points, cells)))
@@ -117,13 +118,11 @@ class Mesh:
             self.labels = Labels(owner.astype(np.int32), tuple(names[k] for k in used))
 
     def _checked_tag(self, name: str, given: ArrayLike) -> Array:
-        width = 3 if self.is_solid or (self.dimension == 3 and np.shape(given)[1:] == (3,)) else 2
-        members = checked_indices(given, width, len(self.points), f"the tag {name!r}")
-        look_up = (
-            self.topology.faces_of if self.is_solid else self.topology.cells_of if width == 3 else self.topology.index
-        )
-        rows = look_up(members)
-        what = "triangle" if width == 3 else "edge"
+        holds_cells = self.is_surface and np.shape(given)[1:] == (TRIANGLE.nodes,)
+        member_type = self.cell_type if holds_cells else self.cell_type.facet_type
+        members = checked_indices(given, member_type.nodes, len(self.points), f"the tag {name!r}")
+        rows = self.topology.cells_of(members) if holds_cells else self.topology.facets_of(members)
+        what = member_type.name
         if (rows < 0).any():
             raise InputError(
                 f"the tag {name!r} holds the nodes {members[rows.argmin()].tolist()}, which no {what} joins"
@@ -143,12 +142,22 @@ class Mesh:
     @property
     def is_solid(self) -> bool:
         """Whether the cells are tetrahedra."""
-        return bool(self.cells.shape[1] == 4)
+        return self.cell_type.dimension == 3
+
+    @property
+    def is_surface(self) -> bool:
+        """Whether the cells are triangles in space."""
+        return self.cell_type.dimension < self.dimension
+
+    @property
+    def setting(self) -> Setting:
+        if self.is_solid:
+            return Setting.SOLID
+        return Setting.SURFACE if self.is_surface else Setting.PLANE
 
     @cached_property
     def topology(self) -> Any:
-        """`Edges` of triangles, or `FaceAdjacency` of tetrahedra. Both have `nodes`, `of_cell`, `index` and `boundary`."""
-        return FaceAdjacency(self.cells) if self.is_solid else Edges.of(self.cells)
+        return topology_of(self.cells)
 
     @cached_property
     def locator(self) -> Locator | SolidLocator:
@@ -221,7 +230,7 @@ class Mesh:
         return to_skfem(self, order)
 
     def __repr__(self) -> str:
-        kind = "tetrahedra" if self.is_solid else "triangles"
+        kind = self.cell_type.plural
         return f"<Mesh: {len(self.points):,} nodes, {len(self.cells):,} {kind}, tags {listing(self.tags)}>"
 
     def _repr_png_(self) -> bytes:
@@ -235,6 +244,7 @@ def unchecked_mesh(points: Array, cells: Array, labels: Labels | None = None, or
     mesh = Mesh.__new__(Mesh)
     mesh.points = points
     mesh.cells = cells
+    mesh.cell_type = simplex_of(cells)
     mesh.labels = labels or Labels(np.zeros(len(cells), np.int32))
     mesh.tags = {}
     mesh.point_tags = {}
@@ -245,7 +255,7 @@ def unchecked_mesh(points: Array, cells: Array, labels: Labels | None = None, or
 
 
 def check_not_surface(mesh: Mesh, task: str) -> None:
-    if isinstance(mesh, Mesh) and mesh.cells.shape[1] == mesh.dimension:
+    if isinstance(mesh, Mesh) and mesh.is_surface:
         raise InputError(f"{task} needs a mesh in the plane, or of tetrahedra; on a surface it cannot be done yet")
 
 
@@ -256,7 +266,8 @@ def check_in_plane(mesh: Mesh, task: str) -> None:
 
 def face_rows(mesh: Mesh) -> dict[str, Array]:
     """The cells of each tag of triangles."""
-    if mesh.is_solid or not (faces := {name: nodes for name, nodes in mesh.tags.items() if nodes.shape[1] == 3}):
+    faces = {name: nodes for name, nodes in mesh.tags.items() if nodes.shape[1] == mesh.cell_type.nodes}
+    if not faces:
         return {}
     rows = mesh.topology.cells_of(np.concatenate(list(faces.values())))
     return dict(zip(faces, np.split(rows, np.cumsum([len(nodes) for nodes in faces.values()])), strict=False))

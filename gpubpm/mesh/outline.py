@@ -59,7 +59,7 @@ def body_of(mesh: Mesh, crease_angle: float) -> Body:
     )
 
 
-def hull_of(mesh: Mesh) -> tuple[Mesh, Array]:
+def boundary_of(mesh: Mesh) -> tuple[Mesh, Array]:
     """A solid's outer faces and those between its regions, as a surface; and the regions behind and before each."""
     opposite = mesh.topology.opposite
     region = mesh.labels.region_of
@@ -68,22 +68,22 @@ def hull_of(mesh: Mesh) -> tuple[Mesh, Array]:
     faces = np.flatnonzero((before == OUTSIDE) | (before > behind))
     triangles = face_nodes(mesh.cells, faces)
     used, cells = np.unique(triangles, return_inverse=True)
-    hull = unchecked_mesh(mesh.points[used], cells.reshape(-1, 3), replace(mesh.labels, region_of=behind[faces]))
+    boundary = unchecked_mesh(mesh.points[used], cells.reshape(-1, 3), replace(mesh.labels, region_of=behind[faces]))
     for name, members in mesh.tags.items():
         rows = find(triangle_keys(triangles), triangle_keys(members))
         if rows.min(initial=0) < 0:
             warn(f"the faces of {name!r} that lie inside a region are left out")
         if (rows >= 0).any():
-            hull.tags[name] = hull.cells[rows[rows >= 0]]
-    return hull, np.c_[behind[faces], before[faces]]
+            boundary.tags[name] = boundary.cells[rows[rows >= 0]]
+    return boundary, np.c_[behind[faces], before[faces]]
 
 
 def _body_of_tetrahedra(mesh: Mesh, crease_angle: float) -> Body:
-    hull, sides = hull_of(mesh)
-    rows = face_rows(hull)
+    boundary, sides = boundary_of(mesh)
+    rows = face_rows(boundary)
     pair = np.unique(sides, axis=0, return_inverse=True)[1].ravel()
     group = classes(len(sides), [*(np.flatnonzero(pair == k) for k in range(pair.max() + 1)), *rows.values()])
     tags = {name: np.unique(group[members]) for name, members in rows.items()}
-    body = body_of_triangles(Soup(hull.points, hull.cells, group), tags, crease_angle)
+    body = body_of_triangles(Soup(boundary.points, boundary.cells, group), tags, crease_angle)
     behind, before = sides[np.unique(body.surface.patch, return_index=True)[1]].T
     return replace(body, region_of=behind, beyond=before, regions=mesh.labels.region_names, legend=mesh.labels.legend)

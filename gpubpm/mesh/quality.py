@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array, cross, dot, norm
 from ..hints import Json
+from .cell_types import TETRAHEDRON, simplex_of
 from .solid_quality import dihedral_angles, solid_figures, tetrahedron_quality
 from .topology import Edges
 
@@ -77,14 +78,14 @@ def _angles(sides: Array) -> Array:
 
 def cell_quality(points: Array, cells: Array, sizes: Array | None = None) -> Array:
     """q = 2 inradius / circumradius, and for tetrahedra 3."""
-    if cells.shape[1] == 4:
+    if simplex_of(cells) is TETRAHEDRON:
         return tetrahedron_quality(points, cells)
     return np.concatenate([_q(sides, norm(sides)) for sides in _side_vectors(points, cells, sizes)])
 
 
 def brief_quality(points: Array, cells: Array, sizes: Array | None) -> tuple[Array, Quality]:
     """Each cell's q, and the figures that one pass over the cells gives."""
-    if cells.shape[1] == 4:
+    if simplex_of(cells) is TETRAHEDRON:
         q, figures = solid_figures(points, cells, sizes)
         return q, Quality(figures)
     q = np.empty(len(cells))
@@ -122,7 +123,7 @@ def brief_figures(
 
 
 def cell_angles(points: Array, cells: Array, sizes: Array | None = None) -> Array:
-    if cells.shape[1] == 4:
+    if simplex_of(cells) is TETRAHEDRON:
         return dihedral_angles(points, cells)
     return np.degrees(np.concatenate([_angles(sides).T for sides in _side_vectors(points, cells, sizes)]))
 

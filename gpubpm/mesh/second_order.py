@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array, cross, dot
 from ..errors import warn
 from ..geometry.space.tetrahedra import EDGES
+from .cell_types import TETRAHEDRON, simplex_of
 from .solid_topology import FaceAdjacency
 from .topology import Edges
 
@@ -38,7 +39,7 @@ def midnodes(points: Array, cells: Array, edges: Edges | FaceAdjacency, curved: 
 
 def _least_jacobian(corners: Array, middles: Array) -> Array:
     """A lower bound on each cell's Jacobian: its least Bernstein coefficient."""
-    if corners.shape[1] == 4:
+    if simplex_of(corners) is TETRAHEDRON:
         return _least_solid_jacobian(corners, middles)
     a, b, c = corners.transpose(1, 0, 2)
     ab, bc, ca = (2 * middles - (corners + corners[:, [1, 2, 0]]) / 2).transpose(1, 0, 2)

@@ -59,7 +59,7 @@ class FaceAdjacency:
         """(m, 4): the cell beyond each face, or -1."""
         return (self.opposite // 4).reshape(-1, 4)
 
-    def faces_of(self, triangles: Array) -> Array:
+    def facets_of(self, triangles: Array) -> Array:
         """The face that each is, in the cell behind it if there is one; or -1."""
         is_used = np.zeros(max(self.cells.max(), triangles.max(initial=0)) + 1, np.int8)
         is_used[triangles] = 1

@@ -48,6 +48,11 @@ class Edges:
         at = np.minimum(np.searchsorted(self.keys, wanted), len(self.keys) - 1)
         return np.where(self.keys[at] == wanted, at, -1)
 
+    def facets_of(self, pairs: Array) -> Array:
+        """A side that each of the (k, 2) edges is, or -1."""
+        edges = self.index(pairs)
+        return np.where(edges < 0, -1, self.sides[edges, 0])
+
     def cells_of(self, triangles: Array) -> Array:
         """The cell that has each triple of nodes, or -1."""
 

@@ -1,4 +1,4 @@
-"""BVHs of boxes over triangles in space, built and searched on a backend."""
+"""Bounding volume hierarchies over triangles and segments in space, built and searched on a backend."""
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..geometry.normalisation import Normalisation
 
 
 def bvh_of(backend: Backend, points: Array, items: Array, owner: Array) -> Bvh:
+    """points: (n, 3), normalised. items: (m, 3) nodes; a segment repeats its last. owner: (m), a patch or a curve."""
     share = backend.share
     return bvh_over(backend, share(points, np.float64), share(items, np.int32), share(owner, np.int32))
 
@@ -24,7 +25,7 @@ def crossing(backend: Backend, bvh: Bvh) -> Array:
 def closest_points(
     backend: Backend, bvh: Bvh, points: Array, owners: Array, reach: Array, hints: Array | None = None
 ) -> tuple[Array, Array]:
-    """The nearest points on each one's owner, and their items. Out of reach, a point stays and its item is -1."""
+    """(n, 3) closest points on each one's owner, and their (n) items. Out of reach, a point stays, at item -1."""
     moved = backend.upload(points, np.float64)
     items = backend.empty(len(points), np.int32)
     backend.kernels.find_closest_points(
@@ -57,3 +58,11 @@ def crossing_triangles(backend: Backend, points: Array, triangles: Array) -> Arr
     return crossing(
         backend, bvh_of(backend, Normalisation.of(points).unit(points), triangles, np.zeros(len(triangles)))
     )
+
+
+def crossing_centres(backend: Backend, xyz: Array, triangles: Array) -> Array:
+    """(k, 3): of the (t, 3) triangles that pass through others. xyz: (n, 3), normalised."""
+    if not len(triangles):
+        return xyz[:0]
+    found = crossing(backend, bvh_of(backend, xyz, triangles, np.zeros(len(triangles))))
+    return xyz[triangles[found]].mean(axis=1)

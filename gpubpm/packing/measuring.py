@@ -12,7 +12,7 @@ CELLS_PER_LANE = 256
 
 def measured(backend: Backend, mesh: Mesh) -> tuple[Array, Quality]:
     """As `brief_quality`, but each q is a float32."""
-    if mesh.origin.sizes is None or mesh.origin.sizes.ndim == 2 or (mesh.dimension == 3 and not mesh.is_solid):
+    if mesh.origin.sizes is None or mesh.origin.sizes.ndim == 2 or mesh.is_surface:
         return brief_quality(mesh.points, mesh.cells, mesh.origin.sizes)
     count = len(mesh.cells)
     lanes = 1 + count // CELLS_PER_LANE

@@ -1,4 +1,4 @@
-"""What points in space can ask of a closed surface, in the kernels' frame."""
+"""What points in space can ask of a closed surface, in normalised coordinates."""
 
 from functools import cached_property
 
@@ -10,9 +10,8 @@ from ..geometry.space.triangles import area_vectors, unit
 from .bvh import bvh_of, closest_points
 
 OUTSIDE = -1
-ANY_DIRECTION = unit(
-    np.array([[1.0, 0.01237, 0.00731]])
-)  # near an axis, as such rays meet few boxes, but in no plane of a part
+# Near an axis, as such rays meet few boxes, but in no likely plane of a part.
+ANY_DIRECTION = unit(np.array([[1.0, 0.01237, 0.00731]]))
 SPHERE_REACH = 1.0  # sizes: how far off a triangle's circumsphere is heeded
 
 
@@ -33,17 +32,22 @@ class Probes:
         return self if backend is self.backend else Probes(backend, self.xyz, self.triangles, self.sides)
 
     def hits(self, points: Array, directions: Array, start: float, reach: float) -> tuple[Array, Array]:
-        """The first triangle along each ray, or -1, and how far it is."""
+        """(n) and (n): the first triangle along the ray from each (n, 3) point, or -1, and how far it is.
+
+        directions: (n, 3), or (1, 3) for all; of length 1.
+        """
         backend = self.backend
         items = backend.empty(len(points), np.int32)
         distances = backend.empty(len(points), np.float32)
         backend.kernels.cast_rays(
-            len(points), self.bvh, points=backend.share(points, np.float64), directions=backend.share(directions, np.float64),
-            stride=3 * (len(directions) > 1), start=start, reach=reach, items=items, distances=distances,
+            len(points), self.bvh, points=backend.share(points, np.float64),
+            directions=backend.share(directions, np.float64), stride=3 * (len(directions) > 1),
+            start=start, reach=reach, items=items, distances=distances,
         )  # fmt: skip
         return backend.download(items, copy=False), backend.download(distances, copy=False)
 
     def regions(self, points: Array) -> Array:
+        """(n): the region of each (n, 3) point, or -1."""
         backend = self.backend
         regions = backend.empty(len(points), np.int32)
         backend.kernels.find_solid_regions(
@@ -81,6 +85,7 @@ class Probes:
         flags = self.backend.empty(len(points), np.uint8)
         backend.kernels.flag_crowding(
             len(points), self.bvh, points=backend.share(points, np.float64),
-            sizes=backend.share(np.full(len(points), sizes), np.float32), clearance=clearance, reach=SPHERE_REACH, flags=flags,
+            sizes=backend.share(np.full(len(points), sizes), np.float32), clearance=clearance,
+            reach=SPHERE_REACH, flags=flags,
         )  # fmt: skip
         return backend.download(flags, copy=False).view(bool)

@@ -13,20 +13,21 @@ from ..backends import Backend
 from ..errors import InputError
 from ..hints import Json
 from ..mesh import Quality
+from ..packing.options import Options
 from ..packing.parts import plane
-from ..packing.parts.part_method import SeededPart
+from ..packing.parts.part_method import PartMethod, SeededPart
 from ..packing.parts.plane import PlaneParts
 from ..packing.parts.solid import SolidParts
 from ..packing.parts.solid import seeding as solid
 from ..packing.parts.solid.encroachment import Spheres, encroached, scaffold_stride
 from ..packing.solid.planning import SolidPlan
-from ..packing.state import Options
 from ..packing.timing import Clock
 from ..sizing.field import SizeField
 from ..storage.hdf5 import Datasets, check_ours
 from ..storage.locking import locked
 from ..storage.parts.folder import Folder
-from ..storage.parts.plan import AnyPartMethod, boundary_tree, cuts_tree, fingerprint, plan_tree
+from ..storage.parts.kinds import boundary_tree
+from ..storage.parts.plan import cuts_tree, fingerprint, plan_tree
 from .communicator import Communicator
 from .joining import join_parts
 from .steps import Steps
@@ -50,7 +51,7 @@ def claimed(communicator: Communicator, path: Path) -> Iterator[Folder]:
             raise
 
 
-class Run:
+class PartsRun:
     def __init__(self, communicator: Communicator, folder: Folder, clock: Clock, resumed: bool = False) -> None:
         self.communicator = communicator
         self.folder = folder
@@ -92,15 +93,16 @@ class Run:
             run = self._save_plan(plan_tree(method, field.load()), seeded)
         return self._finish(method, run, seeded)
 
-    def go_on(self, method: AnyPartMethod, run: str) -> Quality:
+    def go_on(self, method: PartMethod, run: str) -> Quality:
         def seed_sites(part: int) -> SeededPart:
-            if isinstance(method, SolidParts):
+            seeded = method.seed_sites(part)
+            if seeded is None:
                 raise InputError(f"{self.folder.step(f'sown-{part}')} is missing, so the run must start again")
-            return method.seed_sites(part)
+            return seeded
 
         return self._finish(method, run, self.steps.seed_sites(method.cuts, method.halo, seed_sites))
 
-    def _finish(self, method: AnyPartMethod, run: str, seeded: list[Json]) -> Quality:
+    def _finish(self, method: PartMethod, run: str, seeded: list[Json]) -> Quality:
         written = self.steps.write(method, self.steps.finish(method, seeded), run)
         self.steps.warn()
         with self.clock.stage("numbering"):

@@ -13,13 +13,13 @@ from ..errors import MeshWarning, warn
 from ..hints import Json
 from ..packing.parts.cuts import Cuts, Group
 from ..packing.parts.method import assemble_part, border_of, finish_cut, finish_part, shares_of
-from ..packing.parts.part_method import SeededPart
+from ..packing.parts.part_method import PartMethod, SeededPart
 from ..packing.parts.pieces import Piece
 from ..packing.timing import Clock
 from ..storage.hdf5 import Datasets, open_tree
 from ..storage.parts.files import part_tree
 from ..storage.parts.folder import Folder, part_name
-from ..storage.parts.plan import AnyPartMethod, fingerprint
+from ..storage.parts.plan import fingerprint
 from ..storage.parts.steps import load_interface_band, load_nodes, load_piece, load_seeded, piece_tree, seeded_tree
 from .communicator import Communicator
 
@@ -61,7 +61,7 @@ class Steps:
         with open_tree(self._seeded(part)) as reader:
             return reader.array("bubbles", "V")["xy"]
 
-    def finish(self, method: AnyPartMethod, seeded: Sequence[Json]) -> dict[Group, Json]:
+    def finish(self, method: PartMethod, seeded: Sequence[Json]) -> dict[Group, Json]:
         """The parts, and then the cuts between ever larger groups of them."""
         cuts = method.cuts
         reaches = np.array([summary["reach"] for summary in seeded])
@@ -77,7 +77,7 @@ class Steps:
             found |= zip(level, self._take("joining", steps, costs, (done, cuts.parts - 1)), strict=True)
         return found
 
-    def write(self, method: AnyPartMethod, finished: dict[Group, Json], run: str) -> list[Json]:
+    def write(self, method: PartMethod, finished: dict[Group, Json], run: str) -> list[Json]:
         def step(part: int) -> tuple[Datasets, Json]:
             with open_tree(self._seeded(part)) as reader:
                 seeded = load_seeded(reader, method)
@@ -101,7 +101,7 @@ class Steps:
     def _seeded(self, part: int) -> Path:
         return self.folder.step(f"sown-{part}")
 
-    def _finish_part(self, method: AnyPartMethod, part: int, reaches: Array) -> tuple[Datasets, Json]:
+    def _finish_part(self, method: PartMethod, part: int, reaches: Array) -> tuple[Datasets, Json]:
         def nodes(other: int, key: str) -> Array:
             with open_tree(self._seeded(other)) as reader:
                 return load_nodes(reader, key, method)
@@ -111,7 +111,7 @@ class Steps:
         done, interface_band = finish_part(method, part, nodes(part, "bubbles"), borders)
         return _finished_tree({part: done}, interface_band)
 
-    def _finish_cut(self, method: AnyPartMethod, group: Group) -> tuple[Datasets, Json]:
+    def _finish_cut(self, method: PartMethod, group: Group) -> tuple[Datasets, Json]:
         interface_bands = []
         for half in group.halves:
             with open_tree(self.folder.step(_name(half))) as reader:

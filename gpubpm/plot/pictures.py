@@ -37,7 +37,7 @@ def colour_scale(axes: Axes, name: str, low: float, high: float, label: str, ext
 
 
 def cells_word(mesh: Mesh) -> str:
-    return "tetrahedra" if mesh.is_solid else "triangles"
+    return mesh.cell_type.plural
 
 
 def quality_colours(axes: Axes, mesh: Mesh) -> Colours:

@@ -1,31 +1,23 @@
-"""`generate` and `resume`, which wire the field, the backend, the method and the checkpoint together."""
+"""`generate` and `resume`. They make a request, choose its method, and hand both to the driver."""
 
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import replace
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import TYPE_CHECKING
 
-from ..backends import BACKENDS, Backend, choose_backend
-from ..errors import InputError, one_of, whole
+from ..backends import choose_backend
+from ..errors import whole
 from ..files import as_path
-from ..geometry import DomainLike, Solid, Surface, as_domain
+from ..geometry import DomainLike, Solid, Surface
 from ..hints import PathLike, Progress, TensorLike
 from ..mesh import Mesh
-from ..mesh.mesh import check_in_plane
-from ..packing.plane import planning
-from ..packing.plane.completing import completed
-from ..packing.plane.layers.stacks import Stacks
-from ..packing.plane.method import pack
-from ..packing.plane.method import seed as seed_bubbles
-from ..packing.plane.metric_planning import MetricPlanner
-from ..packing.plane.workspace import Workspace
-from ..packing.state import Options, PlaneState
 from ..packing.timing import Clock
 from ..sizing import Layers, Metric
-from ..sizing.field import SizeField
 from ..sizing.sources import SizeLike
-from . import space
-from .wishes import check_crystal, check_no_min_size, checked_grade, refinement_for, size_and_layers, size_or_metric
+from .driver import mesh_whole
+from .method import Resources
+from .methods import METHODS
+from .request import Request
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
@@ -70,52 +62,25 @@ def generate(
     checkpoint: an HDF5 file, written every `checkpoint_every` outer iterations; `keep_iterations` keeps each in it.
     progress: called with the name of each stage as it begins.
     """
-    previous = start if isinstance(start, Mesh) else None
-    options = Options(seed, "crystal" if isinstance(start, Mesh) else start, finish, max_iterations, crystal)
-    one_of(backend, "backend", ("auto", *BACKENDS))
-    slope = checked_grade(grade)
-    size, layers = size_and_layers(size, layers)
-    count = None if nodes is None else whole(nodes, "nodes", 3)
-    stacks = None
     clock = Clock(progress)
+    request = Request(
+        domain, size, nodes=nodes, metric=metric, triangles=triangles, layers=layers, grade=grade, min_size=min_size,
+        repair=repair, backend=backend, seed=seed, start=start, crystal=crystal, finish=finish,
+        max_iterations=max_iterations, checkpoint=checkpoint, checkpoint_every=checkpoint_every,
+        keep_iterations=keep_iterations,
+    ).checked()  # fmt: skip
+    choose = partial(choose_backend, backend, threads=threads, device=device)
+    with _checkpointer(request) as checkpointer:
+        return mesh_whole(METHODS[request.setting], request, Resources(choose, clock, checkpointer))
 
-    def choose(count: float) -> Backend:
-        return choose_backend(backend, count, threads, device)
 
-    check_crystal(crystal, isinstance(domain, Solid))
-    if isinstance(domain, Surface | Solid):
-        space.check_options(size, nodes, metric=metric, triangles=triangles, layers=layers or None, start=previous)
-        with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
-            work = space.fill if isinstance(domain, Solid) else space.cover
-            body = replace(domain.body, repair=domain.body.repair or bool(repair))
-            rules = refinement_for(domain, grade, min_size)
-            return work(body, space.Request(size, count, rules, options, choose, clock, saver))
+def _checkpointer(request: Request) -> AbstractContextManager["Checkpointer | None"]:
+    if request.checkpoint is None:
+        return nullcontext()
+    from ..storage.checkpoint import Checkpointer
 
-    check_no_min_size(min_size)
-    domain = as_domain(domain, repair)
-    if previous is not None:
-        check_in_plane(previous, "repacking")
-    size, metric = size_or_metric(domain, size, metric, nodes, triangles)
-    if layers and metric is not None:
-        raise InputError("layers go with a size or a node count; a metric stretches the cells at a wall by itself")
-    with _checkpointer(checkpoint, checkpoint_every, keep_iterations) as saver:
-        with clock.stage("sizing"):
-            if metric is not None:
-                count = None if triangles is None else whole(triangles, "triangles", 2)
-                field = MetricPlanner(domain, grade, options, choose).field(metric, count, previous)
-            elif layers and count:
-                field, stacks = planning.layered_field_for_count(domain, count, slope, layers, options, choose)
-            elif layers:
-                field, stacks = planning.field_with_layers(domain, size, slope, layers)
-            elif count:
-                field, made = planning.field_for_count(domain, count, slope, options, choose)
-                if made is not None and saver is None:
-                    made.report["seconds"]["sizing"] = clock.elapsed - sum(made.report["seconds"].values())
-                    return completed(made)
-            else:
-                field = planning.field_for_size(domain, size, slope)
-        previous = previous if nodes is None else None
-        return _run(field, stacks, choose, lambda work: seed_bubbles(work, options, previous), clock, saver)
+    every = whole(request.checkpoint_every, "checkpoint_every", 1)
+    return Checkpointer(request.checkpoint, every, bool(request.keep_iterations))
 
 
 def resume(
@@ -130,9 +95,9 @@ def resume(
 
     A finished run gives its mesh. So does one in parts, if it fits; `resume_parts` leaves it on disk.
     """
-    from ..storage.checkpoint import Checkpointer, StoredPlane, load_run
     from ..storage.parts.folder import Folder
     from ..storage.parts.reading import is_in_parts, load_mesh
+    from .resuming import resume_whole
 
     if Folder(as_path(checkpoint)).has_plan:
         from .parts import resume_parts
@@ -140,51 +105,4 @@ def resume(
         resume_parts(checkpoint, backend=backend, threads=threads, device=device, progress=progress)
     if is_in_parts(checkpoint):
         return load_mesh(checkpoint)
-    stored = load_run(checkpoint)
-    if isinstance(stored, Mesh):
-        return stored
-
-    def choose(count: float) -> Backend:
-        if backend is None:
-            with suppress(InputError):
-                return choose_backend(stored.backend, count, threads, device)
-        return choose_backend(backend or "auto", count, threads, device)
-
-    with Checkpointer(checkpoint, stored.every, stored.keep, stored.kept) as saver:
-        if not isinstance(stored, StoredPlane):
-            return space.resume(stored, choose, Clock(progress), saver)
-        return _run(stored.field, stored.stacks, choose, stored.restore, Clock(progress), saver)
-
-
-def _run(
-    field: SizeField,
-    stacks: Stacks | None,
-    choose: planning.Choose,
-    begin: Callable[[Workspace], PlaneState],
-    clock: Clock,
-    saver: "Checkpointer | None",
-) -> Mesh:
-    backend = choose(field.node_estimate())
-
-    def observe(state: PlaneState) -> None:
-        if saver is not None:
-            with clock.stage("saving"):
-                saver.observe(state, stacks)
-
-    with backend.active():
-        with clock.stage("seeding"):
-            state = begin(Workspace(backend, field))
-        observe(state)
-        mesh = pack(state, clock, observe, lambda made: completed(made, stacks))
-        if saver is not None:
-            with clock.stage("saving"):
-                saver.finish(mesh, backend)
-    return mesh
-
-
-def _checkpointer(path: PathLike | None, every: int, keep: bool) -> AbstractContextManager["Checkpointer | None"]:
-    if path is None:
-        return nullcontext()
-    from ..storage.checkpoint import Checkpointer
-
-    return Checkpointer(path, whole(every, "checkpoint_every", 1), bool(keep))
+    return resume_whole(checkpoint, backend, threads, device, Clock(progress))

@@ -1,8 +1,10 @@
 """Size and metric fields."""
 
+from .distance import Distance
 from .grid import Grid
 from .layers import Layers
 from .metric import Metric
-from .sources import Curvature, Distance, Minimum, OnMesh, Size, Walls
+from .on_mesh import OnMesh
+from .sources import Curvature, Minimum, Size, Walls
 
 __all__ = ["Curvature", "Distance", "Grid", "Layers", "Metric", "Minimum", "OnMesh", "Size", "Walls"]

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_points
 from ..errors import InputError, optional_module, place, warn
 from ..geometry import Domain
-from .sources import Size, TargetSize, plain
+from ..geometry.space.body import Body
+from .sources import Size, plain
+from .target_size import TargetSize
 
 MOST_GAPS_TRIED = 100_000  # of a grid's missing values, for whether one lies in the domain
 _NEEDS = {
@@ -75,8 +77,10 @@ class Grid(Size):
 
         return self._places(self._values < 0.8 * median_filter(self._values, 3))
 
-    def bound_to_box(self, points: Array) -> TargetSize:
-        """For a solid with these (n, 3) points on its faces."""
+    def bound_in_space(self, body: Body, grade: float) -> TargetSize:
+        if self.dimension == 2:
+            return super().bound_in_space(body, grade)
+        points = body.surface.points
         self._check_reaches(points)
         gaps = self._places(self._missing)
         gaps = gaps[((gaps >= points.min(axis=0)) & (gaps <= points.max(axis=0))).all(axis=1)]

@@ -6,7 +6,8 @@ from ..arrays import Array
 from ..errors import InputError, positive, whole
 from ..geometry import Domain
 from ..geometry.plane.domain import checked_name
-from .sources import Minimum, Size, SizeLike, TargetSize
+from .sources import Minimum, Size, SizeLike
+from .target_size import TargetSize
 
 MAX_LAYERS = 1000
 MAX_GROWTH = 4.0

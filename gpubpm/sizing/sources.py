@@ -1,67 +1,91 @@
-"""Ways to say what size is target where."""
+"""Ways to say what size is wanted where. Each kind of size binds itself to a shape, in the plane or in space."""
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_points, nearest_on_segments, norm, ragged
-from ..errors import InputError, held_by, listing, positive
+from ..arrays import Array
+from ..capabilities import Setting
+from ..capabilities import require as require_feature
+from ..errors import InputError, listing, positive
 from ..formula import as_function, require, values_at
 from ..geometry import OUTSIDE, Domain
-from ..geometry.plane.domain import mesh_tags
-from ..geometry.plane.shapes import simple_parts
-from ..hints import FunctionLike, ShapelyLike
-from ..mesh import Mesh
-from ..mesh.mesh import check_not_surface
+from ..geometry.space.body import Body
+from ..hints import FunctionLike
 from .metric import Metric
+from .nearness import near_faces
+from .target_size import TargetSize, least_of, least_turn, uniform
 
 DEFAULT_GRADE = 0.25
 TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
-
-
-@dataclass(frozen=True)
-class TargetSize:
-    """A size, bound to a domain."""
-
-    at: Callable[[Array], Array]  # (n, 2) points: (n) sizes
-    constant: float | None = None
-    turn: float | None = None  # radians an edge, if a `Curvature` has set it
-    hints: Array = field(default_factory=lambda: np.zeros((0, 2)))  # places that sampling must not miss
-    opaque: bool = False  # a user's function, which may dip anywhere
-    through_wall: float = 0.0  # cells, if `Walls` has set it
-    formulas: tuple[str, ...] | None = None  # if it is the least of these, which kernels can then evaluate
-
-
-def uniform(size: float, turn: float | None = None) -> TargetSize:
-    formulas = (repr(float(size)),) if np.isfinite(size) else ()
-    return TargetSize(lambda points: np.full(len(points), size), size, turn, formulas=formulas)
 
 
 class Size(ABC):
     """A size field. `generate` takes one as `size`."""
 
     @abstractmethod
-    def bound_to(self, domain: Domain) -> TargetSize: ...
+    def bound_to(self, domain: Domain) -> TargetSize:
+        """In the plane."""
+
+    def bound_in_space(self, body: Body, grade: float) -> TargetSize:
+        """On a surface or in a solid. `grade`: the slope at which a region's size spreads beyond it."""
+        raise InputError(f"a {type(self).__name__} is a size in the plane, and does not apply to a solid or a surface")
+
+    def region_caps(self, body: Body) -> Array:
+        """(regions): the most that it allows inside each, where `bound_in_space` tells only of their faces."""
+        return np.full(len(body.regions), np.inf)
 
 
 # A dict is by region, a list gives its least, and a 2 x 2 array is a metric.
 SizeLike: TypeAlias = FunctionLike | Size | Metric | Array | Mapping[str, "SizeLike"] | Sequence["SizeLike"]
 
 
-def bind(size: SizeLike, domain: Domain) -> TargetSize:
+def as_size(size: SizeLike) -> Size:
     if isinstance(size, Size):
-        return size.bound_to(domain)
+        return size
     if isinstance(size, Mapping):
-        return _by_region(size, domain, required=True)
-    if isinstance(size, list | tuple):
-        return Minimum(*size).bound_to(domain)
-    return plain(size, 2)
+        return _ByRegion(size)
+    return Minimum(*size) if isinstance(size, list | tuple) else _Plain(size)
+
+
+def bind(size: SizeLike, domain: Domain) -> TargetSize:
+    return as_size(size).bound_to(domain)
+
+
+def bind_in_space(size: SizeLike, body: Body, grade: float, min_size: float) -> TargetSize:
+    """Within the bounds that the body's regions have, and not under the least size."""
+    bounds = [_near_region(body, name, value, grade) for name, value in body.region_sizes.items()]
+    target = least_of([as_size(size).bound_in_space(body, grade), *bounds])
+    if target.constant is not None and target.constant < min_size:
+        raise InputError(f"the least size, {min_size:g}, is over the size, {target.constant:g}")
+    if target.constant is not None or not min_size:
+        return target
+    return replace(target, at=lambda points: np.maximum(target.at(points), min_size), formulas=None)
+
+
+def region_caps(size: SizeLike, body: Body) -> Array:
+    """(regions): the most that a size which has been bound may be inside each."""
+    return np.minimum(as_size(size).region_caps(body), [body.region_sizes.get(name, np.inf) for name in body.regions])
+
+
+@dataclass(frozen=True)
+class _Plain(Size):
+    """A number, a formula or a function."""
+
+    given: object
+
+    def bound_to(self, domain: Domain) -> TargetSize:
+        return plain(self.given, 2)
+
+    def bound_in_space(self, body: Body, grade: float) -> TargetSize:
+        if isinstance(self.given, Metric | np.ndarray):
+            require_feature("metric", Setting.SOLID)
+        return plain(self.given, 3)
 
 
 def plain(size: object, dimension: int) -> TargetSize:
@@ -85,17 +109,50 @@ def plain(size: object, dimension: int) -> TargetSize:
 
 def within_region_bounds(target: TargetSize, domain: Domain) -> TargetSize:
     bounds = {name: size for name, size in domain.region_sizes.items() if name in domain.regions}
-    return least_of([target, _by_region(bounds, domain, required=False)]) if bounds else target
+    return least_of([target, _by_region(bounds, domain)]) if bounds else target
 
 
-def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) -> TargetSize:
-    for name in sizes:
-        if name not in domain.regions:
-            raise InputError(f"there is no region {name!r}; the regions are {listing(domain.regions)}")
-    if required and (
-        missing := [name for name in domain.regions if name not in sizes and name not in domain.region_sizes]
-    ):
-        raise InputError(f"no size is given for the regions {listing(missing)}")
+@dataclass(frozen=True)
+class _ByRegion(Size):
+    sizes: Mapping[str, SizeLike]
+
+    def _for(self, shape: Domain | Body) -> Mapping[str, SizeLike]:
+        """Checked against the shape's regions. One that has a bound of its own may be left out."""
+        for name in self.sizes:
+            if name not in shape.regions:
+                raise InputError(f"there is no region {name!r}; the regions are {listing(shape.regions)}")
+        missing = [name for name in shape.regions if name not in self.sizes and name not in shape.region_sizes]
+        if missing:
+            raise InputError(f"no size is given for the regions {listing(missing)}")
+        return self.sizes
+
+    def bound_to(self, domain: Domain) -> TargetSize:
+        return _by_region(self._for(domain), domain)
+
+    def bound_in_space(self, body: Body, grade: float) -> TargetSize:
+        sizes = self._for(body)
+        if len(body.regions) == 1 and sizes:
+            return as_size(sizes[body.regions[0]]).bound_in_space(body, grade)
+        if not all(isinstance(size, numbers.Real) for size in sizes.values()):
+            raise InputError("in a solid of several regions, the size of each must be a number")
+        parts = [_near_region(body, name, positive(size, "the size"), grade) for name, size in sizes.items()]
+        return least_of([uniform(np.inf), *parts])
+
+    def region_caps(self, body: Body) -> Array:
+        if len(body.regions) == 1:
+            return super().region_caps(body)
+        sizes = self._for(body)
+        return np.array([sizes.get(name, np.inf) for name in body.regions], float)
+
+
+def _near_region(body: Body, name: str, size: float, grade: float) -> TargetSize:
+    if len(body.regions) == 1:
+        return uniform(size)
+    is_own = (body.sides == body.regions.index(name)).any(axis=1)
+    return near_faces(body, body.surface.group[is_own], size, grade, np.inf)
+
+
+def _by_region(sizes: Mapping[str, SizeLike], domain: Domain) -> TargetSize:
     parts = [bind(sizes[name], domain) if name in sizes else uniform(np.inf) for name in domain.regions]
     if len(parts) == 1:
         return parts[0]
@@ -115,29 +172,7 @@ def _by_region(sizes: Mapping[str, SizeLike], domain: Domain, required: bool) ->
     hints = np.concatenate(
         [shapely.get_coordinates(shapely.point_on_surface(polygons)), *(part.hints for part in parts)]
     )
-    return TargetSize(at, None, _least_turn(parts), hints, any(part.opaque for part in parts))
-
-
-def _least_turn(parts: list[TargetSize]) -> float | None:
-    return min((part.turn for part in parts if part.turn is not None), default=None)
-
-
-def least_of(parts: list[TargetSize]) -> TargetSize:
-    turn = _least_turn(parts)
-    through_wall = max(part.through_wall for part in parts)
-    constants = [part.constant for part in parts if part.constant is not None]
-    if len(constants) == len(parts):
-        return replace(uniform(min(constants), turn), through_wall=through_wall)
-    hints = np.concatenate([part.hints for part in parts if len(part.hints)] or [parts[0].hints])
-    return TargetSize(
-        lambda points: np.min([part.at(points) for part in parts], axis=0),
-        None,
-        turn,
-        hints,
-        any(part.opaque for part in parts),
-        through_wall,
-        None if any(part.formulas is None for part in parts) else sum((part.formulas or () for part in parts), ()),
-    )
+    return TargetSize(at, None, least_turn(parts), hints, any(part.opaque for part in parts))
 
 
 class Minimum(Size):
@@ -151,6 +186,12 @@ class Minimum(Size):
     def bound_to(self, domain: Domain) -> TargetSize:
         return least_of([bind(size, domain) for size in self.parts])
 
+    def bound_in_space(self, body: Body, grade: float) -> TargetSize:
+        return least_of([as_size(size).bound_in_space(body, grade) for size in self.parts])
+
+    def region_caps(self, body: Body) -> Array:
+        return np.min([as_size(size).region_caps(body) for size in self.parts], axis=0)
+
 
 class Curvature(Size):
     """A full turn of a curve or a face takes `per_turn` edges, in place of the default: 18, or 12 in a solid."""
@@ -161,6 +202,9 @@ class Curvature(Size):
         self.turn = 2 * np.pi / per_turn
 
     def bound_to(self, domain: Domain) -> TargetSize:
+        return uniform(np.inf, self.turn)
+
+    def bound_in_space(self, body: Body, grade: float) -> TargetSize:
         return uniform(np.inf, self.turn)
 
 
@@ -175,6 +219,9 @@ class Walls(Size):
     def bound_to(self, domain: Domain) -> TargetSize:
         raise InputError("Walls applies only to solids; in the plane, narrow parts are refined by themselves")
 
+    def bound_in_space(self, body: Body, grade: float) -> TargetSize:
+        return replace(uniform(np.inf), through_wall=self.cells)
+
 
 def holds_only_rules(size: object) -> bool:
     """Whether it only says how features are refined, and so may go with a node count."""
@@ -184,93 +231,3 @@ def holds_only_rules(size: object) -> bool:
 
 def least_with(size: float, rules: SizeLike | None) -> SizeLike:
     return size if rules is None else [size, rules]
-
-
-class Distance(Size):
-    """size + growth * distance, up to `largest`. `to` is a tag, a point, a polyline's points or a shapely geometry."""
-
-    def __init__(
-        self, to: str | ArrayLike | ShapelyLike, size: float, growth: float = 0.2, largest: float | None = None
-    ) -> None:
-        self.to = to
-        self.size = positive(size, "size")
-        self.growth = positive(growth, "growth")
-        self.largest = np.inf if largest is None else positive(largest, "largest")
-
-    def _segments(self, domain: Domain) -> Array:
-        if isinstance(self.to, str) and self.to not in domain.tags and self.to in domain.extras.points:
-            return np.repeat(domain.extras.points[self.to][:, None], 2, axis=1)
-        if isinstance(self.to, str):
-            outline = domain.chains.flatten(0.05)
-            chains = held_by(mesh_tags(domain), self.to)
-            for _ in range(12):  # the polyline must lie well within one size of its curve
-                tagged = np.isin(outline.owner, chains)
-                loose = np.flatnonzero(tagged & (np.abs(outline.deviations) > 0.05 * self.size))
-                if not len(loose):
-                    break
-                outline = outline.split(loose)
-            return outline.points[outline.segments[np.isin(outline.owner, chains)]]
-        paths = [self.to]
-        if isinstance(self.to, shapely.Geometry):
-            parts = [
-                shapely.get_rings(part) if isinstance(part, shapely.Polygon) else [part]
-                for part in simple_parts(self.to)
-            ]
-            paths = [shapely.get_coordinates(path) for part in parts for path in part]
-        if not paths:
-            raise InputError("the distance is to an empty geometry")
-        lines = [as_points(path, "the target of a distance") for path in paths]
-        return np.concatenate(
-            [np.stack([path[:-1], path[1:]] if len(path) > 1 else [path, path], axis=1) for path in lines]
-        )
-
-    def bound_to(self, domain: Domain) -> TargetSize:
-        from scipy.spatial import cKDTree
-
-        segments = self._segments(domain)
-        # With samples this close, the nearest few belong to the nearest segment, or to one nearly as near.
-        lengths = norm(segments[:, 1] - segments[:, 0])
-        parts = np.ceil(lengths / max(4 * self.size, lengths.sum() / 20_000)).astype(int) + 1
-        owner, k = ragged(parts)
-        samples = segments[owner, 0] + (k / np.maximum(parts - 1, 1)[owner])[:, None] * (
-            segments[owner, 1] - segments[owner, 0]
-        )
-        tree = cKDTree(samples, compact_nodes=False)
-        solid = self.to if isinstance(self.to, shapely.Geometry) and self.to.area > 0 else None
-
-        def at(points: Array) -> Array:
-            near = owner[tree.query(points, k=[1, 2][: len(samples)], eps=0.005)[1]]
-            distance = np.min([nearest_on_segments(points, segments[n, 0], segments[n, 1])[1] for n in near.T], axis=0)
-            if solid is not None:
-                distance[shapely.contains_xy(solid, *points.T)] = 0
-            return np.minimum(self.size + self.growth * distance, self.largest)
-
-        return TargetSize(at, hints=samples[: 0 if isinstance(self.to, str) else None])
-
-
-class OnMesh(Size):
-    """Sizes given at the nodes of an older mesh."""
-
-    def __init__(self, mesh: Mesh, values: ArrayLike) -> None:
-        check_not_surface(mesh, "a size at nodes")
-        self.dimension = mesh.dimension
-        self._mesh = mesh
-        self._values = np.array(values, dtype=float)
-        if self._values.shape != (len(mesh.points),):
-            raise InputError(f"the mesh has {len(mesh.points)} nodes, but the sizes have shape {self._values.shape}")
-        require(np.isfinite(self._values) & (self._values > 0), self._values, mesh.points, "the size must be positive")
-
-    def bound_to(self, domain: Domain | None) -> TargetSize:
-        if domain is not None and self.dimension == 3:
-            raise InputError("sizes on a mesh of tetrahedra do not apply to a shape in the plane")
-        values = self._values
-        cells = self._mesh.cells
-
-        def at(points: Array) -> Array:
-            cell, weights = self._mesh.locator.nearest(points)
-            return (values[cells[cell]] * weights).sum(axis=1)
-
-        steep = cells[values[cells].min(axis=1) < 0.9 * values[cells].max(axis=1)]
-        return TargetSize(
-            at, hints=self._mesh.points[np.unique(steep[np.arange(len(steep)), values[steep].argmin(axis=1)])]
-        )

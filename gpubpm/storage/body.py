@@ -6,7 +6,9 @@ import numpy as np
 
 from ..arrays import Array, edge_keys, find, sides_of
 from ..geometry.space.body import Body
-from ..geometry.space.cad.model import CadClassification, Model
+from ..geometry.space.cad.geometry import CadGeometry
+from ..geometry.space.cad.model import Model
+from ..geometry.space.geometry import Faceted
 from ..geometry.space.input_surface import InputSurface
 from ..geometry.space.repair import has_repeated_node
 from ..hints import Json
@@ -27,7 +29,7 @@ def body_tree(body: Body) -> Datasets:
     tree |= {"names": names, "region_of": body.region_of}
     tree |= {} if body.beyond is None else {"beyond": body.beyond}
     tree["tags"] = np.concatenate([np.zeros((0, 2), int), *members])
-    exact = body.exact
+    exact = body.cad
     if exact is not None:
         model = exact.model
         tree |= {f"exact/{name}": getattr(exact, name) for name in ("face", "uv", "segments", "edge")}
@@ -46,7 +48,7 @@ def load_body(reader: Reader) -> Body:
         {str(name): members[members[:, 0] == k, 1] for k, name in enumerate(names["tags"])},
         region_of,
         tuple(map(str, names["regions"])),
-        _load_exact(reader, surface, len(region_of)) if "body/exact" in reader else None,
+        _load_exact(reader, surface, len(region_of)) if "body/exact" in reader else Faceted(),
         load_legend(names),
         {str(name): float(size) for name, size in names["region_sizes"].items()},
         reader.array("body/beyond", "i", region_of.shape, (-1, len(names["regions"])))
@@ -74,24 +76,24 @@ def _load_surface(reader: Reader, groups: int) -> InputSurface:
     )
 
 
-def _load_exact(reader: Reader, surface: InputSurface, faces: int) -> CadClassification:
+def _load_exact(reader: Reader, surface: InputSurface, faces: int) -> CadGeometry:
     def array(name: str, kind: str, shape: tuple[int | None, ...], within: tuple[int, int] | None = None) -> Array:
         return reader.array(f"body/exact/{name}", kind, shape, within)
 
-    normalisation = array("frame", "f", (5,))
+    frame = array("frame", "f", (5,))
     count = len(surface.triangles)
-    if not normalisation[3:].min() > 0:
+    if not frame[3:].min() > 0:
         raise corrupt("body/exact/frame has no scale")
     model = Model(
         array("brep", "i", (None,)).tobytes(),
-        normalisation[:3],
-        float(normalisation[3]),
+        frame[:3],
+        float(frame[3]),
         array("regions", "i", (None,), ANY_NUMBER),
     )
     segments = array("segments", "i", (None, 2), (0, len(surface.points)))
     face = array("face", "i", (count,), (0, faces))
     edge = array("edge", "i", (len(segments),), ANY_NUMBER)
-    return CadClassification(model, face, array("uv", "f", (count, 2)), segments, edge, float(normalisation[4]))
+    return CadGeometry(model, face, array("uv", "f", (count, 2)), segments, edge, float(frame[4]))
 
 
 def surface_tree(surface: TrueSurface | TrueFaces) -> Datasets:

@@ -12,8 +12,10 @@ from ..files import Outputs
 from ..formats.meshes.export import Choices, Export, fitting_names
 from ..formats.meshes.vtu import legend, vtk_arrays
 from ..mesh import Mesh
+from ..mesh.cell_types import TETRAHEDRON, TRIANGLE
 from ..mesh.mesh import Labels, Report, unchecked_mesh
 from ..mesh.quality import Quality, brief_quality
+from ..tensors import scalar_sizes
 from .body import load_body, load_surface, surface_tree
 from .domain import domain_tree, legend_names, load_domain, load_legend, load_samples
 from .hdf5 import JOINED, Datasets, Reader, corrupt, open_tree, write_tree
@@ -39,11 +41,6 @@ def load_kept(reader: Reader) -> list[tuple[Array, Array]]:
         (reader.array(f"iterations/{k}/xy", "f", (None, None)), reader.array(f"iterations/{k}/size", "f"))
         for k in range(count)
     ]
-
-
-def scalar_sizes(sizes: Array) -> Array:
-    """For an ellipse, the size of the circle of equal area."""
-    return sizes if sizes.ndim == 1 else np.sqrt(sizes[:, 0] * sizes[:, 2] - sizes[:, 1] ** 2)
 
 
 def mesh_tree(
@@ -135,9 +132,10 @@ def read_stored_mesh(reader: Reader) -> Mesh:
         raise InputError(UNFINISHED)
     names = reader.json("mesh/names")
     summary = reader.json("mesh/quality")
-    corners = 4 if "tetrahedra" in summary else 3
+    cell_type = TETRAHEDRON if TETRAHEDRON.plural in summary else TRIANGLE
+    corners = cell_type.nodes
     nodes = int(summary["nodes"])
-    triangles = int(summary["tetrahedra" if corners == 4 else "triangles"])
+    cell_count = int(summary[cell_type.plural])
     count = {word: int(reader.array(f"VTKHDF/NumberOf{word}s", "i", within=(1, 2**62))[-1]) for word in _COUNTS}
 
     def last_step(name: str, word: str, kind: str, within: tuple[float, float] | None = None) -> Array:
@@ -150,20 +148,21 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     points = last_step("Points", "Point", "f")
     connectivity = last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"]))
     order = 1 if len(points) == nodes else 2
-    width, line_width = (k if order == 1 else k * (k + 1) // 2 for k in (corners, corners - 1))
-    cells = connectivity[: width * triangles].reshape(triangles, width)[:, :corners].astype(np.int64)
-    lines = connectivity[width * triangles :].reshape(count["Cell"] - triangles, line_width)
+    width = cell_type.width(order)
+    line_width = cell_type.facet_type.width(order)
+    cells = connectivity[: width * cell_count].reshape(cell_count, width)[:, :corners].astype(np.int64)
+    lines = connectivity[width * cell_count :].reshape(count["Cell"] - cell_count, line_width)
     lines = lines[:, : corners - 1].astype(np.int64)
     if nodes > len(points) or max(cells.max(), lines.max(initial=0)) >= nodes:
         raise corrupt("a cell names a node that is not there")
     mesh = unchecked_mesh(np.ascontiguousarray(points[:nodes, : int(names.get("dimension", 2))]), cells)
-    tag = last_step("CellData/tag", "Cell", "i")[triangles:]
+    tag = last_step("CellData/tag", "Cell", "i")[cell_count:]
     tags, regions = (names.get(f"{kind}_labels", range(1, len(names[f"{kind}s"]) + 1)) for kind in ("tag", "region"))
     mesh.tags = {str(name): lines[tag == k] for k, name in zip(tags, names["tags"], strict=True)}
     for k, name in enumerate(mesh.tags):
         if f"mesh/faces/{k}" in reader:
-            mesh.tags[name] = cells[reader.array(f"mesh/faces/{k}", "i", within=(0, triangles))]
-    region_of = find(np.array(regions), last_step("CellData/region", "Cell", "i")[:triangles]).astype(np.int32)
+            mesh.tags[name] = cells[reader.array(f"mesh/faces/{k}", "i", within=(0, cell_count))]
+    region_of = find(np.array(regions), last_step("CellData/region", "Cell", "i")[:cell_count]).astype(np.int32)
     mesh.labels = Labels(region_of, tuple(map(str, names["regions"])), load_legend(names))
     if not 0 <= region_of.min() <= region_of.max() < len(names["regions"]):
         raise corrupt("VTKHDF/CellData/region does not match the rest")

@@ -1,33 +1,64 @@
 """The bubbles of an unfinished run in HDF5. What is read goes to kernels, so every index is checked."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..arrays import Array, find, pair_keys, sides_of, signed_areas
+from ..backends import Backend
 from ..backends.constants import FIXED, FROZEN, IMPLICIT, LONGEST_RUN
 from ..packing.plane.circles.crystal.conformal import MAP_TERMS
 from ..packing.plane.circles.crystal.lattice import site_places
 from ..packing.plane.implicit_nodes import ImplicitNodes
+from ..packing.plane.state import PlaneState
 from ..packing.plane.workspace import Workspace
 from ..sizing.field import MetricField, SizeField
-from .domain import SIZE_RANGE, UNIT_BOX
-from .hdf5 import Reader, corrupt
+from .domain import SIZE_RANGE, UNIT_BOX, field_tree, load_field
+from .hdf5 import Datasets, Reader, corrupt
+from .layers import load_stacks, stacks_tree
+from .names import datasets_in
+from .settings import Settings, Stored
 
 Columns = dict[str, Array]
 
 
-class StoredBubbles(NamedTuple):
-    bubbles: Columns
-    best: Columns
-    implicit_nodes: Columns
-    plane_mesh: tuple[Array, Array] | None
-
-    def uploaded_implicit_nodes(self, work: Workspace) -> ImplicitNodes:
-        return ImplicitNodes.of(work, self.implicit_nodes, len(_hem(self.bubbles)))
+def plan_datasets(state: PlaneState) -> Datasets:
+    return field_tree(state.work.field) | state.implicit_nodes.arrays(state.work) | stacks_tree(state.stacks)
 
 
-def load_bubbles(reader: Reader, field: SizeField) -> StoredBubbles:
+def state_datasets(state: PlaneState) -> Datasets:
+    work = state.work
+    datasets = datasets_in("bubbles", work.download(state.bubbles)) | datasets_in("best", work.download(state.best))
+    if state.plane_mesh is not None:
+        cells, constraints = map(work.backend.download, state.plane_mesh)
+        datasets |= datasets_in("web", {"cells": cells, "constraints": constraints})
+    return datasets
+
+
+def load_state(reader: Reader, settings: Settings) -> Stored[PlaneState]:
+    field = load_field(reader)
+    bubbles, best, implicit = _load_bubbles(reader, field)
+    triangles = _load_plane_mesh(reader, bubbles, field) if isinstance(field, MetricField) else None
+    stacks = load_stacks(reader, field)
+
+    def restore(backend: Backend) -> PlaneState:
+        work = Workspace(backend, field)
+        plane_mesh = triangles and (backend.upload(triangles[0], np.int32), backend.upload(triangles[1], np.int32))
+        implicit_nodes = ImplicitNodes.of(work, implicit, len(_hem(bubbles)))
+        return PlaneState(
+            work,
+            settings.options,
+            work.upload(bubbles),
+            implicit_nodes,
+            work.upload(best),
+            plane_mesh,
+            settings.history,
+            stacks,
+        )
+
+    return Stored(field.node_estimate(), restore)
+
+
+def _load_bubbles(reader: Reader, field: SizeField) -> tuple[Columns, Columns, Columns]:
+    """The latest bubbles, the best ones, and the implicit nodes."""
     if reader.attribute("format_version") == 1:
         implicit_nodes = Columns()
         groups = [_with_deep(reader, group, field) for group in ("bubbles", "best")]
@@ -39,12 +70,7 @@ def load_bubbles(reader: Reader, field: SizeField) -> StoredBubbles:
         if not np.array_equal(hem, best_hem) or (np.diff(hem, prepend=-1, append=sites) < 1).any():
             raise corrupt("bubbles/along does not match the sleepers")
     bubbles, best = groups
-    return StoredBubbles(
-        bubbles,
-        best,
-        implicit_nodes,
-        _load_plane_mesh(reader, bubbles, field) if isinstance(field, MetricField) else None,
-    )
+    return bubbles, best, implicit_nodes
 
 
 def _hem(bubbles: Columns) -> Array:

@@ -18,8 +18,8 @@ def _is_of(mesh: Mesh, domain: Domain | Solid) -> bool:
         return False
     ours = mesh.origin.surface.body
     theirs = domain.body
-    if ours.exact and theirs.exact:  # a finer mesh has a finer tessellation
-        return ours.exact.model.brep == theirs.exact.model.brep
+    if ours.cad and theirs.cad:  # a finer mesh has a finer tessellation
+        return ours.cad.model.brep == theirs.cad.model.brep
     return np.array_equal(ours.surface.points, theirs.surface.points)
 
 

@@ -1,8 +1,12 @@
 """What every unfinished run stores, whatever its kind of bubble."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Generic
 
-from ..packing.state import Iteration, Options
+from ..backends import Backend
+from ..packing.method import AnyState
+from ..packing.options import Iteration, Options
 from .hdf5 import Reader
 from .mesh import Kept, load_kept
 
@@ -15,6 +19,14 @@ class Settings:
     keep: bool
     kept: Kept
     history: list[Iteration]
+
+
+@dataclass(frozen=True)
+class Stored(Generic[AnyState]):
+    """A method's state, read and checked, but on no backend yet."""
+
+    load: float  # the number of nodes in the plane that would take as much memory
+    restore: Callable[[Backend], AnyState]
 
 
 def load_settings(reader: Reader) -> Settings:

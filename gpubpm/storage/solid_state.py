@@ -1,7 +1,5 @@
 """An unfinished run in a solid in HDF5. Kernels trust how its cells join, so that is checked here."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array
@@ -12,6 +10,7 @@ from ..geometry.space.tetrahedra import face_nodes, signed_volumes
 from ..mesh.solid_topology import FaceAdjacency
 from ..packing.solid.boundary_mesh import ReferenceBoundary
 from ..packing.solid.crystals import CORE, RIM, Crystals, crystal_arrays, crystals_of
+from ..packing.solid.field import HEAVIEST
 from ..packing.solid.lattices import Lattice, lattice_named
 from ..packing.solid.method import SolidState
 from ..packing.solid.volume_mesh import VolumeMesh
@@ -20,13 +19,12 @@ from .body import body_tree, load_body
 from .domain import UNIT_BOX
 from .hdf5 import Datasets, Reader, corrupt
 from .names import datasets_in
-from .settings import Settings
+from .settings import Settings, Stored
 
 SIZES = (SMALLEST / 100, np.inf)
 
 
-def crystals_tree(state: SolidState) -> Datasets:
-    """What does not change."""
+def plan_datasets(state: SolidState) -> Datasets:
     return (
         body_tree(state.body)
         | reference_tree(state.volume_mesh.reference)
@@ -38,32 +36,24 @@ def reference_tree(reference: ReferenceBoundary) -> Datasets:
     return {f"rails/{name}": array for name, array in reference._asdict().items()}
 
 
-def volume_mesh_tree(state: SolidState) -> Datasets:
+def state_datasets(state: SolidState) -> Datasets:
     return datasets_in("bulk", state.volume_mesh.download())
 
 
-@dataclass
-class StoredSolid(Settings):
-    body: Body
-    reference: ReferenceBoundary
-    arrays: dict[str, Array]
-    crystals: Crystals
-    deep_sizes: Array
-
-    def restore(self, backend: Backend) -> SolidState:
-        volume_mesh = VolumeMesh(backend, self.reference, len(self.body.surface.group))
-        volume_mesh.restore(self.arrays)
-        return SolidState(self.body, volume_mesh, self.crystals, self.deep_sizes, self.options, self.history)
-
-
-def load_solid(reader: Reader, settings: Settings) -> StoredSolid:
+def load_state(reader: Reader, settings: Settings) -> Stored[SolidState] | None:
+    if "bulk" not in reader:
+        return None
     body = load_body(reader)
     reference = load_reference(reader, body)
     crystals, deep_sizes = load_crystals(reader, settings.options.crystal, body)
     arrays = _load_volume_mesh(reader, body, len(reference.items), int((crystals.depths == RIM).sum()))
-    return StoredSolid(
-        **vars(settings), body=body, reference=reference, arrays=arrays, crystals=crystals, deep_sizes=deep_sizes
-    )
+
+    def restore(backend: Backend) -> SolidState:
+        volume_mesh = VolumeMesh(backend, reference, len(body.surface.group))
+        volume_mesh.restore(arrays)
+        return SolidState(body, volume_mesh, crystals, deep_sizes, settings.options, settings.history)
+
+    return Stored(HEAVIEST * len(arrays["xyz"]) + len(deep_sizes), restore)
 
 
 def load_reference(reader: Reader, body: Body) -> ReferenceBoundary:

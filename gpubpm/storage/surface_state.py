@@ -1,7 +1,5 @@
 """An unfinished run on a surface in HDF5. Kernels trust how its triangles join, so that is checked here."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays import Array
@@ -12,47 +10,37 @@ from ..geometry.space.repair import has_repeated_node
 from ..geometry.space.triangles import EdgeAdjacency
 from ..limits import check_node_count
 from ..packing.surface.method import MOST_LEVELS, SurfaceState
-from ..packing.surface.planning import SurfacePlan
 from ..packing.surface.surface_mesh import SurfaceMesh
 from ..sizing.surface.reference_surface import SMALLEST, ReferenceSurface
 from .body import body_tree, load_body
 from .domain import UNIT_BOX
 from .hdf5 import Datasets, Reader, corrupt
 from .names import datasets_in
-from .settings import Settings
+from .settings import Settings, Stored
 
 
-def plan_tree(state: SurfaceState) -> Datasets:
+def plan_datasets(state: SurfaceState) -> Datasets:
     return body_tree(state.body) | datasets_in("guide", vars(state.surface_mesh.reference))
 
 
-def surface_mesh_tree(state: SurfaceState) -> Datasets:
+def state_datasets(state: SurfaceState) -> Datasets:
     arrays = state.surface_mesh.download() | {"levels": np.array([state.first_level, state.surface_mesh.level])}
     return datasets_in("skin", arrays)
 
 
-@dataclass
-class StoredSurface(Settings):
-    plan: SurfacePlan
-    arrays: dict[str, Array]
-    levels: Array
-
-    def restore(self, backend: Backend) -> SurfaceState:
-        (body, reference), (first_level, level) = self.plan, self.levels.tolist()
-        surface_mesh = SurfaceMesh(backend, body.surface, reference, level, self.arrays)
-        return SurfaceState(body, surface_mesh, self.options, first_level, self.history)
-
-
-def load_surface(reader: Reader, settings: Settings) -> StoredSurface:
+def load_state(reader: Reader, settings: Settings) -> Stored[SurfaceState] | None:
+    if "skin" not in reader:
+        return None
     body = load_body(reader)
     reference = _load_reference(reader, body.surface)
-    levels = reader.array("skin/levels", "i", (2,), (0, MOST_LEVELS + 1))
-    return StoredSurface(
-        **vars(settings),
-        plan=SurfacePlan(body, reference),
-        arrays=_load_surface_mesh(reader, body.surface, reference),
-        levels=levels,
-    )
+    first_level, level = reader.array("skin/levels", "i", (2,), (0, MOST_LEVELS + 1)).tolist()
+    arrays = _load_surface_mesh(reader, body.surface, reference)
+
+    def restore(backend: Backend) -> SurfaceState:
+        surface_mesh = SurfaceMesh(backend, body.surface, reference, level, arrays)
+        return SurfaceState(body, surface_mesh, settings.options, first_level, settings.history)
+
+    return Stored(reference.node_estimate(), restore)
 
 
 def _load_reference(reader: Reader, surface: InputSurface) -> ReferenceSurface:

@@ -68,14 +68,14 @@ struct Boxes {
 
     // Visit, in order, each leaf from number `from` on whose box, and every box above it, is `wanted`.
     // The search ends when a visit returns false.
-    template <class Wanted, class Visit>
-    DEVICE void search(Wanted wanted, Visit visit, int from = 0) const {
+    template <class Accepts, class Visit>
+    DEVICE void search(Accepts wanted, Visit visit, int from = 0) const {
         const auto wanted_in = [&](int level, int family) {
             int mask = 0;
             ROLLED
             for (int k = 0; k < BRANCHES; ++k)
                 mask |= -int(wanted(child(level, family, k))) & 1 << k;
-            return mask & -1 << clamped((from >> 4 * level) - BRANCHES * family, 0, BRANCHES);
+            return mask & ~0u << clamped((from >> 4 * level) - BRANCHES * family, 0, BRANCHES);
         };
         static_assert(BRANCHES == 1 << 4);
         int pending[MOST_BOX_LEVELS];

@@ -70,7 +70,7 @@ DEVICE Survey survey_bubble(const Bubbles& bubbles, const Lists& lists, Index i)
     }
     ROLLED
     for (int k = 0; k < MOST; ++k)
-        w[k] = 2 * length(offset(k)) / (bubbles.size[i] + size[k]);
+        w[k] = stretch_of(offset(k), bubbles.size[i], size[k]);
     for (int m = 0; m < lists.width; ++m) {
         const Offset<D> third = offset(m);
         ROLLED

@@ -1,4 +1,4 @@
-// Delaunay's tetrahedra, by Bowyer and Watson's insertion. It runs on the host, for every backend.
+// Delaunay's tetrahedra, by the insertion of Bowyer (1981) and Watson (1981). It runs on the host, for every backend.
 #pragma once
 #include <algorithm>
 #include <stdexcept>
@@ -27,7 +27,7 @@ class Delaunay {
                 if (!(std::abs(xyz[3 * k + axis]) <= 2)) throw std::invalid_argument("a point lies outside the frame");
                 p[axis] = std::nearbyint(xyz[3 * k + axis] * exact::GRID) / exact::GRID;
             }
-            order[k] = {turn_of(p, k), int(points_.size())};
+            order[k] = {brio_key(p, k), int(points_.size())};
             points_.push_back(p);
         }
         std::sort(order.begin(), order.end());
@@ -55,29 +55,39 @@ class Delaunay {
 
   private:
     struct Cell {
-        int node[4], beyond[4];
-    };  // `beyond` is a face: 4 * cell + the node that it lies opposite
+        int node[4];
+        int beyond[4];  // a face: 4 * cell + the node that it lies opposite
+    };
     struct Face {
-        int node[3], beyond;
+        int node[3];
+        int beyond;
     };
     struct Slot {
         uint64_t edge;
-        int face, stamp;
+        int face;
+        int stamp;
     };
     static constexpr int OUTWARDS[4][3] = {{1, 2, 3}, {0, 3, 2}, {0, 1, 3}, {0, 2, 1}};
     static constexpr size_t MOST_POINTS = 60'000'000;  // so that faces are numbered in 31 bits
 
-    // Rounds of random samples, each eight times the last, keep cavities small. Within one, a curve keeps walks short.
-    static uint64_t turn_of(const exact::Point& p, uint64_t k) {
-        uint64_t luck = (k + 1) * 0x9E3779B97F4A7C15u;
+    // The biased randomised insertion order of Amenta, Choi and Rote (2003). Rounds of random samples, each eight times
+    // the last, keep cavities small. Within a round, Morton's curve keeps walks short.
+    static uint64_t brio_key(const exact::Point& p, uint64_t k) { return brio_round(k) << 57 | morton_key(p); }
+
+    static uint64_t brio_round(uint64_t k) {
+        uint64_t random = (k + 1) * 0x9E3779B97F4A7C15u;
+        random = (random ^ random >> 29) * 0xBF58476D1CE4E5B9u;
+        return uint64_t(21 - __builtin_clzll(random | 1) / 3);
+    }
+
+    static uint64_t morton_key(const exact::Point& p) {
         uint64_t key = 0;
-        luck = (luck ^ luck >> 29) * 0xBF58476D1CE4E5B9u;
         for (int axis = 0; axis < 3; ++axis) {
             const uint64_t place = uint64_t((p[axis] + 2) * 0x1.fffp16);
             for (int bit = 0; bit < 19; ++bit)
                 key |= (place >> bit & 1) << (3 * bit + axis);
         }
-        return uint64_t(21 - __builtin_clzll(luck | 1) / 3) << 57 | key;
+        return key;
     }
 
     const exact::Point& at(int t, int k) const { return points_[cells_[t].node[k]]; }
@@ -85,8 +95,8 @@ class Delaunay {
         return exact::in_sphere(p, at(t, 0), at(t, 1), at(t, 2), at(t, 3));
     }
 
-    // In a Delaunay triangulation, a walk towards a point meets no cell twice.
-    int holder_of(const exact::Point& p) const {
+    // The visibility walk of Devillers, Pion and Teillaud (2002). In a Delaunay triangulation it meets no cell twice.
+    int locate(const exact::Point& p) const {
         int t = latest_;
         int entered = -1;
         for (size_t step = 0; step < cells_.size(); ++step) {
@@ -104,8 +114,19 @@ class Delaunay {
 
     void add(int node) {
         const exact::Point& p = points_[node];
-        cavity_.assign(1, holder_of(p));
+        cavity_.assign(1, locate(p));
         if (!conflicts(cavity_[0], p)) return;
+        find_conflict_zone(node);
+        for (int t : cavity_) {
+            cells_[t].node[0] = -1;
+            unused_.push_back(t);
+        }
+        fill_cavity(node);
+    }
+
+    // Grow `cavity_` from its first cell over all whose spheres hold the node, and list its boundary in `faces_`.
+    void find_conflict_zone(int node) {
+        const exact::Point& p = points_[node];
         const int inside = seen_[cavity_[0]] = 2 * node;
         const int outside = inside + 1;
         faces_.clear();
@@ -123,11 +144,6 @@ class Delaunay {
                 }
             }
         }
-        for (int t : cavity_) {
-            cells_[t].node[0] = -1;
-            unused_.push_back(t);
-        }
-        fill_cavity(node);
     }
 
     void fill_cavity(int node) {

@@ -48,7 +48,7 @@ DEVICE bool offer_site(const Hash& hash, const Bubbles& bubbles, const Backgroun
         x[k] = offset.x;
         y[k] = offset.y;
         size[k] = bubbles.size[near[k]];
-        const float w = 2 * length(offset) / (h + size[k]);
+        const float w = stretch_of(offset, h, size[k]);
         const bool grows =
             outline_grows || on_outline(bubbles.classification[i]) || !on_outline(bubbles.classification[near[k]]);
         partners.offer(float_of(near[k]), k, grows & (w < PARTNER) & (w > 0.01f));

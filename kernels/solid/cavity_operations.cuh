@@ -78,7 +78,7 @@ DEVICE bool keeps_the_size(const VolumeMesh& mesh, const CavityOperation& operat
         UNROLL
         for (int k = 0; k < 3; ++k) {
             const int v = mesh.face_node(cone.bases[face], k);
-            const float stretch = 2 * length(mesh.at(v) - cone.apex.at) / (mesh.size[v] + cone.size);
+            const float stretch = stretch_of(mesh.at(v) - cone.apex.at, mesh.size[v], cone.size);
             if (is_new ? stretch < shortest : stretch > longest) return false;
         }
     }

@@ -8,7 +8,11 @@
 constexpr int UNLINKED = -1;
 
 // A cell's edges are 01, 02, 03, 12, 13 and 23, so that edge 5 - k lies opposite edge k.
-DEVICE int edge_end(int edge, int end) { return (end ? 0x332321 : 0x211000) >> 4 * edge & 3; }
+// The table of each end has a hexadecimal digit for each edge, from the right, and so stays in a register.
+DEVICE int edge_end(int edge, int end) {
+    const int table = end ? 0x332321 : 0x211000;
+    return (table >> 4 * edge) & 0xF;
+}
 
 // Corner c = 4 t + k is node k of cell t, and also the face opposite. A face that is a constraint has its patch in
 // `constraints`. Any other has a negative number there, which links it to the cell beyond; an array of its own would

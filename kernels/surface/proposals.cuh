@@ -25,7 +25,7 @@ struct Rules {
     Rules { longest, shortest, valence, heat, level, chance, sharpest, slack }
 
 constexpr float FIT_DISTANCE = 0.15f, FIT_TURN = 0.25f;  // a misfit of 1: in sizes, and in 1 - cosine
-constexpr float LOST = 1e9f, PASSABLE_SHAPE = 4.0f;      // an edit may always leave this shape, as moves will mend it
+constexpr float LOST = 1e9f, PASSABLE_SHAPE = 4.0f;      // an edit may always leave this shape, as moves improve it
 constexpr float LONGEST_MADE = 1.9f;
 constexpr float SHORTEST_SPLIT = 0.5f;
 constexpr float LEAST_GAIN = 0.01f;

@@ -22,7 +22,7 @@ struct SurfaceMesh : CornerTable {
 
     DEVICE Position at(int v) const { return point_at<3>(xyz, v); }
     DEVICE bool is_settled(int v) const { return classification[v] != FREE || age[v] >= SETTLING_AGE; }
-    DEVICE float stretch(int v, int u) const { return 2 * length(at(u) - at(v)) / (size[v] + size[u]); }
+    DEVICE float stretch(int v, int u) const { return stretch_of(at(u) - at(v), size[v], size[u]); }
     DEVICE Arrow normal(int a, int b, int c) const { return cross(at(b) - at(a), at(c) - at(a)); }
     DEVICE Arrow normal(int c) const { return normal(cells[c], ahead(c), behind(c)); }
     // One more than the triangle's distortion.

@@ -22,11 +22,10 @@ from gpubpm.backends.cpu import CpuBackend
 from gpubpm.backends.crosscheck import FIRST_CHECKS, CrossCheck
 from gpubpm.backends.source import signatures
 from gpubpm.cli.doctor import exercise
-from gpubpm.packing.plane import planning
+from gpubpm.packing.method import pack
+from gpubpm.packing.options import Iteration, Options
+from gpubpm.packing.plane import method, planning
 from gpubpm.packing.plane.circles.dynamics import Swarm
-from gpubpm.packing.plane.method import pack, seed
-from gpubpm.packing.plane.workspace import Workspace
-from gpubpm.packing.state import Iteration, Options
 from gpubpm.packing.timing import Clock
 
 
@@ -50,8 +49,9 @@ def test_doctor_reports_and_fails_on_a_mismatch(cli, monkeypatch):
 
 def test_neighbour_lists_match_brute_force_over_very_unequal_sizes(backend):
     field = planning.field_for_size(unit_square(), gpubpm.sizing.Distance((0.4, 0.5), 1e-5, growth=0.25), 0.25)
-    work = Workspace(choose_backend(backend), field)
-    swarm = Swarm(work, seed(work, Options(start="random")).bubbles, 12)
+    state = method.seed(choose_backend(backend), method.PlanePlan(field), Options(start="random"), Clock())
+    work = state.work
+    swarm = Swarm(work, state.bubbles, 12)
     swarm.list_neighbours()
     found, lists = work.download(swarm.bubbles), work.backend.download(swarm.lists.neighbours)
     xy, size = found["xy"], found["size"]
@@ -89,7 +89,9 @@ def test_every_instruction_set_gives_the_same_bytes():
 
     field = planning.field_for_size(gpubpm.Disk(), "0.03 + 0.02 * x", 0.25)
     backends = [CpuBackend(threads, name) for threads, name in enumerate(_gpubpm_cpu.instruction_sets(), 1)]
-    meshes = [pack(seed(Workspace(each, field), Options()), Clock()) for each in backends]
+    meshes = [
+        pack(method, method.seed(each, method.PlanePlan(field), Options(), Clock()), Clock()) for each in backends
+    ]
     for mesh in meshes:
         assert_same(mesh, meshes[0])
 
@@ -151,12 +153,13 @@ def test_a_launch_releases_the_gil_and_stops_on_ctrl_c():
 
 
 def test_two_bubbles_on_one_spot_become_one_node():
-    work = Workspace(CpuBackend(), planning.field_for_size(gpubpm.Disk(), 0.1, 0.25))
-    state = seed(work, Options(finish=False, max_iterations=1))
+    plan = method.PlanePlan(planning.field_for_size(gpubpm.Disk(), 0.1, 0.25))
+    state = method.seed(CpuBackend(), plan, Options(finish=False, max_iterations=1), Clock())
+    work = state.work
     count = state.population
     state.best = work.joined(state.bubbles, state.bubbles.part(state.bubbles.count - 3, state.bubbles.count))
     state.history = [Iteration(0, count, 0, 0, 0, 0, 0)]
-    assert assert_valid(pack(state, Clock()))["nodes"] == count
+    assert assert_valid(pack(method, state, Clock()))["nodes"] == count
 
 
 def test_the_stubs_and_bundles_are_those_of_the_source():

@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 import gpubpm
 from gpubpm.backends.cpu import CpuBackend
 from gpubpm.geometry import as_domain
+from gpubpm.packing.options import Options
 from gpubpm.packing.plane.boundary import spaced_outline
 from gpubpm.packing.plane.circles import triangulation
 from gpubpm.packing.plane.circles.crystal import conformal, grains, zones
-from gpubpm.packing.plane.method import seed
+from gpubpm.packing.plane.method import PlanePlan, seed
 from gpubpm.packing.plane.planning import field_for_size
-from gpubpm.packing.plane.workspace import Workspace
-from gpubpm.packing.state import Options
+from gpubpm.packing.timing import Clock
 from gpubpm.sizing import Distance, Grid, OnMesh
 
 SQUARE = gpubpm.Rectangle((-3, -3), (3, 3))
@@ -96,7 +96,7 @@ def test_a_large_mesh_takes_few_launches_and_mostly_sleeps(monkeypatch):
     monkeypatch.setattr(CpuBackend, "launch", lambda *given: launches.append(given[1]) or launch(*given))
     gpubpm.generate(case.domain, case.size, backend="cpu")
     assert len(launches) < 700
-    state = seed(Workspace(CpuBackend(), field_for_size(as_domain(case.domain), case.size, 0.25)), Options())
+    state = seed(CpuBackend(), PlanePlan(field_for_size(as_domain(case.domain), case.size, 0.25)), Options(), Clock())
     assert state.implicit_nodes.hidden > 0.65 * state.population
 
 

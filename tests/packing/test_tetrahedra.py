@@ -236,7 +236,7 @@ def test_what_solids_cannot_do_is_refused(call, said):
 @pytest.mark.parametrize(("other", "said"), [(None, "flat or turned"), (1, "do not fill")])
 def test_the_last_check_catches_damage(other, said, monkeypatch):
     def damaged(body, volume_mesh, *rest):
-        cells, inner = volume_mesh.arrays["cells"], np.flatnonzero(volume_mesh.arrays["walls"].max(axis=1) < 0)
+        cells, inner = volume_mesh.arrays["cells"], np.flatnonzero(volume_mesh.arrays["constraints"].max(axis=1) < 0)
         cells[inner[0]] = cells[inner[0], [1, 0, 2, 3]] if other is None else cells[inner[other]]
         assert solid_flaws(volume_mesh.arrays["xyz"], cells)
         return assemble.assemble(body, volume_mesh, *rest)

@@ -48,7 +48,7 @@ def halfway(a: Arguments, chain: Array, start: Array, stop: Array) -> Array:
 
 
 def look_up(a: Arguments, points: Array, hint: Array) -> tuple[Array, Array, Array]:
-    """Walk the field from each search hint. Returns the sizes, the new search hints, and whether the outline was not in the way."""
+    """Walk the field from each search hint. Returns the sizes, the new hints, and whether the walk got there."""
     hint = hint.copy()
     weights = np.zeros((len(points), 3))
     walking = np.arange(len(points))

@@ -10,8 +10,10 @@ from typing import BinaryIO
 import numpy as np
 
 from ...arrays import Array
+from ...capabilities import Setting
 from ...errors import InputError, one_of, warn
 from ...files import Outputs
+from ...mesh.cell_types import TETRAHEDRON, TRIANGLE
 from ...mesh.periodic import Ties, ties
 from .export import Choices, Export, counted, fitting_names, write_rows
 
@@ -19,23 +21,23 @@ _FORBIDDEN = r"[^A-Za-z0-9_-]|^(?![A-Za-z])"
 FAMILIES = ("CPS", "CPEG", "CPE", "CAX", "DC2D", "DCAX", "AC2D", "ACAX")  # of plane triangles
 SHELLS = ("S", "STRI", "DS", "M3D", "R3D", "SFM3D")
 SOLIDS = ("C3D", "DC3D", "AC3D")
-FACE_NUMBERS = np.array([3, 4, 2, 1])  # of the face opposite each node of a tetrahedron
 TEMPERATURE = 11  # the degree of freedom
 POINT_COMMENT = "** named point"
 
 
-_KINDS = {"plane triangle": (FAMILIES, (3, 6)), "shell": (SHELLS, (3, 6)), "tetrahedron": (SOLIDS, (4, 10))}
+_KINDS = {
+    Setting.PLANE: ("plane triangle", FAMILIES, TRIANGLE),
+    Setting.SURFACE: ("shell", SHELLS, TRIANGLE),
+    Setting.SOLID: ("tetrahedron", SOLIDS, TETRAHEDRON),
+}
 
 
-def kind_of(dimension: int, is_solid: bool) -> str:
-    return list(_KINDS)[dimension - 2 + is_solid]
-
-
-def checked_element(choices: Choices, kind: str | None = None) -> str:
-    """A family, or a whole type with as many nodes as the order gives. With no kind of mesh, any will do."""
+def checked_element(choices: Choices, setting: Setting | None = None) -> str:
+    """A family, or a whole type with as many nodes as the order gives. With no setting, any will do."""
     one_of(choices.equations, "equations", (None, "displacement", "temperature"))
-    kinds = _KINDS if kind is None else {kind: _KINDS[kind]}
-    for families, counts in kinds.values():
+    kinds = list(_KINDS.values()) if setting is None else [_KINDS[setting]]
+    for _, families, cell_type in kinds:
+        counts = cell_type.width(1), cell_type.width(2)
         nodes = counts[choices.order - 1]
         asked = families[0] if choices.element is None else choices.element
         pattern = rf"({'|'.join(families)})(?:({counts[0]}|{counts[1]})([MHTPERS5]{{0,3}}))?"
@@ -47,12 +49,12 @@ def checked_element(choices: Choices, kind: str | None = None) -> str:
             element = f"{match[1]}{nodes}{match[3] or ''}"
             # Abaqus has this shell only with five degrees of freedom.
             return "STRI65" if element == "STRI6" else element
-    allowed = " or ".join(f"a {name} of {', '.join(families)}" for name, (families, _) in kinds.items())
+    allowed = " or ".join(f"a {name} of {', '.join(families)}" for name, families, _ in kinds)
     raise InputError(f"the element must be {allowed}, not {choices.element!r}")
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
-    element = checked_element(export.choices, kind_of(export.mesh.dimension, export.is_solid))
+    element = checked_element(export.choices, export.mesh.setting)
     points = export.mesh.point_tags
     node_sets = fitting_names([*export.names_of("tag"), *points], _FORBIDDEN, 70, simple=True)
     tags = node_sets[: len(export.tags)]
@@ -78,9 +80,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n{name}, SPOS\n".encode())
         for name, nodes in zip(node_sets[len(tags) + len(faces) :], points.values(), strict=True):
             _write_set(file, f"{POINT_COMMENT}\n*NSET, NSET={name}", nodes)
-        for name, lines in (
-            zip(tags, export.tags.values(), strict=True) if export.is_solid or export.mesh.dimension == 2 else ()
-        ):
+        for name, lines in zip(tags, export.tags.values(), strict=True) if not export.mesh.is_surface else ():
             file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n".encode())
             write_rows(file, "%d, S%d", *_numbered_faces(export, lines))
         for k, pairs in enumerate(export.periodic.values(), 1):
@@ -95,12 +95,9 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
 
 def _numbered_faces(export: Export, lines: Array) -> tuple[Array, Array]:
     """The element of each, and which of its sides or faces it is."""
-    topology = export.mesh.topology
-    if export.is_solid:
-        faces = topology.faces_of(lines[:, :3])
-        return faces // 4 + 1, FACE_NUMBERS[faces % 4]
-    sides = topology.sides[topology.index(lines), 0]
-    return sides // 3 + 1, sides % 3 + 1
+    facets = export.mesh.topology.facets_of(lines[:, : export.facet_type.nodes])
+    cells, local = np.divmod(facets, len(export.cell_type.facets))
+    return cells + 1, np.take(export.cell_type.abaqus_facets, local)
 
 
 def _unless_led(nodes: Array, tied: Ties | None) -> Array:

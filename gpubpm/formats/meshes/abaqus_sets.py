@@ -8,9 +8,8 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import InputError, warn
-from ...geometry.space.tetrahedra import face_nodes
-from ...mesh.topology import side_nodes
-from .abaqus import FACE_NUMBERS, POINT_COMMENT
+from ...mesh.cell_types import TETRAHEDRON, simplex_of
+from .abaqus import POINT_COMMENT
 from .parts import Parts
 
 
@@ -85,8 +84,8 @@ class _Sets:
 def add_sets(parts: Parts, text: str) -> None:
     """The sets that have sections are the regions, or else all that are not internal. Surfaces are tags."""
     blocks = _blocks(text)
-    corners = parts.cells.shape[1]
-    sets, numbers = (_Sets(blocks, "C3"), FACE_NUMBERS) if corners == 4 else (_Sets(blocks, "CP"), np.arange(1, 4))
+    cell_type = simplex_of(parts.cells)
+    sets = _Sets(blocks, "C3" if cell_type is TETRAHEDRON else "CP")
     if len(sets.ids) != len(parts.cells) or not len(sets.ids):
         return
     sections = [b.options for b in blocks if b.keyword.endswith(" SECTION") and "ELSET" in b.options]
@@ -107,13 +106,11 @@ def add_sets(parts: Parts, text: str) -> None:
                     parts.regions.pop(block.options["NAME"], None)
                 continue
             sides = [
-                corners * sets.named([row[0] for row in block.rows if row[-1].upper() == f"S{number}"]) + k
-                for k, number in enumerate(numbers)
+                cell_type.nodes * sets.named([row[0] for row in block.rows if row[-1].upper() == f"S{number}"]) + k
+                for k, number in enumerate(cell_type.abaqus_facets)
             ]
             if sum(map(len, sides)):
-                parts.tags[block.options["NAME"]] = (face_nodes if corners == 4 else side_nodes)(
-                    parts.cells, np.sort(np.concatenate(sides))
-                )
+                parts.tags[block.options["NAME"]] = cell_type.facet_nodes(parts.cells, np.sort(np.concatenate(sides)))
             else:
                 warn(f"skipped the surface {block.options['NAME']!r}, which names no side of a cell")
 

@@ -48,10 +48,10 @@ class Export:
         self.points = mesh.points
         self.cells = mesh.cells
         self.periodic = dict(mesh.periodic)
-        self.tags = {name: lines for name, lines in mesh.tags.items() if lines.shape[1] == mesh.cells.shape[1] - 1}
+        self.cell_type = mesh.cell_type
+        self.facet_type = mesh.cell_type.facet_type
+        self.tags = {name: lines for name, lines in mesh.tags.items() if lines.shape[1] == self.facet_type.nodes}
         self.faces = face_rows(mesh)
-        self.is_solid = mesh.is_solid
-        self.facet_width = 3 * order if mesh.is_solid else order + 1
         self.region_of = mesh.labels.region_of
         self.regions = list(mesh.labels.region_names)
         if order == 2:
@@ -75,11 +75,11 @@ class Export:
     def lines(self, tags: Mapping[str, Array] | None = None) -> tuple[Array, Array]:
         """Every tag's lines, one after another, and the index of each line's tag."""
         tags = self.tags if tags is None else tags
-        lines = np.concatenate([np.zeros((0, self.facet_width), int), *tags.values()])
+        lines = np.concatenate([np.zeros((0, self.facet_type.width(self.order)), int), *tags.values()])
         return lines, np.repeat(np.arange(len(tags)), [len(part) for part in tags.values()])
 
     def keys(self, lines: Array) -> Array:
-        return facet_keys(lines[:, : 2 + self.is_solid])
+        return facet_keys(lines[:, : self.facet_type.nodes])
 
     def precedence(self) -> list[int]:
         """The tags' indices: the user's latest first, and automatic ones last."""
@@ -97,7 +97,7 @@ class Export:
         lost = winner != tag[order]
         if lost.any():
             losers, winners = (listing(names[k] for k in np.unique(ks[lost])) for ks in (tag[order], winner))
-            why, parts_word = (why.replace("an edge", "a face"), "faces") if self.is_solid else (why, "edges")
+            why, parts_word = (why.replace("an edge", "a face"), "faces") if self.mesh.is_solid else (why, "edges")
             warn(f"{why}, so {parts_word} of {losers} go to {winners}")
         parts = np.split(wins, np.cumsum([len(part) for part in self.tags.values()]))
         return {name: own[won] for (name, own), won in zip(self.tags.items(), parts, strict=False)}
@@ -136,7 +136,7 @@ class Export:
     def lost(self, kept: Mapping[str, Array]) -> list[Array]:
         """Each tag's lines that are not among those kept."""
         lost = (own[~np.isin(self.keys(own), self.keys(kept.get(name, own[:0])))] for name, own in self.tags.items())
-        return [lines[:, : 2 + self.is_solid] for lines in lost]
+        return [lines[:, : self.facet_type.nodes] for lines in lost]
 
     def is_automatic(self, tag: str) -> bool:
         return self.mesh.labels.legend.rank(tag) == AUTOMATIC

@@ -14,7 +14,6 @@ from ...geometry.plane.periodic import Motion
 from .comments import lost_edge_comments, name_comments
 from .export import Export, counted, fitting_names, write_rows
 
-TYPES = {1: {1: 1, 2: 8}, 2: {1: 2, 2: 9}, 3: {1: 4, 2: 11}}  # of elements, by dimension and order
 POINT = 15
 _FORBIDDEN = r'["\\\x00-\x1f\x7f\x85\u2028\u2029]'
 _TYPES = {"i": "<i4", "u": "<u8", "d": "<f8"}
@@ -56,7 +55,7 @@ class _Entity(NamedTuple):
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
     old = export.kind == ".msh22"
-    top = 2 + export.is_solid
+    top = export.cell_type.dimension
     export.sole_tags("Gmsh 2.2's readers take one tag on an edge" if old else "most solvers read one tag on an edge")
     regions = export.numbers("region", least=1)
     tags = export.numbers("tag", len(regions) + 1, least=1)
@@ -181,8 +180,8 @@ def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[f
 
 
 def _cells(export: Export) -> Array:
-    """Gmsh has a tetrahedron's last two midnodes the other way round."""
-    return export.cells[:, [*range(8), 9, 8]] if export.cells.shape[1] == 10 else export.cells
+    order = export.cell_type.gmsh_order
+    return export.cells[:, order] if order and export.order == 2 else export.cells
 
 
 def _write_41(
@@ -190,7 +189,7 @@ def _write_41(
 ) -> None:
     xyz = export.xyz
     count = len(export.points)
-    top = 2 + export.is_solid
+    top = export.cell_type.dimension
     cells = _cells(export)
     box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
     out.text("$Entities")
@@ -212,8 +211,10 @@ def _write_41(
 
     several = range(len(surfaces.groups))
     parts = [cells] if len(several) == 1 else [cells[surfaces.of_cell == k] for k in several]
-    blocks = [(top, k, TYPES[top][export.order], part) for k, part in enumerate(parts, 1)]
-    blocks += [(top - 1, k, TYPES[top - 1][export.order], curve.members) for k, curve in enumerate(curves, 1)]
+    blocks = [(top, k, export.cell_type.gmsh[export.order - 1], part) for k, part in enumerate(parts, 1)]
+    blocks += [
+        (top - 1, k, export.facet_type.gmsh[export.order - 1], curve.members) for k, curve in enumerate(curves, 1)
+    ]
     blocks += [(0, k, POINT, vertex.members) for k, vertex in enumerate(vertices, 1)]
     total = sum(len(block[3]) for block in blocks)
     first = 1
@@ -240,15 +241,14 @@ def _write_22(
     out.text(f"$Nodes\n{len(export.points)}")
     out.rows("id", counted(len(export.points)), export.xyz)
     out.end("Nodes")
-    top = 2 + export.is_solid
     blocks = [
         (
-            TYPES[top][export.order],
+            export.cell_type.gmsh[export.order - 1],
             np.c_[np.ravel(surfaces.groups)[surfaces.of_cell], surfaces.of_cell + 1],
             _cells(export),
         )
     ]
-    for kind, entities in ((TYPES[top - 1][export.order], curves), (POINT, vertices)):
+    for kind, entities in ((export.facet_type.gmsh[export.order - 1], curves), (POINT, vertices)):
         for entity, (members, _, groups) in enumerate(entities, 1):
             blocks += [(kind, np.tile([group, entity], (len(members), 1)), members) for group in groups]
     out.text(f"$Elements\n{sum(len(block[2]) for block in blocks)}")

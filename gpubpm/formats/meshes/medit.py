@@ -34,9 +34,9 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         file.write(f"Dimension {export.mesh.dimension}\n\nVertices\n{len(export.points)}\n".encode())
         write_rows(file, f"{export.coordinates} %d", export.points, marks)
         for section, elements, references in (
-            ("Triangles" if export.is_solid else "Edges", lines, tags[tag]),
+            (export.facet_type.medit, lines, tags[tag]),
             (
-                "Tetrahedra" if export.is_solid else "Triangles",
+                export.cell_type.medit,
                 export.cells,
                 export.sole_labels(tags, regions, "this format has one number on a triangle"),
             ),

@@ -10,9 +10,8 @@ from ...errors import InputError, warn
 from ...geometry.legend import Kind, Legend
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
-from ...mesh.facets import signed_measures
-from ...mesh.solid_topology import FaceAdjacency
-from ...mesh.topology import Edges
+from ...mesh.cell_types import TETRAHEDRON, TRIANGLE
+from ...mesh.facets import signed_measures, topology_of
 
 
 @dataclass
@@ -65,22 +64,20 @@ class Parts:
         points = as_points(self.points, "the nodes")
         if not is_flat(self.points):
             points = as_points(self.points, "the nodes", 3)
-        corners = 4 if self.cells.shape[1:] == (4,) else 3
-        cells = checked_indices(self.cells, corners, len(points), "the tetrahedra" if corners == 4 else "the triangles")
-        if (
-            corners > points.shape[1] + 1
-            or not (area_vectors if corners == points.shape[1] else signed_measures)(points, cells).any()
-        ):
-            raise InputError(f"the mesh has zero {'volume' if corners == 4 else 'area'}")
+        cell_type = TETRAHEDRON if self.cells.shape[1:] == (TETRAHEDRON.nodes,) else TRIANGLE
+        cells = checked_indices(self.cells, cell_type.nodes, len(points), f"the {cell_type.plural}")
+        measure = area_vectors if cell_type.dimension < points.shape[1] else signed_measures
+        if cell_type.dimension > points.shape[1] or not measure(points, cells).any():
+            raise InputError(f"the mesh has zero {cell_type.measure}")
         used = np.bincount(cells.ravel(), minlength=len(points)) > 0
         number = np.where(used, np.cumsum(used) - 1, len(points))
-        look_up = FaceAdjacency(number[cells]).faces_of if corners == 4 else Edges.of(number[cells]).index
+        look_up = topology_of(number[cells]).facets_of
         tags = {}
         for name, lines in self.tags.items():
-            lines = number[checked_indices(lines, corners - 1, len(points), f"the tag {name!r}")]
+            lines = number[checked_indices(lines, cell_type.facet_type.nodes, len(points), f"the tag {name!r}")]
             stray = look_up(lines) < 0
             if stray.any():
-                kind = "faces" if corners == 4 else "lines"
+                kind = "faces" if cell_type is TETRAHEDRON else "lines"
                 warn(f"skipped {stray.sum()} {kind} of the tag {name!r} that are no side of a cell")
             if not stray.all():
                 tags[name] = lines[~stray]

@@ -7,16 +7,15 @@ import numpy as np
 
 from ...errors import InputError
 from ...files import Outputs, parsing
+from ...mesh.cell_types import SIMPLICES, CellType
 from ..text import read_text
 from .comments import add_lost_edges, lost_edge_comments
 from .export import Export, counted, write_rows
 from .parts import Parts
 
-_TYPES = {2: 3, 3: 5, 4: 10}  # by the count of nodes
 
-
-def _row(nodes: int) -> str:
-    return str(_TYPES[nodes]) + " %d" * nodes
+def _row(cell_type: CellType) -> str:
+    return str(cell_type.vtk[0]) + " %d" * cell_type.nodes
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
@@ -27,14 +26,14 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     names = dict(zip(export.tags, export.names("tag", r"[^A-Za-z0-9_.-]", 190, simple=True), strict=True))
     with outputs.open(path) as file:
         file.write(f"NDIME= {export.mesh.dimension}\nNELEM= {len(export.cells)}\n".encode())
-        write_rows(file, _row(export.cells.shape[1]) + " %d", export.cells, counted(len(export.cells), 0))
+        write_rows(file, _row(export.cell_type) + " %d", export.cells, counted(len(export.cells), 0))
         file.write(f"NPOIN= {len(export.points)}\n".encode())
         write_rows(file, f"{export.coordinates} %d", export.points, counted(len(export.points), 0))
         file.write(f"NMARK= {len(tags)}\n".encode())
         for name, lines in tags.items():
             file.write(f"MARKER_TAG= {names[name]}\nMARKER_ELEMS= {len(lines)}\n".encode())
             # SU2 wants triangles to face inwards.
-            write_rows(file, _row(lines.shape[1]), lines[:, ::-1] if export.mesh.is_solid else lines)
+            write_rows(file, _row(export.facet_type), lines[:, ::-1] if export.mesh.is_solid else lines)
         file.write(lost_edge_comments(names.values(), export.lost(tags), "%"))
 
 
@@ -61,7 +60,7 @@ def read_parts(path: Path) -> Parts:
                 ).reshape(-1, width)
         points = tables.pop(("NPOIN", ""))
         cells = tables.pop(("NELEM", "")).astype(int)
-    if (cells[:, 0] != _TYPES[dimension + 1]).any():
+    if (cells[:, 0] != SIMPLICES[dimension].vtk[0]).any():
         raise InputError("it holds elements that are not triangles or tetrahedra")
     parts = Parts(points, cells[:, 1:], {name: lines[:, 1:].astype(int) for (_, name), lines in tables.items()})
     with parsing("SU2"):

@@ -13,8 +13,7 @@ from ...arrays import Array, is_flat
 from ...errors import InputError
 from ...files import parsing
 from ...geometry.legend import AUTOMATIC, KINDS, Kind
-from ...geometry.space.tetrahedra import face_nodes
-from ...mesh.topology import side_nodes
+from ...mesh.cell_types import simplex_of
 from ..text import read_text
 from ..xml import check_entities
 from . import vtu_reader
@@ -100,9 +99,7 @@ def _parts(mesh: meshio.Mesh) -> Parts:
         masks = {name: joined(top, data, 1).ravel() for name, data in _prefixed(mesh.cell_data, word).items()}
         for name, mask in masks.items():
             sides = np.flatnonzero(mask[:, None].astype(int) >> np.arange(corners) & 1)
-            found[name] = (
-                (face_nodes if corners == 4 else side_nodes)(cells, sides) if word == "tag" else np.flatnonzero(mask)
-            )
+            found[name] = simplex_of(cells).facet_nodes(cells, sides) if word == "tag" else np.flatnonzero(mask)
         for name, members in mesh.cell_sets.items():
             starts = np.cumsum([0, *(len(mesh.cells[k]) for k in blocks[kind])])
             rows = [

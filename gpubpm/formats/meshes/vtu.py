@@ -14,13 +14,14 @@ from ...mesh.mesh import cell_quality_of
 from .export import Export, fitting_names
 
 XML_FORBIDDEN = r"[\x00-\x1f\x7f\ud800-\udfff\ufffe\uffff]"
-TYPES = {1: {1: 3, 2: 21}, 2: {1: 5, 2: 22}, 3: {1: 10, 2: 24}}  # of cells, by dimension and order
 BLOCK = 3 << 20  # bytes encoded at a time; a multiple of three needs no padding
 
 
 def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[str, Joined]]:
     """Connectivity, offsets from 0, types, and cell data. A line has region 0 and q = 1; a triangle may have tag 0."""
-    (lines, tag), (count, width), size = export.lines(), export.cells.shape, export.cells.size
+    lines, tag = export.lines()
+    count, width = export.cells.shape
+    size = export.cells.size
     index = np.int32 if size + lines.size < 2**31 else np.int64
     tags = export.numbers("tag")
     regions = export.numbers("region")
@@ -28,7 +29,8 @@ def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[s
     connectivity = Joined([export.cells.ravel(), lines.ravel()], index)
     line_offsets = np.arange(size, size + lines.size + 1, lines.shape[1])
     offsets = Joined([np.arange(0, size, width, dtype=index), line_offsets], index)
-    of_cells, of_lines = (TYPES[dimension + export.is_solid][export.order] for dimension in (2, 1))
+    of_cells = export.cell_type.vtk[export.order - 1]
+    of_lines = export.facet_type.vtk[export.order - 1]
     types = Joined([np.broadcast_to(of_cells, count), np.full(len(lines), of_lines)], np.uint8)
     data = {
         "region": Joined([regions.astype(label)[export.region_of], np.zeros(len(lines))], label),

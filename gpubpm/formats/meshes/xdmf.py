@@ -21,7 +21,6 @@ from ...mesh.mesh import Mesh, cell_quality_of
 from .export import Export, fitting_names
 from .vtu import XML_FORBIDDEN, face_masks
 
-_SHAPES = {2: ("PolyLine", "Edge_3"), 3: ("Triangle", "Triangle_6"), 4: ("Tetrahedron", "Tetrahedron_10")}
 OWNER = "gpubpm_xdmf"  # an attribute of the HDF5 file: the name of the XDMF file that it serves
 
 
@@ -127,14 +126,14 @@ def _serves(heavy: Path, path: Path) -> bool:
 def _mesh_grid(export: Export, store: Store) -> str:
     mesh = export.mesh
     edges = export.mesh.topology
-    corners = export.mesh.cells.shape[1]
+    corners = mesh.cell_type.nodes
     names = {kind: [f"{kind}:{name}" for name in export.names(kind, XML_FORBIDDEN)] for kind in KINDS}
     # DOLFINx takes the first attribute as the cell tags.
     on_cells = {"region": export.numbers("region").astype(np.int32)[export.region_of], "q": cell_quality_of(mesh)}
     if export.faces:
         on_cells = {"tag": export.face_numbers().astype(np.int32), **on_cells, **face_masks(export, len(mesh.cells))}
     for name, lines in zip(names["tag"], export.tags.values(), strict=False):
-        sides = edges.faces_of(lines[:, :3]) if mesh.is_solid else edges.sides[edges.index(lines), 0]
+        sides = edges.facets_of(lines[:, : export.facet_type.nodes])
         on_cells[name] = np.zeros(len(export.cells), np.uint8)
         np.bitwise_or.at(on_cells[name], sides // corners, (1 << sides % corners).astype(np.uint8))
     on_cells |= {name: (export.region_of == k).astype(np.uint8) for k, name in enumerate(names["region"])}
@@ -150,7 +149,7 @@ def _mesh_grid(export: Export, store: Store) -> str:
     parts = [store.attribute(name, values) for name, values in on_cells.items()]
     parts += [store.attribute(name, values, "Node") for name, values in on_nodes.items()]
     parts.append(f'<Information Name="numbers" Value="{len(numbers)}">{escape(_in_main(numbers))}</Information>')
-    return store.grid("mesh", export.points, _SHAPES[corners][export.order - 1], export.cells, parts)
+    return store.grid("mesh", export.points, mesh.cell_type.xdmf[export.order - 1], export.cells, parts)
 
 
 def _in_main(elements: list[str]) -> str:
@@ -161,7 +160,7 @@ def _marked_grids(export: Export, store: Store) -> list[str]:
     lines, tag = export.lines(export.sole_tags("DOLFINx reads one tag on an edge"))
     marks = export.marked_nodes(export.numbers("point", least=1))
     grids = {
-        "facet_tags": (_SHAPES[2 + export.is_solid][export.order - 1], lines, export.numbers("tag")[tag]),
+        "facet_tags": (export.facet_type.xdmf[export.order - 1], lines, export.numbers("tag")[tag]),
         "point_tags": ("PolyVertex", np.flatnonzero(marks)[:, None], marks[marks != 0]),
     }
     expected = {"facet_tags": bool(export.tags), "point_tags": bool(export.mesh.point_tags)}

@@ -61,9 +61,5 @@ def _read_apart(order: Order) -> Result:
 
 
 def scaled(body: Body, factor: float) -> Body:
-    exact = body.exact
-    if exact is not None:
-        exact = replace(
-            exact, model=replace(exact.model, origin=exact.model.origin * factor, scale=exact.model.scale * factor)
-        )
-    return replace(body, surface=replace(body.surface, points=body.surface.points * factor), exact=exact)
+    surface = replace(body.surface, points=body.surface.points * factor)
+    return replace(body, surface=surface, geometry=body.geometry.scaled(factor))

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...arrays import Array, classes, edge_keys, find, norm
+from ...arrays import Array, classes, norm
 from ..legend import Legend
-from .cad.model import CadClassification, Model
-from .cad.projection import projected
-from .cad.tessellation import FACE_DEVIATION, tessellated
+from .cad.geometry import CadGeometry, tessellation_of
+from .cad.model import Model
+from .geometry import Faceted, Geometry, Tessellation
 from .input_surface import CREASE_ANGLE, InputSurface, input_surface_of, sharp_edges
 from .repair import Soup, compacted, joined
 from .shells import DEFAULT_REGION, Regions, oriented_shells
@@ -17,9 +17,7 @@ from .slivers import without_slivers
 from .triangles import cone_volumes
 
 INTERFACE = "interface"  # the automatic tag of faces between two regions
-MOST_DEVIATION = 0.06  # of the size
 OFF_CREASE = 0.05  # of a crease's length: its edge lies nearer, so a place further off is beyond the edge's end
-STRAIGHT = 180.0  # a model's curves end at its vertices, whatever their angle
 
 
 @dataclass(frozen=True)
@@ -28,13 +26,25 @@ class Body:
     tags: Mapping[str, Array]  # the input surface's groups
     region_of: Array  # for each group: the region behind it
     regions: tuple[str, ...] = (DEFAULT_REGION,)
-    exact: CadClassification | None = None
+    geometry: Geometry = field(default_factory=Faceted)
     legend: Legend = field(default_factory=Legend)
     region_sizes: Mapping[str, float] = field(default_factory=dict)
     beyond: Array | None = None  # for each group: the region before it, or -1; none means -1 for all
     tolerance: float = 0.0  # details below it were taken from the input surface
-    crease_angle: float = CREASE_ANGLE  # of a body of triangles
     repair: bool = False  # whether to close it even where its inside is unclear
+
+    @property
+    def cad(self) -> CadGeometry | None:
+        """For booleans and files, which need the model itself."""
+        return self.geometry if isinstance(self.geometry, CadGeometry) else None
+
+    @property
+    def crease_angle(self) -> float:
+        return self.geometry.crease_angle if isinstance(self.geometry, Faceted) else CREASE_ANGLE
+
+    def region_at(self, points: Array) -> Array:
+        """For a few (n, 3) points: their regions, or -1."""
+        return self.geometry.region_at(self.surface, self.sides, points)
 
     def triangles_of(self, groups: Array) -> Array:
         return self.surface.triangles[np.isin(self.surface.group, groups)[self.surface.patch]]
@@ -59,7 +69,7 @@ class Body:
         return adjacency.nodes[np.abs(net) > 1e-6]
 
     def soup(self) -> Soup:
-        """The input surface's triangles. Those of one group have the same tags; the group is the lowest face that has those."""
+        """The input surface's triangles. Those with the same tags have one group: the lowest face that has those."""
         kind = classes(len(self.region_of), self.tags.values())
         lowest = np.unique(kind, return_index=True)[1][kind]
         return Soup(self.surface.points, self.surface.triangles, lowest[self.surface.group[self.surface.patch]])
@@ -88,44 +98,36 @@ class Body:
 
     def as_one_region(self, name: str, size: float | None) -> "Body":
         body = replace(self, region_of=0 * self.region_of, regions=(name,))
-        if self.exact is None and len(self.regions) > 1:
+        if self.cad is None and len(self.regions) > 1:
             outer = self.soup().without(self.sides[self.surface.patch, 1] >= 0)
             body = replace(self.with_soup(compacted(outer)), regions=(name,))
-        if self.exact and len(self.regions) > 1:  # the faces between regions go
-            model = replace(self.exact.model, regions=0 * self.exact.model.regions)
+        if self.cad and len(self.regions) > 1:  # the faces between regions go
+            model = replace(self.cad.model, regions=0 * self.cad.model.regions)
             body = body_of_model(model, self.tags, (name,), self.legend)
         return replace(body, region_sizes={} if size is None else {name: size})
 
     def simplified(self, tolerance: float, angle: float) -> "Body":
         surface, rows = without_slivers(self.surface, tolerance, angle)
-        exact = self.exact and replace(self.exact, face=self.exact.face[rows], uv=self.exact.uv[rows])
-        return replace(self, surface=surface, exact=exact, tags=_present(self.tags, surface), tolerance=tolerance)
+        geometry = self.geometry.for_triangles(rows)
+        return replace(self, surface=surface, geometry=geometry, tags=_present(self.tags, surface), tolerance=tolerance)
 
     def fine_enough_for(self, size: float) -> "Body":
-        """With an input surface so near the true faces that moving nodes onto those leaves triangles of that size sound."""
-        exact = self.exact
-        if exact is None:
-            return self
-        deviation = MOST_DEVIATION * size / exact.model.scale
-        if exact.deviation <= deviation * (1 if len(self.surface.creases) else FACE_DEVIATION):
-            return self
-        return self.with_model(exact.model, deviation / 2)
+        """With an input surface so near the true faces that projecting leaves cells of this size sound."""
+        finer = self.geometry.tessellate(self.surface, size)
+        return self if finer is None else self._with_tessellation(finer)
 
-    def with_model(self, model: Model, deviation: float = np.inf) -> "Body":
-        """Tessellated anew, from a model whose faces have the numbers that they have here."""
-        body = body_of_model(model, self.tags, self.regions, self.legend, deviation)
+    def with_model(self, model: Model) -> "Body":
+        """From a model whose faces have the numbers that they have here."""
+        return self._with_tessellation(tessellation_of(model))
+
+    def _with_tessellation(self, tessellation: Tessellation) -> "Body":
+        body = body_of_tessellation(tessellation, self.tags, self.regions, self.legend)
         body = replace(body, region_sizes=self.region_sizes, repair=self.repair)
         return body.simplified(self.tolerance, CREASE_ANGLE) if self.tolerance else body
 
     def on_true_faces(self, points: Array, item: Array) -> Array:
         """`item`: the triangle under each point, or a crease, numbered after the triangles; at -1 a point stays."""
-        exact = self.exact
-        if exact is None:
-            return points
-        edge = np.r_[exact.edge, -1][find(edge_keys(exact.segments), edge_keys(self.surface.creases))]
-        faces = np.r_[exact.face, np.full(len(edge), -1), -1]
-        edges = np.r_[np.full(len(exact.face), -1), edge, -1]
-        return projected(exact.model, points, faces[item], np.take(exact.uv, item, axis=0, mode="clip"), edges[item])
+        return self.geometry.project(self.surface, points, item)
 
     def on_true_curves(self, points: Array, on_creases: Array, crease: Array) -> Array:
         """The places on the true edges that are nearest to some points, from those on the creases that are."""
@@ -146,7 +148,7 @@ def body_of_triangles(soup: Soup, tags: Mapping[str, Array], angle: float = CREA
     # Each patch becomes a face of its own, so that it can be tagged.
     tags = {name: np.flatnonzero(np.isin(surface.group, groups)) for name, groups in tags.items()}
     surface = replace(surface, group=np.arange(len(surface.group)))
-    return Body(surface, _present(tags, surface), np.zeros(len(surface.group), int), crease_angle=angle)
+    return Body(surface, _present(tags, surface), np.zeros(len(surface.group), int), geometry=Faceted(angle))
 
 
 def body_of_soup(soup: Soup, tags: Mapping[str, Array], angle: float = CREASE_ANGLE) -> Body:
@@ -155,15 +157,18 @@ def body_of_soup(soup: Soup, tags: Mapping[str, Array], angle: float = CREASE_AN
     return body_of_triangles(soup, tags, angle).with_regions(regions)
 
 
-def body_of_model(
-    model: Model, tags: Mapping[str, Array], regions: Sequence[str], legend: Legend, deviation: float = np.inf
+def body_of_model(model: Model, tags: Mapping[str, Array], regions: Sequence[str], legend: Legend) -> Body:
+    return body_of_tessellation(tessellation_of(model), tags, regions, legend)
+
+
+def body_of_tessellation(
+    tessellation: Tessellation, tags: Mapping[str, Array], regions: Sequence[str], legend: Legend
 ) -> Body:
-    points, triangles, exact, sides = tessellated(model, deviation)
-    surface = input_surface_of(points, triangles, exact.face, exact.segments, exact.edge, STRAIGHT)
+    surface, geometry, sides = tessellation
     inner = np.flatnonzero(sides[:, 1] >= 0)
     # Such a tag as a box's `top` is for boundary conditions, so it leaves a face that has come to lie inside.
     tags = {name: np.setdiff1d(faces, inner) if legend.rank(name) < 0 else faces for name, faces in tags.items()}
     if INTERFACE not in tags or legend.rank(INTERFACE) < 0:
         tags = {**tags, INTERFACE: inner}
         legend = legend.with_automatic([INTERFACE])
-    return Body(surface, _present(tags, surface), sides[:, 0], tuple(regions), exact, legend, beyond=sides[:, 1])
+    return Body(surface, _present(tags, surface), sides[:, 0], tuple(regions), geometry, legend, beyond=sides[:, 1])

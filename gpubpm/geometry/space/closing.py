@@ -142,7 +142,8 @@ def _with_holes_capped(soup: Soup, repair: bool) -> Soup:
     where = place(points[rims[int(cap_areas.argmax())]].mean(axis=0))
     if is_sheet.all():
         raise InputError(
-            f"the surface is not closed, and encloses nothing: it is a sheet with {(adjacency.sharing == 1).sum():,} free "
+            f"the surface is not closed, and encloses nothing: it is a sheet with "
+            f"{(adjacency.sharing == 1).sum():,} free "
             f"edges, round {where}. --surface, or .surface() in Python, meshes it as it is"
         )
     if doubt > CLEAR and not repair:

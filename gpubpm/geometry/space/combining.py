@@ -8,7 +8,8 @@ from ...arrays import Array
 from ...errors import InputError, listing, place, warn
 from .body import DEFAULT_REGION, Body, body_of_model, body_of_triangles
 from .cad.booleans import Fragments, in_frame_of, tagged_faces
-from .cad.model import CadClassification, Shape, as_bytes, compound, listed, parts_of
+from .cad.geometry import CadGeometry
+from .cad.model import Shape, as_bytes, compound, listed, parts_of
 from .manifolds import Operation, boolean, manifold_of, soup_of
 from .repair import Soup
 
@@ -21,17 +22,15 @@ def combined(first: Body, second: Body, operation: Operation) -> Body:
             raise InputError(
                 f"booleans need closed surfaces, but one is open at {place(body.surface.points[free[0, 0]])}"
             )
-    if first.exact and second.exact:
-        body = _of_models(first, first.exact, second, second.exact, operation)
+    if first.cad and second.cad:
+        body = _of_models(first, first.cad, second, second.cad, operation)
     else:
         body = _of_triangles(first, second, operation)
     sizes = {**first.region_sizes, **second.region_sizes}
     return replace(body, region_sizes={name: size for name, size in sizes.items() if name in body.regions})
 
 
-def _of_models(
-    first: Body, one: CadClassification, second: Body, other: CadClassification, operation: Operation
-) -> Body:
+def _of_models(first: Body, one: CadGeometry, second: Body, other: CadGeometry, operation: Operation) -> Body:
     """Where two solids overlap, a union has the second's region."""
     shapes = one.model.shape(), in_frame_of(other.model, one.model)
     solids = [solid for shape in shapes for solid in listed(shape, "SOLID")]
@@ -64,9 +63,9 @@ def with_only(body: Body, regions: list[str]) -> Body:
     """The solids of a model that lie in these regions."""
     if len(regions) == len(body.regions):
         return body
-    if body.exact is None:
+    if body.cad is None:
         raise InputError("regions can be selected from a CAD file, but not from a mesh in space")
-    model = body.exact.model
+    model = body.cad.model
     shape = model.shape()
     names = [body.regions[k] for k in model.regions]
     solids = listed(shape, "SOLID")
@@ -79,24 +78,24 @@ def with_only(body: Body, regions: list[str]) -> Body:
 
 def without_loose_sheets(body: Body) -> Body:
     """Of a model that has solids. Faces that lie in none go, with a warning."""
-    if body.exact is None or not len(body.exact.model.regions):
+    if body.cad is None or not len(body.cad.model.regions):
         return body
-    model = body.exact.model
+    model = body.cad.model
     shape = model.shape()
     solids = compound(listed(shape, "SOLID"))
     count = parts_of(solids, "FACE").Extent()  # a model lists its solids first, so their faces keep their numbers
-    is_loose = body.exact.face >= count
+    is_loose = body.cad.face >= count
     if not is_loose.any():
         return body
     where = place(body.surface.points[body.surface.triangles[is_loose.argmax()]].mean(axis=0))
-    warn(f"left out {len(np.unique(body.exact.face[is_loose])):,} loose faces that bound no solid, as at {where}")
+    warn(f"left out {len(np.unique(body.cad.face[is_loose])):,} loose faces that bound no solid, as at {where}")
     return body.with_model(replace(model, brep=as_bytes(solids)))
 
 
 def _of_triangles(first: Body, second: Body, operation: Operation) -> Body:
     if len({*first.regions, *(second.regions if operation == "add" else ())}) > 1:
         raise InputError("a boolean with a solid of triangles cannot keep regions apart; give both the same name")
-    if first.exact or second.exact:
+    if first.cad or second.cad:
         warn("a boolean with a solid of triangles keeps no true faces, so curved ones become fine facets")
     offset = len(first.region_of)
     operands = []

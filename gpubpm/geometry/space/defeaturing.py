@@ -38,8 +38,7 @@ def defeatured(body: Body, widths: Array) -> Body:
     surface, rows = _without_short_curves(surface, SHORT * widths)
     if surface is body.surface:
         return body
-    exact = body.exact and replace(body.exact, face=body.exact.face[rows], uv=body.exact.uv[rows])
-    return replace(body, surface=surface, exact=exact)
+    return replace(body, surface=surface, geometry=body.geometry.for_triangles(rows))
 
 
 class _Borders:

@@ -19,8 +19,8 @@ TIP_DEFECT = np.radians(45)
 
 @dataclass(frozen=True)
 class InputSurface:
-    points: Array
-    triangles: Array
+    points: Array  # (n, 3)
+    triangles: Array  # (m, 3)
     patch: Array  # (m)
     group: Array  # for each patch: the input's face or group of triangles
     creases: Array  # (k, 2): those of one curve run the same way
@@ -164,8 +164,8 @@ def _curves(points: Array, creases: Array, mark: Array, angle: float) -> tuple[A
     one = one[smooth]
     other = other[smooth]
     # Crease k, run towards its end e, goes on with the next crease, run towards its far end.
-    ways = components(2 * count, np.r_[one, other], np.r_[other ^ 1, one ^ 1]).reshape(-1, 2)
-    turned = np.where((ways[:, 0] < ways[:, 1])[:, None], creases[:, ::-1], creases)
+    directed = components(2 * count, np.r_[one, other], np.r_[other ^ 1, one ^ 1]).reshape(-1, 2)
+    turned = np.where((directed[:, 0] < directed[:, 1])[:, None], creases[:, ::-1], creases)
     return turned, components(count, one // 2, other // 2), np.setdiff1d(ends, node[smooth])
 
 

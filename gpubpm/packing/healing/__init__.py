@@ -13,7 +13,8 @@ from ..bvh import crossing_triangles
 from .crossings import uncrossed
 from .winding import wrapped
 
-RAGGED, FEW_CORNERS = 2, 200  # a new surface with so many times the corners, and so many more, has lost thin parts
+RAGGED = 2  # times the corners: a new surface with more has lost thin parts,
+FEW_CORNERS = 200  # unless it has gained no more than this many
 FEW_CROSSINGS = 20  # triangles: so few may lie between the mesh's nodes
 WRAP_SPACING = 0.3  # sizes, between the nodes of a surface by winding number
 
@@ -24,7 +25,7 @@ def healed(backend: Backend, body: Body, size: float, must_close: bool) -> Body:
         body = without_loose_sheets(body)
     if must_close and len(body.open_edges()):
         body = _closed(body)
-    if body.exact is not None or len(body.regions) > 1:  # where these cross, the winding number labels the cells
+    if body.geometry.has_true_faces or len(body.regions) > 1:  # where these cross, the winding number labels the cells
         return body
 
     given = body.soup()
@@ -50,14 +51,14 @@ def healed(backend: Backend, body: Body, size: float, must_close: bool) -> Body:
 
 
 def _closed(body: Body) -> Body:
-    if body.exact is not None and len(body.regions) > 1:
+    if body.geometry.has_true_faces and len(body.regions) > 1:
         where = place(body.surface.points[body.open_edges()[0]].mean(axis=0))
         raise InputError(
             f"the surface is not closed at {where}, and an assembly cannot be mended; "
             "--select region=NAME takes one solid, and --surface meshes the faces as they are"
         )
     soup, regions = closed_up(body.soup(), body.tags, body.repair)
-    if body.exact is not None:
+    if body.geometry.has_true_faces:
         warn("the faces close no solid by themselves, so nodes lie on fine facets and not on the true faces")
     return body.with_soup(soup, regions)
 

@@ -22,7 +22,8 @@ from ..solid.conforming import flooded
 
 MOST_POINTS = 400_000  # of the new surface; a smaller spacing is widened
 OVERSAMPLING = 4  # random points for each that is kept
-CREASE_SPACING, CREASE_ROOM = 0.6, 0.5  # spacings: along a crease, and the least between it and other points
+CREASE_SPACING = 0.6  # spacings along a crease: closer than on faces, so that it is a Delaunay edge
+CREASE_CLEARANCE = 0.5  # spacings: the least between a crease and other points, for the same reason
 NEAREST = 0.2  # spacings, between two points
 THINNEST_WALL = 0.02  # spacings: a thinner wall or gap is taken for two sheets that touch
 SURE = 0.15  # spacings from the soup
@@ -47,7 +48,7 @@ def wrapped(backend: Backend, soup: Soup, spacing: float) -> Soup:
     cells, beyond = delaunay.cells()
     is_finite = cells.min(axis=1) >= 0
     is_inside = is_finite.copy()
-    is_inside[is_finite] = _is_wound_about(backend, probes.bvh, _witnesses(points[cells[is_finite]], probes, spacing))
+    is_inside[is_finite] = _is_wound_about(backend, probes.bvh, _test_points(points[cells[is_finite]], probes, spacing))
     volumes = np.where(is_finite, signed_volumes(points, cells), np.inf)
     if not is_inside.any():
         raise InputError("the surface encloses nothing")
@@ -89,7 +90,7 @@ def _samples(xyz: Array, triangles: Array, spacing: float, probes: Probes) -> Ar
         found.append((on_faces + distance[:, None] * directions)[faces_back])
     on_faces = np.concatenate(found)
     if len(on_creases):
-        on_faces = on_faces[cKDTree(on_creases).query(on_faces)[0] > CREASE_ROOM * spacing]
+        on_faces = on_faces[cKDTree(on_creases).query(on_faces)[0] > CREASE_CLEARANCE * spacing]
     return np.r_[on_creases, _spaced(on_faces, THINNEST_WALL * spacing)]
 
 
@@ -105,20 +106,20 @@ def _spaced(points: Array, least: float) -> Array:
     return points[stays]
 
 
-def _witnesses(corners: Array, probes: Probes, spacing: float) -> Array:
+def _test_points(corners: Array, probes: Probes, spacing: float) -> Array:
     """For (m, 4, 3) cells, the point that tells each one's side: its centroid, or its circumcentre if that is unsure.
 
     Flat cells lie in the surface, and their centroids would put them on either side at random.
     """
-    witnesses = corners.mean(axis=1)
-    unsure = np.flatnonzero(probes.is_within(witnesses, SURE * spacing))
+    points = corners.mean(axis=1)
+    unsure = np.flatnonzero(probes.is_within(points, SURE * spacing))
     arms = corners[unsure, 1:] - corners[unsure, :1]
     normals = np.cross(arms[:, [1, 2, 0]], arms[:, [2, 0, 1]])
     volumes = np.maximum(dot(arms[:, 0], normals[:, 0]), 1e-30)
     centres = corners[unsure, 0] + (dot(arms, arms)[..., None] * normals).sum(axis=1) / (2 * volumes[:, None])
-    directions = centres - witnesses[unsure]
-    witnesses[unsure] += directions * np.minimum(1, spacing / np.maximum(norm(directions), 1e-300))[:, None]
-    return witnesses
+    directions = centres - points[unsure]
+    points[unsure] += directions * np.minimum(1, spacing / np.maximum(norm(directions), 1e-300))[:, None]
+    return points
 
 
 def _is_wound_about(backend: Backend, bvh: Bvh, points: Array) -> Array:
@@ -156,9 +157,9 @@ def _unpinched(is_inside: Array, cells: Array, beyond: Array, volumes: Array) ->
         # The cells outside round an edge fall into wedges, which hang together across their faces.
         own = edge * len(cells) + cell
         order = np.argsort(own)
-        target = (edge[:, None] * len(cells) + beyond[cell]).ravel()
-        at = order[np.minimum(np.searchsorted(own[order], target), len(own) - 1)]
-        linked = np.flatnonzero(own[at] == target)
+        wanted = (edge[:, None] * len(cells) + beyond[cell]).ravel()
+        at = order[np.minimum(np.searchsorted(own[order], wanted), len(own) - 1)]
+        linked = np.flatnonzero(own[at] == wanted)
         wedge = components(len(own), linked // 4, at[linked])
         size = np.bincount(wedge, volumes[cell])[wedge]
         least = np.full(len(pinched), np.inf)

@@ -9,7 +9,8 @@ import numpy as np
 from ...arrays import Array
 
 FAR = 1e6  # the outer sides of the outer boxes, in unit coordinates
-SAMPLES_PER_PART, MOST_SAMPLES = 2000, 4_000_000  # the counts then differ by a few per cent
+SAMPLES_PER_PART = 2000  # the parts' counts then differ by a few per cent
+MOST_SAMPLES = 4_000_000  # which take about 100 MB
 
 
 class PartBox(NamedTuple):

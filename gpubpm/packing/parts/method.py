@@ -11,9 +11,10 @@ import numpy as np
 from ...arrays import Array, find
 from ...backends.constants import FROZEN, IMPLICIT
 from ...errors import InputError
+from ...mesh.facets import facet_keys
 from .cuts import Group, PartBox
 from .part_method import Part, PartMethod, SeededPart
-from .pieces import Piece, any_node, facet_keys, facet_nodes, merged, side_by_side
+from .pieces import Piece, any_node, facet_nodes, merged, side_by_side
 
 CREASE_REACH = 2.5  # sizes from a cut, within which a node on a crease waits for it
 

@@ -6,7 +6,7 @@ from ...arrays import Array
 from ...backends import Backend
 from ...geometry.normalisation import Normalisation
 from ...mesh import Mesh
-from ..state import Options
+from ..options import Options
 from .cuts import Cuts, PartBox
 from .pieces import Piece
 
@@ -32,6 +32,10 @@ class PartMethod(Protocol):
     is_outer: Array  # for each constraint, whether it has a cell on one side only; then False, for no constraint
     halo: float  # sizes: no bubble has a neighbour further off
     band: int  # rings on each side of a cut that are finished again with it
+    region_count: int
+
+    def seed_sites(self, part: int) -> SeededPart | None:
+        """None if that needs the user's size, which no file holds."""
 
     def join(self, box: PartBox, bubbles: Array) -> Piece:
         """The cells at the nodes in a box, but for the implicit nodes', from the bubbles there and in its halo."""

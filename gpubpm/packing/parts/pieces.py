@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, edge_keys
+from ...arrays import Array
 from ...backends.constants import FROZEN
 from ...backends.hashing import place_keys, scramble
-from ...geometry.space.tetrahedra import FACES, triangle_keys
-
-_SIDES = np.array([(0, 1), (1, 2), (2, 0)])
+from ...geometry.space.tetrahedra import FACES
+from ...mesh.cell_types import TRIANGLE, simplex_of
+from ...mesh.facets import facet_keys
 
 
 def node_type(dimension: int) -> np.dtype[np.void]:
@@ -28,12 +28,7 @@ def nodes_of(xy: Array, **columns: Array | float) -> Array:
 
 def facet_nodes(cells: Array, facets: Array) -> Array:
     """Facet w t + k of cells of w nodes is a triangle's side from node k, or a tetrahedron's face opposite it."""
-    width = cells.shape[1]
-    return cells[facets[:, None] // width, (_SIDES if width == 3 else FACES)[facets % width]]
-
-
-def facet_keys(nodes: Array) -> Array:
-    return edge_keys(nodes) if nodes.shape[1] == 2 else triangle_keys(nodes)
+    return simplex_of(cells).facet_nodes(cells, facets)
 
 
 def any_node(flags: Array, cells: Array) -> Array:
@@ -103,7 +98,7 @@ def _unsurrounded(cells: Array, count: int) -> Array:
     numbers = np.arange(count)
     sums = np.zeros(count)
     x, y = ((scramble(numbers, salt) >> 10).astype(float) for salt in (1, 2))  # products stay exact
-    if cells.shape[1] == 3:
+    if simplex_of(cells) is TRIANGLE:
         at = (x * 2**22 + y)[cells.T]
         measures = [at[(k + 1) % 3] - at[(k + 2) % 3] for k in range(3)]
     else:

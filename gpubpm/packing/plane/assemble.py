@@ -12,10 +12,10 @@ from ...geometry.plane.tagging import UNTAGGED
 from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, unchecked_mesh
 from ...sizing.field import SizeField
-from ..state import Connected
 from .checking import check_cells, check_outline
 from .implicit_nodes import ImplicitNodes
 from .numbering import OnBackend, numbered
+from .state import Connected
 from .workspace import Workspace
 
 

@@ -1,22 +1,18 @@
 """The last check of every mesh: positive cells, matching sides, and the domain's areas and lengths."""
 
-from typing import NoReturn
-
 import numpy as np
 
 from ...arrays import Array, cross, find, norm, pair_keys, sides_of, signed_areas
 from ...backends.hashing import side_marks
-from ...errors import MeshingError, place, warn
+from ...errors import place, warn
 from ...geometry import OUTSIDE, Domain
 from ...geometry.plane.chains import ChainEdges, Outline
 from ...mesh import Mesh
 from ...mesh.quality import edge_stretch
+from ..checking import ROUNDING, lanes_for, refuse
 from .numbering import OnBackend
 from .workspace import Workspace
 
-CELLS_PER_LANE = 64
-MOST_LANES = 1 << 15
-ROUNDING = 1e-9  # of a sum of areas or lengths
 OVERLONG, MOST_OVERLONG = 3.0, 0.02  # an edge's length in a metric, and the share of edges that may pass it
 WAVE = 0.03  # the area between an edge and a curve that crosses it, over the edge's length squared
 
@@ -27,7 +23,7 @@ def check_cells(work: Workspace, mesh: Mesh, made: OnBackend, edges: Array, side
     tips = made.tips
     count = len(mesh.cells) - tips
     weights = np.sqrt(2.0 + np.arange(len(mesh.labels.region_names)))  # no mistake between regions cancels
-    lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)
+    lanes = lanes_for(count)
     findings = backend.empty((lanes, 3), np.float64)
     work.kernels.check_cells(
         lanes, points=made.points, mesh_cells=made.cells[tips:], regions=made.regions[tips:], several=len(weights) > 1,
@@ -107,10 +103,3 @@ def _unmatched_side(points: Array, cells: Array, outer: Array) -> Array:
     keys = pair_keys(sides)
     lonely = (find(keys, pair_keys(sides[:, ::-1])) < 0) | (find(keys, keys) != np.arange(len(keys)))
     return points[sides[lonely.argmax()]].mean(axis=0)
-
-
-def refuse(fault: str, where: Array) -> NoReturn:
-    raise MeshingError(
-        f"the mesh failed its last check: {fault} near {place(where)}. "
-        "--tolerance may remove a detail there that is too fine; if there is none, please report this"
-    )

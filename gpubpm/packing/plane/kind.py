@@ -4,9 +4,10 @@ from typing import Protocol
 
 from ...mesh import Mesh
 from ...sizing.field import MetricField, SizeField
-from ..state import Connected, Iteration, Options, PlaneState
+from ..options import Iteration, Options
 from . import circles, ellipses
 from .plane_mesh import PlaneMesh
+from .state import Connected, PlaneState
 from .workspace import Workspace
 
 

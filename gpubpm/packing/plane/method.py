@@ -1,59 +1,60 @@
-"""The method, top to bottom: seed; adjust and relax until epsilon stops falling; connect; finish."""
+"""The steps in the plane: seed; adjust and relax until epsilon stops falling; connect; finish.
 
-from collections.abc import Callable
+A size is packed with circles, and a metric with ellipses. kind.py says what each of those does.
+"""
 
-from ...errors import warn
+from typing import NamedTuple
+
+from ...backends import Backend
 from ...mesh import Mesh
-from ..state import Options, PlaneState
+from ...sizing.field import SizeField
+from ..options import Iteration, Options
 from ..timing import Clock
 from .assemble import assemble
+from .completing import completed
 from .kind import kind_for
+from .layers.stacks import Stacks
 from .plane_mesh import PlaneMesh
+from .state import PlaneState
 from .workspace import Workspace
 
 
-def seed(work: Workspace, options: Options, previous: Mesh | None = None) -> PlaneState:
-    return kind_for(work.field).seed(work, options, previous)
+class PlanePlan(NamedTuple):
+    field: SizeField
+    stacks: Stacks | None = None  # wall layers, which are glued to the packed core
+    previous: Mesh | None = None  # an earlier mesh, whose nodes may serve
+    completes: bool = True  # a trial mesh goes without the steps of completing.py
 
 
-def settle(state: PlaneState, clock: Clock, observe: Callable[[PlaneState], None] = lambda state: None) -> bool:
-    """The outer iterations. Returns whether they converged."""
-    kind = kind_for(state.work.field)
-    cap = state.options.max_iterations
-    earlier = state.history[-1].seconds if state.history else 0.0
-    while not (converged := kind.has_converged(state)) and len(state.history) < cap:
-        with clock.stage("packing"):
-            record = kind.iterate(state)
-        state.history.append(record._replace(seconds=earlier + clock.elapsed))
-        observe(state)
-    if not converged:
-        warn(f"packing stopped at its cap of {cap} outer iterations, before epsilon had stopped falling")
-    return converged
+def seed(backend: Backend, plan: PlanePlan, options: Options, clock: Clock) -> PlaneState:
+    state = kind_for(plan.field).seed(Workspace(backend, plan.field), options, plan.previous)
+    state.stacks = plan.stacks
+    state.completes = plan.completes
+    return state
 
 
-def pack(
-    state: PlaneState,
-    clock: Clock,
-    observe: Callable[[PlaneState], None] = lambda state: None,
-    complete: Callable[[Mesh], Mesh] = lambda mesh: mesh,
-) -> Mesh:
-    """Go on from a state, which is used up, to the mesh. `observe` sees the state after each outer iteration."""
+def has_converged(state: PlaneState) -> bool:
+    return kind_for(state.work.field).has_converged(state)
+
+
+def iterate(state: PlaneState) -> Iteration:
+    return kind_for(state.work.field).iterate(state)
+
+
+def finish(state: PlaneState, clock: Clock) -> Mesh:
+    """Each stage frees the last one's memory."""
     work = state.work
-    options = state.options
-    kind = kind_for(state.work.field)
-    converged = settle(state, clock, observe)
+    kind = kind_for(work.field)
     with clock.stage("triangulating"):
-        joined = kind.connect(state)
-        state.bubbles = state.best = work.new_bubbles(0)  # each stage frees the last one's memory
-    if options.finish:
+        connected = kind.connect(state)
+        state.bubbles = state.best = work.new_bubbles(0)
+    if state.options.finish:
         with clock.stage("finishing"):
-            plane_mesh = PlaneMesh(work, joined, options.salt(-1))
-            del joined
+            plane_mesh = PlaneMesh(work, connected, state.options.salt(-1))
+            del connected
             kind.finish(plane_mesh)
-            joined = plane_mesh.living()
+            connected = plane_mesh.living()
             del plane_mesh
     with clock.stage("assembling"):
-        mesh = complete(assemble(work, joined, state.implicit_nodes))
-    history = [record._asdict() for record in state.history]
-    mesh.report |= {"backend": work.backend.name, "converged": converged, "history": history, "seconds": clock.seconds}
-    return mesh
+        mesh = assemble(work, connected, state.implicit_nodes)
+        return completed(mesh, state.stacks) if state.completes else mesh

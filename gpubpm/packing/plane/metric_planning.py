@@ -6,6 +6,7 @@ import numpy as np
 
 from ... import tensors
 from ...arrays import Array, norm, sides_of
+from ...backends import Choose
 from ...geometry import Domain
 from ...geometry.plane.chains import Outline
 from ...limits import check_node_count
@@ -18,11 +19,11 @@ from ...sizing.field import CELL_AREA, MetricField, SizeField
 from ...sizing.metric import MAX_ASPECT
 from ...sizing.sampling import Sampling, sample
 from ...sizing.sampling.target import SMALLEST
-from ...sizing.sources import uniform
-from ..state import Options
+from ...sizing.target_size import uniform
+from ..options import Options
 from . import ellipses
 from .assemble import assemble
-from .planning import Choose, size_for, trial_mesh
+from .planning import plane_trial, size_for
 from .workspace import Workspace
 
 FIRST_SAMPLES = 1000  # nodes of the uniform mesh on which a metric is first looked at
@@ -30,11 +31,10 @@ MOST_SAMPLINGS = 12
 FARTHEST_REACH, FARTHEST_NODAL_REACH = 32, 200  # sizes in one edge of the mesh that a metric is packed from
 OUTLINE_GRADE = 0.5  # of the sizes that the outline allows; ellipses follow a steeper one than circles do
 MOST_GROWTH = 8  # of the triangles, from one trial to the next
-ENOUGH_SAMPLES, SETTLED = (
-    0.8,
-    0.05,
-)  # a trial with this share of the triangles, and whose count changed no more, is the last
-MOST_SCALINGS, SCALING_TOLERANCE = 12, 0.002  # to meet a count within the bounds
+ENOUGH_SAMPLES = 0.8  # a trial with this share of the triangles is the last,
+SETTLED = 0.05  # if its count has changed by no more than this
+MOST_SCALINGS = 12  # to meet a count within the bounds
+SCALING_TOLERANCE = 0.002
 
 
 def _within_reach(field: SizeField, reach: float) -> SizeField:
@@ -70,9 +70,8 @@ class MetricPlanner:
 
     def uniform_mesh(self, nodes: float = FIRST_SAMPLES) -> Mesh:
         field = sample(self.domain, uniform(size_for(self.domain, nodes)), OUTLINE_GRADE, cut_tips=False).field
-        mesh = trial_mesh(field, Options(self.options.seed, max_iterations=1, finish=False), self.choose(nodes), True)[
-            1
-        ]
+        options = Options(self.options.seed, max_iterations=1, finish=False)
+        mesh = plane_trial(self.choose(nodes), field, options).mesh
         assert mesh is not None
         return mesh
 

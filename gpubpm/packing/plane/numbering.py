@@ -1,4 +1,4 @@
-"""Activate the implicit nodes and write the mesh's arrays on the backend, so that the host only has to download them."""
+"""Write the mesh's arrays, with the implicit nodes, on the backend, so that the host only has to download them."""
 
 from functools import partial
 from typing import NamedTuple
@@ -8,8 +8,8 @@ import numpy as np
 from ...arrays import Array
 from ...backends import DeviceArray
 from ...backends.bundles import Bubbles
-from ..state import Connected
 from .implicit_nodes import ImplicitNodes
+from .state import Connected
 from .workspace import Workspace, renumbered
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...backends import DeviceArray
 from ...backends.bundles import CornerTable, Goals, Limits, Weights
-from ..state import Connected
+from .state import Connected
 from .workspace import Workspace
 
 GAIN, CARRY = 0.7, 0.6  # all bubbles move at once, so each takes less than its own best step, and some of its last

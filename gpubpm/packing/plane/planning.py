@@ -1,47 +1,48 @@
-"""From what the user asks for to the field that is packed. A count, or a metric, takes trial meshes."""
+"""From what the user asks for to the field that is packed. A count takes trial meshes."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...backends import Backend
+from ...backends import Backend, Choose
 from ...errors import InputError, MeshWarning, warn
 from ...geometry import Domain
 from ...limits import check_divisible, check_node_count
-from ...mesh import Mesh
 from ...sizing import Layers
 from ...sizing.field import CELL_AREA, SizeField
 from ...sizing.sampling import Sampling, sample
 from ...sizing.sampling.gaps import warn_of_costly_details
 from ...sizing.sampling.target import LARGEST
-from ...sizing.sources import SizeLike, bind, uniform
-from ..state import Options
-from ..timing import Clock
+from ...sizing.sources import SizeLike, bind
+from ...sizing.target_size import uniform
+from ..counts import (
+    COUNT_TOLERANCE,
+    COUNT_TRIALS,
+    PROMISED,
+    WHOLE_TRIALS_UP_TO,
+    Candidate,
+    nearest_in_count,
+    warn_of_missed_count,
+)
+from ..method import TrialMesh, trial_mesh
+from ..options import Options
+from . import method
 from .layers.stacks import FRONT, Stacks, stack_layers
-from .method import pack, seed
-from .workspace import Workspace
+from .method import PlanePlan
 
-DEFAULT_NODES = 4000
-COUNT_TOLERANCE, PROMISED = 0.015, 0.02  # of a node count: what is aimed at, and what the docs promise
-MOST_RESAMPLINGS, SAMPLED_REACH = 3, 1.25  # a sampling serves sizes up to this many times its own
-COUNT_TRIALS, TRIALS_OF_FEW, FEW_NODES = 8, 30, 1000  # a small mesh's count moves in steps, and its trials are quick
-NARROWEST, PROBE = 1.004, 0.002  # sizes this close straddle one such step, so trials look around by that much
-WHOLE_TRIALS_UP_TO = 50_000  # nodes; in a larger mesh the loops change the seeded count by far less than the tolerance
-LAYERED_TRIALS = 10
-SHAPE_NEEDS_MORE = "the shape may need that many; a tolerance would lower it"
-
-Choose = Callable[[float], Backend]  # a backend for a job of this many nodes
+DEFAULT_NODES = 4000  # enough to show a shape, and made in a blink
+MOST_RESAMPLINGS = 3
+SAMPLED_REACH = 1.25  # a sampling serves sizes up to this many times its own
+FEW_NODES = 1000  # so small a count moves in steps as the size changes
+TRIALS_OF_FEW = 30  # so it gets more trials, which are quick
+NARROWEST = 1.004  # two sizes in this ratio straddle one such step
+PROBE = 0.002  # of the size: how far trials then look to either side
+LAYERED_TRIALS = 10  # layers end in whole cells, so their count is rougher
 
 
 def size_for(domain: Domain, nodes: float) -> float:
     return float(np.sqrt(domain.area / (2 * CELL_AREA * nodes)))
-
-
-def warn_of_missed_count(count: float, nodes: int, why_more: str = SHAPE_NEEDS_MORE) -> None:
-    if abs(count - nodes) > PROMISED * nodes:
-        reason = why_more if count > nodes else "none nearer was found"
-        warn(f"the mesh has about {count:,.0f} nodes, not {nodes:,}: {reason}")
 
 
 def field_for_size(domain: Domain, size: SizeLike | None, grade: float) -> SizeField:
@@ -67,27 +68,33 @@ def field_with_layers(
     return sample(core, target, grade).field, stacks
 
 
-def layered_field_for_count(
+def plane_trial(backend: Backend, field: SizeField, options: Options, is_whole: bool = True) -> TrialMesh:
+    return trial_mesh(method, backend, PlanePlan(field, completes=False), options, is_whole)
+
+
+def layered_size_for_count(
     domain: Domain, nodes: int, grade: float, layers: Sequence[Layers], options: Options, choose: Choose
-) -> tuple[SizeField, Stacks]:
-    """The layers' nodes go with 1 / size and the core's with its square, so each trial solves a quadratic."""
+) -> float:
     check_node_count(nodes)
+    best = nearest_in_count(_layered_sizes(domain, nodes, grade, layers, options, choose(nodes)), nodes)
+    if abs(best.trial.nodes - nodes) > PROMISED * nodes:
+        warn(f"the mesh has about {best.trial.nodes:,} nodes, not {nodes:,}: none nearer was found with these layers")
+    return best.plan
+
+
+def _layered_sizes(
+    domain: Domain, nodes: int, grade: float, layers: Sequence[Layers], options: Options, backend: Backend
+) -> Iterator[Candidate[float]]:
+    """The layers' nodes go with 1 / size and the core's with its square, so each trial solves a quadratic."""
     size = size_for(domain, nodes)
-    tried = []
     for _ in range(LAYERED_TRIALS):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MeshWarning)
             field, stacks = field_with_layers(domain, size, grade, layers)
-        core = trial_mesh(field, options, choose(nodes), nodes <= WHOLE_TRIALS_UP_TO)[0]
-        lining = max(len(np.unique(stacks.cells)) - int((stacks.sources == FRONT).sum()), 0)
-        tried.append((abs(core + lining - nodes), core + lining, size))
-        if tried[-1][0] <= COUNT_TOLERANCE * nodes:
-            break
-        size *= (lining + np.sqrt(lining**2 + 4 * core * nodes)) / (2 * nodes)
-    miss, count, size = min(tried)
-    if miss > PROMISED * nodes:
-        warn(f"the mesh has about {count:,} nodes, not {nodes:,}: none nearer was found with these layers")
-    return field_with_layers(domain, size, grade, layers)
+        in_core = plane_trial(backend, field, options, nodes <= WHOLE_TRIALS_UP_TO).nodes
+        in_layers = max(len(np.unique(stacks.cells)) - int((stacks.sources == FRONT).sum()), 0)
+        yield Candidate(size, TrialMesh(in_core + in_layers, None, ()))
+        size *= (in_layers + np.sqrt(in_layers**2 + 4 * in_core * nodes)) / (2 * nodes)
 
 
 def sampling_for_count(domain: Domain, nodes: int, grade: float) -> Sampling:
@@ -95,51 +102,50 @@ def sampling_for_count(domain: Domain, nodes: int, grade: float) -> Sampling:
     size = size_for(domain, nodes)
     for _ in range(MOST_RESAMPLINGS):  # features take nodes, so the size grows, and they reach further than was sampled
         sampling = sample(domain, uniform(size), grade)
-        size, before = sampling.size_for(nodes) * sampling.field.normalisation.scale, size
-        if size < SAMPLED_REACH * before:
+        sampled_size = size
+        size = sampling.size_for(nodes) * sampling.field.normalisation.scale
+        if size < SAMPLED_REACH * sampled_size:
             break
     return sampling
 
 
-def field_for_count(
-    domain: Domain, nodes: int, grade: float, options: Options, choose: Choose
-) -> tuple[SizeField, Mesh | None]:
-    """The uniform size that gives this many nodes. Also returns the mesh, if a trial has made it."""
+def field_for_count(domain: Domain, nodes: int, grade: float, options: Options, choose: Choose) -> Candidate[SizeField]:
+    """At the uniform size that gives this many nodes."""
     sampling = sampling_for_count(domain, nodes, grade)
-    backend = choose(nodes)
-    size = sampling.size_for(nodes)
-    low = 0.0
-    high = np.inf
-    best: tuple[float, SizeField, Mesh | None] = (np.inf, sampling.field, None)
-    for trial in range(COUNT_TRIALS if nodes > FEW_NODES else TRIALS_OF_FEW):
-        field = sampling.at_size(size)
-        count, mesh = trial_mesh(field, options, backend, nodes <= WHOLE_TRIALS_UP_TO)
-        best = min(best, (count - nodes, field, mesh), key=lambda found: abs(found[0]))
-        spent = count > nodes and size >= min(LARGEST, sampling.ceiling.max())
-        if abs(best[0]) <= COUNT_TOLERANCE * nodes * (1 if mesh else 0.5) or spent:
-            break
-        low, high = (size, high) if count > nodes else (low, size)
-        size = sampling.size_for(field.node_estimate() * nodes / count)
-        if not low < size < high:  # the count moves in steps: look between them, and then around
-            size = float(
-                np.sqrt(low * high)
-                if NARROWEST * low < high < np.inf and low
-                else size * (1 + PROBE * trial * (-1) ** trial)
-            )
-            low, high = (low, high) if NARROWEST * low < high else (0.0, np.inf)
+    best = nearest_in_count(_uniform_fields(sampling, nodes, options, choose(nodes)), nodes)
     warn_of_missed_count(
-        nodes + best[0], nodes, "the outline needs that many; a tolerance or a larger grade would lower it"
+        best.trial.nodes, nodes, "the outline needs that many; a tolerance or a larger grade would lower it"
     )
-    return best[1], best[2] if best[2] is None or best[2].report["converged"] else None
+    return best
 
 
-def trial_mesh(field: SizeField, options: Options, backend: Backend, whole: bool) -> tuple[int, Mesh | None]:
-    with backend.active(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", MeshWarning)
-        clock = Clock()
-        with clock.stage("seeding"):
-            state = seed(Workspace(backend, field), options)
-        if not whole:
-            return state.population, None
-        mesh = pack(state, clock)
-    return len(mesh.points), mesh
+def _uniform_fields(
+    sampling: Sampling, nodes: int, options: Options, backend: Backend
+) -> Iterator[Candidate[SizeField]]:
+    """Each size corrects the last by its count, within the bracket that the trials so far have made."""
+    size = sampling.size_for(nodes)
+    too_fine = 0.0
+    too_coarse = np.inf
+    is_whole = nodes <= WHOLE_TRIALS_UP_TO
+    for done in range(COUNT_TRIALS if nodes > FEW_NODES else TRIALS_OF_FEW):
+        field = sampling.at_size(size)
+        trial = plane_trial(backend, field, options, is_whole)
+        yield Candidate(field, trial, COUNT_TOLERANCE if is_whole else COUNT_TOLERANCE / 2)
+        if trial.nodes <= nodes:
+            too_coarse = size
+        elif size < min(LARGEST, sampling.ceiling.max()):
+            too_fine = size
+        else:
+            return
+
+        size = sampling.size_for(field.node_estimate() * nodes / trial.nodes)
+        if too_fine < size < too_coarse:
+            continue
+        is_wide = NARROWEST * too_fine < too_coarse
+        if is_wide and too_fine > 0 and too_coarse < np.inf:
+            size = float(np.sqrt(too_fine * too_coarse))
+        else:
+            size *= 1 + PROBE * done * (-1) ** done
+        if not is_wide:
+            too_fine = 0.0
+            too_coarse = np.inf

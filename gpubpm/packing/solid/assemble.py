@@ -15,8 +15,8 @@ from ...geometry.space.tetrahedra import face_nodes, signed_volumes, triangle_ke
 from ...geometry.space.triangles import cone_volumes
 from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, unchecked_mesh
-from ..bvh import bvh_of, crossing
-from ..plane.checking import CELLS_PER_LANE, MOST_LANES, ROUNDING, refuse
+from ..bvh import crossing_centres
+from ..checking import ROUNDING, lanes_for, refuse
 from ..surface.assemble import BOUNDARY
 from ..surface.true_surface import TrueFaces
 from .crystals import CORE, Crystals
@@ -26,7 +26,7 @@ from .pinches import Tetrahedra, pinched_edges, unpinched
 from .volume_mesh import VolumeMesh
 
 SUSPECT = 4.0  # a plain energy: a cell with a dihedral angle under 10 degrees has more than twice that
-ON_CORNER = 1e-14  # in the frame: a few roundings
+ON_CORNER = 1e-14  # in normalised coordinates: a few roundings
 
 OnBackend = tuple[DeviceArray, DeviceArray, DeviceArray]  # points, cells and regions
 
@@ -62,7 +62,7 @@ def assemble(body: Body, volume_mesh: VolumeMesh, crystals: Crystals, deep_sizes
 
 
 def in_world(body: Body, xyz: Array, classification: Array) -> Array:
-    """The frame costs the last bit, so corners take their places from the input."""
+    """Normalising costs the last bit, so corners take their places from the input."""
     from scipy.spatial import cKDTree
 
     normalisation = Normalisation.of(body.surface.points)
@@ -75,7 +75,7 @@ def in_world(body: Body, xyz: Array, classification: Array) -> Array:
 
 
 def constrained_triangles(body: Body, cells: Array, constraints: Array, region: Array) -> tuple[Array, Array]:
-    """Each as the cell behind it has it, and its patch."""
+    """(t, 3) triangles, each as the cell behind it has it, and their patches. cells, constraints: (m, 4)."""
     faces = np.flatnonzero(constraints.ravel() >= 0)
     patch = constraints.ravel()[faces]
     is_behind = region[faces // 4] == body.sides[patch, 0]
@@ -83,8 +83,9 @@ def constrained_triangles(body: Body, cells: Array, constraints: Array, region: 
 
 
 def check_not_crossed(backend: Backend, normalisation: Normalisation, xyz: Array, triangles: Array) -> None:
-    if len(triangles) and len(found := crossing(backend, bvh_of(backend, xyz, triangles, np.zeros(len(triangles))))):
-        refuse("two faces cross", normalisation.world(xyz[triangles[found[0]]].mean(axis=0)))
+    centres = crossing_centres(backend, xyz, triangles)
+    if len(centres):
+        refuse("two faces cross", normalisation.world(centres[0]))
 
 
 def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -> Mesh:
@@ -107,6 +108,7 @@ def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -
 def with_implicit_nodes(
     backend: Backend, normalisation: Normalisation, world: Array, active: Array, region: Array, crystals: Crystals
 ) -> OnBackend:
+    """The mesh's arrays: (n, 3) points, (m, 4) active cells and their regions, and after them the crystals' own."""
     implicit = crystals.implicit_cells(backend)
     deep = np.flatnonzero(crystals.depths == CORE)
     node = len(world)
@@ -123,16 +125,20 @@ def with_implicit_nodes(
 
 
 def check_filled(backend: Backend, mesh: Mesh, made: OnBackend, triangles: Array, sides: Array) -> None:
-    """If all cells are positive, and their faces cancel but for the boundary mesh's, they fill it."""
+    """If all cells are positive, and their faces cancel but for the (t, 3) triangles, they fill those.
+
+    sides: (t, 2), the regions behind and before each.
+    """
     count = len(mesh.cells)
     weights = np.sqrt(2.0 + np.arange(len(mesh.labels.region_names)))
-    lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)
+    lanes = lanes_for(count)
     findings = backend.empty((lanes, 3), np.float64)
     backend.kernels.check_tetrahedra(
         lanes, points=made[0], mesh_cells=made[1], regions=made[2], weights=backend.share(weights, np.float64),
         count=count, lanes=lanes, findings=findings,
     )  # fmt: skip
-    (flat, marks, volume), points = backend.download(findings).sum(axis=0), mesh.points
+    flat, marks, volume = backend.download(findings).sum(axis=0)
+    points = mesh.points
     if flat:
         refuse(
             "a cell is flat or turned over",

@@ -12,7 +12,7 @@ from .field import SolidSizeField
 from .grains import SolidGrains
 
 CUT = 0.48  # sizes: no site lies nearer to a face
-ACROSS = 2 * np.sqrt(3)  # the frame
+ACROSS = 2 * np.sqrt(3)  # the unit box
 SLOPE_MARGIN = 1.1
 LEAST_DOUBT = 0.01  # a share of the size, for what curves between the samples
 _CHILDREN = np.argwhere(np.ones((2, 2, 2)))
@@ -63,9 +63,9 @@ def blocks_for(field: SolidSizeField, grains: SolidGrains, tables: Array, matter
     return Blocks(cubes[order], regions[order])
 
 
-def _find_regions(field: SolidSizeField, balls: _Balls, regions: Array, is_target: Array) -> None:
+def _find_regions(field: SolidSizeField, balls: _Balls, regions: Array, is_wanted: Array) -> None:
     """`regions` holds their parents' at first, which stand where no face lies near."""
-    rows = np.flatnonzero(is_target & (regions[:, 1] > 0))
+    rows = np.flatnonzero(is_wanted & (regions[:, 1] > 0))
     regions[rows, 0] = field.probes.regions(balls.centres[rows])
     regions[rows, 1] = field.probes.may_be_within(balls.centres[rows], (balls.radii + CUT * balls.sizes)[rows])
 
@@ -78,7 +78,7 @@ def spans_of(tables: Array, cells: int) -> tuple[Array, Array]:
 
 
 def _first_widths(grains: SolidGrains, tables: Array) -> Array:
-    """For each grain, a power of two: so many blocks each way from its centre hold all of it that lies in the frame."""
+    """For each grain, a power of 2: so many blocks each way from its centre hold all of it within the unit box."""
     curvatures = norm(grains.bends)
     reach = np.minimum(norm(grains.centres) + ACROSS / 2, GRAIN_REACH / np.maximum(curvatures, 1e-30))
     straightened = reach / (1 - curvatures * reach)
@@ -103,7 +103,7 @@ def _balls_round(grains: SolidGrains, tables: Array, cubes: Array, width: int) -
     centres = own.centres + (straight + own.bends * squared[:, None]) / clearance[:, None] ** 2
     sizes = own.sizes * np.minimum(least**-2, (1 + GRAIN_REACH) ** 2)
     radii = radii / (clearance * least)
-    # A ball that is wider than the frame is replaced by one round the frame.
+    # A ball that is wider than the unit box is replaced by one round the unit box.
     is_huge = radii > norm(centres) + ACROSS / 2
     return _Balls(np.where(is_huge[:, None], 0, centres), np.where(is_huge, ACROSS / 2, radii), sizes)
 
@@ -114,14 +114,14 @@ def _may_own(
     grain: Array,
     balls: _Balls,
     regions: Array,
-    is_target: Array,
+    is_wanted: Array,
     families: Array | None,
 ) -> Array:
-    """Of the target cubes: those that their grain may serve. Cubes come in families of eight.
+    """Of the wanted cubes: those that their grain may serve. Cubes come in families of eight.
 
     families: the centres of those, if the cubes are single blocks.
     """
-    rows = np.flatnonzero(is_target)
+    rows = np.flatnonzero(is_wanted)
     points, asked = _samples(field, balls.centres, regions)
     radii = balls.radii[rows] + norm(points[rows] - balls.centres[rows])
     bounds = _bounds(field, points[rows], radii, asked[rows])

@@ -17,7 +17,7 @@ Normals = Callable[[Array, Array], Array]  # (k, 3) points and their patches: th
 
 
 def independent(adjacency: EdgeAdjacency, edges: Array) -> Array:
-    """Which of the edges to take, so that no two share a triangle. The first is always taken."""
+    """(k) flags: an independent set of the edges, no two of which share a triangle. The first is always taken."""
     rank = np.full(len(adjacency.sharing), len(edges))
     rank[edges[::-1]] = np.arange(len(edges))[::-1]
     ranks = rank[adjacency.edge].reshape(-1, 3)
@@ -199,6 +199,6 @@ def _may_collapse(
     turns = ~goes & ~is_slack[boundary.patch[row]] & (dot(unit(area_vectors(boundary.xyz, moved)), up) < 0.5)
 
     ends = np.r_[adjacency.nodes, adjacency.nodes[:, ::-1]]
-    corner_table = csr_array((np.ones(len(ends)), tuple(ends.T)), (count, count))
-    shared = corner_table[pairs[:, 0]].multiply(corner_table[pairs[:, 1]]).sum(axis=1)
+    neighbours = csr_array((np.ones(len(ends)), tuple(ends.T)), (count, count))
+    shared = neighbours[pairs[:, 0]].multiply(neighbours[pairs[:, 1]]).sum(axis=1)
     return (np.bincount(pair, turns, len(pairs)) == 0) & (shared == np.bincount(pair, goes, len(pairs)))

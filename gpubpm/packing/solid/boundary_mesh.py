@@ -1,4 +1,4 @@
-"""A solid's faces as bubbles and triangles, in the kernels' frame, and the reference surface on which those bubbles slide."""
+"""A solid's faces as bubbles and triangles, in normalised coordinates, and the surface on which those slide."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -25,9 +25,9 @@ JITTER = 1e-3  # sizes: bubbles that lie on one circle would be joined into flat
 class ReferenceBoundary(NamedTuple):
     """Triangles, and creases that repeat their last node, with the patch or curve of each."""
 
-    xyz: Array
-    items: Array
-    owners: Array
+    xyz: Array  # (n, 3)
+    items: Array  # (m, 3)
+    owners: Array  # (m)
 
     def bvh(self, backend: Backend) -> Bvh:
         return bvh_of(backend, *self)
@@ -35,13 +35,13 @@ class ReferenceBoundary(NamedTuple):
 
 @dataclass(frozen=True)
 class BoundaryMesh:
-    xyz: Array
-    size: Array
-    classification: Array  # the patch, the curve, or FIXED
-    triangles: Array
-    patch: Array
-    creases: Array
-    curve: Array  # numbered after the patches
+    xyz: Array  # (n, 3)
+    size: Array  # (n)
+    classification: Array  # (n): the patch, the curve, or FIXED
+    triangles: Array  # (t, 3)
+    patch: Array  # (t)
+    creases: Array  # (k, 2)
+    curve: Array  # (k), numbered after the patches
     column: Array | None = None  # the same for nodes that lie straight across a thin layer from each other; else -1
 
     @classmethod
@@ -82,7 +82,7 @@ class BoundaryMesh:
 
     def reference(self, body: Body, normalisation: Normalisation) -> ReferenceBoundary:
         """With true faces, these triangles: their nodes lie on those, as a tessellation's sides do not."""
-        if body.exact is None:
+        if not body.geometry.has_true_faces:
             return ReferenceBoundary(normalisation.unit(body.surface.points), body.surface.items, body.surface.owners)
         return ReferenceBoundary(
             self.xyz, np.r_[self.triangles, self.creases[:, [0, 1, 1]]], np.r_[self.patch, self.curve]

@@ -1,4 +1,4 @@
-"""Conforming Delaunay: change the boundary mesh until each of its triangles is a face of the plain Delaunay of all bubbles.
+"""Conforming Delaunay: refine the boundary mesh until each triangle is a face of the plain Delaunay of all bubbles.
 
 Parts need this, as they triangulate apart and must agree; so does an installation with no compiled module.
 """
@@ -15,29 +15,30 @@ from ...geometry.space.tetrahedra import EDGES, face_nodes, triangle_keys
 from ..probes import OUTSIDE
 from .boundary_mesh import BoundaryMesh
 from .seeding import Inner
-from .steiner_points import mended
+from .steiner_points import refined_at
 
 MOST_ROUNDS = 200
 PATIENCE = 25  # rounds in which the missing triangles must reach a new low
-MOST_GROWTH, FEW = 4, 20_000  # the boundary mesh may gain this many times its bubbles, and a few more
+MOST_GROWTH = 4  # times its bubbles: a boundary mesh that gains more is splitting without end,
+FEW = 20_000  # unless it has gained no more than this many
 
 
 class Tetrahedralisation(NamedTuple):
     """Cells of the inner bubbles, and after them the boundary mesh's."""
 
     boundary: BoundaryMesh
-    cells: Array
-    constraints: Array
-    regions: Array
+    cells: Array  # (m, 4)
+    constraints: Array  # (m, 4): the patch of each face, or -1
+    regions: Array  # (m)
 
 
 class Conformed(NamedTuple):
-    """A Delaunay of inner bubbles and then a boundary mesh's, of which each of the boundary mesh's triangles is a face."""
+    """A Delaunay of the inner bubbles and then the boundary's, which has each boundary triangle as a face."""
 
     boundary: BoundaryMesh
-    cells: Array
-    beyond: Array  # the cell beyond each face
-    behind: Array  # the face that each triangle is, seen from behind
+    cells: Array  # (m, 4)
+    beyond: Array  # (m, 4): the cell beyond each face
+    behind: Array  # (t): the face that each triangle is, seen from behind
 
 
 def join_conforming(
@@ -65,7 +66,7 @@ def conformed(inner: Array, boundary: BoundaryMesh, normalisation: Normalisation
         if len(missing) < fewest:
             fewest = len(missing)
             gained = turn
-        boundary = mended(boundary, missing, _edges_at(cells - first, boundary.triangles[missing]))
+        boundary = refined_at(boundary, missing, _edges_at(cells - first, boundary.triangles[missing]))
         if len(boundary.xyz) > most or turn > gained + PATIENCE:
             break
         if len(boundary.xyz) > count:
@@ -77,7 +78,10 @@ def conformed(inner: Array, boundary: BoundaryMesh, normalisation: Normalisation
 
 
 def faces_behind(cells: Array, triangles: Array) -> Array:
-    """The face that each triangle is, seen from behind, or -1. Nodes that are not the boundary mesh's are negative."""
+    """(t): the face of the (m, 4) cells that each (t, 3) triangle is, seen from behind, or -1.
+
+    Nodes that are not the boundary mesh's are negative.
+    """
     on_boundary = cells >= 0
     count = on_boundary[:, 0].astype(np.int8) + on_boundary[:, 1] + on_boundary[:, 2] + on_boundary[:, 3]
     rows = np.flatnonzero(count >= 3)
@@ -99,7 +103,7 @@ def twins_of(faces: Array, beyond: Array) -> Array:
 
 
 def flooded(beyond: Array, is_closed: Array) -> tuple[int, Array]:
-    """The number of sets of cells that open faces join, and each cell's set."""
+    """The number of sets of cells that open faces join, and each cell's set. Both arrays are (m, 4)."""
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
@@ -134,6 +138,7 @@ def filled(
     wrong = region[found] != claimed
     if wrong.any():
         refuse_overlap(normalisation.world(boundary.xyz[boundary.triangles[wrong.argmax() % len(behind)]].mean(axis=0)))
-    kept = np.flatnonzero((region[part] >= 0) & ((cells >= inner.frozen).view(np.int32)[:, 0] != 0))
+    is_active = (cells >= inner.frozen).view(np.int32)[:, 0] != 0  # four flags make a word
+    kept = np.flatnonzero((region[part] >= 0) & is_active)
     kept = kept[np.argsort(cells[kept, 0], kind="stable")]  # neighbours then lie near in memory
     return Tetrahedralisation(boundary, cells[kept], constraints[kept], region[part[kept]])

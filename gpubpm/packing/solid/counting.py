@@ -1,7 +1,7 @@
-"""The size, and the automatic refinement, that give a solid a number of nodes."""
+"""The size, and the automatic refinement, that a solid's nodes are spent on."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,30 +9,48 @@ import numpy as np
 from ...backends import Backend
 from ...errors import LOG, MeshWarning
 from ...geometry.space.body import Body
-from ...mesh import Mesh
 from ...sizing.sources import SizeLike, least_with
-from ...sizing.surface.refinement import Refinement, budget_steps
-from ..plane.planning import COUNT_TOLERANCE, COUNT_TRIALS, WHOLE_TRIALS_UP_TO, warn_of_missed_count
-from ..state import Options
-from ..timing import Clock
+from ...sizing.surface.refinement import Refinement, budget_steps, within_allowance
+from ..counts import (
+    COUNT_TOLERANCE,
+    COUNT_TRIALS,
+    WHOLE_TRIALS_UP_TO,
+    Candidate,
+    nearest_in_count,
+    warn_of_missed_count,
+)
+from ..method import TrialMesh, repeat_warnings, trial_mesh
+from ..options import Options
+from . import method
 from .estimate import estimate_of
 from .field import check_rough_count
-from .method import fill, seed
-from .planning import Sizing, SolidPlan, plan_for, size_for, sizing_for
+from .planning import SolidPlan, plan_for, size_for, sizing_for, with_rules
 
 POWERS = (0.7, 3.5)  # the count falls with the cube of the size, and more slowly where features set it
 COARSEST = 2.0  # times the size that would spend the budget evenly: rules that need a larger one are given up
-ESTIMATES = 5
-NARROWEST = 0.002  # of the size
-TRIALS_OF_FEW = 16
-SLOW_FROM, SLOW_TOLERANCE = 5000, 0.045  # nodes: a third trial of so many is not worth a count that is nearer
+ESTIMATES = 5  # before the first trial: each costs a tenth of one
+NARROWEST = 0.002  # of the size: between two that are nearer, the count jumps
+TRIALS_OF_FEW = 16  # a small mesh's count moves in steps, and its trials are quick
+SLOW_FROM = 5000  # nodes: a third trial of so many is not worth a count that is nearer
+SLOW_TOLERANCE = 0.045  # than this
 
 
 class Budgeted(NamedTuple):
     plan: SolidPlan
     given_up: list[str]
-    trial: Mesh | None = None  # the plan's mesh, if it was made whole
-    trial_warnings: Sequence[warnings.WarningMessage] = ()
+    trial: TrialMesh | None = None
+
+
+def plan_for_size(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement, options: Options) -> Budgeted:
+    """With leaner rules, if features would cost many times the nodes that the size asks for."""
+    sizing = sizing_for(backend, body, size, rules)
+    estimate = estimate_of(backend, sizing)
+    leaner, given_up = within_allowance(rules, estimate.nodes, sizing.target)
+    if given_up:
+        sizing = with_rules(backend, sizing, leaner)
+        estimate = estimate_of(backend, sizing)
+    LOG.info("estimate: %s", estimate)
+    return Budgeted(plan_for(backend, sizing, options), given_up)
 
 
 class _Search:
@@ -75,12 +93,12 @@ class _Search:
         self._estimate_at(size)
 
 
-def sizing_for_count(
-    backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement
-) -> tuple[Sizing, list[str]]:
-    """By estimates alone. Returns what was given up too."""
+def plan_by_estimates(
+    backend: Backend, body: Body, nodes: int, asked: SizeLike | None, rules: Refinement, options: Options
+) -> Budgeted:
+    """As `plan_for_count`, with no trial mesh."""
     search, given_up = _estimated(backend, body, nodes, asked, rules)
-    return search.sizing, given_up
+    return Budgeted(plan_for(backend, search.sizing, options), given_up)
 
 
 def _estimated(
@@ -106,45 +124,33 @@ def plan_for_count(
     """`asked`: the user's own rules, if any."""
     search, given_up = _estimated(backend, body, nodes, asked, rules)
     LOG.info("estimate: %s", search.estimate)
-    trials: list[_Trial] = []
-    for done in range(TRIALS_OF_FEW if nodes < SLOW_FROM else COUNT_TRIALS):
-        trials.append(_trial(backend, search, options, whole=nodes <= WHOLE_TRIALS_UP_TO))
-        best = min(trials, key=lambda trial: abs(trial.nodes - nodes))
-        tolerance = SLOW_TOLERANCE if nodes >= SLOW_FROM and (done or given_up) else COUNT_TOLERANCE
-        is_stuck = search.size > body.surface.extent if trials[-1].nodes > nodes else search.size <= rules.min_size
-        if abs(best.nodes / nodes - 1) <= tolerance or is_stuck:
-            break
-        search.correct([(trial.size, trial.nodes) for trial in trials], nodes)
-
-    repeat(best.plan_warnings)
-    if nodes < SLOW_FROM or abs(best.nodes / nodes - 1) > SLOW_TOLERANCE:
-        warn_of_missed_count(best.nodes, nodes)
-    return Budgeted(best.plan, given_up, best.mesh, best.mesh_warnings)
+    best = nearest_in_count(_candidates(search, nodes, options, is_lean=bool(given_up)), nodes)
+    repeat_warnings(best.plan.warnings)
+    if nodes < SLOW_FROM or abs(best.trial.nodes / nodes - 1) > SLOW_TOLERANCE:
+        warn_of_missed_count(best.trial.nodes, nodes)
+    return Budgeted(best.plan.plan, given_up, best.trial)
 
 
-def repeat(said: Sequence[warnings.WarningMessage]) -> None:
-    for each in said:
-        warnings.warn(each.message, stacklevel=2)
-
-
-class _Trial(NamedTuple):
-    size: float
-    nodes: int
+class _QuietPlan(NamedTuple):
     plan: SolidPlan
-    plan_warnings: list[warnings.WarningMessage]
-    mesh: Mesh | None
-    mesh_warnings: list[warnings.WarningMessage]
+    warnings: Sequence[warnings.WarningMessage]
 
 
-def _trial(backend: Backend, search: _Search, options: Options, whole: bool) -> _Trial:
-    clock = Clock()
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always", MeshWarning)
-        with clock.stage("sizing"):
-            plan = plan_for(backend, search.sizing, options)
-        of_plan = len(said)
-        with clock.stage("seeding"):
-            state = seed(backend, plan, options, clock)
-        mesh = fill(state, clock) if whole else None
-    count = state.population if mesh is None else len(mesh.points)
-    return _Trial(search.size, count, plan, said[:of_plan], mesh, said[of_plan:])
+def _candidates(search: _Search, nodes: int, options: Options, is_lean: bool) -> Iterator[Candidate[_QuietPlan]]:
+    tried = list[tuple[float, int]]()
+    for _ in range(TRIALS_OF_FEW if nodes < SLOW_FROM else COUNT_TRIALS):
+        with warnings.catch_warnings(record=True) as said:
+            warnings.simplefilter("always", MeshWarning)
+            plan = plan_for(search.backend, search.sizing, options)
+        trial = trial_mesh(method, search.backend, plan, options, nodes <= WHOLE_TRIALS_UP_TO)
+        is_slow = nodes >= SLOW_FROM and (is_lean or len(tried) > 0)
+        yield Candidate(_QuietPlan(plan, said), trial, SLOW_TOLERANCE if is_slow else COUNT_TOLERANCE)
+
+        if trial.nodes > nodes:
+            is_stuck = search.size > search.body.surface.extent
+        else:
+            is_stuck = search.size <= search.rules.min_size
+        if is_stuck:
+            return
+        tried.append((search.size, trial.nodes))
+        search.correct(tried, nodes)

@@ -1,4 +1,4 @@
-"""The crystals of all grains. Their deep sites stay implicit: those are never triangulated, and their cells are known."""
+"""The crystals of all grains. Their core sites stay implicit: they are not triangulated, as their cells are known."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

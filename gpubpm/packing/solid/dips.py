@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 
-ACROSS = 48  # probes along the frame; a dip shows at a probe some way beyond its own width
+ACROSS = 48  # probes along the unit box; a dip shows at a probe some way beyond its own width
 NOTICED = 0.999  # of the mean of a probe's neighbours: a lower one lies in a dip
 MOST_DIPS = 2000  # the deepest are followed
 DESCENTS = 14  # halvings of the step
@@ -14,7 +14,7 @@ _AROUND = np.argwhere(np.ones((3, 3, 3))) - 1
 
 
 def dips_of(size_at: Callable[[Array], Array]) -> Array:
-    """(k, 3): the bottoms of the dips, in the frame. `size_at` gives infinity outside the solid."""
+    """(k, 3): the bottoms of the dips, in normalised coordinates. `size_at` gives infinity outside the solid."""
     from scipy.ndimage import minimum_filter
 
     spacing = 2 / ACROSS

@@ -15,10 +15,11 @@ from .field import BCC_DENSITY, OCTANTS
 from .planning import Sizing
 
 LEAF_WIDTH = 2.0  # sizes: cubes are halved down to this
-FIRST_DEPTH, MOST_DEPTH = 4, 20  # halvings
+FIRST_DEPTH = 4  # halvings that are always made, so that a plain solid has enough samples
+MOST_DEPTH = 20  # halvings: a millionth of the extent
 SAMPLES = 10_000  # on the faces
 AMPLE_CUBES = 10_000  # of more, only a share is halved, and those count for the rest
-ON_SLOPES = 0.85  # of the nodes that features add: crystals leave room between their bands
+ON_SLOPES = 0.85  # of the nodes that features add: crystals leave gaps between their bands
 ON_FACES = 0.55  # of a face's nodes: the others stand for the inner nodes that it displaces
 
 
@@ -52,8 +53,8 @@ def _on_faces(backend: Backend, sizing: Sizing) -> Array:
     points = np.einsum("nk,nkd->nd", weights, surface.points[surface.triangles[rows]])
     target = np.minimum(sizing.target.at(points), surface.extent)
     sizes, rules = sizing.features.fine.with_rules_at(backend, points, target)
-    room = ON_FACES * ends[-1] / SAMPLES / (2 * CELL_AREA)
-    return _by_rule(room / target**2, room / sizes**2, rules)
+    at_size_one = ON_FACES * ends[-1] / SAMPLES / (2 * CELL_AREA)
+    return _by_rule(at_size_one / target**2, at_size_one / sizes**2, rules)
 
 
 def _by_rule(asked: Array, needed: Array, rules: Array) -> Array:
@@ -89,8 +90,8 @@ def _inside(backend: Backend, sizing: Sizing) -> Array:
 
         leaves = np.flatnonzero(is_inside & ~is_split)
         sizes, rules = cones.with_rules_at(backend, normalisation.world(points[leaves]), target[leaves])
-        room = weight * BCC_DENSITY * width**3
-        nodes += _by_rule(room / target[leaves] ** 3, room / sizes**3, rules)
+        at_size_one = weight * BCC_DENSITY * width**3
+        nodes += _by_rule(at_size_one / target[leaves] ** 3, at_size_one / sizes**3, rules)
         if not is_split.any():
             break
         half /= 2

@@ -1,4 +1,4 @@
-"""Find the sheets of a boundary mesh that face each other across a thin layer or gap, and each node's place on the other."""
+"""Find the sheets of a boundary mesh that face each other across a thin layer or gap, and each node's twin there."""
 
 from typing import NamedTuple
 
@@ -33,8 +33,8 @@ class Twins(NamedTuple):
     is_pinned: Array  # whether the two must stay across from each other
 
 
-class Reference:
-    """The body's own surface, in the frame."""
+class TrueBody:
+    """The body's own surface, in normalised coordinates."""
 
     def __init__(self, backend: Backend, body: Body) -> None:
         surface = body.surface
@@ -58,13 +58,13 @@ class Reference:
     def on_faces(self, points: Array, patches: Array) -> Array:
         """Straight across, even where that is beyond the patch's border."""
         under = self.triangles_under(points, patches)
-        if self.body.exact is not None:
+        if self.body.geometry.has_true_faces:
             return self.normalisation.unit(self.body.on_true_faces(self.normalisation.world(points), under))
         heights = dot(points - self.xyz[self.body.surface.triangles[under, 0]], self.facing[under])
         return points - heights[:, None] * self.facing[under]
 
     def on_borders(self, points: Array, patches: Array, reach: Array) -> tuple[Array, Array]:
-        """The nearest places on the patches' curves, and those curves as tracks; or -1 beyond the reach."""
+        """The nearest places on the patches' curves, and those curves as classifications; or -1 beyond the reach."""
         surface = self.body.surface
         sides = np.flatnonzero(surface.constraints >= 0)
         if not len(sides):
@@ -81,10 +81,10 @@ class Reference:
         return places, np.where(item < 0, -1, len(surface.group) + surface.curve[crease])
 
 
-def twins_in(boundary: BoundaryMesh, reference: Reference, is_rim: Array) -> Twins:
+def twins_in(boundary: BoundaryMesh, true_body: TrueBody, is_rim: Array) -> Twins:
     """For every node at a thin layer, or at a gap that is narrow for its curvature. Rims are passed over."""
     triangle, other = _facing_triangles(boundary, np.flatnonzero(~is_rim[boundary.patch]))
-    deviations = np.maximum(_deviations(boundary, reference, triangle), _deviations(boundary, reference, other))
+    deviations = np.maximum(_deviations(boundary, true_body, triangle), _deviations(boundary, true_body, other))
     triangle, source = _with_neighbours(boundary, triangle)  # a small triangle may have no large one among its nearest
     other = other[source]
     deviations = deviations[source]
@@ -100,22 +100,19 @@ def twins_in(boundary: BoundaryMesh, reference: Reference, is_rim: Array) -> Twi
         return Twins(node, patch, patch, boundary.xyz[:0], node, node < 0)
 
     points = boundary.xyz[node]
-    places = reference.on_faces(points, patch)
+    places = true_body.on_faces(points, patch)
     thickness = norm(places - points)
-    normals = reference.normals(points, own_patch)
-    between = reference.body.sides[own_patch, (dot(places - points, normals) > 0).astype(int)]
-    is_thin = (
-        (thickness > 1e-12)
-        & (thickness < THIN * boundary.size[node])
-        & ((between >= 0) | (thickness < CLEARANCE * deviation))
-    )
-    is_thin &= np.abs(dot(normals, reference.normals(places, patch))) > PARALLEL * (
-        1 - 2 * deviation / boundary.size[node]
-    )
+    normals = true_body.normals(points, own_patch)
+    between = true_body.body.sides[own_patch, (dot(places - points, normals) > 0).astype(int)]
+    size = boundary.size[node]
+    is_thin = (thickness > 1e-12) & (thickness < THIN * size)
+    needs_matching = (between >= 0) | (thickness < CLEARANCE * deviation)
+    is_parallel = np.abs(dot(normals, true_body.normals(places, patch))) > PARALLEL * (1 - 2 * deviation / size)
+    is_thin &= needs_matching & is_parallel
     pinned_under = np.minimum(PINNED * _largest_sizes(boundary)[node], PINNED_NEAR_FEATURES * boundary.size[node])
     is_pinned = (between < 0) | (thickness < pinned_under)
     twins = Twins(node, patch, patch, places, np.full(len(node), -1), is_pinned)
-    return _snapped(boundary, reference, Twins(*(each[is_thin] for each in twins)), thickness[is_thin])
+    return _snapped(boundary, true_body, Twins(*(each[is_thin] for each in twins)), thickness[is_thin])
 
 
 def _facing_triangles(boundary: BoundaryMesh, rows: Array) -> tuple[Array, Array]:
@@ -152,15 +149,15 @@ def _with_neighbours(boundary: BoundaryMesh, rows: Array) -> tuple[Array, Array]
     return neighbour, source
 
 
-def _deviations(boundary: BoundaryMesh, reference: Reference, triangles: Array) -> Array:
+def _deviations(boundary: BoundaryMesh, true_body: TrueBody, triangles: Array) -> Array:
     centres = boundary.xyz[boundary.triangles[triangles]].mean(axis=1)
     reach = boundary.size[boundary.triangles[triangles, 0]]
     return norm(
-        closest_points(reference.backend, reference.bvh, centres, boundary.patch[triangles], reach)[0] - centres
+        closest_points(true_body.backend, true_body.bvh, centres, boundary.patch[triangles], reach)[0] - centres
     )
 
 
-def _snapped(boundary: BoundaryMesh, reference: Reference, twins: Twins, thickness: Array) -> Twins:
+def _snapped(boundary: BoundaryMesh, true_body: TrueBody, twins: Twins, thickness: Array) -> Twins:
     """Onto curves and corners. Those that lie beyond their patch go."""
     from scipy.spatial import cKDTree
 
@@ -170,7 +167,7 @@ def _snapped(boundary: BoundaryMesh, reference: Reference, twins: Twins, thickne
     points = boundary.xyz[node]
     size = boundary.size[node]
     reach = np.minimum(SNAP * thickness, np.hypot(thickness, 0.1 * size))
-    on_border, curve = reference.on_borders(points, patch, size)
+    on_border, curve = true_body.on_borders(points, patch, size)
     is_on_border = (curve >= 0) & (norm(on_border - points) < reach)
     places = np.where(is_on_border[:, None], on_border, places)
 
@@ -180,8 +177,8 @@ def _snapped(boundary: BoundaryMesh, reference: Reference, twins: Twins, thickne
         is_on_patch = np.isin(pair_keys(np.c_[nearest, patch]), boundary.nodes_with_patches())
         corner = np.where(is_on_patch & (norm(boundary.xyz[nearest] - points) < reach) & (nearest != node), nearest, -1)
 
-    bvh = bvh_of(reference.backend, boundary.xyz, boundary.triangles, boundary.patch)
-    under = closest_points(reference.backend, bvh, places, patch, size)[1]
+    bvh = bvh_of(true_body.backend, boundary.xyz, boundary.triangles, boundary.patch)
+    under = closest_points(true_body.backend, bvh, places, patch, size)[1]
     weights = barycentric(boundary.xyz[boundary.triangles[under]], places)
     is_inside = (under >= 0) & ((weights.min(axis=1) > 0) | (curve < 0) | (norm(on_border - places) > size / 2))
     is_inside &= weights.min(axis=1) > -DEVIATION

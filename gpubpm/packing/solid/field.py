@@ -1,4 +1,4 @@
-"""The size inside a solid, in the kernels' frame: the user's, lowered near small triangles and steep changes."""
+"""The size inside a solid, in normalised coordinates: the user's, lowered near small triangles and steep changes."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,10 +12,10 @@ from ...errors import InputError, place
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.triangles import cone_volumes
 from ...limits import check_divisible
-from ...sizing.sources import TargetSize
 from ...sizing.surface.cones import Cones
 from ...sizing.surface.reference_surface import SMALLEST
 from ...sizing.surface.refinement import Refinement
+from ...sizing.target_size import TargetSize
 from ..probes import Probes
 from .boundary_mesh import BoundaryMesh
 from .dips import dips_of
@@ -23,27 +23,28 @@ from .dips import dips_of
 OCTANTS = 2.0 * np.argwhere(np.ones((2, 2, 2))) - 1
 CUBE_STEPS = np.array([1 << 42, 1 << 21, 1])  # from a cube's place in its level to one number
 LEAF_WIDTH = 5.0  # sizes: the survey's cubes are halved down to this
-SURE_DEPTH, OPAQUE_DEPTH, MOST_DEPTH = 3, 5, 22  # halvings: always; for a function, which may dip anywhere; at most
-AMPLE_CUBES, UNEVEN = 250_000, 0.05  # of more, only those are halved over which the size changes by this share
+SURE_DEPTH = 3  # halvings that are always made
+OPAQUE_DEPTH = 5  # the same for a user's function, which may dip anywhere
+MOST_DEPTH = 22  # a cube's key has 21 bits for each axis
+AMPLE_CUBES = 250_000  # of more, only those are halved
+UNEVEN = 0.05  # over which the size changes by this share
 SURVEY_DOUBT = 8.0  # a coarse level may be this far out in its count
 STEEP = 1.2  # times the grade
 DIP_REACHES = (1, 4, 16, 64)  # sizes from the bottom of a dip, at which its slope is probed
 SHRUNK = 0.95  # of the target size: a smaller bubble on a face shrinks those near it
-LARGEST = 2.0  # the frame's width
-KERNELS_FRAME = Normalisation(np.zeros(3), 1.0)  # for what lies in it already
+LARGEST = 2.0  # the unit box's width
+IDENTITY = Normalisation(np.zeros(3), 1.0)  # for what lies in it already
 BCC_DENSITY = 1.575
 HEAVIEST = 3.0  # the memory of a bubble that is triangulated, over that of an implicit node
-ACTIVE_RINGS, ACTIVE_SLOPE = (
-    4,
-    0.07,
-)  # under the faces; a slope on which bands are too thin for any bubble to stay implicit
+ACTIVE_RINGS = 4  # of bubbles under the faces, which are triangulated
+ACTIVE_SLOPE = 0.07  # on this slope, bands are too thin for any bubble to stay implicit
 
 
 class Leaves(NamedTuple):
     """The cubes of an octree whose centres lie inside."""
 
-    centres: Array
-    widths: Array
+    centres: Array  # (n, 3)
+    widths: Array  # (n), as are the rest
     sizes: Array
     slopes: Array
     asked_slopes: Array  # those of the user's size, where that is the one that counts
@@ -149,7 +150,8 @@ def surveyed(
 ) -> SolidSizeField:
     found = SolidSizeField(normalisation, target, caps, probes, boundary, rules.grade)
     on_faces = _cones_on_faces(found, features)
-    found.cones += [on_faces] * (len(on_faces.sizes) > 0)
+    if len(on_faces.sizes):
+        found.cones.append(on_faces)
     hints = normalisation.unit(target.hints.reshape(-1, 3))
     hints = np.r_[hints, dips_of(found.asked_at)] if target.opaque else hints
     regions = probes.regions(hints)
@@ -157,7 +159,7 @@ def surveyed(
     sizes = found.inside(hints, regions[regions >= 0])
     is_steep = _rises_steeply(found, hints, sizes)
     if is_steep.any():
-        found.cones.append(Cones(hints[is_steep], sizes[is_steep], rules.grade, normalisation=KERNELS_FRAME))
+        found.cones.append(Cones(hints[is_steep], sizes[is_steep], rules.grade, normalisation=IDENTITY))
 
     found.leaves, steepest = _survey(found)
     samples = found.leaves.sizes
@@ -189,7 +191,7 @@ def _cones_on_faces(found: SolidSizeField, features: Cones) -> Cones:
         is_hidden = features.sizes >= SHRUNK * found.target.at(features.points)
     points = np.r_[boundary.xyz[is_shrunk], normalisation.unit(features.points[is_hidden])]
     sizes = np.r_[boundary.size[is_shrunk], features.sizes[is_hidden] / normalisation.scale]
-    return Cones(points, sizes, features.grade, normalisation=KERNELS_FRAME)
+    return Cones(points, sizes, features.grade, normalisation=IDENTITY)
 
 
 def check_rough_count(nodes: float, doubt: float = 1.0) -> None:
@@ -245,7 +247,7 @@ def _survey(found: SolidSizeField) -> tuple[Leaves, float]:
         centres = (centres[split, None] + half * OCTANTS).reshape(-1, 3)
     rows = np.concatenate(steep)
     if len(rows):
-        found.cones.append(Cones(rows[:, :3], rows[:, 3], found.grade, normalisation=KERNELS_FRAME))
+        found.cones.append(Cones(rows[:, :3], rows[:, 3], found.grade, normalisation=IDENTITY))
     return Leaves(*map(np.concatenate, zip(*leaves, strict=True))), steepest
 
 

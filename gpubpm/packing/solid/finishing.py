@@ -13,7 +13,9 @@ SHARP = Objective(sharp=1, worth=1.8, desperate=1.8**8)
 LAST = replace(SHARP, desperate=1.45**8)
 NEVER = float("inf")
 USUAL_CELLS = 100_000
-SMALL_MESH, ROUGH_CELL, ROUGH_SHARE = 150_000, 1.9, 0.04  # cells; a plain energy; the share of cells over it
+SMALL_MESH = 150_000  # cells: another iteration on so few takes a fraction of a second
+ROUGH_CELL = 1.9  # a plain energy that only cells at seams and faces reach
+ROUGH_SHARE = 0.04  # of the cells: with more over that energy, a second pass gains
 
 
 class Round(NamedTuple):
@@ -41,22 +43,25 @@ def _sharp(flips: float, moves: float, sweeps: int, operations: float = NEVER) -
 
 
 # A search over ten real parts chose these numbers, for the best angles and mean q at the least work.
-RESCUE = _sharp(1.53, 1.49, 3, operations=1.42)._replace(objective=LAST, tries=4, tried=170, blend=2.0)
-STUBBORN = _sharp(1.6, 1.56, 3, operations=1.52)._replace(
+RESCUE = _sharp(flips=1.53, moves=1.49, sweeps=3, operations=1.42)._replace(
+    objective=LAST, tries=4, tried=170, blend=2.0
+)
+STUBBORN = _sharp(flips=1.6, moves=1.56, sweeps=3, operations=1.52)._replace(
     objective=LAST, tries=7, tried=200, blend=2.0
 )  # for rare cells
+AFTER_COLLAPSES = RESCUE._replace(tries=7)
 HELD = RESCUE._replace(objective=SHARP, sweeps=2, tries=7, tried=60)  # once the faces' bubbles have snapped
 
 # The outer iterations. Each ends with a checkpoint.
 SCHEDULE = (
     (
-        _plain(2.7, 1.31, 3),
-        _plain(2.0, 1.32, 2),
-        _plain(2.1, 1.43, 3, operations=2.05),
-        _plain(1.9, 1.41, 2, operations=2.2),
+        _plain(flips=2.7, moves=1.31, sweeps=3),
+        _plain(flips=2.0, moves=1.32, sweeps=2),
+        _plain(flips=2.1, moves=1.43, sweeps=3, operations=2.05),
+        _plain(flips=1.9, moves=1.41, sweeps=2, operations=2.2),
     ),
-    (_sharp(1.47, 1.44, 4), _sharp(1.58, 1.43, 4, operations=1.59)),
-    (_sharp(1.49, 1.45, 2, operations=1.53), RESCUE._replace(objective=SHARP)),
+    (_sharp(flips=1.47, moves=1.44, sweeps=4), _sharp(flips=1.58, moves=1.43, sweeps=4, operations=1.59)),
+    (_sharp(flips=1.49, moves=1.45, sweeps=2, operations=1.53), RESCUE._replace(objective=SHARP)),
     (RESCUE, STUBBORN, STUBBORN, STUBBORN),
 )
 

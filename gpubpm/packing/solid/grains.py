@@ -23,9 +23,11 @@ PLATEAU = 0.02  # the share of the nodes at one size, from which a band gets exa
 SAME_SIZE = 1.03  # plateaus that are nearer share a band
 MOST_PLATEAUS = 12
 MOST_BENT = 48
-FEWEST_BENT, FEWEST_SHARE = 400, 0.012  # nodes, and of all: the seams of a smaller grain cost more than it gains
+FEWEST_BENT = 400  # nodes: the seams of a smaller grain cost more than it gains
+FEWEST_SHARE = 0.012  # the same, as a share of all the nodes
 STEEPEST_BENT = 0.15  # on a steeper slope, a grain is a few bubbles wide
-SAMPLES, SEEDS = 3000, 200  # places at which grains are judged; and those among them at which one may be centred
+SAMPLES = 3000  # places at which grains are judged
+SEEDS = 200  # those among them at which one may be centred
 SLOPE_STEP = 1e-2  # sizes, for differences
 # Seams are thinned out, and their edges are long. So where the size has a slope, lattices are finer: by a share, by so
 # many times that slope, and by so many times its square, as steep bands are all seam.
@@ -37,7 +39,7 @@ ANY_LARGER = 1e9  # a ratio
 
 
 class SolidGrains(NamedTuple):
-    """In the kernels' frame. At an offset y from its centre, a grain has the size s (1 - 2 b.y + |b|^2 |y|^2)."""
+    """In normalised coordinates. At an offset y from its centre, a grain has the size s (1 - 2 b.y + |b|^2 |y|^2)."""
 
     centres: Array  # (g, 3)
     bends: Array  # (g, 3): b, which is zero for a straight one

@@ -9,12 +9,13 @@ from ...backends.constants import FIXED, FREE
 from ...errors import place, warn
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.body import Body
-from ..bvh import bvh_of, crossing
+from ..bvh import crossing_centres
 from ..probes import Probes
 from .assemble import constrained_triangles
 from .volume_mesh import VolumeMesh
 
-NARROW, NARROW_SIZES = 0.03, 1.5  # in the frame, which is 2 wide, and in sizes: no faces could cross a wider gap
+NARROW = 0.03  # in normalised coordinates: rays look no further
+NARROW_SIZES = 1.5  # no faces could cross a wider gap
 REACHES = (1.5, 4.0)  # sizes round a crossing, within which bubbles are pinned for the second try, and the third
 
 
@@ -53,13 +54,10 @@ def guarded(volume_mesh: VolumeMesh, body: Body, change: Callable[[VolumeMesh], 
 
 
 def crossed_faces(volume_mesh: VolumeMesh, body: Body) -> Array:
-    """The centres of the faces that cross others."""
-    xyz = volume_mesh.fetched("xyz")
-    triangles = constrained_triangles(
-        body, *(volume_mesh.fetched(name) for name in ("cells", "constraints", "region"))
-    )[0]
-    found = crossing(volume_mesh.backend, bvh_of(volume_mesh.backend, xyz, triangles, np.zeros(len(triangles))))
-    return xyz[triangles[found]].mean(axis=1)
+    """(k, 3): the centres of the faces that cross others."""
+    cells, constraints, region = (volume_mesh.fetched(name) for name in ("cells", "constraints", "region"))
+    triangles = constrained_triangles(body, cells, constraints, region)[0]
+    return crossing_centres(volume_mesh.backend, volume_mesh.fetched("xyz"), triangles)
 
 
 def _pin(arrays: dict[str, Array], centres: Array, reach: float) -> None:

@@ -17,7 +17,7 @@ from ...geometry.space.triangles import EdgeAdjacency, area_vectors, barycentric
 from ..bvh import bvh_of, closest_points
 from . import boundary_edits as edits
 from .boundary_mesh import BoundaryMesh
-from .facing import Reference, Twins, twins_in
+from .facing import TrueBody, Twins, twins_in
 
 CLAIM = 0.7  # sizes: a twin displaces the nodes this near, and no point of a sheet is further from all its nodes
 TAKEN_OVER = 0.02  # of an edge: a displaced node that lies nearer to a twin's place becomes the twin
@@ -28,35 +28,34 @@ FEWEST_TWINS = 3
 
 
 def matched(backend: Backend, body: Body, boundary: BoundaryMesh) -> BoundaryMesh:
-    """With the columns set, and the nodes of thin ones fixed. The same boundary mesh if it has no layer that can match."""
-    reference = Reference(backend, body)
-    twins = twins_in(boundary, reference, _are_rims(reference, boundary))
+    """With the columns set, and the nodes of thin ones fixed. The same mesh if it has no layer that can match."""
+    true_body = TrueBody(backend, body)
+    twins = twins_in(boundary, true_body, _are_rims(true_body, boundary))
     if len(twins.node) < FEWEST_TWINS:
         return boundary
     doomed = _displaced(boundary, twins)
     twins = Twins(*(each[~doomed[twins.node]] for each in twins))
-    matching = _Matching(reference, boundary, twins, doomed)
+    matching = _Matching(true_body, boundary, twins, doomed)
     matching.insert_twins()
     matching.remove_displaced()
     matching.align_edges()
     matching.rebuild_rims()
-    return matching.result() if matching.folds() <= _folds(reference, boundary) else boundary
+    return matching.result() if matching.folds() <= _folds(true_body, boundary) else boundary
 
 
 def _displaced(boundary: BoundaryMesh, twins: Twins) -> Array:
     """Flags of the nodes that give way to a twin. Corners win over curves, those over patches, and then the first."""
     from scipy.spatial import cKDTree
 
-    kind = np.where(
-        boundary.classification < 0, 0, np.where(np.isin(np.arange(len(boundary.xyz)), boundary.creases), 1, 2)
-    )
-    rank = (kind << 32) + boundary.classification
+    dimension = np.full(len(boundary.xyz), 2)  # of what each node lies on
+    dimension[boundary.creases] = 1
+    dimension[boundary.classification < 0] = 0
+    rank = (dimension << 32) + boundary.classification
     near = cKDTree(boundary.xyz).query_ball_point(twins.xyz, CLAIM * boundary.size[twins.node])
     twin = np.repeat(np.arange(len(near)), [len(found) for found in near])
     node = np.concatenate(near).astype(int)
-    gives_way = (boundary.classification[node] == twins.patch[twin]) | (
-        boundary.classification[node] == twins.classification[twin]
-    )
+    lies_on = boundary.classification[node]
+    gives_way = (lies_on == twins.patch[twin]) | (lies_on == twins.classification[twin])
     gives_way &= rank[twins.node[twin]] < rank[node]
     claims = np.c_[twins.node[twin], node][gives_way]
     doomed = np.zeros(len(boundary.xyz), bool)
@@ -65,26 +64,26 @@ def _displaced(boundary: BoundaryMesh, twins: Twins) -> Array:
     return doomed
 
 
-def _folds(reference: Reference, boundary: BoundaryMesh) -> int:
+def _folds(true_body: TrueBody, boundary: BoundaryMesh) -> int:
     """How many triangles face against their patch. Those of a layer's rim are too narrow to tell."""
-    rows = np.flatnonzero(~_are_rims(reference, boundary)[boundary.patch])
-    up = reference.normals(boundary.xyz[boundary.triangles[rows]].mean(axis=1), boundary.patch[rows])
+    rows = np.flatnonzero(~_are_rims(true_body, boundary)[boundary.patch])
+    up = true_body.normals(boundary.xyz[boundary.triangles[rows]].mean(axis=1), boundary.patch[rows])
     return int((dot(unit(area_vectors(boundary.xyz, boundary.triangles[rows])), up) <= 0).sum())
 
 
-def _are_rims(reference: Reference, boundary: BoundaryMesh) -> Array:
+def _are_rims(true_body: TrueBody, boundary: BoundaryMesh) -> Array:
     """For each patch, whether it is as narrow as a layer is thin."""
-    sizes = np.zeros(len(reference.body.surface.group))
+    sizes = np.zeros(len(true_body.body.surface.group))
     np.maximum.at(sizes, boundary.patch, boundary.size[boundary.triangles].max(axis=1))
-    return reference.body.surface.patch_widths() / reference.normalisation.scale < NARROW * sizes
+    return true_body.body.surface.patch_widths() / true_body.normalisation.scale < NARROW * sizes
 
 
 class _Matching:
-    def __init__(self, reference: Reference, boundary: BoundaryMesh, twins: Twins, doomed: Array) -> None:
-        self.reference = reference
+    def __init__(self, true_body: TrueBody, boundary: BoundaryMesh, twins: Twins, doomed: Array) -> None:
+        self.true_body = true_body
         self.boundary = boundary
         self.doomed = doomed
-        self.is_rim = _are_rims(reference, boundary)
+        self.is_rim = _are_rims(true_body, boundary)
         is_new = twins.corner < 0
         self.column = components(len(boundary.xyz), twins.node[~is_new], twins.corner[~is_new])
         once = np.unique(pair_keys(np.c_[self.column[twins.node], twins.classification][is_new]), return_index=True)[1]
@@ -109,7 +108,7 @@ class _Matching:
 
     def _under(self, rows: Array, items: Array, owners: Array) -> Array:
         """The item under each of these waiting twins, or -1."""
-        backend = self.reference.backend
+        backend = self.true_body.backend
         twins = self.waiting
         bvh = bvh_of(backend, self.boundary.xyz, items, owners)
         return closest_points(
@@ -181,7 +180,7 @@ class _Matching:
 
     def _normals_off_rims(self, points: Array, patches: Array) -> Array:
         """No flip is sound on a rim."""
-        return self.reference.normals(points, patches) * ~self.is_rim[patches, None]
+        return self.true_body.normals(points, patches) * ~self.is_rim[patches, None]
 
     def _flip_to_delaunay(self) -> None:
         self.boundary = edits.flipped_while(self.boundary, self.near, self._normals_off_rims, edits.lawson_gain)
@@ -194,7 +193,7 @@ class _Matching:
             if not self.doomed.any():
                 break
             self.boundary, gone = edits.with_nodes_collapsed(
-                self.boundary, self.doomed, self.reference.normals, self.is_rim
+                self.boundary, self.doomed, self.true_body.normals, self.is_rim
             )
             self.doomed[gone] = False
             self._flip_to_delaunay()
@@ -255,7 +254,7 @@ class _Matching:
         return made if is_sound else None
 
     def folds(self) -> int:
-        return _folds(self.reference, self.boundary)
+        return _folds(self.true_body, self.boundary)
 
     def result(self) -> BoundaryMesh:
         boundary = self.boundary

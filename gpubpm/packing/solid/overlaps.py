@@ -1,4 +1,4 @@
-"""Where the boundary mesh crosses itself, the winding number says which region a cell is in, and new constraints part the regions."""
+"""Where the boundary mesh crosses itself, the winding number gives each cell's region, and new faces part them."""
 
 from typing import TYPE_CHECKING
 
@@ -30,8 +30,8 @@ def regions_by_winding(backend: Backend, xyz: Array, triangles: Array, sides: Ar
         corners = xyz[own.ravel()]
         rows = np.flatnonzero(((points > corners.min(axis=0)) & (points < corners.max(axis=0))).all(axis=1))
         if len(rows):
-            tree = bvh_of(backend, xyz, own, np.zeros(len(own)))
-            regions[rows[windings(backend, tree, points[rows], ANY_DIRECTION[0]) > 0]] = region
+            bvh = bvh_of(backend, xyz, own, np.zeros(len(own)))
+            regions[rows[windings(backend, bvh, points[rows], ANY_DIRECTION[0]) > 0]] = region
     return regions
 
 
@@ -48,8 +48,8 @@ def with_new_constraints(made: "Cells", boundary: BoundaryMesh, sides: Array, no
     constraints = constraints.reshape(-1, 4)
     if len(faces):
         warn(
-            f"faces of the surface touch or cross near {place(normalisation.world(centres[0]))}, so {len(faces):,} triangles "
-            "were drawn anew, round all that the surface encloses"
+            f"faces of the surface touch or cross near {place(normalisation.world(centres[0]))}, "
+            f"so {len(faces):,} triangles were drawn anew, round all that the surface encloses"
         )
     return made._replace(
         constraints=constraints, classification=_classifications(made, constraints, sides, np.unique(triangles))
@@ -99,17 +99,17 @@ def _nearest_patches(boundary: BoundaryMesh, sides: Array, points: Array, pairs:
     from scipy.spatial import cKDTree
 
     patches = np.zeros(len(points), int)
-    target = _unordered(pairs)
+    wanted = _unordered(pairs)
     offered = _unordered(sides[boundary.patch])
-    for key in np.unique(target):
+    for key in np.unique(wanted):
         rows = np.flatnonzero(offered == key)
         centres = boundary.xyz[boundary.triangles[rows]].mean(axis=1)
-        patches[target == key] = boundary.patch[rows[cKDTree(centres).query(points[target == key])[1]]]
+        patches[wanted == key] = boundary.patch[rows[cKDTree(centres).query(points[wanted == key])[1]]]
     return patches
 
 
 def _classifications(made: "Cells", constraints: Array, sides: Array, redrawn: Array) -> Array:
-    """A bubble that has lost its constraints is free. One on a new constraint slides if it lies on one sheet of one patch."""
+    """(n). A bubble with no constraint left is free. One on a new face slides if it lies on one sheet of one patch."""
     faces = np.flatnonzero(constraints.ravel() >= 0)
     faces = faces[made.region[faces // 4] == sides[constraints.ravel()[faces], 0]]
     triangles = face_nodes(made.cells, faces)

@@ -73,9 +73,8 @@ def _with_nodes_copied(mesh: Tetrahedra, nodes: Array) -> Tetrahedra:
 
 def _parted(points: Array, towards: Array) -> Array:
     displacements = towards - points
-    least = (
-        4 * np.spacing(np.abs(points).max(axis=1)) / norm(displacements)
-    )  # far from the origin, a smaller move is lost
+    # Far from the origin, a smaller move is lost.
+    least = 4 * np.spacing(np.abs(points).max(axis=1)) / norm(displacements)
     return points + np.maximum(PARTING, least)[:, None] * displacements
 
 

@@ -14,12 +14,16 @@ from .seeding import Inner, seed_sites
 
 DIAMETER = 0.96  # sizes: Delaunay joins some bubbles that do not touch, so the mean edge is longer
 SCATTER = 1.0  # sizes: how far bubbles are thrown from a crystal's sites, which gives their number
-ITERATIONS, LISTINGS, STEPS = 10, 3, 12  # outer; neighbour lists in each; steps with each list
-SPARSE, CROWDED = 11.5, 13.8  # overlap ratios: twelve touching neighbours give 12
+ITERATIONS = 10  # outer ones: the count has settled by then
+LISTINGS = 3  # of neighbours, in each
+STEPS = 12  # with each list, in which no bubble leaves its neighbours
+SPARSE = 11.5  # an overlap ratio; twelve touching neighbours give 12
+CROWDED = 13.8  # likewise
 LIST_WIDTH = 24
 SPOT_WIDTH = 8
 MOST_SPREAD = 1.5
-CLEARANCE, GAP = 0.35, 0.7  # sizes: from the faces; and around a new bubble
+CLEARANCE = 0.35  # sizes from the faces: a nearer bubble makes flat cells
+GAP = 0.7  # sizes around a new bubble
 RELAXATION = 1, 28  # lists and steps
 # The force keeps BCC only where bubbles are about this large. On a slope of the user's size, lattices are finer.
 RELAXATION_DIAMETER = 1.01
@@ -60,10 +64,8 @@ def relaxed(backend: Backend, field: SolidSizeField, inner: Inner, near: Array |
     held = np.r_[field.boundary.xyz[near], inner.xyz[:first]], np.r_[field.boundary.size[near], inner.size[:first]]
     diameter = ON_SLOPES if field.asked_slope and field.target.constant is None else RELAXATION_DIAMETER
     displacements = _GradedSwarm(backend, held, xyz, size, diameter).relax(*RELAXATION) - xyz
-    moved = (
-        xyz
-        + displacements * np.minimum(1, LONGEST_DISPLACEMENT * size / np.maximum(norm(displacements), 1e-300))[:, None]
-    )
+    shares = np.minimum(1, LONGEST_DISPLACEMENT * size / np.maximum(norm(displacements), 1e-300))
+    moved = xyz + displacements * shares[:, None]
     is_crowding = field.probes.on(backend).crowd(moved, size, CLEARANCE)
     moved[is_crowding] = xyz[is_crowding]
     return inner._replace(xyz=np.r_[inner.xyz[:first], moved])
@@ -88,10 +90,8 @@ class _Swarm:
         classification = backend.upload(np.repeat([FIXED, FREE], [self.first, len(xyz)]), np.int32)
         places = backend.upload(np.r_[held[0], xyz], np.float64)
         diameters = backend.upload(sizes, np.float32)
-        self.bubbles, self.free = (
-            Bubbles(places, diameters, classification, classification, backend.empty(1, np.float64)),
-            (self.first, len(sizes)),
-        )
+        self.bubbles = Bubbles(places, diameters, classification, classification, backend.empty(1, np.float64))
+        self.free = (self.first, len(sizes))
         self.lists = Lists(backend.empty((LIST_WIDTH, len(xyz)), np.int32), self.first, len(xyz), LIST_WIDTH)
         self.spread = min(float(sizes.max() / sizes.min()), MOST_SPREAD)
         self.base = float(sizes.max()) / self.spread / 1.001

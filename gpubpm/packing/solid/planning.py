@@ -8,15 +8,16 @@ from ...backends import GPU_PAYS_FROM, Backend
 from ...backends.recovery import can_recover
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.body import Body
-from ...sizing.sources import SizeLike, TargetSize
+from ...sizing.sources import SizeLike, region_caps
 from ...sizing.surface.features import Features, features_of
 from ...sizing.surface.reference_surface import reference_surface_for
 from ...sizing.surface.refinement import Refinement
-from ...sizing.surface.wish import bind_to_surface, region_caps
+from ...sizing.target_size import TargetSize
 from ..bvh import crossing_triangles
 from ..healing import FEW_CROSSINGS
+from ..method import pack
+from ..options import Options
 from ..probes import Probes
-from ..state import Options
 from ..surface import method as surface_method
 from ..surface.close_sheets import close_patches
 from ..surface.planning import survey
@@ -56,7 +57,7 @@ def rough_count(body: Body, size: SizeLike | None, rules: Refinement) -> float:
     """By the size at the input's nodes alone."""
     if size is None:
         return DEFAULT_NODES
-    return _nodes_at(body, float(bind_to_surface(size, body, rules).at(body.surface.points).max()))
+    return _nodes_at(body, float(rules.bind(size, body).at(body.surface.points).max()))
 
 
 def _nodes_at(body: Body, size: float) -> float:
@@ -66,7 +67,7 @@ def _nodes_at(body: Body, size: float) -> float:
 def sizing_for(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement) -> Sizing:
     backend = backend.for_small_work
     size = max(size_for(body, DEFAULT_NODES), rules.min_size) if size is None else size
-    target = bind_to_surface(size, body, rules)
+    target = rules.bind(size, body)
     if target.constant is not None:
         check_rough_count(_nodes_at(body, target.constant))
     body, walls = survey(backend, body, target, rules)
@@ -86,9 +87,8 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
     surface = body.surface
     normalisation = Normalisation.of(surface.points)
     reference = reference_surface_for(backend.for_small_work, surface, target, features, rules)
-    if (
-        reference.node_estimate() < GPU_PAYS_FROM
-    ):  # crystals grow on the faces ring by ring, and each ring waits for the last
+    # Crystals grow on the faces ring by ring, and each ring waits for the last.
+    if reference.node_estimate() < GPU_PAYS_FROM:
         backend = backend.for_small_work
     may_cross = is_close = np.zeros(len(surface.group), bool)
     if rules.thinnest_wall and can_recover():
@@ -97,13 +97,16 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
             surface,
             THIN * np.maximum(reference.sizes[: len(surface.points), 0], rules.wall_floor * reference.target),
         )
-    if body.exact is None and len(crossing_triangles(backend, surface.points, surface.triangles)) > FEW_CROSSINGS:
+    if (
+        not body.geometry.has_true_faces
+        and len(crossing_triangles(backend, surface.points, surface.triangles)) > FEW_CROSSINGS
+    ):
         may_cross = np.ones(len(surface.group), bool)
     # The bubbles on a thin layer are held still, so they must lie well from the start.
-    seeded = surface_method.seed(
-        backend, body, reference, Options(options.seed, finish=False), is_rough=not is_close.any()
-    )
-    covered = surface_method.cover(seeded, Clock(), may_cross=may_cross)
+    effort = surface_method.FINE if is_close.any() else surface_method.ROUGH
+    surface_plan = surface_method.SurfacePlan(body, reference, effort, may_cross)
+    seeded = surface_method.seed(backend, surface_plan, Options(options.seed, finish=False), Clock())
+    covered = pack(surface_method, seeded, Clock())
     boundary = BoundaryMesh.of(covered, normalisation)
     if is_close.any():
         boundary = matched(backend, body, boundary)

@@ -29,7 +29,7 @@ ATTEMPTS = 4  # a prism whose face needed a Steiner point is left out of the nex
 
 
 class Cells(NamedTuple):
-    """The inner bubbles and then the boundary mesh's, with their cells. The fields are named as a `VolumeMesh`'s arrays."""
+    """The inner bubbles and then the boundary's, with their cells. The fields are named as a `VolumeMesh`'s arrays."""
 
     xyz: Array  # (n, 3)
     size: Array  # (n)
@@ -45,9 +45,9 @@ def triangulate(
     """Fill an empty volume mesh. `sides`: the regions behind and before each patch."""
     backend = volume_mesh.backend
     prisms = prisms_of(boundary, sides)
-    made = (
-        starred(backend, inner, boundary, sides[boundary.patch]) if can_recover() and not len(prisms.region) else None
-    )
+    made = None
+    if can_recover() and not len(prisms.region):
+        made = starred(backend, inner, boundary, sides[boundary.patch])
     if made is None:
         cells = _on_host(backend, inner, boundary, sides, normalisation, prisms)._asdict()
         volume_mesh.restore(cells | {"hint": _hints(volume_mesh, cells, len(inner.xyz), boundary)})
@@ -60,7 +60,10 @@ def triangulate(
 
 
 def _hints(volume_mesh: VolumeMesh, bubbles: Mapping[str, Array], first: int, boundary: BoundaryMesh) -> Array:
-    """The reference surface' item under each sliding bubble, or its column in a thin layer. The boundary mesh's start at `first`."""
+    """(n): the reference item under each sliding bubble, or its column in a thin layer.
+
+    The boundary mesh's bubbles start at `first`.
+    """
     xyz, size, classification = (bubbles[name] for name in ("xyz", "size", "classification"))
     hint = np.full(len(classification), -1)
     if boundary.column is not None:
@@ -84,7 +87,8 @@ def _on_host(
     for attempts_left in reversed(range(ATTEMPTS)):
         rest = rest_of(boundary, sides, prisms)
         cells, beyond = _delaunay(inner, boundary, rest)
-        if not len(prisms.region) and ((behind := faces_behind(cells - first, boundary.triangles)) >= 0).all():
+        behind = None if len(prisms.region) else faces_behind(cells - first, boundary.triangles)
+        if behind is not None and (behind >= 0).all():
             with suppress(MeshingError):  # one shell may still lie in another
                 return _cells_of(inner, filled(inner, boundary, cells, beyond, behind, sides, normalisation))
         del beyond
@@ -148,7 +152,7 @@ def _constraints_of(cells: Array, boundary: BoundaryMesh) -> Array:
 
 
 def _with_steiner_points(boundary: BoundaryMesh, rest: Rest, recovered: Recovered, first: int) -> BoundaryMesh:
-    """`first`: the number of the boundary mesh's first bubble among the cells' nodes. The creases are left as they were."""
+    """`first`: the number of the boundary's first bubble among the cells' nodes. The creases stay as they were."""
     crease = find(edge_keys(boundary.creases), edge_keys(np.maximum(recovered.steiner_edges - first, 0)))
     classification = np.where(crease >= 0, np.r_[boundary.curve, 0][crease], rest.patch[recovered.steiner_triangles])
     corners = rest.triangles[recovered.steiner_triangles]

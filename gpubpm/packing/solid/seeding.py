@@ -29,9 +29,9 @@ LATTICE_TURN = (0.31, 0.47, 0.23)  # a rotation vector along no likely face, so 
 class Inner(NamedTuple):
     """The bubbles inside that are triangulated. Those on the implicit nodes' rims come first."""
 
-    xyz: Array
-    size: Array
-    frozen: int
+    xyz: Array  # (n, 3)
+    size: Array  # (n)
+    frozen: int  # how many lie on those rims
     hem: int = 0  # and then so many of their neighbours
 
 

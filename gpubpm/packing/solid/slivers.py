@@ -17,8 +17,9 @@ from .guarding import crossed_faces
 from .volume_mesh import VolumeMesh
 
 FLAT_ENERGY = 7000.0  # the sharp energy of a cell with an angle of about 14 degrees
-MOST_CELLS = 150  # the flattest are tried; where there are more, a thin constraint makes them, and not a cusp
-SHORT, SHORT_FOR_SIZE = 0.45, 0.65  # of the cell's longest edge, and of the size
+MOST_CELLS = 150  # the flattest are tried; where there are more, a thin wall makes them, and not a cusp
+SHORT = 0.45  # of the cell's longest edge: collapsing a longer one would spoil its neighbours
+SHORT_FOR_SIZE = 0.65  # of the size, likewise
 VOLUME_CHANGE = 0.15  # of the cells round the edge
 GAIN = 1.05  # in their least angle
 PASSES = 3
@@ -175,7 +176,7 @@ class _Editable:
 
     def _collapse(self, gone: int, kept: int) -> None:
         ring = self.stars[gone] & self.stars[kept]
-        # Each cell round the edge folds flat, and a constraint on either of its other two faces passes to their neighbours.
+        # Each cell round the edge folds flat, and a constraint on its other two faces passes to their neighbours.
         passed = {}
         for row in sorted(ring):
             nodes = self.cells[row].tolist()

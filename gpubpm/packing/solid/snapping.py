@@ -15,7 +15,7 @@ HALVINGS = 8  # of the way, before a bubble stays where it is
 
 
 def snap(volume_mesh: VolumeMesh, body: Body) -> Array:
-    """After `compact`. Returns the places that are still short of their faces."""
+    """After `compact`. Returns the (k, 3) places that are still short of their faces, in the user's lengths."""
     backend = volume_mesh.backend
     surface = body.surface
     normalisation = Normalisation.of(body.surface.points)

@@ -12,12 +12,13 @@ from ...backends.constants import UNSURE
 from ...backends.delaunay import FAR_POINTS, triangulator
 from ...backends.hashing import face_marks
 from ...backends.recovery import Recovered, recover_locally
-from ..plane.checking import CELLS_PER_LANE, MOST_LANES
+from ..checking import lanes_for
 from ..probes import Probes
 from .boundary_mesh import BoundaryMesh
 from .seeding import Inner
 
-CELLS_A_BUBBLE, SPARE_CELLS = 7.5, 1000  # room in the pool; random points would have 6.8
+CELLS_A_BUBBLE = 7.5  # the pool's capacity; random points would have 6.8
+SPARE_CELLS = 1000  # for small meshes, which stray further from that
 RECOVERY_REACH = 1.3  # sizes from an unsure bubble on a face, within which recovery may change the cells
 CONTEXT = 2.3  # sizes from the bubbles that are left to the host, within which lie their neighbours
 WIDENINGS = (1, 2)  # of both, if the host's cells do not fit the stars'
@@ -99,7 +100,10 @@ def _fans(triangles: Array, sides: Array, nodes: int) -> tuple[Array, Array]:
 
 
 def _on_host(xyz: Array, triangles: Array, sides: Array, regions: Array, is_left: Array, is_needed: Array) -> Recovered:
-    """The cells at the bubbles that are left, from the Delaunay of those needed. `regions` is -1 on the boundary mesh."""
+    """The cells at the bubbles that are left, from the Delaunay of those needed.
+
+    xyz: (n, 3). triangles: (t, 3). sides: (t, 2). regions: (n), and -1 on the boundary. The flags are (n).
+    """
     left = np.flatnonzero(is_left)
     nodes = np.r_[np.flatnonzero(is_needed & ~is_left), left]
     frozen = len(nodes) - len(left)
@@ -164,7 +168,7 @@ def _all_cells(
 def _fills_the_boundary(backend: Backend, made: Starred, sides: Array, frozen: int) -> bool:
     """All cells are positive, so they do if each region's faces cancel but for the boundary mesh's."""
     count = made.regions.size
-    lanes = min(1 + count // CELLS_PER_LANE, MOST_LANES)
+    lanes = lanes_for(count)
     sums = backend.empty(lanes, np.int32)
     backend.kernels.sum_face_marks(
         lanes, cells=made.cells, regions=made.regions, frozen=frozen, count=count, lanes=lanes, sums=sums

@@ -19,7 +19,8 @@ LEAST_RAISE = 1.04
 RAISING = (0.15, 0.3)  # for the plain and the sharp energy: the count over it falls about as its -1 / this power
 FLIP_GROWTH = 2  # cells: five at an edge on a constraint become at most seven
 SPARE_SHARE = 24  # one row in so many is kept spare, which is about what an outer iteration needs
-GAIN, MOMENTUM = 0.78, 0.6  # of a move: times Newton's step, and times the last move
+GAIN = 0.78  # times Newton's step: neighbours move at once, so the whole would overshoot
+MOMENTUM = 0.6  # times the last move
 
 
 class Plans(NamedTuple):
@@ -177,7 +178,7 @@ class VolumeMesh(EditableMesh):
                 break
             least *= (rows.size / most) ** RAISING[objective.sharp] * LEAST_RAISE
             rows = self.bad_cells(least)
-        # In a thin constraint all cells are bad, and they take turns.
+        # In a thin wall all cells are bad, and they take turns.
         start = self.next_salt() * TURN_STRIDE % max(rows.size - most + 1, 1)
         return rows[start : start + most] if rows.size > 2 * most else rows
 

@@ -15,7 +15,7 @@ from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, unchecked_mesh
 from ...mesh.topology import side_nodes
 from ..bvh import closest_points
-from ..plane.checking import refuse
+from ..checking import refuse
 from .surface_mesh import SurfaceMesh
 from .true_surface import TrueFaces, TrueSurface
 
@@ -26,8 +26,8 @@ BLOCK = 1 << 15  # triangles at a time
 
 
 class SurfaceBubbles(NamedTuple):
-    xyz: Array
-    size: Array
+    xyz: Array  # (n, 3), normalised
+    size: Array  # (n), as are the rest
     hint: Array
     classification: Array
 
@@ -40,26 +40,25 @@ def assemble(body: Body, surface_mesh: SurfaceMesh, for_solid: bool = False) -> 
     constrained_sides = int((constraints >= 0).sum())
     del constraints
     points = _snapped(body, surface_mesh, SurfaceBubbles(xyz, size, hint, classification), cells, patch)
-    is_rim = surface.patch_widths() < RIM * surface_mesh.reference.target.max() * for_solid
-    _keep_upright(
-        points,
-        surface_mesh.normalisation.world(xyz),
-        cells[~is_rim[patch]] if is_rim.any() else cells,
-        classification != FIXED,
-    )
+    upright = cells
+    if for_solid:
+        is_rim = surface.patch_widths() < RIM * surface_mesh.reference.target.max()
+        upright = cells[~is_rim[patch]] if is_rim.any() else cells
+    _keep_upright(points, surface_mesh.normalisation.world(xyz), upright, classification != FIXED)
     _check_topology(surface, points, cells, constrained_sides, creases, curve)
 
     mesh = _named(
         points, cells, size.astype(float) * surface_mesh.normalisation.scale, TrueSurface(body, patch, creases, curve)
     )
-    if BOUNDARY not in mesh.tags and (free := _free_curves(body)[curve]).any():
+    free = _free_curves(body)[curve]
+    if BOUNDARY not in mesh.tags and free.any():
         mesh.tags[BOUNDARY] = creases[free]
         mesh.labels = Labels(mesh.labels.region_of, mesh.labels.region_names, body.legend.with_automatic([BOUNDARY]))
     return mesh
 
 
 def snapping_places(body: Body, surface_mesh: SurfaceMesh) -> Array:
-    """Of a compact surface mesh's bubbles, in the frame."""
+    """Of a compact surface mesh's bubbles, in normalised coordinates."""
     bubbles = SurfaceBubbles(*(surface_mesh.fetched(name) for name in SurfaceBubbles._fields))
     return surface_mesh.normalisation.unit(
         _snapped(body, surface_mesh, bubbles, surface_mesh.fetched("cells"), surface_mesh.fetched("patch"))
@@ -89,7 +88,7 @@ def _snapped(body: Body, surface_mesh: SurfaceMesh, bubbles: SurfaceBubbles, cel
         surface_mesh.normalisation.world(snapped), np.r_[surface_mesh.reference.parent, -1][hint]
     )
     corners = np.flatnonzero(classification == FIXED)
-    points[corners] = surface.points[surface.corners]  # bubbles keep their order, and the frame costs the last bit
+    points[corners] = surface.points[surface.corners]  # bubbles keep their order, and normalising costs the last bit
     return points
 
 

@@ -1,6 +1,6 @@
 """Seed the patches that unroll directly: lattices in their planes, joined by a constrained Delaunay triangulation.
 
-That spares the edits which would cut the input's needles down to size. Any other patch keeps the input surface's triangles.
+That spares the edits which would cut the input's needles down to size. Any other patch keeps the input's triangles.
 """
 
 from typing import NamedTuple
@@ -18,12 +18,12 @@ from ...sizing.surface.reference_surface import ReferenceSurface
 from .outlines import Outlines, outlines_of
 
 ATTEMPTS = 4  # each leaves out the patches that failed in the last
-BAND, FEATURE_BAND = 1.2, 1.6  # the ratio of the sizes that a lattice serves: the user's, and those that features set
-CLEARANCE, NEIGHBOURS = (
-    0.62,
-    3,
-)  # sizes, from the outline and from a finer lattice; and how many near points are looked at
-LEAST_AREA, MOST_AREA = 0.6, 1.5  # of a patch's own, within its new outline
+BAND = 1.2  # the ratio of the user's sizes that one lattice serves
+FEATURE_BAND = 1.6  # the same where only features set the size, which need not be followed as closely
+CLEARANCE = 0.62  # sizes from the outline and from a finer lattice: a nearer site makes a short edge
+NEIGHBOURS = 3  # the near points that are looked at for that
+LEAST_AREA = 0.6  # of a patch's own: a new outline that holds less has cut across it
+MOST_AREA = 1.5  # and one that holds more has wound twice
 ROW = np.sqrt(3) / 2  # of a lattice, in sizes
 SHIFT = 0.1373 + 0.2131j  # of the lattices, in sizes, so that no site lies on a side of the reference surface
 
@@ -42,7 +42,7 @@ class Seeded(NamedTuple):
 
 
 def seeded_directly(surface: InputSurface, reference: ReferenceSurface, arrays: dict[str, Array]) -> Seeded:
-    """From the arrays of a surface mesh that is the input surface itself, to those with its patches seeded where they can be."""
+    """From the arrays of a surface mesh that is the input itself, to those with its patches seeded if they can be."""
     unchanged = Seeded(arrays, np.zeros(len(surface.group), bool))
     if not len(surface.creases):
         return unchanged

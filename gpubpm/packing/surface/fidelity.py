@@ -19,19 +19,24 @@ from ..bvh import bvh_of, closest_points, crossing
 from . import steps
 from .surface_mesh import SurfaceMesh
 
-FARTHEST, PROMISED = 0.185, 0.2  # of the target size
+FARTHEST = 0.185  # of the target size: a little under what is promised, as probes miss the very worst
+PROMISED = 0.2  # by the docs
 NEAR_ENOUGH = 0.08  # of the size that features left: where that is far smaller, the target one is not known well
 KINK = np.radians(20)  # an edge of the input that bends by more is probed along its length
 PROBES_PER_SIZE = 16
 WATCHED = 0.6  # of the distance allowed: probes that are nearer are looked at again only when the rest pass
-NEARBY, ANYWHERE = 5.0, 4.0  # times the distance allowed; more than the frame's diagonal
-MILD, OVERSHOOT = 1.3, 1.15  # a nudge serves for this many times the distance allowed, and aims this far below it
+NEARBY = 5.0  # times the distance allowed: the reach of a first search
+ANYWHERE = 4.0  # more than the diagonal, in normalised coordinates
+MILD = 1.3  # times the distance allowed: a nudge serves up to this,
+OVERSHOOT = 1.15  # and aims this far below it
 SPOILT_ANGLE = 36
 SHRINKING = 0.72
 GRADE = 0.5
-STRAY_PATIENCE, CROSSING_PATIENCE = 5, 3  # rounds with no new low: sheets that touch would take ever more nodes
+STRAY_PATIENCE = 5  # rounds with no new low
+CROSSING_PATIENCE = 3  # fewer, as sheets that touch would take ever more nodes
 LAST_STRAYS = 0.05  # of the first count: on a surface so few come and go, and are worth all the rounds
-MOST_ROUNDS, NUDGES = 40, 3  # after this many rounds of nudges, what is left shrinks
+MOST_ROUNDS = 40
+NUDGES = 3  # rounds of them, after which what is left shrinks
 
 
 class Strays(NamedTuple):
@@ -42,7 +47,7 @@ class Strays(NamedTuple):
     cells: Array  # the nodes of the nearest triangle
 
 
-Snapping = Callable[[SurfaceMesh], Array]  # where the bubbles will snap, in the frame
+Snapping = Callable[[SurfaceMesh], Array]  # where the bubbles will snap, in normalised coordinates
 
 
 def bring_near(
@@ -151,8 +156,10 @@ class _Probes:
 
 
 def _crossed(surface_mesh: SurfaceMesh, may_cross: Array, snapping: Snapping | None) -> Array:
-    bvh = _bvh(surface_mesh)
-    if snapping is not None:
+    if snapping is None:
+        bvh = _bvh(surface_mesh)
+    else:
+        surface_mesh.compact()
         bvh = bvh_of(
             surface_mesh.backend, snapping(surface_mesh), surface_mesh.fetched("cells"), np.zeros(surface_mesh.cells)
         )
@@ -173,7 +180,7 @@ def _is_far(surface_mesh: SurfaceMesh, bvh: Bvh, points: Array, allowed: Array) 
 
 
 def _probes(surface_mesh: SurfaceMesh) -> tuple[Array, Array]:
-    """Points of the input, in the frame, and how far each may lie from the mesh."""
+    """Points of the input, in normalised coordinates, and how far each may lie from the mesh."""
     surface = surface_mesh.surface
     target = surface_mesh.reference.target
     adjacency = surface_mesh.surface.adjacency

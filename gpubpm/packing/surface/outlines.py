@@ -71,7 +71,7 @@ def _on_cuts(surface: InputSurface, adjacency: EdgeAdjacency, reference: Referen
 def _on_curves(
     surface: InputSurface, adjacency: EdgeAdjacency, reference: ReferenceSurface, is_free: Array, is_kept: Array
 ) -> Added:
-    """On the free creases, in runs from one kept node to the next. The reference surface's pieces of them carry the size."""
+    """On the free creases, in runs from one kept node to the next. The reference's pieces of them carry the size."""
     starts, ends = surface.points[surface.creases.T]
     run, rank, turns = _runs(surface.creases, ends - starts, is_kept)
     pieces = np.flatnonzero(np.r_[np.zeros(len(surface.triangles), bool), is_free][reference.parent])

@@ -1,43 +1,39 @@
 """From what the user asks for to the reference surface that is packed. A node count takes trial meshes."""
 
-import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...backends import Backend
-from ...errors import InputError, MeshWarning
+from ...backends import Backend, Choose
+from ...errors import InputError
 from ...geometry.space.body import Body
 from ...geometry.space.defeaturing import defeatured
-from ...geometry.space.input_surface import CREASE_ANGLE, InputSurface, with_ridges
+from ...geometry.space.input_surface import InputSurface
 from ...limits import check_node_count
 from ...sizing.field import CELL_AREA
-from ...sizing.sources import SizeLike, TargetSize, holds_only_rules, least_with
+from ...sizing.sources import SizeLike, holds_only_rules, least_with
 from ...sizing.surface.cones import Cones
 from ...sizing.surface.features import features_of
-from ...sizing.surface.reference_surface import ReferenceSurface, reference_surface_for, sizes_at_nodes
+from ...sizing.surface.reference_surface import reference_surface_for, sizes_at_nodes
 from ...sizing.surface.refinement import Refinement
-from ...sizing.surface.wish import bind_to_surface
-from ..healing import healed
-from ..plane.planning import COUNT_TOLERANCE, COUNT_TRIALS, DEFAULT_NODES, Choose, warn_of_missed_count
-from ..state import Options
-from ..timing import Clock
-from .method import cover, seed
+from ...sizing.target_size import TargetSize
+from ..counts import COUNT_TOLERANCE, COUNT_TRIALS, Candidate, nearest_in_count, warn_of_missed_count
+from ..method import trial_mesh
+from ..options import Options
+from . import method
+from .method import SurfacePlan
 from .thin_walls import Thickness, thin_walls, wall_cones
 
+DEFAULT_NODES = 4000  # as in the plane
 ESTIMATES = 4  # reference surfaces, which are cheaper than trial meshes
 FEWEST_ACROSS = 12  # details are judged by a size that spans the body in no fewer edges
 LAYER = 0.06  # of the size
 LONG_RIDGE = 3.0  # sizes: on a surface, shorter ridges cost more quality as creases than they save
 WALL_CLEARANCE = 3.0  # times a wall's thickness
 LEAST_POWER = 0.5  # the count falls with the square of the size, and more slowly where features set it
-
-
-class SurfacePlan(NamedTuple):
-    body: Body
-    reference: ReferenceSurface
 
 
 class SurveyedBody(NamedTuple):
@@ -55,25 +51,13 @@ def typical_size(body: Body, size: SizeLike | None, default: float, rules: Refin
     """Of the user's size on the faces."""
     if size is None or holds_only_rules(size):
         return default
-    sizes = bind_to_surface(size, body, rules).at(body.surface.points)
+    sizes = rules.bind(size, body).at(body.surface.points)
     return min(float(np.median(sizes)), body.surface.extent / FEWEST_ACROSS)
-
-
-def plan_for(
-    body: Body, size: SizeLike | None, nodes: int | None, rules: Refinement, options: Options, choose: Choose
-) -> SurfacePlan:
-    backend = choose(0)
-    with backend.active():
-        typical = typical_size(body, size, size_for(body, nodes or DEFAULT_NODES), rules)
-        body = healed(backend, body, typical, must_close=False)
-        if nodes is None:
-            return plan_for_size(backend, body, size, rules)
-        return plan_for_count(backend, body, nodes, size, rules, options, choose)
 
 
 def plan_for_size(backend: Backend, body: Body, size: SizeLike | None, rules: Refinement) -> SurfacePlan:
     default = max(size_for(body, DEFAULT_NODES), rules.min_size)
-    target = bind_to_surface(default if size is None else size, body, rules)
+    target = rules.bind(default if size is None else size, body)
     body, walls = survey(backend, body, target, rules)
     features = features_of(backend, body, target, rules, wall_cones(walls, target, rules))
     return SurfacePlan(body, reference_surface_for(backend, body.surface, target, features, rules))
@@ -86,8 +70,8 @@ def survey(backend: Backend, body: Body, target: TargetSize, rules: Refinement) 
     check_node_count(body.surface.area / max(float(at_nodes.max()), 1e-150) ** 2)
     body = body.fine_enough_for(float(at_nodes.min()))
     at_nodes = sizes_at_nodes(body.surface, target)
-    if body.exact is None and body.crease_angle <= CREASE_ANGLE:
-        body = replace(body, surface=with_ridges(body.surface, at_nodes if rules.fills else LONG_RIDGE * at_nodes))
+    ridge_sizes = at_nodes if rules.fills else LONG_RIDGE * at_nodes
+    body = replace(body, surface=body.geometry.features(body.surface, ridge_sizes))
     walls = thin_walls(backend, body, target, at_nodes, rules)
     if target.turn is None:  # one who asks for so many edges to a turn wants them on small fillets too
         body = defeatured(body, rules.sliver * _clearance_on_triangles(backend, body.surface, at_nodes, walls))
@@ -117,27 +101,26 @@ def plan_for_count(
     rules: Refinement,
     options: Options,
     choose: Choose,
-) -> SurfacePlan:
+) -> Candidate[SurfacePlan]:
     """`asked`: the user's own rules, if any."""
+
+    def candidates() -> Iterator[Candidate[SurfacePlan]]:
+        size = size_for(body, nodes)
+        trusts_estimates = True
+        for done in range(ESTIMATES + COUNT_TRIALS):
+            plan = plan_for_size(backend, body, least_with(max(size, rules.min_size), asked), rules)
+            count = plan.reference.node_estimate()
+            trusts_estimates &= done < ESTIMATES and abs(count / nodes - 1) >= COUNT_TOLERANCE
+            if not trusts_estimates:
+                trial = trial_mesh(method, choose(count), plan, options)
+                yield Candidate(plan, trial)
+                count = trial.nodes
+                if count > nodes and size > body.surface.extent:
+                    return
+            power = max(2 * (size_for(body, count) / size) ** 2, LEAST_POWER)
+            size *= (count / nodes) ** (1 / power)
+
     check_node_count(nodes)
-    size = size_for(body, nodes)
-    tried = list[tuple[float, float, SurfacePlan]]()
-    for trial in range(ESTIMATES + COUNT_TRIALS):
-        plan = plan_for_size(backend, body, least_with(max(size, rules.min_size), asked), rules)
-        count = plan.reference.node_estimate()
-        if tried or trial >= ESTIMATES or abs(count / nodes - 1) < COUNT_TOLERANCE:
-            count = _trial_count(plan, options, choose)
-            tried.append((abs(count - nodes), count, plan))
-            if abs(count - nodes) <= COUNT_TOLERANCE * nodes or (count > nodes and size > body.surface.extent):
-                break
-        size *= (count / nodes) ** (1 / max(2 * (size_for(body, count) / size) ** 2, LEAST_POWER))
-    _, count, plan = min(tried, key=lambda found: found[0])
-    warn_of_missed_count(count, nodes)
-    return plan
-
-
-def _trial_count(plan: SurfacePlan, options: Options, choose: Choose) -> int:
-    backend = choose(plan.reference.node_estimate())
-    with backend.active(), warnings.catch_warnings():
-        warnings.simplefilter("ignore", MeshWarning)
-        return len(cover(seed(backend, *plan, options), Clock()).points)
+    best = nearest_in_count(candidates(), nodes)
+    warn_of_missed_count(best.trial.nodes, nodes)
+    return best

@@ -19,11 +19,14 @@ ANNEALING = Rules(slack=2.0)
 REFILLING = Rules(longest=1.35, shortest=0.55)
 REMESHING = Rules(longest=1.7, shortest=0.4, valence=0.15, slack=2.0)
 
-ROUGHLY_LONG, LONG = 1.8, 1.38  # the stretches at which all edges are halved: at first, and between levels
+ROUGHLY_LONG = 1.8  # the stretch at which the input's edges are halved
+LONG = 1.38  # the same between levels: about the square root of 2
 MOST_HALVINGS = 60
 ROUGH_ROUNDS = 200
 NEARLY_NONE = 0.01
-ROUNDS, SWEEPS, SHORT = 12, 12, 4  # of edits; of moves; of either, after a kick
+ROUNDS = 12  # of edits, after which few are left
+SWEEPS = 12  # of moves, after which they have faded
+SHORT = 4  # of either, after a kick
 EAGERNESS = 10  # a defect's chance to add or lose a bubble, over the relative error of the count
 MOST_SURPLUS = 0.3
 COLD = 1e-6  # a heat that lets defects lose bubbles, and no more
@@ -32,7 +35,8 @@ CRYSTAL_ANGLE = 50  # degrees: a bubble with no smaller one lies in a crystal
 GOALS = (41, 38, 35, 32, 29, 25, 20)  # degrees: the least angle that kicks aim at, in turn
 KICKS = 6
 FEW = 150  # bubbles at sharp triangles, whose kicks cost little
-GAINING, PATIENCE = 0.9, 1  # more are kicked only while they fall to this share, within so many kicks
+GAINING = 0.9  # more are kicked only while their count falls to this share,
+PATIENCE = 1  # within so many kicks
 MOST_GROWTH = 2  # new bubbles, for each that was at a sharp triangle
 FIRM_ANGLE = 45  # degrees: smaller ones are pressed harder
 
@@ -90,7 +94,8 @@ def halve(surface_mesh: SurfaceMesh) -> None:
     surface_mesh.divide(LONG)
     rows = active(surface_mesh)
     surface_mesh.move(rows, SWEEPS // 2, PACKING)
-    remesh_locally(surface_mesh, remesh_locally(surface_mesh, rows))
+    moved = remesh_locally(surface_mesh, rows)
+    remesh_locally(surface_mesh, moved)
 
 
 def finish(surface_mesh: SurfaceMesh, rows: DeviceArray) -> None:

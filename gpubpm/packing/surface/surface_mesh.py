@@ -73,12 +73,6 @@ class SurfaceMesh(EditableMesh):
         )
         return surface_mesh, self.corner_table, self.bvh
 
-    def centres_and_sizes(self) -> tuple[Array, Array]:
-        """After `compact`, in the user's lengths."""
-        return self.normalisation.world(self.fetched("xyz")), self.fetched("size").astype(
-            float
-        ) * self.normalisation.scale
-
     def everyone(self) -> DeviceArray:
         return self._rows_within(self.arrays["classification"], self.bubbles, FIXED)
 

@@ -9,13 +9,14 @@ from ...backends import Backend
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.body import Body
 from ...geometry.space.triangles import points_over, thinned
-from ...sizing.sources import TargetSize
 from ...sizing.surface.cones import Cones
 from ...sizing.surface.refinement import Refinement, Rule
+from ...sizing.target_size import TargetSize
 from ..probes import Probes
 
 PARALLEL = 0.9  # the least cosine between a wall's two sides
-MOST_RAYS, RAY_SPACING = 300_000, 0.65  # the second in sizes
+MOST_RAYS = 300_000  # they take about a second
+RAY_SPACING = 0.65  # sizes: no wall as wide as a cell slips between
 ASKED_FLOOR = 0.02  # of the size, for `Walls`: a wedge is thinner than any size near its edge
 FINER_PASSES = 3
 

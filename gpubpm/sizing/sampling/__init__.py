@@ -13,7 +13,8 @@ from ...geometry.normalisation import Normalisation
 from ...geometry.plane.tips import Blunted, blunt
 from ...limits import check_divisible
 from ..field import CELL_AREA, SizeField
-from ..sources import TargetSize, within_region_bounds
+from ..sources import within_region_bounds
+from ..target_size import TargetSize
 from .bounds import ceiling_of, floor_of
 from .features import sample_outline
 from .interior import background, sample_interior

@@ -41,7 +41,8 @@ def check_hairline_gaps(outline: Outline, target: Array, cells: Array, walls: Ar
         return
     width = widths[costs.argmax()] * sampler.normalisation.scale
     message = (
-        f"a gap only {width:.2g} wide near {sampler.place(middles[costs.argmax()])} needs over {costs.sum():.1g} nodes; "
+        f"a gap only {width:.2g} wide near {sampler.place(middles[costs.argmax()])} "
+        f"needs over {costs.sum():.1g} nodes; "
         f"--tolerance {3 * width:.1g} closes it"
     )
     if costs.sum() > max(MOST_GAP_NODES, MOST_GAP_RATIO * asked):

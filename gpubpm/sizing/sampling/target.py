@@ -1,4 +1,4 @@
-"""What is to be sampled, as seen from the unit frame."""
+"""What is to be sampled, as seen from normalised coordinates."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from ...errors import InputError, place
 from ...geometry import Domain
 from ...geometry.normalisation import Normalisation
 from ...geometry.plane.chains import Outline
-from ..sources import TargetSize
+from ..target_size import TargetSize
 
 SMALLEST = 1e-10  # in unit coordinates, which float64 resolves to a millionth of this
 LARGEST = 2.0

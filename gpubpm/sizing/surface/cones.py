@@ -12,7 +12,7 @@ from ...backends.bvh import cloud_of
 from ...geometry.normalisation import Normalisation
 from .refinement import Rule
 
-LARGEST = 1e12  # in the frame: a size whose square float32 holds, and that is under an empty box's
+LARGEST = 1e12  # in normalised coordinates: a size whose square float32 holds, and that is under an empty box's
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ class Cones:
         return self.normalisation or Normalisation.of(np.r_[self.points - reach, self.points + reach])
 
     def lower(self, backend: Backend, points: DeviceArray, sizes: DeviceArray) -> DeviceArray:
-        """Lower float32 `sizes` at (n, 3) `points`, both in the frame. Returns the cone that did so for each, or -1."""
+        """Lower float32 `sizes` at (n, 3) `points`, both normalised. Returns the cone that lowered each, or -1."""
         if backend not in self._clouds:
             normalisation = self._frame
             self._clouds[backend] = cloud_of(backend, normalisation.unit(self.points), self.sizes / normalisation.scale)

@@ -23,7 +23,8 @@ COARSEST = 256  # times the size
 ROUND = 2.0  # radians across a patch, from which it is a rod, a bore or a ball; a fillet turns by 1.6
 ROUND_TURN = 1.7  # times the turn that is asked for: all that is kept of it on a round patch below the floor
 ROUND_FLOOR = 0.002  # of the size
-HAIR, LONG = 0.01, 300.0  # a thinner radius, in sizes, is not followed over a greater area, in squared radii
+HAIR = 0.01  # sizes: a thinner radius is not followed
+LONG = 300.0  # over an area of more squared radii than this
 CHORD_LOSS = 1 / 16  # regular triangles of side h lie this times h² (k1 + k2) under a face, on average
 
 

@@ -11,18 +11,21 @@ from ...backends import Backend
 from ...geometry.space.body import Body
 from ...geometry.space.input_surface import InputSurface
 from ...geometry.space.triangles import angle_between, cone_volumes, points_along, thinned, unit
-from ..sources import TargetSize
+from ..target_size import TargetSize
 from .cones import Cones
 from .curvature import COARSEST, Bending, BentFaces, Needs, bent_curves
 from .refinement import Refinement, Rule
 
 NARROWINGS = 3  # of the window over which true curvature is measured
-CUSP, EASING, EASED_REACH = np.radians(10), 2.0, 8  # at a sharper corner, bends allow this many times the size, so far
+CUSP = np.radians(10)  # at a sharper corner,
+EASING = 2.0  # bends allow this many times the size,
+EASED_REACH = 8  # this far off
 COARSE_GRADE = 1.0
 GAP_SCALES = (1, 4, 16)  # sizes across which gaps are sought
 TALLEST_ROW = 1.08  # sizes: a gap that is a little wider gets two rows of triangles that fit, not one that is stretched
 HOPELESS = 0.12  # of the floor
-TIGHT, TIGHT_IN_SOLIDS = 0.2, 0.5  # of the user's size
+TIGHT = 0.2  # of the user's size
+TIGHT_IN_SOLIDS = 0.5  # likewise
 SIZEABLE = 0.03  # of the whole volume: a smaller region gets a warning, and no more nodes
 BISECTIONS = 12
 LEAST_SHARE = 0.2  # of the size that the other rules leave: the volume is not kept at any price
@@ -79,7 +82,7 @@ def _fine_cones(rule: Rule, needs: Needs, target: Array, rules: Refinement) -> C
 def _on_curves(body: Body, target: Array, turn: float | None, rules: Refinement) -> Needs:
     if turn is not None:
         return bent_curves(body.surface, target, Bending(turn, rules.curve_floor, NARROWINGS), 0)
-    bending = Bending(rules.turn, rules.curve_floor, NARROWINGS if body.exact else 1)
+    bending = Bending(rules.turn, rules.curve_floor, NARROWINGS if body.geometry.has_true_faces else 1)
     return _eased_at_cusps(body.surface, bent_curves(body.surface, target, bending, rules.face_floor * rules.fills))
 
 
@@ -87,7 +90,7 @@ def _on_faces(body: Body, target: Array, turn: float | None, rules: Refinement, 
     faces = BentFaces(body.surface, target)
     if turn is not None:
         return faces.needs(*faces.sizes(Bending(turn, rules.curve_floor, NARROWINGS)))
-    if body.exact:
+    if body.geometry.has_true_faces:
         bending = Bending(rules.turn, rules.face_floor, NARROWINGS)
     else:
         bending = Bending(rules.faceted_turn, rules.face_floor, 1)
@@ -95,7 +98,9 @@ def _on_faces(body: Body, target: Array, turn: float | None, rules: Refinement, 
     is_tight = fine < (TIGHT_IN_SOLIDS if rules.fills else TIGHT) * faces.target
     if rules.volume_error < 1:
         fine = _keeping_volumes(body, faces, fine, under_others, rules.volume_error)
-    if rules.fills or not body.exact:  # a coarser level would fold at a bend that even this one barely follows
+    if (
+        rules.fills or not body.geometry.has_true_faces
+    ):  # a coarser level would fold at a bend that even this one barely follows
         coarse = np.where(is_tight, fine, coarse)
     needs = faces.needs(fine, coarse)
     return _eased_at_cusps(body.surface, needs) if len(body.surface.creases) else needs

@@ -1,4 +1,4 @@
-"""The reference surface: an input surface's triangles and creases, cut small enough to carry the size. Bubbles lie on it."""
+"""The reference surface, on which bubbles lie: the input's triangles and creases, cut small to carry the size."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from ...geometry.space.input_surface import InputSurface
 from ...geometry.space.triangles import area_vectors, extent_of, side_lengths
 from ...limits import check_node_count
 from ..gradation import graded
-from ..sources import TargetSize
+from ..target_size import TargetSize
 from .cones import Cones
 from .curvature import COARSEST
 from .features import Features

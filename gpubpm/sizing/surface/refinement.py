@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
-from ..sources import DEFAULT_GRADE, TURN, TargetSize
+from ...geometry.space.body import Body
+from ..sources import DEFAULT_GRADE, TURN, SizeLike, bind_in_space
+from ..target_size import TargetSize
 
 # The user's size rules, so features may cost only so many times the nodes that it asks for, and a few more.
 BEND_ALLOWANCE = 2.5
@@ -58,6 +60,9 @@ class Refinement:
     sliver: float = 0.02  # of the size: a narrower face joins its neighbour
     fills: bool = False  # whether tetrahedra follow
 
+    def bind(self, size: SizeLike, body: Body) -> TargetSize:
+        return bind_in_space(size, body, self.grade, self.min_size)
+
     def with_options(self, grade: float | None, min_size: float | None) -> "Refinement":
         """A grade that the user gives holds at features too."""
         graded = self if grade is None else replace(self, grade=grade, feature_grade=grade)
@@ -80,6 +85,8 @@ IN_SOLIDS = Refinement(
     sliver=0.12,
     fills=True,
 )
+# Parts recover faces by a conforming Delaunay, which needs a size near the thickness of a wall.
+IN_PARTS = replace(IN_SOLIDS, wall_size=1.5, wall_floor=0.2, thinnest_wall=0.0)
 
 
 def within_allowance(

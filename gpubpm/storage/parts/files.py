@@ -7,27 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Array, Joined
-from ...geometry.plane.chains import ChainEdges
 from ...hints import Json
+from ...mesh.cell_types import SIMPLICES
 from ...mesh.mesh import unchecked_mesh
 from ...mesh.quality import Quality
 from ...packing.measuring import measured
 from ...packing.parts.numbering import Seam
-from ...packing.parts.part_method import Part
-from ...packing.parts.plane import PlaneParts
+from ...packing.parts.part_method import Part, PartMethod
 from ...packing.solid.deviations import volumes_and_areas
 from ...packing.surface.true_surface import TrueFaces
-from ..body import body_tree
-from ..domain import domain_tree
 from ..hdf5 import JOINED, Datasets, Reader, Virtual, corrupt
 from ..mesh import mesh_tree
 from .folder import part_name
-from .plan import AnyPartMethod
+from .kinds import files_of
 
 _COUNTS = ("NumberOfPoints", "NumberOfCells", "NumberOfConnectivityIds")
 
 
-def part_tree(method: AnyPartMethod, part: Part) -> tuple[Datasets, Json]:
+def part_tree(method: PartMethod, part: Part) -> tuple[Datasets, Json]:
     """And its summary. The shape is stored once, in the joining file."""
     mesh = part.mesh
     origin = part.mesh.origin
@@ -60,13 +57,6 @@ def load_seam(reader: Reader, dimension: int) -> Seam:
     return Seam(nodes, shared, reader.array("seam/places", "f", (len(shared), dimension)), cut)
 
 
-def load_outline(reader: Reader, chains: int) -> ChainEdges:
-    """With the places of the edges' ends, and not their numbers."""
-    ends = reader.array("outline/ends", "f", (None, 2, 2))
-    owner = reader.array("outline/owner", "i", (len(ends),), (0, chains))
-    return ChainEdges(ends, owner, reader.array("outline/middles", "f", (len(ends), 2)))
-
-
 def legend_tree(reader: Reader, summaries: Sequence[Json]) -> Datasets:
     """From any one part, as all have the same names and numbers."""
     counts = {name: sum(summary["tags"][name] for summary in summaries) for name in summaries[0]["tags"]}
@@ -77,7 +67,7 @@ def legend_tree(reader: Reader, summaries: Sequence[Json]) -> Datasets:
 
 
 def joining_tree(
-    method: AnyPartMethod, folder: Path, run: str, summaries: Sequence[Json], ghosts: Sequence[Array], quality: Quality
+    method: PartMethod, folder: Path, run: str, summaries: Sequence[Json], ghosts: Sequence[Array], quality: Quality
 ) -> Datasets:
     files = [f"{folder.name}/{part_name(run, part)}" for part in range(len(summaries))]
     tree: Datasets = {"@state": JOINED, "VTKHDF@Version": np.array([2, 2]), "VTKHDF@Type": "UnstructuredGrid"}
@@ -88,7 +78,7 @@ def joining_tree(
     for count, key in zip(_COUNTS, ("Points", "Types", "Connectivity"), strict=True):
         tree[f"VTKHDF/{count}"] = np.array(rows[f"VTKHDF/{key}"])
 
-    kind = "triangles" if isinstance(method, PlaneParts) else "tetrahedra"
+    kind = SIMPLICES[method.cuts.dimension].plural
     owned = [
         (summary["quality"]["nodes"] - len(own), summary["quality"][kind])
         for summary, own in zip(summaries, ghosts, strict=True)
@@ -97,4 +87,4 @@ def joining_tree(
     tree |= {f"parts/ghosts/{part}": own for part, own in enumerate(ghosts)}
     tree |= {"mesh/quality": quality, "options": asdict(method.options)}
     tree["report"] = {"backend": method.backend.name, "parts": len(summaries)}
-    return tree | (domain_tree(method.field.domain) if isinstance(method, PlaneParts) else body_tree(method.body))
+    return tree | files_of(method).shape_datasets(method)

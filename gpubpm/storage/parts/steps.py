@@ -3,18 +3,14 @@
 import numpy as np
 
 from ...arrays import Array
-from ...backends.constants import DEAD, FIXED, IMPLICIT
+from ...backends.constants import DEAD, IMPLICIT
 from ...mesh.facets import signed_measures
-from ...packing.parts.part_method import SeededPart
+from ...packing.parts.part_method import PartMethod, SeededPart
 from ...packing.parts.pieces import Piece, node_type
-from ...packing.parts.plane import PlaneParts
-from ...packing.solid.crystals import RIM, crystal_arrays
-from ..domain import SIZE_RANGE, UNIT_BOX
+from ..domain import UNIT_BOX
 from ..hdf5 import Datasets, Reader, checked, corrupt
 from ..names import with_stored_fields
-from ..plane_state import load_implicit_nodes
-from ..solid_state import SIZES, load_crystals
-from .plan import AnyPartMethod
+from .kinds import files_of
 
 
 def seeded_tree(seeded: SeededPart, border: Array) -> Datasets:
@@ -27,43 +23,24 @@ def piece_tree(name: str, piece: Piece) -> Datasets:
     return {f"{name}_nodes": with_stored_fields(piece.nodes), f"{name}_cells": rows}
 
 
-def load_nodes(reader: Reader, key: str, method: AnyPartMethod) -> Array:
+def load_nodes(reader: Reader, key: str, method: PartMethod) -> Array:
     stored = reader.array(key, "V")
     dtype = node_type(method.cuts.dimension)
     if stored.dtype != with_stored_fields(np.zeros(0, dtype)).dtype or (stored["track"] == DEAD).any():
         raise corrupt(f"{key} has the wrong type")
     nodes = stored.view(dtype)
-    ranges: dict[str, tuple[float, float]]
-    if isinstance(method, PlaneParts):
-        chains = method.field.outline.chains
-        ranges = {"size": SIZE_RANGE, "hint": (0, len(method.field.cells)), "classification": (IMPLICIT, len(chains))}
-        on_outline = (nodes["classification"] >= 0) | (nodes["classification"] == FIXED)
-        checked(nodes["along"][on_outline], key, (-len(chains.vertices), len(chains.pieces) + 1e-9))
-    else:
-        ranges = {
-            "size": SIZES,
-            "hint": (-1, len(method.reference.items)),
-            "classification": (IMPLICIT, method.reference.owners.max() + 1),
-        }
-    for column, within in {"xy": UNIT_BOX, **ranges}.items():
-        checked(nodes[column], key, within)
+    checked(nodes["xy"], key, UNIT_BOX)
+    files_of(method).check_nodes(method, nodes, key)
     return nodes
 
 
-def load_seeded(reader: Reader, method: AnyPartMethod) -> SeededPart:
+def load_seeded(reader: Reader, method: PartMethod) -> SeededPart:
     bubbles = load_nodes(reader, "bubbles", method)
-    deep = bubbles[bubbles["classification"] == IMPLICIT]
-    if isinstance(method, PlaneParts):
-        implicit_nodes = load_implicit_nodes(reader, method.field)
-        checked(deep["along"], "bubbles", (0, implicit_nodes["sleepers/run_ends"][-1] if implicit_nodes else 0))
-        return SeededPart(bubbles, implicit_nodes)
-    crystals, deep_sizes = load_crystals(reader, method.options.crystal, method.body)
-    if len(deep) != (crystals.depths == RIM).sum():
-        raise corrupt("bubbles does not match the shells")
-    return SeededPart(bubbles, crystal_arrays(crystals, deep_sizes))
+    on_rim = bubbles[bubbles["classification"] == IMPLICIT]
+    return SeededPart(bubbles, files_of(method).load_implicit_nodes(method, reader, on_rim))
 
 
-def load_piece(reader: Reader, name: str, method: AnyPartMethod) -> Piece:
+def load_piece(reader: Reader, name: str, method: PartMethod) -> Piece:
     nodes = load_nodes(reader, f"{name}_nodes", method)
     key = f"{name}_cells"
     width = method.cuts.dimension + 1
@@ -74,7 +51,7 @@ def load_piece(reader: Reader, name: str, method: AnyPartMethod) -> Piece:
     return Piece(nodes, cells, constraints, checked(np.ascontiguousarray(rows[:, -1]), key, (0, regions)))
 
 
-def load_interface_band(reader: Reader, method: AnyPartMethod) -> Piece:
+def load_interface_band(reader: Reader, method: PartMethod) -> Piece:
     """Kernels edit this one."""
     interface_band = load_piece(reader, "rind", method)
     if not (signed_measures(interface_band.nodes["xy"], interface_band.cells) > 0).all():

@@ -111,7 +111,7 @@ class SurfaceView:
     def snap(
         self, start: Array, aim: Array, owner: Array, facing: Array, hint: Array, size: Array, clearance: Array
     ) -> tuple[Array, Array, Array]:
-        """From `aim` towards the reference surface, but within `clearance` of the start. Returns the place, size and search hint."""
+        """From `aim` to the reference, but within `clearance` of the start. Returns the place, size and hint."""
         closest_points = nearest(self.a, aim, owner, facing, hint, size)
         found = closest_points.item >= 0
         sizes = dot(closest_points.weights, self.a.reference_size[self.a.bvh_items[closest_points.item]])

@@ -20,7 +20,10 @@ def occ(name: str) -> ModuleType:
         return importlib.import_module(f"OCP.{name}")
     except ImportError as error:
         if ".so" in str(error):
-            raise InputError(f"Open CASCADE needs the system's libGL and libX11: {error}") from error
+            raise InputError(
+                f"Open CASCADE needs the system's libGL and libX11 ({error}); install the packages libgl1 and "
+                "libx11-6 on Debian or Ubuntu, or run gpubpm through ./bootstrap, which does without them"
+            ) from error
         return optional_module("OCP", "step")
 
 
@@ -101,15 +104,3 @@ def _shape_of(brep: bytes) -> Shape:
 def _faces_and_edges(brep: bytes) -> tuple[list[Shape], list[Shape]]:
     shape = _shape_of(brep)
     return listed(shape, "FACE"), listed(shape, "EDGE")
-
-
-@dataclass(frozen=True)
-class CadClassification:
-    """A model, and where an input surface's triangles and creases lie on it."""
-
-    model: Model
-    face: Array  # of each triangle
-    uv: Array  # of each triangle's centre
-    segments: Array  # (k, 2) nodes
-    edge: Array  # of each segment
-    deviation: float  # the most that a segment lies from its edge, in the model's lengths

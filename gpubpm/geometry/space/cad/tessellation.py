@@ -9,20 +9,25 @@ from ....errors import InputError, place
 from ..holes import caps_for, loops_of, net_sides
 from ..repair import has_repeated_node, leaders
 from ..triangles import EdgeAdjacency
-from .model import CadClassification, Model, Shape, each_use, listed, occ, parts_of
+from .model import Model, Shape, each_use, listed, occ, parts_of
 
 DEVIATION = 3e-4  # of the shape's diagonal
 FINEST_DEVIATION = 3e-6
 LEAST_DEVIATION = 2e-7  # in the shape's own lengths: Open CASCADE refuses less than half of it
-FACE_DEVIATION = 8  # times the edges' chordal deviation, where that is asked for: nodes leave a face along its normal, which distorts less
+# Times the edges' deviation, where that is asked for: nodes leave a face along its normal, which distorts less.
+FACE_DEVIATION = 8
 TURN = 0.25  # radians; Open CASCADE keeps to half of it
 OUTSIDE = -1
 
 
-class Tessellation(NamedTuple):
-    points: Array
-    triangles: Array
-    exact: CadClassification
+class ModelMesh(NamedTuple):
+    points: Array  # (n, 3)
+    triangles: Array  # (m, 3)
+    face: Array  # (m)
+    uv: Array  # (m, 2): the parameters of the triangles' centres
+    segments: Array  # (k, 2) nodes
+    edge: Array  # (k)
+    deviation: float
     sides: Array  # (faces, 2): the regions behind each face and before it
 
 
@@ -39,7 +44,7 @@ def diagonal(shape: Shape) -> float:
     return float(np.sqrt(box.SquareExtent()))
 
 
-def tessellated(model: Model, deviation: float = np.inf) -> Tessellation:
+def tessellated(model: Model, deviation: float = np.inf) -> ModelMesh:
     """Faces with one region on both sides are left out."""
     shape = model.shape()
     deviation = _triangulate(shape, deviation)
@@ -72,9 +77,7 @@ def tessellated(model: Model, deviation: float = np.inf) -> Tessellation:
     borders = adjacency.nodes[(adjacency.sharing != 2) | (face[adjacency.first // 3] != face[adjacency.last // 3])]
     is_imprinted = np.isin(edge, imprinted) & np.isin(edge_keys(segments), edge_keys(adjacency.nodes))
     real = np.isin(edge_keys(segments), edge_keys(borders)) | is_imprinted  # a seam is no crease
-    return Tessellation(
-        points, joined, CadClassification(model, face, np.concatenate(uv), segments[real], edge[real], deviation), sides
-    )
+    return ModelMesh(points, joined, face, np.concatenate(uv), segments[real], edge[real], deviation, sides)
 
 
 def _triangulate(shape: Shape, deviation: float) -> float:

@@ -9,12 +9,13 @@ from ....backends import Backend
 from ....backends.constants import DEAD, FIXED, FROZEN
 from ....geometry import OUTSIDE
 from ....sizing.field import SizeField
+from ...options import Options
 from ...plane.boundary import spaced_outline
 from ...plane.circles.finishing import finish_to, size_goal_for
 from ...plane.circles.seeding import anchors
 from ...plane.plane_mesh import PlaneMesh
+from ...plane.state import Connected
 from ...plane.workspace import Workspace
-from ...state import Connected, Options
 from ..cuts import Cuts, PartBox, drawn
 from ..part_method import Part, SeededPart
 from ..pieces import Piece, facet_nodes

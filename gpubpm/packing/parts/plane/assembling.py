@@ -11,8 +11,8 @@ from ...plane.checking import check_cells
 from ...plane.completing import nodes_at
 from ...plane.implicit_nodes import ImplicitNodes
 from ...plane.numbering import numbered
+from ...plane.state import Connected
 from ...plane.workspace import Workspace
-from ...state import Connected
 from ..part_method import Part
 from ..pieces import Piece, facet_nodes
 from .bubbles import uploaded

@@ -13,7 +13,8 @@ from ..cuts import PartBox
 from ..pieces import Piece, any_node, facet_nodes
 from .bubbles import uploaded
 
-SHAKE, LEAST_SHAKE = 1e-9, 1e-14  # in sizes, and in unit coordinates: nodes on one circle must be joined in one way
+SHAKE = 1e-9  # sizes: nodes on one circle must be joined in one way
+LEAST_SHAKE = 1e-14  # in normalised coordinates: less would be lost in rounding
 LATTICE_HALO = 2.5  # sizes: held sites further out are no neighbours of an own node
 
 

@@ -7,6 +7,9 @@ from ....backends.bundles import Bubbles, Window
 from ....backends.constants import FIXED, FREE, FROZEN, IMPLICIT
 from ....geometry.plane.chains import Outline
 from ....mesh.locate import Locator
+from ...method import settle
+from ...options import Options
+from ...plane import method
 from ...plane.circles.crystal.grains import plan_grains
 from ...plane.circles.crystal.growth import GrowingCrystal
 from ...plane.circles.crystal.lattice import write_grains
@@ -14,16 +17,16 @@ from ...plane.circles.crystal.window import GROWN, SCANNED, WRITTEN, Share, grai
 from ...plane.circles.crystal.zones import find_zones
 from ...plane.circles.seeding import grown, pair_at, roomy
 from ...plane.implicit_nodes import ImplicitNodes
-from ...plane.method import settle
+from ...plane.state import PlaneState
 from ...plane.workspace import Workspace
-from ...state import Options, PlaneState
 from ...timing import Clock
 from ..cuts import PartBox
 from ..part_method import SeededPart
 from .bubbles import downloaded, uploaded
 
 MOVING = GROWN - 1.5  # sizes beyond the box; the bubbles further out keep the rest in
-OURS, THEIRS = 1.0, 2.0  # in the `along` of a free bubble: where it was seeded, as both parts see that alike
+OURS = 1.0  # in the `along` of a free bubble: where it was seeded, as both parts see that alike
+THEIRS = 2.0
 
 
 class Seeder:
@@ -46,7 +49,7 @@ class Seeder:
         if len(free):
             bubbles = work.regrouped(uploaded(work, nodes))
             state = PlaneState(work, self.options, bubbles, implicit_nodes, bubbles)
-            settle(state, Clock())
+            settle(method, state, Clock())
             nodes = downloaded(work, work.sized(state.best))
 
         classification = nodes["classification"]

@@ -10,13 +10,13 @@ from ....backends.constants import FIXED, FROZEN
 from ....geometry.normalisation import Normalisation
 from ....geometry.space.body import Body
 from ...bvh import closest_points
+from ...options import Options
 from ...probes import Probes
 from ...solid.assemble import check_not_crossed, constrained_triangles
 from ...solid.boundary_mesh import BoundaryMesh, ReferenceBoundary
 from ...solid.finishing import SCHEDULE, iteration
 from ...solid.method import snap_and_improve
 from ...solid.volume_mesh import VolumeMesh
-from ...state import Options
 from ..cuts import Cuts, PartBox
 from ..part_method import Part
 from ..pieces import Piece, nodes_of
@@ -58,6 +58,9 @@ class SolidParts:
     @cached_property
     def probes(self) -> Probes:
         return Probes(self.backend, self.boundary.xyz, self.boundary.triangles, self.body.sides[self.boundary.patch])
+
+    def seed_sites(self, part: int) -> None:
+        """All parts are seeded before this is made."""
 
     def join(self, box: PartBox, bubbles: Array) -> Piece:
         is_near = box.beyond(self.boundary.xyz) < self.halo * self.boundary.size

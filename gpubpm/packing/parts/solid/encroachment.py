@@ -1,7 +1,6 @@
-"""Mend the boundary mesh until its triangles are faces of the Delaunay of all the parts' bubbles, with no process holding those.
+"""Refine the boundary mesh until its triangles are faces of the Delaunay of all bubbles, which no process holds.
 
-A triangle is such a face if some sphere through it is empty. The boundary mesh is mended among a few bubbles, the encroaching points.
-Each part then names its bubbles in the spheres that this leaves, and they become encroaching points too.
+A triangle is such a face if some sphere through it is empty. So only the bubbles that encroach on those spheres count.
 """
 
 from collections.abc import Callable
@@ -19,13 +18,14 @@ from ...solid.boundary_mesh import BoundaryMesh
 from ...solid.conforming import Conformed, conformed, twins_of
 from ..cuts import PartBox
 
-# A boundary mesh's Delaunay alone can be slow, so some bubbles are encroaching points from the start: one in so many, but at most this
+# The boundary's Delaunay alone can be slow, so some bubbles count from the start: one in so many, but at most this
 # share of the boundary mesh's count, which then bounds what a process holds.
 LEAST_STRIDE = 8
 SCAFFOLD_SHARE = 0.25
 MOST_ROUNDS = 40
 NEAREST = 4  # of the bubbles in a sphere, from each part
-MOST_SHIFT, SLACK = 1e6, 1e-9  # in radii: of a sphere's centre from its triangle; and of the test for lying in it
+MOST_SHIFT = 1e6  # radii, of a sphere's centre from its triangle: beyond, the sphere is a half space
+SLACK = 1e-9  # radii: the rounding of the test for lying in it
 AROUND = 2.5  # radii: near a triangle that has no empty smallest sphere, all bubbles are asked for at once
 ALL_AROUND = 32
 

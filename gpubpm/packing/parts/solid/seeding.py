@@ -5,12 +5,12 @@ import numpy as np
 from ....arrays import Array
 from ....backends import Backend
 from ....backends.constants import FREE, FROZEN, IMPLICIT
+from ...options import Options
 from ...solid.crystals import CORE, PRESENT, RIM, Crystals, crystal_arrays
 from ...solid.field import SolidSizeField
 from ...solid.lattices import lattice_named
 from ...solid.plain import relaxed
 from ...solid.seeding import HEM, Inner, jittered, sites_of
-from ...state import Options
 from ..cuts import Cuts, PartBox, drawn
 from ..part_method import SeededPart
 from ..pieces import nodes_of

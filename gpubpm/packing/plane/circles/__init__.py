@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from ....mesh import Mesh
-from ...state import Connected, Iteration, Options, PlaneState
+from ...options import Iteration, Options
+from ..state import Connected, PlaneState
 from ..workspace import Workspace
 from .dynamics import Swarm
 from .finishing import finish

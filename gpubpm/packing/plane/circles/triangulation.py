@@ -9,9 +9,9 @@ from ....backends.constants import STAR_WIDTH
 from ....geometry import OUTSIDE
 from ....geometry.plane.chains import Outline
 from ....geometry.plane.delaunay import FILLED, UNKNOWN, TangledError, triangulate
-from ...state import Connected
 from ..boundary import chain_constraints, outline_bubbles
 from ..implicit_nodes import ImplicitNodes
+from ..state import Connected
 from ..workspace import Workspace
 
 
@@ -84,7 +84,7 @@ def fence_segments(fence: Array) -> tuple[Array, Array]:
 def _fill(
     work: Workspace, xy: Array, unclear: Array, outline: Outline, nodes: Array, fence: Array
 ) -> tuple[Array, Array, Array]:
-    """Triangulate between the outline and the fence. Returns the cells, their constraints, and the bubbles left outside."""
+    """Triangulate between the outline and the fence. Returns cells, constraints, and the bubbles left outside."""
     # Two bubbles that were placed on one spot push in no direction, and stay there. The later one goes.
     distinct = np.sort(np.unique(xy.view(complex).ravel(), return_index=True)[1])
     doubles = np.delete(unclear, distinct)

@@ -1,15 +1,16 @@
-"""Elliptic bubbles, for a metric. They stay joined in a plane mesh, where each finds its neighbours at any aspect ratio."""
+"""Elliptic bubbles, for a metric. They stay joined in triangles, so each finds its neighbours at any aspect ratio."""
 
 import numpy as np
 
 from ....backends.bundles import Weights
 from ....geometry.plane.delaunay import constraints_of
 from ....mesh import Mesh
-from ...state import Connected, Iteration, Options, PlaneState
+from ...options import Iteration, Options
 from ..boundary import chain_constraints, outline_bubbles
 from ..implicit_nodes import ImplicitNodes
 from ..plane_mesh import PlaneMesh
 from ..remeshing import remesh_worst
+from ..state import Connected, PlaneState
 from ..workspace import Workspace, renumbered
 from .population import FLIPS, meet_count, resize_by_length, resize_by_overlap
 from .start import starting_mesh

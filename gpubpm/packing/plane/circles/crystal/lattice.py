@@ -1,4 +1,4 @@
-"""Write the grains' bubbles. Those deep inside stay implicit as runs of sites, and become nodes and cells only at the end."""
+"""Write the grains' bubbles. Those deep inside stay implicit as runs of sites, and become nodes only at the end."""
 
 from typing import NamedTuple
 
