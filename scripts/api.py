@@ -1,10 +1,12 @@
-"""Write docs/api.md from the docstrings of the public names."""
+"""Write docs/api.md from the docstrings of the public names, and the table of docs/features.md."""
 
 import importlib
 import inspect
 from collections.abc import Iterator
 
-from pages import DOCS
+from pages import DOCS, publish, table
+
+from gpubpm.capabilities import FEATURES, Setting
 
 MODULES = ("gpubpm", "gpubpm.sizing", "gpubpm.fem", "gpubpm.adapt")
 # Other parts of the package use these members. They may change.
@@ -76,5 +78,14 @@ def page() -> str:
     return "\n".join(sections)
 
 
+def features_table() -> str:
+    rows = []
+    for feature in FEATURES.values():
+        marks = ["yes" if setting in feature.settings else "no" for setting in Setting]
+        rows.append([feature.words.capitalize(), feature.spelling, *marks])
+    return table(["Feature", "Asked for by", *(setting.capitalize() for setting in Setting)], rows)
+
+
 if __name__ == "__main__":
+    publish("features.md", "features", features_table())
     (DOCS / "api.md").write_text(page(), encoding="utf-8")

@@ -35,6 +35,11 @@ def publish(page: str, name: str, text: str) -> None:
     )
 
 
+def code_blocks(page: Path) -> list[tuple[str, str]]:
+    """The language and the text of each."""
+    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
 def machine() -> str:
     from gpubpm.backends import choose_backend
 

@@ -68,6 +68,7 @@ def test_the_reference_is_current_and_whole():
     assert [name for name, found in api.public() if not found.__doc__] == []
 
 
+@pytest.mark.slow
 def test_mypy_passes_the_readme_and_fails_mistakes(tmp_path):
     pytest.importorskip("mypy")
     mistakes = [

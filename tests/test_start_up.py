@@ -33,6 +33,7 @@ def test_a_small_mesh_in_the_plane_loads_nothing_heavy(tmp_path):
     assert not loaded_by(code, tmp_path) & {"scipy", "OCP", "rich", "h5py", "matplotlib", "meshio", "trimesh"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a new process reads")
 def test_the_command_reads_cad_without_starting_python_again(occ, tmp_path):
     code = "import subprocess\nsubprocess.run = None\n"
@@ -40,6 +41,7 @@ def test_the_command_reads_cad_without_starting_python_again(occ, tmp_path):
     assert "OCP" in loaded_by(code, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("forks", [True, False])
 def test_a_crash_or_a_hang_in_another_process_spares_the_caller(forks, monkeypatch):
     monkeypatch.setattr(apart, "can_fork", lambda: forks)

@@ -49,7 +49,7 @@ def quality_colours(axes: Axes, mesh: Mesh) -> Colours:
 
 
 def _map_axes(points: Array) -> Axes:
-    width, height = np.ptp(points, axis=0) if points.shape[1] == 2 else (1, 1)
+    width, height = np.ptp(points, axis=0) if points.shape[1] == 2 else (1, 0.8)
     return new_figure(9, float(np.clip(7.4 * height / width + 0.8, 2.5, 8.5))).add_subplot()
 
 

@@ -12,6 +12,7 @@ from ..geometry.space.triangles import area_vectors, unit
 from ..mesh.solid_topology import FaceAdjacency
 
 PIXELS = 1300  # along the longer side
+MARGIN = 40  # pixels round the shape, which would look cut off at the edge of the picture
 EYE = (1.0, -1.3, 0.9)
 UP = (0.0, 0.0, 1.0)
 LIGHT, AMBIENT = (-0.35, 0.45, 0.82), 0.45  # as the viewer sees it
@@ -90,5 +91,6 @@ def _nearest_cells(seen: Array, cells: Array) -> Array:
 def draw_view(axes: Axes, view: View, colours: Array) -> None:
     """`colours`: red, green and blue for each cell."""
     image = np.where(view.cell[..., None] >= 0, colours[view.cell, :3] * view.light[..., None], 1.0)
-    axes.imshow(np.clip(image, 0, 1), origin="lower")
+    framed = np.pad(np.clip(image, 0, 1), ((MARGIN, MARGIN), (MARGIN, MARGIN), (0, 0)), constant_values=1.0)
+    axes.imshow(framed, origin="lower")
     axes.set_axis_off()

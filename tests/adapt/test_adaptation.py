@@ -33,6 +33,7 @@ def layer(aspect, bend=0.0):
     return Metric(tensor)
 
 
+@pytest.mark.slow
 def test_every_backend_packs_ellipses(backend):
     metric = Metric([[1000, 900], [900, 1000]])
     mesh = generate(Disk((0, 0), 0.7), metric, backend=backend)
@@ -152,6 +153,7 @@ def test_flat_singular_and_kinked_functions(u):
     assert len(mesh.cells) == pytest.approx(1000, rel=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [1, 2])
 def test_optimal_rates_at_a_singular_corner(degree):
     done = adapt.solve(
@@ -168,6 +170,7 @@ def test_optimal_rates_at_a_singular_corner(degree):
     assert rounds[-1]["nodes"] <= 28_000
 
 
+@pytest.mark.slow
 def test_stretched_triangles_need_a_fifth_of_the_unknowns_in_a_layer():
     problem = {"diffusion": 1e-6, "reaction": 1, "dirichlet": "exp(-1000 * x)", "exact": "exp(-1000 * x)"}
     round_ones = adapt.solve(unit_square(), nodes=12_000, **problem).history[-1]
@@ -175,6 +178,7 @@ def test_stretched_triangles_need_a_fifth_of_the_unknowns_in_a_layer():
     assert stretched["h1_semi"] < round_ones["h1_semi"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("anisotropic", [False, True])
 def test_a_loop_keeps_the_geometry_meets_its_tolerance_and_resumes(anisotropic, tmp_path):
     domain = Disk(tag="rim").named("shell") | gpubpm.Rectangle((-0.3, -0.3), (0.3, 0.3), tag="seam").named("core")

@@ -88,6 +88,7 @@ def test_the_stand_in_offers_only_what_cupy_has():
     assert all(hasattr(cupy.ndarray, name) for name in ("shape", "dtype", "size", "nbytes", "flags"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [Case("disk", 0.025), Case("graded", 0.06), Case("huron", 0.05)], ids=lambda case: case.name
 )
@@ -104,6 +105,7 @@ def test_meshes_match_cpu_in_any_thread_order(case, stand_in, request):
     assert assert_valid(meshes[0], case.polygon)["q_mean"] == pytest.approx(on_cpu.quality().q_mean, abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:packing stopped")
 @pytest.mark.parametrize("sanitizer", ["address", "thread"])
 def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path, monkeypatch):
@@ -121,7 +123,8 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path, monkeypatch):
     ]
     for mesh in meshes:
         assert_valid(mesh)
-    assert gpubpm.fem.solve_poisson(meshes[1], 1.0, backend="cuda").values.max() > 0
+    peak = gpubpm.fem.solve_poisson(meshes[1], 1.0, backend="cuda").values.max()
+    assert peak == pytest.approx(0.07367 * 6**2, rel=0.01)  # the series solution at a square's centre
     sloped = "0.22 + 0.05 * z"
     assert_valid_surface(gpubpm.generate(gpubpm.Solid(*wedge()).surface(), sloped, backend="cuda"))
     assert_valid_solid(gpubpm.generate(gpubpm.Solid(*box(1, 1, 1)), 0.12, backend="cuda", max_iterations=2))
@@ -137,6 +140,7 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path, monkeypatch):
     assert set(signatures()) <= set(device.log)
 
 
+@pytest.mark.slow
 def test_a_full_block_has_no_race_and_gives_the_bytes_of_cpu(stand_in):
     device = stand_in(sanitizer="thread", shuffle=5, lanes=cuda.LANES)
     meshes = [gpubpm.generate(gpubpm.Disk(), 0.3, backend=name) for name in ("cuda", "cpu")]
@@ -219,6 +223,7 @@ def test_the_inner_loop_waits_once_in_20_steps(stand_in):
     assert all(re.fullmatch(r"(s{20}w)*s{20}", loop) for loop in loops)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0.01, "0.008 + 0.004 * sin(40 * x)"], ids=["lattice", "all awake"])
 def test_device_memory_a_bubble(size, stand_in):
     device = stand_in()
@@ -226,6 +231,7 @@ def test_device_memory_a_bubble(size, stand_in):
     assert device.counts["peak_bytes"] <= cuda.DEVICE_BYTES_PER_BUBBLE * len(mesh.points)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0.03, "0.028 + 0.008 * sin(25 * x)"], ids=["lattice", "all awake"])
 def test_device_memory_in_a_solid(size, stand_in, monkeypatch):
     """The check of the card's room must have asked for all that the run takes."""
@@ -293,6 +299,7 @@ def test_old_cards_work_with_cuda_12(stand_in):
     assert_valid(gpubpm.generate(unit_square(), 0.3, backend="cuda"))
 
 
+@pytest.mark.slow
 def test_auto_falls_back_to_numpy(monkeypatch):
     monkeypatch.setitem(sys.modules, "_gpubpm_cpu", None)
     assert gpubpm.generate(unit_square(), 0.5).report["backend"] == "numpy"
@@ -350,6 +357,7 @@ def test_a_sort_that_runs_out_of_memory_gets_our_message_but_the_host_does_not(s
         np.empty(2**60, np.uint8)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not MODEL.is_dir(), reason="the model of a GPU is not beside the checkout")
 def test_the_device_compilers_code_gives_the_bytes_of_cpu(tmp_path):
     """The model runs NVRTC's PTX on the host. The shape has grains, implicit nodes, seams, growth and repairs."""
@@ -369,9 +377,9 @@ for solid in (gpubpm.Solid(*solids.wedge()), gpubpm.Solid(*solids.torus())):
 for size in (0.1, "0.07 + 0.02 * sin(2 * x) + 0.02 * (1 + r) ^ 0.7"):
     assert model.compare(lambda backend: gpubpm.generate(gpubpm.Solid(*solids.wedge()), size, backend=backend)).same
     assert card.ledger.calls["write_crystal_cells"] or card.ledger.calls["lower_to_formula"]
-assert card.ledger.calls["plan_trials"]
+assert card.ledger.calls["plan_operations"]
 from gpubpm.backends import choose_backend
-from gpubpm.geometry.space.mending import Soup
+from gpubpm.geometry.space.repair import Soup
 from gpubpm.packing.healing.winding import wrapped
 def closed(backend):
     points, triangles = solids.torus()

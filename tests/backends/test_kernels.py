@@ -29,6 +29,7 @@ from gpubpm.packing.plane.circles.dynamics import Swarm
 from gpubpm.packing.timing import Clock
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["cpu", "stand-in", "cuda"], indirect=True)
 def test_every_kernel_agrees_with_its_twin(backend):
     checked = CrossCheck(choose_backend(backend))
@@ -38,13 +39,14 @@ def test_every_kernel_agrees_with_its_twin(backend):
     assert checked.mismatches() == []
 
 
+@pytest.mark.slow
 def test_doctor_reports_and_fails_on_a_mismatch(cli, monkeypatch):
     monkeypatch.setattr(reference.dynamics, "KICK", 0.5)
     status, out, _ = cli("doctor", "--json")
     report = json.loads(out)["backends"]
     assert status == 1
     assert report["cpu"]["mismatches"] == ["force_and_step", "push_balls"]  # they share the twin
-    assert report["numpy"]["bubble_steps_per_second"] > 0
+    assert report["numpy"]["bubble_steps_per_second"] > 0  # a speed belongs in a benchmark
 
 
 def test_neighbour_lists_match_brute_force_over_very_unequal_sizes(backend):
@@ -96,6 +98,7 @@ def test_every_instruction_set_gives_the_same_bytes():
         assert_same(mesh, meshes[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["solid", "surface"])
 def test_every_instruction_set_gives_the_same_bytes_in_space(kind, monkeypatch):
     import _gpubpm_cpu
@@ -127,7 +130,7 @@ def test_the_cross_check_finds_one_wrong_row(kernel, output, monkeypatch):
     for name in set(signatures()) - {kernel}:
         checked.launches[name] = FIRST_CHECKS + 0.5  # never a whole turn, so these go unchecked and the test is quick
     shape = {"move_balls": solid, "step_on_surface_mesh": solid.surface(), "polish": gpubpm.Disk()}[kernel]
-    with mock.patch("gpubpm.run.choose_backend", lambda *_: checked):
+    with mock.patch("gpubpm.run.choose_backend", lambda *_, **__: checked):
         gpubpm.generate(shape, 0.2)
     assert checked.mismatches() == [kernel] and checked.differing[kernel] == 1
 

@@ -129,6 +129,7 @@ def test_solve_from_a_mesh_file(cli):
     assert len(gpubpm.read_mesh("a-solution.vtu").cells) == len(gpubpm.read_mesh("a.msh").cells)
 
 
+@pytest.mark.slow
 def test_the_solve_and_adapt_examples(cli):
     assert 20 < json.loads(cli("solve", EXAMPLES / "heat.toml", "--json", "-o", "heat.png")[1])["max"] <= 100.001
     rounds = json.loads(cli("adapt", EXAMPLES / "corner.toml", "--json")[1])["rounds"]
@@ -136,6 +137,7 @@ def test_the_solve_and_adapt_examples(cli):
     assert Path("corner-convergence.png").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted((EXAMPLES.parent / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks_run_and_draw(path, tmp_path):
     nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")

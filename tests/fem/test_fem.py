@@ -179,6 +179,7 @@ def test_table_1():
     assert row("edge_mean", degree=2)[1:] == pytest.approx(lagrange[1:], rel=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "degree", "published"),
     [

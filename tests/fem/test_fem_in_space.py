@@ -66,6 +66,7 @@ def test_a_tensor_and_recovery_are_exact_for_a_quadratic(cube):
         solution(0.5, 0.5, 1.1)
 
 
+@pytest.mark.slow
 def test_rates_estimates_and_iterations_on_a_ball(occ):
     solutions = [fem.solve_poisson(generate(Ball(), size), f"4 * {WAVE}", WAVE) for size in (0.14, 0.07)]
     errors, closeness = [each.errors(WAVE) for each in solutions], [each.supercloseness(WAVE) for each in solutions]
@@ -96,6 +97,7 @@ def test_regions_conduct_in_series(occ):
     assert solution.estimate().max() < 1e-7
 
 
+@pytest.mark.slow
 def test_adapting_to_a_peak_beats_an_even_mesh(tmp_path):
     solid, squared = Solid(*wedge()), "(x - 0.5)^2 + (y - 0.5)^2 + (z - 0.4)^2"
     u = f"exp(-80 * ({squared}))"

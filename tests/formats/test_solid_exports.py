@@ -101,6 +101,7 @@ def test_gmshs_tetrahedra_are_judged_and_remeshed(name, gmsh, tmp_path, cli):
     assert name == "a.inp" or tag_area(ours, "5") == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_the_commands(cli, tmp_path):
     meshio.write_points_cells(tmp_path / "ring.obj", torus()[0], [("triangle", torus()[1])])
     flags = ["--size", 0.2, "--crystal", "z", "--checkpoint", "run.vtkhdf", "--keep-iterations", "-o", "a.png"]

@@ -162,6 +162,7 @@ def test_step_names_units_and_touching_solids(cad_file):
     assert volume(*triangles_of(peg)) == pytest.approx(54 * np.pi, rel=0.01) and not peg.tags
 
 
+@pytest.mark.slow
 def test_sample_assembly_and_inches(samples, occ):
     assembly = read_domain(samples / "solids" / "as1-oc-214.stp")
     assert len(assembly.regions) == 18 and "plate" in assembly.regions and len(assembly.tags["interface"]) > 50

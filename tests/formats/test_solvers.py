@@ -162,6 +162,7 @@ json.dump(results, open("results.json", "w"))
 """
 
 
+@pytest.mark.slow
 def test_dolfinx_reads_msh_and_xdmf(plate, slanted, tmp_path):
     python = os.environ.get("GPUBPM_DOLFINX_PYTHON") or pytest.skip(
         "GPUBPM_DOLFINX_PYTHON names no Python with DOLFINx"
@@ -228,6 +229,7 @@ def test_su2_ties_periodic_sides(slanted, tmp_path):
     assert state["Temperature"] == pytest.approx(300 + state["y"], abs=2e-2)
 
 
+@pytest.mark.slow
 def test_su2_runs_a_viscous_case_on_the_wing(cli, tmp_path):
     program("SU2_CFD")
     assert cli("mesh", EXAMPLES / "wing.toml", "-o", "a.su2")[0] == 0
@@ -250,7 +252,8 @@ def test_su2_runs_a_viscous_case_on_the_wing(cli, tmp_path):
         ITER=12,
     )
     assert history["rms[Rho]"][-1] < history["rms[Rho]"].max() - 0.1
-    assert history["CL"][-1] > 0
+    thin_plate = 2 * np.pi * np.radians(4)  # the flap adds to this lift; twelve steps reach only a part of either
+    assert 0.25 * thin_plate < history["CL"][-1] < 10 * thin_plate
     assert np.isfinite(state["Energy"]).all()
     assert state["Density"].min() > 0
 
@@ -342,6 +345,7 @@ def test_freefem_and_su2_conduct_through_tetrahedra(bar, tmp_path):
     assert state["Temperature"] == pytest.approx(300 + state["x"] / 2, abs=3e-2)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*one tag on a face")
 def test_dolfinx_conducts_through_tetrahedra(bar, tmp_path):
     python = os.environ.get("GPUBPM_DOLFINX_PYTHON") or pytest.skip("GPUBPM_DOLFINX_PYTHON is not set")
@@ -385,6 +389,7 @@ if world.rank == 0:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*one tag on a")
 def test_dolfinx_reads_a_mesh_in_parts_on_two_ranks(tmp_path):
     python = os.environ.get("GPUBPM_DOLFINX_PYTHON") or pytest.skip("GPUBPM_DOLFINX_PYTHON is not set")

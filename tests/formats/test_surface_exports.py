@@ -146,6 +146,7 @@ def test_a_picture_shows_the_nearest_triangles():
     assert len(shown) == 6 and ((centres[:, 0] == 1) | (centres[:, 1] == 0) | (centres[:, 2] == 1)).all()
 
 
+@pytest.mark.slow
 def test_the_commands(cli, tmp_path):
     meshio.write_points_cells(tmp_path / "ring.obj", torus()[0], [("triangle", torus()[1])])
     flags = ["--surface", "--crease-angle", 60, "--size", "0.1 + 0.02 * z", "--checkpoint", "run.h5", "--json"]

@@ -99,6 +99,7 @@ def test_bad_solids(make, said):
         make()
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.floats(0.1, 1.9), st.sampled_from([1e-3, 1.0, 1e3]))
 def test_booleans_of_two_balls_have_the_lenss_volume(occ, apart, scale):
@@ -133,6 +134,7 @@ def test_booleans_of_triangles(occ):
     )
 
 
+@pytest.mark.slow
 def test_solids_and_their_meshes_pickle_and_draw(occ, tmp_path):
     solid = Box((0, 0, 0), (1, 1, 1)) - Ball(radius=0.5, tag="dent")
     mesh = generate(solid.surface(), 0.2)
@@ -147,3 +149,14 @@ def test_a_mesh_keeps_z_unless_it_is_a_terrain():
     assert gpubpm.Mesh(*terrain, dimension=3).dimension == 3
     with pytest.raises(InputError, match="no triangle joins"):
         gpubpm.Mesh(*box(1, 1, 1), {"face": [[0, 1, 7]]})
+
+
+def test_regions_at_points_agree_with_the_true_shapes(occ):
+    block = Box((0, 0, 0), (2, 1, 1)).named("block") | Ball((0.5, 0.5, 0.5), 0.3).named("core")
+    body = (block - Ball((1.5, 0.5, 0.5), 0.3)).body
+    points = np.random.default_rng(0).uniform(-0.1, 1.1, (300, 3)) * (2, 1, 1)
+    from_core, from_void = (np.linalg.norm(points - (x, 0.5, 0.5), axis=1) - 0.3 for x in (0.5, 1.5))
+    is_in_block = ((points > 0) & (points < (2, 1, 1))).all(axis=1) & (from_void > 0)
+    expected = np.where(from_core < 0, "core", np.where(is_in_block, "block", ""))
+    is_clear = np.minimum(abs(from_core), abs(from_void)) > 0.01
+    assert (np.array([*body.regions, ""])[body.region_at(points)] == expected)[is_clear].all()

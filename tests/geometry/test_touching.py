@@ -32,6 +32,7 @@ def assert_meshes_to(domain, area, size):
     assert sum(region_areas(mesh).values()) == pytest.approx(area, rel=0.03)
 
 
+@pytest.mark.slow
 @example(0.87, 0, -1, "__sub__", False)
 @given(st.floats(0.15, 0.9), TURNS, st.sampled_from([-1, 1]), OPERATIONS, st.booleans())
 def test_tangent_circles(radius, turn, side, operation, as_region):
@@ -42,6 +43,7 @@ def test_tangent_circles(radius, turn, side, operation, as_region):
         assert_meshes_to(getattr(Disk(), operation)(other), expected, 0.08)
 
 
+@pytest.mark.slow
 @given(st.floats(0.1, 0.45), TURNS, st.booleans())
 def test_a_circle_tangent_to_a_straight_side(radius, turn, cut):
     across, up = towards(turn), towards(turn + 90)
@@ -49,6 +51,7 @@ def test_a_circle_tangent_to_a_straight_side(radius, turn, cut):
     assert_meshes_to(square - disk if cut else square | disk, 1 - cut * np.pi * radius**2, 0.06)
 
 
+@pytest.mark.slow
 @given(st.floats(-13, -3.5), TURNS, st.floats(-1, 1), st.sampled_from(["__or__", "__and__"]))
 def test_a_circle_and_its_shifted_copy(exponent, turn, growth, operation):
     shift = 10**exponent
@@ -58,6 +61,7 @@ def test_a_circle_and_its_shifted_copy(exponent, turn, growth, operation):
     assert_meshes_to(domain, np.pi, 0.2)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(st.integers(3, 9), TURNS, st.sampled_from(["black", "none"]))
 def test_a_circle_drawn_again_as_cubics(tmp_path_factory, count, turn, fill):

@@ -38,6 +38,7 @@ def test_quality_and_defects_that_fall_like_the_size(name, q_mean, notched):
     assert shares[1] < shares[0] / 2.4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "h"), [("ramp", 3), ("wavy", 2.4)])
 def test_supercloseness_holds_where_the_size_varies(name, h):
     u, f = SOLUTIONS["disk"]
@@ -121,6 +122,7 @@ def test_sleepers_that_do_not_fit_the_rest_are_woken_and_triangulated(monkeypatc
     assert assert_valid(gpubpm.generate(unit_square(), "0.012 + 0.003 * x"), shapely.box(0, 0, 1, 1))["q_min"] > 0.9
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 def test_random_sizes_on_a_spiral(number):
     """Its turns lie a hair apart, so one grain reaches across the outside."""

@@ -19,6 +19,7 @@ def test_an_equilateral_triangle_comes_out_perfect(backend):
     assert found["size_error_max"] < 1e-6
 
 
+@pytest.mark.slow
 def test_every_backend_meshes_a_graded_plate(backend):
     mesh = gpubpm.generate(unit_square() - gpubpm.Disk((0.4, 0.5), 0.2), "0.04 + 0.05 * x", backend=backend)
     found = assert_valid(mesh, size=lambda x, y: 0.04 + 0.05 * x)

@@ -71,6 +71,7 @@ def test_a_shaft_with_a_clearance_fit(occ):
     assert not np.intersect1d(mesh.cells[mesh.regions["housing"]], mesh.cells[mesh.regions["shaft"]]).size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["plate", "ball"])
 def test_a_layer_costs_the_same_however_thin(shape, occ):
     counts = []
@@ -89,6 +90,7 @@ def test_a_layer_costs_the_same_however_thin(shape, occ):
     assert counts[0] < 3000
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(0, 299))
 def test_random_gaps_clashes_and_layers(occ, seed):

@@ -141,6 +141,7 @@ def edge_ratios(mesh, size):
     return middles, np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1) / size(*middles.T)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("second", [0.053, 0.059, 0.06, 0.067])
 def test_each_region_gets_its_own_size(second, occ):
     block = Box((0, 0, 0), (1, 1, 1)).named("a") | Box((1, 0, 0), (2, 1, 1)).named("b")
@@ -149,6 +150,7 @@ def test_each_region_gets_its_own_size(second, occ):
     assert [ratios[middles[:, 0] < 1].mean(), ratios[middles[:, 0] > 1].mean()] == pytest.approx([1, 1], abs=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("on_surface", [False, True])
 @pytest.mark.parametrize("formula", ["0.012 + 0.04 * r", "0.035 + 0.012 * sin(5 * x + y)", "0.02 + 0.07 * z^2"])
 def test_every_band_of_a_smooth_size_is_followed(formula, on_surface):

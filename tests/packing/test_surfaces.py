@@ -34,6 +34,7 @@ def edges_of(mesh):
     return (start + end) / 2, np.linalg.norm(end - start, axis=1)
 
 
+@pytest.mark.slow
 def test_each_backend_keeps_a_solids_corners_area_and_volume(backend):
     solid = Solid(*wedge(), crease_angle=1)
     mesh = generate(solid.surface(), 0.1, backend=backend)
@@ -44,6 +45,7 @@ def test_each_backend_keeps_a_solids_corners_area_and_volume(backend):
     assert volume(mesh.points, mesh.cells) == pytest.approx(volume(*wedge()), rel=1e-6)
 
 
+@pytest.mark.slow
 def test_each_backend_anneals_and_halves_a_smooth_surface(backend):
     solid = Solid(*torus(24, 12))
     found = assert_valid_surface(generate(solid.surface(), 0.17, backend=backend), solid)
@@ -66,6 +68,7 @@ def test_a_sphere_has_its_nodes_and_midnodes_on_it(occ):
     assert np.linalg.norm(np.r_[mesh.points, mesh.midnodes] - centre, axis=1) == pytest.approx(1, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::gpubpm.MeshWarning")
 @pytest.mark.parametrize(
     ("name", "q", "angle"),
@@ -135,6 +138,7 @@ def test_the_walls_of_a_thin_shell_do_not_cross(occ):
     assert (mesh.points[inner] @ normals.T < (normals * outer[:, 0]).sum(axis=1)).all()
 
 
+@pytest.mark.slow
 def test_a_void_in_a_box_grows_a_crystal_too(occ):
     mesh = generate((Box((-1, -1, -1), (1, 1, 1)) - Ball(radius=0.8, tag="void")).surface(), 0.05)
     assert volume(mesh.points, mesh.tags["void"]) == pytest.approx(-4 / 3 * np.pi * 0.8**3, rel=0.005)

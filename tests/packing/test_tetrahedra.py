@@ -66,7 +66,7 @@ def test_each_backend_fills_a_solid(backend):
 
 
 @pytest.mark.parametrize("crystal", ["bcc", "z"])
-def test_each_backend_writes_a_sleeping_crystal(crystal, backend):
+def test_each_backend_writes_an_implicit_crystal(crystal, backend):
     mesh = generate(Solid(*box(1, 1, 1)), 0.08, backend=backend, finish=False, crystal=crystal)
     assert_valid_solid(mesh, 1)
     inner = mesh.cells[(np.abs(mesh.points[mesh.cells] - 0.5) < 0.15).all(axis=(1, 2))]
@@ -165,6 +165,7 @@ def test_regions_voids_and_their_sizes(occ):
     assert (np.linalg.norm(mesh.points[mesh.cells[core], :2] - 0.5, axis=2) < 0.3 + 1e-9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("size", "wanted"),
     [

@@ -24,6 +24,7 @@ def in_parts(folder, shape, size, parts, **options):
     return read_mesh(folder / "a.vtkhdf")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [Case("ramp", 2, 20, (1e5, 0), notched=True), Case("wavy", 2.5), Case("disk", 0.015)])
 def test_cuts_cannot_be_seen_in_the_plane(case, tmp_path):
     cut = assert_valid(in_parts(tmp_path, case.domain, case.size, 7), case.polygon, case.size)
@@ -33,6 +34,7 @@ def test_cuts_cannot_be_seen_in_the_plane(case, tmp_path):
     assert cut["size_error_max"] < uncut["size_error_max"] + 0.05
 
 
+@pytest.mark.slow
 def test_cuts_cannot_be_seen_in_a_solid(tmp_path):
     cut = assert_valid_solid(in_parts(tmp_path, Solid(*wedge()), 0.065, 7), volume(*wedge()), rel=1e-3)
     uncut = assert_valid_solid(generate(Solid(*wedge()), 0.065))
@@ -40,6 +42,7 @@ def test_cuts_cannot_be_seen_in_a_solid(tmp_path):
     assert cut["nodes"] == pytest.approx(uncut["nodes"], rel=0.01)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 2**32), st.integers(2, 6))
 def test_any_star_with_a_hole_is_tiled(tmp_path_factory, seed, parts):
@@ -48,6 +51,7 @@ def test_any_star_with_a_hole_is_tiled(tmp_path_factory, seed, parts):
     assert_valid(in_parts(tmp_path_factory.mktemp("star"), polygon, "0.035 + 0.01 * x", parts), polygon)
 
 
+@pytest.mark.slow
 def test_tags_regions_lines_and_points_survive_a_cut_that_runs_along_them(tmp_path):
     domain = Rectangle((0, 0), (2, 1)).named("soft") | Rectangle((1, 0), (2, 1)).named("hard")
     domain = domain.with_line([(0.2, 0.5), (1.8, 0.5)], "gate").with_points([(1, 0.25), (0.3, 0.8)], "probe")
@@ -63,7 +67,7 @@ def test_tags_regions_lines_and_points_survive_a_cut_that_runs_along_them(tmp_pa
 
 
 def test_a_solid_keeps_its_regions_tags_and_true_faces(occ, tmp_path):
-    block = gpubpm.PartBox((0, 0, 0), (1, 1, 1)).named("soft") | gpubpm.PartBox((1, 0, 0), (2, 1, 1)).named("hard")
+    block = gpubpm.Box((0, 0, 0), (1, 1, 1)).named("soft") | gpubpm.Box((1, 0, 0), (2, 1, 1)).named("hard")
     block -= gpubpm.Cylinder((0.5, 0.5, 0), (0.5, 0.5, 1), 0.25, tag="bore")
     mesh = in_parts(tmp_path, block, "0.09 + 0.03 * x", 4)
     assert_valid_solid(mesh, 2 - np.pi / 16, rel=0.005)
@@ -79,6 +83,7 @@ def test_pieces_that_lie_apart_need_no_cut(tmp_path):
     assert_valid(in_parts(tmp_path, polygon, 0.04, 2), polygon)
 
 
+@pytest.mark.slow
 def test_every_backend_makes_parts(backend, tmp_path):
     polygon = shapely.box(0, 0, 2, 1)
     assert assert_valid(in_parts(tmp_path, polygon, 0.07, 2, backend=backend), polygon)["q_mean"] > 0.98

@@ -59,6 +59,7 @@ def alone(tmp_path_factory):
     return {name: files_in(folder) for name, folder in folders.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_the_bytes_do_not_depend_on_the_ranks(ranks, mpiexec, alone, tmp_path):
     script = """
@@ -73,6 +74,7 @@ tell([quality.nodes, stages])
     assert "finishing 5/5" in stages and others == [[nodes, []]] * (ranks - 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "victim", "step"), [("plane", 1, "assemble_part"), ("solid", 0, "finish_cut")])
 def test_other_ranks_resume_after_one_is_killed(name, victim, step, mpiexec, alone, tmp_path):
     script = f"""
@@ -87,10 +89,11 @@ gpubpm.generate_parts(*JOBS["{name}"], "a.vtkhdf", parts=5)
     assert files_in(tmp_path) == alone[name]
 
 
+@pytest.mark.slow
 def test_an_error_on_one_rank_reaches_all_and_they_can_go_on(mpiexec):
     script = """
 from unittest import mock
-from gpubpm.packing.parts import method
+from gpubpm.parallel import steps
 
 def outcome(work):
     try:
@@ -99,7 +102,7 @@ def outcome(work):
         return f"{type(error).__name__}: {error}"
 
 def failing(step, error, rank):
-    with mock.patch.object(method, step, side_effect=error if world.rank == rank else getattr(method, step)):
+    with mock.patch.object(steps, step, side_effect=error if world.rank == rank else getattr(steps, step)):
         return gpubpm.generate_parts(*JOBS["plane"], "a.h5", parts=6)
 
 tell([
@@ -122,7 +125,7 @@ tell([
 def test_an_idle_rank_takes_over_the_tasks_of_one_that_is_held_up(mpiexec):
     script = """
 import time
-from gpubpm.parallel.team import MpiTeam
+from gpubpm.parallel.communicator import MpiCommunicator
 from gpubpm.storage.parts.folder import Folder
 
 def task(k):
@@ -132,11 +135,12 @@ def task(k):
     return world.rank
 
 tasks = [lambda k=k: task(k) for k in range(8)]
-tell(MpiTeam(world).each(tasks, claim=lambda k: Folder(Path("a.h5")).claim(str(k))))
+tell(MpiCommunicator(world).each(tasks, claim=lambda k: Folder(Path("a.h5")).claim(str(k))))
 """
     assert told(mpiexec(2, "-c", PRELUDE + script)) == [[0, 1, 0, 0, 0, 0, 0, 0]] * 2
 
 
+@pytest.mark.slow
 def test_rank_0_alone_prints(mpiexec, tmp_path):
     command = ["-m", "gpubpm", "mesh", EXAMPLES / "bracket.svg", "-o", "a.vtkhdf"]
     assert told(mpiexec(3, *command, "--nodes", 5000, "--json"))["parts"] == 3
@@ -149,7 +153,7 @@ def test_ranks_share_out_cards_and_cores_or_work_apart(mpiexec, tmp_path):
     script = """
 from stand_in import StandIn
 from gpubpm.parallel.hosts import Hosts
-from gpubpm.parallel.team import MpiTeam
+from gpubpm.parallel.communicator import MpiCommunicator
 
 os.environ["CUPY_CACHE_DIR"] = "cache"
 sys.modules["cupy"] = device = StandIn(cards=2)
@@ -158,7 +162,7 @@ device.close()
 del sys.modules["cupy"]
 gpubpm.generate_parts(gpubpm.Disk(), 0.1, f"own-{world.rank}.h5", parts=2, comm=MPI.COMM_SELF, backend="cpu")
 os.sched_getaffinity = lambda _: set(range(8))
-tell([sorted(device.used_cards), Hosts(MpiTeam(world), 4).threads])
+tell([sorted(device.used_cards), Hosts(MpiCommunicator(world), 4).threads])
 """
     assert told(mpiexec(2, "-c", PRELUDE + script)) == [[[0], 4], [[1], 4]]
     for rank in range(2):

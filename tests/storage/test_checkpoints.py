@@ -45,6 +45,7 @@ def unfinished(tmp_path):
     return interrupt(tmp_path / "run.h5", size=0.04)
 
 
+@pytest.mark.slow
 def test_resuming_gives_the_unbroken_bytes_on_each_backend(backend, tmp_path):
     options = {"size": lambda x, y: 0.15 + 0.05 * x, "backend": backend}
     resumed = resume(interrupt(tmp_path / "run.h5", **options))
@@ -98,6 +99,7 @@ def _start(*arguments):
     return process
 
 
+@pytest.mark.slow
 def test_killed_at_50_moments(tmp_path):
     """Every other kill waits for a write to be under way."""
     generate(Disk(), checkpoint=tmp_path / "warm.h5", **RUN)
@@ -178,6 +180,7 @@ def _write_with_ctrl_c_at_each_write(path):
         assert os.listdir(path.parent) == [path.name], moment
 
 
+@pytest.mark.slow
 def test_ctrl_c_inside_hdf5_leaves_the_old_file(tmp_path):
     """In a process of its own, since HDF5 crashes after a write that raises."""
     context = multiprocessing.get_context("spawn")
@@ -326,6 +329,7 @@ def test_sleepers_cost_a_checkpoint_next_to_nothing(tmp_path):
     assert sizes[1] < 5 * sizes[0]  # for 16 times the bubbles
 
 
+@pytest.mark.slow
 def test_a_checkpoint_holds_the_quality_of_its_mesh(backend, tmp_path):
     shape = gpubpm.Polygon([(0, 0), (1, 0), (3, 0.5), (1, 1), (0, 1)])
     mesh = generate(shape, "0.12 + 0.02 * x", backend=backend, checkpoint=tmp_path / "run.h5")

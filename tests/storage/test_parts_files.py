@@ -93,6 +93,7 @@ def test_a_stopped_run_resumes_to_the_same_bytes(news, made, tmp_path, cli):
     assert files_in(tmp_path) == files_in(made[0].parent)
 
 
+@pytest.mark.slow
 def test_the_bytes_do_not_depend_on_the_time(made, tmp_path):
     time.sleep(1)  # HDF5's stamps count seconds
     generate_parts(*made[1], tmp_path / made[0].name, parts=PARTS)

@@ -27,6 +27,7 @@ def test_resuming_gives_the_unbroken_bytes(options, after, tmp_path):
     assert_resumes_in_space(tmp_path / "run.h5", Solid(*box(1, 1, 1)).tag("lid", "z == 1"), after, **options)
 
 
+@pytest.mark.slow
 def test_true_faces_and_regions_are_stored(occ, tmp_path, cli):
     solid = Box((0, 0, 0), (1, 1, 1)) | Ball(radius=0.6).named("dome")
     path, unbroken = interrupted_in_space(tmp_path / "run.h5", solid, 1, size=0.2), generate(solid, 0.2)
@@ -73,6 +74,7 @@ def test_stored_bent_grains_resume(tmp_path):
     assert assert_valid_solid(resume(shutil.copy(DATA / "v3-filling.h5", tmp_path)), 1)["q_mean"] > 0.9
 
 
+@pytest.mark.slow
 def test_a_checkpoint_holds_the_quality_of_its_tetrahedra(backend, tmp_path):
     mesh = generate(Solid(*box(1, 1, 1)), "0.2 + 0.1 * x", backend=backend, finish=False, checkpoint=tmp_path / "a.h5")
     with h5py.File(tmp_path / "a.h5") as file:

@@ -18,6 +18,7 @@ from solids import torus, wedge
 from gpubpm import Ball, Box, InputError, Solid, generate, read_mesh, resume
 
 
+@pytest.mark.slow
 def test_resuming_gives_the_unbroken_bytes_on_each_backend(backend, tmp_path):
     surface, options = Solid(*wedge()).surface(), {"size": lambda x, y, z: 0.25 + 0.05 * z, "backend": backend}
     assert_same(resume(interrupted_in_space(tmp_path / "run.h5", surface, 1, **options)), generate(surface, **options))
@@ -31,6 +32,7 @@ def test_resuming_at_each_level(options, after, tmp_path):
     assert_resumes_in_space(tmp_path / "run.h5", Solid(*torus(), tag="ring").surface(), after, **options)
 
 
+@pytest.mark.slow
 def test_true_faces_are_stored(occ, tmp_path, cli):
     surface = (Box((0, 0, 0), (1, 1, 1)) & Ball(tag="dome")).surface()
     path, unbroken = interrupted_in_space(tmp_path / "run.h5", surface, 1, size=0.1), generate(surface, 0.1)
