@@ -82,58 +82,73 @@ struct Program {
 #define PROGRAM \
     Program { instructions, numbers, length }
 
+// One instruction, on a batch. These are templates because NVRTC 12 refuses a lambda with an `auto` parameter.
+struct Instruction {
+    const int* words;  // the operation, the register of the result, and those of the operands
+    double (*registers)[BATCH_WIDTH];
+
+    DEVICE double read(int operand, int lane) const { return registers[words[2 + operand]][lane]; }
+
+    template <class Value>
+    DEVICE void set(Value value) const {
+        double found[BATCH_WIDTH];
+        ROLLED
+        for (int lane = 0; lane < BATCH_WIDTH; ++lane)
+            found[lane] = value(lane);
+        ROLLED
+        for (int lane = 0; lane < BATCH_WIDTH; ++lane)
+            registers[words[1]][lane] = found[lane];
+    }
+
+    template <class Function>
+    DEVICE void unary(Function function) const {
+        set([&](int lane) { return function(read(0, lane)); });
+    }
+
+    template <class Function>
+    DEVICE void binary(Function function) const {
+        set([&](int lane) { return function(read(0, lane), read(1, lane)); });
+    }
+};
+
 // At `count` points in space, of which there are at most BATCH_WIDTH.
 DEVICE void run_program(const Program& program, const double* points, int count, double* values) {
     double registers[REGISTERS][BATCH_WIDTH];
     for (int step = 0; step < program.length; ++step) {
-        const int* instruction = program.instructions + INSTRUCTION_WIDTH * step;
-        const auto read = [&](int operand, int lane) { return registers[instruction[2 + operand]][lane]; };
-        const auto set = [&](auto value) {
-            double found[BATCH_WIDTH];
-            ROLLED
-            for (int lane = 0; lane < BATCH_WIDTH; ++lane)
-                found[lane] = value(lane);
-            ROLLED
-            for (int lane = 0; lane < BATCH_WIDTH; ++lane)
-                registers[instruction[1]][lane] = found[lane];
-        };
-        const auto unary = [&](auto function) { set([&](int lane) { return function(read(0, lane)); }); };
-        const auto binary = [&](auto function) {
-            set([&](int lane) { return function(read(0, lane), read(1, lane)); });
-        };
-        const int operation = instruction[0];
+        const Instruction next{program.instructions + INSTRUCTION_WIDTH * step, registers};
+        const int operation = next.words[0];
         if (operation == OP_COORDINATE)
-            set([&](int lane) { return points[3 * lesser(lane, count - 1) + instruction[2]]; });
+            next.set([&](int lane) { return points[3 * lesser(lane, count - 1) + next.words[2]]; });
         else if (operation == OP_NUMBER)
-            set([&](int) { return program.numbers[instruction[2]]; });
+            next.set([&](int) { return program.numbers[next.words[2]]; });
         else if (operation == OP_ADD)
-            binary([](double a, double b) { return a + b; });
+            next.binary([](double a, double b) { return a + b; });
         else if (operation == OP_SUBTRACT)
-            binary([](double a, double b) { return a - b; });
+            next.binary([](double a, double b) { return a - b; });
         else if (operation == OP_MULTIPLY)
-            binary([](double a, double b) { return a * b; });
+            next.binary([](double a, double b) { return a * b; });
         else if (operation == OP_DIVIDE)
-            binary([](double a, double b) { return a / b; });
+            next.binary([](double a, double b) { return a / b; });
         else if (operation == OP_MINIMUM)
-            binary([](double a, double b) { return (a < b) | (a != a) ? a : b; });
+            next.binary([](double a, double b) { return (a < b) | (a != a) ? a : b; });
         else if (operation == OP_MAXIMUM)
-            binary([](double a, double b) { return (a > b) | (a != a) ? a : b; });
+            next.binary([](double a, double b) { return (a > b) | (a != a) ? a : b; });
         else if (operation == OP_LESS)
-            binary([](double a, double b) { return a < b ? 1.0 : 0.0; });
+            next.binary([](double a, double b) { return a < b ? 1.0 : 0.0; });
         else if (operation == OP_EQUAL)
-            binary([](double a, double b) { return a == b ? 1.0 : 0.0; });
+            next.binary([](double a, double b) { return a == b ? 1.0 : 0.0; });
         else if (operation == OP_WHERE)
-            set([&](int lane) { return read(0, lane) != 0 ? read(1, lane) : read(2, lane); });
+            next.set([&](int lane) { return next.read(0, lane) != 0 ? next.read(1, lane) : next.read(2, lane); });
         else if (operation == OP_ROOT)
-            unary([](double a) { return root(a); });
+            next.unary([](double a) { return root(a); });
         else if (operation == OP_FLOOR)
-            unary([](double a) { return floor_of(a); });
+            next.unary([](double a) { return floor_of(a); });
         else if (operation == OP_EXPONENTIAL)
-            unary([](double a) { return exponential_of(a); });
+            next.unary([](double a) { return exponential_of(a); });
         else if (operation == OP_LOGARITHM)
-            unary([](double a) { return logarithm_of(a); });
+            next.unary([](double a) { return logarithm_of(a); });
         else
-            unary([](double a) { return sine_of(a); });
+            next.unary([](double a) { return sine_of(a); });
     }
     const int last = program.instructions[INSTRUCTION_WIDTH * (program.length - 1) + 1];
     for (int lane = 0; lane < count; ++lane)
