@@ -12,6 +12,8 @@ from .errors import InputError
 from .hints import PathLike
 
 PICTURES = (".png", ".svg", ".pdf")
+PAGE = ".html"
+COLOURINGS = ("quality", "tag", "region")
 
 
 def as_path(path: PathLike) -> Path:

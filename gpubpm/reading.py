@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .arrays import is_flat
-from .errors import InputError, positive
+from .errors import InputError, one_of, positive
 from .files import as_path, reading, sibling
 from .formats.archives import unpacked
 from .formats.meshes import READERS, read_parts
@@ -20,9 +20,10 @@ from .formats.shapes.units import scale_to
 from .formats.sizes import read_sol
 from .formats.solids import CAD, FACETS, Facets, holds_facets, read_facets
 from .formats.solids.cad import read_cad, scaled
-from .geometry import Domain, Solid
+from .geometry import Domain, Solid, Surface
 from .geometry.space.body import Body
 from .geometry.space.combining import with_only
+from .geometry.space.extras import CONTACTS
 from .geometry.space.input_surface import CREASE_ANGLE
 from .geometry.space.solid import checked_crease_angle
 from .hints import PathLike
@@ -32,6 +33,7 @@ from .sizing import Metric, Size
 from .storage import HDF5
 
 MESHES = (*READERS, *HDF5)
+SHAPES = sorted({*SHAPE_READERS, *MESHES, *CAD, *FACETS})
 
 
 def read_domain(
@@ -45,6 +47,8 @@ def read_domain(
     far_field: float | None = None,
     units: str | None = None,
     crease_angle: float | None = None,
+    contact: str = "bonded",
+    colours: bool = False,
 ) -> Domain | Any:  # a `Solid` too, but a checker would then make every script for the plane ask which it has
     """Read a flat shape as a `Domain`, and any other as a `Solid`. docs/geometry.md and solids.md list the formats.
 
@@ -54,26 +58,47 @@ def read_domain(
     regions: the property that names each feature's region. far_field: its radius around an airfoil, in chords.
     units: "mm", "cm", "m" or "in", for a drawing's real lengths in place of its own numbers, or a CAD file's.
     crease_angle: in a file of triangles, edges that bend by more degrees are kept (default 40).
+    contact: "separate" gives each part of an assembly its own nodes. colours: tag a STEP file's faces by colour.
     """
     tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
     far_field = None if far_field is None else positive(far_field, "the far field")
     angle = CREASE_ANGLE if crease_angle is None else checked_crease_angle(crease_angle)
-    options = {"crs": crs, "regions": regions, "far_field": far_field, "units": units, "crease_angle": crease_angle}
+    one_of(contact, "the contact", CONTACTS)
+    options = {
+        "colours": colours or None,
+        "crs": crs,
+        "regions": regions,
+        "far_field": far_field,
+        "units": units,
+        "crease_angle": crease_angle,
+    }
     request = ReadRequest(select, bool(repair), tolerance, **options)
     with reading(path) as path, unpacked(path) as plain:
         found = _shape(plain, request, angle)
         if isinstance(found, Body):
-            return Solid.of(_finished(found, request, angle))
+            return Solid.of(_finished(found, request, angle)).with_contact(contact)
+        if contact != "bonded":
+            raise InputError("only the parts of a solid can be separate; in the plane, `with_crack` doubles nodes")
         domain = request.finish(found)
     return domain if tolerance is None else domain.simplified(tolerance)
 
 
+def read_sheet(path: PathLike, units: str | None) -> Surface:
+    """To embed in a solid. A flat file of triangles keeps its z, and `units` apply only to a CAD file."""
+    with reading(path) as given, unpacked(given) as plain:
+        if holds_facets(plain):
+            return Surface.of(read_facets(plain).body(CREASE_ANGLE))
+        found = read_domain(plain, units=units if plain.suffix.lower() in CAD else None)
+        if not isinstance(found, Solid):
+            raise InputError("it holds a shape in the plane, and no surface in space")
+        return found.surface()
+
+
 def _shape(path: Path, request: ReadRequest, angle: float) -> Domain | Body:
     kind = path.suffix.lower()
-    known = {*SHAPE_READERS, *MESHES, *CAD, *FACETS}
-    if kind not in known:
+    if kind not in SHAPES:
         raise InputError(
-            f"unknown extension {path.suffix!r}; shapes are read from {' '.join(sorted(known))} .stpz, and .gz of those"
+            f"unknown extension {path.suffix!r}; shapes are read from {' '.join(SHAPES)} .stpz, and .gz of those"
         )
     if kind in CAD:
         return read_cad(path, request)

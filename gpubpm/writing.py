@@ -3,19 +3,27 @@
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from . import viewer
 from .arrays import Array
 from .capabilities import Setting
 from .errors import InputError, one_of
-from .files import PICTURES, Outputs, check_target
+from .files import COLOURINGS, PAGE, PICTURES, Outputs, check_target
 from .formats.meshes import COASTAL, PLANAR, WRITERS, write_export
 from .formats.meshes.export import Choices, Export
 from .geometry.plane.domain import checked_name
+from .geometry.space.body import Body
 from .hints import PathLike
 from .mesh import Mesh
 from .mesh.outline import boundary_of
 from .storage import HDF5
 
-_TAKEN_BY = {"element": (".inp",), "equations": (".inp",), "depth": COASTAL, "open": COASTAL}
+_TAKEN_BY: dict[str, tuple[str, ...]] = {
+    "element": (".inp",),
+    "equations": (".inp",),
+    "depth": COASTAL,
+    "open": COASTAL,
+}
+_TAKEN_BY["colour_by"] = (*PICTURES, PAGE)
 
 
 def check_writable(path: PathLike, order: int = 1, format: str | None = None) -> tuple[Path, str]:
@@ -23,8 +31,8 @@ def check_writable(path: PathLike, order: int = 1, format: str | None = None) ->
     path = check_target(path)
     kind = (path.suffix if format is None else f".{format}").lower()
     one_of(order, "the order", (1, 2))
-    if kind not in (*WRITERS, *HDF5, *PICTURES):
-        known = " ".join([*WRITERS, *HDF5, *PICTURES])
+    if kind not in (*WRITERS, *HDF5, *PICTURES, PAGE):
+        known = " ".join([*WRITERS, *HDF5, *PICTURES, PAGE])
         raise InputError(f"cannot write {path}: unknown extension or format {kind!r}; the formats are {known}")
     if order == 2 and kind in (".su2", ".stl", ".obj", *COASTAL):
         raise InputError(f"cannot write {path}: this format has no second-order triangles")
@@ -32,6 +40,8 @@ def check_writable(path: PathLike, order: int = 1, format: str | None = None) ->
         from .storage.hdf5 import check_ours
 
         check_ours(path)
+    if kind == PAGE:
+        viewer.require_plotly()
     return path, kind
 
 
@@ -41,6 +51,7 @@ def check_choices(paths: Iterable[PathLike], choices: Choices) -> None:
     for name, takers in _TAKEN_BY.items():
         if getattr(choices, name) is not None and not kinds & set(takers):
             raise InputError(f"the option {name} applies only to {' '.join(takers)} files")
+    one_of(choices.colour_by, "colour_by", (None, *COLOURINGS))
     if ".inp" in kinds:
         from .formats.meshes.abaqus import checked_element
 
@@ -66,6 +77,19 @@ def write_mesh(mesh: Mesh, path: PathLike, choices: Choices) -> None:
         add_mesh(outputs, mesh, path, choices)
 
 
+def write_body(body: Body, path: PathLike) -> None:
+    path = check_target(path)
+    if path.suffix.lower() not in (PAGE, *PICTURES):
+        raise InputError(f"cannot write {path}: a shape is written as {' '.join((PAGE, *PICTURES))}; mesh it first")
+    with Outputs() as outputs:
+        if path.suffix.lower() == PAGE:
+            viewer.add_page(outputs, viewer.scene_of_body(body), path)
+        else:
+            from .plot import plot_body, save
+
+            save(plot_body(body), path, outputs)
+
+
 def add_mesh(
     outputs: Outputs, mesh: Mesh, path: PathLike, choices: Choices, values: Mapping[str, Array] | None = None
 ) -> None:
@@ -77,7 +101,9 @@ def add_mesh(
     if kind in PICTURES:
         from .plot import plot_mesh, save
 
-        save(plot_mesh(mesh), path, outputs, kind)
+        save(plot_mesh(mesh, colour_by=choices.colour_by or "quality"), path, outputs, kind)
+    elif kind == PAGE:
+        viewer.add_page(outputs, viewer.scene_of_mesh(mesh, choices.colour_by, values), path)
     elif kind in HDF5:
         from .storage.hdf5 import write_tree
         from .storage.mesh import mesh_tree
@@ -89,7 +115,7 @@ def add_mesh(
 
 def check_holds_solution(path: PathLike) -> tuple[Path, str]:
     path, kind = check_writable(path)
-    if kind not in (".msh", ".msh22", ".vtu", ".xdmf", ".xmf", *HDF5, *PICTURES):
+    if kind not in (".msh", ".msh22", ".vtu", ".xdmf", ".xmf", *HDF5, *PICTURES, PAGE):
         raise InputError(f"cannot write {path}: this format holds no solution; use .vtu, .xdmf, .msh or .h5")
     return path, kind
 

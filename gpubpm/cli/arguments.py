@@ -28,35 +28,7 @@ def parser() -> ArgumentParser:
         return added
 
     mesh = command("mesh", "mesh a shape", "INPUT", "a geometry file, a mesh to remesh, or a TOML job")
-    shape = mesh.add_argument_group("shape")
-    shape.add_argument(
-        "--select", action="append", metavar="KEY=VALUE", help="keep these features, layers or regions; may be repeated"
-    )
-    shape.add_argument(
-        "--repair",
-        action="store_true",
-        default=None,
-        help="accept an outline that crosses itself or has small gaps, or close a solid whose inside is unclear",
-    )
-    shape.add_argument(
-        "--tolerance", type=float, metavar="D", help="let the boundary move by at most D, so that finer details go"
-    )
-    shape.add_argument("--units", choices=("mm", "cm", "m", "in"), help="give a drawing or CAD file's lengths in these")
-    shape.add_argument("--surface", action="store_true", default=None, help="cover a solid's faces with triangles")
-    shape.add_argument(
-        "--crease-angle", type=float, metavar="A", help="keep the edges of an STL or OBJ that bend by more (default 40)"
-    )
-    shape.add_argument("--crs", help="project map data to this system, such as EPSG:32616, or auto")
-    shape.add_argument("--regions", metavar="KEY", help="the property that names each feature's region")
-    shape.add_argument(
-        "--far-field", type=float, metavar="R", help="the radius around an airfoil, in chords (default 20)"
-    )
-    shape.add_argument(
-        "--keep-boundary", action="store_true", default=None, help="add no node to straight boundary sides"
-    )
-    shape.add_argument(
-        "--number", action="append", metavar="NAME=N", help="a tag's or region's number in outputs; may be repeated"
-    )
+    _add_shape_flags(mesh)
     size = mesh.add_argument_group("size")
     size.add_argument("--size", metavar="H", help="an edge length, a formula in x, y and z, or a .sol or GeoTIFF file")
     size.add_argument("--nodes", type=count, metavar="N", help="a node count to meet, in place of a size")
@@ -92,7 +64,13 @@ def parser() -> ArgumentParser:
     )
 
     resume = command("resume", "go on from a checkpoint", "CHECKPOINT", "an HDF5 run")
-    inspect = command("inspect", "show the state, history and quality of an HDF5 run", "FILE", "an HDF5 run")
+    inspect = command(
+        "inspect",
+        "list a shape's solids and faces, or show the state of a run",
+        "FILE",
+        "a shape, a job or an HDF5 run",
+    )
+    _add_shape_flags(inspect)
     quality = command("quality", "measure a mesh from any mesher", "MESH", "a mesh file")
     quality.add_argument(
         "--size", metavar="H", help="the wanted edge length or formula, to measure size errors against"
@@ -106,8 +84,15 @@ def parser() -> ArgumentParser:
 
     for reporting in (inspect, quality):
         reporting.add_argument(
-            "--plot", nargs="?", const="", metavar="PICTURE", help="draw one page (default: the input's name with .png)"
+            "--plot", nargs="?", const="", metavar="PICTURE", help="draw a picture or an .html page (default: NAME.png)"
         )
+    for drawing in (mesh, resume, inspect, quality):
+        drawing.add_argument(
+            "--colour-by", choices=("quality", "tag", "region"), help="in pictures and pages of a mesh"
+        )
+    mesh.add_argument(
+        "--mirror", action="append", metavar="PLANE", help="join the mesh to its image in x, y, z or x=2.5"
+    )
     for running in (mesh, resume, solve, adapt):
         running.add_argument("-o", "--output", action="append", metavar="OUT", help="a file to write; may be repeated")
         running.add_argument("--backend", choices=("auto", "cuda", "cpu", "numpy"))
@@ -131,3 +116,50 @@ def parser() -> ArgumentParser:
     for running in (mesh, resume, solve, doctor):
         running.add_argument("--device", type=int, metavar="N", help="which GPU")
     return top
+
+
+def _add_shape_flags(command: ArgumentParser) -> None:
+    shape = command.add_argument_group("shape")
+    shape.add_argument(
+        "--select", action="append", metavar="KEY=VALUE", help="keep these features, layers or regions; may be repeated"
+    )
+    shape.add_argument(
+        "--repair",
+        action="store_true",
+        default=None,
+        help="accept an outline that crosses itself or has small gaps, or close a solid whose inside is unclear",
+    )
+    shape.add_argument(
+        "--tolerance", type=float, metavar="D", help="let the boundary move by at most D, so that finer details go"
+    )
+    shape.add_argument("--units", choices=("mm", "cm", "m", "in"), help="give a drawing or CAD file's lengths in these")
+    shape.add_argument("--surface", action="store_true", default=None, help="cover a solid's faces with triangles")
+    shape.add_argument(
+        "--crease-angle", type=float, metavar="A", help="keep the edges of an STL or OBJ that bend by more (default 40)"
+    )
+    shape.add_argument("--crs", help="project map data to this system, such as EPSG:32616, or auto")
+    shape.add_argument("--regions", metavar="KEY", help="the property that names each feature's region")
+    shape.add_argument(
+        "--far-field", type=float, metavar="R", help="the radius around an airfoil, in chords (default 20)"
+    )
+    shape.add_argument(
+        "--keep-boundary",
+        action="store_true",
+        default=None,
+        help="add no node to straight sides, or to a solid's triangles",
+    )
+    shape.add_argument(
+        "--number", action="append", metavar="NAME=N", help="a tag's or region's number in outputs; may be repeated"
+    )
+    shape.add_argument("--contact", choices=("bonded", "separate"), help="whether parts that touch share their nodes")
+    shape.add_argument("--colours", action="store_true", default=None, help="tag a STEP file's faces by their colours")
+    for flag, form, meaning in (
+        ("--tag", "NAME=WHICH", 'tag faces by their numbers (9,10), a nearby point (@1,2,3) or a rule ("z == 0")'),
+        ("--tag-edges", "NAME=WHICH", "tag a solid's edges by a nearby point or a rule"),
+        ("--point", "[NAME=]X,Y,Z", "make this point a node"),
+        ("--embed", "NAME=FILE", "make the cells' faces follow this surface"),
+        ("--crack", "NAME=FILE", "the same, with doubled nodes"),
+        ("--periodic", "SOURCE,COPY", "give these two tags the same mesh"),
+        ("--keep", "TAG", "keep the given edges or triangles of this tag"),
+    ):
+        shape.add_argument(flag, action="append", metavar=form, help=f"{meaning}; may be repeated")

@@ -6,23 +6,54 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..files import PICTURES, as_path, check_target
+from ..files import PAGE, PICTURES, as_path, check_target
 from ..formula import as_function, require, values_at
 from ..hints import Json, PathLike
 from ..mesh import Mesh, Quality
-from ..reading import read_mesh
+from ..reading import SHAPES, read_mesh
 from ..run.resuming import mesh_so_far
 from ..storage import HDF5
 from ..storage.hdf5 import JOINED, Reader, open_tree
 from ..storage.parts.folder import Folder
 from ..storage.parts.reading import StoredParts, is_in_parts, stored_parts
+from ..writing import check_writable
 from .results import Result, shortened, summary
+from .shape_flags import shape_keys
 
 _NAMES = ("tags", "regions", "region_sizes", "points", "periods", "solutions")
 
 
 def inspect(arguments: Namespace) -> Result:
     picture = _picture_path(arguments)
+    if not _is_shape(arguments.input):
+        return _with_picture(_inspect_run(arguments, picture), picture)
+    from .inspecting_shapes import inspect_shape
+
+    return _with_picture(inspect_shape(arguments, picture), picture)
+
+
+def _is_shape(path: str) -> bool:
+    """A run's file may have any name."""
+    kind = Path(path).suffix.lower()
+    return kind in (*SHAPES, ".toml", ".stpz", ".gz") and kind not in HDF5
+
+
+def _with_picture(said: Result, picture: Path | None) -> Result:
+    return said[0], said[1] + (f"\n{'wrote':<11} {picture}" if picture else "")
+
+
+def _draw(mesh: Mesh, history: list[Json], picture: Path, colour_by: str | None, prefix: str = "") -> None:
+    if colour_by or picture.suffix.lower() == PAGE:
+        mesh.write(picture, colour_by=colour_by)
+    else:
+        from ..plot import plot_page
+
+        plot_page(mesh, history, picture, prefix)
+
+
+def _inspect_run(arguments: Namespace, picture: Path | None) -> Result:
+    if shape_keys(arguments, {}):
+        raise InputError(f"the flags that describe a shape do not apply to the run {arguments.input}")
     folder = Folder(as_path(arguments.input))
     with open_tree(folder.plan if folder.has_plan else arguments.input) as reader:
         result: Json = {name: reader.attribute(name) for name in ("state", "gpubpm_version")}
@@ -39,15 +70,9 @@ def inspect(arguments: Namespace) -> Result:
         result |= _parts_found(reader, folder) if "parts" in result else {}
         text = _described(result)
     if picture:
-        from ..plot import plot_page
-
-        plot_page(
-            _mesh_so_far(arguments.input),
-            result["history"],
-            picture,
-            "" if result["state"] == "finished" else "unfinished: ",
-        )
-    return result, text + (f"\n{'wrote':<11} {picture}" if picture else "")
+        prefix = "" if result["state"] == "finished" else "unfinished: "
+        _draw(_mesh_so_far(arguments.input), result["history"], picture, arguments.colour_by, prefix)
+    return result, text
 
 
 def _parts_found(reader: Reader, folder: Folder) -> Json:
@@ -113,17 +138,29 @@ def quality(arguments: Namespace) -> Result:
     mesh = read_mesh(arguments.input)
     set_sizes(mesh)
     result, text = summary(mesh)
+    ratio = _jacobian_ratio(mesh, as_path(arguments.input)) if mesh.origin.had_other_nodes else None
+    if ratio is not None:
+        result["jacobian_ratio_min"] = ratio
+        text += f"\n{'Jacobian':<11} least ratio {ratio:.3f}"
     if picture:
-        from ..plot import plot_page
+        _draw(mesh, mesh.report.get("history", []), picture, arguments.colour_by)
+    return _with_picture((result, text), picture)
 
-        plot_page(mesh, mesh.report.get("history", []), picture)
-    return result, text + (f"\n{'wrote':<11} {picture}" if picture else "")
+
+def _jacobian_ratio(mesh: Mesh, path: Path) -> float | None:
+    """Of the file's own second-order cells. Our HDF5 files hold what makes their midnodes."""
+    from ..formats.meshes.midnodes import least_jacobian_ratio
+
+    return mesh.quality(2).jacobian_ratio_min if path.suffix.lower() in HDF5 else least_jacobian_ratio(path)
 
 
 def _picture_path(arguments: Namespace) -> Path | None:
     if arguments.plot is None:
+        if arguments.colour_by:
+            raise InputError("--colour-by needs --plot")
         return None
     path = check_target(arguments.plot or Path(arguments.input).with_suffix(".png"))
-    if path.suffix.lower() not in PICTURES:
-        raise InputError(f"cannot write {path}: pictures are {' '.join(PICTURES)}")
+    if path.suffix.lower() not in (*PICTURES, PAGE):
+        raise InputError(f"cannot write {path}: pictures are {' '.join(PICTURES)}, and a page is {PAGE}")
+    check_writable(path)
     return path

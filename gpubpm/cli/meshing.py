@@ -17,20 +17,10 @@ from ..run.request import setting_of
 from ..sizing import Layers
 from ..writing import check_can_hold, check_choices, check_writable
 from .progress import progress
-from .results import Delivery, Result
+from .results import Delivery, Result, mirror_planes, mirrored
+from .shape_flags import given, shape_keys
 
-_SHAPE_FLAGS = (
-    "repair",
-    "tolerance",
-    "crs",
-    "regions",
-    "far_field",
-    "units",
-    "keep_boundary",
-    "surface",
-    "crease_angle",
-)
-_CHOICES = ("order", "element", "equations", "depth", "open")
+_CHOICES = ("order", "element", "equations", "depth", "open", "colour_by")
 _MESH_FLAGS = (
     "nodes",
     "grade",
@@ -45,10 +35,6 @@ _MESH_FLAGS = (
     "keep_iterations",
     "parts",
 )
-
-
-def given(arguments: Namespace, names: Iterable[str]) -> Json:
-    return {name: getattr(arguments, name) for name in names if getattr(arguments, name, None) is not None}
 
 
 def take_choices(settings: Json, paths: list[PathLike]) -> Choices:
@@ -68,20 +54,18 @@ def check_outputs(paths: list[PathLike], order: int, protected: Iterable[PathLik
 def mesh(arguments: Namespace) -> Result:
     job = Job(arguments.input) if arguments.input.lower().endswith(".toml") else None
     geometry, settings = (job.geometry, job.mesh) if job else ({"file": arguments.input}, {})
-    geometry.update(given(arguments, _SHAPE_FLAGS))
-    if arguments.select:
-        geometry["select"] = _selection(arguments.select)
-    if arguments.number:
-        geometry["numbers"] = geometry.get("numbers", {}) | dict(map(_number, arguments.number))
+    geometry.update(shape_keys(arguments, geometry))
     layers = {each.tag: each for each in (*(job.layers if job else ()), *map(_layers, arguments.layers or ()))}
     settings = {**settings, "layers": list(layers.values())}
     overridden = arguments.size is not None or arguments.nodes is not None
     for key in ("size", "nodes", "metric", "triangles") if overridden else ():
         settings.pop(key, None)
-    settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", *_CHOICES))
+    settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", "mirror", *_CHOICES))
+    mirrors = settings.pop("mirror", [])
     paths = settings.pop("output", [])
     source = settings.pop("file", None)
     choices = take_choices(settings, paths)
+    mirror_planes(mirrors)
     others = (geometry.get("file"), source, settings.get("checkpoint"))
     check_outputs(paths, choices.order, others)
     delivery = Delivery(paths, choices, arguments, others)
@@ -99,12 +83,14 @@ def mesh(arguments: Namespace) -> Result:
         settings["size"] = with_rules(settings.get("size"), rules, domain, "nodes" in settings)
         check_can_hold(paths, choices, setting_of(domain))
         if arguments.communicator or "parts" in settings:
+            if mirrors:
+                raise InputError("a mesh in parts cannot be mirrored yet; make it whole, in one process")
             from .parts import mesh_in_parts
 
             return mesh_in_parts(domain, settings, announce, delivery)
         made = run.generate(domain, progress=announce, **settings)
         announce("writing")
-        return delivery.of(made)
+        return delivery.of(mirrored(made, mirrors))
 
 
 def resume(arguments: Namespace) -> Result:
@@ -130,13 +116,6 @@ def resume(arguments: Namespace) -> Result:
         return communicator.first(whole)
 
 
-def _number(term: str) -> tuple[str, int]:
-    name, _, digits = term.rpartition("=")
-    if not (name and digits.isdecimal() and len(digits) < 20):
-        raise InputError(f"--number takes NAME=N, as in wall=7, not {term!r}")
-    return name, int(digits)
-
-
 def _layers(term: str) -> Layers:
     tag = term
     numbers = list[float]()
@@ -148,13 +127,3 @@ def _layers(term: str) -> Layers:
     if not numbers:
         raise InputError(f"--layers takes TAG:FIRST[:GROWTH], as in wall:1e-5:1.2, not {term!r}")
     return Layers(tag, numbers[0], numbers[1]) if numbers[1:] else Layers(tag, numbers[0])
-
-
-def _selection(terms: list[str]) -> dict[str, list[str]]:
-    selection: dict[str, list[str]] = {}
-    for term in terms:
-        key, equals, value = term.partition("=")
-        if not equals:
-            raise InputError(f"--select takes KEY=VALUE, not {term!r}")
-        selection.setdefault(key.strip(), []).append(value)
-    return selection

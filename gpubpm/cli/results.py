@@ -5,8 +5,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+from ..arrays import AXES
+from ..errors import InputError
 from ..files import Outputs
 from ..formats.meshes.export import Choices
+from ..formats.text import number
 from ..hints import Json, PathLike
 from ..mesh import Mesh
 from ..writing import add_mesh
@@ -39,6 +42,26 @@ class Delivery(NamedTuple):
         return with_written(summary(made, self.choices.order), self.paths)
 
 
+def mirror_planes(terms: str | list[str]) -> list[tuple[str, float]]:
+    """Each is an axis, or an axis and a place, as in x=2.5."""
+    planes = []
+    for term in [terms] if isinstance(terms, str) else terms:
+        axis, equals, text = (part.strip() for part in str(term).partition("="))
+        at = number(text) if equals else 0.0
+        if axis not in tuple(AXES) or at is None:
+            raise InputError(f"a mirror is x, y or z, or a plane such as x=2.5, not {term!r}")
+        planes.append((axis, at))
+    return planes
+
+
+def mirrored(made: Mesh, terms: str | list[str]) -> Mesh:
+    report = made.report
+    for plane in mirror_planes(terms):
+        made = made.mirror(*plane)
+    made.report = report
+    return made
+
+
 def with_written(said: Result, paths: Iterable[PathLike]) -> Result:
     (result, text), written = said, [str(path) for path in paths]
     return result | {"written": written}, labelled(
@@ -51,7 +74,7 @@ def labelled(head: str, rows: dict[str, str]) -> str:
 
 
 def summary(made: Mesh, order: int = 1) -> Result:
-    quality, report = made.quality(), made.report
+    quality, report = made.quality(order), made.report
     result = {
         **quality,
         "tags": {name: len(edges) for name, edges in made.tags.items()},

@@ -17,9 +17,10 @@ from ..reading import read_mesh
 from ..run.request import setting_of
 from ..writing import add_mesh, add_solution, check_holds_solution
 from .inspecting import formatted_table
-from .meshing import check_outputs, given, take_choices
+from .meshing import check_outputs, take_choices
 from .progress import progress
 from .results import Result
+from .shape_flags import given
 
 
 class _Task:

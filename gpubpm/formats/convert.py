@@ -9,7 +9,7 @@ from ..arrays import Array, cross, find
 from ..errors import one_of, optional_module
 from ..mesh import Mesh
 from ..mesh.facets import facet_keys
-from ..mesh.mesh import check_not_surface
+from ..mesh.mesh import check_not_surface, edge_tags
 from .meshes.export import Choices, Export
 
 
@@ -30,7 +30,7 @@ def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
         blocks[:count],
         cell_data={name: arrays[:count] for name, arrays in data.items()},
         cell_sets={name: arrays[:count] for name, arrays in sets.items()},
-        point_sets=dict(mesh.point_tags),
+        point_sets={name: np.unique(lines) for name, lines in export.edges.items()} | mesh.point_tags,
     )
 
 
@@ -58,7 +58,9 @@ def _solid_skfem(skfem: Any, mesh: Mesh, order: int) -> Any:
         result = skfem.MeshTet2.from_mesh(result)
         result.doflocs[:, result.dofs.edge_dofs[0]] = mesh.midnodes[mesh.topology.index(result.edges.T)].T
     keys = facet_keys(result.facets.T)
-    boundaries = {name: find(keys, facet_keys(faces)) for name, faces in mesh.tags.items()}
+    boundaries = {
+        name: find(keys, facet_keys(faces)) for name, faces in mesh.tags.items() if name not in edge_tags(mesh)
+    }
     return result.with_boundaries(boundaries).with_subdomains(mesh.regions)
 
 

@@ -9,6 +9,7 @@ from ..errors import InputError, listing, whole
 Kind = Literal["tag", "region", "point"]
 KINDS: tuple[Kind, ...] = ("tag", "region", "point")
 AUTOMATIC = -1  # the rank of a tag that nobody asked for; a file's tags have 0, and the user's count up from 1
+UNSEEN = -2  # that of an automatic tag whose faces all have another one, which formats with one tag to a face show
 LARGEST_NUMBER = 2**31 - 1
 
 

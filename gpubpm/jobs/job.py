@@ -52,7 +52,10 @@ class Job:
             ]
             if is_raster(depth := self.mesh.get("depth", "")):
                 self.mesh["depth"] = "-" * depth.startswith("-") + str(self._beside(depth.removeprefix("-")))
-            for table in (self.geometry, self.mesh, self.problem, self.adapt):
+            sheets = [
+                each for key in ("surfaces", "cracks") for each in self.geometry.get(key, []) if isinstance(each, dict)
+            ]
+            for table in (self.geometry, self.mesh, self.problem, self.adapt, *sheets):
                 for key in table.keys() & {"file", "checkpoint", "plot"}:
                     table[key] = self._beside(table[key])
                 if "output" in table:

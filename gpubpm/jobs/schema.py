@@ -28,6 +28,7 @@ READING_KEYS: Keys = {
     "far_field": NUMBER,
     "units": str,
     "crease_angle": NUMBER,
+    "colours": bool,
 }
 SIZE_KEYS: dict[str, Keys] = {
     "formula": {"value": VALUE},
@@ -44,7 +45,10 @@ SCHEMA: dict[str, Keys] = {
         **READING_KEYS,
         "shapes": list,
         "surface": bool,
+        "contact": str,
         "tags": dict,
+        "edge_tags": dict,
+        "surfaces": list,
         "numbers": dict,
         "lines": list,
         "cracks": list,
@@ -68,7 +72,7 @@ SCHEMA: dict[str, Keys] = {
             "crystal": str,
             "parts": int,
         },
-        **{"checkpoint": str, "output": (str, list), "order": int},
+        **{"checkpoint": str, "output": (str, list), "order": int, "mirror": (str, list), "colour_by": str},
         **{"element": str, "equations": str, "depth": VALUE, "open": (str, list)},
     },
     "problem": {

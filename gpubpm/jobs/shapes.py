@@ -1,15 +1,21 @@
 """The domain that a job's [geometry] describes."""
 
 import operator
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TypeVar
 
+from ..arrays import as_points
 from ..errors import InputError, listing, positive
 from ..geometry import Ball, Box, Cylinder, Disk, Domain, Polygon, Rectangle, Solid, Surface
 from ..geometry.plane.domain import RULES, combined, snapped_domain
 from ..geometry.space.input_surface import CREASE_ANGLE
+from ..geometry.space.shapes import polygon_in_space
 from ..hints import Json
-from ..reading import read_domain
+from ..reading import read_domain, read_sheet
 from .schema import READING_KEYS, SHAPE_KEYS, checked_table
 
+Shape = TypeVar("Shape", Domain, Solid)
 _OPERATORS = {"add": operator.or_, "cut": operator.sub, "intersect": operator.and_}
 
 
@@ -31,21 +37,63 @@ def build_domain(table: Json) -> Domain | Solid | Surface:
 
 
 def _in_space(table: Json, steps: list[tuple[str, Solid]]) -> Solid | Surface:
-    unused = table.keys() & {"lines", "cracks", "points", "periodic", "keep_boundary"}
-    if unused:
-        raise InputError(f"{listing(sorted(unused))} can apply only to a flat shape")
+    if "lines" in table:
+        raise InputError("'lines' can apply only to a flat shape; a solid takes surfaces")
     solid = steps[0][1]
     for operation, shape in steps[1:]:
         solid = _OPERATORS[operation](solid, shape)
     if "tolerance" in table and ("file" not in table or steps[1:]):
         solid = Solid.of(solid.body.simplified(positive(table["tolerance"], "the tolerance"), CREASE_ANGLE))
-    for name, where in table.get("tags", {}).items():
-        solid = solid.tag(name, None if where is True else where)
+    for name, choice in _choices(table, "tags"):
+        solid = solid.tag(name, **choice)
+    for key, embed in (("surfaces", Solid.with_surface), ("cracks", Solid.with_crack)):
+        for entry in table.get(key, []):
+            solid = embed(solid, **_sheet(entry, key, table.get("units")))
+    for name, choice in _choices(table, "edge_tags"):
+        if "faces" in choice:
+            raise InputError(f"the edges of the tag {name!r} have no numbers; give a rule or a nearby point")
+        solid = solid.tag_edges(name, **choice)
+    solid = _with_points(solid, table, table.get("tolerance"))
+    for pair in table.get("periodic", []):
+        solid = solid.periodic(**_period(pair), tolerance=table.get("tolerance"))
+    kept = table.get("keep_boundary")
+    if kept:
+        solid = solid.keep_boundary(*(() if kept is True else map(str, kept)))
+    if "contact" in table:
+        solid = solid.with_contact(table["contact"])
     solid = solid.numbered(table.get("numbers", {}))
     return solid.surface() if table.get("surface") else solid
 
 
+def _choices(table: Json, key: str) -> Iterator[tuple[str, Json]]:
+    """Each tag's name, and the arguments that choose its members. A list of tables or rules gives it several."""
+    for name, given in table.get(key, {}).items():
+        is_several = isinstance(given, list) and any(isinstance(each, str | list | dict) for each in given)
+        for each in given if is_several else [given]:
+            if isinstance(each, dict):
+                yield name, checked_table(each, {"where": str, "faces": list, "near": list}, f"the tag {name!r}")
+            elif isinstance(each, list):
+                yield name, {"faces": each}
+            else:
+                yield name, {"where": None if each is True else each}
+
+
+def _sheet(entry: object, key: str, units: str | None) -> Json:
+    """The arguments that embed it."""
+    given = checked_table(entry, {"file": (str, type(Path())), "points": list, "tag": str}, f"each of the {key}")
+    if ("file" in given) == ("points" in given):
+        raise InputError(f"each of a solid's {key} needs either a file or the points of a flat polygon")
+    if "points" in given:
+        sheet = polygon_in_space(as_points(given.pop("points"), f"the points of each of the {key}", 3))
+    else:
+        sheet = read_sheet(given.pop("file"), units)
+    return {"surface": sheet, **given}
+
+
 def _flat(table: Json, steps: list[tuple[str, Domain]]) -> Domain:
+    unused = table.keys() & {"edge_tags", "surfaces", "contact"}
+    if unused:
+        raise InputError(f"{listing(sorted(unused))} can apply only to a solid")
     domain = steps[0][1]
     tolerance = table.get("tolerance")
     if tolerance is not None and "file" not in table:
@@ -53,9 +101,13 @@ def _flat(table: Json, steps: list[tuple[str, Domain]]) -> Domain:
     for operation, shape in steps[1:]:
         domain = combined(domain, shape, RULES[operation], tolerance)
     domain = _with_embedded(domain, table, tolerance)
-    for name, where in table.get("tags", {}).items():
-        domain = domain.tag(name, None if where is True else where)
+    for name, choice in _choices(table, "tags"):
+        if choice.keys() - {"where"}:
+            raise InputError(f"in the plane, the tag {name!r} needs a rule; only a solid's faces have numbers")
+        domain = domain.tag(name, **choice)
     for pair in table.get("periodic", []):
+        if "axis" in _period(pair):
+            raise InputError("a rotation in the plane has a centre, and no axis")
         domain = domain.periodic(**_period(pair), tolerance=tolerance)
     kept = table.get("keep_boundary")
     if kept:
@@ -71,17 +123,24 @@ def _with_embedded(domain: Domain, table: Json, tolerance: float | None) -> Doma
         domain = domain.with_line(**checked(line, "a line"))
     for crack in table.get("cracks", []):
         domain = domain.with_crack(**checked(crack, "a crack"))
+    return _with_points(domain, table, tolerance)
+
+
+def _with_points(shape: Shape, table: Json, tolerance: float | None) -> Shape:
     plain = [point for point in table.get("points", []) if not isinstance(point, dict)]
     if plain:
-        domain = domain.with_points(plain, tolerance=tolerance)
+        shape = shape.with_points(plain, tolerance=tolerance)
     for named in (point for point in table.get("points", []) if isinstance(point, dict)):
-        domain = domain.with_points(**checked(named, "a named point"))
-    return domain
+        given = checked_table(named, {"points": list, "tag": str}, "a named point", ("points",))
+        shape = shape.with_points(**given, tolerance=tolerance)
+    return shape
 
 
 def _period(pair: object) -> Json:
     if isinstance(pair, dict):
-        return checked_table(pair, {"source": str, "copy": str, "centre": list}, "a periodic pair", ("source", "copy"))
+        return checked_table(
+            pair, {"source": str, "copy": str, "centre": list, "axis": list}, "a periodic pair", ("source", "copy")
+        )
     if not (isinstance(pair, list) and len(pair) == 2):
         raise InputError(f'periodic is a list of pairs of tags, as in [["left", "right"]], not of {pair!r}')
     return {"source": str(pair[0]), "copy": str(pair[1])}

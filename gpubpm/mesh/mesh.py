@@ -18,6 +18,7 @@ from ..geometry.plane.chains import ChainEdges
 from ..hints import FunctionLike, PathLike
 from .cell_types import TETRAHEDRON, TRIANGLE, CellType, simplex_of
 from .facets import signed_measures, topology_of
+from .jacobians import least_ratio, with_ratios_raised
 from .locate import Locator, SolidLocator
 from .quality import Quality, brief_quality, cell_quality, measure
 from .second_order import midnodes
@@ -59,12 +60,13 @@ class Origin:
     outline: tuple[Array, Array, Array] | None = None
     chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed
     surface: "TrueSurface | TrueFaces | None" = None  # in place of a domain, for a mesh in space
+    had_other_nodes: bool = False  # whether its file held nodes that no corner is, as midnodes are
 
 
 class Mesh:
     """points: (n, 2) or (n, 3) float64. cells: (m, 3) nodes, counter-clockwise from outside, or (m, 4), positive.
 
-    tags: name -> (k, 2) edges; (k, 3) triangles in a solid; either on a surface. regions: name -> cell numbers.
+    tags: name -> (k, 2) edges; in space, those or (k, 3) triangles. regions: name -> cell numbers.
     periodic: (source tag, copy tag) -> (k, 2) node pairs. point_tags: name -> node numbers.
     report: how the mesh was made, if gpubpm made it.
     global_nodes, global_cells: for one part of a larger mesh, the int64 numbers that its own have there; else None.
@@ -118,10 +120,16 @@ class Mesh:
             self.labels = Labels(owner.astype(np.int32), tuple(names[k] for k in used))
 
     def _checked_tag(self, name: str, given: ArrayLike) -> Array:
-        holds_cells = self.is_surface and np.shape(given)[1:] == (TRIANGLE.nodes,)
-        member_type = self.cell_type if holds_cells else self.cell_type.facet_type
+        member_type = self.cell_type.facet_type
+        look_up = self.topology.facets_of
+        if self.is_surface and np.shape(given)[1:] == (TRIANGLE.nodes,):
+            member_type = TRIANGLE
+            look_up = self.topology.cells_of
+        if self.is_solid and np.shape(given)[1:] == (TRIANGLE.facet_type.nodes,):
+            member_type = TRIANGLE.facet_type
+            look_up = self.topology.index
         members = checked_indices(given, member_type.nodes, len(self.points), f"the tag {name!r}")
-        rows = self.topology.cells_of(members) if holds_cells else self.topology.facets_of(members)
+        rows = look_up(members)
         what = member_type.name
         if (rows < 0).any():
             raise InputError(
@@ -168,16 +176,35 @@ class Mesh:
 
     @cached_property
     def midnodes(self) -> Array:
-        surface = self.origin.surface
-        if surface is not None:
-            return midnodes(self.points, self.cells, self.topology, *surface.curved(self.points, self.topology))
-        return midnodes(self.points, self.cells, self.topology, self.origin.curved, self.origin.middles)
+        from .periodic import twin_edges
 
-    def quality(self) -> Quality:
-        """Counts, q, angles, size error, fusion degree, G_e and G_v."""
+        surface = self.origin.surface
+        curved = (
+            (self.origin.curved, self.origin.middles) if surface is None else surface.curved(self.points, self.topology)
+        )
+        nodes = midnodes(self.points, self.cells, self.topology, *curved)
+        if surface is None:
+            return nodes
+        twins = [np.column_stack(twin_edges(self, *tags)) for tags in self.periodic]
+        return with_ratios_raised(self.points, self.cells, self.topology, nodes, curved[0], twins)
+
+    def quality(self, order: int = 1) -> Quality:
+        """Counts, q, angles, size error, fusion degree, G_e and G_v; at order 2, the least Jacobian ratio too."""
+        one_of(order, "the order", (1, 2))
         if self.is_solid:
-            return brief_quality(self.points, self.cells, self.origin.sizes)[1]
-        return measure(self.points, self.cells, self.topology, self.origin.sizes)
+            figures = brief_quality(self.points, self.cells, self.origin.sizes)[1]
+        else:
+            figures = measure(self.points, self.cells, self.topology, self.origin.sizes)
+        if order == 2:
+            cells = np.c_[self.cells, len(self.points) + self.topology.of_cell]
+            figures["jacobian_ratio_min"] = least_ratio(np.r_[self.points, self.midnodes], cells)
+        return figures
+
+    def mirror(self, axis: str, at: float = 0.0) -> "Mesh":
+        """This mesh joined to its mirror image in the plane where "x", "y" or "z" equals `at`."""
+        from .mirroring import mirrored
+
+        return mirrored(self, axis, at)
 
     def numbered(self, numbers: Mapping[str, int]) -> "Mesh":
         """The same mesh, with the numbers that these tags, regions and named points have in every output."""
@@ -200,22 +227,29 @@ class Mesh:
         equations: str | None = None,
         depth: FunctionLike | PathLike | None = None,
         open: str | Sequence[str] | None = None,
+        colour_by: str | None = None,
     ) -> None:
         """Write the file whole or not at all. The extension gives the format, unless `format` does ("msh22").
 
         element, equations: for Abaqus, a type such as "CPE", and what periodic sides tie: "displacement" or
         "temperature".
         depth, open: for ADCIRC and SCHISM, a number, formula, function or GeoTIFF; the tags of open boundaries.
+        colour_by: for pictures and pages, "quality", "tag" or "region".
         """
         from .. import writing
 
-        writing.write_mesh(self, path, writing.Choices(order, format, binary, element, equations, depth, open))
+        writing.write_mesh(
+            self, path, writing.Choices(order, format, binary, element, equations, depth, open, colour_by)
+        )
 
-    def plot(self, path: PathLike | None = None) -> "Figure":
-        """Draw the cells by q, a solid cut open. Returns the matplotlib figure, and saves it if given a path."""
+    def plot(self, path: PathLike | None = None, *, colour_by: str = "quality") -> "Figure":
+        """Draw the cells by "quality", "tag" or "region"; a solid is cut open, but for its tags.
+
+        Returns the matplotlib figure, and saves it if given a path.
+        """
         from ..plot import plot_mesh
 
-        return plot_mesh(self, path)
+        return plot_mesh(self, path, colour_by)
 
     def to_meshio(self, order: int = 1) -> "meshio.Mesh":
         """A `meshio.Mesh`, with tags and regions as cell sets."""
@@ -232,6 +266,11 @@ class Mesh:
     def __repr__(self) -> str:
         kind = self.cell_type.plural
         return f"<Mesh: {len(self.points):,} nodes, {len(self.cells):,} {kind}, tags {listing(self.tags)}>"
+
+    def _repr_html_(self) -> str | None:
+        from ..viewer import notebook_html, scene_of_mesh
+
+        return notebook_html(lambda: scene_of_mesh(self), len(self.cells)) if self.dimension == 3 else None
 
     def _repr_png_(self) -> bytes:
         from ..plot import png_bytes
@@ -271,6 +310,11 @@ def face_rows(mesh: Mesh) -> dict[str, Array]:
         return {}
     rows = mesh.topology.cells_of(np.concatenate(list(faces.values())))
     return dict(zip(faces, np.split(rows, np.cumsum([len(nodes) for nodes in faces.values()])), strict=False))
+
+
+def edge_tags(mesh: Mesh) -> dict[str, Array]:
+    """Those of a solid that hold edges, not faces."""
+    return {name: nodes for name, nodes in mesh.tags.items() if nodes.shape[1] < mesh.cell_type.facet_type.nodes}
 
 
 def cell_quality_of(mesh: Mesh) -> Array:

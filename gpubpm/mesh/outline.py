@@ -7,13 +7,13 @@ import numpy as np
 from ..arrays import Array, classes, find
 from ..errors import InputError, listing, place, warn
 from ..geometry import OUTSIDE, Domain
+from ..geometry.motion import Motion
 from ..geometry.plane.extras import Extras
-from ..geometry.plane.periodic import Motion
 from ..geometry.plane.remesh import from_edges
 from ..geometry.space.body import Body, body_of_soup, body_of_triangles
 from ..geometry.space.repair import Soup
 from ..geometry.space.tetrahedra import face_nodes, triangle_keys
-from .mesh import Mesh, face_rows, unchecked_mesh
+from .mesh import Mesh, edge_tags, face_rows, unchecked_mesh
 from .topology import side_nodes
 
 
@@ -36,7 +36,7 @@ def domain_of(mesh: Mesh) -> Domain:
         warn(f"two boundaries coincide near {where}; they are kept apart, as the faces of a crack")
     for pair, nodes in mesh.periodic.items():
         motion = Motion.fitted(*mesh.points[nodes.T])
-        domain = domain.periodic(*pair, centre=None if motion.turn == 1 else (motion.pivot.real, motion.pivot.imag))
+        domain = domain.periodic(*pair, centre=None if motion.is_translation else motion.pivot)
     return domain
 
 
@@ -70,6 +70,8 @@ def boundary_of(mesh: Mesh) -> tuple[Mesh, Array]:
     used, cells = np.unique(triangles, return_inverse=True)
     boundary = unchecked_mesh(mesh.points[used], cells.reshape(-1, 3), replace(mesh.labels, region_of=behind[faces]))
     for name, members in mesh.tags.items():
+        if name in edge_tags(mesh):
+            continue
         rows = find(triangle_keys(triangles), triangle_keys(members))
         if rows.min(initial=0) < 0:
             warn(f"the faces of {name!r} that lie inside a region are left out")

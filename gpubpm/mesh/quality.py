@@ -37,6 +37,8 @@ class Quality(Json):
             rows.append(("size error", "max {size_error_max:.3f}"))
         if self.get("in_metric"):
             rows.append(("metric", "shapes are measured in it; R/r is up to {radius_ratio_max:.4g} outside it"))
+        if "jacobian_ratio_min" in self:
+            rows.append(("Jacobian", "least ratio {jacobian_ratio_min:.3f}"))
         if "G_e" in self:
             rows.append(("G_e, G_v", "{G_e:.3g}, {G_v:.3g}"))
         return "\n".join(f"{label:<11} {text.format(**self)}" for label, text in rows)

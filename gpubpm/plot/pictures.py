@@ -16,8 +16,11 @@ from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
 from ..arrays import Array
+from ..errors import one_of
+from ..files import COLOURINGS
 from ..geometry import Domain
 from ..geometry.space.body import Body
+from ..geometry.space.tetrahedra import triangle_keys
 from ..hints import PathLike
 from ..mesh import Mesh
 from ..mesh.mesh import cell_quality_of
@@ -53,8 +56,12 @@ def _map_axes(points: Array) -> Axes:
     return new_figure(9, float(np.clip(7.4 * height / width + 0.8, 2.5, 8.5))).add_subplot()
 
 
-def plot_mesh(mesh: Mesh, path: PathLike | None = None) -> Figure:
+def plot_mesh(mesh: Mesh, path: PathLike | None = None, colour_by: str = "quality") -> Figure:
+    one_of(colour_by, "colour_by", COLOURINGS)
     axes = _map_axes(mesh.points)
+    if colour_by != "quality":
+        _add_legend(axes, (_draw_tags if colour_by == "tag" else _draw_regions)(axes, mesh))
+        return finished(axes, path)
     q = cell_quality_of(mesh)
     draw_cells(axes, mesh, q, quality_colours(axes, mesh))
     where = " in the metric" if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2 else ""
@@ -63,6 +70,35 @@ def plot_mesh(mesh: Mesh, path: PathLike | None = None) -> Figure:
         fontsize=10,
     )
     return finished(axes, path)
+
+
+def _draw_regions(axes: Axes, mesh: Mesh) -> list[tuple[Artist, str]]:
+    palette = colormaps["tab20"]
+    draw_cells(axes, mesh, mesh.labels.region_of % palette.N + 0.5, {"cmap": palette, "norm": Normalize(0, palette.N)})
+    return [(Patch(color=palette(k % palette.N)), name) for k, name in enumerate(mesh.labels.region_names)]
+
+
+def _draw_tags(axes: Axes, mesh: Mesh) -> list[tuple[Artist, str]]:
+    """Where tags overlap, the one that wins in exports shows."""
+    names = sorted(mesh.tags, key=lambda name: -mesh.labels.legend.rank(name))
+    if mesh.dimension == 2:
+        draw_cells(axes, mesh, np.full(len(mesh.cells), 0.12), {"cmap": colormaps["Greys"], "norm": Normalize(0, 1)})
+        for k, name in reversed(list(enumerate(names))):
+            lines = LineCollection(list(mesh.points[mesh.tags[name]]), colors=f"C{k % 10}", linewidths=2, zorder=3)
+            axes.add_collection(lines, autolim=False)
+    else:
+        triangles = mesh.topology.boundary if mesh.is_solid else mesh.cells
+        keys = triangle_keys(triangles)
+        colours = np.tile(to_rgba("0.85"), (len(triangles), 1))
+        names = [
+            name
+            for name in names
+            if mesh.tags[name].shape[1] == 3 and np.isin(triangle_keys(mesh.tags[name]), keys).any()
+        ]
+        for k, name in reversed(list(enumerate(names))):
+            colours[np.isin(keys, triangle_keys(mesh.tags[name]))] = to_rgba(f"C{k % 10}")
+        draw_view(axes, view_of(mesh.points, triangles), colours)
+    return [(Patch(color=f"C{k % 10}"), name) for k, name in enumerate(names)]
 
 
 def plot_values(mesh: Mesh, values: Array, path: PathLike | None = None) -> Figure:

@@ -158,10 +158,24 @@ class Request:
             "checkpoint_every": self.checkpoint_every != Request.checkpoint_every,
             "keep_iterations": bool(self.keep_iterations),
         }
+        if isinstance(self.shape, Solid | Surface):
+            is_asked |= _stated_of(self.body)
         for name in filter(is_asked.get, is_asked):
             if self.in_parts:
                 require(name, Setting.PARTS)
             require(name, self.setting)
+
+
+def _stated_of(body: Body) -> dict[str, bool]:
+    extras = body.extras
+    return {
+        "periodic": bool(extras.periods),
+        "cracks": bool(extras.cracks),
+        "embedded": body.has_embedded_faces,
+        "separate": extras.is_separate,
+        "kept": bool(extras.kept),
+        "marks": bool(extras.edges) or len(extras.fixed) > 0,
+    }
 
 
 def _is_metric(size: object, domain: Domain) -> bool:

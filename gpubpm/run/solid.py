@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..backends import GPU_PAYS_FROM, Backend
 from ..errors import InputError, MeshingError
+from ..geometry.space.periodic import check_copies
 from ..mesh import Mesh, Quality
 from ..mesh.mesh import Report
 from ..packing.healing import healed, rebuilt
@@ -40,6 +41,7 @@ class SolidMethod:
             body = healed(backend, request.body, self._typical_size(request), must_close=True)
         if not body.volume > 0:
             raise InputError("the solid has no volume")
+        check_copies(body)
         return request.with_body(body)
 
     def _typical_size(self, request: Request) -> float:
@@ -61,10 +63,10 @@ class SolidMethod:
     def recover(self, request: Request, resources: Resources) -> Mesh | None:
         """True faces get a second try with another seed. The last resort is a new surface."""
         body = request.body
-        if body.geometry.has_true_faces or len(body.regions) > 1:
+        if body.geometry.has_true_faces or not body.may_be_rebuilt or body.extras.periods:
             with suppress(MeshingError):
                 return attempt(self, replace(request, seed=request.seed + 1), resources)
-        if len(body.regions) == 1:
+        if body.may_be_rebuilt and not body.extras.periods:
             with suppress(MeshingError):
                 backend = _planning_backend(request, resources)
                 with backend.active(), resources.clock.stage("sizing", announced=False):

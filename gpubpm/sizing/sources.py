@@ -4,6 +4,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
 from typing import TypeAlias
 
 import numpy as np
@@ -117,14 +118,21 @@ class _ByRegion(Size):
     sizes: Mapping[str, SizeLike]
 
     def _for(self, shape: Domain | Body) -> Mapping[str, SizeLike]:
-        """Checked against the shape's regions. One that has a bound of its own may be left out."""
-        for name in self.sizes:
-            if name not in shape.regions:
-                raise InputError(f"there is no region {name!r}; the regions are {listing(shape.regions)}")
-        missing = [name for name in shape.regions if name not in self.sizes and name not in shape.region_sizes]
+        """By the names of the shape's regions. A name goes before a pattern, and a pattern before later ones.
+
+        A region that has a bound of its own may be left out.
+        """
+        sizes = {name: size for name, size in self.sizes.items() if name in shape.regions}
+        for pattern in self.sizes.keys() - sizes.keys():
+            if not isinstance(pattern, str) or not any(fnmatchcase(name, pattern) for name in shape.regions):
+                raise InputError(f"there is no region {pattern!r}; the regions are {listing(shape.regions)}")
+        for pattern, size in self.sizes.items():
+            if pattern not in shape.regions:
+                sizes |= {name: size for name in shape.regions if name not in sizes and fnmatchcase(name, pattern)}
+        missing = [name for name in shape.regions if name not in sizes and name not in shape.region_sizes]
         if missing:
             raise InputError(f"no size is given for the regions {listing(missing)}")
-        return self.sizes
+        return sizes
 
     def bound_to(self, domain: Domain) -> TargetSize:
         return _by_region(self._for(domain), domain)

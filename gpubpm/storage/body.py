@@ -15,6 +15,7 @@ from ..hints import Json
 from ..mesh import Mesh
 from ..packing.surface.true_surface import TrueFaces, TrueSurface
 from .domain import legend_names, load_legend
+from .extras import extras_tree, load_extras
 from .hdf5 import Datasets, Reader, corrupt
 from .names import datasets_in
 
@@ -35,7 +36,7 @@ def body_tree(body: Body) -> Datasets:
         tree |= {f"exact/{name}": getattr(exact, name) for name in ("face", "uv", "segments", "edge")}
         tree |= {"exact/brep": np.frombuffer(model.brep, np.uint8), "exact/regions": model.regions}
         tree["exact/frame"] = np.r_[model.origin, model.scale, exact.deviation]
-    return {f"body/{name}": value for name, value in tree.items()}
+    return {f"body/{name}": value for name, value in tree.items()} | extras_tree(body.extras)
 
 
 def load_body(reader: Reader) -> Body:
@@ -55,6 +56,7 @@ def load_body(reader: Reader) -> Body:
         if "body/beyond" in reader
         else None,
         float(names["tolerance"]),
+        extras=load_extras(reader),
     )
 
 

@@ -110,6 +110,7 @@ def mesh_tree(
     if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2:
         tree["mesh/ellipses"] = mesh.origin.sizes
     tree |= {f"mesh/faces/{k}": export.faces[name] for k, name in enumerate(mesh.tags) if name in export.faces}
+    tree |= {f"mesh/edges/{k}": mesh.tags[name] for k, name in enumerate(mesh.tags) if name in export.edges}
     if mesh.origin.surface is not None:
         tree |= surface_tree(mesh.origin.surface)
     if mesh.origin.domain is not None:
@@ -162,6 +163,9 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     for k, name in enumerate(mesh.tags):
         if f"mesh/faces/{k}" in reader:
             mesh.tags[name] = cells[reader.array(f"mesh/faces/{k}", "i", within=(0, cell_count))]
+        if f"mesh/edges/{k}" in reader:
+            mesh.tags[name] = reader.array(f"mesh/edges/{k}", "i", (None, 2), (0, nodes))
+    mesh.origin.had_other_nodes = order == 2
     region_of = find(np.array(regions), last_step("CellData/region", "Cell", "i")[:cell_count]).astype(np.int32)
     mesh.labels = Labels(region_of, tuple(map(str, names["regions"])), load_legend(names))
     if not 0 <= region_of.min() <= region_of.max() < len(names["regions"]):

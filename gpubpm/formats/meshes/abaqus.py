@@ -14,7 +14,7 @@ from ...capabilities import Setting
 from ...errors import InputError, one_of, warn
 from ...files import Outputs
 from ...mesh.cell_types import TETRAHEDRON, TRIANGLE
-from ...mesh.periodic import Ties, ties
+from ...mesh.periodic import Ties, axis_of, ties
 from .export import Choices, Export, counted, fitting_names, write_rows
 
 _FORBIDDEN = r"[^A-Za-z0-9_-]|^(?![A-Za-z])"
@@ -78,7 +78,9 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             _write_set(file, f"*ELSET, ELSET={name}", rows)
             _write_set(file, f"*NSET, NSET={name}", np.unique(export.cells[rows]))
             file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n{name}, SPOS\n".encode())
-        for name, nodes in zip(node_sets[len(tags) + len(faces) :], points.values(), strict=True):
+        for name, lines in zip(node_sets[len(tags) :], export.edges.values(), strict=False):
+            _write_set(file, f"*NSET, NSET={name}", _unless_led(np.unique(lines), tied))
+        for name, nodes in zip(node_sets[len(node_sets) - len(points) :], points.values(), strict=True):
             _write_set(file, f"{POINT_COMMENT}\n*NSET, NSET={name}", nodes)
         for name, lines in zip(tags, export.tags.values(), strict=True) if not export.mesh.is_surface else ():
             file.write(f"*SURFACE, NAME={name}, TYPE=ELEMENT\n".encode())
@@ -117,20 +119,36 @@ def _short_numbers(values: Array) -> Array:
 
 def _write_equations(file: BinaryIO, tied: Ties, displacements: bool) -> None:
     """Node by node, as CalculiX takes no sets here. Displacements turn with the side."""
-    leader, turn, pivots = tied
+    leader, rotations, turn, pivots = tied
     for node in np.flatnonzero(leader != np.arange(len(leader))).tolist():
-        cos = turn[node].real
-        sin = turn[node].imag
         rows = {TEMPERATURE: {TEMPERATURE: 1.0}}
         if displacements:
-            rows = {1: {1: cos, 2: -sin}, 2: {1: sin, 2: cos}}
+            rows = {freedom: dict(enumerate(row, 1)) for freedom, row in enumerate(rotations[turn[node]].tolist(), 1)}
         for freedom, shares in rows.items():
             terms = [f"{node + 1}, {freedom}, 1."]
             terms += [f"{leader[node] + 1}, {k}, {-share:.12e}" for k, share in shares.items() if abs(share) > 1e-12]
             file.write(f"*EQUATION\n{len(terms)}\n{', '.join(terms)}\n".encode())
     if displacements and len(pivots):
+        _hold_pivots(file, pivots, rotations)
+
+
+def _hold_pivots(file: BinaryIO, pivots: Array, rotations: Array) -> None:
+    """A node on the axis of a rotation can move only along that."""
+    if rotations.shape[1] == 2:
         file.write(b"*BOUNDARY\n")
         write_rows(file, "%d, 1, 2", pivots + 1)
+        return
+    axis = axis_of(rotations)
+    along = int(np.abs(axis).argmax())
+    for freedom in {0, 1, 2} - {along}:
+        share = axis[freedom] / axis[along]
+        if abs(share) < 1e-12:
+            file.write(b"*BOUNDARY\n")
+            write_rows(file, f"%d, {freedom + 1}, {freedom + 1}", pivots + 1)
+        else:
+            write_rows(
+                file, f"*EQUATION\n2\n%d, {freedom + 1}, 1., %d, {along + 1}, {-share:.12e}", pivots + 1, pivots + 1
+            )
 
 
 def _write_set(file: BinaryIO, keyword: str, members: Array) -> None:

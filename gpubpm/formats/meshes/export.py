@@ -11,11 +11,11 @@ import numpy as np
 
 from ...arrays import AXES, Array, Joined
 from ...errors import listing, warn
-from ...geometry.legend import AUTOMATIC, LARGEST_NUMBER, Kind
+from ...geometry.legend import AUTOMATIC, LARGEST_NUMBER, UNSEEN, Kind
 from ...hints import FunctionLike, PathLike
 from ...mesh import Mesh
 from ...mesh.facets import facet_keys, with_middles
-from ...mesh.mesh import face_rows
+from ...mesh.mesh import edge_tags, face_rows
 from ...mesh.periodic import with_midnodes
 
 
@@ -30,13 +30,14 @@ class Choices:
     equations: str | None = None
     depth: FunctionLike | PathLike | None = None
     open: str | Sequence[str] | None = None
+    colour_by: str | None = None
 
 
 class Export:
     """At order 2, midnodes follow the nodes; cells list theirs from side 0-1 on, and a line lists its own last.
 
     `tags` are those of lines, which in a solid are triangles, and `faces` those of a surface's triangles.
-    Names and numbers list them in that order.
+    `edges` are those of a solid's edges. Names and numbers list them in that order.
     """
 
     def __init__(self, mesh: Mesh, choices: Choices, kind: str = "", values: Mapping[str, Array] | None = None) -> None:
@@ -52,6 +53,7 @@ class Export:
         self.facet_type = mesh.cell_type.facet_type
         self.tags = {name: lines for name, lines in mesh.tags.items() if lines.shape[1] == self.facet_type.nodes}
         self.faces = face_rows(mesh)
+        self.edges = edge_tags(mesh)
         self.region_of = mesh.labels.region_of
         self.regions = list(mesh.labels.region_names)
         if order == 2:
@@ -60,6 +62,7 @@ class Export:
             self.points = np.r_[mesh.points, mesh.midnodes]
             self.cells = np.c_[mesh.cells, count + edges.of_cell]
             self.tags = {name: with_middles(lines, edges, count) for name, lines in self.tags.items()}
+            self.edges = {name: with_middles(lines, edges, count) for name, lines in self.edges.items()}
             self.periodic = with_midnodes(mesh)
         self.values = {name: self.at_points(array) for name, array in (values or {}).items()}
 
@@ -94,7 +97,8 @@ class Export:
         wins = np.isin(np.arange(len(lines)), order[first])
         names = list(self.tags)
         winner = tag[order[first]][edge]
-        lost = winner != tag[order]
+        is_seen = np.array([self.mesh.labels.legend.rank(name) != UNSEEN for name in names], bool)
+        lost = (winner != tag[order]) & is_seen[tag[order]]
         if lost.any():
             losers, winners = (listing(names[k] for k in np.unique(ks[lost])) for ks in (tag[order], winner))
             why, parts_word = (why.replace("an edge", "a face"), "faces") if self.mesh.is_solid else (why, "edges")
@@ -139,10 +143,14 @@ class Export:
         return [lines[:, : self.facet_type.nodes] for lines in lost]
 
     def is_automatic(self, tag: str) -> bool:
-        return self.mesh.labels.legend.rank(tag) == AUTOMATIC
+        return self.mesh.labels.legend.rank(tag) <= AUTOMATIC
 
     def names_of(self, kind: Kind) -> list[str]:
-        return {"tag": [*self.tags, *self.faces], "region": self.regions, "point": list(self.mesh.point_tags)}[kind]
+        return {
+            "tag": [*self.tags, *self.faces, *self.edges],
+            "region": self.regions,
+            "point": list(self.mesh.point_tags),
+        }[kind]
 
     def numbers(self, kind: Kind, first: int = 1, least: int = -LARGEST_NUMBER, taken: Iterable[int] = ()) -> Array:
         """Numbers that were given stay, from `least` up. The other names count from `first`, around those."""
@@ -180,6 +188,13 @@ class Export:
             warn(f"{format} format holds no regions, so they are left out")
         if self.mesh.point_tags:
             warn(f"{format} format holds no named points, so {listing(self.mesh.point_tags)} are plain nodes")
+        if self.edges:
+            warn(f"{format} format holds no edges of a solid, so the tags {listing(self.edges)} are left out")
+
+    def named_edges(self, forbidden: str) -> dict[str, Array]:
+        """A solid's tags of edges, under names that the format can hold."""
+        names = self.names("tag", forbidden)[-len(self.edges) :] if self.edges else []
+        return dict(zip(names, self.edges.values(), strict=True))
 
 
 def fitting_names(names: Iterable[str], forbidden: str, longest: int = 10_000, simple: bool = False) -> list[str]:

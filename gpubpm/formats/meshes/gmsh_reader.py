@@ -11,6 +11,7 @@ from ...arrays import Array, is_flat
 from ...errors import InputError
 from ...files import parsing
 from ...geometry.legend import Kind
+from ...mesh.cell_types import SIMPLICES
 from ...mesh.topology import Edges
 from ..text import decode, read_text
 from .comments import add_lost_edges, commented_names
@@ -53,7 +54,8 @@ class _Section:
         return self.numbers[self.at - step : self.at].astype(dtype)
 
 
-def read_parts(path: Path) -> Parts:
+def _contents(path: Path) -> tuple[bytes, bool, bool]:
+    """The file, whether it is binary, and whether it is of version 4.1."""
     data = path.read_bytes()
     pattern = rb"\$MeshFormat\s+(\S+)\s+([01])\s+8"
     header = re.search(pattern, data[:4096])
@@ -62,15 +64,24 @@ def read_parts(path: Path) -> Parts:
         header = re.search(pattern, data)
     if not header or not header[1].startswith((b"2", b"4.1")):
         raise InputError("it is not a Gmsh mesh of version 4.1 or 2.2")
-    binary = header[2] == b"1"
-    modern = header[1] == b"4.1"
+    return data, header[2] == b"1", header[1] == b"4.1"
+
+
+def _read(data: bytes, binary: bool, modern: bool) -> tuple[Array, Array, list[Block]]:
+    return _read_41(data, binary) if modern else _read_22(data, binary)
+
+
+def read_parts(path: Path) -> Parts:
+    data, binary, modern = _contents(path)
     with parsing("Gmsh"):
         listed = decode(data.partition(b"$PhysicalNames")[2].partition(b"\n$EndPhysicalNames")[0])
         names = {(int(dim), int(number)): name for dim, number, name in re.findall(r'(\d)\s+(\d+)\s+"(.*)"', listed)}
-        ids, points, blocks = _read_41(data, binary) if modern else _read_22(data, binary)
+        ids, points, blocks = _read(data, binary, modern)
         comments = decode(data.rpartition(b"\n$Comments")[2]) if data.rstrip().endswith(b"$EndComments") else ""
         top = max([2, *(dimension for dimension, _, nodes in blocks if len(nodes))])
         parts = _parts(ids, points, [block for block in blocks if block[0] in (0, top - 1, top)], names, modern, top)
+        if top == 3:
+            _add_edges(parts, ids, blocks, names)
         if top == 2 and not is_flat(points):
             _add_faces(parts, ids, blocks, names, commented_names("region", comments))
         if comments:
@@ -113,6 +124,32 @@ def _parts(
     parts.point_tags = {name: np.concatenate(rows).ravel() for name, rows in members[0].items()}
     parts.tags = {name: np.concatenate(rows) for name, rows in members[1].items()}
     return parts
+
+
+def _add_edges(parts: Parts, ids: Array, blocks: list[Block], names: dict[tuple[int, int], str]) -> None:
+    """Of a solid. A group that shares its name with one of faces gets "-edges" after it."""
+    for dimension, groups, nodes in blocks:
+        for group in map(abs, groups) if dimension == 1 else ():
+            name = names.get((1, group)) or str(group)
+            name += "-edges" * (name in parts.tags)
+            lines = rows_of(ids, nodes[:, :2])
+            parts.edges[name] = np.r_[parts.edges.get(name, lines[:0]), lines]
+            if group not in [
+                number for (kind, other), number in parts.numbers.items() if kind == "tag" and other != name
+            ]:
+                parts.numbers["tag", name] = group
+
+
+def second_order_cells(path: Path) -> tuple[Array, Array] | None:
+    """The points, and the six-node triangles or ten-node tetrahedra in VTK's order, if those are its cells."""
+    ids, points, blocks = _read(*_contents(path))
+    top = max(dimension for dimension, _, nodes in blocks if len(nodes))
+    cell_type = SIMPLICES[top]
+    found = [nodes for dimension, _, nodes in blocks if dimension == top and nodes.shape[1] == cell_type.width(2)]
+    if not found:
+        return None
+    cells = rows_of(ids, np.concatenate(found))
+    return points, cells[:, np.argsort(cell_type.gmsh_order)] if cell_type.gmsh_order else cells
 
 
 def _add_faces(

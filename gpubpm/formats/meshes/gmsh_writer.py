@@ -7,10 +7,11 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...arrays import Array, classes
+from ...arrays import Array, classes, edge_keys
 from ...files import Outputs
 from ...geometry.legend import KINDS, LARGEST_NUMBER
-from ...geometry.plane.periodic import Motion
+from ...geometry.motion import Motion
+from ...mesh.cell_types import EDGE
 from .comments import lost_edge_comments, name_comments
 from .export import Export, counted, fitting_names, write_rows
 
@@ -74,6 +75,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         for curve in curves
     ]
     vertices = _vertices(export, points)
+    edges = _edges(export, tags[len(export.tags) :])
     with outputs.open(path) as file:
         out = _Writer(file, export.choices.binary)
         out.text(f"$MeshFormat\n{'2.2' if old else '4.1'} {int(export.choices.binary)} 8")
@@ -81,13 +83,14 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
             out.row("i", 1)
         out.end("MeshFormat")
         names = {kind: export.names(kind, _FORBIDDEN, 127) for kind in KINDS}
-        dimensions = [0] * len(points) + [top - 1] * len(export.tags) + [top] * (len(export.faces) + len(regions))
+        dimensions = [0] * len(points) + [top - 1] * len(export.tags) + [1] * len(export.edges)
+        dimensions += [top] * (len(export.faces) + len(regions))
         groups = zip(
             dimensions, np.r_[points, tags, regions], names["point"] + names["tag"] + names["region"], strict=True
         )
         named = [f'{dimension} {number} "{name}"' for dimension, number, name in groups]
         out.text("\n".join(["$PhysicalNames", str(len(named)), *named, "$EndPhysicalNames"]))
-        (_write_22 if old else _write_41)(out, export, vertices, curves, _surfaces(export, tags, regions, old))
+        (_write_22 if old else _write_41)(out, export, vertices, edges, curves, _surfaces(export, tags, regions, old))
         for name, values in zip(fitting_names(export.values, _FORBIDDEN, 127), export.values.values(), strict=True):
             out.text(f'$NodeData\n1\n"{name}"\n1\n0.0\n3\n0\n1\n{len(values)}')
             out.rows("id", counted(len(values)), values)
@@ -163,6 +166,17 @@ def _vertices(export: Export, numbers: Array) -> list[_Entity]:
     return [_Entity(np.array([[node]]), (), found) for node, found in groups.items()]
 
 
+def _edges(export: Export, numbers: Array) -> list[_Entity]:
+    """A solid's tagged edges, split so that all of one entity have the same tags."""
+    if not export.edges:
+        return []
+    lines = np.concatenate(list(export.edges.values()))
+    keys, first = np.unique(edge_keys(lines[:, :2]), return_index=True)
+    holds = np.column_stack([np.isin(keys, edge_keys(own[:, :2])) for own in export.edges.values()])
+    kinds, kind = np.unique(holds, axis=0, return_inverse=True)
+    return [_Entity(lines[first[kind == k]], (), numbers[flags].tolist()) for k, flags in enumerate(kinds)]
+
+
 def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[float], Array]]:
     """For each period: the copy's entity, the source's, the affine map, and the (copy, source) nodes."""
     links = []
@@ -171,10 +185,7 @@ def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[f
             1 + next(k for k, curve in enumerate(curves) if list(export.tags).index(name) in curve.tags)
             for name in names
         )
-        motion = Motion.fitted(*export.points[pairs.T])
-        affine = np.eye(4)
-        affine[:2, :2] = [[motion.turn.real, 0 - motion.turn.imag], [motion.turn.imag, motion.turn.real]]
-        affine[:2, 3] = motion(np.zeros(2))
+        affine = Motion.fitted(*export.points[pairs.T]).affine
         links.append((copy, source, affine.ravel().tolist(), pairs[:, ::-1] + 1))
     return links
 
@@ -185,7 +196,12 @@ def _cells(export: Export) -> Array:
 
 
 def _write_41(
-    out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], surfaces: _Surfaces
+    out: _Writer,
+    export: Export,
+    vertices: list[_Entity],
+    edges: list[_Entity],
+    curves: list[_Entity],
+    surfaces: _Surfaces,
 ) -> None:
     xyz = export.xyz
     count = len(export.points)
@@ -193,10 +209,10 @@ def _write_41(
     cells = _cells(export)
     box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
     out.text("$Entities")
-    out.row("u", [len(vertices), *[0] * (top - 2), len(curves), len(surfaces.groups), *[0] * (3 - top)])
+    out.row("u", [len(vertices), *[len(edges)] * (top - 2), len(curves), len(surfaces.groups), *[0] * (3 - top)])
     for entity, vertex in enumerate(vertices, 1):
         out.row("idui", entity, xyz[vertex.members[0, 0]], len(vertex.groups), vertex.groups)
-    for entities in ([curve.groups for curve in curves], surfaces.groups):
+    for entities in ([edge.groups for edge in edges], [curve.groups for curve in curves], surfaces.groups):
         for entity, groups in enumerate(entities, 1):
             out.row("iduiu", entity, box, len(groups), groups, 0)
     out.end("Entities")
@@ -215,6 +231,7 @@ def _write_41(
     blocks += [
         (top - 1, k, export.facet_type.gmsh[export.order - 1], curve.members) for k, curve in enumerate(curves, 1)
     ]
+    blocks += [(1, k, EDGE.gmsh[export.order - 1], edge.members) for k, edge in enumerate(edges, 1)]
     blocks += [(0, k, POINT, vertex.members) for k, vertex in enumerate(vertices, 1)]
     total = sum(len(block[3]) for block in blocks)
     first = 1
@@ -230,13 +247,18 @@ def _write_41(
         out.text("$Periodic")
         out.row("u", len(export.periodic))
         for copy, source, affine, pairs in _links(export, curves):
-            out.row("iudu", [1, copy, source], 16, affine, len(pairs))
+            out.row("iudu", [top - 1, copy, source], 16, affine, len(pairs))
             out.rows("u", pairs)
         out.end("Periodic")
 
 
 def _write_22(
-    out: _Writer, export: Export, vertices: list[_Entity], curves: list[_Entity], surfaces: _Surfaces
+    out: _Writer,
+    export: Export,
+    vertices: list[_Entity],
+    edges: list[_Entity],
+    curves: list[_Entity],
+    surfaces: _Surfaces,
 ) -> None:
     out.text(f"$Nodes\n{len(export.points)}")
     out.rows("id", counted(len(export.points)), export.xyz)
@@ -248,7 +270,11 @@ def _write_22(
             _cells(export),
         )
     ]
-    for kind, entities in ((export.facet_type.gmsh[export.order - 1], curves), (POINT, vertices)):
+    for kind, entities in (
+        (export.facet_type.gmsh[export.order - 1], curves),
+        (EDGE.gmsh[export.order - 1], edges),
+        (POINT, vertices),
+    ):
         for entity, (members, _, groups) in enumerate(entities, 1):
             blocks += [(kind, np.tile([group, entity], (len(members), 1)), members) for group in groups]
     out.text(f"$Elements\n{sum(len(block[2]) for block in blocks)}")
@@ -264,6 +290,8 @@ def _write_22(
     if export.periodic:
         out.text(f"$Periodic\n{len(export.periodic)}")
         for copy, source, affine, pairs in _links(export, curves):
-            out.text(f"1 {copy} {source}\nAffine {' '.join(map(repr, affine))}\n{len(pairs)}")
+            out.text(
+                f"{export.facet_type.dimension} {copy} {source}\nAffine {' '.join(map(repr, affine))}\n{len(pairs)}"
+            )
             write_rows(out.file, "%d %d", pairs)
         out.text("$EndPeriodic")

@@ -43,6 +43,11 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         ):
             file.write(f"\n{section}{suffix}\n{len(elements)}\n".encode())
             write_rows(file, "%d " * elements.shape[1] + "%d", elements + 1, references)
+        if export.edges:
+            lines = np.concatenate(list(export.edges.values()))
+            references = np.repeat(tags[len(export.tags) :], [len(each) for each in export.edges.values()])
+            file.write(f"\nEdges{suffix}\n{len(lines)}\n".encode())
+            write_rows(file, "%d " * lines.shape[1] + "%d", lines + 1, references)
         if marks.any():
             file.write(f"\nRequiredVertices\n{np.count_nonzero(marks)}\n".encode())
             write_rows(file, "%d", np.flatnonzero(marks) + 1)
@@ -97,11 +102,13 @@ def read_parts(path: Path) -> Parts:
         names = {kind: commented_names(kind, text) for kind in KINDS}
     if "end" not in sections:
         warn(f"{path.name} has no End, so it may be cut off")
+    named = edges[np.isin(edges[:, -1], list(names["tag"])) & (len(solids) > 0)]  # other programs list every ridge
     edges, cells = (cells, solids) if len(solids) else (edges, cells)
     lines = checked_indices(edges[:, :-1] - 1, edges.shape[1] - 1, len(points), "the edges")
     required = checked_indices(required, 1, len(points), "the required vertices")[:, 0]
     parts = Parts(points, cells[:, :-1] - 1)
     parts.add("tag", edges[:, -1], lines, names["tag"])
+    parts.edges = {names["tag"][k]: named[named[:, -1] == k, :2] - 1 for k in np.unique(named[:, -1]).tolist()}
     if len(cells) and not len(solids) and not is_flat(points):
         parts.add("region", cells[:, 3], np.arange(len(cells)), names["tag"] | names["region"])
         parts.tell_faces_from_regions(names["region"])

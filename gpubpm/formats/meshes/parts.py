@@ -25,6 +25,7 @@ class Parts:
     numbers: dict[tuple[Kind, str], int] = field(default_factory=dict)
     ranks: dict[str, int] = field(default_factory=dict)
     faces: dict[str, Array] = field(default_factory=dict)  # on a surface: the cells of each tag of triangles
+    edges: dict[str, Array] = field(default_factory=dict)  # in a solid: the (k, 2) nodes of each tag of edges
 
     @property
     def legend(self) -> Legend:
@@ -84,7 +85,15 @@ class Parts:
         mesh = Mesh(points[used], number[cells], tags, self.regions, dimension=points.shape[1])
         if mesh.dimension == 3:
             mesh.tags = {name: mesh.cells[rows] for name, rows in self.faces.items() if len(rows)} | mesh.tags
+        for name, lines in self.edges.items() if mesh.is_solid else ():
+            lines = number[checked_indices(lines, 2, len(points), f"the tag {name!r}")]
+            stray = mesh.topology.index(lines) < 0
+            if stray.any():
+                warn(f"skipped {stray.sum()} lines of the tag {name!r} that are no edge of a cell")
+            if not stray.all():
+                mesh.tags[name] = lines[~stray]
         mesh.labels = replace(mesh.labels, legend=self.legend)
+        mesh.origin.had_other_nodes = not used.all()
         for name, nodes in self.point_tags.items():
             nodes = number[checked_indices(nodes[:, None], 1, len(points), f"the point {name!r}")[:, 0]]
             loose = nodes == len(points)
@@ -92,7 +101,7 @@ class Parts:
                 warn(f"skipped {loose.sum()} points of {name!r} that are no node of a triangle")
             if not loose.all():
                 mesh.point_tags[name] = nodes[~loose]
-        for pairs in self.periodic if mesh.dimension == 2 else ():
+        for pairs in self.periodic if not mesh.is_surface else ():
             pairs = number[checked_indices(pairs, 2, len(points), "the periodic pairs")]
             pairs = np.unique(pairs[(pairs < len(points)).all(axis=1)], axis=0)
             names = [

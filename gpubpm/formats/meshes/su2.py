@@ -23,7 +23,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
     tags = {name: lines for name, lines in export.sole_tags().items() if len(lines)}
     if export.is_automatic("interface"):  # SU2 wants a condition for every marker
         tags.pop("interface", None)
-    names = dict(zip(export.tags, export.names("tag", r"[^A-Za-z0-9_.-]", 190, simple=True), strict=True))
+    names = dict(zip(export.tags, export.names("tag", r"[^A-Za-z0-9_.-]", 190, simple=True), strict=False))
     with outputs.open(path) as file:
         file.write(f"NDIME= {export.mesh.dimension}\nNELEM= {len(export.cells)}\n".encode())
         write_rows(file, _row(export.cell_type) + " %d", export.cells, counted(len(export.cells), 0))

@@ -90,6 +90,9 @@ def _parts(mesh: meshio.Mesh) -> Parts:
     }
     parts.point_tags = {name: np.flatnonzero(mask) for name, mask in _prefixed(mesh.point_data, "point").items()}
     parts.point_tags |= {name: nodes.astype(int) for name, nodes in _prefixed(mesh.field_data, "nodes").items()}
+    parts.edges = {
+        name: nodes.reshape(-1, 2).astype(int) for name, nodes in _prefixed(mesh.field_data, "edges").items()
+    }
     groups: list[tuple[str, Kind, Array, dict[str, Array]]] = [
         (below, "tag", lines, parts.tags),
         (top, "region", np.arange(len(cells)), parts.regions),

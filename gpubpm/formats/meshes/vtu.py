@@ -48,7 +48,7 @@ def face_masks(export: Export, count: int) -> dict[str, Array]:
 
 
 def legend(export: Export, forbidden: str) -> dict[str, Array]:
-    """The number of each tag and region, and the nodes of each named point."""
+    """The number of each tag and region, the nodes of each named point, and those of a solid's tagged edges."""
     kinds: tuple[Kind, ...] = ("tag", "region")
     fields = {
         f"{kind}:{name}": np.array([number], np.int32)
@@ -58,7 +58,7 @@ def legend(export: Export, forbidden: str) -> dict[str, Array]:
     points = zip(export.names("point", forbidden), export.numbers("point", least=1), strict=True)
     for (name, number), nodes in zip(points, export.mesh.point_tags.values(), strict=True):
         fields |= {f"point:{name}": np.array([number], np.int32), f"nodes:{name}": nodes}
-    return fields
+    return fields | {f"edges:{name}": lines[:, :2].ravel() for name, lines in export.named_edges(forbidden).items()}
 
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:

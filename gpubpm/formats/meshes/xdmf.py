@@ -55,7 +55,8 @@ class Store:
         return "\n".join([f'<Grid Name="{name}" GridType="Uniform">', geometry, topology, *parts, "</Grid>"])
 
     def attribute(self, name: str, values: Array, centre: str = "Cell") -> str:
-        head = f'<Attribute Name={quoteattr(name)} AttributeType="Scalar" Center="{centre}">'
+        kind = {(): "Scalar", (3,): "Vector", (9,): "Tensor"}[values.shape[1:]]
+        head = f'<Attribute Name={quoteattr(name)} AttributeType="{kind}" Center="{centre}">'
         return f"{head}{self.item(self.stored(values))}</Attribute>"
 
 
@@ -141,6 +142,8 @@ def _mesh_grid(export: Export, store: Store) -> str:
     for name, nodes in zip(names["point"], mesh.point_tags.values(), strict=True):
         on_nodes[name] = np.isin(np.arange(len(export.points)), nodes).astype(np.uint8)
 
+    for name, lines in export.named_edges(XML_FORBIDDEN).items():
+        on_nodes[f"edges:{name}"] = np.isin(np.arange(len(export.points)), lines).astype(np.uint8)
     numbers = [  # as meshio keeps Gmsh's
         f'<map key={quoteattr(name)} dim="{dimension}">{number}</map>'
         for kind, dimension in zip(KINDS, (corners - 2, corners - 1, 0), strict=True)

@@ -21,6 +21,7 @@ class Order(NamedTuple):
     path: Path
     select: Mapping[str, object] | None
     tolerance: float  # in the file's lengths: solids this near each other touch
+    colours: bool = False
 
 
 class Result(NamedTuple):
@@ -36,7 +37,8 @@ def read_cad(path: Path, request: ReadRequest) -> Body:
     one_of(units, "units", (None, *METRES))
     has_units = path.suffix.lower() not in (".brep", ".brp")
     factor = METRES["mm"] / METRES[units or "mm"] if has_units else scale_to(units, None)
-    result = _read_apart(Order(path.resolve(), request.take("select"), (request.tolerance or 0.0) / factor))
+    colours = path.suffix.lower().startswith(".st") and bool(request.take("colours"))
+    result = _read_apart(Order(path.resolve(), request.take("select"), (request.tolerance or 0.0) / factor, colours))
     if units is None and result.units:
         warn(f"the file is in {result.units}, and lengths are given in millimetres; --units sets others")
     for message in result.warnings:

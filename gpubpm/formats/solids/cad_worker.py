@@ -22,9 +22,16 @@ WIDEST_GAP = 1e-4  # of the diagonal: a tolerance closes no wider gap, as boolea
 MOST_NAMED = 10  # solids in one warning
 
 
-def _contents(path: Path, scratch: Path) -> Contents:
+def _contents(order: Order, scratch: Path) -> Contents:
+    path = order.path
     kind = path.suffix.lower()[:3]
-    contents = step.read(path, scratch) if kind == ".st" else read_iges(path) if kind == ".ig" else read_brep(path)
+    contents = (
+        step.read(path, scratch, order.colours)
+        if kind == ".st"
+        else read_iges(path)
+        if kind == ".ig"
+        else read_brep(path)
+    )
     count = 0 if contents.shape.IsNull() else parts_of(contents.shape, "FACE").Extent()
     if not 0 < count <= MAX_FACES:
         raise InputError(f"it must hold from 1 to {MAX_FACES:,} faces, not {count:,}")
@@ -80,7 +87,7 @@ def _warn_of_overlaps(fragments: Fragments, owners: list[int], names: list[str])
 
 def read(order: Order, scratch: Path) -> tuple[Body, str]:
     """The body, and the file's units."""
-    shape, names, tags, units = _contents(order.path, scratch)
+    shape, names, tags, units = _contents(order, scratch)
     solids = listed(shape, "SOLID")
     sheets = faces_beside(shape, solids)
     solids = [outward_solid(solid, tags) for solid in solids]

@@ -4,8 +4,8 @@ import codecs
 import re
 from pathlib import Path
 
-from ...errors import InputError
-from ...geometry.space.cad.model import Shape, compound, listed, occ
+from ...errors import InputError, warn
+from ...geometry.space.cad.model import Shape, compound, listed, occ, parts_of
 from ..text import read_text, wide_encoding
 from .cad_contents import MAX_FACES, Contents, load
 from .step_flaws import check_geometry
@@ -13,7 +13,7 @@ from .step_flaws import check_geometry
 _NO_NAME = re.compile(r"|none|solid|compound|shell|open cascade.*|=>.*", re.IGNORECASE)
 
 
-def read(path: Path, scratch: Path) -> Contents:
+def read(path: Path, scratch: Path, colours: bool = False) -> Contents:
     """`scratch`: a folder for a copy in UTF-8."""
     path = _in_utf8(path, scratch)
     with path.open("rb") as file:
@@ -21,8 +21,9 @@ def read(path: Path, scratch: Path) -> Contents:
         if b"END-ISO-10303-21" not in file.read():
             raise InputError("the file is cut off, or is not STEP: it does not end with END-ISO-10303-21")
     reader = occ("STEPCAFControl").STEPCAFControl_Reader()
-    for extra in ("Color", "Layer", "Props", "GDT", "Mat", "View", "SHUO"):  # flaws in these must not matter
+    for extra in ("Layer", "Props", "GDT", "Mat", "View", "SHUO"):  # flaws in these must not matter
         getattr(reader, f"Set{extra}Mode")(False)
+    reader.SetColorMode(colours)
     load(reader, path, "STEP")
     check_geometry(reader.Reader().WS(), path)
     document = occ("TDocStd").TDocStd_Document(occ("TCollection").TCollection_ExtendedString("XmlXCAF"))
@@ -36,6 +37,8 @@ def read(path: Path, scratch: Path) -> Contents:
     for face in listed(shape, "FACE")[:MAX_FACES]:
         tags.setdefault(_name_of(results.EntityFromShapeResult(face, -1)), []).append(face)
     tags.pop("", None)
+    if colours:
+        tags |= _faces_by_colour(document)
     return Contents(shape, names, tags, _units(reader))
 
 
@@ -86,3 +89,42 @@ def _parts(document: Shape) -> list[tuple[Shape, str]]:
         parts.append((shape, _meant(name.Get().ToExtString()) if has_name else ""))
         leaves.Next()
     return parts
+
+
+def _faces_by_colour(document: Shape) -> dict[str, list[Shape]]:
+    """As colour-rrggbb, in sRGB. A face's own colour goes before its solid's, and that before its part's."""
+    module = occ("XCAFPrs")
+    tool = occ("XCAFDoc").XCAFDoc_ShapeTool
+    leaves = module.XCAFPrs_DocumentExplorer(document, module.XCAFPrs_DocumentExplorerFlags_OnlyLeafNodes)
+    tags: dict[str, list[Shape]] = {}
+    for _ in range(MAX_FACES):
+        if not leaves.More():
+            break
+        leaf = leaves.Current()
+        faces = parts_of(tool.GetShape_s(leaf.RefLabel), "FACE")
+        inherited = _tag_of(leaf.Style.GetColorSurf()) if leaf.Style.IsSetColorSurf() else ""
+        names = [inherited] * faces.Extent()
+        labels = occ("collections").Sequence_TDF_Label()
+        tool.GetSubShapes_s(leaf.RefLabel, labels)
+        for label in sorted(labels, key=lambda label: tool.GetShape_s(label).ShapeType().value):
+            for face in listed(tool.GetShape_s(label), "FACE") if (name := _colour_of(label)) else ():
+                if faces.Contains(face):
+                    names[faces.FindIndex(face) - 1] = name
+        for index, name in enumerate(names, 1):
+            tags.setdefault(name, []).append(faces.FindKey(index).Moved(leaf.Location, False))
+        leaves.Next()
+    tags.pop("", None)
+    if not tags:
+        warn("the file gives its faces no colours")
+    return tags
+
+
+def _colour_of(label: Shape) -> str:
+    module = occ("XCAFDoc")
+    colour = occ("Quantity").Quantity_Color()
+    kinds = (module.XCAFDoc_ColorSurf, module.XCAFDoc_ColorGen)
+    return _tag_of(colour) if any(module.XCAFDoc_ColorTool.GetColor_s(label, kind, colour) for kind in kinds) else ""
+
+
+def _tag_of(colour: Shape) -> str:
+    return "colour-" + colour.ColorToHex_s(colour, False).ToCString().lower()

@@ -1,67 +1,39 @@
 """Periodic sides: tags whose chains are translated or rotated copies of each other."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, norm
+from ...arrays import Array, cross, norm
 from ...errors import InputError, held_by, place
 from ...nearest import NearestPoints
+from ..motion import Motion
 from . import curves
 from .domain import Domain, changed, in_place_of, redrawn, sketch_of
 from .sketch import Sketch, tolerance_of
 
-TRANSLATION = 1e-9  # radians: a fitted turn below this is round-off
-
-
-class Motion(NamedTuple):
-    """z goes to pivot + turn (z - pivot) + offset, in complex numbers. `turn` is 1 for a translation."""
-
-    offset: complex = 0
-    turn: complex = 1
-    pivot: complex = 0
-
-    @classmethod
-    def fitted(cls, sources: Array, copies: Array) -> "Motion":
-        a, b = _complex(sources), _complex(copies)
-        turn = np.exp(1j * np.angle(np.vdot(a - a.mean(), b - b.mean())))
-        if abs(turn - 1) < TRANSLATION + 8 * np.spacing(np.abs(b).max()) / np.abs(a - a.mean()).max():
-            return cls(b[0] - a[0])
-        return cls(0, turn, a.mean() + (b.mean() - a.mean()) / (1 - turn))
-
-    def __call__(self, points: Array) -> Array:
-        z = _complex(points)
-        z = z + self.offset if self.turn == 1 else self.pivot + self.turn * (z - self.pivot)
-        return np.stack([z.real, z.imag], axis=-1)
-
-    def inverse(self) -> "Motion":
-        return Motion(-self.offset, self.turn.conjugate(), self.pivot)
-
-
-def _complex(points: Array) -> Array:
-    return points[..., 0] + 1j * points[..., 1]
-
 
 def motion(domain: Domain, source: str, copy: str) -> Motion:
     if (source, copy) in domain.extras.centres:
-        pivot = complex(*domain.extras.centres[source, copy])
-        arms = [_middle_of_ends(domain, tag) - pivot for tag in (source, copy)]
-        found = Motion(0, np.exp(1j * np.angle(arms[1] * np.conj(arms[0]))), pivot)
+        pivot = domain.extras.centres[source, copy]
+        first, second = (_middle_of_ends(domain, tag) - pivot for tag in (source, copy))
+        angle = np.arctan2(cross(first, second), first @ second)
+        rotation = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+        found = Motion(np.zeros(2), rotation, pivot)
     else:
         ends = [domain.chains.vertices[domain.chains.ends[held_by(domain.tags, tag)].ravel()] for tag in (source, copy)]
-        found = Motion(complex(*(ends[1].min(axis=0) - ends[0].min(axis=0))))
-    if found.turn == 1 and not found.offset:
+        found = Motion.translation(ends[1].min(axis=0) - ends[0].min(axis=0))
+    if found.is_translation and not found.offset.any():
         raise InputError(f"the periodic tags {source!r} and {copy!r} lie in the same place")
     return found
 
 
-def _middle_of_ends(domain: Domain, tag: str) -> complex:
+def _middle_of_ends(domain: Domain, tag: str) -> Array:
     """Of a tag's loose ends, which stay the same however its sides are divided."""
     vertices, uses = np.unique(domain.chains.ends[held_by(domain.tags, tag)], return_counts=True)
     if not (uses == 1).any():
         raise InputError(f"the tag {tag!r} is a closed loop, which cannot be periodic by rotation")
-    return complex(*domain.chains.vertices[vertices[uses == 1]].mean(axis=0))
+    return domain.chains.vertices[vertices[uses == 1]].mean(axis=0)
 
 
 def with_exact_copy(domain: Domain, source: str, copy: str, tolerance: float) -> Domain:

@@ -6,9 +6,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...arrays import Array, classes, norm
+from ...errors import InputError, held_by
 from ..legend import Legend
 from .cad.geometry import CadGeometry, tessellation_of
 from .cad.model import Model
+from .extras import EVERY_FACE, Extras
 from .geometry import Faceted, Geometry, Tessellation
 from .input_surface import CREASE_ANGLE, InputSurface, input_surface_of, sharp_edges
 from .repair import Soup, compacted, joined
@@ -32,6 +34,7 @@ class Body:
     beyond: Array | None = None  # for each group: the region before it, or -1; none means -1 for all
     tolerance: float = 0.0  # details below it were taken from the input surface
     repair: bool = False  # whether to close it even where its inside is unclear
+    extras: Extras = field(default_factory=Extras)
 
     @property
     def cad(self) -> CadGeometry | None:
@@ -45,6 +48,23 @@ class Body:
     def region_at(self, points: Array) -> Array:
         """For a few (n, 3) points: their regions, or -1."""
         return self.geometry.region_at(self.surface, self.sides, points)
+
+    def patches_of(self, *tags: str) -> Array:
+        groups = [self.surface.group if tag == EVERY_FACE else held_by(self.tags, tag) for tag in tags]
+        return np.flatnonzero(np.isin(self.surface.group, np.concatenate([self.surface.group[:0], *groups])))
+
+    def stating(self, extras: Extras) -> "Body":
+        return replace(self, extras=self.extras.followed_by(extras))
+
+    @property
+    def has_embedded_faces(self) -> bool:
+        """Such a face has one region on both its sides."""
+        return bool((self.sides[:, 0] == self.sides[:, 1]).any())
+
+    @property
+    def may_be_rebuilt(self) -> bool:
+        """Whether repairs may give it other triangles."""
+        return len(self.regions) == 1 and not self.has_embedded_faces and not self.extras.kept
 
     def triangles_of(self, groups: Array) -> Array:
         return self.surface.triangles[np.isin(self.surface.group, groups)[self.surface.patch]]
@@ -76,7 +96,12 @@ class Body:
 
     def with_soup(self, soup: Soup, regions: Regions | None = None) -> "Body":
         """Bounded by other triangles, which have the groups that `soup` gave. By default they bound one region."""
-        body = replace(body_of_triangles(soup, self.tags, self.crease_angle), legend=self.legend, repair=self.repair)
+        body = replace(
+            body_of_triangles(soup, self.tags, self.crease_angle),
+            legend=self.legend,
+            repair=self.repair,
+            extras=self.extras,
+        )
         body = body.with_regions(regions) if regions else body
         if len(body.regions) == len(self.regions) == 1:
             body = replace(body, regions=self.regions, region_sizes=self.region_sizes)
@@ -84,12 +109,13 @@ class Body:
 
     def with_regions(self, found: Regions) -> "Body":
         """Of a body of triangles."""
-        if len(found.regions) == 1:
+        if len(found.regions) == 1 and (found.sides[:, 1] < 0).all():
             return self
         behind, before = found.sides[np.unique(self.surface.patch, return_index=True)[1]].T
+        between = np.flatnonzero((before >= 0) & (before != behind))
         return replace(
             self,
-            tags={INTERFACE: np.flatnonzero(before >= 0), **self.tags},
+            tags=_present({INTERFACE: between, **self.tags}, self.surface),
             region_of=behind,
             beyond=before,
             regions=found.regions,
@@ -97,6 +123,8 @@ class Body:
         )
 
     def as_one_region(self, name: str, size: float | None) -> "Body":
+        if self.has_embedded_faces and len(self.regions) > 1:
+            raise InputError("regions cannot be merged once a surface is embedded; name the solid first")
         body = replace(self, region_of=0 * self.region_of, regions=(name,))
         if self.cad is None and len(self.regions) > 1:
             outer = self.soup().without(self.sides[self.surface.patch, 1] >= 0)
@@ -104,7 +132,7 @@ class Body:
         if self.cad and len(self.regions) > 1:  # the faces between regions go
             model = replace(self.cad.model, regions=0 * self.cad.model.regions)
             body = body_of_model(model, self.tags, (name,), self.legend)
-        return replace(body, region_sizes={} if size is None else {name: size})
+        return replace(body, region_sizes={} if size is None else {name: size}, extras=self.extras)
 
     def simplified(self, tolerance: float, angle: float) -> "Body":
         surface, rows = without_slivers(self.surface, tolerance, angle)
@@ -122,7 +150,7 @@ class Body:
 
     def _with_tessellation(self, tessellation: Tessellation) -> "Body":
         body = body_of_tessellation(tessellation, self.tags, self.regions, self.legend)
-        body = replace(body, region_sizes=self.region_sizes, repair=self.repair)
+        body = replace(body, region_sizes=self.region_sizes, repair=self.repair, extras=self.extras)
         return body.simplified(self.tolerance, CREASE_ANGLE) if self.tolerance else body
 
     def on_true_faces(self, points: Array, item: Array) -> Array:
@@ -165,7 +193,7 @@ def body_of_tessellation(
     tessellation: Tessellation, tags: Mapping[str, Array], regions: Sequence[str], legend: Legend
 ) -> Body:
     surface, geometry, sides = tessellation
-    inner = np.flatnonzero(sides[:, 1] >= 0)
+    inner = np.flatnonzero((sides[:, 1] >= 0) & (sides[:, 1] != sides[:, 0]))
     # Such a tag as a box's `top` is for boundary conditions, so it leaves a face that has come to lie inside.
     tags = {name: np.setdiff1d(faces, inner) if legend.rank(name) < 0 else faces for name, faces in tags.items()}
     if INTERFACE not in tags or legend.rank(INTERFACE) < 0:

@@ -10,12 +10,16 @@ from .body import DEFAULT_REGION, Body, body_of_model, body_of_triangles
 from .cad.booleans import Fragments, in_frame_of, tagged_faces
 from .cad.geometry import CadGeometry
 from .cad.model import Shape, as_bytes, compound, listed, parts_of
+from .faces import faces_of
 from .manifolds import Operation, boolean, manifold_of, soup_of
+from .overlay import combined_by_overlay
 from .repair import Soup
 
 
 def combined(first: Body, second: Body, operation: Operation) -> Body:
     for body in (first, second):
+        if body.has_embedded_faces or body.extras.cracks or body.extras.kept:
+            raise InputError("booleans must come before `with_surface`, `with_crack` and `keep_boundary`")
         adjacency = body.surface.adjacency
         free = adjacency.nodes[adjacency.sharing == 1]
         if len(free):
@@ -27,7 +31,8 @@ def combined(first: Body, second: Body, operation: Operation) -> Body:
     else:
         body = _of_triangles(first, second, operation)
     sizes = {**first.region_sizes, **second.region_sizes}
-    return replace(body, region_sizes={name: size for name, size in sizes.items() if name in body.regions})
+    sizes = {name: size for name, size in sizes.items() if name in body.regions}
+    return replace(body, region_sizes=sizes, extras=first.extras.followed_by(second.extras))
 
 
 def _of_models(first: Body, one: CadGeometry, second: Body, other: CadGeometry, operation: Operation) -> Body:
@@ -92,11 +97,15 @@ def without_loose_sheets(body: Body) -> Body:
     return body.with_model(replace(model, brep=as_bytes(solids)))
 
 
+def _is_curved(body: Body) -> bool:
+    return any(face.kind != "plane" for face in faces_of(body))
+
+
 def _of_triangles(first: Body, second: Body, operation: Operation) -> Body:
-    if len({*first.regions, *(second.regions if operation == "add" else ())}) > 1:
-        raise InputError("a boolean with a solid of triangles cannot keep regions apart; give both the same name")
-    if first.cad or second.cad:
+    if any(body.cad and _is_curved(body) for body in (first, second)):
         warn("a boolean with a solid of triangles keeps no true faces, so curved ones become fine facets")
+    if len({*first.regions, *(second.regions if operation == "add" else ())}) > 1 or len(second.regions) > 1:
+        return combined_by_overlay(first, second, operation)
     offset = len(first.region_of)
     operands = []
     for body, start in ((first, 0), (second, offset)):

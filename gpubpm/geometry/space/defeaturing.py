@@ -9,6 +9,7 @@ import numpy as np
 
 from ...arrays import Array, classes, components, edge_keys, find, norm, pair_keys
 from .body import Body
+from .edges import held_creases
 from .input_surface import CREASE_ANGLE, InputSurface, input_surface_of
 from .repair import has_repeated_node
 from .triangles import angle_between, area_vectors
@@ -27,7 +28,8 @@ def defeatured(body: Body, widths: Array) -> Body:
     surface = body.surface
     if not len(surface.creases):
         return body
-    borders = _Borders(body, widths)
+    held = surface.creases[held_creases(body)]
+    borders = _Borders(body, widths, held)
     for _ in range(MOST_PASSES):
         if not borders.merge(borders.at_slivers()):
             break
@@ -35,7 +37,8 @@ def defeatured(body: Body, widths: Array) -> Body:
         if not borders.merge(borders.at_cusps()):
             break
     surface = borders.surface()
-    surface, rows = _without_short_curves(surface, SHORT * widths)
+    is_held = np.isin(surface.triangles, held).any(axis=1)
+    surface, rows = _without_short_curves(surface, np.where(is_held, 0, SHORT * widths))
     if surface is body.surface:
         return body
     return replace(body, surface=surface, geometry=body.geometry.for_triangles(rows))
@@ -44,7 +47,8 @@ def defeatured(body: Body, widths: Array) -> Body:
 class _Borders:
     """The creases between patches, while those merge. A merged patch has the number of one of its parts."""
 
-    def __init__(self, body: Body, widths: Array) -> None:
+    def __init__(self, body: Body, widths: Array, held: Array) -> None:
+        """`held`: the (k, 2) creases that must stay."""
         surface = self.given = body.surface
         adjacency = self.adjacency = surface.adjacency
         self.patch = surface.patch
@@ -53,6 +57,7 @@ class _Borders:
         self.lengths = norm(np.diff(surface.points[adjacency.nodes], axis=1)[:, 0])
         self.bends = adjacency.bends(surface.points, surface.triangles)
         self.is_crease = surface.is_crease(adjacency.nodes)
+        self.is_held = np.isin(edge_keys(adjacency.nodes), edge_keys(held))
         self.sides = body.sides
 
         tags = [np.flatnonzero(np.isin(surface.group, groups)) for groups in body.tags.values()]
@@ -83,6 +88,7 @@ class _Borders:
         may = (self.sides[one] == self.sides[other]).all(axis=1) & (
             (self.tagging[one] == self.tagging[other]) | is_spare
         )
+        may &= np.bincount(which, np.tile(self.is_held[edges], 2), len(keys)) == 0
         return np.c_[one, other][may], lengths[may], (bends / np.maximum(lengths, 1e-300))[may]
 
     def at_slivers(self) -> Array:
@@ -134,7 +140,7 @@ class _Borders:
             (target[one] == other) | (target[other] == one) | (target[one] == target[other])
         )
         is_ridge = np.abs(self.bends) > RIM
-        self.is_crease = self.is_crease & ~(is_dissolved & (self.adjacency.sharing == 2) & ~is_ridge)
+        self.is_crease = self.is_crease & ~(is_dissolved & (self.adjacency.sharing == 2) & ~is_ridge & ~self.is_held)
         self.patch = target[self.patch]
         return bool(is_target.any())
 

@@ -41,6 +41,9 @@ class Geometry(Protocol):
     def for_triangles(self, rows: Array) -> "Geometry":
         """For a surface that was edited, and whose triangles stem from these."""
 
+    def with_side_split(self, ends: Array, node: int) -> "Geometry":
+        """For a surface that has got a node between two others."""
+
     def scaled(self, factor: float) -> "Geometry": ...
 
 
@@ -79,6 +82,9 @@ class Faceted:
         return None
 
     def for_triangles(self, rows: Array) -> "Faceted":
+        return self
+
+    def with_side_split(self, ends: Array, node: int) -> "Faceted":
         return self
 
     def scaled(self, factor: float) -> "Faceted":

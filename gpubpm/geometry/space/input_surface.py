@@ -65,6 +65,11 @@ class InputSurface:
     def crease_of_sides(self, sides: Array) -> Array:
         return find(edge_keys(self.creases), edge_keys(sides_of(self.triangles)[sides]))
 
+    def creases_round(self, patches: Array) -> Array:
+        """Those that are sides of these patches' triangles."""
+        sides = np.flatnonzero((self.constraints >= 0) & np.repeat(np.isin(self.patch, patches), 3))
+        return np.unique(self.crease_of_sides(sides))
+
     def patch_widths(self) -> Array:
         """Twice the area over the perimeter: a strip's width, or a disk's radius."""
         lengths = side_lengths(self.points, self.triangles).ravel() * (self.constraints >= 0)
@@ -132,19 +137,21 @@ def with_ridges(surface: InputSurface, sizes: Array) -> InputSurface:
 
 
 def input_surface_of(
-    points: Array, triangles: Array, group: Array, marked: Array, marks: Array, angle: float
+    points: Array, triangles: Array, group: Array, marked: Array, marks: Array, angle: float, fixed: Array | None = None
 ) -> InputSurface:
     """Creases are the `marked` edges, the groups' borders, and edges that have other than two triangles.
 
-    A curve ends where creases meet, where it turns by over the angle, and where its edges' `marks` change.
+    A curve ends where creases meet, where it turns by over the angle, where its edges' `marks` change, and at
+    the `fixed` nodes, which are corners wherever they lie.
     """
     adjacency = EdgeAdjacency.of(triangles)
     mark = np.r_[marks, -1][find(edge_keys(marked), edge_keys(adjacency.nodes))]
     one_group = group[adjacency.first // 3] == group[adjacency.last // 3]
     is_crease = (adjacency.sharing != 2) | ~one_group | (mark >= 0)
     patch = adjacency.parts(~is_crease)
-    creases, curve, corners = _curves(points, adjacency.nodes[is_crease], mark[is_crease], np.radians(angle))
-    lone = _tips(points, triangles, adjacency) | _pinched(len(points), adjacency)
+    is_fixed = np.isin(np.arange(len(points)), [] if fixed is None else fixed)
+    creases, curve, corners = _curves(points, adjacency.nodes[is_crease], mark[is_crease], np.radians(angle), is_fixed)
+    lone = _tips(points, triangles, adjacency) | _pinched(len(points), adjacency) | is_fixed
     on_crease = np.isin(np.arange(len(points)), creases)
     corners = np.union1d(corners, np.flatnonzero(lone & ~on_crease))
     return InputSurface(
@@ -152,7 +159,7 @@ def input_surface_of(
     )
 
 
-def _curves(points: Array, creases: Array, mark: Array, angle: float) -> tuple[Array, Array, Array]:
+def _curves(points: Array, creases: Array, mark: Array, angle: float, is_fixed: Array) -> tuple[Array, Array, Array]:
     """The creases turned along their curves, the curve of each, and the corners."""
     ends = creases.ravel()
     count = len(creases)
@@ -160,7 +167,7 @@ def _curves(points: Array, creases: Array, mark: Array, angle: float) -> tuple[A
     one, other = order[np.bincount(ends)[ends[order]] == 2].reshape(-1, 2).T  # end 2 k + j is node j of crease k
     node = ends[one]
     turn = angle_between(points[node] - points[ends[one ^ 1]], points[ends[other ^ 1]] - points[node])
-    smooth = (turn <= angle + 1e-9) & (mark[one // 2] == mark[other // 2])
+    smooth = (turn <= angle + 1e-9) & (mark[one // 2] == mark[other // 2]) & ~is_fixed[node]
     one = one[smooth]
     other = other[smooth]
     # Crease k, run towards its end e, goes on with the next crease, run towards its far end.

@@ -6,13 +6,16 @@ from numpy.typing import ArrayLike
 from ...arrays import Array, as_points, norm
 from ...errors import InputError, place, positive
 from ..legend import Legend
+from ..plane.delaunay import OUTSIDE, triangulate
 from ..plane.domain import checked_name
 from .body import DEFAULT_REGION, Body, body_of_model
 from .cad.model import Model, Shape, as_bytes, occ
-from .solid import Solid
+from .solid import Solid, Surface
+from .triangles import unit
 
 BUILT_SIZE = 100.0
 THINNEST = 1e-7  # of a shape's greatest length
+FLAT = 1e-6  # of a polygon's radius
 BOX_FACES = ("left", "right", "front", "back", "bottom", "top")  # in Open CASCADE's order: by axis, the lower first
 
 
@@ -60,3 +63,20 @@ class Cylinder(Solid):
         axis = gp.gp_Ax2(gp.gp_Pnt(), gp.gp_Dir(*(top - origin) / height))
         shape = occ("BRepPrimAPI").BRepPrimAPI_MakeCylinder(axis, radius / scale, height / scale).Solid()
         self.body = _body(shape, origin, scale, tag)
+
+
+def polygon_in_space(corners: Array) -> Surface:
+    """The flat sheet within (k, 3) corners. It faces the side from which they run counter-clockwise."""
+    import shapely
+
+    arms = corners - corners.mean(axis=0)
+    normal = unit(np.cross(arms, np.roll(arms, -1, axis=0)).sum(axis=0))
+    if not normal.any() or np.ptp(arms @ normal) > FLAT * norm(arms).max():
+        raise InputError(f"the corners from {place(corners[0])} on do not make a flat polygon")
+    across = unit(arms[norm(arms).argmax()])
+    flat = arms @ np.c_[across, np.cross(normal, across)]
+    if not shapely.Polygon(flat).is_valid or len(np.unique(flat, axis=0)) < len(flat):
+        raise InputError(f"the polygon from {place(corners[0])} on crosses itself, or repeats a corner")
+    ring = np.c_[np.arange(len(flat)), np.roll(np.arange(len(flat)), -1)]
+    cells, labels, _ = triangulate(flat, ring, np.tile([0, OUTSIDE], (len(ring), 1)))
+    return Solid(corners, cells[labels == 0]).surface()

@@ -5,7 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ...arrays import Array, bounds_of, components, cross_product, dot, edge_keys, norm, ragged, sides_of
+from ...arrays import (
+    Array,
+    bounds_of,
+    components,
+    cross_product,
+    dot,
+    edge_keys,
+    nearest_on_segments,
+    norm,
+    ragged,
+    sides_of,
+)
 
 MOST_STEPS = 20_000  # along one segment
 
@@ -34,6 +45,34 @@ def barycentric(corners: Array, points: Array) -> Array:
     normals = cross_product(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     shares = dot(cross_product(to[:, [1, 2, 0]], to[:, [2, 0, 1]]), normals[:, None])
     return shares / np.maximum(dot(normals, normals), 1e-300)[:, None]
+
+
+def feet_on(corners: Array, points: Array) -> Array:
+    """(k, 3): the nearest place on each of (k, 3, 3) triangles, to its own point or to the only one."""
+    points = np.broadcast_to(points, (len(corners), 3))
+    weights = barycentric(corners, points)
+    ends = corners[:, [1, 2, 0]]
+    along, distances = nearest_on_segments(points[:, None], corners, ends)
+    on_sides = (corners + along[..., None] * (ends - corners))[np.arange(len(corners)), distances.argmin(axis=1)]
+    is_inside = weights.min(axis=1) > 0
+    return np.where(is_inside[:, None], (weights[..., None] * corners).sum(axis=1), on_sides)
+
+
+def nearest_triangles(corners: Array, points: Array) -> tuple[Array, Array]:
+    """For a few (n, 3) points: the nearest of (k, 3, 3) triangles, and the nearest place on it."""
+    low = corners.min(axis=1)
+    high = corners.max(axis=1)
+    rows = np.zeros(len(points), int)
+    feet = np.zeros((len(points), 3))
+    for k, point in enumerate(points):
+        to_boxes = norm(np.clip(point, low, high) - point)
+        bound = norm(feet_on(corners[[to_boxes.argmin()]], point) - point)
+        near = np.flatnonzero(to_boxes <= np.maximum(bound, to_boxes.min()))
+        found = feet_on(corners[near], point)
+        best = norm(found - point).argmin()
+        rows[k] = near[best]
+        feet[k] = found[best]
+    return rows, feet
 
 
 def side_lengths(points: Array, triangles: Array) -> Array:

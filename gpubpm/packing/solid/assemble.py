@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, dot
 from ...backends import Backend
 from ...backends.bundles import DeviceArray
 from ...backends.constants import FIXED
@@ -12,15 +12,17 @@ from ...backends.hashing import face_marks
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.body import Body
 from ...geometry.space.tetrahedra import face_nodes, signed_volumes, triangle_keys
-from ...geometry.space.triangles import cone_volumes
+from ...geometry.space.triangles import area_vectors, cone_volumes
 from ...mesh import Mesh
 from ...mesh.mesh import Labels, Origin, unchecked_mesh
 from ..bvh import crossing_centres
 from ..checking import ROUNDING, lanes_for, refuse
 from ..surface.assemble import BOUNDARY
 from ..surface.true_surface import TrueFaces
+from .completing import completed
 from .crystals import CORE, Crystals
 from .deviations import volumes_and_areas, warn_of_deviations, warn_of_flat_cells
+from .facing import TrueBody
 from .finishing import PLAIN
 from .pinches import Tetrahedra, pinched_edges, unpinched
 from .volume_mesh import VolumeMesh
@@ -39,6 +41,7 @@ def assemble(body: Body, volume_mesh: VolumeMesh, crystals: Crystals, deep_sizes
     suspects = np.flatnonzero(volume_mesh.fetched("energy") > SUSPECT)
     xyz, size, _, classification, active, constraints, region = volume_mesh.taken_apart()
     triangles, patch = constrained_triangles(body, active, constraints, region)
+    triangles, patch = _each_once(backend, body, xyz, triangles, patch)
     check_not_crossed(backend, normalisation, xyz, triangles)
     world = in_world(body, xyz, classification)
     warn_of_flat_cells(world, active, constraints, suspects)
@@ -50,6 +53,7 @@ def assemble(body: Body, volume_mesh: VolumeMesh, crystals: Crystals, deep_sizes
         size = size[source]
         classification = classification[source]
         triangles, patch = constrained_triangles(body, active, constraints, region)
+        triangles, patch = _each_once(backend, body, normalisation.unit(world), triangles, patch)
     del constraints
     made = with_implicit_nodes(backend, normalisation, world, active, region, crystals)
     del active, region
@@ -58,7 +62,7 @@ def assemble(body: Body, volume_mesh: VolumeMesh, crystals: Crystals, deep_sizes
     mesh = mesh_of(backend, made, np.r_[size, deep_sizes].astype(float) * normalisation.scale, faces)
     check_filled(backend, mesh, made, triangles, body.sides[patch])
     warn_of_deviations(body, volumes_and_areas(body, mesh.points, triangles, patch))
-    return mesh
+    return completed(mesh)
 
 
 def in_world(body: Body, xyz: Array, classification: Array) -> Array:
@@ -80,6 +84,17 @@ def constrained_triangles(body: Body, cells: Array, constraints: Array, region: 
     patch = constraints.ravel()[faces]
     is_behind = region[faces // 4] == body.sides[patch, 0]
     return face_nodes(cells, faces[is_behind]).astype(np.int64), patch[is_behind]
+
+
+def _each_once(backend: Backend, body: Body, xyz: Array, triangles: Array, patch: Array) -> tuple[Array, Array]:
+    """An embedded face has its region on both sides. Of each two triangles there, the one that faces its way stays."""
+    rows = np.flatnonzero(body.sides[patch, 0] == body.sides[patch, 1])
+    if not len(rows):
+        return triangles, patch
+    normals = TrueBody(backend, body).normals(xyz[triangles[rows]].mean(axis=1), patch[rows])
+    rows = rows[np.argsort(-dot(normals, area_vectors(xyz, triangles[rows])), kind="stable")]
+    twins = np.delete(rows, np.unique(triangle_keys(triangles[rows]), return_index=True)[1])
+    return np.delete(triangles, twins, axis=0), np.delete(patch, twins)
 
 
 def check_not_crossed(backend: Backend, normalisation: Normalisation, xyz: Array, triangles: Array) -> None:

@@ -17,6 +17,7 @@ from ..timing import Clock
 from .assemble import assemble
 from .crystals import Crystals
 from .finishing import AFTER_COLLAPSES, HELD, SCHEDULE, SHARP, improve, iteration
+from .fixed_points import pin_fixed_points, with_fixed_points
 from .guarding import guarded, has_narrow_gaps
 from .lattices import lattice_named
 from .plain import pack_at_random, relaxed
@@ -70,7 +71,8 @@ def seed(backend: Backend, plan: SolidPlan, options: Options, clock: Clock) -> S
     volume_mesh = VolumeMesh(backend, boundary.reference(body, normalisation), len(body.surface.group))
     with clock.stage("triangulating"):
         boundary = boundary.jittered(backend, volume_mesh.bvh, np.random.default_rng([options.seed, 1]))
-        triangulate(volume_mesh, inner, boundary, body.sides, normalisation)
+        triangulate(volume_mesh, with_fixed_points(inner, plan.field), boundary, body.sides, normalisation)
+        pin_fixed_points(volume_mesh, plan.field.probes.fixed)
     return SolidState(body, volume_mesh, crystals, deep_sizes, options)
 
 

@@ -41,7 +41,7 @@ def unpinched(mesh: Tetrahedra, edges: Array) -> Tetrahedra:
     return mesh
 
 
-def _fans(cells: Array, label: Array, kept_faces: Array) -> Array:
+def fans_of(cells: Array, label: Array, kept_faces: Array) -> Array:
     """Label (k, 4) cells by what hangs together across the (k, 4) kept faces, among those of one label."""
     row, face = np.nonzero(kept_faces)
     keys = triangle_keys(cells[row[:, None], FACES[face]])
@@ -53,7 +53,7 @@ def _fans(cells: Array, label: Array, kept_faces: Array) -> Array:
 def _with_nodes_copied(mesh: Tetrahedra, nodes: Array) -> Tetrahedra:
     row, corner = np.nonzero(np.isin(mesh.cells, nodes))
     node = mesh.cells[row, corner]
-    fan = _fans(mesh.cells[row], node, np.arange(4) != corner[:, None])
+    fan = fans_of(mesh.cells[row], node, np.arange(4) != corner[:, None])
     node_of_fan = node[np.unique(fan, return_index=True)[1]]
     is_copy = np.ones(len(node_of_fan), bool)
     is_copy[np.unique(node_of_fan, return_index=True)[1]] = False
@@ -81,7 +81,7 @@ def _parted(points: Array, towards: Array) -> Array:
 def _with_edge_split(mesh: Tetrahedra, edge: Array) -> Tetrahedra:
     is_end = np.isin(mesh.cells, edge)
     ring = np.flatnonzero(is_end.sum(axis=1) == 2)
-    fan = _fans(mesh.cells[ring], np.zeros(len(ring), int), ~is_end[ring])
+    fan = fans_of(mesh.cells[ring], np.zeros(len(ring), int), ~is_end[ring])
     if not len(ring) or not fan.max():
         return mesh
     middle = np.tile(mesh.points[edge].mean(axis=0), (fan.max() + 1, 1))

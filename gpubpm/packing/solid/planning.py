@@ -26,6 +26,9 @@ from ..timing import Clock
 from .boundary_mesh import BoundaryMesh
 from .facing import THIN
 from .field import BCC_DENSITY, SolidSizeField, check_rough_count, surveyed
+from .fixed_points import inner_fixed_points
+from .held_faces import with_held_faces
+from .held_sizes import with_held_sizes
 from .matching import matched
 
 DEFAULT_NODES = 10_000  # a solid needs more than the plane does
@@ -72,14 +75,14 @@ def sizing_for(backend: Backend, body: Body, size: SizeLike | None, rules: Refin
         check_rough_count(_nodes_at(body, target.constant))
     body, walls = survey(backend, body, target, rules)
     features = features_of(backend, body, target, rules, wall_cones(walls, target, rules))
-    return Sizing(body, size, target, walls, features, rules)
+    return Sizing(body, size, target, walls, with_held_sizes(features, body, target), rules)
 
 
 def with_rules(backend: Backend, sizing: Sizing, rules: Refinement) -> Sizing:
     """For rules that differ only in their floors."""
     walls = wall_cones(sizing.walls, sizing.target, rules)
     features = features_of(backend.for_small_work, sizing.body, sizing.target, rules, walls, sizing.features.gaps)
-    return sizing._replace(features=features, rules=rules)
+    return sizing._replace(features=with_held_sizes(features, sizing.body, sizing.target), rules=rules)
 
 
 def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
@@ -102,15 +105,17 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
         and len(crossing_triangles(backend, surface.points, surface.triangles)) > FEW_CROSSINGS
     ):
         may_cross = np.ones(len(surface.group), bool)
-    # The bubbles on a thin layer are held still, so they must lie well from the start.
-    effort = surface_method.FINE if is_close.any() else surface_method.ROUGH
+    # The bubbles on a thin layer are held still, so they must lie well from the start. So are periodic ones.
+    effort = surface_method.FINE if is_close.any() or body.extras.periods else surface_method.ROUGH
     surface_plan = surface_method.SurfacePlan(body, reference, effort, may_cross)
     seeded = surface_method.seed(backend, surface_plan, Options(options.seed, finish=False), Clock())
     covered = pack(surface_method, seeded, Clock())
     boundary = BoundaryMesh.of(covered, normalisation)
     if is_close.any():
         boundary = matched(backend, body, boundary)
-    probes = Probes(backend, boundary.xyz, boundary.triangles, body.sides[boundary.patch])
+    if body.extras.held_tags or len(body.extras.fixed):
+        boundary = with_held_faces(backend, body, boundary)
+    probes = Probes(backend, boundary.xyz, boundary.triangles, body.sides[boundary.patch], inner_fixed_points(body))
     return SolidPlan(
         body, surveyed(normalisation, target, region_caps(size, body), probes, boundary, features.fine, rules)
     )

@@ -9,6 +9,7 @@ from ...arrays import Array, dot, pair_keys
 from ...backends.constants import FIXED, FREE
 from ...errors import place, warn
 from ...geometry.space.body import Body
+from ...geometry.space.edges import curves_on
 from ...geometry.space.input_surface import InputSurface
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
@@ -16,6 +17,7 @@ from ...mesh.mesh import Labels, Origin, unchecked_mesh
 from ...mesh.topology import side_nodes
 from ..bvh import closest_points
 from ..checking import refuse
+from ..named_points import name_points
 from .surface_mesh import SurfaceMesh
 from .true_surface import TrueFaces, TrueSurface
 
@@ -50,6 +52,9 @@ def assemble(body: Body, surface_mesh: SurfaceMesh, for_solid: bool = False) -> 
     mesh = _named(
         points, cells, size.astype(float) * surface_mesh.normalisation.scale, TrueSurface(body, patch, creases, curve)
     )
+    if not for_solid:
+        mesh.tags |= {name: creases[np.isin(curve, curves_on(body, each))] for name, each in body.extras.edges.items()}
+        name_points(mesh, body)
     free = _free_curves(body)[curve]
     if BOUNDARY not in mesh.tags and free.any():
         mesh.tags[BOUNDARY] = creases[free]

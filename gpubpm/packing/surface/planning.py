@@ -10,6 +10,7 @@ from ...arrays import Array
 from ...backends import Backend, Choose
 from ...errors import InputError
 from ...geometry.space.body import Body
+from ...geometry.space.corners import with_stated_corners
 from ...geometry.space.defeaturing import defeatured
 from ...geometry.space.input_surface import InputSurface
 from ...limits import check_node_count
@@ -75,7 +76,7 @@ def survey(backend: Backend, body: Body, target: TargetSize, rules: Refinement) 
     walls = thin_walls(backend, body, target, at_nodes, rules)
     if target.turn is None:  # one who asks for so many edges to a turn wants them on small fillets too
         body = defeatured(body, rules.sliver * _clearance_on_triangles(backend, body.surface, at_nodes, walls))
-    return SurveyedBody(body, walls)
+    return SurveyedBody(with_stated_corners(body), walls)
 
 
 def _clearance_on_triangles(backend: Backend, surface: InputSurface, at_nodes: Array, walls: Thickness) -> Array:

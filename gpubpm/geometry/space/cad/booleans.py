@@ -32,13 +32,24 @@ class Fragments:
         return (list(self._builder.Modified(shape)) if self._builder else []) or [shape]
 
     def model(
-        self, regions: Sequence[int | None], tags: FaceTags, normalisation: tuple[Array, float]
+        self,
+        regions: Sequence[int | None],
+        tags: FaceTags,
+        normalisation: tuple[Array, float],
+        embedded: Sequence[Shape] = (),
     ) -> tuple[Model, dict[str, Array]]:
-        """Of the sheets, and of the pieces whose region is not None; and the numbers of each tag's faces."""
+        """Of the sheets, and of the pieces whose region is not None; and the numbers of each tag's faces.
+
+        If some faces are `embedded`, only their parts in those pieces stay, and no other sheets.
+        """
         kept = [piece for piece, region in zip(self.pieces, regions, strict=True) if region is not None]
         if not kept and not self._sheets:
             raise InputError("nothing is left of the solid")
         whole = compound([*kept, *(image for face in self._sheets for image in self._images(face))])
+        if embedded:
+            inside = parts_of(compound(kept), "FACE")
+            images = [image for face in embedded for image in self._images(face) if inside.Contains(image)]
+            whole = compound([*kept, compound(images)])
         faces = parts_of(whole, "FACE")
         numbers = {
             name: np.setdiff1d([faces.FindIndex(image) - 1 for face in members for image in self._images(face)], -1)

@@ -50,6 +50,11 @@ class CadGeometry:
     def for_triangles(self, rows: Array) -> "CadGeometry":
         return replace(self, face=self.face[rows], uv=self.uv[rows])
 
+    def with_side_split(self, ends: Array, node: int) -> "CadGeometry":
+        edge = self.edge[edge_keys(self.segments) == edge_keys(ends[None])][:1]
+        halves = np.c_[ends, [node, node]][: 2 * len(edge)]
+        return replace(self, segments=np.r_[self.segments, halves], edge=np.r_[self.edge, edge, edge])
+
     def scaled(self, factor: float) -> "CadGeometry":
         model = replace(self.model, origin=self.model.origin * factor, scale=self.model.scale * factor)
         return replace(self, model=model)

@@ -63,6 +63,17 @@ def faces_beside(shape: Shape, parts: list[Shape]) -> list[Shape]:
     return [face for face in listed(shape, "FACE") if not taken.Contains(face)]
 
 
+def embedded_faces(shape: Shape) -> list[Shape]:
+    """A model lists them in a compound of their own, beside the solids that they lie in."""
+    children = occ("TopoDS").TopoDS_Iterator(shape)
+    faces = []
+    while children.More():
+        if children.Value().ShapeType() == occ("TopAbs").TopAbs_COMPOUND:
+            faces += listed(children.Value(), "FACE")
+        children.Next()
+    return faces
+
+
 def volume_of(shape: Shape) -> float:
     """Negative if it is inside out."""
     properties = occ("GProp").GProp_GProps()

@@ -9,7 +9,7 @@ from ....errors import InputError, place
 from ..holes import caps_for, loops_of, net_sides
 from ..repair import has_repeated_node, leaders
 from ..triangles import EdgeAdjacency
-from .model import Model, Shape, each_use, listed, occ, parts_of
+from .model import Model, Shape, compound, each_use, embedded_faces, listed, occ, parts_of
 
 DEVIATION = 3e-4  # of the shape's diagonal
 FINEST_DEVIATION = 3e-6
@@ -45,13 +45,15 @@ def diagonal(shape: Shape) -> float:
 
 
 def tessellated(model: Model, deviation: float = np.inf) -> ModelMesh:
-    """Faces with one region on both sides are left out."""
+    """Faces with one region on both sides are left out, unless they were embedded."""
     shape = model.shape()
     deviation = _triangulate(shape, deviation)
     faces = listed(shape, "FACE")
     edges = parts_of(shape, "EDGE")
     sides = _sides(shape, model.regions)
-    meshes = {number: _face_mesh(faces[number]) for number in np.flatnonzero(sides[:, 0] != sides[:, 1]).tolist()}
+    embedded = parts_of(compound(embedded_faces(shape)), "FACE")
+    is_shown = (sides[:, 0] != sides[:, 1]) | np.array([embedded.Contains(face) for face in faces])
+    meshes = {number: _face_mesh(faces[number]) for number in np.flatnonzero(is_shown).tolist()}
     points, numbers, paths = _joined_nodes(shape, meshes)
     points = model.origin + model.scale * points
 
