@@ -47,7 +47,7 @@ def read_domain(
     far_field: float | None = None,
     units: str | None = None,
     crease_angle: float | None = None,
-    contact: str = "bonded",
+    contact: str | None = None,
     colours: bool = False,
 ) -> Domain | Any:  # a `Solid` too, but a checker would then make every script for the plane ask which it has
     """Read a flat shape as a `Domain`, and any other as a `Solid`. docs/geometry.md and solids.md list the formats.
@@ -58,12 +58,13 @@ def read_domain(
     regions: the property that names each feature's region. far_field: its radius around an airfoil, in chords.
     units: "mm", "cm", "m" or "in", for a drawing's real lengths in place of its own numbers, or a CAD file's.
     crease_angle: in a file of triangles, edges that bend by more degrees are kept (default 40).
-    contact: "separate" gives each part of an assembly its own nodes. colours: tag a STEP file's faces by colour.
+    contact: "separate" gives each part of an assembly its own nodes; by default they are "bonded".
+    colours: tag a STEP file's faces by colour.
     """
     tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
     far_field = None if far_field is None else positive(far_field, "the far field")
     angle = CREASE_ANGLE if crease_angle is None else checked_crease_angle(crease_angle)
-    one_of(contact, "the contact", CONTACTS)
+    one_of(contact, "the contact", (None, *CONTACTS))
     options = {
         "colours": colours or None,
         "crs": crs,
@@ -76,8 +77,9 @@ def read_domain(
     with reading(path) as path, unpacked(path) as plain:
         found = _shape(plain, request, angle)
         if isinstance(found, Body):
-            return Solid.of(_finished(found, request, angle)).with_contact(contact)
-        if contact != "bonded":
+            solid = Solid.of(_finished(found, request, angle))
+            return solid.with_contact(contact) if contact else solid
+        if contact == "separate":
             raise InputError("only the parts of a solid can be separate; in the plane, `with_crack` doubles nodes")
         domain = request.finish(found)
     return domain if tolerance is None else domain.simplified(tolerance)

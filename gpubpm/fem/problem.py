@@ -15,6 +15,7 @@ from ..formula import as_function, finite_values_at
 from ..hints import CoefficientLike, DiffusionLike, RobinLike
 from ..mesh import Mesh
 from ..mesh.facets import facet_keys, signed_measures, with_middles
+from ..mesh.mesh import edge_tags
 from ..mesh.periodic import ties, with_midnodes
 from .assembly import System
 from .coefficients import Coefficient
@@ -176,7 +177,13 @@ def _conditions(mesh: Mesh, given: Mapping[str, object], periodic: bool) -> Iter
         if isinstance(values, Mapping)
         for tag, value in values.items()
     ]
-    at_points = [row for row in tagged if row[0] == "dirichlet" and row[1] in mesh.point_tags.keys() - mesh.tags.keys()]
+    thin = (mesh.point_tags.keys() - mesh.tags.keys()) | edge_tags(mesh).keys()  # of points, and of a solid's edges
+    at_points = [row for row in tagged if row[1] in thin]
+    for kind, name, _ in at_points:
+        if kind != "dirichlet":
+            raise InputError(
+                f"{name!r} holds no {'faces' if mesh.is_solid else 'edges'}, so it takes no {kind} condition"
+            )
     tagged = [row for row in tagged if not any(row is other for other in at_points)]
     for index, (kind, tag, value) in enumerate(tagged):
         lines = held_by(mesh.tags, tag)
@@ -197,7 +204,7 @@ def _conditions(mesh: Mesh, given: Mapping[str, object], periodic: bool) -> Iter
         if len(rest):
             yield kind, rest, given[kind]
     for kind, name, value in at_points:
-        yield kind, mesh.point_tags[name], value
+        yield kind, mesh.tags[name] if name in mesh.tags else mesh.point_tags[name], value
 
 
 def _from_linear(mesh: Mesh, leader: Array | None) -> sparse.sparray:

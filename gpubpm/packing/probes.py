@@ -12,30 +12,24 @@ from .bvh import bvh_of, closest_points
 OUTSIDE = -1
 # Near an axis, as such rays meet few boxes, but in no likely plane of a part.
 ANY_DIRECTION = unit(np.array([[1.0, 0.01237, 0.00731]]))
-SPECK = 1e-13  # the side of the triangle that stands for a fixed point, which is too small for a ray to hit
 SPHERE_REACH = 1.0  # sizes: how far off a triangle's circumsphere is heeded
 
 
 class Probes:
-    def __init__(
-        self, backend: Backend, xyz: Array, triangles: Array, sides: Array, fixed: Array | None = None
-    ) -> None:
-        """`sides`: the regions behind and before each triangle. `fixed`: (k, 3) places that crowd like a face."""
+    def __init__(self, backend: Backend, xyz: Array, triangles: Array, sides: Array) -> None:
+        """`sides`: the regions behind and before each triangle."""
         self.backend = backend
         self.xyz = xyz
         self.triangles = triangles
         self.sides = sides
-        self.fixed = xyz[:0] if fixed is None else fixed
-        specks = (self.fixed[:, None] + SPECK * np.eye(3)).reshape(-1, 3)
-        items = np.r_[triangles, len(xyz) + np.arange(len(specks)).reshape(-1, 3)]
-        self.bvh = bvh_of(backend, np.r_[xyz, specks], items, np.zeros(len(items)))
+        self.bvh = bvh_of(backend, xyz, triangles, np.zeros(len(triangles)))
 
     @cached_property
     def normals(self) -> Array:
         return unit(area_vectors(self.xyz, self.triangles))
 
     def on(self, backend: Backend) -> "Probes":
-        return self if backend is self.backend else Probes(backend, self.xyz, self.triangles, self.sides, self.fixed)
+        return self if backend is self.backend else Probes(backend, self.xyz, self.triangles, self.sides)
 
     def hits(self, points: Array, directions: Array, start: float, reach: float) -> tuple[Array, Array]:
         """(n) and (n): the first triangle along the ray from each (n, 3) point, or -1, and how far it is.
@@ -65,7 +59,7 @@ class Probes:
     def for_regions(self) -> dict[str, DeviceArray]:
         """What kernels need beside the BVH to find a point's region."""
         return {
-            "sides": self.backend.share(np.r_[self.sides, np.zeros((len(self.fixed), 2))], np.int32),
+            "sides": self.backend.share(self.sides, np.int32),
             "direction": self.backend.share(ANY_DIRECTION, np.float64),
         }
 

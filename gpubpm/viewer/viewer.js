@@ -131,7 +131,7 @@ function markTraces(cut) {
 
 function layout() {
   const axis = { visible: false, showspikes: false, range: [-1.25 * radius, 1.25 * radius] };
-  const distance = (0.78 * Math.hypot(...facts.half_extent)) / radius;
+  const distance = (0.56 * Math.hypot(...facts.half_extent)) / radius;
   const eye = { x: distance, y: -1.3 * distance, z: 0.9 * distance };
   const fromAbove = { eye: { x: 0, y: 0, z: 1.3 }, up: { x: 0, y: 1, z: 0 } };
   const camera = facts.is_flat ? fromAbove : { eye };
@@ -142,13 +142,13 @@ function layout() {
 async function draw() {
   document.body.dataset.state = "drawing";
   const cut = currentCut();
-  byId("plane").textContent = cut.axis < 0 ? "" : `${"xyz"[cut.axis]} = ${rounded(cut.place + facts.origin[cut.axis])}`;
+  byId("plane").textContent = cut.axis < 0 ? "" : `${"xyz"[cut.axis]} = ${vectorText([cut.place + facts.origin[cut.axis]], 1e-9 * radius)}`;
   shown = shownOf(arrays, cut, byId("inner").checked);
   pointed = -1;
   const isDeformed = arrays.displacement && byId("deformed").checked;
   const [x, y, z] = cornerPlaces(isDeformed);
   const [i, j, k] = [0, 1, 2].map((corner) => Uint32Array.from(shown.cell, (_, row) => 3 * row + corner));
-  const lighting = { ambient: 0.62, diffuse: 0.5, specular: 0.02, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
+  const lighting = { ambient: 0.78, diffuse: 0.4, specular: 0.02, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
   const look = { flatshading: true, showscale: false, hoverinfo: "none", lighting };
   const traces = [{ type: "mesh3d", x, y, z, i, j, k, ...look, ...currentColours() }];
   if (arrays.quality && byId("edges").checked && shown.cell.length <= MOST_LINED) {

@@ -25,14 +25,17 @@ class Corefined(NamedTuple):
     cuts: Array  # (k, 2): the edges along which the sets meet
 
 
-def corefined(points: Array, triangles: Array, count: int) -> Corefined:
-    """The first `count` triangles are one set, and the rest the other."""
+def corefined(points: Array, triangles: Array, count: int, is_border: Array) -> Corefined:
+    """The first `count` triangles are one set, and the rest the other.
+
+    is_border: (m, 3), the sides at which a flat face ends. Where two sets lie in one plane, only those cut.
+    """
     from scipy.spatial import cKDTree
 
     slack = TOUCHING * extent_of(points) + 8 * np.spacing(np.abs(points).max())
     corners = points[triangles]
     pairs = _with_overlapping_boxes(corners[:count], corners[count:], slack) + np.array([0, count])
-    ends, pair = _meetings(corners[pairs[:, 0]], corners[pairs[:, 1]], slack)
+    ends, pair = _meetings(corners[pairs[:, 0]], corners[pairs[:, 1]], is_border[pairs].reshape(-1, 6), slack)
     everything = np.r_[points, ends.reshape(-1, 3)]
     leader = leaders(len(everything), cKDTree(everything).query_pairs(WELDED * slack, output_type="ndarray"))
     triangles = leader[triangles]
@@ -67,7 +70,7 @@ def _with_overlapping_boxes(first: Array, second: Array, slack: float) -> Array:
     return np.c_[one, other][overlap]
 
 
-def _meetings(first: Array, second: Array, slack: float) -> tuple[Array, Array]:
+def _meetings(first: Array, second: Array, is_border: Array, slack: float) -> tuple[Array, Array]:
     """(k, 2, 3) segments, some of no length, in which pairs of triangles meet; and the pair of each."""
     found = [
         _clipped(one[:, k], one[:, (k + 1) % 3], other, slack)
@@ -78,7 +81,7 @@ def _meetings(first: Array, second: Array, slack: float) -> tuple[Array, Array]:
     is_met = np.stack([each[1] for each in found], axis=1)
     heights = [dot(one - other[:, :1], _normals(other)[:, None]) for one, other in ((first, second), (second, first))]
     is_coplanar = np.any([np.abs(each).max(axis=1, initial=0) <= slack for each in heights], axis=0)
-    flat_pair, side = np.nonzero(is_met & is_coplanar[:, None])
+    flat_pair, side = np.nonzero(is_met & is_border & is_coplanar[:, None])
     # Other pairs meet along one line, from the first of those places to the last.
     crossing = np.flatnonzero(is_met.any(axis=1) & ~is_coplanar)
     places = ends[crossing].reshape(-1, 12, 3)

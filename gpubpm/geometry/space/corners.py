@@ -59,7 +59,8 @@ def _nearest_on_edges(body: Body, point: Array) -> tuple[Array, Array]:
     along, distances = nearest_on_segments(point, start, end)
     crease = np.argsort(distances, kind="stable")[:1]
     feet = (start + along[:, None] * (end - start))[crease]
-    return crease, body.on_true_curves(point[None], feet, crease) if len(crease) else feet
+    nudged = point + ON_FACE * (feet - point)  # a point that projecting leaves alone is taken to have no edge
+    return crease, body.on_true_curves(nudged, feet, crease) if len(crease) else feet
 
 
 def with_stated_corners(body: Body) -> Body:

@@ -11,8 +11,9 @@ from .cad.model import Model, Shape, occ
 from .triangles import area_vectors, unit
 
 FIT = 1e-4  # of a face's extent: float32 files hold their nodes about this near to a plane or a cylinder
+MOST_FITS = 6
 FEWEST_ROUND = 8  # nodes: fewer lie on some sphere or cylinder by chance
-ACROSS_AXIS = 0.02  # the most that a cylinder's normals lean along its axis, as a sine
+ACROSS_AXIS = 0.15  # the most that the normals of a cylinder's triangles lean along its axis, as a sine
 
 Vector = tuple[float, float, float]
 
@@ -122,14 +123,30 @@ def _fitted_form(points: Array, vectors: Array) -> Form:
         return Form("freeform")
     spreads, directions = np.linalg.eigh(vectors.T @ unit(vectors))
     if spreads[0] <= ACROSS_AXIS**2 * spreads.sum():
-        radius = _common_radius(points @ directions[:, 1:], 10 * slack)
-        return Form("freeform") if radius is None else Form("cylinder", directions[:, 0], radius)
-    radius = _common_radius(points, 10 * slack)
-    return Form("freeform") if radius is None else Form("sphere", None, radius)
+        axis, radii = _fitted_cylinder(points, directions)
+        if np.ptp(radii) <= 10 * slack:
+            return Form("cylinder", axis, float(radii.mean()))
+    radii = _radii(points)
+    return Form("sphere", None, float(radii.mean())) if np.ptp(radii) <= 10 * slack else Form("freeform")
 
 
-def _common_radius(points: Array, slack: float) -> float | None:
-    """Of the circle or the sphere that they lie on."""
+def _fitted_cylinder(points: Array, frame: Array) -> tuple[Array, Array]:
+    """Its axis, and each point's distance from that. The frame's first column is about the axis."""
+    from scipy.optimize import least_squares
+    from scipy.spatial.transform import Rotation
+
+    def tilted(angles: Array) -> Array:
+        return frame @ Rotation.from_rotvec([0, *angles]).as_matrix()
+
+    def misfits(angles: Array) -> Array:
+        radii = _radii(points @ tilted(angles)[:, 1:])
+        return radii / radii.mean() - 1
+
+    best = tilted(least_squares(misfits, np.zeros(2), max_nfev=MOST_FITS).x)
+    return best[:, 0], _radii(points @ best[:, 1:])
+
+
+def _radii(points: Array) -> Array:
+    """From the centre of the circle or the sphere that fits them best."""
     fit = np.linalg.lstsq(np.c_[2 * points, np.ones(len(points))], dot(points, points))[0]
-    radii = norm(points - fit[:-1])
-    return float(radii.mean()) if np.ptp(radii) <= slack else None
+    return norm(points - fit[:-1])

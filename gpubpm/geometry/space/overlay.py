@@ -8,7 +8,8 @@ import numpy as np
 from ...arrays import Array, edge_keys, norm
 from ...errors import InputError
 from .body import INTERFACE, Body, body_of_triangles
-from .corefining import corefined
+from .corefining import TOUCHING, corefined
+from .input_surface import InputSurface
 from .manifolds import Operation
 from .repair import Soup, compacted
 from .shells import Regions
@@ -31,7 +32,8 @@ def overlaid(first: Body, second: Body, is_sheet: bool = False) -> Overlay:
     one = first.surface
     other = second.surface
     given = np.r_[one.triangles, other.triangles + len(one.points)]
-    points, triangles, parent, cuts = corefined(np.r_[one.points, other.points], given, len(one.triangles))
+    is_border = np.r_[_borders(one), _borders(other)]
+    points, triangles, parent, cuts = corefined(np.r_[one.points, other.points], given, len(one.triangles), is_border)
     is_first = parent < len(one.triangles)
     sides = np.r_[first.sides[one.patch], second.sides[other.patch]][parent]
     group = np.r_[one.group[one.patch], other.group[other.patch]][parent]
@@ -58,6 +60,13 @@ def overlaid(first: Body, second: Body, is_sheet: bool = False) -> Overlay:
     first_sides = np.where(is_first[:, None], sides, across[piece])
     second_sides = np.where(is_first[:, None], across[piece], sides)
     return Overlay(Soup(points, triangles[stays], which), groups, first_sides[stays], second_sides[stays])
+
+
+def _borders(surface: InputSurface) -> Array:
+    """(m, 3): the sides that are creases, or at which the surface bends."""
+    adjacency = surface.adjacency
+    bends = np.abs(adjacency.bends(surface.points, surface.triangles))[adjacency.edge]
+    return ((surface.constraints >= 0) | (bends > TOUCHING)).reshape(-1, 3)
 
 
 def body_of_overlay(overlay: Overlay, first: Body, second: Body, regions: Regions, stays: Array) -> Body:

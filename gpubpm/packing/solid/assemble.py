@@ -19,7 +19,7 @@ from ..bvh import crossing_centres
 from ..checking import ROUNDING, lanes_for, refuse
 from ..surface.assemble import BOUNDARY
 from ..surface.true_surface import TrueFaces
-from .completing import completed
+from .completing import completed, tagged_patches
 from .crystals import CORE, Crystals
 from .deviations import volumes_and_areas, warn_of_deviations, warn_of_flat_cells
 from .facing import TrueBody
@@ -106,16 +106,11 @@ def check_not_crossed(backend: Backend, normalisation: Normalisation, xyz: Array
 def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -> Mesh:
     """With the body's tags on the faces."""
     body = faces.body
-    surface = faces.body.surface
     points, cells, regions = (backend.download(array, copy=False) for array in made)
     origin = Origin(np.zeros((0, 2), int), points[:0], sizes=sizes, surface=faces)
     mesh = unchecked_mesh(points, cells, Labels(regions, body.regions, body.legend), origin)
-    mesh.tags = {
-        name: faces.triangles[np.isin(surface.group, groups)[faces.patch]] for name, groups in body.tags.items()
-    }
-    is_bare = (body.sides[:, 1] < 0) & ~np.isin(surface.group, np.concatenate([surface.group[:0], *body.tags.values()]))
-    if BOUNDARY not in mesh.tags and is_bare.any():
-        mesh.tags[BOUNDARY] = faces.triangles[is_bare[faces.patch]]
+    mesh.tags = {name: faces.triangles[is_held[faces.patch]] for name, is_held in tagged_patches(body).items()}
+    if BOUNDARY in mesh.tags.keys() - body.tags.keys():
         mesh.labels = replace(mesh.labels, legend=body.legend.with_automatic([BOUNDARY]))
     return mesh
 

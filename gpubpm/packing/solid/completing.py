@@ -18,6 +18,7 @@ from ...mesh import Mesh
 from ...mesh.mesh import unchecked_mesh
 from ..checking import refuse
 from ..named_points import name_points
+from ..surface.assemble import BOUNDARY
 from ..surface.true_surface import TrueFaces
 from .separating import Faced, separated
 
@@ -37,13 +38,25 @@ def completed(mesh: Mesh) -> Mesh:
     if is_cut.any() or body.extras.is_separate:
         made = separated(made, is_cut, _in_several_regions(made, body))
         mesh = _mesh_of(mesh, faces, made)
-        sides = np.unique(np.sort(sides_of(made.triangles)), axis=0)
-        edges = {name: sides[np.isin(edge_keys(made.source[sides]), edge_keys(ends))] for name, ends in edges.items()}
+        edges = {name: _copies_of(ends, made) for name, ends in edges.items()}
     _tag_sides(mesh, body, made, is_cut)
     mesh.tags |= {name: ends for name, ends in edges.items() if len(ends)}
     name_points(mesh, body)
     mesh.periodic = {period[:2]: _pairs(mesh, period) for period in body.extras.periods}
     return mesh
+
+
+def _copies_of(edges: Array, made: Faced) -> Array:
+    sides = sides_of(made.triangles)
+    return np.unique(np.sort(sides[np.isin(edge_keys(made.source[sides]), edge_keys(edges))]), axis=0)
+
+
+def tagged_patches(body: Body) -> dict[str, Array]:
+    """Flags, for each of the body's tags, and for the one that outer faces get if they have no other."""
+    group = body.surface.group
+    tags = {name: np.isin(group, groups) for name, groups in body.tags.items()}
+    is_bare = (body.sides[:, 1] < 0) & ~np.isin(group, np.concatenate([group[:0], *body.tags.values()]))
+    return tags | ({BOUNDARY: is_bare} if BOUNDARY not in tags and is_bare.any() else {})
 
 
 def _cut_patches(body: Body) -> Array:
@@ -71,10 +84,11 @@ def _mesh_of(old: Mesh, faces: TrueFaces, made: Faced) -> Mesh:
     true_faces = TrueFaces(body, made.patch, made.triangles, classification)
     origin = replace(old.origin, sizes=old.origin.sizes[made.source], surface=true_faces)
     mesh = unchecked_mesh(made.points, made.cells, replace(old.labels, region_of=made.regions), origin)
-    for name, triangles in old.tags.items():
-        patches = faces.patch[np.isin(triangle_keys(faces.triangles), triangle_keys(triangles))]
-        if name not in body.extras.cracks:
-            mesh.tags[name] = made.triangles[np.isin(made.patch, patches)]
+    mesh.tags = {
+        name: made.triangles[is_held[made.patch]]
+        for name, is_held in tagged_patches(body).items()
+        if name not in body.extras.cracks
+    }
     return mesh
 
 

@@ -7,7 +7,7 @@ from ...backends.constants import FIXED
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.body import Body
 from ...geometry.space.corners import placed
-from .field import SolidSizeField
+from .boundary_mesh import BoundaryMesh
 from .seeding import Inner
 from .volume_mesh import VolumeMesh
 
@@ -22,17 +22,16 @@ def inner_fixed_points(body: Body) -> Array:
     return Normalisation.of(body.surface.points).unit(np.unique(points[~is_on_faces], axis=0))
 
 
-def with_fixed_points(inner: Inner, field: SolidSizeField) -> Inner:
-    """They come last, and free bubbles that have drifted near them go."""
+def with_fixed_points(inner: Inner, boundary: BoundaryMesh, fixed: Array) -> Inner:
+    """They come last, and free bubbles near them go."""
     from scipy.spatial import cKDTree
 
-    fixed = field.probes.fixed
     if not len(fixed):
         return inner
     stays = cKDTree(fixed).query(inner.xyz)[0] > CLEARANCE * inner.size
     stays[: inner.frozen + inner.hem] = True
-    others = np.r_[inner.xyz, field.boundary.xyz]
-    sizes = np.r_[inner.size, field.boundary.size][cKDTree(others).query(fixed)[1]]
+    others = np.r_[inner.xyz, boundary.xyz]
+    sizes = np.r_[inner.size, boundary.size][cKDTree(others).query(fixed)[1]]
     return inner._replace(
         xyz=np.r_[inner.xyz[stays], fixed], size=np.r_[inner.size[stays], sizes].astype(inner.size.dtype)
     )

@@ -17,7 +17,7 @@ from ..timing import Clock
 from .assemble import assemble
 from .crystals import Crystals
 from .finishing import AFTER_COLLAPSES, HELD, SCHEDULE, SHARP, improve, iteration
-from .fixed_points import pin_fixed_points, with_fixed_points
+from .fixed_points import inner_fixed_points, pin_fixed_points, with_fixed_points
 from .guarding import guarded, has_narrow_gaps
 from .lattices import lattice_named
 from .plain import pack_at_random, relaxed
@@ -67,22 +67,23 @@ def seed(backend: Backend, plan: SolidPlan, options: Options, clock: Clock) -> S
     body = plan.body
     boundary = plan.field.boundary
     normalisation = plan.field.normalisation
-    crystals, deep_sizes, inner = _inner_bubbles(backend, plan, options)
+    fixed = inner_fixed_points(body)
+    crystals, deep_sizes, inner = _inner_bubbles(backend, plan, options, fixed)
     volume_mesh = VolumeMesh(backend, boundary.reference(body, normalisation), len(body.surface.group))
     with clock.stage("triangulating"):
         boundary = boundary.jittered(backend, volume_mesh.bvh, np.random.default_rng([options.seed, 1]))
-        triangulate(volume_mesh, with_fixed_points(inner, plan.field), boundary, body.sides, normalisation)
-        pin_fixed_points(volume_mesh, plan.field.probes.fixed)
+        triangulate(volume_mesh, with_fixed_points(inner, boundary, fixed), boundary, body.sides, normalisation)
+        pin_fixed_points(volume_mesh, fixed)
     return SolidState(body, volume_mesh, crystals, deep_sizes, options)
 
 
-def _inner_bubbles(backend: Backend, plan: SolidPlan, options: Options) -> Seeding:
+def _inner_bubbles(backend: Backend, plan: SolidPlan, options: Options, fixed: Array) -> Seeding:
     random = np.random.default_rng([options.seed, 0])
     lattice = lattice_named(options.crystal)
     if options.start == "random":
         inner = pack_at_random(backend, plan.field, random, options.max_iterations)
         return Seeding(Crystals.none(lattice), np.zeros(0, np.float32), inner)
-    seeding = seed_sites(backend, plan.field, lattice, random)
+    seeding = seed_sites(backend, plan.field, lattice, random, fixed)
     if options.crystal != "bcc":  # the pair force would melt any other
         return seeding
     return seeding._replace(inner=relaxed(backend, plan.field, seeding.inner))

@@ -39,7 +39,8 @@ def with_new_constraints(made: "Cells", boundary: BoundaryMesh, sides: Array, no
     """Each face between two regions becomes a constraint of the nearest patch that parts those two."""
     made, opposite = _with_known_contacts(made, sides, normalisation)
     pairs = _regions_beside(made.region, opposite)
-    constraints = np.where(pairs[:, 0] != pairs[:, 1], made.constraints.ravel(), -1)
+    is_embedded = (sides[made.constraints.ravel()] == pairs).all(axis=1)
+    constraints = np.where((pairs[:, 0] != pairs[:, 1]) | is_embedded, made.constraints.ravel(), -1)
     is_known = (np.sort(sides[constraints], axis=1) == np.sort(pairs, axis=1)).all(axis=1) & (constraints >= 0)
     faces = np.flatnonzero((pairs[:, 0] != pairs[:, 1]) & ~is_known)
     triangles = face_nodes(made.cells, faces)

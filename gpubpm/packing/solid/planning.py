@@ -26,7 +26,6 @@ from ..timing import Clock
 from .boundary_mesh import BoundaryMesh
 from .facing import THIN
 from .field import BCC_DENSITY, SolidSizeField, check_rough_count, surveyed
-from .fixed_points import inner_fixed_points
 from .held_faces import with_held_faces
 from .held_sizes import with_held_sizes
 from .matching import matched
@@ -105,8 +104,8 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
         and len(crossing_triangles(backend, surface.points, surface.triangles)) > FEW_CROSSINGS
     ):
         may_cross = np.ones(len(surface.group), bool)
-    # The bubbles on a thin layer are held still, so they must lie well from the start. So are periodic ones.
-    effort = surface_method.FINE if is_close.any() or body.extras.periods else surface_method.ROUGH
+    # The bubbles on a thin layer are held still, so they must lie well from the start.
+    effort = surface_method.FINE if is_close.any() else surface_method.ROUGH
     surface_plan = surface_method.SurfacePlan(body, reference, effort, may_cross)
     seeded = surface_method.seed(backend, surface_plan, Options(options.seed, finish=False), Clock())
     covered = pack(surface_method, seeded, Clock())
@@ -115,7 +114,7 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
         boundary = matched(backend, body, boundary)
     if body.extras.held_tags or len(body.extras.fixed):
         boundary = with_held_faces(backend, body, boundary)
-    probes = Probes(backend, boundary.xyz, boundary.triangles, body.sides[boundary.patch], inner_fixed_points(body))
+    probes = Probes(backend, boundary.xyz, boundary.triangles, body.sides[boundary.patch])
     return SolidPlan(
         body, surveyed(normalisation, target, region_caps(size, body), probes, boundary, features.fine, rules)
     )

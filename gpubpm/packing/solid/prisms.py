@@ -80,7 +80,7 @@ def rest_of(boundary: BoundaryMesh, sides: Array, prisms: Prisms) -> Rest:
         left[find(keys, triangle_keys(triangles, oriented=True)) >= 0, side] = OUTSIDE
     is_bare = ~np.isin(triangle_keys(faces), triangle_keys(boundary.triangles))
     is_bare &= ~np.isin(triangle_keys(faces[:, ::-1], oriented=True), keys)
-    stays = left[:, 0] != left[:, 1]
+    stays = (left != OUTSIDE).any(axis=1)
     return Rest(
         np.r_[boundary.triangles[stays], faces[is_bare]],
         np.r_[left[stays], np.c_[np.full(is_bare.sum(), OUTSIDE), region[is_bare]]],

@@ -19,6 +19,7 @@ from .grains import SolidGrains, grains_for
 from .lattices import Lattice
 
 CLEARANCE = 0.58  # sizes, from an earlier grain's sites: more would tear voids, and less leave close pairs
+FIXED_REACH = 1.2  # sizes from a fixed point, within which sites become bubbles that may move
 THINNINGS = 3  # a site that gave way to one which then went comes back in the second, and the third is sure
 RIM_JITTER = 1e-6  # sizes: only so that few spheres need exact arithmetic
 OFFERS_A_NODE = 3  # sites that are screened at once, so that they take less memory than the cells will
@@ -41,8 +42,11 @@ class Seeding(NamedTuple):
     inner: Inner
 
 
-def seed_sites(backend: Backend, field: SolidSizeField, lattice: Lattice, random: np.random.Generator) -> Seeding:
-    crystals, sizes = sites_of(backend, field, lattice, random)
+def seed_sites(
+    backend: Backend, field: SolidSizeField, lattice: Lattice, random: np.random.Generator, fixed: Array | None = None
+) -> Seeding:
+    """`fixed`: (k, 3) places that will get bubbles, and round which no site may stay implicit."""
+    crystals, sizes = sites_of(backend, field, lattice, random, fixed=fixed)
     layers = [np.flatnonzero(crystals.depths == depth) for depth in (RIM, HEM, PRESENT)]
     sites = np.concatenate(layers)
     frozen = len(layers[0])
@@ -69,6 +73,7 @@ def sites_of(
     lattice: Lattice,
     random: np.random.Generator,
     matters: Matters | None = None,
+    fixed: Array | None = None,
 ) -> tuple[Crystals, Array]:
     """The crystals with their depths, and the size at each site."""
     grains = grains_for(field)
@@ -82,8 +87,19 @@ def sites_of(
         crystals, sizes = _present_sites(backend, field, offered, blocks, None)
     if len(np.unique(crystals.blocks[:, 3])) > 1:
         _thin_out_seams(backend, crystals, sizes)
+    near = np.zeros(0, int) if fixed is None or not len(fixed) else _sites_near(backend, crystals, sizes, fixed)
+    crystals.depths[near] = 0  # so that their neighbours count as outer ones
     crystals.deepen(backend)
+    crystals.depths[near] = PRESENT
     return crystals, sizes
+
+
+def _sites_near(backend: Backend, crystals: Crystals, sizes: Array, points: Array) -> Array:
+    from scipy.spatial import cKDTree
+
+    sites = np.flatnonzero(crystals.depths)
+    distances = cKDTree(points).query(backend.download(crystals.places(backend, sites), copy=False))[0]
+    return sites[distances < FIXED_REACH * sizes[sites]]
 
 
 def _tables(grains: SolidGrains, lattice: Lattice, random: np.random.Generator) -> Array:

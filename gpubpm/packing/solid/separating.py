@@ -24,6 +24,17 @@ class Faced(NamedTuple):
 
 def separated(mesh: Faced, is_cut: Array, also: Array) -> Faced:
     """is_cut: for each patch. also: further nodes at which cells may part, as where parts touch at a point."""
+    may_part = np.zeros(len(mesh.points), bool)
+    may_part[np.r_[mesh.triangles[is_cut[mesh.patch]].ravel(), also]] = True
+    near = np.flatnonzero(may_part[mesh.cells].view(np.int32)[:, 0])  # four flags make a word
+    made = _separated_nearby(mesh._replace(cells=mesh.cells[near], regions=mesh.regions[near]), is_cut, also)
+    cells = np.concatenate([mesh.cells, made.cells[len(near) :]])
+    cells[near] = made.cells[: len(near)]
+    return made._replace(cells=cells, regions=np.concatenate([mesh.regions, made.regions[len(near) :]]))
+
+
+def _separated_nearby(mesh: Faced, is_cut: Array, also: Array) -> Faced:
+    """Of the cells at the nodes that may part. New cells follow them."""
     made = _with_nodes_copied(mesh, is_cut, also)
     # An edge between two nodes of a crack's front would hold its faces together.
     adjacency = EdgeAdjacency.of(mesh.triangles[is_cut[mesh.patch]])

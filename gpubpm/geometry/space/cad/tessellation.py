@@ -48,7 +48,7 @@ def tessellated(model: Model, deviation: float = np.inf) -> ModelMesh:
     """Faces with one region on both sides are left out, unless they were embedded."""
     shape = model.shape()
     deviation = _triangulate(shape, deviation)
-    faces = listed(shape, "FACE")
+    faces = [_with_a_front(face) for face in listed(shape, "FACE")]
     edges = parts_of(shape, "EDGE")
     sides = _sides(shape, model.regions)
     embedded = parts_of(compound(embedded_faces(shape)), "FACE")
@@ -80,6 +80,14 @@ def tessellated(model: Model, deviation: float = np.inf) -> ModelMesh:
     is_imprinted = np.isin(edge, imprinted) & np.isin(edge_keys(segments), edge_keys(adjacency.nodes))
     real = np.isin(edge_keys(segments), edge_keys(borders)) | is_imprinted  # a seam is no crease
     return ModelMesh(points, joined, face, np.concatenate(uv), segments[real], edge[real], deviation, sides)
+
+
+def _with_a_front(face: Shape) -> Shape:
+    """A face that ends inside a solid has none, and its edges would all pass for imprinted ones."""
+    kinds = occ("TopAbs")
+    if face.Orientation() != kinds.TopAbs_INTERNAL:
+        return face
+    return occ("TopoDS").TopoDS.Face(face.Oriented(kinds.TopAbs_FORWARD))
 
 
 def _triangulate(shape: Shape, deviation: float) -> float:
