@@ -18,6 +18,7 @@ def extras_tree(extras: Extras) -> Datasets:
         "cracks": list(extras.cracks),
         "periods": [[period.source, period.copy, period.tolerance] for period in extras.periods],
         "kept": list(extras.kept),
+        "picked": list(extras.picked),
         "separate": extras.is_separate,
     }
     if not any(names.values()) and not len(extras.fixed):
@@ -51,5 +52,6 @@ def load_extras(reader: Reader) -> Extras:
         {name: rows.reshape(-1, 3, 3) for name, rows in arrays("cracks", 9).items()},
         tuple(periods),
         tuple(map(str, names["kept"])),
+        tuple(map(str, names["picked"])),
         bool(names["separate"]),
     )

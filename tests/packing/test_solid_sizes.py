@@ -8,6 +8,7 @@ import pytest
 from checks import ROOT, assert_valid_solid, tag_area
 from solids import box, volumes
 
+import gpubpm
 from gpubpm import Ball, Box, Cylinder, InputError, MeshWarning, Polygon, Solid, generate, read_mesh
 from gpubpm.formula import parse_formula
 from gpubpm.sizing import Curvature, Distance, Grid, Walls
@@ -159,3 +160,8 @@ def test_every_band_of_a_smooth_size_is_followed(formula, on_surface):
     band = np.log(size(*middles.T) / size(*middles.T).min()) // np.log(1.12)
     means = [ratios[band == k].mean() for k in np.unique(band) if (band == k).sum() > 200]
     assert len(means) >= 5 and means == pytest.approx([1] * len(means), abs=0.08)
+
+
+@pytest.mark.parametrize("side", [1e-3, 1, 3000])
+def test_the_default_size_does_not_depend_on_the_unit(occ, side):
+    assert len(gpubpm.generate(gpubpm.Box((0, 0, 0), (side, side, side / 5))).points) == pytest.approx(10_000, 0.15)

@@ -272,6 +272,8 @@ def test_gmsh_finds_the_edges_and_the_period(tmp_path, gmsh, format):
     groups = {gmsh.model.getPhysicalName(*group): group for group in gmsh.model.getPhysicalGroups()}
     (curve,) = gmsh.model.getEntitiesForPhysicalGroup(*groups["foot"])
     assert groups["foot"][0] == 1 and len(gmsh.model.mesh.getElements(1, curve)[1][0]) == len(mesh.tags["foot"])
+    if format == "msh22":  # Gmsh reads no periodic nodes from this version
+        return
     (face,) = gmsh.model.getEntitiesForPhysicalGroup(*groups["top"])
     _, copies, _, affine = gmsh.model.mesh.getPeriodicNodes(2, face)
     assert len(copies) == len(mesh.periodic["bottom", "top"]) and list(affine[3::4]) == [0, 0, 1, 1]

@@ -53,6 +53,11 @@ class Body:
         groups = [self.surface.group if tag == EVERY_FACE else held_by(self.tags, tag) for tag in tags]
         return np.flatnonzero(np.isin(self.surface.group, np.concatenate([self.surface.group[:0], *groups])))
 
+    @property
+    def picked_tags(self) -> list[str]:
+        """Those that booleans and repairs have left."""
+        return [name for name in self.extras.picked if name in self.tags]
+
     def stating(self, extras: Extras) -> "Body":
         return replace(self, extras=self.extras.followed_by(extras))
 

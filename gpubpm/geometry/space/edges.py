@@ -54,13 +54,12 @@ def curves_on(body: Body, segments: Segments) -> Array:
 
 
 def held_creases(body: Body) -> Array:
-    """Those that must stay: the tagged ones, and those round faces that are periodic or kept."""
+    """Those that must stay: the tagged ones, and those round faces that are periodic, kept or picked."""
     surface = body.surface
     curves = [curves_on(body, segments) for segments in body.extras.edges.values()]
     tagged = np.flatnonzero(np.isin(surface.curve, np.concatenate([surface.curve[:0], *curves])))
-    if not body.extras.held_tags:
-        return tagged
-    return np.union1d(tagged, surface.creases_round(body.patches_of(*body.extras.held_tags)))
+    names = [*body.extras.held_tags, *body.picked_tags]
+    return np.union1d(tagged, surface.creases_round(body.patches_of(*names))) if names else tagged
 
 
 def path_of(surface: InputSurface, curve: int) -> Array:

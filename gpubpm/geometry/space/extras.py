@@ -38,6 +38,7 @@ class Extras:
     cracks: Mapping[str, Array] = field(default_factory=dict)  # by tag: the (k, 3, 3) triangles that were given
     periods: tuple[Period, ...] = ()
     kept: tuple[str, ...] = ()  # tags whose triangles the mesh keeps
+    picked: tuple[str, ...] = ()  # tags of faces that were chosen one by one, whose areas the mesh keeps
     is_separate: bool = False  # whether regions that touch have their own nodes
 
     @property
@@ -66,5 +67,6 @@ class Extras:
             cracks,
             self.periods + later.periods,
             tuple(dict.fromkeys(self.kept + later.kept)),
+            tuple(dict.fromkeys(self.picked + later.picked)),
             self.is_separate or later.is_separate,
         )

@@ -75,6 +75,8 @@ class Named:
             raise InputError(f"the tag {name!r} holds edges, so it cannot hold faces too")
         chosen = chosen_faces(body, name, where, faces, near)
         groups = np.union1d(body.tags.get(name, chosen), chosen)
+        if faces is not None or near is not None:
+            body = body.stating(Extras(picked=(name,)))
         return self.of(replace(body, tags={**body.tags, name: groups}, legend=body.legend.with_latest(name)))
 
     def tag_edges(self, name: str, where: FunctionLike | None = None, *, near: ArrayLike | None = None) -> Self:

@@ -9,6 +9,7 @@ from ...backends.recovery import can_recover
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.body import Body
 from ...sizing.sources import SizeLike, region_caps
+from ...sizing.surface.cones import Cones
 from ...sizing.surface.features import Features, features_of
 from ...sizing.surface.reference_surface import reference_surface_for
 from ...sizing.surface.refinement import Refinement
@@ -29,7 +30,12 @@ from .field import BCC_DENSITY, SolidSizeField, check_rough_count, surveyed
 from .held_faces import with_held_faces
 from .held_sizes import with_held_sizes
 from .matching import matched
+from .picked_faces import finer_sizes
 
+# Faces that were picked are refined so often at most, until the faces have so many times their nodes, and so many more.
+MOST_REFINEMENTS = 4
+MOST_GROWTH = 4
+SPARE_NODES = 20_000
 DEFAULT_NODES = 10_000  # a solid needs more than the plane does
 
 
@@ -51,7 +57,7 @@ class SolidPlan(NamedTuple):
 
 def size_for(body: Body, nodes: float) -> float:
     """That fills the volume and covers the faces with about so many."""
-    roots = np.roots([-nodes, body.surface.area / 1.5, 0, BCC_DENSITY * max(body.volume, 0)])
+    roots = np.roots([-nodes, 0, body.surface.area / 1.5, BCC_DENSITY * max(body.volume, 0)])
     return float(roots.real.max())
 
 
@@ -86,6 +92,26 @@ def with_rules(backend: Backend, sizing: Sizing, rules: Refinement) -> Sizing:
 
 def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
     body, size, target, _, features, rules = sizing
+    backend, boundary = _covered(backend, sizing, options)
+    budget = MOST_GROWTH * len(boundary.xyz) + SPARE_NODES
+    for _round in range(MOST_REFINEMENTS):
+        finer = finer_sizes(body, boundary, target, rules, budget - len(boundary.xyz))
+        if finer is None:
+            break
+        features = features._replace(fine=Cones.joined([features.fine, finer], features.fine.grade))
+        backend, boundary = _covered(backend, sizing._replace(features=features), options)
+    if body.extras.held_tags or len(body.extras.fixed):
+        boundary = with_held_faces(backend, body, boundary)
+    probes = Probes(backend, boundary.xyz, boundary.triangles, body.sides[boundary.patch])
+    normalisation = Normalisation.of(body.surface.points)
+    return SolidPlan(
+        body, surveyed(normalisation, target, region_caps(size, body), probes, boundary, features.fine, rules)
+    )
+
+
+def _covered(backend: Backend, sizing: Sizing, options: Options) -> tuple[Backend, BoundaryMesh]:
+    """The triangles on the faces, and the backend that suits so many."""
+    body, _, target, _, features, rules = sizing
     surface = body.surface
     normalisation = Normalisation.of(surface.points)
     reference = reference_surface_for(backend.for_small_work, surface, target, features, rules)
@@ -110,11 +136,4 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
     seeded = surface_method.seed(backend, surface_plan, Options(options.seed, finish=False), Clock())
     covered = pack(surface_method, seeded, Clock())
     boundary = BoundaryMesh.of(covered, normalisation)
-    if is_close.any():
-        boundary = matched(backend, body, boundary)
-    if body.extras.held_tags or len(body.extras.fixed):
-        boundary = with_held_faces(backend, body, boundary)
-    probes = Probes(backend, boundary.xyz, boundary.triangles, body.sides[boundary.patch])
-    return SolidPlan(
-        body, surveyed(normalisation, target, region_caps(size, body), probes, boundary, features.fine, rules)
-    )
+    return backend, matched(backend, body, boundary) if is_close.any() else boundary
