@@ -25,5 +25,7 @@ TensorLike = Function | Sequence[FunctionLike | Sequence[FunctionLike]] | Array 
 CoefficientLike = FunctionLike | Mapping[str, FunctionLike]  # by region or by tag
 DiffusionLike = FunctionLike | TensorLike | Mapping[str, FunctionLike | TensorLike]
 RobinLike = Sequence[FunctionLike] | Mapping[str, Sequence[FunctionLike]]  # pairs of alpha and g
+VectorLike = Sequence[FunctionLike] | Array
+SupportLike = float | Sequence[FunctionLike | None] | Array | Mapping[str, FunctionLike]  # 0, or some components
 Progress = Callable[[str], None]  # gets the name of each stage as it begins
 Json = dict[str, Any]  # as json and tomllib give it, and as the commands print it

@@ -116,20 +116,22 @@ def add_mesh(
 def check_holds_solution(path: PathLike) -> tuple[Path, str]:
     path, kind = check_writable(path)
     if kind not in (".msh", ".msh22", ".vtu", ".xdmf", ".xmf", *HDF5, *PICTURES, PAGE):
-        raise InputError(f"cannot write {path}: this format holds no solution; use .vtu, .xdmf, .msh or .h5")
+        raise InputError(f"cannot write {path}: this format holds no solution; use .vtu, .xdmf, .msh, .h5 or .html")
     return path, kind
 
 
-def add_solution(outputs: Outputs, mesh: Mesh, name: str, values: Array, path: PathLike) -> None:
-    """`values`: at the nodes, and then for P2 at the midnodes."""
-    (path, kind), order = check_holds_solution(path), 1 if len(values) == len(mesh.points) else 2
+def add_solution(outputs: Outputs, mesh: Mesh, fields: Mapping[str, Array], path: PathLike) -> None:
+    """fields: (n) scalars, (n, 3) vectors or (n, 9) tensors; at the nodes, and then for P2 at the midnodes."""
+    path, kind = check_holds_solution(path)
+    fields = {checked_name(name): values for name, values in fields.items()}
+    order = 1 if all(len(values) == len(mesh.points) for values in fields.values()) else 2
     if kind in PICTURES:
-        from .plot import plot_values, save
+        from .plot import plot_fields, save
 
-        save(plot_values(mesh, values[: len(mesh.points)]), path, outputs)
+        save(plot_fields(mesh, fields), path, outputs)
     elif kind in HDF5:
-        from .storage.mesh import store_solution
+        from .storage.mesh import store_solutions
 
-        store_solution(mesh, checked_name(name), values, path, order, outputs)
+        store_solutions(mesh, fields, path, order, outputs)
     else:
-        add_mesh(outputs, mesh, path, Choices(order), {checked_name(name): values})
+        add_mesh(outputs, mesh, path, Choices(order), fields)

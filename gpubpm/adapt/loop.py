@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, Any, Unpack, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..arrays import Array
 from ..backends import choose_backend
 from ..capabilities import require
 from ..errors import InputError, positive, warn, whole
+from ..fem.elasticity.problem import ElasticProblem, is_elastic
 from ..fem.problem import Problem
 from ..geometry import Domain, DomainLike, Solid, as_domain
 from ..hints import FunctionLike, Json, PathLike
@@ -26,6 +27,7 @@ from ..run import generate
 from ..run.request import setting_of
 from ..sizing import Metric, OnMesh
 from ..sizing.field import CELL_AREA
+from .elastic_loop import Goal, adapted
 from .interpolation import floored
 
 if TYPE_CHECKING:
@@ -45,11 +47,19 @@ OUTLIER = (
 )
 
 
+class AnyProblem(Problem, ElasticProblem, total=False):
+    """The arguments of `fem.solve`, or of `fem.solve_elasticity`."""
+
+
 @dataclass(frozen=True)
 class Adaptation:
-    """The last solution, and each round's nodes, unknowns, estimate and, given an exact solution, errors."""
+    """The last solution, and each round's nodes, unknowns, estimate and, given an exact solution, errors.
 
-    solution: fem.Solution
+    For elasticity, the solution is a `fem.Deformation`, and rounds have their peak_stress, whether that is singular,
+    the regular_peak among the places that are not, and its estimated peak_error.
+    """
+
+    solution: fem.Solution | Any  # a checker would make every scalar script ask which it has
     history: list[dict[str, float]]
 
     @property
@@ -58,9 +68,11 @@ class Adaptation:
         return self.solution.mesh
 
     def plot(self, path: PathLike | None = None) -> "Figure":
-        """Error against unknowns."""
-        from ..plot import plot_rates
+        """The error, or the peak stress, against the unknowns."""
+        from ..plot import plot_peaks, plot_rates
 
+        if "peak_stress" in self.history[0]:
+            return plot_peaks(self.history, path)
         names = [name for name in ("estimate", "h1_semi", "supercloseness") if all(name in row for row in self.history)]
         return plot_rates(
             "unknowns",
@@ -84,11 +96,13 @@ def solve(
     backend: str = "auto",
     seed: int = 0,
     progress: Callable[[str], None] | None = None,
-    **problem: Unpack[Problem],
+    **problem: Unpack[AnyProblem],
 ) -> Adaptation:
     """Adapt until the estimated gradient error is under `tolerance`, or the mesh has about `nodes` nodes.
 
-    `problem` holds the arguments of `gpubpm.fem.solve`. `checkpoint` holds each round as it ends; with `resume`,
+    `problem` holds the arguments of `gpubpm.fem.solve`. With `young`, it holds those of `fem.solve_elasticity`, and
+    the tolerance is the share by which the peak stress may be out.
+    `checkpoint` holds each round as it ends; with `resume`,
     the loop goes on from the one that is there.
     """
     if tolerance is None and nodes is None:
@@ -98,6 +112,9 @@ def solve(
     if resume and checkpoint is None:
         raise InputError("resuming needs a checkpoint")
     require("anisotropic" if anisotropic else "solve", setting_of(domain))
+    for_stress = is_elastic(problem)
+    if for_stress and (anisotropic or exact is not None):
+        raise InputError("adapting for elasticity takes neither anisotropic nor an exact solution")
     domain = domain if isinstance(domain, Solid) else as_domain(domain)
     meshing = {"backend": backend, "seed": seed}
     with _saver(checkpoint) as saver:
@@ -105,10 +122,13 @@ def solve(
         if resume and saver:
             start, history = saver.last_round(domain)
         mesh = start or _first_mesh(domain, min(FIRST_NODES, budget / 3), anisotropic, meshing)
+        if for_stress:
+            wanted = Goal(goal or None, None if nodes is None else budget, whole(max_rounds, "max_rounds", 1))
+            return Adaptation(adapted(domain, mesh, history, wanted, dict(problem), meshing, saver, progress), history)
         for done in range(len(history), max(whole(max_rounds, "max_rounds", 1), len(history) + 1)):
             if progress:
                 progress(f"round {done + 1}: {len(mesh.points):,} nodes")
-            solution = fem.solve(mesh, backend=backend, **problem)
+            solution = fem.solve(mesh, backend=backend, **cast(Problem, problem))
             estimates = solution.estimate()
             row = {
                 "nodes": len(mesh.points),
@@ -121,7 +141,7 @@ def solve(
                 else row | solution.errors(exact) | {"supercloseness": solution.supercloseness(exact)}
             )
             if saver:
-                saver.write_round(mesh, solution.values, solution.degree, history)
+                saver.write_round(mesh, solution.fields(), solution.degree, history)
             if row["estimate"] <= goal or row["nodes"] > 0.85 * budget:
                 if goal and row["estimate"] > goal:
                     warn(f"the node budget was spent with the estimate at {row['estimate']:.3g}, above the tolerance")

@@ -75,7 +75,7 @@ def parser() -> ArgumentParser:
     quality.add_argument(
         "--size", metavar="H", help="the wanted edge length or formula, to measure size errors against"
     )
-    solve = command("solve", "solve -div(a grad u) + c u = f", "PROBLEM.toml", "a job with a [problem] table")
+    solve = command("solve", "solve for heat, stress or modes", "PROBLEM.toml", "a job with a [problem] table")
     adapt = command(
         "adapt", "solve, adapting the mesh to the solution", "PROBLEM.toml", "a job with [problem] and [adapt] tables"
     )

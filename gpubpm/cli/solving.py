@@ -3,24 +3,27 @@
 from argparse import Namespace
 from typing import cast
 
-import numpy as np
-
 from .. import adapt as adaptation
 from .. import fem, run
 from ..capabilities import require
 from ..errors import InputError
+from ..fem.elasticity.problem import is_elastic
 from ..files import Outputs, check_target, reading
 from ..geometry import Domain, Solid
-from ..hints import Json
 from ..jobs.job import Job, with_rules
+from ..mesh import Mesh
 from ..reading import read_mesh
 from ..run.request import setting_of
 from ..writing import add_mesh, add_solution, check_holds_solution
 from .inspecting import formatted_table
 from .meshing import check_outputs, take_choices
 from .progress import progress
-from .results import Result
+from .results import Result, mirrored
 from .shape_flags import given
+from .solutions import of_deformation, of_modes, of_solution
+
+AnySolution = fem.Solution | fem.Deformation | fem.Modes
+SHOWN = ("nodes", "unknowns", "estimate", "h1_semi", "peak_stress", "singular", "regular_peak", "peak_error")
 
 
 class _Task:
@@ -32,8 +35,13 @@ class _Task:
             raise InputError(f"{job.path}: there is no [problem] table")
         self.problem, self.meshing = dict(job.problem), job.mesh | given(arguments, ("backend", "device"))
         self.exact, listed = self.problem.pop("exact", None), self.problem.pop("output", None)
+        self.modes = self.problem.pop("modes", None)
+        with reading(job.path):
+            self.is_elastic = is_elastic(self.problem)
+            self._check_kind()
         self.paths = arguments.output or listed or [f"{job.path.stem}-solution{suffix}" for suffix in (".vtu", ".png")]
         self.mesh_paths, self.source = self.meshing.pop("output", []), self.meshing.pop("file", None)
+        self.mirrors = self.meshing.pop("mirror", [])
         self.meshing.pop("size", None)  # the job joins it with its other sizes
         self.choices = take_choices(self.meshing, self.mesh_paths)
         self.meshing |= {"layers": job.layers} if job.layers else {}
@@ -50,33 +58,32 @@ class _Task:
         for path in self.paths:
             check_holds_solution(path)
 
-    def deliver(self, solution: fem.Solution, outputs: Outputs) -> Result:
+    def _check_kind(self) -> None:
+        if self.is_elastic and self.exact is not None:
+            raise InputError("a problem of elasticity takes no exact solution")
+        loads = self.problem.keys() & {"pressure", "traction", "force", "gravity"}
+        if self.modes is not None and (loads or "density" not in self.problem):
+            raise InputError("modes need young, poisson and density, and take no loads")
+
+    def solved(self, mesh: Mesh) -> AnySolution:
+        options = self.problem | {key: self.meshing[key] for key in ("backend", "device") if key in self.meshing}
+        if self.modes is not None:
+            return fem.modes(mesh, self.modes, **options)
+        return fem.solve_elasticity(mesh, **options) if self.is_elastic else fem.solve(mesh, **options)
+
+    def deliver(self, solution: AnySolution, outputs: Outputs) -> Result:
         for path in self.mesh_paths:
             add_mesh(outputs, solution.mesh, path, self.choices)
         for path in self.paths:
-            add_solution(outputs, solution.mesh, "u", solution.values, path)
-        values, errors = solution.values, {} if self.exact is None else solution.errors(self.exact)
-        result: Json = {
-            "nodes": len(solution.mesh.points),
-            "unknowns": len(values),
-            "degree": solution.degree,
-            **solution.report,
-        }
-        result |= {
-            "min": values.min(),
-            "max": values.max(),
-            "estimate": float(np.linalg.norm(solution.estimate())),
-            "errors": errors,
-        }
+            add_solution(outputs, solution.mesh, solution.fields(), path)
+        if isinstance(solution, fem.Modes):
+            result, rows = of_modes(solution)
+        elif isinstance(solution, fem.Deformation):
+            result, rows = of_deformation(solution, self.problem.get("fixed", {}))
+        else:
+            result, rows = of_solution(solution, self.exact)
         result["written"] = [str(path) for path in (*self.mesh_paths, *self.paths)]
-        rows = {
-            "problem": "P{degree}, {nodes:,} nodes, {unknowns:,} unknowns".format(**result),
-            "solver": "{iterations} iterations on {backend}, relative residual {residual:.1e}".format(**result),
-            "u": "{min:.6g} to {max:.6g}".format(**result),
-            "estimate": f"{result['estimate']:.3e} (the gradient's error, in L2)",
-            "errors": ", ".join(f"{name} {value:.3e}" for name, value in errors.items()),
-            "wrote": ", ".join(result["written"]),
-        }
+        rows["wrote"] = ", ".join(result["written"])
         return result, "\n".join(f"{label:<11} {text}" for label, text in rows.items() if text)
 
 
@@ -99,8 +106,7 @@ def solve(arguments: Namespace) -> Result:
         else:
             mesh = read_mesh(task.source)
         announce("solving")
-        hardware = {key: task.meshing[key] for key in ("backend", "device") if key in task.meshing}
-        return task.deliver(fem.solve(mesh, **hardware, **task.problem), outputs)
+        return task.deliver(task.solved(mirrored(mesh, task.mirrors)), outputs)
 
 
 def adapt(arguments: Namespace) -> Result:
@@ -112,6 +118,8 @@ def adapt(arguments: Namespace) -> Result:
         raise InputError(
             f"{job.path}: when adapting, tolerance belongs under [adapt], where it bounds the error estimate"
         )
+    if task.modes is not None or task.mirrors:
+        raise InputError(f"{job.path}: adapting takes neither modes nor a mirror; run gpubpm solve")
     if job.layers:
         raise InputError(f"{job.path}: adapting makes no [[layers]]; anisotropic = true under [adapt] resolves walls")
     picture = settings.pop("plot", f"{job.path.stem}-convergence.png")
@@ -127,10 +135,7 @@ def adapt(arguments: Namespace) -> Result:
         )
         save(done.plot(), check_target(picture), outputs)
         result, text = task.deliver(done.solution, outputs)
-    shown: list[dict[str, float]] = [
-        {name: row[name] for name in ("nodes", "unknowns", "estimate", "h1_semi") if name in row}
-        for row in done.history
-    ]
+    shown: list[dict[str, float]] = [{name: row[name] for name in SHOWN if name in row} for row in done.history]
     return result | {
         "rounds": done.history,
         "written": [*result["written"], str(picture)],

@@ -11,13 +11,12 @@ BATCH = 4_000_000  # entries gathered before they are summed into the matrix: ab
 
 
 class System:
-    """Unknown c n + k is component k at point n of the space."""
+    """Of a scalar problem: one unknown for each point of the space."""
 
-    def __init__(self, space: Space, leader: Array | None = None, components: int = 1) -> None:
+    def __init__(self, space: Space, leader: Array | None = None) -> None:
         """`leader`: the point that each is a periodic copy of, or itself."""
-        count = components * len(space.points)
+        count = len(space.points)
         self.space = space
-        self.components = components
         self.load = np.zeros(count)
         self.anchor = np.zeros(count, bool)  # where a term in u itself holds u in place
         self.turnover = np.zeros(count)  # the sum of the load's magnitudes, against which its balance is judged
@@ -26,11 +25,8 @@ class System:
         self._batch = list[tuple[Array, Array]]()
 
     def unknowns(self, dofs: Array) -> Array:
-        """(..., k c), of (..., k) points. A periodic copy adds to its leader's rows."""
-        points = dofs if self._leader is None else self._leader[dofs]
-        if self.components == 1:
-            return points
-        return (self.components * points[..., None] + np.arange(self.components)).reshape(*points.shape[:-1], -1)
+        """A periodic copy adds to its leader's rows."""
+        return dofs if self._leader is None else self._leader[dofs]
 
     def add_form(self, form: CellForm, order: int) -> None:
         """`order`: the degree that the quadrature integrates exactly."""
@@ -46,13 +42,11 @@ class System:
             self.matrix()
 
     def add_load(self, block: Block | FacetBlock, density: Array) -> None:
-        """density: (b, q), or (b, q, c), at the block's quadrature points."""
+        """density: (b, q), at the block's quadrature points."""
         unknowns = self.unknowns(block.dofs)
-        weighted = density.reshape(*block.weights.shape, -1) * block.weights[..., None]
-        for component in range(self.components):
-            own = unknowns[:, component :: self.components]
-            np.add.at(self.load, own.ravel(), (weighted[..., component] @ block.basis).ravel())
-            np.add.at(self.turnover, own[:, 0], np.abs(weighted[..., component]).sum(axis=1))
+        weighted = density * block.weights
+        np.add.at(self.load, unknowns.ravel(), (weighted @ block.basis).ravel())
+        np.add.at(self.turnover, unknowns[:, 0], np.abs(weighted).sum(axis=1))
 
     def matrix(self) -> sparse.sparray:
         if self._batch:

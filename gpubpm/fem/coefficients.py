@@ -9,6 +9,7 @@ from .. import tensors
 from ..arrays import Array
 from ..errors import InputError, listing
 from ..formula import as_function, finite_values_at, require
+from ..geometry.legend import by_pattern
 from ..hints import DiffusionLike
 from ..mesh import Mesh
 from ..sizing.metric import gives_tensors, require_definite, tensor_function
@@ -24,11 +25,9 @@ class Coefficient:
         self.by_region = isinstance(given, Mapping)
         self.dimension = mesh.dimension
         self.constant = float(given) if isinstance(given, numbers.Real) else None
-        if isinstance(given, Mapping) and set(given) != set(mesh.labels.region_names):
-            raise InputError(
-                f"{what} is given for {listing(given)}, but the regions are {listing(mesh.labels.region_names)}"
-            )
-        values = [given[name] for name in mesh.labels.region_names] if isinstance(given, Mapping) else [given]
+        values = _by_region(given, mesh.labels.region_names, what) if isinstance(given, Mapping) else [given]
+        self._given = values
+        self.is_piecewise_constant = all(isinstance(value, numbers.Real) for value in values)
         inside = mesh.points[mesh.cells[0]].mean(axis=0)
         kinds = [
             may_be_tensor and (isinstance(v, list | tuple | np.ndarray) or (callable(v) and gives_tensors(v, inside)))
@@ -50,6 +49,13 @@ class Coefficient:
             )
         return lambda points: finite_values_at(function, points, self.what)
 
+    def given_in(self, region: int) -> object:
+        return self._given[region if self.by_region else 0]
+
+    def at(self, points: Array, region: int) -> Array:
+        """At (n, d) points of one region."""
+        return self.parts[region if self.by_region else 0](points)
+
     def __call__(self, block: Block) -> Array:
         if self.constant is not None and np.isfinite(self.constant):
             return np.full(block.weights.shape, self.constant)
@@ -63,6 +69,13 @@ class Coefficient:
                 -1, *shape
             )
         return values
+
+
+def _by_region(given: Mapping[str, object], regions: tuple[str, ...], what: str) -> list[object]:
+    values, unused = by_pattern(given, regions)
+    if unused or len(values) < len(regions):
+        raise InputError(f"{what} is given for {listing(given)}, but the regions are {listing(regions)}")
+    return [values[name] for name in regions]
 
 
 def _tensor_in_space(given: object, what: str) -> Callable[[Array], Array]:

@@ -14,7 +14,7 @@ from .space import Block, FacetBlock
 
 
 class LocalMatrices(NamedTuple):
-    matrices: Array  # (b, k c, k c), for k basis functions and c components, which vary fastest
+    matrices: Array  # (b, k, k), for k basis functions
     anchors: Array | None = None  # (b): whether each has a term in u itself, which fixes the level of u
 
 

@@ -4,25 +4,23 @@ from collections.abc import Iterator, Mapping
 from typing import TypedDict, Unpack
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, norm
 from ..backends import choose_backend
-from ..capabilities import require
-from ..errors import InputError, held_by, one_of, place, positive, whole
+from ..errors import InputError, held_by, place, positive, whole
 from ..formula import as_function, finite_values_at
 from ..hints import CoefficientLike, DiffusionLike, RobinLike
 from ..mesh import Mesh
-from ..mesh.facets import facet_keys, signed_measures, with_middles
+from ..mesh.facets import facet_keys
 from ..mesh.mesh import edge_tags
-from ..mesh.periodic import ties, with_midnodes
 from .assembly import System
 from .coefficients import Coefficient
+from .flows import flows_of
 from .forms import ReactionDiffusion, robin_matrices
 from .solution import Solution
 from .solver import ConvergenceError, conjugate_gradients, hierarchy
-from .space import FacetBlock, Space
+from .space import FacetBlock, Space, check_solvable, dofs_on, from_linear, periodic_ties
 
 __all__ = ["ConvergenceError", "solve", "solve_poisson"]
 
@@ -91,18 +89,11 @@ def solve(
     periodic: tie the mesh's periodic sides, which then are no part of the boundary.
     curved: let P2 cells follow curved boundaries. quadrature: the degree of the load's rule; 1 is the centroid rule.
     """
-    if not isinstance(mesh, Mesh):
-        raise InputError(f"expected a gpubpm mesh, not {type(mesh).__name__}")
-    require("solve", mesh.setting)
-    one_of(degree, "the degree", (1, 2))
+    check_solvable(mesh, degree)
     tolerance = positive(tolerance, "the tolerance")
     most = whole(max_iterations, "max_iterations", 1)
     order = 2 * degree + 2
     load_order = order if quadrature is None else whole(quadrature, "the quadrature order", 1, 30)
-    flat = signed_measures(mesh.points, mesh.cells) <= 0
-    if flat.any():
-        where = place(mesh.points[mesh.cells[flat.argmax(), 0]])
-        raise InputError(f"the {mesh.cell_type.name} at {where} has no {mesh.cell_type.measure}")
     given = {
         "dirichlet": 0.0 if dirichlet is None and neumann is None and robin is None else dirichlet,
         "neumann": neumann,
@@ -111,7 +102,7 @@ def solve(
     conditions = list(_conditions(mesh, given, periodic))
     space = Space.on(mesh, degree, curved)
     chosen = choose_backend(backend, len(space.points), None, device)
-    leader = _leaders(mesh, space) if periodic else None
+    leader = periodic_ties(mesh, space).leader if periodic else None
     system = System(space, leader)
     a = Coefficient(diffusion, mesh, "the diffusion coefficient", may_be_tensor=True)
 
@@ -119,7 +110,7 @@ def solve(
     free = np.zeros(len(space.points), bool)
     free[system.unknowns(space.dofs)] = True
     for kind, lines, value in conditions:
-        dofs = lines if degree == 1 or lines.ndim == 1 else with_middles(lines, mesh.topology, len(mesh.points))
+        dofs = dofs_on(mesh, lines, degree)
         if kind == "dirichlet":
             values[system.unknowns(dofs)] = finite_values_at(
                 as_function(value, kind, mesh.dimension), space.points[dofs], "the Dirichlet value"
@@ -136,20 +127,23 @@ def solve(
 
     matrix = system.matrix()
     load = (system.load - matrix @ values)[free]
+    held_rows = matrix[~free]
+    inflows = -system.load * ~free
     matrix = matrix[free][:, free]
     del system
     iterations = 0
     residual = 0.0
     if load.any():
-        linear = _from_linear(mesh, leader)[free][:, free[: len(mesh.points)]] if degree == 2 else None
+        linear = from_linear(mesh, leader)[free][:, free[: len(mesh.points)]] if degree == 2 else None
         levels = hierarchy(matrix, linear)
         with chosen.active():
             values[free], iterations, residual = conjugate_gradients(chosen, levels, load, tolerance, most)
     floating.centre(values)
+    inflows[~free] += held_rows @ values
     values = values if leader is None else values[leader]
-    return Solution(
-        mesh, space, values, {"backend": chosen.name, "iterations": iterations, "residual": residual}, a.by_region
-    )
+    report = {"backend": chosen.name, "iterations": iterations, "residual": residual}
+    flows = flows_of(mesh, space, values, a, conditions, inflows, leader)
+    return Solution(mesh, space, values, report, a.by_region, flows)
 
 
 def _add_flux(system: System, facets: FacetBlock, kind: str, value: object) -> None:
@@ -161,13 +155,6 @@ def _add_flux(system: System, facets: FacetBlock, kind: str, value: object) -> N
         transfer, value = value
         system.add_matrices(facets, robin_matrices(facets, as_function(transfer, kind, dimension)))
     system.add_load(facets, finite_values_at(as_function(value, kind, dimension), facets.points, "the boundary flux"))
-
-
-def _leaders(mesh: Mesh, space: Space) -> Array:
-    """The degree of freedom that each is a copy of, or itself."""
-    if not mesh.periodic:
-        raise InputError("the mesh has no periodic sides to tie; give its domain some with `periodic`")
-    return ties(space.points, (mesh.periodic if space.degree == 1 else with_midnodes(mesh)).values()).leader
 
 
 def _conditions(mesh: Mesh, given: Mapping[str, object], periodic: bool) -> Iterator[tuple[str, Array, object]]:
@@ -205,15 +192,6 @@ def _conditions(mesh: Mesh, given: Mapping[str, object], periodic: bool) -> Iter
             yield kind, rest, given[kind]
     for kind, name, value in at_points:
         yield kind, mesh.tags[name] if name in mesh.tags else mesh.point_tags[name], value
-
-
-def _from_linear(mesh: Mesh, leader: Array | None) -> sparse.sparray:
-    """P1 functions as P2 ones."""
-    ends = mesh.topology.nodes if leader is None else leader[mesh.topology.nodes]
-    middles = sparse.csr_array(
-        (np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)), (len(ends), len(mesh.points))
-    )
-    return sparse.vstack([sparse.eye_array(len(mesh.points)), middles], format="csr")
 
 
 class _Floating:

@@ -5,22 +5,22 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Array, as_points, dot
-from ..errors import InputError, one_of, place
+from ..arrays import Array, dot
+from ..errors import InputError, held_by, one_of
 from ..files import Outputs
 from ..formula import as_function, finite_values_at
 from ..hints import Function, FunctionLike, Json, PathLike
 from ..mesh import Mesh
 from ..writing import add_solution
+from .evaluation import evaluated
 from .quadrature import line_rule, simplex_rule
 from .recovery import recover
-from .space import Space, shapes, slopes
+from .space import Space, slopes
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 STEP = 1e-3  # of the differences that give the exact solution's gradient, in cell widths
-BULGE = 0.25  # how far outside a cell, in its heights, a point may lie if the boundary is curved
 
 
 class Solution:
@@ -29,7 +29,15 @@ class Solution:
     report: the backend, iterations and relative residual of the solver.
     """
 
-    def __init__(self, mesh: Mesh, space: Space, values: Array, report: Json, kinked: bool = False) -> None:
+    def __init__(
+        self,
+        mesh: Mesh,
+        space: Space,
+        values: Array,
+        report: Json,
+        kinked: bool = False,
+        flows: dict[str, float] | None = None,
+    ) -> None:
         self.mesh = mesh
         self.values = values
         self.report = report
@@ -37,6 +45,7 @@ class Solution:
         self.points = space.points
         self._space = space
         self._kinked = kinked  # the gradient jumps between regions
+        self._flows = flows
 
     @classmethod
     def interpolate(cls, mesh: Mesh, u: FunctionLike, degree: int = 1) -> "Solution":
@@ -47,24 +56,13 @@ class Solution:
 
     def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> Array:
         """The values at points inside the mesh."""
-        if (z is None) != (self.mesh.dimension == 2):
-            raise InputError(f"a point of this mesh has {self.mesh.dimension} coordinates")
-        axes = np.broadcast_arrays(x, y, *([] if z is None else [z]))
-        points = as_points(np.stack([axis.ravel() for axis in axes], axis=1), "the points", len(axes))
-        cell, at = self.mesh.locator.locate(points)
-        on_curve = np.isin(self.mesh.cells[cell], self.mesh.origin.curved).sum(axis=1) >= 2
-        on_curve |= self.mesh.origin.surface is not None and self.mesh.origin.surface.body.geometry.has_true_faces
-        outside = at.min(axis=1) < -np.where(on_curve, BULGE, 1e-6)
-        if outside.any():
-            raise InputError(f"the point {place(points[outside][0])} is outside the mesh")
-        dofs = self._space.dofs[cell]
-        for _ in range(6 if self._space.curved else 0):  # invert the cell's map
-            nodes = self.points[dofs] - points[:, None]
-            step = np.linalg.solve(
-                nodes.swapaxes(1, 2) @ slopes(2, at), -np.einsum("nk,nkd->nd", shapes(2, at), nodes)[..., None]
-            )[..., 0]
-            at = at + np.c_[-step.sum(axis=1), step]
-        return (self.values[dofs] * shapes(self.degree, at)).sum(axis=1).reshape(axes[0].shape)
+        return evaluated(self.mesh, self._space, self.values, x, y, z)
+
+    def flux(self, tag: str) -> float:
+        """The integral of -a du/dn over a tag: the heat that leaves there, or that crosses an inner face forwards."""
+        if self._flows is None:
+            raise InputError("only the solution of a problem has fluxes")
+        return held_by(self._flows, tag)
 
     def errors(self, exact: FunctionLike, recovery: str | None = None) -> dict[str, float]:
         """l2, h1, h1_semi, nodal_max and nodal_rms; with a recovery method, also the recovered gradient's L2 error."""
@@ -146,10 +144,14 @@ class Solution:
                 squares[cells[block.cells]] = (block.weights * dot(gap, gap)).sum(axis=1)
         return np.sqrt(squares)
 
+    def fields(self, name: str = "u") -> dict[str, Array]:
+        """What `write` stores, by name."""
+        return {name: self.values}
+
     def write(self, path: PathLike, name: str = "u") -> None:
         """Write the mesh with the values, or a picture. In an HDF5 run of this mesh, they join what is there."""
         with Outputs() as outputs:
-            add_solution(outputs, self.mesh, name, self.values, path)
+            add_solution(outputs, self.mesh, self.fields(name), path)
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Returns the matplotlib figure, and saves it if given a path."""

@@ -1,5 +1,9 @@
 """Conjugate gradients with a V-cycle. PyAMG builds the hierarchy; the iteration runs on the backend."""
 
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -11,14 +15,18 @@ from ..errors import InputError
 SMOOTHING_STEPS = 2
 COARSEST = 200  # unknowns that are solved for directly
 LARGEST_DENSE = 10 * COARSEST  # where coarsening stalls above this, the last level is only smoothed
-LANES = 1024
+ROWS_AT_ONCE = 1 << 15
+LANES = (1 << 14, 1 << 7, 1)  # of the launches that add up a dot product, each from the sums of the last
+
+
+Levels = list[tuple[sparse.sparray, sparse.sparray | None]]  # each matrix, and the prolongation to it
 
 
 class ConvergenceError(InputError):
     """The linear solver did not reach its tolerance."""
 
 
-def _compact(matrix: sparse.sparray) -> sparse.sparray:
+def compact(matrix: sparse.sparray) -> sparse.sparray:
     matrix = sparse.csr_array(matrix)
     if matrix.nnz >= 2**31:
         raise InputError(f"the matrix has {matrix.nnz:,} entries, and the limit is {2**31 - 1:,}")
@@ -29,10 +37,8 @@ def _compact(matrix: sparse.sparray) -> sparse.sparray:
     return matrix
 
 
-def hierarchy(
-    matrix: sparse.sparray, from_linear: sparse.sparray | None
-) -> list[tuple[sparse.sparray, sparse.sparray | None]]:
-    """Each level's matrix, and the prolongation to it.
+def hierarchy(matrix: sparse.sparray, from_linear: sparse.sparray | None) -> Levels:
+    """Of a scalar problem.
 
     For P2 the second level is P1, on which classical AMG does well.
     """
@@ -44,15 +50,21 @@ def hierarchy(
         matrix = from_linear.T @ matrix @ from_linear
     strength = ("classical", {"theta": 0.25, "norm": "min"})  # positive entries, from obtuse angles, are not strong
     solver = pyamg.ruge_stuben_solver(
-        _compact(matrix), strength=strength, max_coarse=COARSEST, presmoother=None, postsmoother=None
+        compact(matrix), strength=strength, max_coarse=COARSEST, presmoother=None, postsmoother=None
     )
     return levels + [(level.A, getattr(level, "P", None)) for level in solver.levels]
 
 
 def _uploaded(backend: Backend, matrix: sparse.sparray | Array) -> Matrix:
-    rows = _compact(matrix)
+    rows = compact(matrix)
     upload = backend.share
     return Matrix(upload(rows.indptr, np.int32), upload(rows.indices, np.int32), upload(rows.data, float))
+
+
+def _absolute_row_sums(matrix: sparse.sparray) -> Array:
+    """In slices, as a copy of a large matrix would double the memory."""
+    starts = range(0, matrix.shape[0], ROWS_AT_ONCE)
+    return np.concatenate([abs(matrix[start : start + ROWS_AT_ONCE]).sum(axis=1) for start in starts])
 
 
 class Level:
@@ -63,9 +75,10 @@ class Level:
         self.count = matrix.shape[0]
         self.matrix = _uploaded(backend, matrix)
         # Scaled by its absolute row sums, a matrix has no eigenvalue above 1.
-        self.scaling = backend.upload(1 / np.maximum(abs(matrix) @ np.ones(self.count), 1e-300), float)
+        self.scaling = backend.upload(1 / np.maximum(_absolute_row_sums(compact(matrix)), 1e-300), float)
         self.b, self.x, self.spare, self.step = (backend.full(self.count, 0, np.float64) for _ in range(4))
         self.transfers = [] if prolongation is None else [_uploaded(backend, m) for m in (prolongation.T, prolongation)]
+        self.visits = 1  # to the next level, in each cycle
         self.inverse = None
         if prolongation is None and self.count <= LARGEST_DENSE:
             scale = 1 / np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
@@ -94,7 +107,7 @@ class Level:
             self.multiply(self.inverse, self.b, self.x)
             return self.x
         self._smooth(fresh=True)
-        if coarser:
+        for _ in range(self.visits if coarser else 0):
             self.multiply(self.matrix, self.x, self.spare, -1, self.b)
             self.multiply(self.transfers[0], self.spare, coarser[0].b)
             self.multiply(self.transfers[1], coarser[0].cycle(coarser[1:]), self.x, 1, self.x)
@@ -102,44 +115,72 @@ class Level:
         return self.x
 
 
+class ConjugateGradients:
+    """The scalars of a step stay on the backend, and the host reads them once, at its end."""
+
+    def __init__(self, backend: Backend, levels: Levels, doubled: Sequence[int] = ()) -> None:
+        """`doubled`: the levels that visit the next twice, as in a W-cycle."""
+        self.backend = backend
+        self.top, *self.coarser = made = [Level(backend, *level) for level in levels]
+        for number in doubled:
+            made[number].visits = 2
+        self._sums = [backend.empty(lanes, np.float64) for lanes in LANES[:-1]]
+        self._ones = backend.full(LANES[0], 1, np.float64)
+
+    def _dot(self, x: DeviceArray, y: DeviceArray, out: DeviceArray) -> None:
+        for lanes, sums in zip(LANES, [*self._sums, out], strict=True):
+            self.top.kernels.dot_product(lanes, x=x, y=y, count=x.size, lanes=lanes, partial=sums)
+            x = sums
+            y = self._ones
+
+    def steps(self, load: Array) -> Iterator[float]:
+        """The relative residual after each. They end only if the iteration breaks down."""
+        backend = self.backend
+        top = self.top
+        count = len(load)
+        combine = partial(top.kernels.combine, count)
+        self._unit = float(np.abs(load).max())
+        residual = top.b = backend.upload(load / self._unit, np.float64)
+        self._solution, direction, image = (backend.full(count, 0, np.float64) for _ in range(3))
+        first = float(np.sum((load / self._unit) ** 2))
+        scalars = backend.full(4, 0, np.float64)
+        energy, previous, curvature, square = (scalars[k : k + 1] for k in range(4))
+        for step in itertools.count():
+            preconditioned = top.cycle(self.coarser)
+            self._dot(residual, preconditioned, energy)
+            combine(x=direction, sign=1, dividend=energy, divisor=previous, y=preconditioned, out=direction)
+            top.multiply(top.matrix, direction, image)
+            self._dot(direction, image, curvature)
+            combine(x=direction, sign=1, dividend=energy, divisor=curvature, y=self._solution, out=self._solution)
+            combine(x=image, sign=-1, dividend=energy, divisor=curvature, y=residual, out=residual)
+            self._dot(residual, residual, square)
+            found = backend.download(scalars)
+            if not (found[step % 2] > 0 and found[2] > 0):
+                return
+            yield float(np.sqrt(found[3] / first))
+            energy, previous = previous, energy
+
+    @property
+    def solution(self) -> Array:
+        """After the last step that was taken."""
+        return self.backend.download(self._solution) * self._unit
+
+
+def not_converged(residuals: Sequence[float], tolerance: float, advice: str = "") -> ConvergenceError:
+    return ConvergenceError(
+        f"the solver did not converge: the relative residual is {[1.0, *residuals][-1]:.1e} "
+        f"after {len(residuals)} iterations, not {tolerance:.1e}{advice}"
+    )
+
+
 def conjugate_gradients(
-    backend: Backend,
-    levels: list[tuple[sparse.sparray, sparse.sparray | None]],
-    load: Array,
-    tolerance: float,
-    most: int,
+    backend: Backend, levels: Levels, load: Array, tolerance: float, most: int
 ) -> tuple[Array, int, float]:
     """Returns the solution, the iterations taken, and the relative residual."""
-    top, *coarser = (Level(backend, *level) for level in levels)
-    kernels = top.kernels
-    count = len(load)
-    unit = float(np.abs(load).max())
-    partial = backend.empty(LANES, np.float64)
-
-    def dot(x: DeviceArray, y: DeviceArray) -> float:
-        kernels.dot_product(LANES, x=x, y=y, count=count, lanes=LANES, partial=partial)
-        return float(backend.download(partial).sum())
-
-    residual = top.b = backend.upload(load / unit, np.float64)
-    solution, direction, image = (backend.full(count, 0, np.float64) for _ in range(3))
-    first = dot(residual, residual)
-    previous = np.inf
-    relative = 1.0
-    for iteration in range(1, most + 1):
-        preconditioned = top.cycle(coarser)
-        energy = dot(residual, preconditioned)
-        kernels.combine(count, x=direction, scale=energy / previous, y=preconditioned, out=direction)
-        top.multiply(top.matrix, direction, image)
-        curvature = dot(direction, image)
-        previous = energy
-        if not (curvature > 0 and energy > 0):
-            break
-        kernels.combine(count, x=direction, scale=energy / curvature, y=solution, out=solution)
-        kernels.combine(count, x=image, scale=-energy / curvature, y=residual, out=residual)
-        relative = float(np.sqrt(dot(residual, residual) / first))
-        if relative <= tolerance:
-            return backend.download(solution) * unit, iteration, relative
-    raise ConvergenceError(
-        f"the solver did not converge: the relative residual is {relative:.1e} "
-        f"after {iteration} iterations, not {tolerance:.1e}"
-    )
+    solver = ConjugateGradients(backend, levels)
+    residuals = []
+    for residual in itertools.islice(solver.steps(load), most):
+        residuals.append(residual)
+        if residual <= tolerance:
+            return solver.solution, len(residuals), residual
+    raise not_converged(residuals, tolerance)

@@ -6,11 +6,16 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Array, dot, norm
+from ..capabilities import require
+from ..errors import InputError, one_of, place
 from ..geometry.space.tetrahedra import EDGES
 from ..mesh import Mesh
+from ..mesh.facets import signed_measures, with_middles
 from ..mesh.mesh import check_not_surface
+from ..mesh.periodic import Ties, ties, with_midnodes
 from .quadrature import simplex_rule
 
 BLOCK = 100_000  # quadrature points at a time
@@ -41,6 +46,38 @@ def slopes(degree: int, at: Array) -> Array:
     return np.concatenate([(4 * at - 1) * linear, 4 * (at[:, a] * linear[b] + at[:, b] * linear[a])], axis=1)
 
 
+def check_solvable(mesh: Mesh, degree: int) -> None:
+    if not isinstance(mesh, Mesh):
+        raise InputError(f"expected a gpubpm mesh, not {type(mesh).__name__}")
+    require("solve", mesh.setting)
+    one_of(degree, "the degree", (1, 2))
+    flat = signed_measures(mesh.points, mesh.cells) <= 0
+    if flat.any():
+        where = place(mesh.points[mesh.cells[flat.argmax(), 0]])
+        raise InputError(f"the {mesh.cell_type.name} at {where} has no {mesh.cell_type.measure}")
+
+
+def dofs_on(mesh: Mesh, members: Array, degree: int) -> Array:
+    """Of a tag's edges or triangles, or of some nodes."""
+    return members if degree == 1 or members.ndim == 1 else with_middles(members, mesh.topology, len(mesh.points))
+
+
+def periodic_ties(mesh: Mesh, space: "Space") -> Ties:
+    if not mesh.periodic:
+        raise InputError("the mesh has no periodic sides to tie; give its domain some with `periodic`")
+    pairs = mesh.periodic if space.degree == 1 else with_midnodes(mesh)
+    return ties(space.points, pairs.values())
+
+
+def from_linear(mesh: Mesh, leader: Array | None = None) -> sparse.sparray:
+    """P1 functions as P2 ones."""
+    ends = mesh.topology.nodes if leader is None else leader[mesh.topology.nodes]
+    middles = sparse.csr_array(
+        (np.full(ends.size, 0.5), ends.ravel(), np.arange(0, ends.size + 1, 2)), (len(ends), len(mesh.points))
+    )
+    return sparse.vstack([sparse.eye_array(len(mesh.points)), middles], format="csr")
+
+
 def _inverted(jacobians: Array) -> tuple[Array, Array]:
     """The inverses and determinants of (d, b, q, d) matrices, by formulas, which are much faster than NumPy's."""
     if len(jacobians) == 3:
@@ -58,7 +95,7 @@ def _inverted(jacobians: Array) -> tuple[Array, Array]:
 class Block:
     """Some cells, at some reference points. An axis of length 1 stands for a value that all those points share."""
 
-    cells: slice
+    cells: slice | Array
     dofs: Array  # (b, k)
     points: Array  # (b, q, d)
     weights: Array  # (b, q)
@@ -71,6 +108,10 @@ class Block:
 
     def gradients(self, nodal: Array) -> Array:
         return self.to_world(np.tensordot(nodal[self.dofs], self.slopes, (1, 1)))
+
+    def vector_gradients(self, nodal: Array) -> Array:
+        """(b, q or 1, c, d), of (n, c) values."""
+        return nodal[self.dofs].swapaxes(1, 2)[:, None] @ (self.slopes @ self.inverse)
 
     def to_world(self, reference: Array) -> Array:
         return functools.reduce(
@@ -123,14 +164,15 @@ class Space:
         measures = norm(normals)
         return FacetBlock(dofs, basis @ nodes, weights * measures, normals / measures[..., None], basis)
 
-    def blocks(self, order: int) -> Iterator[Block]:
-        return self.blocks_at(*simplex_rule(self.dimension, order))
+    def blocks(self, order: int, only: Array | None = None, most: int = BLOCK) -> Iterator[Block]:
+        """Of all cells, or `only` some. A block has about the `most` quadrature points."""
+        return self.blocks_at(*simplex_rule(self.dimension, order), only, most)
 
-    def blocks_at(self, at: Array, weights: Array) -> Iterator[Block]:
+    def blocks_at(self, at: Array, weights: Array, only: Array | None = None, most: int = BLOCK) -> Iterator[Block]:
         mapping = 2 if self.curved else 1
-        step = max(BLOCK // len(at), 1)
-        for start in range(0, len(self.dofs), step):
-            cells = slice(start, start + step)
+        step = max(most // len(at), 1)
+        for start in range(0, len(self.dofs if only is None else only), step):
+            cells = slice(start, start + step) if only is None else only[start : start + step]
             nodes = np.take(self.points, self.dofs[cells, : None if self.curved else at.shape[1]], axis=0)
             offsets = (nodes - nodes[:, :1]).transpose(2, 0, 1)
             inverse, determinant = _inverted(np.tensordot(offsets, slopes(mapping, at), (2, 1)))

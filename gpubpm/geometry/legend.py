@@ -2,10 +2,12 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from fnmatch import fnmatchcase
+from typing import Literal, TypeVar
 
 from ..errors import InputError, listing, whole
 
+Value = TypeVar("Value")
 Kind = Literal["tag", "region", "point"]
 KINDS: tuple[Kind, ...] = ("tag", "region", "point")
 AUTOMATIC = -1  # the rank of a tag that nobody asked for; a file's tags have 0, and the user's count up from 1
@@ -58,3 +60,17 @@ class Legend:
                 if len(same := [other for other in names[kind] if legend.number(kind, other) == numbers[name]]) > 1:
                     raise InputError(f"the {kind}s {listing(same)} would share the number {numbers[name]}")
         return legend
+
+
+def by_pattern(given: Mapping[str, Value], names: Collection[str]) -> tuple[dict[str, Value], list[str]]:
+    """The value for each name that has one, and the keys that match none.
+
+    A key may be a pattern, such as "bolt-*". A name goes before a pattern, and a pattern before later ones.
+    """
+    values = {name: value for name, value in given.items() if name in names}
+    unused = []
+    for pattern in (key for key in given if key not in names):
+        matches = [name for name in names if isinstance(pattern, str) and fnmatchcase(name, pattern)]
+        values |= {name: given[pattern] for name in matches if name not in values}
+        unused += [] if matches else [pattern]
+    return values, unused

@@ -79,6 +79,9 @@ SCHEMA: dict[str, Keys] = {
         **dict.fromkeys(("source", "reaction", "dirichlet", "neumann"), (*VALUE, dict)),
         **{"diffusion": (*VALUE, dict, list), "robin": (dict, list), "degree": int, "curved": bool, "quadrature": int},
         **{"tolerance": NUMBER, "max_iterations": int, "exact": VALUE, "periodic": bool, "output": (str, list)},
+        **dict.fromkeys(("young", "poisson", "density"), (*VALUE, dict)),
+        **dict.fromkeys(("fixed", "pressure", "traction", "force"), dict),
+        **{"gravity": list, "plane": str, "solver": str, "modes": int},
     },
     "adapt": {
         "tolerance": NUMBER,

@@ -2,6 +2,17 @@
 
 from .figures import png_bytes, save
 from .page import plot_page
-from .pictures import plot_body, plot_domain, plot_mesh, plot_rates, plot_values
+from .pictures import plot_body, plot_domain, plot_fields, plot_mesh, plot_peaks, plot_rates, plot_values
 
-__all__ = ["plot_body", "plot_domain", "plot_mesh", "plot_page", "plot_rates", "plot_values", "png_bytes", "save"]
+__all__ = [
+    "plot_body",
+    "plot_domain",
+    "plot_fields",
+    "plot_mesh",
+    "plot_page",
+    "plot_peaks",
+    "plot_rates",
+    "plot_values",
+    "png_bytes",
+    "save",
+]

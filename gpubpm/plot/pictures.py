@@ -15,7 +15,7 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 from matplotlib.tri import Triangulation
 
-from ..arrays import Array
+from ..arrays import Array, norm
 from ..errors import one_of
 from ..files import COLOURINGS
 from ..geometry import Domain
@@ -23,12 +23,13 @@ from ..geometry.space.body import Body
 from ..geometry.space.tetrahedra import triangle_keys
 from ..hints import PathLike
 from ..mesh import Mesh
-from ..mesh.mesh import cell_quality_of
+from ..mesh.mesh import cell_quality_of, unchecked_mesh
 from .figures import finished, new_figure
 from .layers import Colours, draw_cells, frame
 from .shading import draw_view, view_of
 
 MOST_LABELS = 16
+DEFORMATION = 0.08  # of the extent: the largest displacement, as it is drawn
 
 
 def colour_scale(axes: Axes, name: str, low: float, high: float, label: str, extend: str = "neither") -> Colours:
@@ -99,6 +100,28 @@ def _draw_tags(axes: Axes, mesh: Mesh) -> list[tuple[Artist, str]]:
             colours[np.isin(keys, triangle_keys(mesh.tags[name]))] = to_rgba(f"C{k % 10}")
         draw_view(axes, view_of(mesh.points, triangles), colours)
     return [(Patch(color=f"C{k % 10}"), name) for k, name in enumerate(names)]
+
+
+def plot_fields(mesh: Mesh, fields: Mapping[str, Array], path: PathLike | None = None) -> Figure:
+    """The first field, on the shape as the first vector deforms it. Values at midnodes are left out."""
+    name, values = next(iter(fields.items()))
+    values = (values if values.ndim == 1 else norm(values))[: len(mesh.points)]
+    vectors = [each[: len(mesh.points), : mesh.dimension] for each in fields.values() if each.shape[1:] == (3,)]
+    if not vectors:
+        return plot_values(mesh, values, path)
+    factor = DEFORMATION * np.ptp(mesh.points, axis=0).max() / (norm(vectors[0]).max() or 1.0)
+    deformed = unchecked_mesh(mesh.points + factor * vectors[0], mesh.cells)
+    axes = _map_axes(deformed.points)
+    colours = colour_scale(axes, "turbo", values.min(), values.max(), name.replace("_", " "))
+    if mesh.is_solid:
+        triangles = mesh.topology.boundary
+        shades = colours["cmap"](colours["norm"](values[triangles].mean(axis=1)))
+        draw_view(axes, view_of(deformed.points, triangles), shades)
+    else:
+        draw_cells(axes, deformed, values[mesh.cells].mean(axis=1), colours)
+        axes.add_collection(LineCollection(list(mesh.points[mesh.topology.boundary]), colors="0.5", linewidths=0.6))
+    axes.set_title(f"Displacements are drawn {factor:.3g} times as large", fontsize=10)
+    return finished(axes, path)
 
 
 def plot_values(mesh: Mesh, values: Array, path: PathLike | None = None) -> Figure:
@@ -180,6 +203,21 @@ def plot_rates(
         tail = slice(-max(len(x) // 2, 4), None)
         slope = f", slope {np.polyfit(np.log(x[tail]), np.log(y[tail]), 1)[0]:.2f}" if len(set(x[tail])) > 1 else ""
         axes.plot(x, y, "o-", label=name + slope)
+    axes.grid(which="both", linewidth=0.3)
+    axes.legend()
+    return finished(axes, path)
+
+
+def plot_peaks(history: Sequence[Mapping[str, float]], path: PathLike | None = None) -> Figure:
+    axes = new_figure(7, 5).add_subplot(xlabel="unknowns", ylabel="von Mises stress", xscale="log")
+    unknowns, highest, regular, error = (
+        np.array([row[name] for row in history]) for name in ("unknowns", "peak_stress", "regular_peak", "peak_error")
+    )
+    if (highest > regular).any():
+        axes.plot(unknowns, highest, "s--", color="C3", label="peak, with singular places")
+    axes.errorbar(
+        unknowns, regular, regular * error, fmt="o-", capsize=3, label="regular peak, with its estimated error"
+    )
     axes.grid(which="both", linewidth=0.3)
     axes.legend()
     return finished(axes, path)

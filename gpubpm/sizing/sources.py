@@ -4,7 +4,6 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from fnmatch import fnmatchcase
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +15,7 @@ from ..capabilities import require as require_feature
 from ..errors import InputError, listing, positive
 from ..formula import as_function, require, values_at
 from ..geometry import OUTSIDE, Domain
+from ..geometry.legend import by_pattern
 from ..geometry.space.body import Body
 from ..hints import FunctionLike
 from .metric import Metric
@@ -118,17 +118,10 @@ class _ByRegion(Size):
     sizes: Mapping[str, SizeLike]
 
     def _for(self, shape: Domain | Body) -> Mapping[str, SizeLike]:
-        """By the names of the shape's regions. A name goes before a pattern, and a pattern before later ones.
-
-        A region that has a bound of its own may be left out.
-        """
-        sizes = {name: size for name, size in self.sizes.items() if name in shape.regions}
-        for pattern in self.sizes.keys() - sizes.keys():
-            if not isinstance(pattern, str) or not any(fnmatchcase(name, pattern) for name in shape.regions):
-                raise InputError(f"there is no region {pattern!r}; the regions are {listing(shape.regions)}")
-        for pattern, size in self.sizes.items():
-            if pattern not in shape.regions:
-                sizes |= {name: size for name in shape.regions if name not in sizes and fnmatchcase(name, pattern)}
+        """By the names of the shape's regions. One that has a bound of its own may be left out."""
+        sizes, unused = by_pattern(self.sizes, shape.regions)
+        if unused:
+            raise InputError(f"there is no region {unused[0]!r}; the regions are {listing(shape.regions)}")
         missing = [name for name in shape.regions if name not in sizes and name not in shape.region_sizes]
         if missing:
             raise InputError(f"no size is given for the regions {listing(missing)}")

@@ -1,6 +1,6 @@
 """A finished mesh in HDF5: the VTKHDF group that ParaView reads, and what only gpubpm needs."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
@@ -59,7 +59,7 @@ def mesh_tree(
     last = {"Points": Joined([export.points], np.float64, 3), "Connectivity": connectivity}
     last |= {"Offsets": offsets, "Types": types} | {f"CellData/{name}": array for name, array in on_cells.items()}
     for name, array in on_points.items():
-        last[f"PointData/{name}"] = Joined([array], np.float32 if name == "size" else array.dtype)
+        last[f"PointData/{name}"] = Joined([array], np.float32 if name == "size" else array.dtype, *array.shape[1:])
     steps = [_bubble_step(xy, size, last) for xy, size in kept]
     counts = {
         word: np.array([*(len(step[name]) for step in steps), last[name].shape[0]]) for word, name in _COUNTS.items()
@@ -120,10 +120,11 @@ def mesh_tree(
     return tree
 
 
-def _bubble_step(xy: Array, size: Array, names: Iterable[str]) -> dict[str, Array]:
+def _bubble_step(xy: Array, size: Array, last: Mapping[str, Joined]) -> dict[str, Array]:
     numbers = np.arange(len(xy) + 1)
     step = {"Points": xy, "Connectivity": numbers[:-1], "Offsets": numbers, "Types": np.broadcast_to(VERTEX, len(xy))}
-    return dict.fromkeys(names, np.broadcast_to(0, len(xy))) | step | {"PointData/size": size}
+    zeros = {name: np.broadcast_to(0, (len(xy), *array.shape[1:])) for name, array in last.items()}
+    return zeros | step | {"PointData/size": size}
 
 
 def read_stored_mesh(reader: Reader) -> Mesh:
@@ -200,12 +201,14 @@ def read_stored_mesh(reader: Reader) -> Mesh:
 
 
 def load_solutions(reader: Reader) -> dict[str, Array]:
-    return {
-        str(name): reader.array(f"solutions/{k}", "f") for k, name in enumerate(reader.json("mesh/names")["solutions"])
-    }
+    solutions = {}
+    for k, name in enumerate(reader.json("mesh/names")["solutions"]):
+        has_components = getattr(reader.file.get(f"solutions/{k}"), "ndim", 1) == 2
+        solutions[str(name)] = reader.array(f"solutions/{k}", "f", (None, None) if has_components else (None,))
+    return solutions
 
 
-def store_solution(mesh: Mesh, name: str, values: Array, path: Path, order: int, outputs: Outputs) -> None:
+def store_solutions(mesh: Mesh, fields: Mapping[str, Array], path: Path, order: int, outputs: Outputs) -> None:
     """If the file holds this very mesh, its history, kept iterations and other solutions stay."""
     solutions = {}
     kept = []
@@ -217,4 +220,4 @@ def store_solution(mesh: Mesh, name: str, values: Array, path: Path, order: int,
                     mesh = stored
                     solutions = load_solutions(reader)
                     kept = load_kept(reader)
-        write_tree(mesh_tree(mesh, solutions | {name: values}, order, kept), path, outputs)
+        write_tree(mesh_tree(mesh, solutions | dict(fields), order, kept), path, outputs)

@@ -1,5 +1,7 @@
 """Checkpoints of an adaptive loop: the mesh, the solution and the history, after each round."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..arrays import Array
@@ -27,8 +29,10 @@ class RoundSaver(Checkpointer):
     def resume_advice(self) -> str:
         return "To go on, run the same command with --resume (resume=True in Python)."
 
-    def write_round(self, mesh: Mesh, values: Array, degree: int, history: list[dict[str, float]]) -> None:
-        self.write(mesh_tree(mesh, {"u": values}, degree) | {"rounds": list(history)})
+    def write_round(
+        self, mesh: Mesh, fields: Mapping[str, Array], degree: int, history: list[dict[str, float]]
+    ) -> None:
+        self.write(mesh_tree(mesh, fields, degree) | {"rounds": list(history)})
 
     def last_round(self, domain: Domain | Solid) -> tuple[Mesh, list[dict[str, float]]]:
         """The last round's mesh, and the history before it."""

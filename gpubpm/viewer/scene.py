@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, classes, find
+from ..arrays import Array, classes, find, norm
 from ..geometry.legend import Legend
 from ..geometry.space.body import Body
 from ..geometry.space.edges import segments_of
@@ -20,7 +20,7 @@ from ..mesh.mesh import cell_quality_of
 class Scene(NamedTuple):
     """arrays: points (n, 3), about the origin; triangles (t, 3), with the face, tagging, cell and is_inner of each;
     cells (m, 4) of a solid; region and quality, of each cell; segments (k, 2, 3) with the line that each is of;
-    and field0, field1 and so on, and displacement, at the points.
+    and field0, field1 and so on at the points, with vector0 and so on for those that are vectors.
     """
 
     arrays: dict[str, Array]
@@ -46,10 +46,9 @@ def scene_of_mesh(
     mesh: Mesh,
     colour_by: str | None = None,
     fields: Mapping[str, Array] | None = None,
-    displacement: Array | None = None,
 ) -> Scene:
-    """fields: scalars at the nodes. Values at midnodes may follow, and are left out."""
-    fields = fields or {}
+    """fields: at the nodes. A vector shows by its length, and deforms the mesh. Tensors and midnodes are left out."""
+    fields = {name: values[: len(mesh.points)] for name, values in (fields or {}).items() if values[0].size <= 3}
     triangles, cell, is_inner = _triangles_of(mesh)
     keys = triangle_keys(triangles)
     faces = {name: members for name, members in mesh.tags.items() if members.shape[1] == 3}
@@ -58,8 +57,8 @@ def scene_of_mesh(
     arrays = {"triangles": triangles, "cell": cell, "is_inner": is_inner, "region": mesh.labels.region_of}
     arrays["quality"] = np.round(255 * np.clip(cell_quality_of(mesh), 0, 1)).astype(np.uint8)
     arrays |= {"cells": mesh.cells} if mesh.is_solid else {}
-    arrays |= {f"field{k}": values[: len(mesh.points)] for k, values in enumerate(fields.values())}
-    arrays |= {} if displacement is None else {"displacement": _in_space(displacement[: len(mesh.points)])}
+    for k, values in enumerate(fields.values()):
+        arrays |= {f"field{k}": values} if values.ndim == 1 else {f"field{k}": norm(values), f"vector{k}": values}
     facts: Json = {"regions": mesh.labels.region_names, "fields": list(fields), "is_flat": mesh.dimension == 2}
     facts["summary"] = f"{len(mesh.points):,} nodes, {len(mesh.cells):,} {mesh.cell_type.plural}"
     facts["colour_by"] = colour_by or ("field0" if fields else "quality")

@@ -86,8 +86,15 @@ function currentColours() {
   return scaledColours(shown.atCorners(arrays[choice]), FIELD_SCALE, rangeOf(arrays[choice]));
 }
 
+// The vector that gives the colours, or else the first.
+function displacement() {
+  const first = Object.keys(arrays).find((name) => name.startsWith("vector"));
+  const field = byId("colour").value.match(/^field(\d+)$/);
+  return arrays[`vector${field?.[1]}`] ?? arrays[first];
+}
+
 function magnification() {
-  const [low, high] = rangeOf(arrays.displacement);
+  const [low, high] = rangeOf(displacement());
   return (2 * DEFORMATION * radius) / (Math.max(-low, high) || 1);
 }
 
@@ -96,7 +103,7 @@ function cornerPlaces(isDeformed) {
   return [0, 1, 2].map((axis) => {
     const places = shown.atCorners(arrays.points, 3, axis);
     if (!isDeformed) return places;
-    const moves = shown.atCorners(arrays.displacement, 3, axis);
+    const moves = shown.atCorners(displacement(), 3, axis);
     return places.map((place, i) => place + factor * moves[i]);
   });
 }
@@ -145,7 +152,8 @@ async function draw() {
   byId("plane").textContent = cut.axis < 0 ? "" : `${"xyz"[cut.axis]} = ${vectorText([cut.place + facts.origin[cut.axis]], 1e-9 * radius)}`;
   shown = shownOf(arrays, cut, byId("inner").checked);
   pointed = -1;
-  const isDeformed = arrays.displacement && byId("deformed").checked;
+  const isDeformed = displacement() && byId("deformed").checked;
+  byId("magnified").textContent = isDeformed ? `${Number(magnification().toPrecision(2))} times` : "";
   const [x, y, z] = cornerPlaces(isDeformed);
   const [i, j, k] = [0, 1, 2].map((corner) => Uint32Array.from(shown.cell, (_, row) => 3 * row + corner));
   const lighting = { ambient: 0.78, diffuse: 0.4, specular: 0.02, facenormalsepsilon: 0, vertexnormalsepsilon: 0 };
@@ -190,8 +198,7 @@ function setUpControls() {
   byId("colour").value = facts.colour_by;
   byId("inner").parentNode.hidden = !arrays.is_inner.includes(1);
   byId("edges").parentNode.hidden = !arrays.quality;
-  byId("deformed").parentNode.hidden = !arrays.displacement;
-  if (arrays.displacement) byId("magnified").textContent = `${Number(magnification().toPrecision(2))} times`;
+  byId("deformed").parentNode.hidden = !displacement();
   byId("panel").addEventListener("change", draw);
 }
 

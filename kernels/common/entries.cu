@@ -103,9 +103,11 @@ KERNEL(smooth, MATRIX_ARGS, const double* scaling, const double* b, const double
     }
 }
 
-KERNEL(combine, const double* x, double scale, const double* y, double* out) {
+// The factor of x is a quotient of two numbers that earlier launches left on the device, so that none waits for them.
+KERNEL(combine, const double* x, double sign, const double* dividend, const double* divisor, const double* y,
+       double* out) {
     FOR_EACH(i) {
-        out[i] = scale * x[i] + y[i];
+        out[i] = (*divisor > 0 ? sign * *dividend / *divisor : 0) * x[i] + y[i];
     }
 }
 

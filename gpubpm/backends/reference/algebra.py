@@ -21,7 +21,8 @@ def smooth(i: Array, a: Arguments) -> None:
 
 
 def combine(i: Array, a: Arguments) -> None:
-    a.out[:] = a.scale * a.x + a.y
+    factor = a.sign * a.dividend[0] / a.divisor[0] if a.divisor[0] > 0 else 0
+    a.out[:] = factor * a.x + a.y
 
 
 def dot_product(i: Array, a: Arguments) -> None:

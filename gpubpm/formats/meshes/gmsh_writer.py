@@ -92,7 +92,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         out.text("\n".join(["$PhysicalNames", str(len(named)), *named, "$EndPhysicalNames"]))
         (_write_22 if old else _write_41)(out, export, vertices, edges, curves, _surfaces(export, tags, regions, old))
         for name, values in zip(fitting_names(export.values, _FORBIDDEN, 127), export.values.values(), strict=True):
-            out.text(f'$NodeData\n1\n"{name}"\n1\n0.0\n3\n0\n1\n{len(values)}')
+            out.text(f'$NodeData\n1\n"{name}"\n1\n0.0\n3\n0\n{values[0].size}\n{len(values)}')
             out.rows("id", counted(len(values)), values)
             out.end("NodeData")
         lost = [(names["tag"][k], curve.members) for curve in curves for k in curve.tags if tags[k] not in curve.groups]

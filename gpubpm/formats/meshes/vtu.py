@@ -86,7 +86,7 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
 
 def _write_arrays(file: BinaryIO, element: str, arrays: dict[str, Array], binary: bool) -> None:
     """Inline: ParaView 5.11, and meshio on Python 3.14, fail on appended data."""
-    file.write(f"<{element}>\n".encode())
+    file.write(f"<{element}{_active(arrays) if element == 'PointData' else ''}>\n".encode())
     for name, array in arrays.items():
         kind = {"f": "Float", "i": "Int", "u": "UInt"}[array.dtype.kind] + str(8 * array.itemsize)
         shape = f' NumberOfComponents="{array.shape[1]}"' if array.ndim == 2 else ""
@@ -100,3 +100,10 @@ def _write_arrays(file: BinaryIO, element: str, arrays: dict[str, Array], binary
             file.write(" ".join(map(repr, array.ravel().tolist())).encode())
         file.write(b"</DataArray>\n")
     file.write(f"</{element}>\n".encode())
+
+
+def _active(arrays: dict[str, Array]) -> str:
+    """The attributes that tell ParaView what to warp and colour by, if there is a vector."""
+    first = {array.shape[1:]: name for name, array in reversed(arrays.items())}
+    roles = {(): "Scalars", (3,): "Vectors", (9,): "Tensors"}
+    return "".join(f" {roles[shape]}={quoteattr(name)}" for shape, name in first.items()) if (3,) in first else ""
