@@ -1,6 +1,6 @@
 """From a CAD file to a solver's model: listing and tagging faces, contacts, the cost of stated features, and the page.
 
-python scripts/assemblies.py [corpus] [cost] [page]
+Writes the named tables of docs/benchmarks.md: python scripts/assemblies.py [corpus] [cost] [page]
 """
 
 import csv
@@ -18,6 +18,7 @@ import numpy as np
 from browser import browser, choose, click_middle, opened
 from corpus import CORPUS
 from models import cell_of_spheres, fault, layered_block, periodic_in_three_directions, quadrilateral
+from pages import publish, table, timed
 
 import gpubpm
 from gpubpm.cli import main as command
@@ -39,29 +40,44 @@ def area_errors(part: Any, size: float) -> np.ndarray:
     return np.abs(np.array(areas) / [face.area for face in faces] - 1)
 
 
-def row_of_corpus(case: dict[str, str], driver: Any, folder: Path) -> str:
+def faces_of(case: dict[str, str], driver: Any, folder: Path) -> tuple[np.ndarray, bool]:
+    """The faces' errors, and whether the file is an assembly, which must then mesh with separate parts too."""
     path = CORPUS / case["name"]
     with redirect_stdout(StringIO()):
         assert command(["inspect", str(path), "--plot", str(folder / "page.html")]) == 0
     opened(driver, folder / "page.html")
     part: Any = gpubpm.read_domain(path)
-    errors = area_errors(part, float(case["size"]))
-    contacts = ""
     if len(part.regions) > 1:
-        mesh = gpubpm.generate(part.with_contact("separate"), float(case["size"]))
-        contacts = f"{sum('-to-' in name for name in mesh.tags) // 2} pairs"
-    return f"{len(errors):,} | {(errors > AREA_ERROR).sum():,} | {errors.max():.1%} | {contacts}"
+        gpubpm.generate(part.with_contact("separate"), float(case["size"]))
+    return area_errors(part, float(case["size"])), len(part.regions) > 1
 
 
 def corpus() -> None:
-    print("| File | Faces | Out by over 3% | Worst | Separate |\n| --- | --- | --- | --- | --- |")
+    misses = {}
+    refused = []
+    faces = 0
+    assemblies = 0
     with browser() as driver, tempfile.TemporaryDirectory() as folder:
         for case in csv.DictReader((CORPUS / "cases.tsv").read_text().splitlines(), delimiter="\t"):
             try:
-                row = row_of_corpus(case, driver, Path(folder))
+                errors, is_assembly = faces_of(case, driver, Path(folder))
             except gpubpm.InputError as error:
-                row = f"refused: {str(error)[:120]} | | |"
-            print(f"| {case['name']} | {row} |", flush=True)
+                print(case["name"], error, file=sys.stderr)
+                refused.append(case["name"])
+                continue
+            misses[case["name"]] = int((errors > AREA_ERROR).sum())
+            faces += len(errors)
+            assemblies += is_assembly
+            print(case["name"], misses[case["name"]], "of", len(errors), file=sys.stderr, flush=True)
+    worst = max(misses, key=lambda name: misses[name])
+    rows = [
+        ["Files that mesh; that are refused", f"{len(misses)}; {len(refused)}"],
+        ["Assemblies that mesh both bonded and separate", assemblies],
+        ["Files whose faces are all within 3%", list(misses.values()).count(0)],
+        ["Faces that are out by more", f"{sum(misses.values()):,} of {faces:,}"],
+        ["Most in one file", f"{misses[worst]:,} ({worst})"],
+    ]
+    publish("benchmarks.md", "faces of the corpus", table(["", "Count"], rows))
 
 
 def _timed(shape: Any, size: float) -> tuple[float, float]:
@@ -83,10 +99,11 @@ def cost() -> None:
         "A cube with a crack": (cube, lambda solid: solid.with_crack(sheet), 0.03),
         "A layered block with a fault": (layered_block(), lambda solid: solid.with_surface(fault()), 0.03),
     }
-    print("| Shape | Mean q without | With | Time, over that without |\n| --- | --- | --- | --- |")
+    rows = []
     for name, (plain, stated, size) in cases.items():
         (seconds, q), (more_seconds, stated_q) = (_timed(shape, size) for shape in (plain, stated(plain)))
-        print(f"| {name} | {q:.3f} | {stated_q:.3f} | {more_seconds / seconds:.2f} |", flush=True)
+        rows.append([name, f"{q:.3f}", f"{stated_q:.3f}", f"{more_seconds / seconds:.2f}"])
+    publish("benchmarks.md", "stated cost", table(["Shape", "Mean q without", "With", "Time, over that without"], rows))
 
 
 def page() -> None:
@@ -99,11 +116,9 @@ def page() -> None:
             "cutting": lambda: choose(driver, "axis", "y"),
             "picking": lambda: click_middle(driver),
         }
-        for name, step in steps.items():
-            start = time.perf_counter()
-            step()
-            print(f"{name}: {time.perf_counter() - start:.1f} s")
-        print(f"{len(mesh.cells):,} cells, {path.stat().st_size / 1e6:.0f} MB")
+        seconds = [f"{timed(step)[1]:.1f} s" for step in steps.values()]
+        row = [f"{len(mesh.cells):,}", f"{path.stat().st_size / 1e6:.0f} MB", *seconds]
+    publish("benchmarks.md", "page", table(["Cells", "File", *map(str.capitalize, steps)], [row]))
 
 
 if __name__ == "__main__":

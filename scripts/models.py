@@ -14,12 +14,12 @@ from gpubpm.geometry.space.cad.model import as_bytes, compound, listed, occ
 SIDES = {"left": "x == 0", "right": "x == 1", "front": "y == 0", "back": "y == 1", "bottom": "z == 0", "top": "z == 1"}
 SPHERE_RADIUS = 0.12
 STEEL: dict[str, Any] = {"young": 210e3, "poisson": 0.3}
-LE1 = STEEL | {"fixed": {"ab": {"x": 0}, "cd": {"y": 0}}, "pressure": {"outer": -10.0}}
-LE10 = STEEL | {
+LE1: dict[str, Any] = STEEL | {"fixed": {"ab": {"x": 0}, "cd": {"y": 0}}, "pressure": {"outer": -10.0}}
+LE10: dict[str, Any] = STEEL | {
     "fixed": {"ab": {"x": 0}, "cd": {"y": 0}, "outer": {"x": 0, "y": 0}, "support": {"z": 0}},
     "pressure": {"upper": 1.0},
 }
-BRACKET = STEEL | {"fixed": {"bolts": 0}, "force": {"top": (1000.0, 0.0, 0.0)}}
+BRACKET: dict[str, Any] = STEEL | {"fixed": {"bolts": 0}, "force": {"top": (1000.0, 0.0, 0.0)}}
 
 
 def solid_of(shape: Any) -> gpubpm.Solid:

@@ -11,6 +11,7 @@ import pytest
 from checks import ROOT
 from pages import code_blocks
 
+import gpubpm
 from gpubpm.jobs import schema
 from gpubpm.jobs.job import Job
 
@@ -66,15 +67,15 @@ def test_the_tutorial_runs_in_calculix(cli, tmp_path, occ):
         pytest.skip("CalculiX is not installed")
     blocks = dict(code_blocks(ROOT / "docs" / "tutorial.md"))
     assert (ROOT / "examples" / "flange.toml").read_text().startswith(blocks["toml"])
-    assert cli("mesh", ROOT / "examples" / "flange.toml", "-o", "flange.inp")[0] == 0
+    assert cli("mesh", ROOT / "examples" / "flange.toml", "-o", "flange.inp", "-o", "flange.h5")[0] == 0
     deck = blocks["abaqus"].replace("*END STEP", "*NODE PRINT, NSET=bore\nU\n*END STEP")
     (tmp_path / "pressure.inp").write_text(deck)
     subprocess.run(["ccx", "pressure"], check=True, capture_output=True)
     moves = np.loadtxt(tmp_path / "pressure.dat", skiprows=3)[:, 1:3]
-    # The hub is a short tube on a plate, so Lamé's long tube gives only the scale.
-    inner, outer = 14, 26
-    lame = 20 * inner / 210e3 * ((outer**2 + inner**2) / (outer**2 - inner**2) + 0.3)
-    assert np.hypot(*moves.T).max() == pytest.approx(lame, rel=0.25)
+    mesh = gpubpm.read_mesh(tmp_path / "flange.h5")
+    ours = gpubpm.fem.solve_elasticity(mesh, young=210e3, poisson=0.3, fixed={"seat": 0}, pressure={"bore": 20})
+    on_bore = ours.values[np.unique(mesh.tags["bore"])]
+    assert np.hypot(*moves.T).max() == pytest.approx(np.hypot(*on_bore[:, :2].T).max(), rel=1e-3)
 
 
 def anchors(page):

@@ -13,7 +13,7 @@ from ..hints import Json
 from ..mesh import Mesh
 from ..run import generate
 from ..sizing import OnMesh
-from .stress import Verdict, judged
+from .stress import ENERGY, Verdict, judged
 
 if TYPE_CHECKING:
     from ..storage.rounds import RoundSaver
@@ -25,6 +25,7 @@ MOST_POINTS = 600_000  # of the space, if no budget is given: a tolerance may be
 LOOSEST = 0.04  # with a budget alone, the tolerance starts here, and halves each time that it is met
 COARSENING_ROUNDS = 3  # after these no size grows, so that the rounds cannot go in circles
 RISING_ROUNDS = 4
+STALLED_ROUNDS = 6
 BUDGET_TRIALS = 4
 
 
@@ -87,6 +88,8 @@ def _gives_up(history: History, verdict: Verdict, goal: Goal, budget: float) -> 
     if len(rises) == RISING_ROUNDS and rises.min() > max(3 * row["tolerance"], rises.max() / 3):
         where = place(verdict.peak_at)
         warn(f"the peak stress at {where} rises in every round, as at a sharp corner; it may never converge")
+    elif _is_stalled(history):
+        warn(f"adapting stopped, as {STALLED_ROUNDS} rounds brought no gain: {state}")
     elif row["nodes"] > 0.85 * budget:
         if goal.tolerance:
             warn(f"the budget of {budget:,.0f} nodes was spent before the tolerance was met: {state}")
@@ -95,6 +98,11 @@ def _gives_up(history: History, verdict: Verdict, goal: Goal, budget: float) -> 
     else:
         return False
     return True
+
+
+def _is_stalled(history: History) -> bool:
+    misses = [max(row["peak_error"], row["estimate"] ** 2 / ENERGY**2) for row in history]
+    return len(misses) > STALLED_ROUNDS and min(misses[-STALLED_ROUNDS:]) > min(misses[:-STALLED_ROUNDS])
 
 
 def _next_mesh(domain: Domain | Solid, old: Mesh, sizes: Array, budget: float, meshing: Json) -> Mesh:

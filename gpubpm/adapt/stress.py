@@ -26,6 +26,8 @@ FACTORS = (0.35, 2.0)  # the least and the greatest on a size, in one round
 SINGULAR_FACTOR = 0.6  # on the size at a singular peak, so that the rounds show it growing
 FINEST_SINGULAR = 0.004  # of the extent
 FINEST = 1e-5
+HARMLESS = 0.7  # of the peak: a hill under this, with so many times its error added, needs no cells under that floor
+DOUBT = 3
 STEEP = 0.002  # of the stress at a top: a larger error there bears out a singularity
 MOST_CLIMBS = 64  # each doubles the steps taken
 
@@ -60,11 +62,15 @@ def judged(solution: Deformation, problem: Mapping[str, Any], tolerance: float) 
     allowed = slack * tolerance * height + LEEWAY * np.maximum(height - _highest_around(edges, stress), 0)
     allowed[named] = tolerance * np.maximum(stress[named], LOWEST_HILL * regular_peak)
     at_node = error * AVERAGING[0] / np.bincount(mesh.cells.ravel()) ** AVERAGING[1]
-    excess = np.where(is_regular, at_node / np.maximum(allowed, 1e-300), 0)
 
     sizes = _mean_lengths(mesh)
     extent = np.ptp(mesh.points, axis=0).max()
-    floor = extent * np.where(is_regular, FINEST, FINEST_SINGULAR)
+    # Where a load ends the stress may jump, and its error never falls. That is no matter far under the peak.
+    is_harmless = stress[top] + DOUBT * at_node < HARMLESS * regular_peak
+    is_harmless[named] = False
+    floor = extent * np.where(is_regular & ~is_harmless, FINEST, FINEST_SINGULAR)
+    is_judged = is_regular & ~(is_harmless & (sizes < 1.5 * floor))
+    excess = np.where(is_judged, at_node / np.maximum(allowed, 1e-300), 0)
     # The energy round a force on a point or a line is infinite, and cells at the floor will get no better.
     is_beyond_help = (causes == CONCENTRATED) | ((causes > 0) & (sizes < 1.5 * floor))
     shares = errors.energy * ~is_beyond_help[mesh.cells].any(axis=1) / max(errors.stored, 1e-300)

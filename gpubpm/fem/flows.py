@@ -41,8 +41,8 @@ def flows_of(
     tag = np.repeat(np.arange(len(tags)), [len(members) for members in tags.values()])
     row = find(keys, facet_keys(facets))
     flows = np.concatenate([*(flows for _, flows in known), [0.0]])[row]
-    behind = mesh.topology.facets_of(facets)
-    is_open = behind != mesh.topology.facets_of(facets[:, ::-1])
+    behind = _behind(mesh, facets)
+    is_open = behind != _behind(mesh, facets[:, ::-1])
     is_tied = leader != np.arange(len(leader))
     is_open |= np.isin(tag, [list(tags).index(name) for pair in mesh.periodic for name in pair if is_tied.any()])
     is_open &= row < 0
@@ -51,6 +51,16 @@ def flows_of(
     for name, members in (mesh.point_tags | edge_tags(mesh)).items():
         found.setdefault(name, -float(inflows[np.unique(leader[dofs_on(mesh, members, space.degree)])].sum()))
     return found
+
+
+def _behind(mesh: Mesh, facets: Array) -> Array:
+    """The number that each has in the cell that it faces away from, or else in its only cell."""
+    found = mesh.topology.facets_of(facets)
+    if mesh.is_solid:
+        return found
+    other = mesh.topology.sides[mesh.topology.index(facets), 1]
+    is_reversed = mesh.cells.ravel()[found] != facets[:, 0]
+    return np.where(is_reversed & (other >= 0), other, found)
 
 
 def _shared_out(space: Space, dofs: Array, inflows: Array, leader: Array) -> Array:

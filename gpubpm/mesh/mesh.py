@@ -21,7 +21,7 @@ from .facets import signed_measures, topology_of
 from .jacobians import least_ratio, with_ratios_raised
 from .locate import Locator, SolidLocator
 from .quality import Quality, brief_quality, cell_quality, measure
-from .second_order import midnodes
+from .second_order import midnodes, without_rounding
 
 if TYPE_CHECKING:
     import meshio
@@ -179,14 +179,13 @@ class Mesh:
         from .periodic import twin_edges
 
         surface = self.origin.surface
-        curved = (
-            (self.origin.curved, self.origin.middles) if surface is None else surface.curved(self.points, self.topology)
-        )
-        nodes = midnodes(self.points, self.cells, self.topology, *curved)
         if surface is None:
-            return nodes
+            return midnodes(self.points, self.cells, self.topology, self.origin.curved, self.origin.middles)
+        curved, middles = surface.curved(self.points, self.topology)
+        middles = without_rounding(self.points, curved, middles)
+        nodes = midnodes(self.points, self.cells, self.topology, curved, middles)
         twins = [np.column_stack(twin_edges(self, *tags)) for tags in self.periodic]
-        return with_ratios_raised(self.points, self.cells, self.topology, nodes, curved[0], twins)
+        return with_ratios_raised(self.points, self.cells, self.topology, nodes, curved, twins)
 
     def quality(self, order: int = 1) -> Quality:
         """Counts, q, angles, size error, fusion degree, G_e and G_v; at order 2, the least Jacobian ratio too."""

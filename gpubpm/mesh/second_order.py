@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Array, cross, dot
+from ..arrays import Array, cross, dot, norm
 from ..errors import warn
 from ..geometry.space.tetrahedra import EDGES
 from .cell_types import TETRAHEDRON, simplex_of
@@ -13,6 +13,8 @@ from .topology import Edges
 
 HALVINGS = 5  # of a bulge, before its edge is made straight
 LEAST_JACOBIAN = 0.01  # of a straight tetrahedron's: where curves touch, it would be zero but for rounding
+ROUNDING = 2e-7  # of the extent
+SLIGHT = 1e-5  # of an edge: a greater bulge always counts
 MOST_ATTEMPTS = 5000  # in wall layers, straightening one edge folds the next cell of its stack
 
 
@@ -35,6 +37,14 @@ def midnodes(points: Array, cells: Array, edges: Edges | FaceAdjacency, curved: 
     if moved[bent].any():
         warn(f"{moved[bent].sum()} midnodes were moved off their curve, as at a cusp, so that no cell folds")
     return nodes
+
+
+def without_rounding(points: Array, curved: Array, middles: Array) -> Array:
+    """The middles, but straight where they bulge only by the rounding of a projection in single precision."""
+    ends = points[curved]
+    straight = ends.mean(axis=1)
+    noise = np.minimum(ROUNDING * np.ptp(points, axis=0).max(), SLIGHT * norm(ends[:, 1] - ends[:, 0]))
+    return np.where((norm(middles - straight) < noise)[:, None], straight, middles)
 
 
 def _least_jacobian(corners: Array, middles: Array) -> Array:

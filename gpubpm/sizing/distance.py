@@ -79,9 +79,17 @@ class Distance(Size):
         return TargetSize(at, hints=samples[: 0 if isinstance(self.to, str) else None])
 
     def bound_in_space(self, body: Body, grade: float) -> TargetSize:
-        if isinstance(self.to, str):
+        if not isinstance(self.to, str):
+            path = as_points(self.to, "the target of a distance", 3)
+            samples = self._along(path[:-1], path[1:]) if len(path) > 1 else path
+        elif self.to in body.extras.points and self.to not in body.tags:
+            samples = body.extras.points[self.to]
+        elif self.to in body.extras.edges and self.to not in body.tags:
+            samples = self._along(*body.extras.edges[self.to].ends.swapaxes(0, 1))
+        else:
             return near_faces(body, held_by(body.tags, self.to), self.size, self.growth, self.largest)
-        path = as_points(self.to, "the target of a distance", 3)
-        spacing = max(self.size / 4, float(np.abs(np.diff(path, axis=0)).sum()) / MOST_SAMPLES)
-        samples = points_along(path[:-1], path[1:], spacing)[0] if len(path) > 1 else path
         return near_samples(samples, 0.0, self.size, self.growth, self.largest)
+
+    def _along(self, starts: Array, ends: Array) -> Array:
+        spacing = max(self.size / 4, float(np.abs(ends - starts).sum()) / MOST_SAMPLES)
+        return points_along(starts, ends, spacing)[0]

@@ -284,3 +284,22 @@ def test_parts_and_surfaces_refuse_what_they_cannot_do(tmp_path):
         gpubpm.generate_parts(cube().periodic("left", "right"), 0.3, path=tmp_path / "a.h5", parts=2)
     with pytest.raises(InputError, match="surfaces cannot be meshed with cracks"):
         generate(cube().with_crack(quadrilateral(*SHEET)).surface(), 0.3)
+
+
+def test_small_faces_that_are_picked_keep_their_areas():
+    part = Box((0, 0, 0), (10, 10, 2)) | Cylinder((5, 5, 0), (5, 5, 3), 0.3) | Ball((2, 2, 2), 0.4)
+    faces = part.faces
+    for face in faces:
+        part = part.tag(f"face {face.number}", faces=[face.number])
+    mesh = generate(part, 2)
+    areas = [tag_area(mesh, f"face {face.number}") for face in faces]
+    assert areas == pytest.approx([face.area for face in faces], rel=0.03)
+
+
+@pytest.mark.parametrize("name", ["corner", "rim"])
+def test_a_size_grows_from_a_named_point_or_a_tagged_edge(name):
+    part = cube().with_points([(1, 1, 1)], "corner").tag_edges("rim", "(y == 1) * (z == 1)")
+    mesh = generate(part, [0.3, gpubpm.sizing.Distance(name, 0.03)])
+    ends = mesh.points[mesh.topology.nodes]
+    near = ends[np.linalg.norm(ends.mean(axis=1) - 1, axis=1) < 0.08]
+    assert np.linalg.norm(near[:, 0] - near[:, 1], axis=1).mean() == pytest.approx(0.04, rel=0.2)

@@ -27,4 +27,4 @@ def combine(i: Array, a: Arguments) -> None:
 
 def dot_product(i: Array, a: Arguments) -> None:
     a.partial[:] = 0
-    a.partial[0] = (a.x * a.y).sum()
+    a.partial[0] = (a.x[: a.count] * a.y[: a.count]).sum()
