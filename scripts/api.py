@@ -11,7 +11,7 @@ from gpubpm.capabilities import FEATURES, Setting
 MODULES = ("gpubpm", "gpubpm.sizing", "gpubpm.fem", "gpubpm.adapt")
 # Other parts of the package use these members. They may change.
 INTERNAL = {
-    "faces",
+    "Domain.faces",
     "topology",
     "locator",
     "midnodes",
@@ -52,7 +52,7 @@ def public() -> Iterator[tuple[str, object]]:
                 value = getattr(found, member)
                 if (
                     not member.startswith("_")
-                    and member not in INTERNAL
+                    and not INTERNAL & {member, f"{name}.{member}"}
                     and (callable(value) or inspect.ismethoddescriptor(value) or isinstance(value, property))
                 ):
                     yield f"{module.__name__}.{name}.{member}", value

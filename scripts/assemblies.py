@@ -70,7 +70,7 @@ def corpus() -> None:
             assemblies += is_assembly
             print(case["name"], misses[case["name"]], "of", len(errors), file=sys.stderr, flush=True)
     worst = max(misses, key=lambda name: misses[name])
-    rows = [
+    rows: list[list[Any]] = [
         ["Files that mesh; that are refused", f"{len(misses)}; {len(refused)}"],
         ["Assemblies that mesh both bonded and separate", assemblies],
         ["Files whose faces are all within 3%", list(misses.values()).count(0)],

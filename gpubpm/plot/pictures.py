@@ -103,12 +103,12 @@ def _draw_tags(axes: Axes, mesh: Mesh) -> list[tuple[Artist, str]]:
 
 
 def plot_fields(mesh: Mesh, fields: Mapping[str, Array], path: PathLike | None = None) -> Figure:
-    """The first field, on the shape as the first vector deforms it. Values at midnodes are left out."""
+    """The first field, on the shape as the first vector deforms it. Midnodes count only for the scale."""
     name, values = next(iter(fields.items()))
-    values = (values if values.ndim == 1 else norm(values))[: len(mesh.points)]
+    values = values if values.ndim == 1 else norm(values)
     vectors = [each[: len(mesh.points), : mesh.dimension] for each in fields.values() if each.shape[1:] == (3,)]
     if not vectors:
-        return plot_values(mesh, values, path)
+        return plot_values(mesh, values[: len(mesh.points)], path)
     factor = DEFORMATION * np.ptp(mesh.points, axis=0).max() / (norm(vectors[0]).max() or 1.0)
     deformed = unchecked_mesh(mesh.points + factor * vectors[0], mesh.cells)
     axes = _map_axes(deformed.points)
