@@ -36,7 +36,7 @@ FEATURES = {
         "a least size applies only to solids and surfaces; in the plane, a tolerance removes details",
     ),
     "metric": Feature("a metric", "`metric`, `triangles`", (PLANE,)),
-    "layers": Feature("wall layers", "`sizing.Layers`, `--layers`", (PLANE,)),
+    "layers": Feature("wall layers", "`sizing.Layers`, `--layers`", (PLANE, SOLID)),
     "periodic": Feature("periodic sides", "`periodic`", (PLANE, SOLID)),
     "cracks": Feature("cracks", "`with_crack`", (PLANE, SOLID)),
     "embedded": Feature("embedded surfaces", "`with_surface`", (SURFACE, SOLID)),

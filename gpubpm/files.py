@@ -83,6 +83,8 @@ class Outputs:
     def __init__(self, reserved: Iterable[PathLike | None] = ()) -> None:
         """`reserved`: the run's other files, whose names a format's second file must not take."""
         self._pending: dict[Path, Path] = {}
+        self._new_folders: list[Path] = []
+        self._stale: list[Path] = []
         self._reserved = {as_path(path).resolve() for path in reserved if path}
 
     def is_taken(self, path: Path) -> bool:
@@ -98,6 +100,17 @@ class Outputs:
         with _writing(path), temporary.open("w+b") as file:
             yield file
 
+    def make_folder(self, path: Path) -> None:
+        """If it is not there. It goes again if it stays empty."""
+        if not path.is_dir():
+            with _writing(path):
+                path.mkdir()
+            self._new_folders.append(path)
+
+    def outdate(self, path: Path) -> None:
+        """A file that the new ones make wrong is removed with their coming."""
+        self._stale.append(path)
+
     def __exit__(self, kind: type | None, *_: object) -> None:
         try:
             if kind is None:
@@ -105,6 +118,9 @@ class Outputs:
         finally:
             for temporary in self._pending.values():
                 temporary.unlink(missing_ok=True)
+            for folder in reversed(self._new_folders):
+                with suppress(OSError):
+                    folder.rmdir()
 
     def _put_in_place(self) -> None:
         for target, temporary in self._pending.items():
@@ -115,6 +131,9 @@ class Outputs:
         for target, temporary in self._pending.items():
             with _writing(target):
                 temporary.replace(target)
+        for path in self._stale:
+            with _writing(path):
+                path.unlink(missing_ok=True)
 
 
 @contextmanager

@@ -55,7 +55,8 @@ def read_domain(
     select: keep the features whose properties, DXF layer, SVG id or region have these values (or any of a list).
     repair: accept outlines that cross themselves. tolerance: how far the boundary may move.
     crs: project map data to this system, or with "auto" to one in metres that suits it.
-    regions: the property that names each feature's region. far_field: its radius around an airfoil, in chords.
+    regions: the property that names each feature's region.
+    far_field: its radius around an airfoil, in chords; or the air round a solid, in a box that reaches so many lengths.
     units: "mm", "cm", "m" or "in", for a drawing's real lengths in place of its own numbers, or a CAD file's.
     crease_angle: in a file of triangles, edges that bend by more degrees are kept (default 40).
     contact: "separate" gives each part of an assembly its own nodes; by default they are "bonded".
@@ -122,8 +123,13 @@ def _scale(units: str | None, metres: float | None) -> float:
 
 def _finished(body: Body, request: ReadRequest, angle: float) -> Body:
     chosen = request.chosen([{"region": name} for name in body.regions])
+    reach = request.take("far_field")
     request.check_all_taken()
     body = replace(with_only(body, [body.regions[k] for k in chosen]), repair=request.repair)
+    if reach is not None:
+        from .packing.healing import in_far_field
+
+        body = in_far_field(body, reach)
     return body if request.tolerance is None else body.simplified(request.tolerance, angle)
 
 

@@ -7,8 +7,8 @@ from . import viewer
 from .arrays import Array
 from .capabilities import Setting
 from .errors import InputError, one_of
-from .files import COLOURINGS, PAGE, PICTURES, Outputs, check_target
-from .formats.meshes import COASTAL, PLANAR, WRITERS, write_export
+from .files import COLOURINGS, PAGE, PICTURES, Outputs, as_path, check_target
+from .formats.meshes import COASTAL, FOAM, PLANAR, WRITERS, write_export
 from .formats.meshes.export import Choices, Export
 from .geometry.plane.domain import checked_name
 from .geometry.space.body import Body
@@ -23,18 +23,25 @@ _TAKEN_BY: dict[str, tuple[str, ...]] = {
     "depth": COASTAL,
     "open": COASTAL,
 }
-_TAKEN_BY["colour_by"] = (*PICTURES, PAGE)
+_TAKEN_BY |= {"colour_by": (*PICTURES, PAGE), "dual": (FOAM,), "patches": (FOAM,)}
+# The orders at which a format has prisms and pyramids. Any other gets tetrahedra.
+_HYBRID_ORDERS: dict[str, tuple[int, ...]] = dict.fromkeys(
+    (".msh", ".msh22", ".vtu", ".inp", *HDF5, *PICTURES, PAGE), (1, 2)
+)
+_HYBRID_ORDERS |= dict.fromkeys((".su2", ".mesh", FOAM), (1,))
 
 
 def check_writable(path: PathLike, order: int = 1, format: str | None = None) -> tuple[Path, str]:
     """Raise now what writing would. Returns the path, and the format as an extension."""
-    path = check_target(path)
+    path = as_path(path)
     kind = (path.suffix if format is None else f".{format}").lower()
+    is_new_case = kind == FOAM and not path.parent.exists()
+    check_target(path.parent if is_new_case else path)
     one_of(order, "the order", (1, 2))
     if kind not in (*WRITERS, *HDF5, *PICTURES, PAGE):
         known = " ".join([*WRITERS, *HDF5, *PICTURES, PAGE])
         raise InputError(f"cannot write {path}: unknown extension or format {kind!r}; the formats are {known}")
-    if order == 2 and kind in (".su2", ".stl", ".obj", *COASTAL):
+    if order == 2 and kind in (".su2", ".stl", ".obj", FOAM, *COASTAL):
         raise InputError(f"cannot write {path}: this format has no second-order triangles")
     if kind in HDF5:
         from .storage.hdf5 import check_ours
@@ -49,7 +56,7 @@ def check_choices(paths: Iterable[PathLike], choices: Choices) -> None:
     """A choice that none of the files takes up is an error, never ignored."""
     kinds = {check_writable(path, choices.order, choices.format)[1] for path in paths}
     for name, takers in _TAKEN_BY.items():
-        if getattr(choices, name) is not None and not kinds & set(takers):
+        if getattr(choices, name) is not getattr(Choices, name) and not kinds & set(takers):
             raise InputError(f"the option {name} applies only to {' '.join(takers)} files")
     one_of(choices.colour_by, "colour_by", (None, *COLOURINGS))
     if ".inp" in kinds:
@@ -60,8 +67,12 @@ def check_choices(paths: Iterable[PathLike], choices: Choices) -> None:
 
 def check_can_hold(paths: Iterable[PathLike], choices: Choices, setting: Setting) -> None:
     """That the formats take a mesh of this kind."""
-    for path in paths if setting != Setting.PLANE else ():
+    for path in paths:
         kind = check_writable(path, choices.order, choices.format)[1]
+        if kind == FOAM and setting != Setting.SOLID:
+            raise InputError(f"cannot write {path}: OpenFOAM needs a solid; --extrude or mesh.extrude makes prisms")
+        if setting == Setting.PLANE:
+            continue
         if kind in PLANAR or (kind == ".su2" and setting == Setting.SURFACE):
             what = setting.name.lower()
             raise InputError(f"cannot write {path}: this format holds meshes in the plane, and no {what}")
@@ -96,6 +107,9 @@ def add_mesh(
     """`values` holds arrays at the nodes, with the midnodes' after them if there are any."""
     path, kind = check_writable(path, choices.order, choices.format)
     check_can_hold([path], choices, mesh.setting)
+    # CalculiX has no pyramids.
+    if choices.order not in _HYBRID_ORDERS.get(kind, ()) or (kind == ".inp" and len(mesh.pyramids)):
+        mesh = mesh.to_tetrahedra()
     if mesh.is_solid and kind in (".stl", ".obj"):
         mesh = boundary_of(mesh)[0]
     if kind in PICTURES:

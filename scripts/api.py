@@ -20,6 +20,8 @@ INTERNAL = {
     "region_caps",
     "cell_type",
     "is_surface",
+    "is_hybrid",
+    "blocks",
     "setting",
     "at",
     "nodal",

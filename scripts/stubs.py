@@ -32,6 +32,8 @@ BUNDLES = {
     "CLOUD": ("cloud", "Cloud"),
     "SURFACE_MESH": ("surface_mesh", "SurfaceMeshArrays"),
     "RULE": ("rules", "Rules"),
+    "WALL": ("wall", "Wall"),
+    "STACKS": ("stacks", "Stacks"),
 }
 
 

@@ -263,3 +263,24 @@ class Objective:
     shortest: float = 0.55  # the stretches that a cavity operation may leave
     longest: float = 1.65
     sliding: int = 1  # whether bubbles on the faces move
+
+
+@dataclass(frozen=True)
+class Wall:
+    feet: DeviceArray  # (n, 3)
+    triangles: DeviceArray  # (t, 3), facing the cells
+    fan_start: DeviceArray  # (n + 1): where each node's corners begin
+    fan: DeviceArray  # (3 t) corners
+    across: DeviceArray  # (n, 3): the normal of the face that a stack slides on, or 0
+    along: DeviceArray  # (n, 3): the tangent of the curve that it slides on, or 0
+
+
+@dataclass(frozen=True)
+class Stacks:
+    bases: DeviceArray  # (n, 3)
+    lifts: DeviceArray  # (n, 3): the step from the base that rises by 1 over the wall
+    tops: DeviceArray  # (n, 3)
+    heights: DeviceArray  # (n), as are the rest
+    firsts: DeviceArray
+    growths: DeviceArray
+    counts: DeviceArray

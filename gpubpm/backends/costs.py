@@ -17,11 +17,11 @@ _KERNELS_BY_BATCH = {
     32: (
         "add_middles", "carry_out_plans", "cast_rays", "check_cells", "count_windings", "find_closest_points",
         "find_solid_regions", "flag_crossing", "flag_crowding", "offer_sites", "plan_flips", "propose_changes",
-        "split_edges", "wrap_stars",
+        "split_edges", "wrap_stars", "check_stacks",
     ),
     64: (
         "aim_at_sites", "find_stars", "flag_exposed", "flag_sharp", "link_faces", "list_neighbours", "move_balls",
-        "polish", "step_on_surface_mesh", "write_lattice_cells",
+        "aim_stacks", "place_stack_nodes", "smooth_stacks", "polish", "step_on_surface_mesh", "write_lattice_cells",
     ),
     128: (
         "count_lattice_cells", "flag_roomy", "flag_touching", "list_ball_neighbours", "list_touching_balls",

@@ -46,6 +46,9 @@ def parser() -> ArgumentParser:
         metavar="TAG:FIRST[:GROWTH]",
         help="wall layers: the first cell's height, and each next one's over the last (default 1.2); may be repeated",
     )
+    size.add_argument(
+        "--layer-count", type=count, metavar="N", help="the most wall layers (default: until as high as wide)"
+    )
     method = mesh.add_argument_group("method")
     method.add_argument("--seed", type=int)
     method.add_argument("--start", choices=("crystal", "random"))
@@ -93,6 +96,7 @@ def parser() -> ArgumentParser:
     mesh.add_argument(
         "--mirror", action="append", metavar="PLANE", help="join the mesh to its image in x, y, z or x=2.5"
     )
+    mesh.add_argument("--extrude", metavar="H,H,...", help="turn triangles into layers of prisms with these heights")
     for running in (mesh, resume, solve, adapt):
         running.add_argument("-o", "--output", action="append", metavar="OUT", help="a file to write; may be repeated")
         running.add_argument("--backend", choices=("auto", "cuda", "cpu", "numpy"))
@@ -111,6 +115,10 @@ def parser() -> ArgumentParser:
         running.add_argument("--depth", metavar="D", help="of .14 and .gr3 files: a number, a formula or a GeoTIFF")
         running.add_argument(
             "--open", action="append", metavar="TAG", help="their open boundaries (default: tags that start with open)"
+        )
+        running.add_argument("--dual", action="store_true", default=None, help="give OpenFOAM the polyhedral dual")
+        running.add_argument(
+            "--patch", action="append", metavar="TAG=TYPE", help="a patch's type in OpenFOAM; may be repeated"
         )
         running.add_argument("--threads", type=int, metavar="N", help="of the cpu backend (default: all cores)")
     for running in (mesh, resume, solve, doctor):
@@ -140,7 +148,10 @@ def _add_shape_flags(command: ArgumentParser) -> None:
     shape.add_argument("--crs", help="project map data to this system, such as EPSG:32616, or auto")
     shape.add_argument("--regions", metavar="KEY", help="the property that names each feature's region")
     shape.add_argument(
-        "--far-field", type=float, metavar="R", help="the radius around an airfoil, in chords (default 20)"
+        "--far-field",
+        type=float,
+        metavar="R",
+        help="mesh the air round a solid, in a box that reaches R times its length; round an airfoil, R chords (20)",
     )
     shape.add_argument(
         "--keep-boundary",

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .. import run
+from ..capabilities import Setting
 from ..errors import InputError
 from ..formats.meshes.export import Choices
 from ..formats.text import number
@@ -20,7 +21,7 @@ from .progress import progress
 from .results import Delivery, Result, mirror_planes, mirrored
 from .shape_flags import given, shape_keys
 
-_CHOICES = ("order", "element", "equations", "depth", "open", "colour_by")
+_CHOICES = ("order", "element", "equations", "depth", "open", "colour_by", "dual", "patches")
 _MESH_FLAGS = (
     "nodes",
     "grade",
@@ -44,6 +45,25 @@ def take_choices(settings: Json, paths: list[PathLike]) -> Choices:
     return choices
 
 
+def _choices_given(arguments: Namespace) -> Json:
+    choices = given(arguments, [name for name in _CHOICES if name != "patches"])
+    for term in arguments.patch or ():
+        tag, equals, kind = term.rpartition("=")
+        if not equals:
+            raise InputError(f"--patch takes TAG=TYPE, as in floor=wall, not {term!r}")
+        choices.setdefault("patches", {})[tag] = kind
+    return choices
+
+
+def _heights(given: str | list[float] | None) -> list[float]:
+    if not isinstance(given, str):
+        return given or []
+    heights = [number(term) or 0.0 for term in given.split(",")]
+    if min(heights) <= 0:
+        raise InputError(f"--extrude takes the heights of the layers, as in 0.1,0.2, not {given!r}")
+    return heights
+
+
 def check_outputs(paths: list[PathLike], order: int, protected: Iterable[PathLike | None]) -> None:
     inputs = {Path(path).resolve() for path in protected if path}
     for path in paths:
@@ -55,13 +75,18 @@ def mesh(arguments: Namespace) -> Result:
     job = Job(arguments.input) if arguments.input.lower().endswith(".toml") else None
     geometry, settings = (job.geometry, job.mesh) if job else ({"file": arguments.input}, {})
     geometry.update(shape_keys(arguments, geometry))
-    layers = {each.tag: each for each in (*(job.layers if job else ()), *map(_layers, arguments.layers or ()))}
+    if arguments.layer_count is not None and not arguments.layers:
+        raise InputError("--layer-count needs --layers")
+    flagged = [_layers(term, arguments.layer_count) for term in arguments.layers or ()]
+    layers = {each.tag: each for each in (*(job.layers if job else ()), *flagged)}
     settings = {**settings, "layers": list(layers.values())}
     overridden = arguments.size is not None or arguments.nodes is not None
     for key in ("size", "nodes", "metric", "triangles") if overridden else ():
         settings.pop(key, None)
-    settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", "mirror", *_CHOICES))
+    settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", "mirror", "extrude"))
+    settings |= _choices_given(arguments)
     mirrors = settings.pop("mirror", [])
+    heights = _heights(settings.pop("extrude", None))
     paths = settings.pop("output", [])
     source = settings.pop("file", None)
     choices = take_choices(settings, paths)
@@ -81,23 +106,26 @@ def mesh(arguments: Namespace) -> Result:
         domain = job.domain() if job else build_domain(geometry)
         rules = (job.rules if job else {}) | given(arguments, RULES)
         settings["size"] = with_rules(settings.get("size"), rules, domain, "nodes" in settings)
-        check_can_hold(paths, choices, setting_of(domain))
+        check_can_hold(paths, choices, Setting.SOLID if heights else setting_of(domain))
+        if heights and setting_of(domain) == Setting.SOLID:
+            raise InputError("only triangles can be extruded; --surface covers a solid with those")
         if arguments.communicator or "parts" in settings:
-            if mirrors:
-                raise InputError("a mesh in parts cannot be mirrored yet; make it whole, in one process")
+            if mirrors or heights:
+                raise InputError("a mesh in parts cannot be mirrored or extruded yet; make it whole, in one process")
             from .parts import mesh_in_parts
 
             return mesh_in_parts(domain, settings, announce, delivery)
         made = run.generate(domain, progress=announce, **settings)
         announce("writing")
-        return delivery.of(mirrored(made, mirrors))
+        made = mirrored(made, mirrors)
+        return delivery.of(made.extrude(heights) if heights else made)
 
 
 def resume(arguments: Namespace) -> Result:
     from ..storage.parts.reading import is_in_parts
 
     paths = arguments.output or []
-    choices = take_choices(given(arguments, _CHOICES), paths)
+    choices = take_choices(_choices_given(arguments), paths)
     check_outputs(paths, choices.order, [arguments.input])
     settings = given(arguments, ("backend", "threads", "device"))
     delivery = Delivery(paths, choices, arguments, [arguments.input])
@@ -116,7 +144,7 @@ def resume(arguments: Namespace) -> Result:
         return communicator.first(whole)
 
 
-def _layers(term: str) -> Layers:
+def _layers(term: str, count: int | None) -> Layers:
     tag = term
     numbers = list[float]()
     for _ in range(2):  # from the end, as a tag may hold colons
@@ -126,4 +154,4 @@ def _layers(term: str) -> Layers:
             numbers = [value, *numbers]
     if not numbers:
         raise InputError(f"--layers takes TAG:FIRST[:GROWTH], as in wall:1e-5:1.2, not {term!r}")
-    return Layers(tag, numbers[0], numbers[1]) if numbers[1:] else Layers(tag, numbers[0])
+    return Layers(tag, numbers[0], numbers[1], count) if numbers[1:] else Layers(tag, numbers[0], count=count)

@@ -1,14 +1,14 @@
 """Write what a command has made, and say what it is."""
 
 from argparse import Namespace
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from ..arrays import AXES
 from ..errors import InputError
 from ..files import Outputs
-from ..formats.meshes.export import Choices
+from ..formats.meshes.export import Choices, Export
 from ..formats.text import number
 from ..hints import Json, PathLike
 from ..mesh import Mesh
@@ -86,19 +86,25 @@ def summary(made: Mesh, order: int = 1) -> Result:
         "regions": shortened(made.labels.region_names) if len(made.labels.region_names) > 1 else "",
         "points": shortened(made.point_tags),
         "layers": "; ".join(
-            f"{shortened([tag])}: {found['least']} to {found['most']}"
+            f"{shortened([tag])}: {found['least']} to {found['most']}" + _coverage(found)
             for tag, found in report.get("layers", {}).items()
         ),
     }
     rows["given up"] = "; ".join(report.get("given_up", ()))
     if order == 2:
-        result["nodes_of_order_2"] = len(made.points) + len(made.topology.nodes)
+        result["nodes_of_order_2"] = len(Export(made, Choices(2)).points)
         rows = {"order 2": f"{result['nodes_of_order_2']:,} nodes, with the midnodes"} | rows
     if "seconds" in report:
         stages = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in report["seconds"].items())
         rows["iterations"] = f"{len(report['history'])}" + ("" if report["converged"] else ", stopped at the cap")
         rows |= {"time": f"{sum(report['seconds'].values()):.2f} s: {stages}", "backend": report["backend"]}
     return result, labelled(str(quality), rows)
+
+
+def _coverage(found: Mapping[str, float]) -> str:
+    if "coverage" not in found:
+        return ""
+    return ", on {coverage:.1%} of its area, and as many as asked on {complete:.1%}".format(**found)
 
 
 def shortened(names: Iterable[str]) -> str:

@@ -45,6 +45,8 @@ class _Task:
         self.meshing.pop("size", None)  # the job joins it with its other sizes
         self.choices = take_choices(self.meshing, self.mesh_paths)
         self.meshing |= {"layers": job.layers} if job.layers else {}
+        if "extrude" in self.meshing:
+            raise InputError("extrude under [mesh] applies to gpubpm mesh; solve on its output with file under [mesh]")
         if "parts" in self.meshing:
             raise InputError("a mesh in parts cannot be solved on yet; remove parts from [mesh]")
         checkpoints = [table.get("checkpoint") for table in (job.mesh, job.adapt)]

@@ -20,7 +20,7 @@ from .flows import flows_of
 from .forms import ReactionDiffusion, robin_matrices
 from .solution import Solution
 from .solver import ConvergenceError, conjugate_gradients, hierarchy
-from .space import FacetBlock, Space, check_solvable, dofs_on, from_linear, periodic_ties
+from .space import FacetBlock, Space, dofs_on, from_linear, periodic_ties, solvable
 
 __all__ = ["ConvergenceError", "solve", "solve_poisson"]
 
@@ -89,7 +89,7 @@ def solve(
     periodic: tie the mesh's periodic sides, which then are no part of the boundary.
     curved: let P2 cells follow curved boundaries. quadrature: the degree of the load's rule; 1 is the centroid rule.
     """
-    check_solvable(mesh, degree)
+    mesh = solvable(mesh, degree)
     tolerance = positive(tolerance, "the tolerance")
     most = whole(max_iterations, "max_iterations", 1)
     order = 2 * degree + 2

@@ -51,6 +51,7 @@ class Solution:
     def interpolate(cls, mesh: Mesh, u: FunctionLike, degree: int = 1) -> "Solution":
         """The Lagrange interpolant of a formula or function."""
         one_of(degree, "the degree", (1, 2))
+        mesh = mesh.to_tetrahedra()
         space = Space.on(mesh, degree)
         return cls(mesh, space, finite_values_at(as_function(u, "u", mesh.dimension), space.points, "u"), {})
 

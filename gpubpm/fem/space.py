@@ -46,15 +46,18 @@ def slopes(degree: int, at: Array) -> Array:
     return np.concatenate([(4 * at - 1) * linear, 4 * (at[:, a] * linear[b] + at[:, b] * linear[a])], axis=1)
 
 
-def check_solvable(mesh: Mesh, degree: int) -> None:
+def solvable(mesh: Mesh, degree: int) -> Mesh:
+    """The mesh, checked, and with any prisms and pyramids cut into tetrahedra."""
     if not isinstance(mesh, Mesh):
         raise InputError(f"expected a gpubpm mesh, not {type(mesh).__name__}")
     require("solve", mesh.setting)
     one_of(degree, "the degree", (1, 2))
+    mesh = mesh.to_tetrahedra()
     flat = signed_measures(mesh.points, mesh.cells) <= 0
     if flat.any():
         where = place(mesh.points[mesh.cells[flat.argmax(), 0]])
         raise InputError(f"the {mesh.cell_type.name} at {where} has no {mesh.cell_type.measure}")
+    return mesh
 
 
 def dofs_on(mesh: Mesh, members: Array, degree: int) -> Array:

@@ -15,21 +15,25 @@ from .meshes.export import Choices, Export
 
 def to_meshio(mesh: Mesh, order: int) -> meshio.Mesh:
     one_of(order, "the order", (1, 2))
-    export = Export(mesh, Choices(order))
-    (lines, tag), nothing = export.lines(), np.zeros(0, int)
-    count = 2 if len(lines) else 1
-    sets = {name: [members, nothing] for name, members in mesh.regions.items()}
-    sets |= {name: [rows, nothing] for name, rows in export.faces.items()}
+    export = Export(mesh.to_tetrahedra() if order == 2 else mesh, Choices(order))  # meshio has no 15-node prisms
+    facets = [each for each in export.tagged_facets() if len(each.rows)]
+    nothing = [np.zeros(0, int)]
+    sets = {}
+    for k, name in enumerate(export.regions):
+        members = [np.flatnonzero(export.region_of[block.rows] == k) for block in export.blocks]
+        sets[name] = members + nothing * len(facets)
+    sets |= {name: [rows, *nothing * len(facets)] for name, rows in export.faces.items()}
     for k, name in enumerate(export.tags):
-        sets[name] = [sets.get(name, [nothing])[0], np.flatnonzero(tag == k)]
-    regions, tags = export.numbers("region")[export.region_of], export.numbers("tag")[tag]
-    data = {"region": [regions, 0 * tags], "tag": [export.face_numbers(), tags]}
-    blocks = [(export.cell_type.meshio[order - 1], export.cells), (export.facet_type.meshio[order - 1], lines)]
+        of_cells = sets.get(name, nothing * len(export.blocks))[: len(export.blocks)]
+        sets[name] = of_cells + [np.flatnonzero(each.rows == k) for each in facets]
+    regions = [export.numbers("region")[export.region_of[block.rows]] for block in export.blocks]
+    tags = [export.numbers("tag")[each.rows] for each in facets]
+    of_cells = [export.face_numbers()] if export.faces else [0 * each for each in regions]
     return meshio.Mesh(
         export.points,
-        blocks[:count],
-        cell_data={name: arrays[:count] for name, arrays in data.items()},
-        cell_sets={name: arrays[:count] for name, arrays in sets.items()},
+        [(kind.meshio[order - 1], nodes) for kind, nodes, _ in (*export.blocks, *facets)],
+        cell_data={"region": regions + [0 * each for each in tags], "tag": of_cells + tags},
+        cell_sets=sets,
         point_sets={name: np.unique(lines) for name, lines in export.edges.items()} | mesh.point_tags,
     )
 
@@ -39,7 +43,7 @@ def to_skfem(mesh: Mesh, order: int) -> Any:
     check_not_surface(mesh, "scikit-fem")
     skfem = optional_module("skfem", "skfem")
     if mesh.is_solid:
-        return _solid_skfem(skfem, mesh, order)
+        return _solid_skfem(skfem, mesh.to_tetrahedra(), order)
     result = skfem.MeshTri(np.ascontiguousarray(mesh.points.T), np.ascontiguousarray(mesh.cells.T))
     edge_of_facet = mesh.topology.index(result.facets.T)
     if order == 2:

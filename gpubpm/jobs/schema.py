@@ -73,6 +73,7 @@ SCHEMA: dict[str, Keys] = {
             "parts": int,
         },
         **{"checkpoint": str, "output": (str, list), "order": int, "mirror": (str, list), "colour_by": str},
+        **{"extrude": list, "dual": bool, "patches": dict},
         **{"element": str, "equations": str, "depth": VALUE, "open": (str, list)},
     },
     "problem": {

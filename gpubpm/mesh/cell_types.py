@@ -89,6 +89,50 @@ TETRAHEDRON = CellType(
     gmsh_order=(0, 1, 2, 3, 4, 5, 6, 7, 9, 8),
     abaqus_facets=(3, 4, 2, 1),
 )
+QUADRILATERAL = CellType(
+    name="quadrilateral",
+    plural="quadrilaterals",
+    dimension=2,
+    nodes=4,
+    edges=np.array([(0, 1), (1, 2), (2, 3), (3, 0)]),
+    facets=((0, 1), (1, 2), (2, 3), (3, 0)),
+    vtk=(9, 23),
+    gmsh=(3, 16),
+    xdmf=("Quadrilateral", "Quadrilateral_8"),
+    meshio=("quad", "quad8"),
+    medit="Quadrilaterals",
+)
+# Nodes 0 to 2 turn counter-clockwise as seen from 3 to 5, which lie over them.
+PRISM = CellType(
+    name="prism",
+    plural="prisms",
+    dimension=3,
+    nodes=6,
+    edges=np.array([(0, 1), (1, 2), (2, 0), (3, 4), (4, 5), (5, 3), (0, 3), (1, 4), (2, 5)]),
+    facets=((0, 2, 1), (3, 4, 5), (0, 1, 4, 3), (1, 2, 5, 4), (2, 0, 3, 5)),
+    vtk=(13, 26),
+    gmsh=(6, 18),
+    xdmf=("Wedge", "Wedge_15"),
+    meshio=("wedge", "wedge15"),
+    medit="Prisms",
+    gmsh_order=(0, 1, 2, 3, 4, 5, 6, 8, 12, 7, 13, 14, 9, 11, 10),
+    abaqus_facets=(1, 2, 3, 4, 5),
+)
+# Nodes 0 to 3 turn counter-clockwise as seen from the apex.
+PYRAMID = CellType(
+    name="pyramid",
+    plural="pyramids",
+    dimension=3,
+    nodes=5,
+    edges=np.array([(0, 1), (1, 2), (2, 3), (3, 0), (0, 4), (1, 4), (2, 4), (3, 4)]),
+    facets=((0, 3, 2, 1), (0, 1, 4), (1, 2, 4), (2, 3, 4), (3, 0, 4)),
+    vtk=(14, 27),
+    gmsh=(7, 19),
+    xdmf=("Pyramid", "Pyramid_13"),
+    meshio=("pyramid", "pyramid13"),
+    medit="Pyramids",
+    gmsh_order=(0, 1, 2, 3, 4, 5, 8, 9, 6, 10, 7, 11, 12),
+)
 SIMPLICES = {1: EDGE, 2: TRIANGLE, 3: TETRAHEDRON}  # by dimension
 
 

@@ -16,12 +16,13 @@ from ..geometry import Domain
 from ..geometry.legend import Legend
 from ..geometry.plane.chains import ChainEdges
 from ..hints import FunctionLike, PathLike
-from .cell_types import TETRAHEDRON, TRIANGLE, CellType, simplex_of
+from .cell_types import PRISM, PYRAMID, TETRAHEDRON, TRIANGLE, CellType, simplex_of
 from .facets import signed_measures, topology_of
+from .hybrid import Block, parents_of, pieces_of, scaled_jacobians
 from .jacobians import least_ratio, with_ratios_raised
 from .locate import Locator, SolidLocator
 from .quality import Quality, brief_quality, cell_quality, measure
-from .second_order import midnodes, without_rounding
+from .second_order import bent_with_walls, midnodes, without_rounding
 
 if TYPE_CHECKING:
     import meshio
@@ -37,7 +38,7 @@ class Report(TypedDict, total=False):
     converged: bool
     history: list[dict[str, float]]  # of the outer iterations
     seconds: dict[str, float]  # by stage
-    layers: dict[str, dict[str, int]]  # by tag: the least and most
+    layers: Mapping[str, Mapping[str, float]]  # by tag: the least and most; in a solid, also their coverage
     given_up: list[str]  # the automatic refinement that a node count had no room for
 
 
@@ -60,13 +61,15 @@ class Origin:
     outline: tuple[Array, Array, Array] | None = None
     chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed
     surface: "TrueSurface | TrueFaces | None" = None  # in place of a domain, for a mesh in space
+    feet: Array | None = None  # in a solid with wall layers: the node on the wall under each node, or itself
     had_other_nodes: bool = False  # whether its file held nodes that no corner is, as midnodes are
 
 
 class Mesh:
     """points: (n, 2) or (n, 3) float64. cells: (m, 3) nodes, counter-clockwise from outside, or (m, 4), positive.
 
-    tags: name -> (k, 2) edges; in space, those or (k, 3) triangles. regions: name -> cell numbers.
+    prisms: (k, 6), and pyramids: (j, 5), in VTK's order; a solid's wall layers. Their numbers follow those of `cells`.
+    tags: name -> (k, 2) edges; in space, those or (k, 3) triangles, two for a quadrilateral. regions: name -> cells.
     periodic: (source tag, copy tag) -> (k, 2) node pairs. point_tags: name -> node numbers.
     report: how the mesh was made, if gpubpm made it.
     global_nodes, global_cells: for one part of a larger mesh, the int64 numbers that its own have there; else None.
@@ -83,6 +86,8 @@ class Mesh:
     report: Report
     labels: Labels
     origin: Origin
+    prisms: Array = np.zeros((0, PRISM.nodes), np.int64)
+    pyramids: Array = np.zeros((0, PYRAMID.nodes), np.int64)
     global_nodes: Array | None = None
     global_cells: Array | None = None
 
@@ -163,15 +168,58 @@ class Mesh:
             return Setting.SOLID
         return Setting.SURFACE if self.is_surface else Setting.PLANE
 
+    @property
+    def is_hybrid(self) -> bool:
+        """Whether it has prisms or pyramids."""
+        return len(self.prisms) + len(self.pyramids) > 0
+
+    @property
+    def blocks(self) -> list[Block]:
+        """One for each type of which it has cells."""
+        after = len(self.cells) + len(self.prisms)
+        blocks = (
+            Block(self.cell_type, self.cells, 0),
+            Block(PRISM, self.prisms, len(self.cells)),
+            Block(PYRAMID, self.pyramids, after),
+        )
+        return [block for block in blocks if len(block.cells)]
+
+    def to_tetrahedra(self) -> "Mesh":
+        """With its prisms and pyramids cut into tetrahedra that conform. The nodes and the tags are the same."""
+        if not self.is_hybrid:
+            return self
+        cells = np.concatenate([pieces_of(kind, cells).reshape(-1, 4) for kind, cells, _ in self.blocks])
+        labels = replace(self.labels, region_of=self.labels.region_of[parents_of(self.blocks)])
+        mesh = unchecked_mesh(self.points, cells, labels, self.origin)
+        mesh.tags = self.tags
+        mesh.point_tags = self.point_tags
+        mesh.periodic = self.periodic
+        mesh.report = self.report
+        return mesh
+
+    def extrude(self, heights: ArrayLike) -> "Mesh":
+        """Prisms on these triangles, in layers of these heights: along z, or along a surface's normals.
+
+        The triangles' own faces are tagged "back", and the far ones "front". A tag of edges holds the faces over them.
+        """
+        from .extruding import extruded
+
+        return extruded(self, heights)
+
+    @cached_property
+    def _simplices(self) -> Array:
+        return self.to_tetrahedra().cells
+
     @cached_property
     def topology(self) -> Any:
-        return topology_of(self.cells)
+        """With prisms or pyramids, that of `to_tetrahedra`. So it is with `locator` and `midnodes`."""
+        return topology_of(self._simplices)
 
     @cached_property
     def locator(self) -> Locator | SolidLocator:
         check_not_surface(self, "looking up points")
         if self.is_solid:
-            return SolidLocator(self.points, self.cells)
+            return SolidLocator(self.points, self._simplices)
         return Locator(self.points, self.cells, self.topology.neighbours())
 
     @cached_property
@@ -179,11 +227,16 @@ class Mesh:
         from .periodic import twin_edges
 
         surface = self.origin.surface
-        if surface is None:
-            return midnodes(self.points, self.cells, self.topology, self.origin.curved, self.origin.middles)
-        curved, middles = surface.curved(self.points, self.topology)
-        middles = without_rounding(self.points, curved, middles)
-        nodes = midnodes(self.points, self.cells, self.topology, curved, middles)
+        curved = self.origin.curved
+        middles = self.origin.middles
+        if surface is not None:
+            curved, middles = surface.curved(self.points, self.topology)
+            middles = without_rounding(self.points, curved, middles)
+        if self.origin.feet is not None:
+            curved, middles = bent_with_walls(self.points, self.topology.nodes, self.origin.feet, curved, middles)
+        nodes = midnodes(self.points, self._simplices, self.topology, curved, middles)
+        if surface is None or self.is_hybrid or self.origin.feet is not None:
+            return nodes
         twins = [np.column_stack(twin_edges(self, *tags)) for tags in self.periodic]
         return with_ratios_raised(self.points, self.cells, self.topology, nodes, curved, twins)
 
@@ -191,11 +244,11 @@ class Mesh:
         """Counts, q, angles, size error, fusion degree, G_e and G_v; at order 2, the least Jacobian ratio too."""
         one_of(order, "the order", (1, 2))
         if self.is_solid:
-            figures = brief_quality(self.points, self.cells, self.origin.sizes)[1]
+            figures = brief_quality_of(self)[1]
         else:
             figures = measure(self.points, self.cells, self.topology, self.origin.sizes)
         if order == 2:
-            cells = np.c_[self.cells, len(self.points) + self.topology.of_cell]
+            cells = np.c_[self._simplices, len(self.points) + self.topology.of_cell]
             figures["jacobian_ratio_min"] = least_ratio(np.r_[self.points, self.midnodes], cells)
         return figures
 
@@ -227,6 +280,8 @@ class Mesh:
         depth: FunctionLike | PathLike | None = None,
         open: str | Sequence[str] | None = None,
         colour_by: str | None = None,
+        dual: bool = False,
+        patches: Mapping[str, str] | None = None,
     ) -> None:
         """Write the file whole or not at all. The extension gives the format, unless `format` does ("msh22").
 
@@ -234,11 +289,14 @@ class Mesh:
         "temperature".
         depth, open: for ADCIRC and SCHISM, a number, formula, function or GeoTIFF; the tags of open boundaries.
         colour_by: for pictures and pages, "quality", "tag" or "region".
+        dual, patches: for OpenFOAM, whether to write the polyhedral dual; and types by tag, as in {"floor": "wall"}.
         """
         from .. import writing
 
         writing.write_mesh(
-            self, path, writing.Choices(order, format, binary, element, equations, depth, open, colour_by)
+            self,
+            path,
+            writing.Choices(order, format, binary, element, equations, depth, open, colour_by, dual, patches),
         )
 
     def plot(self, path: PathLike | None = None, *, colour_by: str = "quality") -> "Figure":
@@ -263,13 +321,13 @@ class Mesh:
         return to_skfem(self, order)
 
     def __repr__(self) -> str:
-        kind = self.cell_type.plural
-        return f"<Mesh: {len(self.points):,} nodes, {len(self.cells):,} {kind}, tags {listing(self.tags)}>"
+        counts = ", ".join(f"{len(cells):,} {kind.plural}" for kind, cells, _ in self.blocks)
+        return f"<Mesh: {len(self.points):,} nodes, {counts}, tags {listing(self.tags)}>"
 
     def _repr_html_(self) -> str | None:
         from ..viewer import notebook_html, scene_of_mesh
 
-        return notebook_html(lambda: scene_of_mesh(self), len(self.cells)) if self.dimension == 3 else None
+        return notebook_html(lambda: scene_of_mesh(self), len(self.labels.region_of)) if self.dimension == 3 else None
 
     def _repr_png_(self) -> bytes:
         from ..plot import png_bytes
@@ -317,4 +375,20 @@ def edge_tags(mesh: Mesh) -> dict[str, Array]:
 
 
 def cell_quality_of(mesh: Mesh) -> Array:
-    return cell_quality(mesh.points, mesh.cells, mesh.origin.sizes)
+    """q, and for prisms and pyramids the scaled Jacobian."""
+    return brief_quality_of(mesh)[0] if mesh.is_hybrid else cell_quality(mesh.points, mesh.cells, mesh.origin.sizes)
+
+
+def brief_quality_of(mesh: Mesh) -> tuple[Array, Quality]:
+    """Each cell's quality, and the figures that one pass gives. Those of q and angles are over the simplices."""
+    if not mesh.is_hybrid:
+        return brief_quality(mesh.points, mesh.cells, mesh.origin.sizes)
+    q, figures = np.zeros(0), Quality(nodes=len(mesh.points), tetrahedra=0)
+    if len(mesh.cells):
+        q, figures = brief_quality(mesh.points, mesh.cells, mesh.origin.sizes)
+    scaled = np.r_[
+        scaled_jacobians(mesh.points, PRISM, mesh.prisms), scaled_jacobians(mesh.points, PYRAMID, mesh.pyramids)
+    ]
+    figures.update(prisms=len(mesh.prisms), pyramids=len(mesh.pyramids))
+    figures.update(scaled_jacobian_mean=float(scaled.mean()), scaled_jacobian_min=float(scaled.min()))
+    return np.r_[q, scaled], figures

@@ -8,6 +8,8 @@ import numpy as np
 from ..arrays import AXES, Array, norm
 from ..errors import InputError, listing, one_of, place, warn
 from ..geometry.motion import Motion
+from .cell_types import PRISM, PYRAMID
+from .hybrid import MIRRORED, Quadrilaterals, triangles_of
 from .mesh import Mesh, Origin, unchecked_mesh
 
 ON_PLANE = 1e-9  # of the extent
@@ -30,6 +32,12 @@ def mirrored(mesh: Mesh, axis: str, at: float) -> Mesh:
         """A reflection turns each inside out."""
         return image[simplices][:, [1, 0, *range(2, simplices.shape[1])]]
 
+    def images(members: Array) -> Array:
+        if not mesh.is_hybrid or members.shape[1] != 3:
+            return turned(members)
+        is_whole, quads, _ = Quadrilaterals(mesh.blocks, members, len(mesh.points)).joined(members)
+        return np.r_[turned(members[is_whole]), triangles_of(image[quads[:, ::-1]])]
+
     points = np.r_[mesh.points, reflected(mesh.points[~is_on_plane])]
     points[np.flatnonzero(is_on_plane), column] = at
     ends = mesh.topology.nodes
@@ -40,13 +48,21 @@ def mirrored(mesh: Mesh, axis: str, at: float) -> Mesh:
     sizes = mesh.origin.sizes
     if sizes is not None:
         origin.sizes = np.r_[sizes, sizes[~is_on_plane] * (1 if sizes.ndim == 1 else np.array([1, -1, 1]))]
-    labels = replace(mesh.labels, region_of=np.tile(mesh.labels.region_of, 2))
-    whole = unchecked_mesh(points, np.r_[mesh.cells, turned(mesh.cells)], labels, origin)
+    regions = np.concatenate([np.tile(mesh.labels.region_of[block.rows], 2) for block in mesh.blocks])
+    whole = unchecked_mesh(
+        points, np.r_[mesh.cells, turned(mesh.cells)], replace(mesh.labels, region_of=regions), origin
+    )
+    whole.prisms = np.r_[mesh.prisms, image[mesh.prisms[:, MIRRORED[PRISM]]]]
+    whole.pyramids = np.r_[mesh.pyramids, image[mesh.pyramids[:, MIRRORED[PYRAMID]]]]
+    if mesh.is_hybrid:  # the images of quadrilaterals may be cut the other way
+        exists = whole.topology.index(origin.curved) >= 0
+        origin.curved = origin.curved[exists]
+        origin.middles = origin.middles[exists]
     for name, members in mesh.tags.items():
         is_off = ~is_on_plane[members].all(axis=1)
         stays = is_off | (members.shape[1] < mesh.cell_type.dimension)
         if stays.any():
-            whole.tags[name] = np.r_[members[stays], turned(members[is_off])]
+            whole.tags[name] = np.r_[members[stays], images(members[is_off])]
     whole.point_tags = {
         name: np.r_[nodes, image[nodes[~is_on_plane[nodes]]]] for name, nodes in mesh.point_tags.items()
     }

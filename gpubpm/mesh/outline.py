@@ -45,7 +45,7 @@ def body_of(mesh: Mesh, crease_angle: float) -> Body:
     if mesh.origin.surface is not None:
         return mesh.origin.surface.body
     if mesh.is_solid:
-        return _body_of_tetrahedra(mesh, crease_angle)
+        return _body_of_tetrahedra(mesh.to_tetrahedra(), crease_angle)
     rows = face_rows(mesh)
     names = mesh.labels.region_names
     if len(names) > 1:

@@ -23,11 +23,16 @@ class Quality(Json):
 
     def __str__(self) -> str:
         is_solid = "tetrahedra" in self
-        rows = [
-            ("mesh", "{nodes:,} nodes, " + ("{tetrahedra:,} tetrahedra" if is_solid else "{triangles:,} triangles")),
-            ("q", "mean {q_mean:.4f}, min {q_min:.3f}"),
-            ("angles", "{angle_min:.1f} to {angle_max:.1f} degrees" + ", dihedral; {under_30:.2%} under 30" * is_solid),
-        ]
+        kinds = [kind for kind in ("triangles", "tetrahedra", "prisms", "pyramids") if self.get(kind)]
+        rows = [("mesh", ", ".join(f"{{{kind}:,}} {kind}" for kind in ("nodes", *kinds)))]
+        if "q_mean" in self:
+            dihedral = ", dihedral; {under_30:.2%} under 30" if is_solid else ""
+            rows += [
+                ("q", "mean {q_mean:.4f}, min {q_min:.3f}"),
+                ("angles", "{angle_min:.1f} to {angle_max:.1f} degrees" + dihedral),
+            ]
+        if "prisms" in self:
+            rows.append(("prisms", "scaled Jacobian: mean {scaled_jacobian_mean:.3f}, min {scaled_jacobian_min:.3f}"))
         if self.get("size_error_mean") is not None:
             rows += [
                 ("size error", "mean {size_error_mean:.3f}, max {size_error_max:.3f}"),

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from ..arrays import Array, cross, dot, norm
+from ..arrays import Array, cross, dot, edge_keys, find, norm
 from ..errors import warn
 from ..geometry.space.tetrahedra import EDGES
 from .cell_types import TETRAHEDRON, simplex_of
@@ -45,6 +45,24 @@ def without_rounding(points: Array, curved: Array, middles: Array) -> Array:
     straight = ends.mean(axis=1)
     noise = np.minimum(ROUNDING * np.ptp(points, axis=0).max(), SLIGHT * norm(ends[:, 1] - ends[:, 0]))
     return np.where((norm(middles - straight) < noise)[:, None], straight, middles)
+
+
+def bent_with_walls(points: Array, edges: Array, feet: Array, curved: Array, middles: Array) -> tuple[Array, Array]:
+    """Also the edges of wall layers, which must bulge as the wall under them does, and less as they lie further off."""
+    ends = points[curved]
+    bulges = middles - ends.mean(axis=1)
+    rises = norm(points - points[feet])
+    tops = np.zeros(len(points))
+    np.maximum.at(tops, feet, rises)
+    raised = edges[(feet[edges] != edges).any(axis=1)]
+    under = find(edge_keys(curved), edge_keys(feet[raised]))
+    raised = raised[under >= 0]
+    under = under[under >= 0]
+    reach = np.maximum(tops[curved[under]].mean(axis=1), norm(ends[under, 1] - ends[under, 0]))
+    shares = 1 - rises[raised].mean(axis=1) / reach
+    stays = (feet[curved] == curved).all(axis=1)
+    bent = points[raised].mean(axis=1) + shares[:, None] * bulges[under]
+    return np.r_[curved[stays], raised], np.r_[middles[stays], bent]
 
 
 def _least_jacobian(corners: Array, middles: Array) -> Array:

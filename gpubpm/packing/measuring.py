@@ -5,15 +5,16 @@ import numpy as np
 from ..arrays import Array
 from ..backends import Backend
 from ..mesh import Mesh
-from ..mesh.quality import Quality, brief_figures, brief_quality
+from ..mesh.mesh import brief_quality_of
+from ..mesh.quality import Quality, brief_figures
 
 CELLS_PER_LANE = 256
 
 
 def measured(backend: Backend, mesh: Mesh) -> tuple[Array, Quality]:
     """As `brief_quality`, but each q is a float32."""
-    if mesh.origin.sizes is None or mesh.origin.sizes.ndim == 2 or mesh.is_surface:
-        return brief_quality(mesh.points, mesh.cells, mesh.origin.sizes)
+    if mesh.origin.sizes is None or mesh.origin.sizes.ndim == 2 or mesh.is_surface or mesh.is_hybrid:
+        return brief_quality_of(mesh)
     count = len(mesh.cells)
     lanes = 1 + count // CELLS_PER_LANE
     kernel = backend.kernels.measure_tetrahedra if mesh.is_solid else backend.kernels.measure_cells

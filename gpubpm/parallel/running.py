@@ -68,7 +68,7 @@ class PartsRun:
 
     def in_solid(self, backend: Backend, plan: SolidPlan, parts: int, options: Options) -> Quality:
         """The plan is saved once all parts are seeded, as seeding needs the user's size."""
-        body, field = plan
+        body, field, _ = plan
         cuts = solid.cuts_for(field, parts)
         reference = field.boundary.reference(body, field.normalisation)
         self._begin(cuts_tree(cuts) | boundary_tree(field.boundary))

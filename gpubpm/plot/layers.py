@@ -63,8 +63,8 @@ def _bin_smallest(
 def draw_cells(axes: Axes, mesh: Mesh, values: Array, colours: Colours, zoom: float = 1) -> None:
     """Where triangles are binned, the lowest value shows."""
     if mesh.dimension == 3:
-        triangles, cell = cut_open(mesh.points, mesh.cells) if mesh.is_solid else (mesh.cells, np.arange(len(values)))
-        draw_view(axes, view_of(mesh.points, triangles), colours["cmap"](colours["norm"](values[cell])))
+        triangles, cell, lined = cut_open(mesh) if mesh.is_solid else (mesh.cells, np.arange(len(values)), None)
+        draw_view(axes, view_of(mesh.points, triangles, meshed=lined), colours["cmap"](colours["norm"](values[cell])))
         return
     pixel = frame(axes, mesh.points) * zoom
     a, b, c = (np.take(mesh.points, mesh.cells[:, k], axis=0) for k in range(3))

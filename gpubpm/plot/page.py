@@ -41,12 +41,12 @@ def plot_page(
     colours = colour_scale(right, "coolwarm", -0.25, 0.25, "fusion degree: gap to overlap", "both")
     fusion = node_fusion(mesh.points, edges, sizes)
     if mesh.dimension == 3:
-        draw_cells(right, mesh, fusion[mesh.cells].mean(axis=1), colours)
+        draw_cells(right, mesh, np.concatenate([fusion[cells].mean(axis=1) for _, cells, _ in mesh.blocks]), colours)
     else:
         draw_bubbles(right, mesh.points, sizes, fusion, colours, zoom=1.4)
 
     _histogram(charts[0], q, "q", min(q.min(), 0.9), 1)
-    angles = cell_angles(mesh.points, mesh.cells, mesh.origin.sizes)
+    angles = cell_angles(mesh.points, mesh.cells if len(mesh.cells) else mesh.to_tetrahedra().cells, mesh.origin.sizes)
     _histogram(charts[1], angles, "angle, degrees", min(angles.min(), 40), max(angles.max(), 85))
     errors = edge_stretch(mesh.points, edges, sizes) - 1
     _histogram(charts[2], errors, "size error", min(errors.min(), -0.2), max(errors.max(), 0.2))

@@ -41,7 +41,7 @@ def colour_scale(axes: Axes, name: str, low: float, high: float, label: str, ext
 
 
 def cells_word(mesh: Mesh) -> str:
-    return mesh.cell_type.plural
+    return "cells" if mesh.is_hybrid else mesh.cell_type.plural
 
 
 def quality_colours(axes: Axes, mesh: Mesh) -> Colours:

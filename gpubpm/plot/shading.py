@@ -6,9 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..arrays import Array, cross, norm, ragged
+from ..arrays import Array, cross, edge_keys, norm, ragged, sides_of
 from ..geometry.space.tetrahedra import face_nodes
 from ..geometry.space.triangles import area_vectors, unit
+from ..mesh import Mesh
+from ..mesh.hybrid import Quadrilaterals, parents_of
 from ..mesh.solid_topology import FaceAdjacency
 
 PIXELS = 1300  # along the longer side
@@ -27,19 +29,25 @@ class View(NamedTuple):
     light: Array
 
 
-def cut_open(points: Array, cells: Array) -> tuple[Array, Array]:
-    """The triangles that show once the tetrahedra nearest the eye are gone, and the cell of each."""
+def cut_open(mesh: Mesh) -> tuple[Array, Array, Array]:
+    """The triangles that show once the cells nearest the eye are gone; the cell of each; and which sides are edges."""
+    points = mesh.points
     axis = np.ptp(points, axis=0).argsort(kind="stable")[1]
-    depth = points[cells, axis].mean(axis=1) * np.sign(EYE[axis])
-    kept = np.flatnonzero(
-        depth <= max((points[:, axis].min() + points[:, axis].max()) / 2 * np.sign(EYE[axis]), depth.min())
-    )
-    faces = np.flatnonzero(FaceAdjacency(cells[kept]).opposite < 0)
-    return face_nodes(cells[kept], faces), kept[faces // 4]
+    depth = np.concatenate([points[cells, axis].mean(axis=1) for _, cells, _ in mesh.blocks]) * np.sign(EYE[axis])
+    middle = (points[:, axis].min() + points[:, axis].max()) / 2 * np.sign(EYE[axis])
+    parents = parents_of(mesh.blocks)
+    kept = np.flatnonzero((depth <= max(middle, depth.min()))[parents])
+    cells = mesh.to_tetrahedra().cells[kept]
+    faces = np.flatnonzero(FaceAdjacency(cells).opposite < 0)
+    triangles = face_nodes(cells, faces)
+    quads = Quadrilaterals(mesh.blocks, triangles, len(points)).joined(triangles)[1]
+    diagonals = np.r_[quads[:, ::2], quads[:, 1::2]]
+    is_edge = ~np.isin(edge_keys(sides_of(triangles)), edge_keys(diagonals))
+    return triangles, parents[kept[faces // 4]], is_edge.reshape(-1, 3)
 
 
-def view_of(points: Array, cells: Array, lined: Array | None = None) -> View:
-    """`lined`: (m, 3), the sides to draw. By default all are, where there is room."""
+def view_of(points: Array, cells: Array, lined: Array | None = None, meshed: Array | None = None) -> View:
+    """`lined`: (m, 3), the sides to draw. By default all those that are `meshed` are, where there is room."""
     towards = unit(np.array(EYE))
     right = unit(np.cross(UP, towards))
     used, cells = np.unique(cells, return_inverse=True)
@@ -55,6 +63,7 @@ def view_of(points: Array, cells: Array, lined: Array | None = None) -> View:
     distances = np.abs(cross(sides, np.c_[column, row][:, None] - corners)) / np.maximum(norm(sides), 1e-9)
     if lined is None:
         room = np.clip(np.abs(cross(sides[:, 0], sides[:, 1])) / norm(sides).max(axis=1) / THINNEST_LINED - 0.7, 0, 1)
+        distances = distances if meshed is None else np.where(meshed[shown], distances, 1)
     else:
         room = np.ones(len(shown))
         distances = np.where(lined[shown], distances / 2, 1)

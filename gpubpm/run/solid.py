@@ -11,6 +11,7 @@ from ..mesh import Mesh, Quality
 from ..mesh.mesh import Report
 from ..packing.healing import healed, rebuilt
 from ..packing.solid import counting, method, planning
+from ..packing.solid.layers.wall import check_layers
 from ..packing.solid.method import SolidState
 from ..packing.solid.planning import SolidPlan
 from ..packing.surface.planning import typical_size
@@ -36,6 +37,7 @@ class SolidMethod:
         return planning.size_for(request.body, request.count or planning.DEFAULT_NODES)
 
     def prepare(self, request: Request, resources: Resources) -> Request:
+        check_layers(request.body, request.wall_layers)
         backend = _planning_backend(request, resources)
         with backend.active():
             body = healed(backend, request.body, self._typical_size(request), must_close=True)
@@ -63,7 +65,7 @@ class SolidMethod:
     def recover(self, request: Request, resources: Resources) -> Mesh | None:
         """True faces get a second try with another seed. The last resort is a new surface."""
         body = request.body
-        if body.geometry.has_true_faces or not body.may_be_rebuilt or body.extras.periods:
+        if body.geometry.has_true_faces or not body.may_be_rebuilt or body.extras.periods or request.layers:
             with suppress(MeshingError):
                 return attempt(self, replace(request, seed=request.seed + 1), resources)
         if body.may_be_rebuilt and not body.extras.periods:
@@ -97,7 +99,7 @@ class SolidMethod:
 
 def _rules(request: Request) -> Refinement:
     rules = IN_PARTS if request.in_parts else IN_SOLIDS
-    return rules.with_options(request.grade, request.min_size)
+    return replace(rules.with_options(request.grade, request.min_size), layers=tuple(request.wall_layers))
 
 
 def _planning_backend(request: Request, resources: Resources) -> Backend:

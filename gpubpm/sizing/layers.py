@@ -1,4 +1,4 @@
-"""Wall layers, as the user asks for them. `packing/layers` builds them."""
+"""Wall layers, as the user asks for them. `layers/` under `packing/plane` and `packing/solid` builds them."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ MAX_GROWTH = 4.0
 
 
 class Layers(Size):
-    """Stacks of right triangles on the sides with this tag: the first `first` high, and each next `growth` times that.
+    """Right triangles or prisms, stacked on this tag: the first `first` high, and each next `growth` times that.
 
     They end where their cells are as high as wide, or after `count`. The size sets their width.
     """

@@ -4,10 +4,15 @@ import numpy as np
 
 from ..arrays import Array, norm
 from ..geometry.space.body import Body
-from ..geometry.space.triangles import area_vectors, points_over
+from ..geometry.space.triangles import area_vectors, points_over, thinned
 from .target_size import TargetSize
 
 MOST_SAMPLES = 200_000  # of what a distance is measured to: a k-d tree of more takes over a second
+# A k-d tree is slow for far points, so those ask fewer samples: from so many times as far as those are out.
+FAR = 10.0
+THINNING = 3.0
+FEW_SAMPLES = 200
+MOST_LEVELS = 12
 
 
 def near_faces(body: Body, groups: Array, size: float, growth: float, largest: float) -> TargetSize:
@@ -21,10 +26,21 @@ def near_samples(samples: Array, cover: float, size: float, growth: float, large
     """No point of the target is further than `cover` from a sample."""
     from scipy.spatial import cKDTree
 
-    tree = cKDTree(samples, compact_nodes=False)
+    hints = samples if cover == 0 else samples[:0]
+    levels = [(cKDTree(samples, compact_nodes=False), cover)]
+    spacing = max(cover, size) * THINNING
+    while len(samples) > FEW_SAMPLES and len(levels) < MOST_LEVELS:
+        samples = samples[thinned(samples, np.full(len(samples), spacing), np.zeros(len(samples)))]
+        levels.append((cKDTree(samples, compact_nodes=False), 0.4 * spacing))
+        spacing *= THINNING
 
     def at(points: Array) -> Array:
-        distance = np.sqrt(np.maximum(tree.query(points, eps=0.02)[0] ** 2 - cover**2, 0))
-        return np.minimum(size + growth * distance, largest)
+        distances = np.empty(len(points))
+        rows = np.arange(len(points))
+        for tree, slack in reversed(levels):
+            found = tree.query(points[rows], eps=0.02)[0]
+            distances[rows] = np.sqrt(np.maximum(found**2 - slack**2, 0))
+            rows = rows[found < FAR * slack]
+        return np.minimum(size + growth * distances, largest)
 
-    return TargetSize(at, hints=samples if cover == 0 else samples[:0])
+    return TargetSize(at, hints=hints)

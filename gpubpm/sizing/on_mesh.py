@@ -20,7 +20,7 @@ class OnMesh(Size):
     def __init__(self, mesh: Mesh, values: ArrayLike) -> None:
         check_not_surface(mesh, "a size at nodes")
         self.dimension = mesh.dimension
-        self._mesh = mesh
+        self._mesh = mesh.to_tetrahedra()
         self._values = np.array(values, dtype=float)
         if self._values.shape != (len(mesh.points),):
             raise InputError(f"the mesh has {len(mesh.points)} nodes, but the sizes have shape {self._values.shape}")

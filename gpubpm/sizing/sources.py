@@ -17,12 +17,15 @@ from ..formula import as_function, require, values_at
 from ..geometry import OUTSIDE, Domain
 from ..geometry.legend import by_pattern
 from ..geometry.space.body import Body
+from ..geometry.space.extras import BODY
 from ..hints import FunctionLike
 from .metric import Metric
 from .nearness import near_faces
 from .target_size import TargetSize, least_of, least_turn, uniform
 
 DEFAULT_GRADE = 0.25
+GROWTH_IN_AIR = 0.8  # of the grade: the slope of the size away from a body in a far field
+FEWEST_ACROSS_AIR = 8  # edges, along the far field's box
 TURN = 0.35  # radians an edge on a curve: 18 edges to a circle
 
 
@@ -86,7 +89,11 @@ class _Plain(Size):
     def bound_in_space(self, body: Body, grade: float) -> TargetSize:
         if isinstance(self.given, Metric | np.ndarray):
             require_feature("metric", Setting.SOLID)
-        return plain(self.given, 3)
+        target = plain(self.given, 3)
+        if body.extras.far_field and target.constant is not None and BODY in body.tags:
+            largest = max(body.surface.extent / FEWEST_ACROSS_AIR, target.constant)
+            return near_faces(body, body.tags[BODY], target.constant, GROWTH_IN_AIR * grade, largest)
+        return target
 
 
 def plain(size: object, dimension: int) -> TargetSize:

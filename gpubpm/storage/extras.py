@@ -20,6 +20,7 @@ def extras_tree(extras: Extras) -> Datasets:
         "kept": list(extras.kept),
         "picked": list(extras.picked),
         "separate": extras.is_separate,
+        "far_field": extras.far_field,
     }
     if not any(names.values()) and not len(extras.fixed):
         return {}
@@ -54,4 +55,5 @@ def load_extras(reader: Reader) -> Extras:
         tuple(map(str, names["kept"])),
         tuple(map(str, names["picked"])),
         bool(names["separate"]),
+        bool(names["far_field"]),
     )

@@ -12,9 +12,10 @@ from ..files import Outputs
 from ..formats.meshes.export import Choices, Export, fitting_names
 from ..formats.meshes.vtu import legend, vtk_arrays
 from ..mesh import Mesh
-from ..mesh.cell_types import TETRAHEDRON, TRIANGLE
-from ..mesh.mesh import Labels, Report, unchecked_mesh
-from ..mesh.quality import Quality, brief_quality
+from ..mesh.cell_types import PRISM, PYRAMID, QUADRILATERAL, TETRAHEDRON, TRIANGLE
+from ..mesh.hybrid import triangles_of
+from ..mesh.mesh import Labels, Report, brief_quality_of, unchecked_mesh
+from ..mesh.quality import Quality
 from ..tensors import scalar_sizes
 from .body import load_body, load_surface, surface_tree
 from .domain import domain_tree, legend_names, load_domain, load_legend, load_samples
@@ -51,7 +52,7 @@ def mesh_tree(
     measures: tuple[Array, Quality] | None = None,
 ) -> Datasets:
     export = Export(mesh, Choices(order), values=solutions)
-    q, summary = measures or brief_quality(mesh.points, mesh.cells, mesh.origin.sizes)
+    q, summary = measures or brief_quality_of(mesh)
     connectivity, offsets, types, on_cells = vtk_arrays(export, q)
     on_points = dict(zip(fitting_names(solutions, r"[/.@\x00-\x1f]|^size$"), export.values.values(), strict=True))
     if mesh.origin.sizes is not None:
@@ -111,6 +112,8 @@ def mesh_tree(
         tree["mesh/ellipses"] = mesh.origin.sizes
     tree |= {f"mesh/faces/{k}": export.faces[name] for k, name in enumerate(mesh.tags) if name in export.faces}
     tree |= {f"mesh/edges/{k}": mesh.tags[name] for k, name in enumerate(mesh.tags) if name in export.edges}
+    if mesh.origin.feet is not None:
+        tree["mesh/feet"] = mesh.origin.feet
     if mesh.origin.surface is not None:
         tree |= surface_tree(mesh.origin.surface)
     if mesh.origin.domain is not None:
@@ -135,9 +138,9 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     names = reader.json("mesh/names")
     summary = reader.json("mesh/quality")
     cell_type = TETRAHEDRON if TETRAHEDRON.plural in summary else TRIANGLE
-    corners = cell_type.nodes
     nodes = int(summary["nodes"])
-    cell_count = int(summary[cell_type.plural])
+    counts = {each: int(summary.get(each.plural, 0)) for each in (cell_type, PRISM, PYRAMID)}
+    cell_count = sum(counts.values())
     count = {word: int(reader.array(f"VTKHDF/NumberOf{word}s", "i", within=(1, 2**62))[-1]) for word in _COUNTS}
 
     def last_step(name: str, word: str, kind: str, within: tuple[float, float] | None = None) -> Array:
@@ -150,15 +153,28 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     points = last_step("Points", "Point", "f")
     connectivity = last_step("Connectivity", "ConnectivityId", "i", (0, count["Point"]))
     order = 1 if len(points) == nodes else 2
-    width = cell_type.width(order)
-    line_width = cell_type.facet_type.width(order)
-    cells = connectivity[: width * cell_count].reshape(cell_count, width)[:, :corners].astype(np.int64)
-    lines = connectivity[width * cell_count :].reshape(count["Cell"] - cell_count, line_width)
-    lines = lines[:, : corners - 1].astype(np.int64)
-    if nodes > len(points) or max(cells.max(), lines.max(initial=0)) >= nodes:
+    tag = last_step("CellData/tag", "Cell", "i")[cell_count:]
+    quad_count = 0
+    if counts[PRISM] or counts[PYRAMID]:
+        quad_count = int((last_step("Types", "Cell", "i") == QUADRILATERAL.vtk[order - 1]).sum())
+    counts |= {cell_type.facet_type: len(tag) - quad_count, QUADRILATERAL: quad_count}
+    ends = np.cumsum([each.width(order) * rows for each, rows in counts.items()])
+    if ends[-1] != len(connectivity):
+        raise corrupt("VTKHDF/Connectivity does not match the rest")
+    cells, prisms, pyramids, lines, quads = blocks = [
+        part.reshape(-1, each.width(order))[:, : each.nodes].astype(np.int64)
+        for each, part in zip(counts, np.split(connectivity, ends[:-1]), strict=True)
+    ]
+    if nodes > len(points) or max(block.max(initial=0) for block in blocks) >= nodes:
         raise corrupt("a cell names a node that is not there")
     mesh = unchecked_mesh(np.ascontiguousarray(points[:nodes, : int(names.get("dimension", 2))]), cells)
-    tag = last_step("CellData/tag", "Cell", "i")[cell_count:]
+    mesh.prisms = prisms
+    mesh.pyramids = pyramids
+    if quad_count:
+        tag = np.r_[tag[: len(lines)], np.repeat(tag[len(lines) :], 2)]
+        lines = np.r_[lines, triangles_of(quads)]
+    if "mesh/feet" in reader:
+        mesh.origin.feet = reader.array("mesh/feet", "i", (nodes,), (0, nodes))
     tags, regions = (names.get(f"{kind}_labels", range(1, len(names[f"{kind}s"]) + 1)) for kind in ("tag", "region"))
     mesh.tags = {str(name): lines[tag == k] for k, name in zip(tags, names["tags"], strict=True)}
     for k, name in enumerate(mesh.tags):

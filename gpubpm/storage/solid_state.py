@@ -20,6 +20,7 @@ from .domain import UNIT_BOX
 from .hdf5 import Datasets, Reader, corrupt
 from .names import datasets_in
 from .settings import Settings, Stored
+from .stacks import load_stacks, stacks_tree
 
 SIZES = (SMALLEST / 100, np.inf)
 
@@ -29,6 +30,7 @@ def plan_datasets(state: SolidState) -> Datasets:
         body_tree(state.body)
         | reference_tree(state.volume_mesh.reference)
         | crystal_arrays(state.crystals, state.deep_sizes)
+        | stacks_tree(state.layers)
     )
 
 
@@ -47,11 +49,12 @@ def load_state(reader: Reader, settings: Settings) -> Stored[SolidState] | None:
     reference = load_reference(reader, body)
     crystals, deep_sizes = load_crystals(reader, settings.options.crystal, body)
     arrays = _load_volume_mesh(reader, body, len(reference.items), int((crystals.depths == RIM).sum()))
+    layers = load_stacks(reader, body)
 
     def restore(backend: Backend) -> SolidState:
         volume_mesh = VolumeMesh(backend, reference, len(body.surface.group))
         volume_mesh.restore(arrays)
-        return SolidState(body, volume_mesh, crystals, deep_sizes, settings.options, settings.history)
+        return SolidState(body, volume_mesh, crystals, deep_sizes, settings.options, settings.history, layers)
 
     return Stored(HEAVIEST * len(arrays["xyz"]) + len(deep_sizes), restore)
 

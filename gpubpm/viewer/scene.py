@@ -14,6 +14,7 @@ from ..geometry.space.faces import faces_of
 from ..geometry.space.tetrahedra import face_nodes, triangle_keys
 from ..hints import Json
 from ..mesh import Mesh
+from ..mesh.hybrid import parents_of
 from ..mesh.mesh import cell_quality_of
 
 
@@ -49,18 +50,21 @@ def scene_of_mesh(
 ) -> Scene:
     """fields: at the nodes. A vector shows by its length, and deforms the mesh. Tensors and midnodes are left out."""
     fields = {name: values[: len(mesh.points)] for name, values in (fields or {}).items() if values[0].size <= 3}
+    quality = cell_quality_of(mesh)[parents_of(mesh.blocks)] if mesh.is_hybrid else cell_quality_of(mesh)
+    counts = ", ".join(f"{len(cells):,} {kind.plural}" for kind, cells, _ in mesh.blocks)
+    mesh = mesh.to_tetrahedra()
     triangles, cell, is_inner = _triangles_of(mesh)
     keys = triangle_keys(triangles)
     faces = {name: members for name, members in mesh.tags.items() if members.shape[1] == 3}
     tagged = {name: np.flatnonzero(np.isin(keys, triangle_keys(members))) for name, members in faces.items()}
     lines = {name: mesh.points[members] for name, members in mesh.tags.items() if name not in faces}
     arrays = {"triangles": triangles, "cell": cell, "is_inner": is_inner, "region": mesh.labels.region_of}
-    arrays["quality"] = np.round(255 * np.clip(cell_quality_of(mesh), 0, 1)).astype(np.uint8)
+    arrays["quality"] = np.round(255 * np.clip(quality, 0, 1)).astype(np.uint8)
     arrays |= {"cells": mesh.cells} if mesh.is_solid else {}
     for k, values in enumerate(fields.values()):
         arrays |= {f"field{k}": values} if values.ndim == 1 else {f"field{k}": norm(values), f"vector{k}": values}
     facts: Json = {"regions": mesh.labels.region_names, "fields": list(fields), "is_flat": mesh.dimension == 2}
-    facts["summary"] = f"{len(mesh.points):,} nodes, {len(mesh.cells):,} {mesh.cell_type.plural}"
+    facts["summary"] = f"{len(mesh.points):,} nodes, {counts}"
     facts["colour_by"] = colour_by or ("field0" if fields else "quality")
     known = mesh.origin.surface
     if known is not None:

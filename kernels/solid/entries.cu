@@ -5,6 +5,7 @@
 #include "measure.cuh"
 #include "moves.cuh"
 #include "probes.cuh"
+#include "stacks.cuh"
 #include "stars.cuh"
 #include "cavity_operations.cuh"
 
@@ -533,5 +534,35 @@ KERNEL(measure_tetrahedra, const double* points, const double* sizes, const Inde
             q[t] = float(tally_tetrahedron(points, sizes, mesh_cells + 4 * t, tally));
         }
         reinterpret_cast<SolidTally*>(tallies)[i] = tally;
+    }
+}
+
+// Wall layers
+
+KERNEL(aim_stacks, WALL_ARGS, double* aims, double* seen) {
+    FOR_EACH(i) {
+        aim_stack(WALL, i, aims, seen);
+    }
+}
+
+KERNEL(smooth_stacks, WALL_ARGS, const double* aims, const double* seen, const double* stacks, double* next) {
+    FOR_EACH(i) {
+        smooth_stack(WALL, i, aims, seen, stacks, next);
+    }
+}
+
+KERNEL(check_stacks, STACKS_ARGS, const int* triangles, int* faults) {
+    FOR_EACH(i) {
+        faults[i] = fault_over(STACKS, triangles + 3 * i);
+    }
+}
+
+// Each stack's nodes follow each other, from its base at `starts`.
+KERNEL(place_stack_nodes, STACKS_ARGS, const Index* starts, double* nodes) {
+    FOR_EACH(i) {
+        Ascent climb = STACKS.climb(i);
+        climb.base.store(nodes, starts[i]);
+        for (int level = 1; level <= counts[i]; ++level)
+            climb.next().store(nodes, starts[i] + level);
     }
 }

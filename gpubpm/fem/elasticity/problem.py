@@ -8,7 +8,7 @@ from ...arrays import norm
 from ...errors import InputError, listing
 from ...hints import CoefficientLike, FunctionLike, SupportLike, VectorLike
 from ...mesh import Mesh
-from ..space import Space, check_solvable
+from ..space import Space, solvable
 from .deformation import Deformation
 from .loads import loads_on
 from .material import Material
@@ -64,7 +64,7 @@ def solve_elasticity(
     periodic: tie the mesh's periodic sides. curved: let P2 cells follow curved boundaries.
     solver: "multigrid", "direct", or "auto", which turns from the first to the second where that is quicker.
     """
-    check_solvable(mesh, degree)
+    mesh = solvable(mesh, degree)
     settings = Settings(solver, tolerance, max_iterations, backend, device).checked()
     material = Material(mesh, young, poisson, plane)
     space = Space.on(mesh, degree, curved)

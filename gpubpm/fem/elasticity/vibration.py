@@ -16,7 +16,7 @@ from ...writing import add_solution
 from ..coefficients import Coefficient
 from ..forms import mass_matrices
 from ..solver import ConvergenceError
-from ..space import Block, Space, check_solvable
+from ..space import Block, Space, solvable
 from .deformation import padded
 from .loads import densities
 from .material import Material
@@ -90,7 +90,7 @@ def modes(
     device: int | None = None,
 ) -> Modes:
     """The `count` lowest modes. The arguments are those of `solve_elasticity`; a support only says what is held."""
-    check_solvable(mesh, degree)
+    mesh = solvable(mesh, degree)
     count = whole(count, "the count of modes", 1, MOST_MODES)
     settings = Settings(solver, tolerance, max_iterations, backend, device).checked()
     material = Material(mesh, young, poisson, plane)

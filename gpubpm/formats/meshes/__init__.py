@@ -8,11 +8,12 @@ from .export import Export
 from .parts import Parts
 
 COASTAL = (".14", ".gr3", ".grd")
+FOAM = ".foam"
 PLANAR = (".node", ".ele", *COASTAL)
 _BOTH_WAYS = {".mesh": "medit", ".su2": "su2", ".node": "triangle", ".ele": "triangle"}
 _BOTH_WAYS |= dict.fromkeys(COASTAL, "coastal")
 WRITERS = {".msh": "gmsh_writer", ".msh22": "gmsh_writer", ".vtu": "vtu", ".xdmf": "xdmf", ".xmf": "xdmf"}
-WRITERS |= {".inp": "abaqus", ".stl": "stl", ".obj": "obj", **_BOTH_WAYS}
+WRITERS |= {".inp": "abaqus", ".stl": "stl", ".obj": "obj", FOAM: "foam", **_BOTH_WAYS}
 READERS = dict.fromkeys((".xdmf", ".xmf", ".inp", ".vtk", ".off", ".obj", ".ply", ".stl", ".meshb"), "through_meshio")
 READERS |= {".vtu": "through_meshio", ".msh": "gmsh_reader", **_BOTH_WAYS}
 

@@ -13,7 +13,8 @@ from ...arrays import Array
 from ...capabilities import Setting
 from ...errors import InputError, one_of, warn
 from ...files import Outputs
-from ...mesh.cell_types import TETRAHEDRON, TRIANGLE
+from ...mesh.cell_types import PRISM, TETRAHEDRON, TRIANGLE
+from ...mesh.hybrid import parents_of
 from ...mesh.periodic import Ties, axis_of, ties
 from .export import Choices, Export, counted, fitting_names, write_rows
 
@@ -68,12 +69,14 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         write_rows(
             file, "%d" + ", %s" * export.mesh.dimension, counted(len(export.points)), _short_numbers(export.points)
         )
-        file.write(f"*ELEMENT, TYPE={element}\n".encode())
-        write_rows(file, "%d" + ", %d" * export.cells.shape[1], counted(len(export.cells)), export.cells + 1)
+        for cell_type, cells, first in export.blocks:
+            name = element if cell_type is not PRISM else re.sub(r"(?<=3D)\d+", str(cells.shape[1]), element)
+            file.write(f"*ELEMENT, TYPE={name}\n".encode())
+            write_rows(file, "%d" + ", %d" * cells.shape[1], counted(len(cells), first + 1), cells + 1)
         for k, name in enumerate(regions):
             _write_set(file, f"*ELSET, ELSET={name}", np.flatnonzero(export.region_of == k))
         for name, lines in zip(tags, export.tags.values(), strict=True):
-            _write_set(file, f"*NSET, NSET={name}", _unless_led(np.unique(lines), tied))
+            _write_set(file, f"*NSET, NSET={name}", _unless_led(_nodes_on(export, lines), tied))
         for name, rows in zip(faces, export.faces.values(), strict=True):
             _write_set(file, f"*ELSET, ELSET={name}", rows)
             _write_set(file, f"*NSET, NSET={name}", np.unique(export.cells[rows]))
@@ -97,9 +100,29 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
 
 def _numbered_faces(export: Export, lines: Array) -> tuple[Array, Array]:
     """The element of each, and which of its sides or faces it is."""
+    if export.mesh.is_hybrid:
+        return _numbered_hybrid_faces(export, lines)
     facets = export.mesh.topology.facets_of(lines[:, : export.facet_type.nodes])
     cells, local = np.divmod(facets, len(export.cell_type.facets))
     return cells + 1, np.take(export.cell_type.abaqus_facets, local)
+
+
+def _numbered_hybrid_faces(export: Export, lines: Array) -> tuple[Array, Array]:
+    """A face is the one of its cell that has all three nodes of the triangle."""
+    mesh = export.mesh
+    parents = parents_of(mesh.blocks)[mesh.topology.facets_of(lines[:, :3]) // 4]
+    numbers = np.zeros(len(lines), int)
+    for cell_type, cells, first in mesh.blocks:
+        rows = np.flatnonzero((parents >= first) & (parents < first + len(cells)))
+        is_held = (cells[parents[rows] - first, :, None] == lines[rows, None, :3]).any(axis=2)
+        for facet, number in zip(cell_type.facets, cell_type.abaqus_facets, strict=True):
+            numbers[rows[is_held[:, facet].sum(axis=1) == 3]] = number
+    cells, numbers = np.unique(np.c_[parents + 1, numbers], axis=0).T
+    return cells, numbers
+
+
+def _nodes_on(export: Export, lines: Array) -> Array:
+    return np.unique(np.concatenate([lines[:0, 0], *(each.nodes.ravel() for each in export.facets(lines))]))
 
 
 def _unless_led(nodes: Array, tied: Ties | None) -> Array:

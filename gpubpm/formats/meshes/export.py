@@ -4,8 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count as count_from
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,9 @@ from ...errors import listing, warn
 from ...geometry.legend import AUTOMATIC, LARGEST_NUMBER, UNSEEN, Kind
 from ...hints import FunctionLike, PathLike
 from ...mesh import Mesh
-from ...mesh.facets import facet_keys, with_middles
+from ...mesh.cell_types import EDGE, QUADRILATERAL, CellType
+from ...mesh.facets import facet_keys
+from ...mesh.hybrid import Quadrilaterals
 from ...mesh.mesh import edge_tags, face_rows
 from ...mesh.periodic import with_midnodes
 
@@ -31,6 +34,14 @@ class Choices:
     depth: FunctionLike | PathLike | None = None
     open: str | Sequence[str] | None = None
     colour_by: str | None = None
+    dual: bool = False
+    patches: Mapping[str, str] | None = None
+
+
+class Facets(NamedTuple):
+    cell_type: CellType
+    nodes: Array
+    rows: Array  # the line that each is, or is half of
 
 
 class Export:
@@ -38,6 +49,7 @@ class Export:
 
     `tags` are those of lines, which in a solid are triangles, and `faces` those of a surface's triangles.
     `edges` are those of a solid's edges. Names and numbers list them in that order.
+    `blocks` hold the cells by type. With prisms, tags still hold triangles, and `facets` joins those into whole faces.
     """
 
     def __init__(self, mesh: Mesh, choices: Choices, kind: str = "", values: Mapping[str, Array] | None = None) -> None:
@@ -56,19 +68,69 @@ class Export:
         self.edges = edge_tags(mesh)
         self.region_of = mesh.labels.region_of
         self.regions = list(mesh.labels.region_names)
+        self.blocks = mesh.blocks
+        self._edges: Array | None = None  # those of the topology that have midnodes, if not all do
         if order == 2:
-            count = len(mesh.points)
-            edges = mesh.topology
-            self.points = np.r_[mesh.points, mesh.midnodes]
-            self.cells = np.c_[mesh.cells, count + edges.of_cell]
-            self.tags = {name: with_middles(lines, edges, count) for name, lines in self.tags.items()}
-            self.edges = {name: with_middles(lines, edges, count) for name, lines in self.edges.items()}
-            self.periodic = with_midnodes(mesh)
+            self._add_midnodes()
         self.values = {name: self.at_points(array) for name, array in (values or {}).items()}
+
+    def _add_midnodes(self) -> None:
+        mesh = self.mesh
+        count = len(mesh.points)
+        self.periodic = with_midnodes(mesh)
+        if mesh.is_hybrid:  # the diagonals of quadrilaterals get none
+            used = [mesh.topology.index(cells[:, kind.edges].reshape(-1, 2)) for kind, cells, _ in self.blocks]
+            self._edges = np.unique(np.concatenate(used))
+            kept = np.r_[np.arange(count), count + self._edges]
+            for tags, pairs in self.periodic.items():
+                self.periodic[tags] = np.searchsorted(kept, pairs[np.isin(pairs[:, 0], kept)])
+            self.blocks = [each._replace(cells=self._with_middles(each.cell_type, each.cells)) for each in self.blocks]
+        else:
+            self.blocks = [self.blocks[0]._replace(cells=np.c_[mesh.cells, count + mesh.topology.of_cell])]
+        self.points = np.r_[mesh.points, mesh.midnodes if self._edges is None else mesh.midnodes[self._edges]]
+        self.cells = self.blocks[0].cells
+        self.tags = {name: self._with_middles(self.facet_type, lines) for name, lines in self.tags.items()}
+        self.edges = {name: self._with_middles(EDGE, lines) for name, lines in self.edges.items()}
+
+    def _with_middles(self, cell_type: CellType, cells: Array) -> Array:
+        """A diagonal's is of no use, and stands for one of its neighbours'."""
+        edges = self.mesh.topology.index(cells[:, cell_type.edges].reshape(-1, 2))
+        if self._edges is not None:
+            edges = np.searchsorted(self._edges, edges)
+        return np.c_[cells, len(self.mesh.points) + edges.reshape(-1, len(cell_type.edges))]
+
+    @cached_property
+    def _quadrilaterals(self) -> Quadrilaterals:
+        return Quadrilaterals(self.mesh.blocks, self.lines()[0][:, :3], len(self.mesh.points))
+
+    def facets(self, lines: Array) -> list[Facets]:
+        """Some lines of tags, as faces of the cells."""
+        everything = Facets(self.facet_type, lines, np.arange(len(lines)))
+        if not self.mesh.is_hybrid:
+            return [everything]
+        is_whole, quads, rows = self._quadrilaterals.joined(lines[:, :3])
+        quads = quads if self.order == 1 else self._with_middles(QUADRILATERAL, quads)
+        found = Facets(self.facet_type, lines[is_whole], np.flatnonzero(is_whole)), Facets(QUADRILATERAL, quads, rows)
+        return [each for each in found if len(each.rows)]
+
+    def tagged_facets(self, tags: Mapping[str, Array] | None = None) -> list[Facets]:
+        """Of all tags, by type. Here `rows` holds the index of each one's tag."""
+        tags = self.tags if tags is None else tags
+        if not self.mesh.is_hybrid:
+            return [Facets(self.facet_type, *self.lines(tags))]
+        parts = [(k, part) for k, lines in enumerate(tags.values()) for part in self.facets(lines)]
+        found = []
+        for cell_type in (self.facet_type, QUADRILATERAL):
+            own = [(k, part.nodes) for k, part in parts if part.cell_type is cell_type]
+            if own:
+                tag = np.concatenate([np.full(len(nodes), k) for k, nodes in own])
+                found.append(Facets(cell_type, np.concatenate([nodes for _, nodes in own]), tag))
+        return found
 
     def at_points(self, values: Array) -> Array:
         if len(values) < len(self.points):
-            return np.r_[values, values[self.mesh.topology.nodes].mean(axis=1)]
+            edges = self.mesh.topology.nodes
+            return np.r_[values, values[edges if self._edges is None else edges[self._edges]].mean(axis=1)]
         return values[: len(self.points)]
 
     @property
@@ -182,9 +244,9 @@ class Export:
             marks[nodes] = number
         return marks
 
-    def warn_of_lost(self, format: str) -> None:
-        """For a format that has neither regions nor named points."""
-        if len(self.regions) > 1:
+    def warn_of_lost(self, format: str, holds_regions: bool = False) -> None:
+        """For a format that has no named points."""
+        if len(self.regions) > 1 and not holds_regions:
             warn(f"{format} format holds no regions, so they are left out")
         if self.mesh.point_tags:
             warn(f"{format} format holds no named points, so {listing(self.mesh.point_tags)} are plain nodes")

@@ -11,7 +11,8 @@ from ...arrays import Array, is_flat
 from ...errors import InputError
 from ...files import parsing
 from ...geometry.legend import Kind
-from ...mesh.cell_types import SIMPLICES
+from ...mesh.cell_types import PRISM, PYRAMID, QUADRILATERAL, SIMPLICES
+from ...mesh.hybrid import triangles_of
 from ...mesh.topology import Edges
 from ..text import decode, read_text
 from .comments import add_lost_edges, commented_names
@@ -20,6 +21,20 @@ from .parts import Parts, rows_of
 # type: (dimension, nodes)
 _ELEMENTS = {15: (0, 1), 1: (1, 2), 8: (1, 3), 26: (1, 4), 27: (1, 5), 2: (2, 3), 9: (2, 6), 21: (2, 10), 23: (2, 15)}
 _ELEMENTS |= {4: (3, 4), 11: (3, 10), 29: (3, 20), 30: (3, 35)}
+_ELEMENTS |= {
+    3: (2, 4),
+    16: (2, 8),
+    10: (2, 9),
+    6: (3, 6),
+    18: (3, 15),
+    13: (3, 18),
+    7: (3, 5),
+    19: (3, 13),
+    14: (3, 14),
+}
+# By dimension and nodes: those that are no simplices
+_OTHERS = {(2, nodes): QUADRILATERAL for nodes in (4, 8, 9)} | {(3, nodes): PRISM for nodes in (6, 15, 18)}
+_OTHERS |= {(3, nodes): PYRAMID for nodes in (5, 13, 14)}
 _KINDS: tuple[Kind, ...] = ("point", "tag", "region")  # of points, facets and cells
 Block = tuple[int, list[int], Array]  # dimension, groups, node numbers
 
@@ -99,27 +114,34 @@ def _parts(
     """`top` is the cells' dimension."""
     parts = Parts(points, np.zeros((0, top + 1), int))
     members: list[dict[str, list[Array]]] = [{}, {}]  # of points and of lines
-    triangles = [parts.cells]
-    labels = [np.zeros(0, int)]
+    cells = {each: [np.zeros((0, each.nodes), int)] for each in (SIMPLICES[top], PRISM, PYRAMID)}
+    labels = {each: [np.zeros(0, int)] for each in cells}
     regions = dict[str, int]()
     for dimension, groups, nodes in blocks:
         found = {names.get((dimension, abs(group))) or str(abs(group)): abs(group) for group in groups}
         rank = dimension and dimension + 2 - top
         parts.numbers |= {(_KINDS[rank], name): number for name, number in found.items()}
+        other = _OTHERS.get((dimension, nodes.shape[1]))
+        corners = rows_of(ids, nodes[:, : other.nodes if other else dimension + 1])
         if dimension == top:
-            triangles.append(rows_of(ids, nodes[:, : top + 1]))
-            labels.append(np.full(len(nodes), regions.setdefault(next(iter(found), "domain"), len(regions))))
+            if other is QUADRILATERAL:
+                raise InputError("it holds quadrilaterals, which are not triangles, tetrahedra, prisms or pyramids")
+            cells[other or SIMPLICES[top]].append(corners)
+            region = regions.setdefault(next(iter(found), "domain"), len(regions))
+            labels[other or SIMPLICES[top]].append(np.full(len(nodes), region))
             continue
         for name in found:
-            members[rank].setdefault(name, []).append(rows_of(ids, nodes[:, : dimension + 1]))
+            members[rank].setdefault(name, []).append(triangles_of(corners) if other else corners)
         for loser, winner in pairwise(reversed(found)) if dimension else ():  # an entity's first group wins
             parts.ranks[winner] = max(parts.ranks.get(winner, 0), parts.ranks.get(loser, 0) + 1)
-    parts.cells = np.concatenate(triangles)
-    label = np.concatenate(labels)
-    if not modern and len(regions) > 1:  # a triangle in two groups is listed twice
-        once = np.sort(np.unique(parts.cells, axis=0, return_index=True)[1])
-        parts.cells = parts.cells[once]
-        label = label[once]
+    nodes_of = [np.concatenate(found) for found in cells.values()]
+    label_of = [np.concatenate(found) for found in labels.values()]
+    for k, nodes in enumerate(nodes_of) if not modern and len(regions) > 1 else ():
+        once = np.sort(np.unique(nodes, axis=0, return_index=True)[1])  # a cell in two groups is listed twice
+        nodes_of[k] = nodes[once]
+        label_of[k] = label_of[k][once]
+    parts.cells, parts.prisms, parts.pyramids = nodes_of
+    label = np.concatenate(label_of)
     parts.regions = {name: np.flatnonzero(label == k) for name, k in regions.items()}
     parts.point_tags = {name: np.concatenate(rows).ravel() for name, rows in members[0].items()}
     parts.tags = {name: np.concatenate(rows) for name, rows in members[1].items()}
@@ -174,7 +196,9 @@ def _add_faces(
 
 def _shape(kind: int) -> tuple[int, int]:
     if kind not in _ELEMENTS:
-        raise InputError(f"it holds elements of Gmsh type {kind}, which are not tetrahedra, triangles, lines or points")
+        raise InputError(
+            f"it holds elements of Gmsh type {kind}, which are not triangles, tetrahedra, prisms or pyramids"
+        )
     return _ELEMENTS[kind]
 
 

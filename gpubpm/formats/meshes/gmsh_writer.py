@@ -12,6 +12,7 @@ from ...files import Outputs
 from ...geometry.legend import KINDS, LARGEST_NUMBER
 from ...geometry.motion import Motion
 from ...mesh.cell_types import EDGE
+from ...mesh.hybrid import Block
 from .comments import lost_edge_comments, name_comments
 from .export import Export, counted, fitting_names, write_rows
 
@@ -190,9 +191,9 @@ def _links(export: Export, curves: list[_Entity]) -> list[tuple[int, int, list[f
     return links
 
 
-def _cells(export: Export) -> Array:
-    order = export.cell_type.gmsh_order
-    return export.cells[:, order] if order and export.order == 2 else export.cells
+def _cells(export: Export, block: Block) -> Array:
+    order = block.cell_type.gmsh_order
+    return block.cells[:, order] if order and export.order == 2 else block.cells
 
 
 def _write_41(
@@ -206,7 +207,6 @@ def _write_41(
     xyz = export.xyz
     count = len(export.points)
     top = export.cell_type.dimension
-    cells = _cells(export)
     box = [*(xyz[:, k].min() for k in range(3)), *(xyz[:, k].max() for k in range(3))]
     out.text("$Entities")
     out.row("u", [len(vertices), *[len(edges)] * (top - 2), len(curves), len(surfaces.groups), *[0] * (3 - top)])
@@ -225,12 +225,15 @@ def _write_41(
     out.rows("d", xyz)
     out.end("Nodes")
 
-    several = range(len(surfaces.groups))
-    parts = [cells] if len(several) == 1 else [cells[surfaces.of_cell == k] for k in several]
-    blocks = [(top, k, export.cell_type.gmsh[export.order - 1], part) for k, part in enumerate(parts, 1)]
-    blocks += [
-        (top - 1, k, export.facet_type.gmsh[export.order - 1], curve.members) for k, curve in enumerate(curves, 1)
-    ]
+    blocks = []
+    for block in export.blocks:
+        cells = _cells(export, block)
+        for k in range(len(surfaces.groups)):
+            part = cells if len(surfaces.groups) == 1 else cells[surfaces.of_cell[block.rows] == k]
+            if len(part) or not export.mesh.is_hybrid:
+                blocks.append((top, k + 1, block.cell_type.gmsh[export.order - 1], part))
+    for k, curve in enumerate(curves, 1):
+        blocks += [(top - 1, k, kind.gmsh[export.order - 1], nodes) for kind, nodes, _ in export.facets(curve.members)]
     blocks += [(1, k, EDGE.gmsh[export.order - 1], edge.members) for k, edge in enumerate(edges, 1)]
     blocks += [(0, k, POINT, vertex.members) for k, vertex in enumerate(vertices, 1)]
     total = sum(len(block[3]) for block in blocks)
@@ -263,18 +266,15 @@ def _write_22(
     out.text(f"$Nodes\n{len(export.points)}")
     out.rows("id", counted(len(export.points)), export.xyz)
     out.end("Nodes")
+    of_cells = np.c_[np.ravel(surfaces.groups)[surfaces.of_cell], surfaces.of_cell + 1]
     blocks = [
-        (
-            export.cell_type.gmsh[export.order - 1],
-            np.c_[np.ravel(surfaces.groups)[surfaces.of_cell], surfaces.of_cell + 1],
-            _cells(export),
-        )
+        (block.cell_type.gmsh[export.order - 1], of_cells[block.rows], _cells(export, block)) for block in export.blocks
     ]
-    for kind, entities in (
-        (export.facet_type.gmsh[export.order - 1], curves),
-        (EDGE.gmsh[export.order - 1], edges),
-        (POINT, vertices),
-    ):
+    for entity, (members, _, groups) in enumerate(curves, 1):
+        for cell_type, nodes, _ in export.facets(members):
+            kind = cell_type.gmsh[export.order - 1]
+            blocks += [(kind, np.tile([group, entity], (len(nodes), 1)), nodes) for group in groups]
+    for kind, entities in ((EDGE.gmsh[export.order - 1], edges), (POINT, vertices)):
         for entity, (members, _, groups) in enumerate(entities, 1):
             blocks += [(kind, np.tile([group, entity], (len(members), 1)), members) for group in groups]
     out.text(f"$Elements\n{sum(len(block[2]) for block in blocks)}")

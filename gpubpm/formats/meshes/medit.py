@@ -9,6 +9,8 @@ from ...arrays import Array, as_points, checked_indices, is_flat
 from ...errors import InputError, warn
 from ...files import Outputs, parsing
 from ...geometry.legend import KINDS, LARGEST_NUMBER
+from ...mesh.cell_types import PRISM, PYRAMID, QUADRILATERAL
+from ...mesh.hybrid import triangles_of
 from ..text import number, read_text
 from .comments import add_lost_edges, commented_names, lost_edge_comments, name_comments
 from .export import Export, write_rows
@@ -19,7 +21,7 @@ _KEYWORD = re.compile(r"(?<!\S)(?!nan\b|inf\b)([A-Za-z][A-Za-z0-9]+)(?!\S)", re.
 
 def write(export: Export, path: Path, outputs: Outputs) -> None:
     sole = export.sole_tags()
-    (lines, tag), suffix = export.lines(sole), "P2" * (export.order == 2)
+    suffix = "P2" * (export.order == 2)
     numbers = {kind: export.numbers(kind, least=1 if kind == "point" else -LARGEST_NUMBER) for kind in KINDS}
     if export.faces:
         numbers["region"] = export.numbers("region", taken=numbers["tag"])
@@ -33,14 +35,10 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         file.write(lost_edge_comments(export.tags, export.lost(sole)))
         file.write(f"Dimension {export.mesh.dimension}\n\nVertices\n{len(export.points)}\n".encode())
         write_rows(file, f"{export.coordinates} %d", export.points, marks)
-        for section, elements, references in (
-            (export.facet_type.medit, lines, tags[tag]),
-            (
-                export.cell_type.medit,
-                export.cells,
-                export.sole_labels(tags, regions, "this format has one number on a triangle"),
-            ),
-        ):
+        labels = export.sole_labels(tags, regions, "this format has one number on a triangle")
+        sections = [(kind.medit, nodes, tags[tag]) for kind, nodes, tag in export.tagged_facets(sole)]
+        sections += [(block.cell_type.medit, block.cells, labels[block.rows]) for block in export.blocks]
+        for section, elements, references in sections:
             file.write(f"\n{section}{suffix}\n{len(elements)}\n".encode())
             write_rows(file, "%d " * elements.shape[1] + "%d", elements + 1, references)
         if export.edges:
@@ -87,8 +85,12 @@ def read_parts(path: Path) -> Parts:
     text = read_text(path)
     sections = _sections(text)
     with parsing("Medit"):
-        if any(sections.get(name, [0])[0] for name in ("quadrilaterals", "prisms", "hexahedra")):
-            raise InputError("it holds elements that are not triangles or tetrahedra")
+        quads, prisms, pyramids = (
+            _table(sections, each.medit.lower(), each.nodes + 1).astype(int) for each in (QUADRILATERAL, PRISM, PYRAMID)
+        )
+        is_hybrid = len(prisms) + len(pyramids) > 0
+        if sections.get("hexahedra", [0])[0] or (len(quads) and not is_hybrid):
+            raise InputError("it holds elements that are not triangles, tetrahedra, prisms or pyramids")
         vertices = _table(sections, "vertices", int(sections["dimension"][0]) + 1)
         points = vertices[:, :-1]
         required = _table(sections, "requiredvertices", 1).astype(int) - 1
@@ -102,18 +104,22 @@ def read_parts(path: Path) -> Parts:
         names = {kind: commented_names(kind, text) for kind in KINDS}
     if "end" not in sections:
         warn(f"{path.name} has no End, so it may be cut off")
-    named = edges[np.isin(edges[:, -1], list(names["tag"])) & (len(solids) > 0)]  # other programs list every ridge
-    edges, cells = (cells, solids) if len(solids) else (edges, cells)
+    is_solid = len(solids) > 0 or is_hybrid
+    named = edges[np.isin(edges[:, -1], list(names["tag"])) & is_solid]  # other programs list every ridge
+    if is_solid:
+        edges = np.r_[cells, np.c_[triangles_of(quads[:, :4]), np.repeat(quads[:, 4], 2)]]
+        cells = solids
     lines = checked_indices(edges[:, :-1] - 1, edges.shape[1] - 1, len(points), "the edges")
     required = checked_indices(required, 1, len(points), "the required vertices")[:, 0]
-    parts = Parts(points, cells[:, :-1] - 1)
+    parts = Parts(points, cells[:, :-1] - 1, prisms=prisms[:, :-1] - 1, pyramids=pyramids[:, :-1] - 1)
     parts.add("tag", edges[:, -1], lines, names["tag"])
     parts.edges = {names["tag"][k]: named[named[:, -1] == k, :2] - 1 for k in np.unique(named[:, -1]).tolist()}
-    if len(cells) and not len(solids) and not is_flat(points):
+    if len(cells) and not is_solid and not is_flat(points):
         parts.add("region", cells[:, 3], np.arange(len(cells)), names["tag"] | names["region"])
         parts.tell_faces_from_regions(names["region"])
     else:
-        parts.add("region", cells[:, -1], np.arange(len(cells)), names["region"])
+        labels = np.r_[cells[:, -1], prisms[:, -1], pyramids[:, -1]]
+        parts.add("region", labels, np.arange(len(labels)), names["region"])
     parts.add("point", vertices[required, -1], required, {0: "required"} | names["point"])
     with parsing("Medit"):
         add_lost_edges(parts, text, names["tag"])
@@ -124,7 +130,7 @@ def is_in_space(path: Path) -> bool:
     if not re.search(r"(?i)dimension\s+3", read_text(path)):
         return False
     parts = read_parts(path)
-    return len(parts.cells) > 0 and not is_flat(parts.points)
+    return len(parts.cells) + len(parts.prisms) > 0 and not is_flat(parts.points)
 
 
 def read_solution(path: Path) -> Array:

@@ -10,8 +10,10 @@ from ...errors import InputError, warn
 from ...geometry.legend import Kind, Legend
 from ...geometry.space.triangles import area_vectors
 from ...mesh import Mesh
-from ...mesh.cell_types import TETRAHEDRON, TRIANGLE
+from ...mesh.cell_types import PRISM, PYRAMID, TETRAHEDRON, TRIANGLE
 from ...mesh.facets import signed_measures, topology_of
+from ...mesh.hybrid import MIRRORED, Block, parents_of, piece_volumes, pieces_of
+from ...mesh.mesh import unchecked_mesh
 
 
 @dataclass
@@ -26,6 +28,8 @@ class Parts:
     ranks: dict[str, int] = field(default_factory=dict)
     faces: dict[str, Array] = field(default_factory=dict)  # on a surface: the cells of each tag of triangles
     edges: dict[str, Array] = field(default_factory=dict)  # in a solid: the (k, 2) nodes of each tag of edges
+    prisms: Array = field(default_factory=lambda: Mesh.prisms)  # regions number them after the cells
+    pyramids: Array = field(default_factory=lambda: Mesh.pyramids)  # and these after the prisms
 
     @property
     def legend(self) -> Legend:
@@ -60,6 +64,32 @@ class Parts:
         self.numbers |= {("region", name): number for number, name in regions.items()}
 
     def mesh(self) -> Mesh:
+        return self._hybrid() if len(self.prisms) + len(self.pyramids) else self._of_simplices()
+
+    def _hybrid(self) -> Mesh:
+        """It is checked by way of its tetrahedra."""
+        points = as_points(self.points, "the nodes", 3)
+        blocks: list[Block] = []
+        for cell_type, given in ((TETRAHEDRON, self.cells), (PRISM, self.prisms), (PYRAMID, self.pyramids)):
+            cells = checked_indices(given, cell_type.nodes, len(points), f"the {cell_type.plural}")
+            is_turned = piece_volumes(points, cell_type, cells).sum(axis=1) < 0
+            cells[is_turned] = cells[is_turned][:, MIRRORED[cell_type]]
+            blocks.append(Block(cell_type, cells, sum(len(block.cells) for block in blocks)))
+        parents = parents_of(blocks)
+        pieces = np.concatenate([pieces_of(kind, cells).reshape(-1, 4) for kind, cells, _ in blocks])
+        regions = {name: np.flatnonzero(np.isin(parents, members)) for name, members in self.regions.items()}
+        cut = replace(self, cells=pieces, regions=regions, prisms=Mesh.prisms, pyramids=Mesh.pyramids).mesh()
+        number = np.cumsum(np.bincount(pieces.ravel()) > 0) - 1
+        labels = replace(cut.labels, region_of=cut.labels.region_of[np.unique(parents, return_index=True)[1]])
+        mesh = unchecked_mesh(cut.points, number[blocks[0].cells], labels)
+        mesh.prisms = number[blocks[1].cells]
+        mesh.pyramids = number[blocks[2].cells]
+        mesh.tags = cut.tags
+        mesh.point_tags = cut.point_tags
+        mesh.periodic = cut.periodic
+        return mesh
+
+    def _of_simplices(self) -> Mesh:
         if not len(self.cells):
             raise InputError("it holds no triangles")
         points = as_points(self.points, "the nodes")

@@ -13,7 +13,8 @@ from ...arrays import Array, is_flat
 from ...errors import InputError
 from ...files import parsing
 from ...geometry.legend import AUTOMATIC, KINDS, Kind
-from ...mesh.cell_types import simplex_of
+from ...mesh.cell_types import EDGE, PRISM, PYRAMID, QUADRILATERAL, TETRAHEDRON, TRIANGLE, CellType, simplex_of
+from ...mesh.hybrid import triangles_of
 from ..text import read_text
 from ..xml import check_entities
 from . import vtu_reader
@@ -66,25 +67,38 @@ def _add_faces(parts: Parts, on_triangles: dict[str, Array]) -> None:
 
 
 def _parts(mesh: meshio.Mesh) -> Parts:
-    blocks = {
-        kind: [k for k, block in enumerate(mesh.cells) if block.type.startswith(kind)]
-        for kind in ("tetra", "triangle", "line", "vertex")
+    kinds = {each: each.meshio[0] for each in (EDGE, TRIANGLE, QUADRILATERAL, TETRAHEDRON, PRISM, PYRAMID)}
+    of_type = {
+        each: [k for k, block in enumerate(mesh.cells) if block.type.startswith(word)] for each, word in kinds.items()
     }
-    others = {block.type for k, block in enumerate(mesh.cells) if not any(k in found for found in blocks.values())}
+    top = TETRAHEDRON if of_type[TETRAHEDRON] + of_type[PRISM] + of_type[PYRAMID] else TRIANGLE
+    corners = top.nodes
+    known = [k for each, found in of_type.items() if each is not QUADRILATERAL or top is TETRAHEDRON for k in found]
+    others = {block.type for k, block in enumerate(mesh.cells) if k not in known} - {"vertex"}
     if others:
-        raise InputError(f"it holds elements that are not triangles or tetrahedra: {', '.join(sorted(others))}")
-
-    def joined(kind: str, arrays: Sequence[Array] | Array, width: int) -> Array:
-        return np.concatenate(
-            [np.zeros((0, width), int), *(np.reshape(arrays[k], (len(arrays[k]), -1))[:, :width] for k in blocks[kind])]
+        raise InputError(
+            f"it holds elements that are not triangles, tetrahedra, prisms or pyramids: {', '.join(sorted(others))}"
         )
 
-    (top, corners), below = (("tetra", 4), "triangle") if blocks["tetra"] else (("triangle", 3), "line")
-    cells, lines = (
-        joined(kind, [block.data for block in mesh.cells], width).astype(int)
-        for kind, width in ((top, corners), (below, corners - 1))
-    )
-    parts = Parts(np.asarray(mesh.points, float), cells)
+    def nodes_of(cell_type: CellType) -> Array:
+        found = [mesh.cells[k].data[:, : cell_type.nodes] for k in of_type[cell_type]]
+        return np.concatenate([np.zeros((0, cell_type.nodes), int), *found]).astype(int)
+
+    cells = nodes_of(top)
+    parts = Parts(np.asarray(mesh.points, float), cells, prisms=nodes_of(PRISM), pyramids=nodes_of(PYRAMID))
+    blocks = {"region": of_type[top] + of_type[PRISM] + of_type[PYRAMID], "tag": of_type[top.facet_type]}
+    lines = nodes_of(top.facet_type)
+    if top is TETRAHEDRON:  # the first halves of a block's quadrilaterals, and then the second
+        blocks["tag"] = blocks["tag"] + np.repeat(of_type[QUADRILATERAL], 2).astype(int).tolist()
+        for k in of_type[QUADRILATERAL]:
+            halves = triangles_of(mesh.cells[k].data[:, :4].astype(int))
+            lines = np.r_[lines, halves[::2], halves[1::2]]
+
+    def joined(word: str, arrays: Sequence[Array] | Array) -> Array:
+        return np.concatenate(
+            [np.zeros(0, int), *(np.reshape(arrays[k], (len(arrays[k]), -1))[:, 0] for k in blocks[word])]
+        )
+
     parts.numbers = {
         (word, name): int(value[0]) for word in KINDS for name, value in _prefixed(mesh.field_data, word).items()
     }
@@ -93,21 +107,21 @@ def _parts(mesh: meshio.Mesh) -> Parts:
     parts.edges = {
         name: nodes.reshape(-1, 2).astype(int) for name, nodes in _prefixed(mesh.field_data, "edges").items()
     }
-    groups: list[tuple[str, Kind, Array, dict[str, Array]]] = [
-        (below, "tag", lines, parts.tags),
-        (top, "region", np.arange(len(cells)), parts.regions),
+    groups: list[tuple[Kind, Array, dict[str, Array]]] = [
+        ("tag", lines, parts.tags),
+        ("region", np.arange(len(cells) + len(parts.prisms) + len(parts.pyramids)), parts.regions),
     ]
-    for kind, word, items, found in groups:
+    for word, items, found in groups:
         names = {number: name for (of, name), number in parts.numbers.items() if of == word}
-        masks = {name: joined(top, data, 1).ravel() for name, data in _prefixed(mesh.cell_data, word).items()}
+        masks = {name: joined("region", data) for name, data in _prefixed(mesh.cell_data, word).items()}
         for name, mask in masks.items():
             sides = np.flatnonzero(mask[:, None].astype(int) >> np.arange(corners) & 1)
             found[name] = simplex_of(cells).facet_nodes(cells, sides) if word == "tag" else np.flatnonzero(mask)
         for name, members in mesh.cell_sets.items():
-            starts = np.cumsum([0, *(len(mesh.cells[k]) for k in blocks[kind])])
+            starts = np.cumsum([0, *(len(mesh.cells[k]) for k in blocks[word])])
             rows = [
                 start + np.asarray(members[k], int)
-                for start, k in zip(starts, blocks[kind], strict=False)
+                for start, k in zip(starts, blocks[word], strict=False)
                 if k < len(members)
             ]
             if sum(map(len, rows)):
@@ -121,9 +135,9 @@ def _parts(mesh: meshio.Mesh) -> Parts:
             None,
         )
         if key and not found:
-            parts.add(word, joined(kind, mesh.cell_data[key], 1).ravel(), items, names)
+            parts.add(word, joined(word, mesh.cell_data[key]), items, names)
     if corners == 3 and not is_flat(parts.points):
-        _add_faces(parts, {key: joined("triangle", data, 1).ravel() for key, data in mesh.cell_data.items()})
+        _add_faces(parts, {key: joined("region", data) for key, data in mesh.cell_data.items()})
     parts.periodic = [
         np.reshape(pairs, (-1, 2)).astype(int) for key, pairs in mesh.field_data.items() if key.startswith("periodic:")
     ]

@@ -19,25 +19,24 @@ BLOCK = 3 << 20  # bytes encoded at a time; a multiple of three needs no padding
 
 def vtk_arrays(export: Export, q: Array) -> tuple[Joined, Joined, Joined, dict[str, Joined]]:
     """Connectivity, offsets from 0, types, and cell data. A line has region 0 and q = 1; a triangle may have tag 0."""
-    lines, tag = export.lines()
-    count, width = export.cells.shape
-    size = export.cells.size
-    index = np.int32 if size + lines.size < 2**31 else np.int64
+    facets = export.tagged_facets()
+    groups = [(kind, nodes) for kind, nodes, _ in (*export.blocks, *facets)]
+    ends = np.cumsum([0, *(nodes.size for _, nodes in groups)])
+    index = np.int32 if ends[-1] < 2**31 else np.int64
     tags = export.numbers("tag")
     regions = export.numbers("region")
     label = np.int16 if np.abs(np.r_[tags, regions]).max() < 2**15 else np.int32
-    connectivity = Joined([export.cells.ravel(), lines.ravel()], index)
-    line_offsets = np.arange(size, size + lines.size + 1, lines.shape[1])
-    offsets = Joined([np.arange(0, size, width, dtype=index), line_offsets], index)
-    of_cells = export.cell_type.vtk[export.order - 1]
-    of_lines = export.facet_type.vtk[export.order - 1]
-    types = Joined([np.broadcast_to(of_cells, count), np.full(len(lines), of_lines)], np.uint8)
+    connectivity = Joined([nodes.ravel() for _, nodes in groups], index)
+    starts = [np.arange(ends[k], ends[k + 1], nodes.shape[1], dtype=index) for k, (_, nodes) in enumerate(groups)]
+    types = [np.broadcast_to(kind.vtk[export.order - 1], len(nodes)) for kind, nodes in groups]
+    lines = sum(len(each.rows) for each in facets)
+    on_cells = export.face_numbers() if export.faces else np.broadcast_to(0, len(q))
     data = {
-        "region": Joined([regions.astype(label)[export.region_of], np.zeros(len(lines))], label),
-        "tag": Joined([export.face_numbers() if export.faces else np.broadcast_to(0, count), tags[tag]], label),
-        "q": Joined([q, np.ones(len(lines))], np.float32),
+        "region": Joined([regions.astype(label)[export.region_of], np.zeros(lines)], label),
+        "tag": Joined([on_cells, *(tags[each.rows] for each in facets)], label),
+        "q": Joined([q, np.ones(lines)], np.float32),
     }
-    return connectivity, offsets, types, data
+    return connectivity, Joined([*starts, ends[-1:]], index), Joined(types, np.uint8), data
 
 
 def face_masks(export: Export, count: int) -> dict[str, Array]:

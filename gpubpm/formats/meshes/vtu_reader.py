@@ -21,6 +21,8 @@ from ..xml import parse_xml
 _CELLS = {1: ("vertex", 1), 3: ("line", 2), 21: ("line", 2), 68: ("line", 2)}
 _CELLS |= dict.fromkeys((5, 22, 34, 69), ("triangle", 3))
 _CELLS |= dict.fromkeys((10, 24, 71), ("tetra", 4))
+_CELLS |= dict.fromkeys((9, 23, 28), ("quad", 4)) | dict.fromkeys((13, 26, 32), ("wedge", 6))
+_CELLS |= dict.fromkeys((14, 27), ("pyramid", 5))
 POLYGON = 7
 _UNPACKERS: dict[str, Callable[[], Any]] = {
     "vtkZLibDataCompressor": zlib.decompressobj,

@@ -69,7 +69,9 @@ class Body:
     @property
     def may_be_rebuilt(self) -> bool:
         """Whether repairs may give it other triangles."""
-        return len(self.regions) == 1 and not self.has_embedded_faces and not self.extras.kept
+        return (
+            len(self.regions) == 1 and not self.has_embedded_faces and not (self.extras.kept or self.extras.far_field)
+        )
 
     def triangles_of(self, groups: Array) -> Array:
         return self.surface.triangles[np.isin(self.surface.group, groups)[self.surface.patch]]

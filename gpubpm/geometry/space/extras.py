@@ -10,6 +10,7 @@ from ...arrays import Array
 from ..motion import Motion
 
 CONTACTS = ("bonded", "separate")
+BODY = "body"  # the tag of the faces round which a far field lies
 EVERY_FACE = ""  # stands for all faces among the kept tags; no tag has this name
 
 
@@ -40,6 +41,7 @@ class Extras:
     kept: tuple[str, ...] = ()  # tags whose triangles the mesh keeps
     picked: tuple[str, ...] = ()  # tags of faces that were chosen one by one, whose areas the mesh keeps
     is_separate: bool = False  # whether regions that touch have their own nodes
+    far_field: bool = False  # whether it is the air round a body, from which a size grows
 
     @property
     def periodic_tags(self) -> tuple[str, ...]:
@@ -69,4 +71,5 @@ class Extras:
             tuple(dict.fromkeys(self.kept + later.kept)),
             tuple(dict.fromkeys(self.picked + later.picked)),
             self.is_separate or later.is_separate,
+            self.far_field or later.far_field,
         )

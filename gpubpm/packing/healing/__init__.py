@@ -3,11 +3,14 @@
 Local repairs come first, as they keep creases and tags. Where they fail, the winding number gives a new surface.
 """
 
-from ...backends import Backend
+import numpy as np
+
+from ...backends import Backend, host_backend
 from ...errors import InputError, place, warn
 from ...geometry.space.body import Body
 from ...geometry.space.closing import closed_up, without_specks, without_stray_joints
 from ...geometry.space.combining import without_loose_sheets
+from ...geometry.space.far_field import air_round
 from ...geometry.space.triangles import EdgeAdjacency
 from ..bvh import crossing_triangles
 from .crossings import uncrossed
@@ -16,6 +19,7 @@ from .winding import wrapped
 RAGGED = 2  # times the corners: a new surface with more has lost thin parts,
 FEW_CORNERS = 200  # unless it has gained no more than this many
 FEW_CROSSINGS = 20  # triangles: so few may lie between the mesh's nodes
+NODES_ON_BODY = 8000  # about so many are expected on a body in a far field
 WRAP_SPACING = 0.3  # sizes, between the nodes of a surface by winding number
 
 
@@ -76,3 +80,9 @@ def rebuilt(backend: Backend, body: Body, size: float) -> Body:
     """The last resort, for a closed body of one region that the method has failed on."""
     _warn_of_rebuilding(size)
     return body.with_soup(wrapped(backend, body.soup(), WRAP_SPACING * size))
+
+
+def in_far_field(body: Body, reach: float) -> Body:
+    """The air round it. It is healed first, while its own size still sets the scale of the repairs."""
+    size = np.sqrt(body.surface.area / NODES_ON_BODY)
+    return air_round(healed(host_backend(), body, size, must_close=True), reach)

@@ -1,13 +1,13 @@
 """From the active bubbles and the implicit crystals to the mesh: numbered, named, and checked."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ...arrays import Array, dot
 from ...backends import Backend
 from ...backends.bundles import DeviceArray
-from ...backends.constants import FIXED
 from ...backends.hashing import face_marks
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.body import Body
@@ -19,21 +19,25 @@ from ..bvh import crossing_centres
 from ..checking import ROUNDING, lanes_for, refuse
 from ..surface.assemble import BOUNDARY
 from ..surface.true_surface import TrueFaces
+from .boundary_mesh import in_world
 from .completing import completed, tagged_patches
 from .crystals import CORE, Crystals
 from .deviations import volumes_and_areas, warn_of_deviations, warn_of_flat_cells
 from .facing import TrueBody
 from .finishing import PLAIN
+from .layers.gluing import with_layers_glued
+from .layers.stacks import WallLayers
 from .pinches import Tetrahedra, pinched_edges, unpinched
 from .volume_mesh import VolumeMesh
 
 SUSPECT = 4.0  # a plain energy: a cell with a dihedral angle under 10 degrees has more than twice that
-ON_CORNER = 1e-14  # in normalised coordinates: a few roundings
 
 OnBackend = tuple[DeviceArray, DeviceArray, DeviceArray]  # points, cells and regions
 
 
-def assemble(body: Body, volume_mesh: VolumeMesh, crystals: Crystals, deep_sizes: Array) -> Mesh:
+def assemble(
+    body: Body, volume_mesh: VolumeMesh, crystals: Crystals, deep_sizes: Array, layers: WallLayers | None
+) -> Mesh:
     """The volume mesh is used up."""
     backend = volume_mesh.backend
     normalisation = Normalisation.of(body.surface.points)
@@ -61,21 +65,13 @@ def assemble(body: Body, volume_mesh: VolumeMesh, crystals: Crystals, deep_sizes
     faces = TrueFaces(body, patch, triangles, classification[np.unique(triangles)])
     mesh = mesh_of(backend, made, np.r_[size, deep_sizes].astype(float) * normalisation.scale, faces)
     check_filled(backend, mesh, made, triangles, body.sides[patch])
-    warn_of_deviations(body, volumes_and_areas(body, mesh.points, triangles, patch))
+    if layers is not None:
+        del made
+        mesh = with_layers_glued(backend, mesh, layers)
+        faces = cast(TrueFaces, mesh.origin.surface)
+        _add_tags(mesh, faces)
+    warn_of_deviations(body, volumes_and_areas(body, mesh.points, faces.triangles, faces.patch))
     return completed(mesh)
-
-
-def in_world(body: Body, xyz: Array, classification: Array) -> Array:
-    """Normalising costs the last bit, so corners take their places from the input."""
-    from scipy.spatial import cKDTree
-
-    normalisation = Normalisation.of(body.surface.points)
-    corners = body.surface.points[body.surface.corners]
-    world = normalisation.world(xyz)
-    fixed = np.flatnonzero(classification == FIXED)
-    distance, corner = cKDTree(normalisation.unit(corners)).query(xyz[fixed])
-    world[fixed[distance < ON_CORNER]] = corners[corner[distance < ON_CORNER]]
-    return world
 
 
 def constrained_triangles(body: Body, cells: Array, constraints: Array, region: Array) -> tuple[Array, Array]:
@@ -109,10 +105,15 @@ def mesh_of(backend: Backend, made: OnBackend, sizes: Array, faces: TrueFaces) -
     points, cells, regions = (backend.download(array, copy=False) for array in made)
     origin = Origin(np.zeros((0, 2), int), points[:0], sizes=sizes, surface=faces)
     mesh = unchecked_mesh(points, cells, Labels(regions, body.regions, body.legend), origin)
+    _add_tags(mesh, faces)
+    return mesh
+
+
+def _add_tags(mesh: Mesh, faces: TrueFaces) -> None:
+    body = faces.body
     mesh.tags = {name: faces.triangles[is_held[faces.patch]] for name, is_held in tagged_patches(body).items()}
     if BOUNDARY in mesh.tags.keys() - body.tags.keys():
         mesh.labels = replace(mesh.labels, legend=body.legend.with_automatic([BOUNDARY]))
-    return mesh
 
 
 def with_implicit_nodes(

@@ -19,6 +19,7 @@ from ..surface.true_surface import TrueSurface
 if TYPE_CHECKING:
     from scipy.spatial import cKDTree
 
+ON_CORNER = 1e-14  # in normalised coordinates: a few roundings
 JITTER = 1e-3  # sizes: bubbles that lie on one circle would be joined into flat cells
 
 
@@ -92,3 +93,16 @@ class BoundaryMesh:
         shaken = self.xyz + JITTER * self.size[:, None] * random.uniform(-1, 1, self.xyz.shape)
         snapped, hint = closest_points(backend, bvh, shaken, self.classification, 10 * JITTER * self.size)
         return replace(self, xyz=np.where(hint[:, None] < 0, self.xyz, snapped))
+
+
+def in_world(body: Body, xyz: Array, classification: Array) -> Array:
+    """Normalising costs the last bit, so corners take their places from the input."""
+    from scipy.spatial import cKDTree
+
+    normalisation = Normalisation.of(body.surface.points)
+    corners = body.surface.points[body.surface.corners]
+    world = normalisation.world(xyz)
+    fixed = np.flatnonzero(classification == FIXED)
+    distance, corner = cKDTree(normalisation.unit(corners)).query(xyz[fixed])
+    world[fixed[distance < ON_CORNER]] = corners[corner[distance < ON_CORNER]]
+    return world

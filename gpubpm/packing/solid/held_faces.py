@@ -23,11 +23,17 @@ Link = tuple[int, int, Motion]  # a curve, its copy, and the motion between them
 
 def with_held_faces(backend: Backend, body: Body, boundary: BoundaryMesh) -> BoundaryMesh:
     """The fixed points on the faces are held too."""
-    columns = np.full(len(boundary.xyz), -1) if boundary.column is None else boundary.column
+    columns = boundary.column
     if body.extras.held_tags:
-        boundary = _stitched(backend, body, boundary)
+        boundary = stitched(backend, body, boundary)
+    return holding(body, replace(boundary, column=columns), body.patches_of(*body.extras.held_tags))
+
+
+def holding(body: Body, boundary: BoundaryMesh, patches: Array) -> BoundaryMesh:
+    """With the bubbles on these patches and at fixed points held, and without those that no triangle has."""
+    columns = np.zeros(0, int) if boundary.column is None else boundary.column
     is_held = np.zeros(len(boundary.xyz), bool)
-    is_held[boundary.triangles[np.isin(boundary.patch, body.patches_of(*body.extras.held_tags))]] = True
+    is_held[boundary.triangles[np.isin(boundary.patch, patches)]] = True
     used = np.unique(boundary.triangles)
     is_held[used[_are_fixed_points(body, boundary.xyz[used])]] = True
     # Finishing spares the bubbles of a column, so each held one gets a column of its own.
@@ -53,7 +59,7 @@ def _are_fixed_points(body: Body, xyz: Array) -> Array:
     return cKDTree(body.extras.fixed).query(world)[0] <= ON_FACE * body.surface.extent
 
 
-def _stitched(backend: Backend, body: Body, boundary: BoundaryMesh) -> BoundaryMesh:
+def stitched(backend: Backend, body: Body, boundary: BoundaryMesh) -> BoundaryMesh:
     surface = body.surface
     normalisation = Normalisation.of(surface.points)
     kept = _kept_sheet(body, normalisation)

@@ -20,6 +20,7 @@ from .finishing import AFTER_COLLAPSES, HELD, SCHEDULE, SHARP, improve, iteratio
 from .fixed_points import inner_fixed_points, pin_fixed_points, with_fixed_points
 from .guarding import guarded, has_narrow_gaps
 from .lattices import lattice_named
+from .layers.stacks import WallLayers
 from .plain import pack_at_random, relaxed
 from .planning import SolidPlan
 from .recovery import triangulate
@@ -43,6 +44,7 @@ class SolidState:
     deep_sizes: Array  # the size at each implicit site, in normalised coordinates
     options: Options
     history: list[Iteration] = field(default_factory=list)
+    layers: WallLayers | None = None
 
     @property
     def backend(self) -> Backend:
@@ -50,7 +52,8 @@ class SolidState:
 
     @property
     def population(self) -> int:
-        return self.volume_mesh.bubbles + len(self.deep_sizes)
+        in_layers = 0 if self.layers is None else int(self.layers.stacks.counts.sum())
+        return self.volume_mesh.bubbles + len(self.deep_sizes) + in_layers
 
     @cached_property
     def faces_may_cross(self) -> bool:
@@ -74,7 +77,7 @@ def seed(backend: Backend, plan: SolidPlan, options: Options, clock: Clock) -> S
         boundary = boundary.jittered(backend, volume_mesh.bvh, np.random.default_rng([options.seed, 1]))
         triangulate(volume_mesh, with_fixed_points(inner, boundary, fixed), boundary, body.sides, normalisation)
         pin_fixed_points(volume_mesh, fixed)
-    return SolidState(body, volume_mesh, crystals, deep_sizes, options)
+    return SolidState(body, volume_mesh, crystals, deep_sizes, options, layers=plan.layers)
 
 
 def _inner_bubbles(backend: Backend, plan: SolidPlan, options: Options, fixed: Array) -> Seeding:
@@ -122,7 +125,7 @@ def finish(state: SolidState, clock: Clock) -> Mesh:
             _apply(state, partial(improve, rounds=[AFTER_COLLAPSES] * HELD_ROUNDS, sliding=False), options.salt(-2))
             collapse_slivers(state.volume_mesh, state.body)
     with clock.stage("assembling"):
-        return assemble(state.body, state.volume_mesh, state.crystals, state.deep_sizes)
+        return assemble(state.body, state.volume_mesh, state.crystals, state.deep_sizes, state.layers)
 
 
 def _apply(state: SolidState, change: Callable[[VolumeMesh], None], salt: int) -> None:

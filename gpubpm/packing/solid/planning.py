@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import norm
 from ...backends import GPU_PAYS_FROM, Backend
 from ...backends.recovery import can_recover
 from ...geometry.normalisation import Normalisation
 from ...geometry.space.body import Body
+from ...geometry.space.extras import BODY
+from ...geometry.space.triangles import area_vectors
 from ...sizing.sources import SizeLike, region_caps
 from ...sizing.surface.cones import Cones
 from ...sizing.surface.features import Features, features_of
@@ -29,6 +32,8 @@ from .facing import THIN
 from .field import BCC_DENSITY, SolidSizeField, check_rough_count, surveyed
 from .held_faces import with_held_faces
 from .held_sizes import with_held_sizes
+from .layers.growing import with_layers
+from .layers.stacks import WallLayers
 from .matching import matched
 from .picked_faces import finer_sizes
 
@@ -36,6 +41,7 @@ from .picked_faces import finer_sizes
 MOST_REFINEMENTS = 4
 MOST_GROWTH = 4
 SPARE_NODES = 20_000
+IN_AIR = 14.0  # nodes in the air round a body, for each square of the size on its faces
 DEFAULT_NODES = 10_000  # a solid needs more than the plane does
 
 
@@ -52,11 +58,16 @@ class Sizing(NamedTuple):
 
 class SolidPlan(NamedTuple):
     body: Body
-    field: SolidSizeField
+    field: SolidSizeField  # of the core, if there are layers
+    layers: WallLayers | None = None
 
 
 def size_for(body: Body, nodes: float) -> float:
     """That fills the volume and covers the faces with about so many."""
+    if body.extras.far_field:
+        return float(
+            np.sqrt(IN_AIR * norm(area_vectors(body.surface.points, body.triangles_of(body.tags[BODY]))).sum() / nodes)
+        )
     roots = np.roots([-nodes, 0, body.surface.area / 1.5, BCC_DENSITY * max(body.volume, 0)])
     return float(roots.real.max())
 
@@ -102,11 +113,13 @@ def plan_for(backend: Backend, sizing: Sizing, options: Options) -> SolidPlan:
         backend, boundary = _covered(backend, sizing._replace(features=features), options)
     if body.extras.held_tags or len(body.extras.fixed):
         boundary = with_held_faces(backend, body, boundary)
+    layers = None
+    if rules.layers:
+        boundary, layers = with_layers(backend, body, boundary, rules.layers)
     probes = Probes(backend, boundary.xyz, boundary.triangles, body.sides[boundary.patch])
     normalisation = Normalisation.of(body.surface.points)
-    return SolidPlan(
-        body, surveyed(normalisation, target, region_caps(size, body), probes, boundary, features.fine, rules)
-    )
+    field = surveyed(normalisation, target, region_caps(size, body), probes, boundary, features.fine, rules)
+    return SolidPlan(body, field, layers)
 
 
 def _covered(backend: Backend, sizing: Sizing, options: Options) -> tuple[Backend, BoundaryMesh]:
@@ -130,10 +143,10 @@ def _covered(backend: Backend, sizing: Sizing, options: Options) -> tuple[Backen
         and len(crossing_triangles(backend, surface.points, surface.triangles)) > FEW_CROSSINGS
     ):
         may_cross = np.ones(len(surface.group), bool)
-    # The bubbles on a thin layer are held still, so they must lie well from the start.
-    effort = surface_method.FINE if is_close.any() else surface_method.ROUGH
+    # The bubbles on a thin layer or under wall layers are held still, so they must lie well from the start.
+    effort = surface_method.FINE if is_close.any() or rules.layers else surface_method.ROUGH
     surface_plan = surface_method.SurfacePlan(body, reference, effort, may_cross)
-    seeded = surface_method.seed(backend, surface_plan, Options(options.seed, finish=False), Clock())
+    seeded = surface_method.seed(backend, surface_plan, Options(options.seed, finish=bool(rules.layers)), Clock())
     covered = pack(surface_method, seeded, Clock())
     boundary = BoundaryMesh.of(covered, normalisation)
     return backend, matched(backend, body, boundary) if is_close.any() else boundary

@@ -7,23 +7,10 @@ import numpy as np
 from ...arrays import Array, dot, find
 from ...geometry.space.tetrahedra import FACES, signed_volumes, triangle_keys
 from ...geometry.space.triangles import area_vectors
+from ...mesh.cell_types import PRISM
+from ...mesh.hybrid import pieces_of
 from ..probes import OUTSIDE
 from .boundary_mesh import BoundaryMesh
-
-# Nodes 0 to 2 of a prism turn counter-clockwise as seen from 3 to 5, which lie over them. Each side is cut from its
-# lowest node, so that neighbours agree (Dompierre, Labbe, Vallet and Camarero, 1999).
-_LOWEST_FIRST = np.array(
-    [
-        (0, 1, 2, 3, 4, 5),
-        (1, 2, 0, 4, 5, 3),
-        (2, 0, 1, 5, 3, 4),
-        (3, 5, 4, 0, 2, 1),
-        (4, 3, 5, 1, 0, 2),
-        (5, 4, 3, 2, 1, 0),
-    ]
-)
-_CUT_FROM_1 = np.array([(0, 1, 2, 5), (0, 1, 5, 4), (0, 4, 5, 3)])
-_CUT_FROM_2 = np.array([(0, 1, 2, 4), (0, 4, 2, 5), (0, 4, 5, 3)])
 
 
 class Prisms(NamedTuple):
@@ -59,16 +46,10 @@ def prisms_of(boundary: BoundaryMesh, sides: Array) -> Prisms:
 
     faces_up = (dot(area_vectors(boundary.xyz, boundary.triangles[rows]), up) > 0).astype(int)
     region = sides[boundary.patch[rows[lower]], faces_up[lower]]
-    cells = _tetrahedra(np.c_[aligned[lower], aligned[upper]])
+    cells = pieces_of(PRISM, np.c_[aligned[lower], aligned[upper]])
     is_sound = (signed_volumes(boundary.xyz, cells.reshape(-1, 4)) > 0).reshape(-1, 3).all(axis=1)
     is_sound &= (region >= 0) & (region == sides[boundary.patch[rows[upper]], 1 - faces_up[upper]])
     return Prisms(cells, region).without(~is_sound)
-
-
-def _tetrahedra(prisms: Array) -> Array:
-    prisms = np.take_along_axis(prisms, _LOWEST_FIRST[prisms.argmin(axis=1)], axis=1)
-    is_cut_from_1 = prisms[:, [1, 5]].min(axis=1) < prisms[:, [2, 4]].min(axis=1)
-    return np.where(is_cut_from_1[:, None, None], prisms[:, _CUT_FROM_1], prisms[:, _CUT_FROM_2])
 
 
 def rest_of(boundary: BoundaryMesh, sides: Array, prisms: Prisms) -> Rest:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from ...geometry.space.body import Body
+from ..layers import Layers
 from ..sources import DEFAULT_GRADE, TURN, SizeLike, bind_in_space
 from ..target_size import TargetSize
 
@@ -59,6 +60,7 @@ class Refinement:
     volume_error: float = 1.0  # curved faces are refined until the chords should lose less than this share
     sliver: float = 0.02  # of the size: a narrower face joins its neighbour
     fills: bool = False  # whether tetrahedra follow
+    layers: tuple[Layers, ...] = ()  # on a solid's walls
 
     def bind(self, size: SizeLike, body: Body) -> TargetSize:
         return bind_in_space(size, body, self.grade, self.min_size)
