@@ -69,6 +69,7 @@ def tag_area(mesh, name):
 
 def face_sets(mesh):
     """Each tag's triangles or edges, and each region's triangles, by their centres."""
+    mesh = mesh.to_tetrahedra()
     groups = {("tag", name): nodes for name, nodes in mesh.tags.items()}
     groups |= {("region", name): mesh.cells[rows] for name, rows in mesh.regions.items()}
     return {key: sorted(mesh.points[np.sort(nodes)].mean(axis=1).round(9).tolist()) for key, nodes in groups.items()}

@@ -4,6 +4,7 @@ import platform
 import time
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 from importlib import metadata
 
 import numpy as np
@@ -31,11 +32,12 @@ from ..packing.plane.method import PlanePlan
 from ..packing.plane.metric_planning import MetricPlanner
 from ..packing.solid import method as solid
 from ..packing.solid import planning as solid_planning
+from ..packing.solid.layers.growing import with_layers
 from ..packing.surface import method as surface
 from ..packing.surface.planning import plan_for_size
 from ..packing.surface.steps import anneal
 from ..packing.timing import Clock
-from ..sizing import Metric
+from ..sizing import Layers, Metric
 from ..sizing.field import SizeField
 from ..sizing.surface.refinement import IN_SOLIDS, ON_SURFACES
 from .results import Result
@@ -128,6 +130,9 @@ def _exercise_in_solid(backend: CrossCheck) -> None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", MeshWarning)  # of the cells that are left unfinished
             measured(backend, _packed(solid, backend, plan, options))
+    walled = replace(plan.body, tags={"wall": np.arange(2)})
+    layers = with_layers(backend, walled, plan.field.boundary, [Layers("wall", 0.013)])[1]
+    layers.stacks.nodes(backend)
     points = np.random.default_rng(0).uniform(-1, 1, (300, 3))
     sizes = 0.3 + 0.1 * points[:, 0]
     windings(backend, plan.field.probes.bvh, points, RAYS[0])

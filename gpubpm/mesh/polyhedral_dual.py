@@ -15,7 +15,7 @@ from ..geometry.space.triangles import EdgeAdjacency, following
 from .polyhedra import Polygons, Polyhedra
 from .solid_topology import FaceAdjacency
 
-WEIGHT_ON_PRISMS = 0.4
+WEIGHT_ON_PRISMS = 0.15
 FEATURE_ANGLE = np.radians(30)
 # Round each edge of a tetrahedron, counter-clockwise as seen from its second node: the faces in and out.
 _ENTERS, _LEAVES = np.array([(3, 2), (3, 0), (3, 1), (2, 1), (0, 2), (1, 0)]).T

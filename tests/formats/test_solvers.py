@@ -12,7 +12,7 @@ from checks import EXAMPLES
 from solids import box
 
 from gpubpm import Ball, Box, Cylinder, Disk, Polygon, Rectangle, Solid, generate, generate_parts
-from gpubpm.sizing import Curvature
+from gpubpm.sizing import Curvature, Layers
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*one tag on an edge")
 NUMBERS = {"left": 30, "hot": 40, "soft": 5, "core": 6, "hard": 7, "probe": 9}
@@ -406,3 +406,13 @@ def test_dolfinx_reads_a_mesh_in_parts_on_two_ranks(tmp_path):
     in_plane, in_space = json.loads((tmp_path / "results.json").read_text())
     assert in_plane == pytest.approx([nodes[0], 2, 0.5, 2, 6])
     assert in_space == pytest.approx([nodes[1], 2, 2, 2, 10])
+
+
+def test_su2_converges_on_prisms_and_pyramids(occ, tmp_path):
+    duct = Box((0, 0, 0), (2, 1, 1), tag="wall").tag("cold", "x == 0").tag("hot", "x == 2")
+    mesh = generate(duct, ["0.12 + 0.1 * y", Layers("cold", 0.01), Layers("hot", 0.02)])
+    mesh.write(tmp_path / "a.su2")
+    history, state = su2(tmp_path, **SU2_HEAT, MARKER_ISOTHERMAL="(cold, 300, hot, 301)", MARKER_HEATFLUX="(wall, 0)")
+    assert len(mesh.prisms) and len(mesh.pyramids)
+    assert history["rms[T]"][-1] < -10
+    assert state["Temperature"] == pytest.approx(300 + state["x"] / 2, abs=0.01)

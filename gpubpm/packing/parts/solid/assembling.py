@@ -7,13 +7,13 @@ import numpy as np
 from ....arrays import Array
 from ...probes import OUTSIDE
 from ...solid.assemble import check_filled, constrained_triangles, mesh_of, with_implicit_nodes
+from ...solid.boundary_mesh import in_world
 from ...solid.crystals import crystals_of
 from ...solid.deviations import warn_of_flat_cells
 from ...solid.lattices import lattice_named
 from ...surface.true_surface import TrueFaces
 from ..part_method import Part
 from ..pieces import Piece, facet_nodes
-from ...solid.boundary_mesh import in_world
 
 if TYPE_CHECKING:
     from . import SolidParts

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,15 +10,16 @@ from ....backends import Backend
 from ....backends.constants import FIXED, FOLDED_STACK, POOR_STACK
 from ....errors import MeshingError, place, warn
 from ....geometry.space.body import Body
-from ....geometry.space.triangles import EdgeAdjacency, area_vectors, unit
+from ....geometry.space.triangles import area_vectors, unit
 from ....hints import Json
 from ....limits import check_node_count
-from ....sizing.layers import Layers, heights, levels_within
+from ....sizing.layers import Layers, levels_within
 from ...bvh import closest_points, crossing
 from ...probes import Probes
 from ..boundary_mesh import BoundaryMesh, in_world
 from ..fixed_points import inner_fixed_points
 from ..held_faces import holding, mean_edge_lengths, stitched
+from .counts import counts_for, rises
 from .sides import core_boundary
 from .stacks import Stacks, WallLayers
 from .wall import Wall
@@ -36,8 +36,6 @@ TOP_GAP = 0.5  # of the lesser of a stack's height and width: the least room ove
 SHARPEST_WEDGE = np.radians(110)  # the most that the tops may bend towards each other
 POOR_FROM = 0.25  # widths: a lower stack is as poor as its wall makes it
 LEAST_HEIGHT = 1e-3  # of the lesser of the wanted height and the width: a lower stack goes
-THINNEST_LAST = 0.2  # widths: a stack stops short only after so high a layer, as a thin pyramid is far from orthogonal
-MOST_SQUEEZE = (0.92, 0.2)  # of the layers' own height, before one is dropped: without a count, and with one
 THIN_FIRST = 0.9  # of the first height: a thinner one gets a warning
 
 
@@ -134,13 +132,18 @@ class _Growth:
 
     def stacks(self) -> Stacks:
         wall = self.wall
-        squeeze = np.take(MOST_SQUEEZE, wall.has_count)
-        reach = np.maximum(self.heights / squeeze, wall.height_at_last(THINNEST_LAST * wall.widths))
-        counts = np.clip(levels_within(wall.firsts, wall.growths, reach), 1, wall.most) * (self.heights > 0)
         bases = wall.boundary.xyz
         tops = self._on_guides(bases + (self.heights * self.top_lengths)[:, None] * self.directions)
         lifts = self.lengths[:, None] * self.aims
-        return Stacks(bases, lifts, tops, self.heights, wall.firsts, wall.growths, self._least_of_ties(counts))
+        return Stacks(
+            bases,
+            lifts,
+            tops,
+            self.heights,
+            wall.firsts,
+            wall.growths,
+            self._least_of_ties(counts_for(wall, self.heights)),
+        )
 
     def _on_guides(self, tops: Array) -> Array:
         """A top that has slid off a curved face or curve goes back onto it."""
@@ -174,12 +177,8 @@ class _Growth:
         is_unsound[core.triangles[hit[is_buried]]] = True
         wanted = TOP_GAP * np.minimum(stacks.heights, wall.widths)[wall.triangles].mean(axis=1)
         is_poor[wall.triangles[(hit >= 0) & (distances < wanted)]] = True
-        is_poor[self._edges.nodes[self._edges.bends(core.xyz, wall.triangles) < -SHARPEST_WEDGE]] = True
+        is_poor[wall.edges.nodes[wall.edges.bends(core.xyz, wall.triangles) < -SHARPEST_WEDGE]] = True
         return is_unsound, is_poor
-
-    @cached_property
-    def _edges(self) -> EdgeAdjacency:
-        return EdgeAdjacency.of(self.wall.triangles)
 
     def _near(self, core: BoundaryMesh, crossed: Array, stacks: Stacks) -> Array:
         """The stacks to lower for some triangles that cross others: their own, and those whose tops lie on them."""
@@ -230,9 +229,7 @@ def _report(wall: Wall, stacks: Stacks, layers: Layers) -> Json:
         return {"least": 0, "most": 0, "coverage": 0.0, "complete": 0.0}
     counts = stacks.counts[triangles].min(axis=1)
     asked = layers.count or levels_within(wall.firsts, wall.growths, wall.wanted_heights)[triangles].min(axis=1)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        squeezes = stacks.firsts * (1 / stacks.heights - 1 / heights(stacks.firsts, stacks.growths, stacks.counts))
-    is_thin = ~(1 / (1 + squeezes) >= THIN_FIRST)[triangles].all(axis=1)
+    is_thin = ~(rises(wall, stacks.heights, stacks.counts, 1) >= THIN_FIRST * wall.firsts)[triangles].all(axis=1)
     is_short = is_thin | (counts < (layers.count or 1))
     if is_short.any():
         worst = np.where(is_short, counts, np.inf).argmin()

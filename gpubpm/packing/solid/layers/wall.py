@@ -22,6 +22,7 @@ THINNEST = 1000  # a first height, in rounding steps of the coordinates
 STEEPEST_SIDE = 0.8  # the cosine between a wall's normal and a face's, over which its layers do not slide on that face
 LEAST_FLATNESS = 0.35  # the cosine between a face's normals and their mean: under it, the face has no chart
 FLAT = 1e-9
+MAX_POWER = 400  # of a growth, so that it stays finite
 
 
 class Wall:
@@ -54,13 +55,14 @@ class Wall:
         self.firsts = np.ones(count)
         self.growths = np.ones(count)
         self.most = np.zeros(count, int)
-        self.has_count = np.zeros(count, bool)
+        self.has_count = np.zeros(count, bool)  # where the count ends most stacks before their width does
         for each in sorted(layers, key=lambda each: -each.first):
             nodes = np.unique(self.triangles_of(each.tag))
             self.firsts[nodes] = each.first / self.normalisation.scale
             self.growths[nodes] = each.growth
             self.most[nodes] = each.count or MAX_LAYERS
-            self.has_count[nodes] = each.count is not None
+            last = self.firsts[nodes] * each.growth ** min((each.count or MAX_LAYERS) - 1, MAX_POWER)
+            self.has_count[nodes] = each.count is not None and (last < self.widths[nodes]).sum() >= len(nodes) / 2
 
     def height_at_last(self, last: Array) -> Array:
         """Of stacks that end with a layer so high, or with their count."""
@@ -68,6 +70,10 @@ class Wall:
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             natural = np.where(rates > 0, (last * self.growths - self.firsts) / rates, np.inf)
             return np.minimum(np.maximum(natural, self.firsts), heights(self.firsts, self.growths, self.most))
+
+    @cached_property
+    def edges(self) -> EdgeAdjacency:
+        return EdgeAdjacency.of(self.triangles)
 
     @cached_property
     def wanted_heights(self) -> Array:
