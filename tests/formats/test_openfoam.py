@@ -13,7 +13,7 @@ from gpubpm.sizing import Distance, Layers
 
 pytestmark = pytest.mark.filterwarnings("ignore:OpenFOAM has one patch")
 needs_openfoam = pytest.mark.skipif(not PREFIX, reason="GPUBPM_OPENFOAM names no environment")
-SCHEMES = """ddtSchemes { default steadyState; } gradSchemes { default leastSquares; }
+SCHEMES = """ddtSchemes { default steadyState; } gradSchemes { default pointCellsLeastSquares; }
 divSchemes { default Gauss linear; div(phi,U) bounded Gauss linearUpwind grad(U); }
 laplacianSchemes { default Gauss linear corrected; } interpolationSchemes { default linear; }
 snGradSchemes { default corrected; }"""
