@@ -35,7 +35,7 @@ FEATURES = {
         (SURFACE, SOLID, PARTS),
         "a least size applies only to solids and surfaces; in the plane, a tolerance removes details",
     ),
-    "metric": Feature("a metric", "`metric`, `triangles`", (PLANE,)),
+    "metric": Feature("a metric", "`metric`, `cells`", WHOLE),
     "layers": Feature("wall layers", "`sizing.Layers`, `--layers`", (PLANE, SOLID)),
     "periodic": Feature("periodic sides", "`periodic`", (PLANE, SOLID)),
     "cracks": Feature("cracks", "`with_crack`", (PLANE, SOLID)),
@@ -43,7 +43,7 @@ FEATURES = {
     "separate": Feature("separate parts", '`contact="separate"`', (SOLID,)),
     "kept": Feature("kept faces in space", "`keep_boundary`", (SOLID,)),
     "marks": Feature("tagged edges or fixed points in space", "`tag_edges`, `with_points`", (SURFACE, SOLID)),
-    "previous": Feature("a mesh to start from", "`start=mesh`", (PLANE,)),
+    "previous": Feature("a mesh to start from", "`start=mesh`", (PLANE, SOLID)),
     "random": Feature("another start than the crystal", "`--start random`", WHOLE),
     "crystal": Feature(
         "a choice of crystal", "`--crystal z`", (SOLID, PARTS), "a crystal can be chosen only for tetrahedra"
@@ -62,8 +62,8 @@ FEATURES = {
     "anisotropic": Feature(
         "anisotropic adaptation",
         "`anisotropic=True`, `adapt.to_function`",
-        (PLANE,),
-        "a solid cannot be adapted to a metric yet; leave anisotropic off",
+        (PLANE, SOLID),
+        "a surface cannot be adapted yet; that needs a shape in the plane, or a solid",
     ),
 }
 

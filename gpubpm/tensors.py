@@ -1,4 +1,4 @@
-"""Symmetric 2 x 2 tensors, held as (..., 3): xx, xy and yy."""
+"""Symmetric tensors, held as (..., 3): xx, xy and yy; or in space as (..., 6): xx, xy, xz, yy, yz and zz."""
 
 from collections.abc import Callable
 
@@ -9,22 +9,59 @@ from .arrays import Array, norm
 IDENTITY = np.array([1.0, 0.0, 1.0])
 
 
+def is_in_space(tensors: Array) -> bool:
+    return bool(tensors.shape[-1] == 6)
+
+
 def as_matrices(tensors: Array) -> Array:
-    return tensors[..., [[0, 1], [1, 2]]]
+    return tensors[..., [[0, 1, 2], [1, 3, 4], [2, 4, 5]] if is_in_space(tensors) else [[0, 1], [1, 2]]]
 
 
 def from_matrices(matrices: Array) -> Array:
-    return np.stack(
-        [matrices[..., 0, 0], (matrices[..., 0, 1] + matrices[..., 1, 0]) / 2, matrices[..., 1, 1]], axis=-1
-    )
+    rows, columns = np.triu_indices(matrices.shape[-1])
+    return (matrices[..., rows, columns] + matrices[..., columns, rows]) / 2
+
+
+def identity(dimension: int) -> Array:
+    return from_matrices(np.eye(dimension))
 
 
 def determinant(tensors: Array) -> Array:
+    if is_in_space(tensors):
+        return np.linalg.det(as_matrices(tensors))
     return tensors[..., 0] * tensors[..., 2] - tensors[..., 1] ** 2
 
 
+def largest_eigenvalue(tensors: Array) -> Array:
+    return np.linalg.eigvalsh(as_matrices(tensors))[..., -1] if is_in_space(tensors) else eigen(tensors)[0]
+
+
+def cholesky(tensors: Array) -> Array:
+    """In space: the entries of the upper triangle R with R'R = M. Not all are numbers unless M is positive definite."""
+    xx, xy, xz, yy, yz, zz = np.moveaxis(tensors, -1, 0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        a = np.sqrt(xx)
+        b = xy / a
+        c = xz / a
+        d = np.sqrt(yy - b * b)
+        e = (yz - b * c) / d
+        return np.stack([a, b, c, d, e, np.sqrt(zz - c * c - e * e)], axis=-1)
+
+
+def is_definite(tensors: Array) -> Array:
+    if is_in_space(tensors):
+        return cholesky(tensors)[..., 5] > 0
+    return (tensors[..., 0] > 0) & (determinant(tensors) > 0)
+
+
+def _with_eigenvalues(change: Callable[[Array], Array], tensors: Array) -> Array:
+    """In space. The change gets them as (..., 3), rising."""
+    values, axes = np.linalg.eigh(as_matrices(tensors))
+    return from_matrices(axes * change(values)[..., None, :] @ axes.swapaxes(-1, -2))
+
+
 def eigen(tensors: Array) -> tuple[Array, Array, Array]:
-    """The greater and the lesser eigenvalue, and the angle of the greater one's direction."""
+    """In the plane: the greater and the lesser eigenvalue, and the angle of the greater one's direction."""
     mean, half = (tensors[..., 0] + tensors[..., 2]) / 2, (tensors[..., 0] - tensors[..., 2]) / 2
     radius = np.hypot(half, tensors[..., 1])
     return mean + radius, mean - radius, np.arctan2(tensors[..., 1], half) / 2
@@ -38,6 +75,8 @@ def compose(first: Array, second: Array, angle: Array) -> Array:
 
 
 def apply(function: Callable[[Array], Array], tensors: Array) -> Array:
+    if is_in_space(tensors):
+        return _with_eigenvalues(function, tensors)
     first, second, angle = eigen(tensors)
     return compose(function(first), function(second), angle)
 
@@ -56,6 +95,8 @@ def power(tensors: Array, exponent: float) -> Array:
 
 def sandwich(outer: Array, inner: Array) -> Array:
     """outer inner outer."""
+    if is_in_space(outer):
+        return from_matrices(as_matrices(outer) @ as_matrices(inner) @ as_matrices(outer))
     (a, b, c), (p, q, r) = np.moveaxis(outer, -1, 0), np.moveaxis(inner, -1, 0)
     return np.stack(
         [
@@ -75,10 +116,17 @@ def intersect(first: Array, second: Array) -> Array:
 
 
 def bounded(metrics: Array, smallest: float | Array, largest: float | Array, aspect: float) -> Array:
-    """Hold both sizes between two bounds, and shorten the longer until their ratio is at most `aspect`."""
-    first, second, angle = eigen(metrics)
+    """Hold all sizes between two bounds, and shorten the longer ones until their ratio is at most `aspect`."""
     with np.errstate(divide="ignore"):
         low, high = np.float64(1) / largest**2, np.float64(1) / smallest**2
+
+    def held(values: Array) -> Array:
+        values = np.clip(values, np.reshape(low, (-1, 1)), np.reshape(high, (-1, 1)))
+        return np.maximum(values, values[..., -1:] / aspect**2)
+
+    if is_in_space(metrics):
+        return _with_eigenvalues(held, metrics)
+    first, second, angle = eigen(metrics)
     first = np.clip(first, low, high)
     return compose(first, np.maximum(np.clip(second, low, high), first / aspect**2), angle)
 
@@ -94,8 +142,10 @@ def graded(metrics: Array, points: Array, edges: Array, grade: float) -> Array:
         source, target = np.r_[
             active, np.c_[origin[active[:, 0]], active[:, 1]][origin[active[:, 0]] != active[:, 0]]
         ].T
-        grown = power(sizes[source] + grade * norm(points[source] - points[target])[:, None] * IDENTITY, -2)
-        excess = eigen(sandwich(sizes[target], grown))[0]
+        grown = power(
+            sizes[source] + grade * norm(points[source] - points[target])[:, None] * identity(points.shape[1]), -2
+        )
+        excess = largest_eigenvalue(sandwich(sizes[target], grown))
         order = np.flatnonzero(excess > 1.02)
         if not len(order):
             break
@@ -108,5 +158,7 @@ def graded(metrics: Array, points: Array, edges: Array, grade: float) -> Array:
 
 
 def scalar_sizes(sizes: Array) -> Array:
-    """(n), of (n) sizes or (n, 3) ellipses. For an ellipse, the size of the circle of equal area."""
+    """(n), of (n) sizes or of ellipses or ellipsoids. For those, the size of the circle or ball of equal measure."""
+    if sizes.ndim == 2 and is_in_space(sizes):
+        return np.cbrt(determinant(sizes))
     return sizes if sizes.ndim == 1 else np.sqrt(sizes[:, 0] * sizes[:, 2] - sizes[:, 1] ** 2)

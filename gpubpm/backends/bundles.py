@@ -251,6 +251,8 @@ class VolumeMeshArrays:
     region: DeviceArray  # of each cell
     energy: DeviceArray  # of each cell, when it was last rated
     patches: int  # curves are numbered after them
+    frames: DeviceArray  # (n, 6) for ellipsoids, as kernels/solid/frames.cuh has them
+    stretched: int  # whether the bubbles are ellipsoids
 
 
 @dataclass(frozen=True)

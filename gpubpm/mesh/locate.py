@@ -5,11 +5,22 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from ..arrays import Array, cross, dot, nearest_on_segments
-from ..geometry.space.tetrahedra import FACES
+from ..arrays import Array, cross, cross_product, dot, nearest_on_segments
+from .solid_topology import FaceAdjacency
 
 MAX_WALK = 100
-CANDIDATES = (1, 4, 16, 128)  # the tetrahedra with the nearest centres, of which ever more are tried
+MAX_WALK_IN_SPACE = 400
+RESTARTS = (
+    1,
+    2,
+    4,
+    8,
+    16,
+    32,
+    64,
+    128,
+)  # a walk that meets the boundary starts again from the centre that is so far down
+LEANINGS = np.array([1.0, 0.7, 0.85, 0.55])
 
 
 class Locator:
@@ -60,6 +71,8 @@ class Locator:
         weights[out, (side + 1) % 3] = fraction
         return cell, weights
 
+    within = nearest
+
 
 class SolidLocator:
     """The same for tetrahedra. A point outside gets the cell near it that it is least far out of."""
@@ -71,28 +84,59 @@ class SolidLocator:
         self.cells = cells
         self.centres = cKDTree(sum(points[nodes] for nodes in cells.T) / 4, balanced_tree=False)
 
+    @cached_property
+    def _neighbours(self) -> Array:
+        return FaceAdjacency(self.cells).neighbours()
+
     def weights(self, cell: Array, points: Array) -> Array:
-        arms = self.points[self.cells[cell]] - points[:, None]
-        volumes = dot(arms[:, FACES[:, 0]], np.cross(arms[:, FACES[:, 1]], arms[:, FACES[:, 2]]))
+        a, b, c, d = self.points[self.cells[cell].T] - points
+        ab = cross_product(a, b)
+        cd = cross_product(c, d)
+        volumes = np.c_[dot(b, cd), -dot(a, cd), dot(d, ab), -dot(c, ab)]
         return volumes / volumes.sum(axis=1, keepdims=True)
 
+    def _walked(self, cell: Array, points: Array) -> tuple[Array, Array]:
+        """Towards each point, until the boundary is in the way. Among stretched cells the nearest centre is far off."""
+        best = cell.copy()
+        least = np.full(len(points), -np.inf)
+        rows = np.arange(len(points))
+        for step in range(MAX_WALK_IN_SPACE):
+            weights = self.weights(cell, points[rows])
+            own = weights.min(axis=1, initial=1)
+            is_better = own > least[rows]
+            best[rows[is_better]] = cell[is_better]
+            least[rows[is_better]] = own[is_better]
+            if step == 0 and not (own < -1e-12).any():
+                break
+            beyond = self._neighbours[cell]
+            # A choice that always went the same way could circle.
+            pulls = np.where(beyond < 0, 0, weights) * np.roll(LEANINGS, step * step // 3)
+            goes = pulls.min(axis=1) < -1e-12
+            cell = beyond[goes, pulls[goes].argmin(axis=1)]
+            rows = rows[goes]
+            if not len(rows):
+                break
+        return best, least
+
     def locate(self, points: Array) -> tuple[Array, Array]:
-        cell = np.zeros(len(points), int)
-        best = np.full(len(points), -np.inf)
-        tried = 0
-        for count in (min(count, len(self.cells)) for count in CANDIDATES):
-            rows = np.flatnonzero(best < -1e-12)
-            for others in (
-                self.centres.query(points[rows], list(range(tried + 1, count + 1)))[1].T if count > tried else ()
-            ):
-                least = self.weights(others, points[rows]).min(axis=1, initial=1)
+        cell = self.centres.query(points)[1]
+        best = self.weights(cell, points).min(axis=1, initial=1)
+        for rank in RESTARTS[: np.searchsorted(RESTARTS, len(self.cells), "right")]:
+            rows = np.flatnonzero(best < -1e-9)
+            if len(rows):
+                others, least = self._walked(self.centres.query(points[rows], [rank])[1][:, 0], points[rows])
                 cell[rows] = np.where(least > best[rows], others, cell[rows])
                 best[rows] = np.maximum(least, best[rows])
-            tried = count
         return cell, self.weights(cell, points)
+
+    def _clamped(self, cell: Array, points: Array) -> tuple[Array, Array]:
+        weights = np.maximum(self.weights(cell, points), 0)
+        return cell, weights / weights.sum(axis=1, keepdims=True)
+
+    def within(self, points: Array) -> tuple[Array, Array]:
+        """As `locate`, but with one walk, and nothing is extrapolated."""
+        return self._clamped(self._walked(self.centres.query(points)[1], points)[0], points)
 
     def nearest(self, points: Array) -> tuple[Array, Array]:
         """For sizes: the cell of the nearest centre serves, and nothing is extrapolated."""
-        cell = self.centres.query(points)[1]
-        weights = np.maximum(self.weights(cell, points), 0)
-        return cell, weights / weights.sum(axis=1, keepdims=True)
+        return self._clamped(self.centres.query(points)[1], points)

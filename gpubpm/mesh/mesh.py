@@ -56,7 +56,7 @@ class Origin:
     curved: Array  # (k, 2): edges that lie on curves, or bend with them
     middles: Array  # their true middles
     domain: Domain | None = None
-    sizes: Array | None = None  # at the nodes: (n) sizes, or (n, 3) the xx, xy and yy of metric^(-1/2)
+    sizes: Array | None = None  # at the nodes: (n) sizes, or the entries of metric^(-1/2), as `tensors` holds them
     # Each sample's chain and place, and each outline point's node, if no tip was cut: a metric can start here.
     outline: tuple[Array, Array, Array] | None = None
     chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed

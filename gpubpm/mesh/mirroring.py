@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .. import tensors
 from ..arrays import AXES, Array, norm
 from ..errors import InputError, listing, one_of, place, warn
 from ..geometry.motion import Motion
@@ -47,7 +48,10 @@ def mirrored(mesh: Mesh, axis: str, at: float) -> Mesh:
     origin = Origin(np.r_[ends[is_bent], image[ends[is_bent]]], np.r_[middles, reflected(middles)])
     sizes = mesh.origin.sizes
     if sizes is not None:
-        origin.sizes = np.r_[sizes, sizes[~is_on_plane] * (1 if sizes.ndim == 1 else np.array([1, -1, 1]))]
+        signs = np.where(np.arange(mesh.dimension) == column, -1, 1)
+        origin.sizes = np.r_[
+            sizes, sizes[~is_on_plane] * (1 if sizes.ndim == 1 else tensors.from_matrices(np.outer(signs, signs)))
+        ]
     regions = np.concatenate([np.tile(mesh.labels.region_of[block.rows], 2) for block in mesh.blocks])
     whole = unchecked_mesh(
         points, np.r_[mesh.cells, turned(mesh.cells)], replace(mesh.labels, region_of=regions), origin

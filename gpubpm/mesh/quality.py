@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import tensors
 from ..arrays import Array, cross, dot, norm
 from ..hints import Json
 from .cell_types import TETRAHEDRON, simplex_of
-from .solid_quality import dihedral_angles, solid_figures, tetrahedron_quality
+from .solid_quality import dihedral_angles, in_finest_frames, solid_figures, tetrahedron_quality
 from .topology import Edges
 
 BLOCK = 1 << 13  # cells at a time: temporaries stay in the cache
@@ -42,6 +43,10 @@ class Quality(Json):
             rows.append(("size error", "max {size_error_max:.3f}"))
         if self.get("in_metric"):
             rows.append(("metric", "shapes are measured in it; R/r is up to {radius_ratio_max:.4g} outside it"))
+        if "unit_edges" in self:
+            rows.append(
+                ("mean ratio", "mean {mean_ratio_mean:.3f}, min {mean_ratio_min:.3f}; {unit_edges:.1%} unit edges")
+            )
         if "jacobian_ratio_min" in self:
             rows.append(("Jacobian", "least ratio {jacobian_ratio_min:.3f}"))
         if "G_e" in self:
@@ -50,7 +55,9 @@ class Quality(Json):
 
 
 def in_unit_frame(offsets: Array, size: Array) -> Array:
-    """Offsets in the frame where the target length is 1. `size` holds xx, xy and yy of metric^(-1/2)."""
+    """Offsets in the frame where the target length is 1. `size` holds the entries of metric^(-1/2)."""
+    if tensors.is_in_space(size):
+        return (np.linalg.inv(tensors.as_matrices(size)) @ offsets[..., None])[..., 0]
     xx, xy, yy = np.moveaxis(size, -1, 0)
     x = offsets[..., 0]
     y = offsets[..., 1]
@@ -83,10 +90,14 @@ def _angles(sides: Array) -> Array:
     return np.arctan2(_twice_areas(sides), -dot(sides, sides[[2, 0, 1]]))
 
 
+def _as_measured(points: Array, cells: Array, sizes: Array | None) -> tuple[Array, Array]:
+    return (points, cells) if sizes is None or sizes.ndim == 1 else in_finest_frames(points, cells, sizes)
+
+
 def cell_quality(points: Array, cells: Array, sizes: Array | None = None) -> Array:
     """q = 2 inradius / circumradius, and for tetrahedra 3."""
     if simplex_of(cells) is TETRAHEDRON:
-        return tetrahedron_quality(points, cells)
+        return tetrahedron_quality(*_as_measured(points, cells, sizes))
     return np.concatenate([_q(sides, norm(sides)) for sides in _side_vectors(points, cells, sizes)])
 
 
@@ -131,7 +142,7 @@ def brief_figures(
 
 def cell_angles(points: Array, cells: Array, sizes: Array | None = None) -> Array:
     if simplex_of(cells) is TETRAHEDRON:
-        return dihedral_angles(points, cells)
+        return dihedral_angles(*_as_measured(points, cells, sizes))
     return np.degrees(np.concatenate([_angles(sides).T for sides in _side_vectors(points, cells, sizes)]))
 
 

@@ -4,12 +4,49 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .. import tensors
 from ..arrays import Array, dot, norm
-from ..geometry.space.tetrahedra import EDGES
+from ..geometry.space.tetrahedra import EDGES, signed_volumes
 from ..hints import Json
+from .solid_topology import FaceAdjacency
 
 BLOCK = 1 << 12  # cells at a time: temporaries stay in the cache
 POOR_ANGLE = 30
+
+
+def in_finest_frames(points: Array, cells: Array, ellipsoids: Array) -> tuple[Array, Array]:
+    """The same cells, each with nodes of its own, in the frame that makes its smallest ellipsoid a unit ball."""
+    finest = np.take_along_axis(cells, tensors.determinant(ellipsoids)[cells].argmin(axis=1)[:, None], axis=1)[:, 0]
+    corners = (points[cells] - points[cells[:, :1]]) @ np.linalg.inv(tensors.as_matrices(ellipsoids))[finest]
+    return corners.reshape(-1, 3), np.arange(cells.size).reshape(cells.shape)
+
+
+def lengths_in_metric(points: Array, edges: Array, ellipsoids: Array) -> Array:
+    """The logarithmic mean of those at the two ends, as for a metric that varies geometrically between them."""
+    offsets = points[edges[:, 1]] - points[edges[:, 0]]
+    frames = np.linalg.inv(tensors.as_matrices(ellipsoids))
+    one, other = (norm((offsets[:, None] @ frames[ends])[:, 0]) for ends in edges.T)
+    is_even = np.abs(one - other) < 1e-6 * one
+    return np.where(is_even, one, (one - other) / np.log(np.where(is_even, 2, one / other)))
+
+
+def _figures_in_metric(points: Array, cells: Array, ellipsoids: Array) -> tuple[Array, Json]:
+    corners, own = in_finest_frames(points, cells, ellipsoids)
+    q, figures = solid_figures(corners, own, None)
+    squares = sum(norm(corners[a::4] - corners[b::4]) ** 2 for a, b in EDGES) / len(EDGES)
+    ratios = np.cbrt(72 * signed_volumes(corners, own) ** 2) / squares
+    lengths = lengths_in_metric(points, FaceAdjacency(cells).nodes, ellipsoids)
+    return q, figures | {
+        "nodes": len(points),
+        "in_metric": True,
+        "radius_ratio_max": 3 / max(float(tetrahedron_quality(points, cells).min()), 1e-300),
+        "mean_ratio_mean": float(ratios.mean()),
+        "mean_ratio_min": float(ratios.min()),
+        "unit_edges": float((np.abs(np.log2(lengths)) < 0.5).mean()),
+        "size_error_mean": float(np.abs(lengths - 1).mean()),
+        "size_error_max": float(np.abs(lengths - 1).max()),
+        "fusion_degree": float(1 - lengths.min()),
+    }
 
 
 def _measured(points: Array, cells: Array) -> Iterator[tuple[Array, Array]]:
@@ -42,6 +79,8 @@ def least_dihedral_angles(points: Array, cells: Array) -> Array:
 
 def solid_figures(points: Array, cells: Array, sizes: Array | None) -> tuple[Array, Json]:
     """Each cell's q, and the figures. In the size error, an edge counts once for each of its cells."""
+    if sizes is not None and sizes.ndim == 2:
+        return _figures_in_metric(points, cells, sizes)
     blocks = [(q, cosines.max(axis=0), cosines.min()) for q, cosines in _measured(points, cells)]
     q, sharpest = (np.concatenate([block[k] for block in blocks]) for k in range(2))
     least, most = np.degrees(np.arccos(np.clip([sharpest.max(), min(block[2] for block in blocks)], -1, 1))).tolist()

@@ -11,7 +11,9 @@ from ..backends import Backend
 from ..backends.bundles import CornerTable, DeviceArray
 
 LARGEST = 2**31 - 1
-_FLOATS = {"xyz": np.float64, "size": np.float32, "energy": np.float32}  # the other arrays hold 32-bit integers
+OF_BALLS = ("xyz", "size", "hint", "classification")
+# The other arrays hold 32-bit integers.
+_FLOATS = {"xyz": np.float64, "size": np.float32, "energy": np.float32, "frames": np.float32}
 _BLANKS = {"cells": -1, "first_corner": -1, "energy": 0}
 
 
@@ -20,7 +22,7 @@ def uploaded(backend: Backend, arrays: Mapping[str, Array]) -> dict[str, DeviceA
 
 
 class EditableMesh(ABC):
-    OF_BUBBLES = ("xyz", "size", "hint", "classification")
+    of_bubbles: tuple[str, ...] = OF_BALLS
     OF_CELLS: ClassVar[tuple[str, ...]]
     COUNTER: ClassVar[str]  # a number for each bubble, which `compact` clears
     OF_CELLS_UNSTORED: ClassVar[tuple[str, ...]] = ("next_corner",)
@@ -47,7 +49,7 @@ class EditableMesh(ABC):
 
     @property
     def _stored(self) -> tuple[str, ...]:
-        return self.OF_BUBBLES + self.OF_CELLS
+        return self.of_bubbles + self.OF_CELLS
 
     @property
     def corner_table(self) -> CornerTable:
@@ -102,7 +104,7 @@ class EditableMesh(ABC):
         numbers = backend.empty(self.bubbles, np.int32)
         cells = self._rows_within(arrays["cells"], self.cells, 0)
         arrays.pop("next_corner", None)
-        self._keep(self.OF_BUBBLES, living)
+        self._keep(self.of_bubbles, living)
         self._keep(self.OF_CELLS, cells)
         self.bubbles = living.size
         self.cells = cells.size
@@ -125,7 +127,7 @@ class EditableMesh(ABC):
         self.arrays["claims"] = self.backend.full(self.bubbles, 0, np.uint64)
 
     def _reserve(self, bubbles: int, cells: int) -> None:
-        of_bubbles = dict.fromkeys((*self.OF_BUBBLES, "first_corner", "claims", self.COUNTER), self.bubbles + bubbles)
+        of_bubbles = dict.fromkeys((*self.of_bubbles, "first_corner", "claims", self.COUNTER), self.bubbles + bubbles)
         of_cells = dict.fromkeys(self.OF_CELLS + self.OF_CELLS_UNSTORED, self.cells + cells)
         for name, needed in (of_bubbles | of_cells).items():
             old = self.arrays[name]

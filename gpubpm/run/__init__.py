@@ -6,7 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ..backends import choose_backend
-from ..errors import whole
+from ..capabilities import Setting
+from ..errors import InputError, whole
 from ..files import as_path
 from ..geometry import DomainLike, Solid, Surface
 from ..hints import PathLike, Progress, TensorLike
@@ -18,6 +19,7 @@ from .driver import mesh_whole
 from .method import Resources
 from .methods import METHODS
 from .request import Request
+from .stretched import StretchedMethod, stretched_surface
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
@@ -30,6 +32,7 @@ def generate(
     nodes: float | None = None,
     metric: Metric | TensorLike | None = None,
     triangles: float | None = None,
+    cells: float | None = None,
     layers: Layers | Sequence[Layers] = (),
     grade: float | None = None,
     min_size: float | None = None,
@@ -51,7 +54,7 @@ def generate(
 
     size: a number, a formula, f(x, y) or f(x, y, z) on arrays, a `gpubpm.sizing` field, or a dict of those by region.
     nodes: a node count to meet, in place of a size. With neither, the size suits the shape.
-    metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `triangles` scales it to a count.
+    metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `cells` or `triangles` scales it to a count.
     layers: wall layers. A list of sizes may hold them too.
     grade: the size's largest slope: 0.25 by default, and unlimited for a metric.
     min_size: in a solid or on a surface, the least size that any rule may ask for.
@@ -62,6 +65,9 @@ def generate(
     checkpoint: an HDF5 file, written every `checkpoint_every` outer iterations; `keep_iterations` keeps each in it.
     progress: called with the name of each stage as it begins.
     """
+    if cells is not None and triangles is not None:
+        raise InputError("give only one of cells and triangles")
+    triangles = triangles if cells is None else cells
     clock = Clock(progress)
     request = Request(
         domain, size, nodes=nodes, metric=metric, triangles=triangles, layers=layers, grade=grade, min_size=min_size,
@@ -71,7 +77,12 @@ def generate(
     ).checked()  # fmt: skip
     choose = partial(choose_backend, backend, threads=threads, device=device)
     with _checkpointer(request) as checkpointer:
-        return mesh_whole(METHODS[request.setting], request, Resources(choose, clock, checkpointer))
+        resources = Resources(choose, clock, checkpointer)
+        if request.setting == Setting.PLANE or (request.metric is None and request.previous is None):
+            return mesh_whole(METHODS[request.setting], request, resources)
+        if request.setting == Setting.SURFACE:
+            return stretched_surface(request, resources)
+        return mesh_whole(StretchedMethod(), request, resources)
 
 
 def _checkpointer(request: Request) -> AbstractContextManager["Checkpointer | None"]:

@@ -98,6 +98,7 @@ class Request:
             request = request.with_body(replace(request.body, repair=request.body.repair or bool(request.repair)))
             if request.size is not None and request.nodes is not None and not holds_only_rules(request.size):
                 raise InputError("give only one of a size and a node count")
+            request = request.with_metric_in_space()
         else:
             request = replace(request, shape=as_domain(request.shape, request.repair)).with_metric_apart()
         request.require_features()
@@ -139,6 +140,25 @@ class Request:
         if self.layers:
             raise InputError("layers go with a size or a node count; a metric stretches the cells at a wall by itself")
         return replace(self, size=None, metric=metric if isinstance(metric, Metric) else Metric(metric))
+
+    def with_metric_in_space(self) -> "Request":
+        size = self.size
+        metric = self.metric
+        is_tensor = isinstance(size, Metric) or getattr(size, "shape", None) == (3, 3)
+        if metric is None and (is_tensor or (callable(size) and gives_tensors(size, self.body.surface.points[0]))):
+            metric = cast(TensorLike, size)
+            size = None
+        if metric is None and self.triangles is not None:
+            raise InputError("a count of cells scales a metric; with a size, ask for a node count")
+        if metric is None and self.previous is None:
+            return self
+        if self.nodes is not None or (metric is not None and size is not None):
+            raise InputError("give only one of a size, a metric and a node count; `cells` scales a metric to a count")
+        if self.layers:
+            raise InputError("layers go with a size or a node count, and with no metric and no mesh to start from")
+        count = None if self.triangles is None else whole(self.triangles, "the count of cells", 2)
+        metric = metric if metric is None or isinstance(metric, Metric) else Metric(metric)
+        return replace(self, size=size, metric=metric, triangles=count)
 
     def require_features(self) -> None:
         if self.in_parts and self.setting == Setting.SURFACE:

@@ -13,22 +13,28 @@ from ..errors import InputError, positive
 from ..formula import as_function, called, require, values_at
 from ..hints import Function, TensorLike
 from ..mesh import Mesh
-from ..mesh.mesh import check_in_plane
+from ..mesh.mesh import check_not_surface
 
 MAX_ASPECT = 10_000  # ellipses are held in float32
+# By dimension
+_COUNTS = {2: (3, 4), 3: (6, 9)}
+_FORMS = {
+    2: "a 2 x 2 matrix, or its three entries xx, xy and yy",
+    3: "a 3 x 3 matrix, or its six entries xx, xy, xz, yy, yz and zz",
+}
 
 
 def tensor_function(value: object, what: str) -> Callable[[Array], Array]:
-    """From a function of x and y, or entries that are numbers, formulas or functions, to (n, 2) -> (n, 3)."""
+    """From a function, or entries that are numbers, formulas or functions, to one from points to `tensors`."""
     if callable(value):
         return partial(_from_function, value, what)
     rows = list(value) if isinstance(value, list | tuple | np.ndarray) else []
-    flat = (
-        [entry for row in rows for entry in row] if len(rows) == 2 and all(np.ndim(row) == 1 for row in rows) else rows
-    )
-    if len(flat) not in (3, 4):
-        raise InputError(f"{what} must be a function, a 2 x 2 matrix, or its three entries xx, xy and yy")
-    return partial(_from_parts, [as_function(entry, what) for entry in flat], what)
+    is_nested = len(rows) in (2, 3) and all(isinstance(row, list | tuple) or np.ndim(row) == 1 for row in rows)
+    flat = [entry for row in rows for entry in row] if is_nested else rows
+    if len(flat) not in (*_COUNTS[2], *_COUNTS[3]):
+        raise InputError(f"{what} must be a function; {_FORMS[2]}; or in space {_FORMS[3]}")
+    dimension = 2 if len(flat) in _COUNTS[2] else 3
+    return partial(_from_parts, [as_function(entry, what, dimension) for entry in flat], what)
 
 
 def _from_function(function: Function, what: str, points: Array) -> Array:
@@ -36,56 +42,60 @@ def _from_function(function: Function, what: str, points: Array) -> Array:
 
 
 def _from_parts(parts: list[Function], what: str, points: Array) -> Array:
+    if len(parts) not in _COUNTS[points.shape[1]]:
+        raise InputError(f"for this shape, {what} must be {_FORMS[points.shape[1]]}")
     return _symmetric(np.stack([values_at(part, points, what) for part in parts], axis=1), points, what)
 
 
 def _entries(result: Any, points: Array, what: str) -> Array:
-    count = len(points)
+    count, dimension = points.shape
     try:
-        if isinstance(result, np.ndarray) and result.shape in ((count, 3), (count, 2, 2)):
+        if isinstance(result, np.ndarray) and result.shape in (
+            (count, 3 * dimension - 3),
+            (count, dimension, dimension),
+        ):
             return _symmetric(result.reshape(count, -1).astype(float), points, what)
-        flat = [entry for row in result for entry in row] if len(result) == 2 else list(result)
+        flat = [entry for row in result for entry in row] if len(result) == dimension else list(result)
         columns = np.stack([np.broadcast_to(np.asarray(entry, float), count) for entry in flat], axis=1)
     except (TypeError, ValueError) as error:
         if isinstance(error, InputError):
             raise
         columns = np.zeros((count, 0))
-    if columns.shape[1] not in (3, 4):
-        raise InputError(f"{what} must give a 2 x 2 matrix for each point, or its three entries xx, xy and yy")
+    if columns.shape[1] not in _COUNTS[dimension]:
+        raise InputError(f"{what} must give for each point {_FORMS[dimension]}")
     return _symmetric(columns, points, what)
 
 
 def _symmetric(columns: Array, points: Array, what: str) -> Array:
     require(np.isfinite(columns).all(axis=1), columns, points, f"{what} must be finite")
-    if columns.shape[1] == 3:
+    dimension = points.shape[1]
+    if columns.shape[1] != dimension**2:
         return columns
-    require(
-        np.abs(columns[:, 1] - columns[:, 2]) <= 1e-6 * np.abs(columns).max(axis=1),
-        columns,
-        points,
-        f"{what} must be symmetric",
-    )
-    return tensors.from_matrices(columns.reshape(-1, 2, 2))
+    matrices = columns.reshape(-1, dimension, dimension)
+    skews = np.abs(matrices - matrices.swapaxes(1, 2)).max(axis=(1, 2), initial=0)
+    require(skews <= 1e-6 * np.abs(columns).max(axis=1), columns, points, f"{what} must be symmetric")
+    return tensors.from_matrices(matrices)
 
 
 def gives_tensors(function: Function, point: Array) -> bool:
     """Whether a function returns several numbers for each point."""
     result = called(function, np.tile(point, (5, 1)))
-    return len(result) in (2, 3) if isinstance(result, list | tuple) else np.ndim(result) > 1 and np.size(result) != 5
+    return (
+        len(result) in (2, 3, 6) if isinstance(result, list | tuple) else np.ndim(result) > 1 and np.size(result) != 5
+    )
 
 
 def require_definite(values: Array, points: Array, what: str) -> Array:
-    require(
-        (values[:, 0] > 0) & (tensors.determinant(values) > 0),
-        values,
-        points,
-        f"{what} (xx, xy, yy) must be positive definite",
-    )
+    entries = "(xx, xy, xz, yy, yz, zz)" if tensors.is_in_space(values) else "(xx, xy, yy)"
+    require(tensors.is_definite(values), values, points, f"{what} {entries} must be positive definite")
     return values
 
 
 class Metric:
-    """A metric from a function of x and y, or a 2 x 2 matrix or (xx, xy, yy) of numbers, formulas or functions."""
+    """A metric from a function of the coordinates, or from a matrix of numbers, formulas or functions.
+
+    The matrix may be given by its entries (xx, xy, yy), or in space (xx, xy, xz, yy, yz, zz).
+    """
 
     def __init__(self, tensor: TensorLike) -> None:
         self.at: Callable[[Array], Array] = partial(_definite, tensor_function(tensor, "the metric"))
@@ -93,13 +103,14 @@ class Metric:
 
     @classmethod
     def on_mesh(cls, mesh: Mesh, values: ArrayLike) -> "Metric":
-        """Tensors at the nodes, (n, 2, 2) or (n, 3).
+        """Tensors at the nodes, (n, 2, 2) or (n, 3); in a solid, (n, 3, 3) or (n, 6).
 
         Their logarithms are interpolated, so that ellipses do not swell.
         """
-        check_in_plane(mesh, "a metric")
+        check_not_surface(mesh, "a metric")
+        mesh = mesh.to_tetrahedra()
         nodal = require_definite(_entries(np.asarray(values), mesh.points, "the metric"), mesh.points, "the metric")
-        return _metric_of(partial(_interpolated, mesh, nodal), (mesh, nodal))
+        return _metric_of(partial(_interpolated, mesh, tensors.log(nodal)), (mesh, nodal))
 
     @classmethod
     def from_hessian(
@@ -113,9 +124,10 @@ class Metric:
         scaled = partial(_changed, partial(_from_hessians, positive(largest, "largest") ** -2, p), given)
         return _metric_of(scaled).bounded(smallest=smallest, largest=largest, aspect=aspect)
 
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Array:
-        """(n, 2, 2) tensors."""
-        return tensors.as_matrices(self.at(as_points(np.c_[np.ravel(x), np.ravel(y)], "the points")))
+    def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> Array:
+        """(n, 2, 2) or (n, 3, 3) tensors."""
+        axes = [np.ravel(axis) for axis in (x, y, z) if axis is not None]
+        return tensors.as_matrices(self.at(as_points(np.column_stack(axes), "the points", len(axes))))
 
     def _mapped(self, change: Callable[[Array], Array]) -> "Metric":
         return _metric_of(partial(_changed, change, self.at), self.nodal and (self.nodal[0], change(self.nodal[1])))
@@ -147,9 +159,13 @@ def _definite(at: Callable[[Array], Array], points: Array) -> Array:
     return require_definite(at(points), points, "the metric")
 
 
-def _interpolated(mesh: Mesh, nodal: Array, points: Array) -> Array:
-    cell, weights = mesh.locator.nearest(points)
-    return tensors.exp(np.einsum("nk,nkd->nd", weights, tensors.log(nodal)[mesh.cells[cell]]))
+def _interpolated(mesh: Mesh, logarithms: Array, points: Array) -> Array:
+    if points.shape[1] != mesh.dimension:
+        raise InputError(
+            f"the metric is given on a mesh in {mesh.dimension} dimensions, and the shape has {points.shape[1]}"
+        )
+    cell, weights = mesh.locator.within(points)
+    return tensors.exp(np.einsum("nk,nkd->nd", weights, logarithms[mesh.cells[cell]]))
 
 
 def _changed(change: Callable[[Array], Array], at: Callable[[Array], Array], points: Array) -> Array:
@@ -169,7 +185,7 @@ def _bounded(smallest: float, largest: float, aspect: float, values: Array) -> A
 
 
 def lp_scaled(metrics: Array, p: float) -> Array:
-    """det(M)^(-1 / (2 p + 2)) M, which spreads the error evenly in the L^p norm."""
+    """det(M)^(-1 / (2 p + d)) M, which spreads the error evenly in the L^p norm."""
     if not p >= 1:
         raise InputError(f"p must be at least 1, not {p!r}")
-    return metrics * tensors.determinant(metrics)[:, None] ** (-1 / (2 * p + 2))
+    return metrics * tensors.determinant(metrics)[:, None] ** (-1 / (2 * p + 2 + tensors.is_in_space(metrics)))

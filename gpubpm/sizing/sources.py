@@ -10,8 +10,6 @@ import numpy as np
 import shapely
 
 from ..arrays import Array
-from ..capabilities import Setting
-from ..capabilities import require as require_feature
 from ..errors import InputError, listing, positive
 from ..formula import as_function, require, values_at
 from ..geometry import OUTSIDE, Domain
@@ -87,8 +85,8 @@ class _Plain(Size):
         return plain(self.given, 2)
 
     def bound_in_space(self, body: Body, grade: float) -> TargetSize:
-        if isinstance(self.given, Metric | np.ndarray):
-            require_feature("metric", Setting.SOLID)
+        if isinstance(self.given, Metric):
+            raise InputError("a metric stands alone, in place of a size; `intersect` joins two")
         target = plain(self.given, 3)
         if body.extras.far_field and target.constant is not None and BODY in body.tags:
             largest = max(body.surface.extent / FEWEST_ACROSS_AIR, target.constant)

@@ -199,7 +199,7 @@ def read_stored_mesh(reader: Reader) -> Mesh:
     mesh.origin.middles = reader.array("mesh/middles", "f", (len(mesh.origin.curved), mesh.dimension))
     mesh.report = cast(Report, dict(reader.json("report")))
     if "mesh/ellipses" in reader:
-        mesh.origin.sizes = reader.array("mesh/ellipses", "f", (nodes, 3))
+        mesh.origin.sizes = reader.array("mesh/ellipses", "f", (nodes, 3 * mesh.dimension - 3))
     elif "VTKHDF/PointData/size" in reader:
         mesh.origin.sizes = last_step("PointData/size", "Point", "f")[:nodes].astype(float)
     if "body" in reader:

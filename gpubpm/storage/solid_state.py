@@ -117,6 +117,10 @@ def _load_volume_mesh(reader: Reader, body: Body, items: int, rim: int) -> dict[
         "size": reader.array("bulk/size", "f", count, SIZES),
         "hint": reader.array("bulk/home", "i", count, (-1, 2**31)),
     }
+    if "bulk/frames" in reader:
+        arrays["frames"] = reader.array("bulk/frames", "f", (*count, 6))
+        if not (arrays["frames"][:, [0, 3, 5]] > 0).all():
+            raise corrupt("bulk/frames holds no ellipsoids")
     if (arrays["hint"][classification != FIXED] >= items).any():  # a fixed bubble's is its column
         raise corrupt("bulk/home does not match the rails")
     return arrays | {"region": reader.array("bulk/region", "i", (len(cells),), (0, len(body.regions)))}

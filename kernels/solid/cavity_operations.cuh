@@ -45,7 +45,8 @@ DEVICE_CALL bool take_cell_beyond(const VolumeMesh& mesh, const Objective& objec
     if (count > 2) return false;
     float made[4];
     for (int k = 0; k < 4; ++k) {
-        made[k] = covered[k] >= 0 ? 0 : energy_between(mesh, objective.sharp, cone.apex.at, cone.size, 4 * t + k, gain);
+        made[k] =
+            covered[k] >= 0 ? 0 : energy_between(mesh, objective.sharp, cone.apex.at, cone.gauge, 4 * t + k, gain);
         gain -= made[k];
         if (made[k] >= INVALID || gain <= 0) return false;
     }
@@ -78,7 +79,7 @@ DEVICE bool keeps_the_size(const VolumeMesh& mesh, const CavityOperation& operat
         UNROLL
         for (int k = 0; k < 3; ++k) {
             const int v = mesh.face_node(cone.bases[face], k);
-            const float stretch = stretch_of(mesh.at(v) - cone.apex.at, mesh.size[v], cone.size);
+            const float stretch = mesh.stretch(v, cone.apex.at, cone.gauge);
             if (is_new ? stretch < shortest : stretch > longest) return false;
         }
     }
@@ -111,7 +112,7 @@ DEVICE void offer_operation(const VolumeMesh& mesh, const Objective& objective, 
                         desperate ? DESPERATE_LONGEST : objective.longest)) {
         return;
     }
-    if (has_sound_constraints(mesh, plan, cone.apex, cone.size)) out.take(plan, cone.apex, gain, spot);
+    if (has_sound_constraints(mesh, plan, cone.apex, cone.gauge)) out.take(plan, cone.apex, gain, spot);
 }
 
 // The patch or curve of an edge that has constraints, or FIXED if that is not plain.
@@ -169,6 +170,7 @@ DEVICE bool start_collapse(const VolumeMesh& mesh, const Objective& objective, C
     if (mesh.classification[v] < FREE || (mesh.classification[v] >= 0 && !may_leave_constraints(mesh, plan, v, u)))
         return false;
     operation.cone.apex = apex_of(mesh, u);
+    if (mesh.stretched) operation.cone.gauge = mesh.gauge(u);
     plan.set(u, v, v);
     plan.count() = 0;
     for (int end = 0; end < 1 + is_mobile(objective, operation.cone.apex); ++end) {
@@ -198,7 +200,8 @@ DEVICE_CALL bool start_operation(const VolumeMesh& mesh, const Objective& object
                          mesh.classification[one] < FREE;
     const int v = swapped ? other : one;
     const int u = swapped ? one : other;
-    operation.cone.size = (mesh.size[v] + mesh.size[u]) / 2;
+    operation.cone.gauge = mean_of(mesh.gauge(v), mesh.gauge(u));
+    operation.cone.is_stretched = mesh.stretched;
     if (kind == OPERATION_KINDS - 1) {
         const Position on_face =
             centre_of(mesh.at(mesh.node(t, 0)), mesh.at(mesh.node(t, 1)), mesh.at(mesh.node(t, 2)));
@@ -208,7 +211,9 @@ DEVICE_CALL bool start_operation(const VolumeMesh& mesh, const Objective& object
         operation.cone.apex = {between(on_face, mesh.at(mesh.node(t, 3)), 0.25), FREE, -1};
         return true;
     }
-    const bool is_long = length(mesh.at(u) - mesh.at(v)) > SPLIT_FROM * operation.cone.size;
+    const Arrow edge = mesh.at(u) - mesh.at(v);
+    const bool is_long =
+        length(mesh.stretched ? operation.cone.gauge.frame * edge : edge) > SPLIT_FROM * operation.cone.gauge.size;
     const bool is_turned = mesh.energy[t] > objective.desperate && scramble(t, salt + 1) % 2;
     const float share = 0.5f + SPLIT_SCATTER * (uniform(t, salt + 1) - 0.5f);
     return is_long != is_turned ? start_split(mesh, objective, operation, v, u, share)

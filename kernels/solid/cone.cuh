@@ -7,13 +7,15 @@ constexpr float LONGEST_STEP = 0.3f;  // sizes
 constexpr float RETREAT = 0.4f;       // a step that does not lower the energy is cut to this share,
 constexpr int RETREATS = 3;           // so many times at most
 
-// The faces around an apex, in sizes from an origin near it.
+// The faces around an apex, in sizes from an origin near it, and in its frame.
 struct Cone {
     Position origin;
-    float size;
+    Gauge gauge;
+    bool is_stretched;
     int count;
     int bases[MOST_FACES];
     float nodes[9][MOST_FACES];
+    Frames<MOST_FACES> changes;  // from that frame to each cell's
 
     Apex apex;
     float energies[MOST_FACES];
@@ -27,7 +29,11 @@ struct Cone {
     bool has_moved;
 
     DEVICE void set_base(const VolumeMesh& mesh, int face) {
-        const Arms arms = arms_from(mesh, origin, size, bases[face]);
+        Arms arms = arms_from(mesh, origin, gauge.size, bases[face]);
+        if (is_stretched) {
+            arms = arms.in(gauge.frame);
+            changes.put(face, mesh.frame_of_cone(gauge, bases[face]).after(gauge.frame.inverse()));
+        }
         UNROLL
         for (int axis = 0; axis < 3; ++axis) {
             nodes[axis][face] = arms.a[axis];
@@ -43,6 +49,7 @@ struct Cone {
     DEVICE void drop_base(int face) {
         bases[face] = bases[--count];
         energies[face] = energies[count];
+        if (is_stretched) changes.put(face, changes.at(count));
         UNROLL
         for (int k = 0; k < 9; ++k)
             nodes[k][face] = nodes[k][count];
@@ -70,30 +77,38 @@ struct Cone {
     DEVICE int vectors() const { return (count + BATCH_WIDTH - 1) / BATCH_WIDTH; }
     DEVICE void pad() {
         for (int face = count; face < vectors() * BATCH_WIDTH; ++face) {
+            if (is_stretched) changes.put(face, changes.at(0));
             UNROLL
             for (int k = 0; k < 9; ++k)
                 nodes[k][face] = nodes[k][0];
         }
     }
-    template <class Work>
-    DEVICE void each_cell(Position place, Work work) {
-        const Arrow from = (place - origin) * (1 / size);
+    // With the apex at a place: each cell's energy goes to `moved_energies`, or else its model to `models`.
+    template <bool SHARP, bool MODELS, bool STRETCHED>
+    DEVICE void rate_in_lanes(Position place) {
+        Arrow from = (place - origin) * (1 / gauge.size);
+        if constexpr (STRETCHED) from = gauge.frame * from;
         each_lane_of_rows<BATCH_WIDTH>(vectors(), [&](int row, int lane) {
-            work(BATCH_WIDTH * row + lane, arms(BATCH_WIDTH * row + lane, from));
+            const int face = BATCH_WIDTH * row + lane;
+            const Rating rating =
+                rating_of<SHARP>(STRETCHED ? arms(face, from).in(changes.at(face)) : arms(face, from));
+            if constexpr (MODELS)
+                models.put<false>(face, STRETCHED ? rating.model.before(changes.at(face)) : rating.model);
+            else
+                moved_energies[face] = rating.energy;
         });
+    }
+    template <bool MODELS>
+    DEVICE void rate(Position place, int sharp) {
+        if (is_stretched)
+            sharp ? rate_in_lanes<true, MODELS, true>(place) : rate_in_lanes<false, MODELS, true>(place);
+        else
+            sharp ? rate_in_lanes<true, MODELS, false>(place) : rate_in_lanes<false, MODELS, false>(place);
     }
 };
 
 // The energies with the apex where it has `moved`.
-DEVICE_CALL void rate_moved(Cone& cone, int sharp) {
-    if (sharp) {
-        cone.each_cell(cone.moved.at,
-                       [&](int face, const Arms& arms) { cone.moved_energies[face] = rating_of<true>(arms).energy; });
-    } else {
-        cone.each_cell(cone.moved.at,
-                       [&](int face, const Arms& arms) { cone.moved_energies[face] = rating_of<false>(arms).energy; });
-    }
-}
+DEVICE_CALL void rate_moved(Cone& cone, int sharp) { cone.rate<false>(cone.moved.at, sharp); }
 
 DEVICE void accept_move(Cone& cone) {
     cone.apex = cone.moved;
@@ -102,15 +117,7 @@ DEVICE void accept_move(Cone& cone) {
     cone.total = cone.sum_of(cone.energies);
 }
 
-DEVICE_CALL void model_cone(Cone& cone, int sharp) {
-    if (sharp) {
-        cone.each_cell(cone.apex.at,
-                       [&](int face, const Arms& arms) { cone.models.put<false>(face, rating_of<true>(arms).model); });
-    } else {
-        cone.each_cell(cone.apex.at,
-                       [&](int face, const Arms& arms) { cone.models.put<false>(face, rating_of<false>(arms).model); });
-    }
-}
+DEVICE_CALL void model_cone(Cone& cone, int sharp) { cone.rate<true>(cone.apex.at, sharp); }
 
 // One of Newton's steps for the apex, if it lowers the energy.
 DEVICE void lower_cone(const VolumeMesh& mesh, Cone& cone, int sharp) {
@@ -119,16 +126,16 @@ DEVICE void lower_cone(const VolumeMesh& mesh, Cone& cone, int sharp) {
         Models<1> sum{};
         for (int face = 0; face < cone.count; ++face)
             sum.put<true>(0, cone.models.at(face));
-        const Arrow newton =
-            newton_step(sum.at(0), facing_of(mesh, cone.apex), cone.apex.classification >= mesh.patches);
+        const Arrow newton = newton_step(mesh, sum.at(0), cone.apex, cone.gauge.frame);
         cone.step = limited(newton * BOLDNESS, LONGEST_STEP);
         cone.has_moved = false;
     });
     for (int attempt = 0; attempt < RETREATS && !cone.has_moved; ++attempt) {
         one_lane([&] {
             const Apex& apex = cone.apex;
-            cone.moved = snapped(mesh, {apex.at + cone.step * cone.size, apex.classification, apex.hint},
-                                 facing_of(mesh, apex), cone.size / 2);
+            cone.moved =
+                snapped(mesh, {after_step(mesh, apex.at, cone.step, cone.gauge), apex.classification, apex.hint},
+                        facing_of(mesh, apex), cone.gauge.size / 2);
             cone.step = cone.step * RETREAT;
         });
         rate_moved(cone, sharp);

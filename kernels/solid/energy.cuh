@@ -23,6 +23,7 @@ constexpr float LEANING = 0.35f;  // of an angle's measure (1 - LEANING cos) / s
 struct Arms {
     Arrow a, b, c;
     DEVICE float squared_edges() const { return 4 * (dot(a, a) + dot(b, b) + dot(c, c)) - dot(a + b + c, a + b + c); }
+    DEVICE Arms in(const Frame& frame) const { return {frame * a, frame * b, frame * c}; }
 };
 
 // The energy's gradient with the apex's place, and a Hessian that is made to be positive definite.
@@ -41,6 +42,16 @@ struct Model {
             diagonal[axis] += weight * direction[axis] * direction[axis];
             off_diagonal[axis] += weight * direction[axis] * direction[(axis + 1) % 3];
         }
+    }
+    // With the apex's place before it went through the frame.
+    DEVICE Model before(const Frame& frame) const {
+        const Arrow x = frame.transposed_times(row(0));
+        const Arrow y = frame.transposed_times(row(1));
+        const Arrow z = frame.transposed_times(row(2));
+        const Arrow first = x * frame.xx;
+        const Arrow second = x * frame.xy + y * frame.yy;
+        const Arrow third = x * frame.xz + y * frame.yz + z * frame.zz;
+        return {frame.transposed_times(gradient), {{first[0], second[1], third[2]}}, {{first[1], second[2], third[0]}}};
     }
 };
 
@@ -160,8 +171,10 @@ DEVICE Arms arms_from(const VolumeMesh& mesh, Position apex, float size, int fac
 }
 
 // Of the cell from an apex to a face; INVALID if it is surely over `limit`, which B alone tells of most that are.
-DEVICE_CALL float energy_between(const VolumeMesh& mesh, int sharp, Position apex, float size, int face, float limit) {
-    const Arms arms = arms_from(mesh, apex, size, face);
+DEVICE_CALL float energy_between(const VolumeMesh& mesh, int sharp, Position apex, const Gauge& gauge, int face,
+                                 float limit) {
+    Arms arms = arms_from(mesh, apex, gauge.size, face);
+    if (mesh.stretched) arms = arms.in(mesh.frame_of_cone(gauge, face));
     const float plain = rating_of<false>(arms).energy;
     if (!sharp || plain >= INVALID) return plain;
     return eighth_power(root(plain)).value > 7 * limit ? INVALID : rating_of<true>(arms).energy;
@@ -172,7 +185,11 @@ struct CellBatch {
     double apex[3][BATCH_WIDTH];
     double base[9][BATCH_WIDTH];
     float size[BATCH_WIDTH];
+    Frames<BATCH_WIDTH> frames;  // of the cells
 
+    DEVICE void set_frame(const VolumeMesh& mesh, int lane, int face) {
+        frames.put(lane, mesh.frames[mesh.smaller(mesh.cells[face], mesh.smallest_on(face))]);
+    }
     DEVICE void set_apex(const VolumeMesh& mesh, int lane, int v) {
         UNROLL
         for (int axis = 0; axis < 3; ++axis)
@@ -201,7 +218,7 @@ constexpr int RATED_RUN = BATCH_WIDTH * BATCH_WIDTH;  // cells: one on a GPU
 
 // Store the energies of those of `count` cells from `first` on that have a bubble changed since a tick.
 // They are collected first, so that vectors are full.
-template <bool SHARP>
+template <bool SHARP, bool STRETCHED>
 DEVICE void rate_cells_from(const VolumeMesh& mesh, int first, int count, int since) {
     int stale[RATED_RUN + 1];
     int found = 0;
@@ -219,10 +236,12 @@ DEVICE void rate_cells_from(const VolumeMesh& mesh, int first, int count, int si
             const int t = stale[lesser(start + lane, found - 1)];
             batch.set_apex(mesh, lane, mesh.node(t, 0));
             batch.set_base(mesh, lane, 4 * t);
+            if constexpr (STRETCHED) batch.set_frame(mesh, lane, 4 * t);
         }
         ROLLED
         for (int lane = 0; lane < BATCH_WIDTH; ++lane)
-            energies[lane] = rating_of<SHARP>(batch.arms(lane)).energy;
+            energies[lane] =
+                rating_of<SHARP>(STRETCHED ? batch.arms(lane).in(batch.frames.at(lane)) : batch.arms(lane)).energy;
         for (int lane = 0; lane < lesser(BATCH_WIDTH, found - start); ++lane)
             mesh.energy[stale[start + lane]] = energies[lane];
     }
@@ -262,6 +281,19 @@ DEVICE Arrow facing_of(const VolumeMesh& mesh, const Apex& apex) {
     if (apex.classification < 0) return {};
     return unit(reference.is_segment(apex.hint) ? reference.corner(apex.hint, 1) - reference.corner(apex.hint, 0)
                                                 : normal_of(reference, apex.hint));
+}
+
+// Newton's step in a bubble's own frame, in which its model is given.
+DEVICE Arrow newton_step(const VolumeMesh& mesh, const Model& model, const Apex& apex, const Frame& frame) {
+    const bool along = apex.classification >= mesh.patches;
+    Arrow facing = facing_of(mesh, apex);
+    if (mesh.stretched) facing = unit(along ? frame * facing : frame.inverse().transposed_times(facing));
+    return newton_step(model, facing, along);
+}
+
+// From a step in sizes, in that frame.
+DEVICE Position after_step(const VolumeMesh& mesh, Position place, Arrow step, const Gauge& gauge) {
+    return place + (mesh.stretched ? gauge.frame.inverse() * step : step) * gauge.size;
 }
 
 // Onto its patch or curve, if it has one. Its search hint is -1 if none is near.

@@ -7,7 +7,7 @@
 #include "probes.cuh"
 #include "stacks.cuh"
 #include "stars.cuh"
-#include "cavity_operations.cuh"
+#include "resizing.cuh"
 
 // Probes
 
@@ -392,10 +392,14 @@ KERNEL(renumber_links, CORNER_TABLE_ARGS, const int* numbers, Index bubbles) {
 // Those that have a bubble changed since a tick.
 KERNEL(rate_tetrahedra, VOLUME_MESH_ARGS, CORNER_TABLE_ARGS, BVH_ARGS, int sharp, int since) {
     FOR_BATCHES(first, count, RATED_RUN) {
-        if (sharp)
-            rate_cells_from<true>(VOLUME_MESH, int(first), count, since);
+        if (sharp && stretched)
+            rate_cells_from<true, true>(VOLUME_MESH, int(first), count, since);
+        else if (sharp)
+            rate_cells_from<true, false>(VOLUME_MESH, int(first), count, since);
+        else if (stretched)
+            rate_cells_from<false, true>(VOLUME_MESH, int(first), count, since);
         else
-            rate_cells_from<false>(VOLUME_MESH, int(first), count, since);
+            rate_cells_from<false, false>(VOLUME_MESH, int(first), count, since);
     }
 }
 
@@ -417,8 +421,13 @@ KERNEL(flag_bad_cells, VOLUME_MESH_ARGS, CORNER_TABLE_ARGS, BVH_ARGS, float leas
 KERNEL(move_balls, VOLUME_MESH_ARGS, CORNER_TABLE_ARGS, BVH_ARGS, OBJECTIVE_ARGS, const int* rows, float gain,
        float momentum, float blend, float* velocity, double* moved) {
     FOR_BATCHES(first, count, BATCH_WIDTH) {
-        step_balls(VOLUME_MESH, OBJECTIVE, {gain, momentum, blend}, rows + first, count, velocity + 3 * first,
-                   moved + 3 * first);
+        const Stride stride{gain, momentum, blend};
+        if (stretched)
+            step_balls<true>(VOLUME_MESH, OBJECTIVE, stride, rows + first, count, velocity + 3 * first,
+                             moved + 3 * first);
+        else
+            step_balls<false>(VOLUME_MESH, OBJECTIVE, stride, rows + first, count, velocity + 3 * first,
+                              moved + 3 * first);
     }
 }
 
@@ -450,6 +459,20 @@ BLOCK_KERNEL(plan_operations, VOLUME_MESH_ARGS, CORNER_TABLE_ARGS, BVH_ARGS, OBJ
         const Cavity plan{plans + width * i};
         plan_operation(VOLUME_MESH, OBJECTIVE, operation, t, kind, salt, plan, spots + 3 * i);
         one_lane([&] { flags[i] = plan.count() > 0; });
+    }
+}
+
+// Of ellipsoids, after their cells were rated by the plain energy.
+KERNEL(plan_resizing, VOLUME_MESH_ARGS, CORNER_TABLE_ARGS, BVH_ARGS, OBJECTIVE_ARGS, const int* rows, int splits,
+       int salt, int width, int* plans, double* spots, Flag* flags) {
+    FOR_EACH(i) {
+        const Cavity plan{plans + width * i};
+        plan.count() = 0;
+        if (splits)
+            plan_split(VOLUME_MESH, OBJECTIVE, rows[i], salt, plan, spots + 3 * i);
+        else
+            plan_collapse(VOLUME_MESH, OBJECTIVE, rows[i], salt, plan, spots + 3 * i);
+        flags[i] = plan.count() > 0;
     }
 }
 

@@ -54,12 +54,26 @@ struct Choice {
     float gain;
 };
 
+// From the apex to a bubble of the cavity that shares none of its cells with it.
+DEVICE bool makes_long_edge(const VolumeMesh& mesh, const Objective& objective, const Cavity& plan) {
+    const int own = plan.row[PLAN_APEX];
+    bool is_long = false;
+    each_face(plan, [&](int c) {
+        bool is_joined = false;
+        for (int n = 0; n < plan.count(); ++n)
+            is_joined |= mesh.has(plan.cell(n), own) && mesh.has(plan.cell(n), mesh.cells[c]);
+        is_long |= !is_joined && mesh.stretch(mesh.cells[c], mesh.at(own), mesh.gauge(own)) > objective.longest;
+    });
+    return is_long;
+}
+
 // `removed`: the nodes of the face or the edge that goes. The bases are the faces opposite those, but for the apex's
 // own.
 DEVICE_CALL void offer_flip(const VolumeMesh& mesh, const Objective& objective, const Cavity& plan, const int* removed,
                             Choice& best) {
     const int own = plan.row[PLAN_APEX];
     const Apex apex = apex_of(mesh, own);
+    const Gauge gauge = mesh.gauge(own);
     const float old = cavity_energy(mesh, plan);
     const float least = greater(best.gain, LEAST_SHARE * old);
     int bases[2 * LARGEST_RING], count = 0;
@@ -74,11 +88,12 @@ DEVICE_CALL void offer_flip(const VolumeMesh& mesh, const Objective& objective, 
     float gain = old + objective.worth * (count - plan.count());
     for (int n = 0; n < count; ++n) {
         const float limit = gain - least - LEAST_ENERGY * (count - 1 - n);
-        const float energy = energy_between(mesh, objective.sharp, apex.at, mesh.size[own], bases[n], limit);
+        const float energy = energy_between(mesh, objective.sharp, apex.at, gauge, bases[n], limit);
         if (energy >= lesser(limit, INVALID)) return;
         gain -= energy;
     }
-    if (plan.row[PLAN_EDGE] >= 0 && !has_sound_constraints(mesh, plan, apex, mesh.size[own])) return;
+    if (plan.row[PLAN_EDGE] >= 0 && !has_sound_constraints(mesh, plan, apex, gauge)) return;
+    if (mesh.stretched && old < objective.desperate * plan.count() && makes_long_edge(mesh, objective, plan)) return;
     best.gain = gain;
     best.plan.take(plan, apex, gain, best.spot);
 }

@@ -20,14 +20,16 @@ struct Loads {
 };
 
 // Each lane walks one bubble's corners, so a sum has the same order at every width.
-template <bool SHARP>
+template <bool SHARP, bool STRETCHED>
 DEVICE void gather_loads(const VolumeMesh& mesh, const int* bubbles, int count, float blend, Loads& loads) {
     CellBatch batch;
+    Frames<BATCH_WIDTH> inverses;  // of the bubbles' own, in which the loads are summed
     int corner[BATCH_WIDTH], counts[BATCH_WIDTH];
     int left = 0;
     for (int lane = 0; lane < BATCH_WIDTH; ++lane) {
         const int v = bubbles[lane < count ? lane : 0];
         batch.set_apex(mesh, lane, v);
+        if constexpr (STRETCHED) inverses.put(lane, mesh.frames[v].inverse());
         corner[lane] = greater(mesh.first[v], 0);
         counts[lane] = mesh.first[v] >= 0;
         left |= counts[lane];
@@ -40,10 +42,17 @@ DEVICE void gather_loads(const VolumeMesh& mesh, const int* bubbles, int count, 
             PREFETCH(mesh.next + following[lane]);
             PREFETCH(mesh.cells + following[lane]);
             batch.set_base(mesh, lane, corner[lane]);
+            if constexpr (STRETCHED) batch.set_frame(mesh, lane, corner[lane]);
         }
         ROLLED
         for (int lane = 0; lane < BATCH_WIDTH; ++lane) {
-            const Rating rating = rating_of<SHARP>(batch.arms(lane), blend);
+            Rating rating =
+                rating_of<SHARP>(STRETCHED ? batch.arms(lane).in(batch.frames.at(lane)) : batch.arms(lane), blend);
+            if constexpr (STRETCHED) {
+                const Frame change = batch.frames.at(lane).after(inverses.at(lane));
+                rating.model = rating.model.before(change);
+                rating.per_squared_height *= change.most_stretch() * change.most_stretch();
+            }
             loads.models.put<true>(lane, rating.model, float(counts[lane]));
             loads.per_squared_height[lane] = greater(loads.per_squared_height[lane], rating.per_squared_height);
         }
@@ -64,25 +73,28 @@ DEVICE Apex stepped(const VolumeMesh& mesh, int v, const Model& model, float cle
     const Apex apex = apex_of(mesh, v);
     const float size = mesh.size[v];
     const Arrow facing = facing_of(mesh, apex);
-    const Arrow newton = newton_step(model, facing, apex.classification >= mesh.patches);
+    const Gauge gauge = mesh.gauge(v);
+    const Arrow newton = newton_step(mesh, model, apex, gauge.frame);
     const Arrow wanted = newton * stride.gain + velocity * stride.momentum;
-    const Apex moved =
-        snapped(mesh, {apex.at + limited(wanted, 0.95f * clearance) * size, apex.classification, apex.hint}, facing,
-                SNAPPING_REACH * size);
-    const Arrow step = (moved.at - apex.at) * (1 / size);
+    const Apex moved = snapped(
+        mesh, {after_step(mesh, apex.at, limited(wanted, 0.95f * clearance), gauge), apex.classification, apex.hint},
+        facing, SNAPPING_REACH * size);
+    Arrow step = (moved.at - apex.at) * (1 / size);
+    if (mesh.stretched) step = gauge.frame * step;
     const bool fits = length(step) <= clearance && (moved.classification < 0 || moved.hint >= 0);
     velocity = fits ? step : Arrow{};
     return fits ? moved : apex;
 }
 
 // The new places go to `moved`, as neighbours still read the old ones.
+template <bool STRETCHED>
 DEVICE void step_balls(const VolumeMesh& mesh, const Objective& objective, const Stride& stride, const int* bubbles,
                        int count, float* velocities, double* moved) {
     Loads loads;
     if (objective.sharp)
-        gather_loads<true>(mesh, bubbles, count, stride.blend, loads);
+        gather_loads<true, STRETCHED>(mesh, bubbles, count, stride.blend, loads);
     else
-        gather_loads<false>(mesh, bubbles, count, 0, loads);
+        gather_loads<false, STRETCHED>(mesh, bubbles, count, 0, loads);
     for (int lane = 0; lane < count; ++lane) {
         const int v = bubbles[lane];
         Apex apex = apex_of(mesh, v);

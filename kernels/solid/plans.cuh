@@ -74,8 +74,11 @@ DEVICE int face_beside(const VolumeMesh& mesh, const Cavity& plan, int c, int k)
 constexpr float CONSTRAINT_DISTANCE = 0.1f,
                 CONSTRAINT_COSINE = 0.7f;  // in sizes from its patch, and of its turn from it
 
+constexpr float ACROSS_WALL = 4.0f;  // times that distance, in an ellipsoid's own size across its patch
+
 // Whether each constraint that the plan makes lies on its patch, and pinches nothing.
-DEVICE_CALL bool has_sound_constraints(const VolumeMesh& mesh, const Cavity& plan, const Apex& apex, float size) {
+DEVICE_CALL bool has_sound_constraints(const VolumeMesh& mesh, const Cavity& plan, const Apex& apex,
+                                       const Gauge& gauge) {
     const int own = plan.row[PLAN_APEX];
     bool sound = true;
     each_face(plan, [&](int c) {
@@ -93,8 +96,9 @@ DEVICE_CALL bool has_sound_constraints(const VolumeMesh& mesh, const Cavity& pla
             const Position b = mesh.at(mesh.face_node(c, (k + 2) % 3));
             const Arrow normal = unit(cross(a - apex.at, b - apex.at));
             const Arrow was = unit(cross(a - gone, b - gone));
+            const float thinness = mesh.stretched ? lesser(1.0f, ACROSS_WALL / length(gauge.frame * normal)) : 1;
             const ClosestPoint closest = nearest(mesh.reference, centre_of(apex.at, a, b), mesh.constraints[c], Arrow{},
-                                                 -1, CONSTRAINT_DISTANCE * size);
+                                                 -1, CONSTRAINT_DISTANCE * gauge.size * thinness);
             sound =
                 closest.item >= 0 && magnitude(dot(closest.facing, normal)) > CONSTRAINT_COSINE && dot(normal, was) > 0;
         }
@@ -160,6 +164,8 @@ DEVICE void carry_out(const VolumeMesh& mesh, const Cavity& plan, const double* 
     NewCell cone[MOST_FACES];
     int count = 0;
     float sizes = 0;
+    const int* parents = plan.row[PLAN_EDGE] >= 0 ? plan.row + PLAN_EDGE : mesh.cells + 4 * Index(plan.cell(0));
+    const Gauge born = mean_of(mesh.gauge(parents[0]), mesh.gauge(parents[1]));
     each_face(plan, [&](int c) {
         mesh.dirty[mesh.cells[c]] = tick;
         sizes += mesh.size[mesh.cells[c]];
@@ -179,7 +185,8 @@ DEVICE void carry_out(const VolumeMesh& mesh, const Cavity& plan, const double* 
         mesh.energy[c / 4] = 0;
     });
     if (apex == added) {
-        mesh.size[apex] = sizes / (4 * plan.count());
+        mesh.size[apex] = mesh.stretched ? born.size : sizes / (4 * plan.count());
+        if (mesh.stretched) mesh.frames[apex] = born.frame;
         mesh.dirty[apex] = tick;
     }
     if (plan.row[PLAN_EDGE] >= 0 && plan.row[PLAN_EDGE] == plan.row[PLAN_EDGE + 1])
@@ -197,6 +204,6 @@ DEVICE void carry_out(const VolumeMesh& mesh, const Cavity& plan, const double* 
             if (mesh.opposite(4 * t + k) >= 0)
                 mesh.constraints[mesh.opposite(4 * t + k)] = VolumeMesh::link_to(4 * t + k);
         }
-        mesh.energy[t] = energy_between(mesh, sharp, mesh.at(apex), mesh.size[apex], 4 * t, INVALID);
+        mesh.energy[t] = energy_between(mesh, sharp, mesh.at(apex), mesh.gauge(apex), 4 * t, INVALID);
     }
 }

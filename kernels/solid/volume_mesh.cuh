@@ -2,7 +2,7 @@
 #pragma once
 #include "../common/bubbles.cuh"
 #include "../common/corner_table.cuh"
-#include "../surface/bvh.cuh"
+#include "frames.cuh"
 
 // a face with no constraint and no cell beyond, which borders the crystal that stays implicit
 constexpr int UNLINKED = -1;
@@ -26,8 +26,20 @@ struct VolumeMesh : CornerTable {
     int* region;          // of each cell
     float* energy;        // of each cell, when it was last rated
     int patches;          // curves are numbered after them
+    Frame* frames;        // of each bubble, if they are ellipsoids
+    int stretched;        // whether they are
     Bvh reference;
 
+    DEVICE Gauge gauge(int v) const { return {size[v], stretched ? frames[v] : Frame{}}; }
+    DEVICE float stretch(int v, Position place, const Gauge& other) const {
+        return stretched ? stretch_of(at(v) - place, gauge(v), other) : stretch_of(at(v) - place, size[v], other.size);
+    }
+    // A cell is measured in the frame of its smallest bubble.
+    DEVICE int smaller(int v, int u) const { return size[v] < size[u] || (size[v] == size[u] && v < u) ? v : u; }
+    DEVICE int smallest_on(int c) const { return smaller(smaller(face_node(c, 0), face_node(c, 1)), face_node(c, 2)); }
+    DEVICE Frame frame_of_cone(const Gauge& apex, int c) const {
+        return apex.size < size[smallest_on(c)] ? apex.frame : frames[smallest_on(c)];
+    }
     DEVICE Position at(int v) const { return point_at<3>(xyz, v); }
     DEVICE int node(int t, int k) const { return cells[4 * Index(t) + k]; }
     DEVICE bool has(int t, int v) const {
@@ -85,10 +97,14 @@ struct VolumeMesh : CornerTable {
         return false;
     }
 };
-#define VOLUME_MESH_ARGS \
-    double *xyz, float *size, int *hint, int *classification, int *dirty, int *region, float *energy, int patches
-#define VOLUME_MESH \
-    VolumeMesh { CORNER_TABLE, xyz, size, hint, classification, dirty, region, energy, patches, BVH }
+#define VOLUME_MESH_ARGS                                                                                           \
+    double *xyz, float *size, int *hint, int *classification, int *dirty, int *region, float *energy, int patches, \
+        float *frames, int stretched
+#define VOLUME_MESH                                                                    \
+    VolumeMesh {                                                                       \
+        CORNER_TABLE, xyz, size, hint, classification, dirty, region, energy, patches, \
+            reinterpret_cast<Frame*>(frames), stretched, BVH                           \
+    }
 
 constexpr int LINK_SLOTS = 256;
 

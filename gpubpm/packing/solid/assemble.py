@@ -5,6 +5,7 @@ from typing import cast
 
 import numpy as np
 
+from ... import tensors
 from ...arrays import Array, dot
 from ...backends import Backend
 from ...backends.bundles import DeviceArray
@@ -22,7 +23,7 @@ from ..surface.true_surface import TrueFaces
 from .boundary_mesh import in_world
 from .completing import completed, tagged_patches
 from .crystals import CORE, Crystals
-from .deviations import volumes_and_areas, warn_of_deviations, warn_of_flat_cells
+from .deviations import volumes_and_areas, warn_of_deviations, warn_of_flat_cells, warn_of_misfits
 from .facing import TrueBody
 from .finishing import PLAIN
 from .layers.gluing import with_layers_glued
@@ -43,12 +44,16 @@ def assemble(
     normalisation = Normalisation.of(body.surface.points)
     volume_mesh.rate(PLAIN)
     suspects = np.flatnonzero(volume_mesh.fetched("energy") > SUSPECT)
-    xyz, size, _, classification, active, constraints, region = volume_mesh.taken_apart()
+    xyz, size, _, classification, *frames, active, constraints, region = volume_mesh.taken_apart()
+    size = _ellipsoids(size, frames[0]) if frames else size
     triangles, patch = constrained_triangles(body, active, constraints, region)
     triangles, patch = _each_once(backend, body, xyz, triangles, patch)
     check_not_crossed(backend, normalisation, xyz, triangles)
     world = in_world(body, xyz, classification)
-    warn_of_flat_cells(world, active, constraints, suspects)
+    if frames:
+        warn_of_misfits(world, active[suspects], normalisation.scale * size)
+    else:
+        warn_of_flat_cells(world, active, constraints, suspects)
     edges = pinched_edges(triangles[body.sides[patch, 1] < 0])
     if len(edges):
         world, source, active, constraints, region = unpinched(
@@ -63,7 +68,9 @@ def assemble(
     del active, region
 
     faces = TrueFaces(body, patch, triangles, classification[np.unique(triangles)])
-    mesh = mesh_of(backend, made, np.r_[size, deep_sizes].astype(float) * normalisation.scale, faces)
+    mesh = mesh_of(
+        backend, made, (size if frames else np.r_[size, deep_sizes].astype(float)) * normalisation.scale, faces
+    )
     check_filled(backend, mesh, made, triangles, body.sides[patch])
     if layers is not None:
         del made
@@ -72,6 +79,13 @@ def assemble(
         _add_tags(mesh, faces)
     warn_of_deviations(body, volumes_and_areas(body, mesh.points, faces.triangles, faces.patch))
     return completed(mesh)
+
+
+def _ellipsoids(sizes: Array, frames: Array) -> Array:
+    """(n, 6): metric^(-1/2). The singular values keep digits that the metric's eigenvalues would lose."""
+    factors = np.triu(tensors.as_matrices(frames.astype(float)))
+    _, values, axes = np.linalg.svd(factors)
+    return tensors.from_matrices(axes.swapaxes(1, 2) * (sizes[:, None] / values)[:, None] @ axes)
 
 
 def constrained_triangles(body: Body, cells: Array, constraints: Array, region: Array) -> tuple[Array, Array]:

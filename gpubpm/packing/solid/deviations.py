@@ -9,11 +9,12 @@ from ...errors import place, warn
 from ...geometry.space.body import Body
 from ...geometry.space.tetrahedra import EDGES, face_nodes
 from ...geometry.space.triangles import EdgeAdjacency, angle_between, area_vectors, cone_volumes
-from ...mesh.solid_quality import dihedral_angles, least_dihedral_angles
+from ...mesh.solid_quality import dihedral_angles, in_finest_frames, least_dihedral_angles
 
 MOST_ERROR = 0.02  # of a volume or an area
 MOST_NAMED = 5  # in one warning
 FLAT = 10.0  # degrees
+FLAT_IN_METRIC = 2.0
 THIN = 0.2  # a cell's shortest edge over its longest
 
 
@@ -94,6 +95,17 @@ def warn_of_flat_cells(points: Array, cells: Array, constraints: Array, suspects
         f"{(angles < FLAT).sum():,} cells have a dihedral angle under {FLAT:g} degrees. "
         f"The least is {angles.min():.2g}, at {where}, where {_cause(points, cells, constraints, worst)}"
     )
+
+
+def warn_of_misfits(points: Array, cells: Array, ellipsoids: Array) -> None:
+    """Of those cells that are flat even in the metric."""
+    angles = least_dihedral_angles(*in_finest_frames(points, cells, ellipsoids)) if len(cells) else np.zeros(0)
+    if (angles < FLAT_IN_METRIC).any():
+        where = place(points[cells[angles.argmin()]].mean(axis=0))
+        warn(
+            f"{(angles < FLAT_IN_METRIC).sum():,} cells have a dihedral angle under {FLAT_IN_METRIC:g} degrees in the metric, "
+            f"as at {where}: there it changes too fast, or makes the faces meet at a sharp angle"
+        )
 
 
 def _cause(points: Array, cells: Array, constraints: Array, cell: int) -> str:

@@ -66,10 +66,18 @@ SCHEDULE = (
 )
 
 
+# Ellipsoids come here well packed, and no longer follow the metric as they move.
+IN_METRIC = ((STUBBORN,), (STUBBORN,))
+
+
+def schedule_of(volume_mesh: VolumeMesh) -> Sequence[Sequence[Round]]:
+    return IN_METRIC if volume_mesh.is_stretched else SCHEDULE
+
+
 def iteration(volume_mesh: VolumeMesh, number: int) -> None:
     """One of the schedule's. A small mesh with many features is quick anyway, and gains from more of the first."""
-    improve(volume_mesh, SCHEDULE[number])
-    if number == 0 and volume_mesh.cells < SMALL_MESH:
+    improve(volume_mesh, schedule_of(volume_mesh)[number])
+    if number == 0 and not volume_mesh.is_stretched and volume_mesh.cells < SMALL_MESH:
         volume_mesh.rate(PLAIN)
         if volume_mesh.bad_cells(ROUGH_CELL).size > ROUGH_SHARE * volume_mesh.cells:
             improve(volume_mesh, SCHEDULE[0])

@@ -16,7 +16,7 @@ from ..options import Iteration, Options
 from ..timing import Clock
 from .assemble import assemble
 from .crystals import Crystals
-from .finishing import AFTER_COLLAPSES, HELD, SCHEDULE, SHARP, improve, iteration
+from .finishing import AFTER_COLLAPSES, HELD, SHARP, improve, iteration, schedule_of
 from .fixed_points import inner_fixed_points, pin_fixed_points, with_fixed_points
 from .guarding import guarded, has_narrow_gaps
 from .lattices import lattice_named
@@ -93,7 +93,7 @@ def _inner_bubbles(backend: Backend, plan: SolidPlan, options: Options, fixed: A
 
 
 def has_converged(state: SolidState) -> bool:
-    return not state.options.finish or len(state.history) >= len(SCHEDULE)
+    return not state.options.finish or len(state.history) >= len(schedule_of(state.volume_mesh))
 
 
 def iterate(state: SolidState) -> Iteration:
@@ -102,7 +102,7 @@ def iterate(state: SolidState) -> Iteration:
     number = len(state.history)
     before = volume_mesh.bubbles
     volume_mesh.steps = 0
-    _apply(state, partial(iteration, number=number), state.options.salt(number))
+    apply_change(state, partial(iteration, number=number), state.options.salt(number))
 
     gained = volume_mesh.bubbles - before
     volume_mesh.rate(SHARP)
@@ -120,15 +120,17 @@ def iterate(state: SolidState) -> Iteration:
 def finish(state: SolidState, clock: Clock) -> Mesh:
     options = state.options
     with clock.stage("finishing"):
-        _apply(state, partial(snap_and_improve, body=state.body, options=options), options.salt(-1))
-        if options.finish and collapse_slivers(state.volume_mesh, state.body):
-            _apply(state, partial(improve, rounds=[AFTER_COLLAPSES] * HELD_ROUNDS, sliding=False), options.salt(-2))
+        apply_change(state, partial(snap_and_improve, body=state.body, options=options), options.salt(-1))
+        if options.finish and not state.volume_mesh.is_stretched and collapse_slivers(state.volume_mesh, state.body):
+            apply_change(
+                state, partial(improve, rounds=[AFTER_COLLAPSES] * HELD_ROUNDS, sliding=False), options.salt(-2)
+            )
             collapse_slivers(state.volume_mesh, state.body)
     with clock.stage("assembling"):
         return assemble(state.body, state.volume_mesh, state.crystals, state.deep_sizes, state.layers)
 
 
-def _apply(state: SolidState, change: Callable[[VolumeMesh], None], salt: int) -> None:
+def apply_change(state: SolidState, change: Callable[[VolumeMesh], None], salt: int) -> None:
     """Leaves the volume mesh compact."""
     state.volume_mesh.salt = salt
     if state.faces_may_cross:

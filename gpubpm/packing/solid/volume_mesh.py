@@ -9,7 +9,7 @@ from ...arrays import Array
 from ...backends import Backend
 from ...backends.bundles import Bvh, CornerTable, DeviceArray, Objective, VolumeMeshArrays
 from ...backends.constants import LARGEST_CAVITY, LARGEST_RING, MOST_ADDED, PLAN_CELLS, UNLINKED
-from ..editable_mesh import EditableMesh
+from ..editable_mesh import OF_BALLS, EditableMesh
 from .boundary_mesh import ReferenceBoundary
 
 TURNS = 3  # in which the plans of one round claim their bubbles
@@ -47,7 +47,14 @@ class VolumeMesh(EditableMesh):
         self.tick = 0
         self.rated: tuple[int, int] | None = None  # the kind of all cells' energies, and the tick since which they hold
 
+    @property
+    def is_stretched(self) -> bool:
+        """Whether the bubbles are ellipsoids."""
+        return "frames" in self.of_bubbles
+
     def restore(self, arrays: Mapping[str, Array]) -> None:
+        """With "frames" among the arrays, the bubbles are ellipsoids."""
+        self.of_bubbles = (*OF_BALLS, "frames") if "frames" in arrays else OF_BALLS
         self._upload(arrays)
         self._link()
 
@@ -86,7 +93,7 @@ class VolumeMesh(EditableMesh):
         cell_numbers = backend.empty(self.cells, np.int32)
         kernels.invert_order(bubbles.size, rows=bubbles, out=bubble_numbers)
         kernels.invert_order(cells.size, rows=cells, out=cell_numbers)
-        self._keep((*self.OF_BUBBLES, "first_corner"), bubbles, bubbles.size // SPARE_SHARE)
+        self._keep((*self.of_bubbles, "first_corner"), bubbles, bubbles.size // SPARE_SHARE)
         self._keep(self.OF_CELLS + self.OF_CELLS_UNSTORED, cells, cells.size // SPARE_SHARE)
         self.bubbles = bubbles.size
         self.cells = cells.size
@@ -95,7 +102,7 @@ class VolumeMesh(EditableMesh):
 
     def _on_host(self, name: str, array: DeviceArray, copy: bool) -> Array:
         """Without the spare rows; and the host knows constraints, not links."""
-        used = array[: self.bubbles if name in self.OF_BUBBLES else self.cells]
+        used = array[: self.bubbles if name in self.of_bubbles else self.cells]
         if name != "constraints":
             return self.backend.download(used, copy)
         return np.maximum(self.backend.download(used, copy=False), UNLINKED)
@@ -103,8 +110,11 @@ class VolumeMesh(EditableMesh):
     @property
     def bundles(self) -> tuple[VolumeMeshArrays, CornerTable, Bvh]:
         names = ("xyz", "size", "hint", "classification", "dirty", "region", "energy")
+        arrays = {name: self.arrays[name] for name in names} | {
+            "frames": self.arrays.get("frames", self.arrays["size"])
+        }
         return (
-            VolumeMeshArrays(**{name: self.arrays[name] for name in names}, patches=self.patches),
+            VolumeMeshArrays(**arrays, patches=self.patches, stretched=int(self.is_stretched)),
             self.corner_table,
             self.bvh,
         )
@@ -170,6 +180,23 @@ class VolumeMesh(EditableMesh):
         )  # fmt: skip
         self._carry_out(objective, blank, 1, MOST_ADDED)
 
+    def resize(self, objective: Objective, splits: bool) -> int:
+        """Of ellipsoids: split long edges, or else collapse short ones. Returns how many bubbles offered to."""
+        self.rate(objective)
+        rows = self.everyone()
+        blank = self._blank_plans(rows.size, MOST_ADDED if splits else LARGEST_CAVITY)
+        self.kernels.plan_resizing(
+            rows.size, *self.bundles, objective,
+            rows=rows, splits=int(splits), salt=self.next_salt(), width=blank.plans.shape[1], **blank._asdict(),
+        )  # fmt: skip
+        return self._carry_out(objective, blank, int(splits), MOST_ADDED * splits)
+
+    def set_ellipsoids(self, sizes: Array, frames: Array) -> None:
+        """After `compact`."""
+        for name, values in (("size", sizes), ("frames", frames)):
+            self.arrays[name][: self.bubbles] = self.backend.share(values, np.float32)
+        self.rated = None
+
     def _worst(self, objective: Objective, least: float, most: int) -> DeviceArray:
         """The cells over an energy, which is raised until about `most` are left."""
         rows = self.bad_cells(least)
@@ -188,10 +215,10 @@ class VolumeMesh(EditableMesh):
             empty((count, PLAN_CELLS + cells), np.int32), empty((count, 3), np.float64), empty(count, np.uint8)
         )
 
-    def _carry_out(self, objective: Objective, planned: Plans, bubbles: int, capacity: int) -> None:
+    def _carry_out(self, objective: Objective, planned: Plans, bubbles: int, capacity: int) -> int:
         """Each plan gets room for so many bubbles and cells, even if it loses, so no turn waits for a count."""
         if not planned.flags.size:
-            return
+            return 0
         kernels = self.kernels
         chosen = self.backend.flagged(planned.flags)
         count = chosen.size
@@ -222,3 +249,4 @@ class VolumeMesh(EditableMesh):
             )  # fmt: skip
         self.bubbles += bubbles * count
         self.cells += capacity * count
+        return count

@@ -14,7 +14,7 @@ from ....geometry.space.triangles import area_vectors, unit
 from ....hints import Json
 from ....limits import check_node_count
 from ....sizing.layers import Layers, levels_within
-from ...bvh import closest_points, crossing
+from ...bvh import closest_points, crossing, crossing_triangles
 from ...probes import Probes
 from ..boundary_mesh import BoundaryMesh, in_world
 from ..fixed_points import inner_fixed_points
@@ -36,6 +36,7 @@ TOP_GAP = 0.5  # of the lesser of a stack's height and width: the least room ove
 SHARPEST_WEDGE = np.radians(110)  # the most that the tops may bend towards each other
 POOR_FROM = 0.25  # widths: a lower stack is as poor as its wall makes it
 LEAST_HEIGHT = 1e-3  # of the lesser of the wanted height and the width: a lower stack goes
+CROSSING_REACH = 2.0  # sizes
 THIN_FIRST = 0.9  # of the first height: a thinner one gets a warning
 
 
@@ -76,6 +77,7 @@ class _Growth:
         self.directions = self.aims
         self.heights = np.where(wall.is_pinned | (least < LEAST_VISIBILITY), 0, wall.wanted_heights)
         self.heights = np.minimum(self.heights, GAP_SHARE * self._room())
+        self.heights[self._near_crossings()] = 0
         self._smooth(FIRST_SWEEPS)
 
     def _least_of_ties(self, values: Array) -> Array:
@@ -109,6 +111,18 @@ class _Growth:
         room = 2 * cKDTree(points).query(boundary.xyz)[0] / self.top_lengths
         np.minimum.at(room, wall.triangles, distances[:, None])
         return room
+
+    def _near_crossings(self) -> Array:
+        """Flags of the nodes round triangles that cross, which the core's cells sort out in their own way."""
+        from scipy.spatial import cKDTree
+
+        boundary = self.wall.boundary
+        is_near = np.zeros(len(boundary.xyz), bool)
+        is_near[boundary.triangles[crossing_triangles(self.backend, boundary.xyz, boundary.triangles)]] = True
+        if is_near.any():
+            distances = cKDTree(boundary.xyz[is_near]).query(boundary.xyz)[0]
+            is_near = distances < CROSSING_REACH * boundary.size
+        return is_near
 
     def _smooth(self, sweeps: int) -> None:
         backend = self.backend

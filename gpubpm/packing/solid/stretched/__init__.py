@@ -1,0 +1,1 @@
+"""Ellipsoids: an earlier mesh of a solid is edited until it follows a metric."""
