@@ -17,7 +17,7 @@ from .formats.rasters import is_raster, read_raster
 from .formats.shapes import SHAPE_READERS, read_shape
 from .formats.shapes.request import ReadRequest
 from .formats.shapes.units import scale_to
-from .formats.sizes import read_sol
+from .formats.sizes import SOLUTIONS, read_sol
 from .formats.solids import CAD, FACETS, Facets, holds_facets, read_facets
 from .formats.solids.cad import read_cad, scaled
 from .geometry import Domain, Solid, Surface
@@ -177,10 +177,10 @@ def read_mesh(path: PathLike, *, part: int | None = None) -> Mesh:
 
 
 def read_size(path: PathLike, mesh: Mesh | PathLike | None = None) -> Size | Metric:
-    """A GeoTIFF of sizes, or a Medit .sol file of sizes or metrics on `mesh` (by default, the .mesh beside it)."""
+    """A GeoTIFF of sizes, or a Medit .sol or .solb of sizes or metrics on `mesh` (by default, the .mesh beside it)."""
     with reading(path) as path:
         if is_raster(path):
             return read_raster(path)
-        if path.suffix.lower() != ".sol":
-            raise InputError("sizes are read from .sol, .tif and .tiff files")
+        if path.suffix.lower() not in SOLUTIONS:
+            raise InputError("sizes are read from .sol, .solb, .tif and .tiff files")
         return read_sol(path, mesh if isinstance(mesh, Mesh) else read_mesh(mesh or sibling(path, ".mesh")))

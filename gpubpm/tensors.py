@@ -28,12 +28,20 @@ def identity(dimension: int) -> Array:
 
 def determinant(tensors: Array) -> Array:
     if is_in_space(tensors):
-        return np.linalg.det(as_matrices(tensors))
+        xx, xy, xz, yy, yz, zz = np.moveaxis(tensors, -1, 0)
+        return xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
     return tensors[..., 0] * tensors[..., 2] - tensors[..., 1] ** 2
 
 
 def largest_eigenvalue(tensors: Array) -> Array:
-    return np.linalg.eigvalsh(as_matrices(tensors))[..., -1] if is_in_space(tensors) else eigen(tensors)[0]
+    """In space by Smith's (1961) closed form, in which the largest keeps its digits."""
+    if not is_in_space(tensors):
+        return eigen(tensors)[0]
+    mean = tensors[..., [0, 3, 5]].mean(axis=-1)
+    deviator = tensors - mean[..., None] * identity(3)
+    radius = np.sqrt(deviator**2 @ (1, 2, 2, 1, 2, 1) / 6)
+    half = determinant(deviator / np.maximum(radius, 1e-300)[..., None]) / 2
+    return mean + 2 * radius * np.cos(np.arccos(np.clip(half, -1, 1)) / 3)
 
 
 def cholesky(tensors: Array) -> Array:
@@ -46,6 +54,12 @@ def cholesky(tensors: Array) -> Array:
         d = np.sqrt(yy - b * b)
         e = (yz - b * c) / d
         return np.stack([a, b, c, d, e, np.sqrt(zz - c * c - e * e)], axis=-1)
+
+
+def squared(factors: Array) -> Array:
+    """The tensors of which these are the `cholesky`."""
+    a, b, c, d, e, f = np.moveaxis(factors, -1, 0)
+    return np.stack([a * a, a * b, a * c, b * b + d * d, b * c + d * e, c * c + e * e + f * f], axis=-1)
 
 
 def is_definite(tensors: Array) -> Array:

@@ -54,17 +54,23 @@ class Part:
         if not self.is_cad:
             points, cells = triangles_of(given)
             return gpubpm.Solid(self.scale * Rotation.from_rotvec(self.turn).apply(points), cells)
-        from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
-        from OCP.BRepTools import BRepTools
-        from OCP.gp import gp_Quaternion, gp_Trsf, gp_Vec
+        return transformed(given, self.turn, self.scale)
 
-        model, motion = given.body.cad.model, gp_Trsf()
-        motion.SetRotation(gp_Quaternion(*Rotation.from_rotvec(self.turn).as_quat()))
-        motion.SetScaleFactor(self.scale * model.scale)
-        motion.SetTranslationPart(gp_Vec(*self.scale * Rotation.from_rotvec(self.turn).apply(model.origin)))
-        with tempfile.TemporaryDirectory() as folder:
-            BRepTools.Write_s(BRepBuilderAPI_Transform(model.shape(), motion, True).Shape(), f"{folder}/part.brep")
-            return gpubpm.read_domain(f"{folder}/part.brep")
+
+def transformed(solid: Any, turn: tuple[float, float, float], scale: float = 1.0) -> Any:
+    """A CAD model, turned about the origin by a rotation vector, and then scaled."""
+    from OCP.BRepBuilderAPI import BRepBuilderAPI_Transform
+    from OCP.BRepTools import BRepTools
+    from OCP.gp import gp_Quaternion, gp_Trsf, gp_Vec
+
+    model = solid.body.cad.model
+    motion = gp_Trsf()
+    motion.SetRotation(gp_Quaternion(*Rotation.from_rotvec(turn).as_quat()))
+    motion.SetScaleFactor(scale * model.scale)
+    motion.SetTranslationPart(gp_Vec(*scale * Rotation.from_rotvec(turn).apply(model.origin)))
+    with tempfile.TemporaryDirectory() as folder:
+        BRepTools.Write_s(BRepBuilderAPI_Transform(model.shape(), motion, True).Shape(), f"{folder}/part.brep")
+        return gpubpm.read_domain(f"{folder}/part.brep")
 
 
 def triangles_of(solid: Any) -> Triangles:

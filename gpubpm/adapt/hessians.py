@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from .. import tensors
 from ..arrays import Array, cross
+from ..geometry.space.tetrahedra import EDGES
 
 
 def local_hessians(corners: Array, at_corners: Array, at_middles: Array) -> Array:
@@ -16,6 +17,16 @@ def local_hessians(corners: Array, at_corners: Array, at_middles: Array) -> Arra
         [a[..., 1] * b[..., 1], -(a[..., 0] * b[..., 1] + a[..., 1] * b[..., 0]) / 2, a[..., 0] * b[..., 0]], axis=-1
     )
     return -np.einsum("mk,mkd->md", bends, products) / cross(sides[:, 0], sides[:, 1])[:, None] ** 2
+
+
+def hessians_in_space(corners: Array, at_corners: Array, at_middles: Array) -> Array:
+    """(m, 6): the same for tetrahedra, with the middles of their `EDGES`."""
+    bends = 4 * (at_corners[:, EDGES].sum(axis=2) - 2 * at_middles)  # e' H e
+    gradients = np.linalg.inv(corners[:, 1:] - corners[:, :1]).swapaxes(1, 2)
+    gradients = np.concatenate([-gradients.sum(axis=1, keepdims=True), gradients], axis=1)  # of the hat functions
+    return -tensors.from_matrices(
+        (gradients[:, EDGES[:, 0]] * bends[..., None]).swapaxes(1, 2) @ gradients[:, EDGES[:, 1]]
+    )
 
 
 def _family(hessians: Array, z: ArrayLike) -> Array:

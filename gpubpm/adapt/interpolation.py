@@ -1,14 +1,15 @@
 """Algorithm 1 of Agouzal, Lipnikov and Vassilevski: the mesh on which a function is interpolated best."""
 
+import warnings
+
 import numpy as np
 
-from .. import tensors
-from ..arrays import Array
 from ..backends import choose_backend
-from ..errors import one_of, whole
-from ..formula import as_function, finite_values_at
-from ..geometry import DomainLike, as_domain
-from ..hints import Function, FunctionLike
+from ..capabilities import require
+from ..errors import InputError, MeshWarning, one_of, whole
+from ..formula import as_function
+from ..geometry import DomainLike, Solid, as_domain
+from ..hints import Function, FunctionLike, Json
 from ..limits import check_node_count
 from ..mesh import Mesh
 from ..mesh.mesh import check_in_plane
@@ -17,35 +18,44 @@ from ..packing.options import Options
 from ..packing.plane import method
 from ..packing.plane.completing import completed
 from ..packing.plane.metric_planning import MetricPlanner
+from ..packing.solid.planning import size_for
 from ..packing.timing import Clock
+from ..run import generate
+from ..run.request import setting_of
+from ..run.stretched import may_start_from_mesh
 from ..sizing import Metric
-from ..sizing.metric import lp_scaled
-from .hessians import _family, best_z, largest_determinant, local_hessians
 from .minimax import level_errors
+from .nodal_metrics import metric_in_plane, metric_in_space
 
-FLOOR = 1e-3  # eigenvalues of |H| are raised to this share of its mean magnitude, which covers flat and singular spots
-PASSES, Z_PASSES = 2, 6  # of averaging over neighbours
-MAX_Z = 6.0  # a stretch of e^6 = 400 from M_V
+FEWEST_CELLS = 4000  # of the first meshes of a solid: fewer could miss a front
 
 
 def to_function(
-    domain: DomainLike,
+    domain: DomainLike | Solid,
     u: FunctionLike,
-    triangles: int,
+    triangles: int | None = None,
     metric: str = "hessian",
     *,
+    cells: int | None = None,
     p: float = np.inf,
     start: Mesh | None = None,
     backend: str = "auto",
     seed: int = 0,
 ) -> Mesh:
-    """A mesh of about this many triangles with a small P1 interpolation error of u, in the L^p norm.
+    """A mesh of about this many `cells`, or `triangles`, with a small P1 interpolation error of u, in the L^p norm.
 
     metric: "hessian" for M_V = |H|, or "optimal" for M_O, which keeps the stretch that `start`'s triangles have.
     """
     one_of(metric, "metric", ("hessian", "optimal"))
+    if (triangles is None) == (cells is None):
+        raise InputError("give a count of cells, or of triangles, and not both")
+    count = whole(triangles, "triangles", 2) if cells is None else whole(cells, "cells", 2)
+    require("anisotropic", setting_of(domain))
+    if isinstance(domain, Solid):
+        if metric == "optimal":
+            raise InputError('in a solid the metric must be "hessian"; the family of optimal ones is the plane\'s')
+        return _in_solid(domain, as_function(u, "u", 3), count, p, start, {"backend": backend, "seed": seed})
     function = as_function(u, "u")
-    count = whole(triangles, "triangles", 2)
     options = Options(seed)
     check_node_count(count / 2)
     if start is not None:
@@ -54,8 +64,8 @@ def to_function(
     mesh = start or planner.uniform_mesh(min(count / 2, 1000))
     counts = [count / 4**k for k in range(12, 0, -1) if count / 4**k >= 1500 and start is None]
     for target in [*counts[:1] * 2, *counts, *[count] * (1 if counts else 3)]:
-        mesh = planner.rough_mesh(planner.field(_metric_on(mesh, function, metric, p), target))
-    field = planner.field(_metric_on(mesh, function, metric, p), count)
+        mesh = planner.rough_mesh(planner.field(metric_in_plane(mesh, function, metric, p), target))
+    field = planner.field(metric_in_plane(mesh, function, metric, p), count)
     chosen = choose_backend(backend, count / 2)
     with chosen.active():
         state = method.seed(chosen, method.PlanePlan(field, completes=False), options, Clock())
@@ -65,44 +75,23 @@ def to_function(
     return completed(mesh)
 
 
-def _metric_on(mesh: Mesh, function: Function, family: str, p: float) -> Metric:
-    corners = mesh.points[mesh.cells]
-    at_corners = finite_values_at(function, mesh.points, "u")[mesh.cells]
-    hessians = local_hessians(
-        corners, at_corners, finite_values_at(function, (corners + corners[:, [1, 2, 0]]) / 2, "u")
-    )
-    hessians = floored(hessians, mesh, float(np.abs(at_corners).max()))
-    z = np.zeros((len(mesh.points), 1))
-    if family == "optimal":  # each triangle's own z carries its accidents of shape
-        z = averaged(mesh, _node_means(mesh, np.clip(best_z(hessians, corners), -MAX_Z, MAX_Z)[:, None]), Z_PASSES)
-    chosen = hessians[largest_determinant(_family(hessians, 0.0), mesh.cells, len(mesh.points))]
-    return Metric.on_mesh(mesh, lp_scaled(averaged(mesh, _family(chosen, z[:, 0]), PASSES), p))
+def _in_solid(solid: Solid, function: Function, count: int, p: float, start: Mesh | None, meshing: Json) -> Mesh:
+    """Each mesh gives the Hessians for the next, which has up to eight times its cells."""
+    counts = [
+        max(count / 8**k, min(count, FEWEST_CELLS)) for k in range(8, 0, -1) if count / 8 ** (k - 1) > FEWEST_CELLS
+    ]
+    counts = [*(counts or [count])[:1] * 2, *counts] if start is None else []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MeshWarning)  # of meshes that do not last
+        mesh = start or generate(solid, size_for(solid.body, FEWEST_CELLS / 5), finish=False, **meshing)
+        for cells in counts:
+            mesh = _next_mesh(solid, mesh, metric_in_space(mesh, function, p), cells, meshing | {"finish": False})
+    mesh = _next_mesh(solid, mesh, metric_in_space(mesh.to_tetrahedra(), function, p), count, meshing)
+    if p == np.inf:
+        level_errors(mesh, function)
+    return mesh
 
 
-def _node_means(mesh: Mesh, on_cells: Array) -> Array:
-    nodes = mesh.cells.ravel()
-    return (
-        np.stack([np.bincount(nodes, np.repeat(column, 3)) for column in on_cells.T], axis=1)
-        / np.bincount(nodes)[:, None]
-    )
-
-
-def averaged(mesh: Mesh, nodal: Array, passes: int) -> Array:
-    """A mean over neighbours.
-
-    Of metrics, it shortens the long axis where the axes turn, which edges could not follow.
-    """
-    for _ in range(passes):
-        nodal = _node_means(mesh, nodal[mesh.cells].mean(axis=1))
-    return nodal
-
-
-def floored(hessians: Array, mesh: Mesh, magnitude: float) -> Array:
-    """Move eigenvalues away from zero, keeping their signs, and scale the largest to order 1."""
-    first, second, angle = tensors.eigen(hessians)
-    largest = np.maximum(np.abs(first), np.abs(second))
-    noise = 1e-7 * magnitude / np.ptp(mesh.points, axis=0).max() ** 2
-    unit = max(float(np.median(largest)), noise, 1e-6 * float(largest.mean())) or 1.0
-    floor = np.maximum(max(FLOOR * unit, noise), 1e-7 * largest)
-    first, second = (np.where(np.abs(values) < floor, floor, values) / unit for values in (first, second))
-    return tensors.compose(first, second, angle)
+def _next_mesh(solid: Solid, old: Mesh, metric: Metric, cells: float, meshing: Json) -> Mesh:
+    start: Mesh | str = old if may_start_from_mesh(solid.body) else "crystal"
+    return generate(solid, metric=metric, cells=round(cells), start=start, **meshing)

@@ -25,10 +25,11 @@ from ..packing.plane.planning import size_for
 from ..packing.solid.planning import size_for as solid_size_for
 from ..run import generate
 from ..run.request import setting_of
+from ..run.stretched import may_start_from_mesh
 from ..sizing import Metric, OnMesh
 from ..sizing.field import CELL_AREA
 from .elastic_loop import Goal, adapted
-from .interpolation import floored
+from .nodal_metrics import floored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -187,7 +188,8 @@ def _next_mesh(
     for _ in range(4):  # the grade adds nodes, which must not break the budget
         triangles = growth * len(old.cells)
         if metric:
-            mesh = generate(domain, metric, triangles=round(triangles), grade=METRIC_GRADE, start=old, **meshing)
+            start: Mesh | str = old if isinstance(domain, Domain) or may_start_from_mesh(domain.body) else "crystal"
+            mesh = generate(domain, metric, cells=round(triangles), grade=METRIC_GRADE, start=start, **meshing)
         elif isinstance(domain, Solid):
             mesh = generate(domain, OnMesh(old, _sizes(solution, estimates, triangles)), grade=SOLID_GRADE, **meshing)
         else:
@@ -225,6 +227,5 @@ def _metric(solution: fem.Solution) -> Metric:
     metrics = tensors.bounded(
         tensors.apply(np.abs, floored(hessians, mesh, float(np.abs(solution.values).max()))), 0, np.inf, MAX_ASPECT
     )
-    return Metric.on_mesh(
-        mesh, metrics * (tensors.eigen(metrics)[0] ** 2 / tensors.determinant(metrics))[:, None] ** 0.25
-    )
+    factors = (tensors.largest_eigenvalue(metrics) ** 2 / tensors.determinant(metrics)) ** (1 / (mesh.dimension + 2))
+    return Metric.on_mesh(mesh, metrics * factors[:, None])

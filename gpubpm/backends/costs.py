@@ -16,8 +16,8 @@ _KERNELS_BY_BATCH = {
     ),
     32: (
         "add_middles", "carry_out_plans", "cast_rays", "check_cells", "count_windings", "find_closest_points",
-        "find_solid_regions", "flag_crossing", "flag_crowding", "offer_sites", "plan_flips", "plan_resizing", "propose_changes",
-        "split_edges", "wrap_stars", "check_stacks",
+        "find_solid_regions", "flag_crossing", "flag_crowding", "offer_sites", "plan_flips", "plan_resizing",
+        "propose_changes", "split_edges", "wrap_stars", "check_stacks",
     ),
     64: (
         "aim_at_sites", "find_stars", "flag_exposed", "flag_sharp", "link_faces", "list_neighbours", "move_balls",

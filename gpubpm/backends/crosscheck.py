@@ -129,7 +129,8 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         }
     if kernel in ("force_and_step", "push_balls", "slide"):
         arrays["velocity"] = a.velocity.T
-    if kernel in ("plan_flips", "plan_operations"):  # which cells go; the same cavity may have another apex
+    if kernel in ("plan_flips", "plan_operations", "plan_resizing"):
+        # Which cells go; the same cavity may have another apex.
         cells = np.where(np.arange(a.width - PLAN_CELLS) < a.plans[:, PLAN_COUNT, None], a.plans[:, PLAN_CELLS:], -1)
         return {"cells": np.sort(cells, axis=1)}
     if kernel == "wrap_stars":  # the pool has no fixed order

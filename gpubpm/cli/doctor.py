@@ -17,6 +17,7 @@ from ..backends.crosscheck import CrossCheck
 from ..errors import InputError, MeshWarning
 from ..fem.solver import conjugate_gradients, hierarchy
 from ..geometry import Disk, Rectangle, Solid
+from ..geometry.normalisation import Normalisation
 from ..hints import Json
 from ..mesh import Mesh
 from ..packing.bvh import windings
@@ -32,13 +33,19 @@ from ..packing.plane.method import PlanePlan
 from ..packing.plane.metric_planning import MetricPlanner
 from ..packing.solid import method as solid
 from ..packing.solid import planning as solid_planning
+from ..packing.solid.finishing import FITTING
 from ..packing.solid.layers.growing import with_layers
+from ..packing.solid.stretched import rounds
+from ..packing.solid.stretched.field import MetricField
+from ..packing.solid.stretched.start import faces_of_start, volume_mesh_of
 from ..packing.surface import method as surface
 from ..packing.surface.planning import plan_for_size
 from ..packing.surface.steps import anneal
 from ..packing.timing import Clock
+from ..run import generate
 from ..sizing import Layers, Metric
 from ..sizing.field import SizeField
+from ..sizing.surface.cones import Cones
 from ..sizing.surface.refinement import IN_SOLIDS, ON_SURFACES
 from .results import Result
 
@@ -116,6 +123,7 @@ def exercise(backend: CrossCheck) -> None:
     anneal(on_surface.surface_mesh, heat=0.1)
     pack(surface, on_surface, Clock())
     _exercise_in_solid(backend)
+    _exercise_ellipsoids(backend)
     matrix = sparse.diags_array([-1.0, 2.1, -1.0], offsets=[-1, 0, 1], shape=(900, 900), format="csr")
     conjugate_gradients(backend, hierarchy(matrix, None), np.ones(900), 1e-8, 50)
 
@@ -137,6 +145,18 @@ def _exercise_in_solid(backend: CrossCheck) -> None:
     sizes = 0.3 + 0.1 * points[:, 0]
     windings(backend, plan.field.probes.bvh, points, RAYS[0])
     touching(backend, cloud_of(backend, points, sizes), points[:20], sizes[:20], 1.0)
+
+
+def _exercise_ellipsoids(backend: CrossCheck) -> None:
+    block = _lopsided_block()
+    start = generate(block, 0.7, backend="cpu", finish=False)
+    faces = faces_of_start(block.body, start)
+    metric = Metric(("2 + x / 3", "0.4 + y / 7", 0.2, "3 + z * z", 0.5, "9 + x * y"))
+    field = MetricField(metric, Normalisation.of(faces.body.surface.points), Cones.joined([], 1.0))
+    volume_mesh = volume_mesh_of(backend, start, faces)
+    field.apply_to(volume_mesh)
+    backend.launches.clear()  # the same kernels take another path
+    rounds.polish(volume_mesh, FITTING)
 
 
 def _lopsided_block() -> Solid:

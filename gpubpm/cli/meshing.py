@@ -8,14 +8,15 @@ from .. import run
 from ..capabilities import Setting
 from ..errors import InputError
 from ..formats.meshes.export import Choices
+from ..formats.sizes import SOLUTIONS
 from ..formats.text import number
 from ..hints import Json, PathLike
 from ..jobs.job import RULES, Job, with_rules
 from ..jobs.shapes import build_domain
 from ..parallel.communicator import Communicator
-from ..reading import read_size
+from ..reading import read_mesh, read_size
 from ..run.request import setting_of
-from ..sizing import Layers
+from ..sizing import Layers, Metric
 from ..writing import check_can_hold, check_choices, check_writable
 from .progress import progress
 from .results import Delivery, Result, mirror_planes, mirrored
@@ -81,7 +82,7 @@ def mesh(arguments: Namespace) -> Result:
     layers = {each.tag: each for each in (*(job.layers if job else ()), *flagged)}
     settings = {**settings, "layers": list(layers.values())}
     overridden = arguments.size is not None or arguments.nodes is not None
-    for key in ("size", "nodes", "metric", "triangles") if overridden else ():
+    for key in ("size", "nodes", "metric", "triangles", "cells") if overridden else ():
         settings.pop(key, None)
     settings |= given(arguments, (*_MESH_FLAGS, "backend", "threads", "device", "output", "mirror", "extrude"))
     settings |= _choices_given(arguments)
@@ -95,11 +96,7 @@ def mesh(arguments: Namespace) -> Result:
     check_outputs(paths, choices.order, others)
     delivery = Delivery(paths, choices, arguments, others)
     if arguments.size is not None:
-        from_file = arguments.size.lower().endswith((".sol", ".tif", ".tiff"))
-        on_input = arguments.input.lower().endswith(".mesh") and not Path(arguments.size).with_suffix(".mesh").exists()
-        settings["size"] = (
-            read_size(arguments.size, arguments.input if on_input else None) if from_file else arguments.size
-        )
+        settings |= _size_settings(arguments, geometry, settings)
     elif job and not overridden:
         settings["size"] = job.size()
     with progress() as announce:
@@ -119,6 +116,23 @@ def mesh(arguments: Namespace) -> Result:
         announce("writing")
         made = mirrored(made, mirrors)
         return delivery.of(made.extrude(heights) if heights else made)
+
+
+def _size_settings(arguments: Namespace, geometry: Json, settings: Json) -> Json:
+    """A solid's Medit mesh with its own sizes or metrics is edited, as Mmg would edit it."""
+    size = arguments.size
+    if not size.lower().endswith((*SOLUTIONS, ".tif", ".tiff")):
+        return {"size": size}
+    beside = Path(size).with_suffix(".mesh")
+    is_on_input = not beside.exists() or (Path(arguments.input).exists() and beside.samefile(arguments.input))
+    if not (arguments.input.lower().endswith(".mesh") and is_on_input and size.lower().endswith(SOLUTIONS)):
+        return {"size": read_size(size)}
+    old = read_mesh(arguments.input)
+    found = read_size(size, old)
+    is_plain = geometry.keys() <= {"file", "crease_angle"} and not settings["layers"] and not arguments.communicator
+    is_plain = is_plain and not settings.keys() & {"nodes", "parts", "start", "crystal"}
+    has_need = isinstance(found, Metric) or old.origin.marks is not None
+    return {"size": found} | ({"start": old} if old.is_solid and is_plain and has_need else {})
 
 
 def resume(arguments: Namespace) -> Result:

@@ -12,7 +12,7 @@ from ..formula import as_function, finite_values_at
 from ..hints import Function, FunctionLike, Json, PathLike
 from ..mesh import Mesh
 from ..writing import add_solution
-from .evaluation import evaluated
+from .evaluation import carried, evaluated
 from .quadrature import line_rule, simplex_rule
 from .recovery import recover
 from .space import Space, slopes
@@ -58,6 +58,14 @@ class Solution:
     def __call__(self, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> Array:
         """The values at points inside the mesh."""
         return evaluated(self.mesh, self._space, self.values, x, y, z)
+
+    def on(self, mesh: Mesh) -> "Solution":
+        """Interpolated on another mesh of the same shape, at the same degree."""
+        if not isinstance(mesh, Mesh) or mesh.setting != self.mesh.setting:
+            raise InputError("a solution can be carried over only to another mesh of its own kind")
+        mesh = mesh.to_tetrahedra()
+        space = Space.on(mesh, self.degree)
+        return Solution(mesh, space, carried(self.mesh, self._space, self.values, space.points), {}, self._kinked)
 
     def flux(self, tag: str) -> float:
         """The integral of -a du/dn over a tag: the heat that leaves there, or that crosses an inner face forwards."""

@@ -63,6 +63,7 @@ SCHEMA: dict[str, Keys] = {
             "nodes": int,
             "metric": list,
             "triangles": int,
+            "cells": int,
             "grade": NUMBER,
             "min_size": NUMBER,
             "per_turn": NUMBER,

@@ -21,6 +21,7 @@ from .facets import signed_measures, topology_of
 from .hybrid import Block, parents_of, pieces_of, scaled_jacobians
 from .jacobians import least_ratio, with_ratios_raised
 from .locate import Locator, SolidLocator
+from .marks import Marks
 from .quality import Quality, brief_quality, cell_quality, measure
 from .second_order import bent_with_walls, midnodes, without_rounding
 
@@ -62,6 +63,7 @@ class Origin:
     chain_edges: ChainEdges | None = None  # from assembling until the mesh is completed
     surface: "TrueSurface | TrueFaces | None" = None  # in place of a domain, for a mesh in space
     feet: Array | None = None  # in a solid with wall layers: the node on the wall under each node, or itself
+    marks: Marks | None = None  # of a solid from a Medit file, or adapted from one
     had_other_nodes: bool = False  # whether its file held nodes that no corner is, as midnodes are
 
 

@@ -10,7 +10,10 @@ from ..geometry import OUTSIDE, Domain
 from ..geometry.motion import Motion
 from ..geometry.plane.extras import Extras
 from ..geometry.plane.remesh import from_edges
-from ..geometry.space.body import Body, body_of_soup, body_of_triangles
+from ..geometry.space.body import Body, Features, body_of_soup, body_of_triangles
+from ..geometry.space.edges import ROUNDING
+from ..geometry.space.extras import Extras as SolidExtras
+from ..geometry.space.extras import Segments
 from ..geometry.space.repair import Soup
 from ..geometry.space.tetrahedra import face_nodes, triangle_keys
 from .mesh import Mesh, edge_tags, face_rows, unchecked_mesh
@@ -86,6 +89,36 @@ def _body_of_tetrahedra(mesh: Mesh, crease_angle: float) -> Body:
     pair = np.unique(sides, axis=0, return_inverse=True)[1].ravel()
     group = classes(len(sides), [*(np.flatnonzero(pair == k) for k in range(pair.max() + 1)), *rows.values()])
     tags = {name: np.unique(group[members]) for name, members in rows.items()}
-    body = body_of_triangles(Soup(boundary.points, boundary.cells, group), tags, crease_angle)
+    soup = Soup(boundary.points, boundary.cells, group)
+    body = body_of_triangles(soup, tags, crease_angle, _known_features(mesh, boundary.points))
+    body = body.stating(_extras_of(mesh, body.surface.extent))
     behind, before = sides[np.unique(body.surface.patch, return_index=True)[1]].T
     return replace(body, region_of=behind, beyond=before, regions=mesh.labels.region_names, legend=mesh.labels.legend)
+
+
+def _known_features(mesh: Mesh, on_faces: Array) -> Features:
+    """Its marked and tagged edges, and its corners and named points, as far as they are among these nodes."""
+    from scipy.spatial import cKDTree
+
+    edges = [np.zeros((0, 2), int), *edge_tags(mesh).values()]
+    kinds = [np.full(len(lines), k) for k, lines in enumerate(edges)]
+    corners = [np.zeros(0, int), *mesh.point_tags.values()]
+    marks = mesh.origin.marks
+    if marks is not None:
+        kinds.append(len(edges) + 2 * np.unique(marks.references, return_inverse=True)[1] + marks.is_ridge)
+        edges.append(marks.edges)
+        corners += [marks.corners, marks.required_nodes]
+    tree = cKDTree(on_faces)
+    gaps, ends = tree.query(mesh.points[np.concatenate(edges)])
+    is_on = ~gaps.any(axis=1)
+    gaps, nodes = tree.query(mesh.points[np.concatenate(corners)])
+    return Features(ends[is_on], np.concatenate(kinds)[is_on], nodes[gaps == 0])
+
+
+def _extras_of(mesh: Mesh, extent: float) -> SolidExtras:
+    points = {name: mesh.points[nodes] for name, nodes in mesh.point_tags.items()}
+    edges = {
+        name: Segments(mesh.points[lines], np.full(len(lines), ROUNDING * extent))
+        for name, lines in edge_tags(mesh).items()
+    }
+    return SolidExtras(np.concatenate([mesh.points[:0], *points.values()]), points, edges)

@@ -19,7 +19,7 @@ from .driver import mesh_whole
 from .method import Resources
 from .methods import METHODS
 from .request import Request
-from .stretched import StretchedMethod, stretched_surface
+from .stretched import stretched_solid, stretched_surface
 
 if TYPE_CHECKING:
     from ..storage.checkpoint import Checkpointer
@@ -54,7 +54,8 @@ def generate(
 
     size: a number, a formula, f(x, y) or f(x, y, z) on arrays, a `gpubpm.sizing` field, or a dict of those by region.
     nodes: a node count to meet, in place of a size. With neither, the size suits the shape.
-    metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `cells` or `triangles` scales it to a count.
+    metric: a tensor field in place of a size, as `gpubpm.sizing.Metric` takes; `cells` scales it to a count.
+    triangles: the same as `cells`.
     layers: wall layers. A list of sizes may hold them too.
     grade: the size's largest slope: 0.25 by default, and unlimited for a metric.
     min_size: in a solid or on a surface, the least size that any rule may ask for.
@@ -82,7 +83,7 @@ def generate(
             return mesh_whole(METHODS[request.setting], request, resources)
         if request.setting == Setting.SURFACE:
             return stretched_surface(request, resources)
-        return mesh_whole(StretchedMethod(), request, resources)
+        return stretched_solid(request, resources)
 
 
 def _checkpointer(request: Request) -> AbstractContextManager["Checkpointer | None"]:

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..packing.solid import method, planning
 from ..packing.solid.stretched import adapting
 from ..packing.solid.stretched.adapting import StretchedPlan
 from ..packing.solid.stretched.field import CELLS_A_NODE, NODE_WEIGHT, MetricField
+from ..packing.solid.stretched.marks import carried_marks
 from ..packing.solid.stretched.start import faces_of_start, joined_again
 from ..packing.surface.assemble import faces_of
 from ..packing.surface.true_surface import TrueFaces
@@ -29,13 +31,13 @@ from ..sizing.surface.cones import Cones
 from ..sizing.surface.refinement import IN_SOLIDS
 from ..sizing.target_size import TargetSize
 from .driver import mesh_whole
-from .method import Planned, Resources
+from .method import Method, Planned, Resources
 from .request import Request
 from .solid import SolidMethod
 
 SAMPLES = 4000  # of the metric, on the faces
-FIRST_NODES = 300  # the fewest that the first mesh, of balls, is sized for
-COARSE_SHARE = 0.7  # that mesh has the longest axis that this share of the samples stay under
+FIRST_NODES = 100  # the fewest that the first mesh, of balls, is sized for
+COARSE_SHARE = 0.7  # that mesh, coarsened, has the longest axis that this share of the samples stay under
 FINEST_TESSELLATION = 1 / 1500  # of the extent: the least size that true faces are tessellated for
 FEATURE_GRADE = 0.6
 
@@ -50,7 +52,7 @@ class StretchedMethod(SolidMethod):
             raise InputError("a solid with periodic faces cannot follow a metric, or start from a mesh, yet")
         if request.previous is None:
             return super().prepare(request, resources)
-        if body.extras.cracks or body.extras.is_separate:
+        if not may_start_from_mesh(body):
             raise InputError("a solid with cracks or separate parts cannot start from an earlier mesh yet")
         return request
 
@@ -69,6 +71,10 @@ class StretchedMethod(SolidMethod):
         field = MetricField(metric, normalisation, features, request.grade, request.min_size or 0.0, request.triangles)
         nodes = max((request.triangles or 0) / CELLS_A_NODE, len(start.points))
         return Planned(StretchedPlan(start, faces, field), nodes, NODE_WEIGHT * nodes)
+
+
+def may_start_from_mesh(body: Body) -> bool:
+    return not (body.extras.cracks or body.extras.is_separate)
 
 
 def _metric_of(request: Request) -> Metric:
@@ -93,7 +99,9 @@ def _first_mesh(backend: Backend, request: Request, metric: Metric) -> tuple[Mes
     axes = np.maximum(np.linalg.eigvalsh(tensors.as_matrices(metric.at(samples))), 1e-300) ** -0.5
     if request.triangles is not None:
         axes *= planning.size_for(body, request.triangles / CELLS_A_NODE) * np.cbrt(np.mean(1 / axes.prod(axis=1)))
-    size = min(float(np.quantile(axes[:, 0], COARSE_SHARE)), planning.size_for(body, FIRST_NODES))
+    size = min(
+        adapting.COARSENINGS[0] * float(np.quantile(axes[:, 0], COARSE_SHARE)), planning.size_for(body, FIRST_NODES)
+    )
     body = body.fine_enough_for(max(float(axes.min()), FINEST_TESSELLATION * surface.extent))
     rules = replace(IN_SOLIDS.with_options(None, request.min_size), feature_grade=FEATURE_GRADE)
     with warnings.catch_warnings():
@@ -115,6 +123,13 @@ def _features_of(backend: Backend, body: Body) -> Cones:
     return planning.sizing_for(backend, body, planning.size_for(body, FIRST_NODES), rules).features.fine
 
 
+def stretched_solid(request: Request, resources: Resources) -> Mesh:
+    mesh = mesh_whole(cast("Method[StretchedPlan, method.SolidState]", StretchedMethod()), request, resources)
+    if request.previous is not None:
+        mesh.origin.marks = carried_marks(request.previous, mesh)
+    return mesh
+
+
 def stretched_surface(request: Request, resources: Resources) -> Mesh:
     """The faces of the solid's mesh."""
     if len(request.body.open_edges()):
@@ -122,7 +137,7 @@ def stretched_surface(request: Request, resources: Resources) -> Mesh:
     if request.triangles is not None:
         raise InputError("a metric on a surface cannot be scaled to a count yet")
     of_solid = replace(request, shape=Solid.of(request.body))
-    mesh = faces_of(mesh_whole(StretchedMethod(), of_solid, replace(resources, checkpointer=None)))
+    mesh = faces_of(stretched_solid(of_solid, replace(resources, checkpointer=None)))
     if resources.checkpointer is not None:
         resources.checkpointer.finish(mesh, resources.choose(len(mesh.points)))
     return mesh

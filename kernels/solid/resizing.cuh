@@ -10,6 +10,7 @@ constexpr float PASSABLE_COLLAPSE = 9.0f;  // a plain energy that a collapse may
 constexpr float LONG_BY_COLLAPSE = 1.06f;  // times the longest stretch
 constexpr float ON_CREASE = 0.2f;          // of an edge's length: a curve that lies nearer to its middle is its own
 constexpr int COLLAPSE_TRIES = 3;
+constexpr int SEEN_SLOTS = 32;
 
 // The neighbour at the highest stretch under a bound, or for a `sign` of -1 at the lowest over one; or -1.
 // The score is that stretch times the sign, with noise, and must be over `least`.
@@ -18,11 +19,15 @@ DEVICE int extreme_neighbour(const VolumeMesh& mesh, int v, float sign, float le
     const Gauge gauge = mesh.gauge(v);
     const float bound = score;
     int found = -1;
+    int seen[SEEN_SLOTS];  // each neighbour lies in about five of the cells
+    for (int& slot : seen)
+        slot = -1;
     score = -INVALID;
     FOR_CORNERS(c, mesh, v) {
         for (int k = 0; k < 3; ++k) {
             const int u = mesh.face_node(c, k);
-            if (u == found || (sign > 0 && u < v)) continue;
+            if (seen[u % SEEN_SLOTS] == u || (sign > 0 && u < v)) continue;
+            seen[u % SEEN_SLOTS] = u;
             const float signed_stretch = sign * mesh.stretch(u, place, gauge);
             const float noisy = signed_stretch * (1 + PICKING_NOISE * uniform(u + 31u * v, salt));
             if (signed_stretch <= least || noisy <= score || noisy >= bound) continue;
@@ -72,6 +77,8 @@ struct ConeFigures {
     int cells;
     float worst, old_worst;   // plain energies
     float shortest, longest;  // stretches from the apex
+
+    DEVICE bool is_too_flat() const { return worst >= lesser(FLATTEST_SPLIT * old_worst, FLATTEST / 100); }
 };
 
 DEVICE_CALL ConeFigures figures_of(const VolumeMesh& mesh, const Cavity& plan, Position apex, const Gauge& gauge) {
@@ -103,10 +110,15 @@ DEVICE void plan_split(const VolumeMesh& mesh, const Objective& objective, int v
     const float share = 1 / (1 + root(mesh.gauge(v).measure(edge) / mesh.gauge(u).measure(edge)));
     const int classification = constraints ? classification_for_split(mesh, plan, v, u) : FREE;
     const Position middle = between(mesh.at(v), mesh.at(u), clamped(share, 0.2f, 0.8f));
-    const Apex apex = snapped(mesh, {middle, classification, -1}, Arrow{}, length(edge) / 2);
+    Apex apex = snapped(mesh, {middle, classification, -1}, Arrow{}, length(edge) / 2);
     if (classification != FREE && apex.hint < 0) return;
-    const ConeFigures made = figures_of(mesh, plan, apex.at, mean_of(mesh.gauge(v), mesh.gauge(u)));
-    if (made.worst >= lesser(FLATTEST_SPLIT * made.old_worst, FLATTEST / 100)) return;
+    const Gauge gauge = mean_of(mesh.gauge(v), mesh.gauge(u));
+    ConeFigures made = figures_of(mesh, plan, apex.at, gauge);
+    if (made.is_too_flat() && classification != FREE) {  // it gets onto its face once its neighbours have made room
+        apex.at = middle;
+        made = figures_of(mesh, plan, middle, gauge);
+    }
+    if (made.is_too_flat()) return;
     if (stretch > LONG_ANYWAY || made.shortest > SHORT_BY_SPLIT) out.take(plan, apex, stretch, spot);
 }
 

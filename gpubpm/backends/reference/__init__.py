@@ -27,7 +27,7 @@ from . import (
     stars,
     window,
 )
-from .solid import cloud, corner_table, crystal, plans, probes, stacks
+from .solid import cloud, corner_table, crystal, plans, probes, resizing, stacks
 from .solid import dynamics as solid_dynamics
 from .solid import edits as solid_edits
 from .solid import moves as solid_moves
@@ -54,6 +54,7 @@ _MODULES = (
     *(window, formulas),
     *(bvh, surface_mesh, moves, surface_edits),
     *(probes, cloud, crystal, solid_dynamics, solid_stars, corner_table, solid_moves, plans, solid_edits, stacks),
+    resizing,
 )
 
 

@@ -2,18 +2,21 @@
 
 import re
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
-from ...arrays import Array, as_points, checked_indices, is_flat
+from ...arrays import Array, as_points, checked_indices, edge_keys, is_flat
 from ...errors import InputError, warn
 from ...files import Outputs, parsing
 from ...geometry.legend import KINDS, LARGEST_NUMBER
 from ...mesh.cell_types import PRISM, PYRAMID, QUADRILATERAL
 from ...mesh.hybrid import triangles_of
+from ...mesh.marks import Marks, is_among
 from ..text import number, read_text
 from .comments import add_lost_edges, commented_names, lost_edge_comments, name_comments
 from .export import Export, write_rows
+from .medit_binary import binary_sections
 from .parts import Parts
 
 _KEYWORD = re.compile(r"(?<!\S)(?!nan\b|inf\b)([A-Za-z][A-Za-z0-9]+)(?!\S)", re.IGNORECASE)
@@ -41,15 +44,39 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         for section, elements, references in sections:
             file.write(f"\n{section}{suffix}\n{len(elements)}\n".encode())
             write_rows(file, "%d " * elements.shape[1] + "%d", elements + 1, references)
-        if export.edges:
-            lines = np.concatenate(list(export.edges.values()))
-            references = np.repeat(tags[len(export.tags) :], [len(each) for each in export.edges.values()])
-            file.write(f"\nEdges{suffix}\n{len(lines)}\n".encode())
-            write_rows(file, "%d " * lines.shape[1] + "%d", lines + 1, references)
-        if marks.any():
-            file.write(f"\nRequiredVertices\n{np.count_nonzero(marks)}\n".encode())
-            write_rows(file, "%d", np.flatnonzero(marks) + 1)
+        given = export.mesh.origin.marks if export.order == 1 and not export.mesh.is_hybrid else None
+        edges = _write_edges(file, export, tags, given)
+        if given is not None:
+            _write_marks(file, given, edges, sections[0][1], export.cells)
+        _write_list(file, "RequiredVertices", np.flatnonzero(marks))
         file.write(b"\nEnd\n")
+
+
+def _write_list(file: BinaryIO, keyword: str, rows: Array) -> None:
+    if len(rows):
+        file.write(f"\n{keyword}\n{len(rows)}\n".encode())
+        write_rows(file, "%d", rows + 1)
+
+
+def _write_edges(file: BinaryIO, export: Export, tags: Array, marks: Marks | None) -> Array:
+    """A solid's: the marked ones, and then those of its tags. Returns their nodes."""
+    lines = np.concatenate([np.zeros((0, export.order + 1), int), *export.edges.values()])
+    references = np.repeat(tags[len(tags) - len(export.edges) :], [len(each) for each in export.edges.values()])
+    if marks is not None:
+        is_other = ~np.isin(edge_keys(lines), edge_keys(marks.edges))
+        lines = np.r_[marks.edges, lines[is_other]]
+        references = np.r_[marks.references, references[is_other]]
+    if len(lines):
+        file.write(f"\nEdges{'P2' * (export.order == 2)}\n{len(lines)}\n".encode())
+        write_rows(file, "%d " * lines.shape[1] + "%d", lines + 1, references)
+    return lines
+
+
+def _write_marks(file: BinaryIO, marks: Marks, *elements: Array) -> None:
+    _write_list(file, "Corners", marks.corners)
+    _write_list(file, "Ridges", np.flatnonzero(marks.is_ridge))
+    for name, required, listed in zip(("Edges", "Triangles", "Tetrahedra"), marks.required, elements, strict=True):
+        _write_list(file, f"Required{name}", np.flatnonzero(is_among(listed, required)))
 
 
 def _sections(text: str) -> dict[str, Array]:
@@ -106,12 +133,13 @@ def read_parts(path: Path) -> Parts:
         warn(f"{path.name} has no End, so it may be cut off")
     is_solid = len(solids) > 0 or is_hybrid
     named = edges[np.isin(edges[:, -1], list(names["tag"])) & is_solid]  # other programs list every ridge
+    marks = _marks(sections, len(points), list(names["tag"]), edges, cells, solids) if is_solid else None
     if is_solid:
         edges = np.r_[cells, np.c_[triangles_of(quads[:, :4]), np.repeat(quads[:, 4], 2)]]
         cells = solids
     lines = checked_indices(edges[:, :-1] - 1, edges.shape[1] - 1, len(points), "the edges")
     required = checked_indices(required, 1, len(points), "the required vertices")[:, 0]
-    parts = Parts(points, cells[:, :-1] - 1, prisms=prisms[:, :-1] - 1, pyramids=pyramids[:, :-1] - 1)
+    parts = Parts(points, cells[:, :-1] - 1, prisms=prisms[:, :-1] - 1, pyramids=pyramids[:, :-1] - 1, marks=marks)
     parts.add("tag", edges[:, -1], lines, names["tag"])
     parts.edges = {names["tag"][k]: named[named[:, -1] == k, :2] - 1 for k in np.unique(named[:, -1]).tolist()}
     if len(cells) and not is_solid and not is_flat(points):
@@ -126,6 +154,25 @@ def read_parts(path: Path) -> Parts:
     return parts
 
 
+def _marks(sections: dict[str, Array], count: int, named: list[int], *elements: Array) -> Marks | None:
+    """elements: the rows of Edges, Triangles and Tetrahedra. Edges with `named` references are our tags."""
+
+    def listed(name: str, most: int) -> Array:
+        return checked_indices(_table(sections, name, 1).astype(int) - 1, 1, most, f"the {name}")[:, 0]
+
+    edges, triangles, cells = (
+        checked_indices(rows[:, :-1] - 1, rows.shape[1] - 1, count, f"the {name}")[listed(f"required{name}", len(rows))]
+        for name, rows in zip(("edges", "triangles", "tetrahedra"), elements, strict=True)
+    )
+    lines = elements[0]
+    is_ridge = np.isin(np.arange(len(lines)), listed("ridges", len(lines)))
+    rows = is_ridge | ~np.isin(lines[:, -1], named)
+    marks = Marks(
+        lines[rows, :2] - 1, lines[rows, 2], is_ridge[rows], listed("corners", count), (edges, triangles, cells)
+    )
+    return marks if len(marks.edges) + len(marks.corners) + len(marks.required_nodes) else None
+
+
 def is_in_space(path: Path) -> bool:
     if not re.search(r"(?i)dimension\s+3", read_text(path)):
         return False
@@ -134,11 +181,11 @@ def is_in_space(path: Path) -> bool:
 
 
 def read_solution(path: Path) -> Array:
-    """(n, 1) sizes, or (n, 3) the xx, xy and yy of metrics."""
-    sections = _sections(read_text(path))
+    """(n, 1) sizes, or the entries of metrics as `tensors` holds them: (n, 3), or in space (n, 6)."""
+    sections = binary_sections(path) if path.suffix.lower() == ".solb" else _sections(read_text(path))
     head = sections.get("solatvertices", np.zeros(0))[:3].tolist()
     if head[1:] not in ([1, 1], [1, 3]):
         raise InputError("it must hold one scalar or one tensor field, under SolAtVertices")
-    return _table(
-        sections, "solatvertices", 1 if head[2] == 1 else 3 if sections["dimension"].tolist() == [2] else 6, 3
-    )[:, :3]
+    width = 1 if head[2] == 1 else 3 if sections["dimension"].tolist() == [2] else 6
+    values = _table(sections, "solatvertices", width, 3)
+    return values[:, [0, 1, 3, 2, 4, 5]] if width == 6 else values  # the file has the lower triangle, by rows

@@ -13,6 +13,7 @@ from ...mesh import Mesh
 from ...mesh.cell_types import PRISM, PYRAMID, TETRAHEDRON, TRIANGLE
 from ...mesh.facets import signed_measures, topology_of
 from ...mesh.hybrid import MIRRORED, Block, parents_of, piece_volumes, pieces_of
+from ...mesh.marks import Marks
 from ...mesh.mesh import unchecked_mesh
 
 
@@ -30,6 +31,7 @@ class Parts:
     edges: dict[str, Array] = field(default_factory=dict)  # in a solid: the (k, 2) nodes of each tag of edges
     prisms: Array = field(default_factory=lambda: Mesh.prisms)  # regions number them after the cells
     pyramids: Array = field(default_factory=lambda: Mesh.pyramids)  # and these after the prisms
+    marks: Marks | None = None
 
     @property
     def legend(self) -> Legend:
@@ -123,6 +125,7 @@ class Parts:
             if not stray.all():
                 mesh.tags[name] = lines[~stray]
         mesh.labels = replace(mesh.labels, legend=self.legend)
+        mesh.origin.marks = self.marks and self.marks.renumbered(number, len(points))
         mesh.origin.had_other_nodes = not used.all()
         for name, nodes in self.point_tags.items():
             nodes = number[checked_indices(nodes[:, None], 1, len(points), f"the point {name!r}")[:, 0]]

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, classes, norm
+from ...arrays import Array, classes, edge_keys, norm
 from ...errors import InputError, held_by
 from ..legend import Legend
 from .cad.geometry import CadGeometry, tessellation_of
@@ -176,10 +177,22 @@ def _present(tags: Mapping[str, Array], surface: InputSurface) -> dict[str, Arra
     return {name: groups for name, given in tags.items() if len(groups := np.intersect1d(given, surface.group))}
 
 
-def body_of_triangles(soup: Soup, tags: Mapping[str, Array], angle: float = CREASE_ANGLE) -> Body:
+class Features(NamedTuple):
+    """Creases and corners that are known, whether they are sharp or not."""
+
+    edges: Array = np.zeros((0, 2), int)
+    kinds: Array = np.zeros(0, int)  # (k), from 1 up: a curve ends where this changes
+    corners: Array = np.zeros(0, int)
+
+
+def body_of_triangles(
+    soup: Soup, tags: Mapping[str, Array], angle: float = CREASE_ANGLE, known: Features | None = None
+) -> Body:
     """`soup` is repaired, and `tags` hold its groups."""
+    edges, kinds, corners = known or Features()
     sharp = sharp_edges(soup.points, soup.triangles, angle)
-    surface = input_surface_of(*soup, sharp, np.zeros(len(sharp), int), angle)
+    sharp = sharp[~np.isin(edge_keys(sharp), edge_keys(edges))]
+    surface = input_surface_of(*soup, np.r_[sharp, edges], np.r_[np.zeros(len(sharp), int), kinds], angle, corners)
     # Each patch becomes a face of its own, so that it can be tagged.
     tags = {name: np.flatnonzero(np.isin(surface.group, groups)) for name, groups in tags.items()}
     surface = replace(surface, group=np.arange(len(surface.group)))

@@ -16,6 +16,7 @@ from ...geometry.space.extras import Period
 from ...geometry.space.tetrahedra import triangle_keys
 from ...mesh import Mesh
 from ...mesh.mesh import unchecked_mesh
+from ...tensors import scalar_sizes
 from ..checking import refuse
 from ..named_points import name_points
 from ..surface.assemble import BOUNDARY
@@ -137,7 +138,9 @@ def _chain_on(mesh: Mesh, faces: TrueFaces, curve: int) -> Array:
     is_on = faces.classification == len(body.surface.group) + curve
     nodes = np.unique(faces.triangles)
     points = mesh.points[nodes]
-    reach = np.minimum(ON_CURVE * mesh.origin.sizes[nodes], chord_slack(body) + ON_FACE * body.surface.extent)
+    reach = np.minimum(
+        ON_CURVE * scalar_sizes(mesh.origin.sizes[nodes]), chord_slack(body) + ON_FACE * body.surface.extent
+    )
     lengths = norm(np.diff(path, axis=0))
     is_near = cKDTree(path).query(points)[0] <= lengths.max() + reach
     rows = np.flatnonzero(is_on | (is_near & (faces.classification == FIXED)))

@@ -103,8 +103,8 @@ def warn_of_misfits(points: Array, cells: Array, ellipsoids: Array) -> None:
     if (angles < FLAT_IN_METRIC).any():
         where = place(points[cells[angles.argmin()]].mean(axis=0))
         warn(
-            f"{(angles < FLAT_IN_METRIC).sum():,} cells have a dihedral angle under {FLAT_IN_METRIC:g} degrees in the metric, "
-            f"as at {where}: there it changes too fast, or makes the faces meet at a sharp angle"
+            f"{(angles < FLAT_IN_METRIC).sum():,} cells have a dihedral angle under {FLAT_IN_METRIC:g} degrees "
+            f"in the metric, as at {where}: there it changes too fast, or makes the faces meet at a sharp angle"
         )
 
 

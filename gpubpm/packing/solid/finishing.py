@@ -66,8 +66,10 @@ SCHEDULE = (
 )
 
 
-# Ellipsoids come here well packed, and no longer follow the metric as they move.
-IN_METRIC = ((STUBBORN,), (STUBBORN,))
+# Ellipsoids come here well packed, and no longer follow the metric as they move. Only the worst cells get work.
+FITTING = replace(PLAIN, shortest=0.7, longest=1.41, desperate=6.0)
+HELD_IN_METRIC = Round(FITTING, flips=3.0, moves=3.0, sweeps=2, operations=3.0, tries=7, tried=200)
+IN_METRIC = ((HELD_IN_METRIC,), (HELD_IN_METRIC,))
 
 
 def schedule_of(volume_mesh: VolumeMesh) -> Sequence[Sequence[Round]]:

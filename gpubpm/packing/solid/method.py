@@ -16,7 +16,7 @@ from ..options import Iteration, Options
 from ..timing import Clock
 from .assemble import assemble
 from .crystals import Crystals
-from .finishing import AFTER_COLLAPSES, HELD, SHARP, improve, iteration, schedule_of
+from .finishing import AFTER_COLLAPSES, HELD, HELD_IN_METRIC, SHARP, improve, iteration, schedule_of
 from .fixed_points import inner_fixed_points, pin_fixed_points, with_fixed_points
 from .guarding import guarded, has_narrow_gaps
 from .lattices import lattice_named
@@ -141,7 +141,8 @@ def apply_change(state: SolidState, change: Callable[[VolumeMesh], None], salt: 
 
 
 def snap_and_improve(volume_mesh: VolumeMesh, body: Body, options: Options) -> None:
-    rounds = [HELD] * HELD_ROUNDS if options.finish else []
+    held = HELD_IN_METRIC if volume_mesh.is_stretched else HELD
+    rounds = [held] * HELD_ROUNDS if options.finish else []
     fewest = np.inf
     for _ in range(SNAPPINGS):
         short = snap(volume_mesh, body)

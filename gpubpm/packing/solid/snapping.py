@@ -11,6 +11,8 @@ from .volume_mesh import VolumeMesh
 
 SNAPPED = 1e-6  # sizes
 LEAST_VOLUME = 0.1  # of what a cell had
+LEAST_SETTLED_VOLUME = 0.5  # in each round of many
+SETTLED = 1e-6  # in normalised coordinates: closest points are found in float32
 HALVINGS = 8  # of the way, before a bubble stays where it is
 
 
@@ -26,17 +28,40 @@ def snap(volume_mesh: VolumeMesh, body: Body) -> Array:
     bvh = bvh_of(backend, normalisation.unit(surface.points), surface.items, surface.owners)
     snapped, item = closest_points(backend, bvh, xyz[rows], classification[rows], size[rows] / 2)
     displacements = np.zeros_like(xyz)
-    share = np.ones(len(xyz))
     displacements[rows] = normalisation.unit(body.on_true_faces(normalisation.world(snapped), item)) - xyz[rows]
-    goes_far = norm(displacements) > 1e-6 * SNAPPED * size
-    cells = cells[goes_far[cells].view(np.int32)[:, 0] != 0]  # four flags make a word
-    least = LEAST_VOLUME * signed_volumes(xyz, cells)
-    for attempt in range(HALVINGS + len(rows)):  # each later pass stops another bubble
-        spoilt = cells[signed_volumes(xyz + share[:, None] * displacements, cells) < least]
-        if not len(spoilt):
-            break
-        share[spoilt] *= 0.5 * (attempt < HALVINGS)
+    share = safe_shares(xyz, displacements, cells, 1e-6 * SNAPPED * size)
     volume_mesh.place(xyz + share[:, None] * displacements)
     is_short = (1 - share) * norm(displacements) > SNAPPED * size
     is_short[rows[item < 0]] = True
     return normalisation.world(xyz[is_short])
+
+
+def settle(volume_mesh: VolumeMesh) -> None:
+    """After `compact`: bring the bubbles that were made on a chord nearer to the reference surface."""
+    xyz, classification, hint = (volume_mesh.fetched(name) for name in ("xyz", "classification", "hint"))
+    rows = np.flatnonzero((classification >= 0) & (hint >= 0))
+    displacements = np.zeros_like(xyz)
+    closest = closest_points(
+        volume_mesh.backend, volume_mesh.bvh, xyz[rows], classification[rows], np.ones(len(rows)), hint[rows]
+    )[0]
+    displacements[rows] = closest - xyz[rows]
+    displacements[norm(displacements) < SETTLED] = 0
+    if displacements.any():
+        shares = safe_shares(xyz, displacements, volume_mesh.fetched("cells"), least_volume=LEAST_SETTLED_VOLUME)
+        volume_mesh.place(xyz + shares[:, None] * displacements)
+
+
+def safe_shares(
+    xyz: Array, displacements: Array, cells: Array, negligible: Array | float = 0.0, least_volume: float = LEAST_VOLUME
+) -> Array:
+    """(n): how much of its way each bubble may go, so that no cell turns over."""
+    goes_far = norm(displacements) > negligible
+    cells = cells[goes_far[cells].view(np.int32)[:, 0] != 0]  # four flags make a word
+    least = least_volume * signed_volumes(xyz, cells)
+    share = np.ones(len(xyz))
+    for attempt in range(HALVINGS + len(xyz)):  # each later pass stops another bubble
+        spoilt = cells[signed_volumes(xyz + share[:, None] * displacements, cells) < least]
+        if not share[spoilt].any():
+            break
+        share[spoilt] *= 0.5 * (attempt < HALVINGS)
+    return share

@@ -10,6 +10,7 @@ from ....geometry.space.triangles import unit
 from ...constants import BOLDNESS, FLATTEST, FREE, INVALID, LEANING, LONGEST_STEP, POWER_CAP, RETREAT, RETREATS
 from ..rows import Arguments
 from ..surface.bvh import ClosestPoints, closest_points_on
+from .frames import Gauge, frames_of, smallest_of
 
 DIFFERENCE = 1e-7  # sizes
 
@@ -36,12 +37,21 @@ def energies(arms: Array, sharp: int) -> Array:
     return np.where((volume > 0) & (plain < FLATTEST), found, INVALID)
 
 
-def arms_of(a: Arguments, bases: list[int], apex: Array) -> Array:
-    return a.xyz[face_nodes(a.cells, np.array(bases, int))] - apex
+def cell_energies(a: Arguments, cells: Array) -> Array:
+    arms = a.xyz[cells[:, 1:]] - a.xyz[cells[:, :1]]
+    return energies(arms @ frames_of(a, smallest_of(a, cells)).swapaxes(1, 2), a.sharp)
 
 
-def cone_energies(a: Arguments, bases: list[int], apex: Array) -> Array:
-    return energies(arms_of(a, bases, apex), a.sharp)
+def cone_of(a: Arguments, bases: list[int], apex: "Apex") -> tuple[Array, Array]:
+    """The (n, 3, 3) arms, in the apex's frame and sizes; and the (n, 3, 3) changes from that frame to each cell's."""
+    nodes = face_nodes(a.cells, np.array(bases, int))
+    size, frame = apex.gauge
+    return (a.xyz[nodes] - apex.at) @ frame.T / size, apex.gauge.frames_of_cone(a, nodes) @ np.linalg.inv(frame)
+
+
+def cone_energies(a: Arguments, bases: list[int], apex: "Apex") -> Array:
+    arms, changes = cone_of(a, bases, apex)
+    return energies(arms @ changes.swapaxes(1, 2), a.sharp)
 
 
 def corners_of(a: Arguments, v: int) -> list[int]:
@@ -55,10 +65,15 @@ class Apex(NamedTuple):
     at: Array
     classification: int
     hint: int
+    gauge: Gauge
 
     @classmethod
     def of(cls, a: Arguments, v: int) -> "Apex":
-        return cls(a.xyz[v].copy(), int(a.classification[v]), int(a.hint[v]))
+        return cls(a.xyz[v].copy(), int(a.classification[v]), int(a.hint[v]), Gauge.of(a, v))
+
+    def after(self, step: Array) -> "Apex":
+        """The step is in its frame and sizes."""
+        return self._replace(at=self.at + self.gauge.size * np.linalg.solve(self.gauge.frame, step))
 
     def is_mobile(self, a: Arguments) -> bool:
         return self.classification == FREE or bool(a.sliding and self.classification >= 0 and self.hint >= 0)
@@ -80,7 +95,7 @@ def snapped(a: Arguments, apex: Apex, facing: Array, reach: float) -> Apex:
     if apex.classification < 0:
         return apex
     closest = closest_point_of(a, apex.at, apex.classification, facing, reach)
-    return apex._replace(hint=-1) if closest is None else Apex(closest.at, apex.classification, int(closest.item))
+    return apex._replace(hint=-1) if closest is None else apex._replace(at=closest.at, hint=int(closest.item))
 
 
 def facing_of(a: Arguments, apex: Apex) -> Array:
@@ -93,9 +108,14 @@ def limited(step: Array, most: float) -> Array:
     return step * min(1, most / max(float(norm(step)), 1e-30))
 
 
-def newton_step(a: Arguments, arms: Array, facing: Array, along: bool, blend: float = 0.0) -> Array:
-    """In the units of the arms. The gradient comes from differences, which checks the kernels' formula."""
-    shifted = arms - DIFFERENCE * np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)][:, None, None]
+def newton_step(a: Arguments, bases: list[int], apex: Apex, blend: float = 0.0) -> Array:
+    """In the apex's frame and sizes. The gradient comes from differences, which checks the kernels' formula."""
+    arms, changes = cone_of(a, bases, apex)
+    along = apex.classification >= a.patches
+    facing = facing_of(a, apex) @ (apex.gauge.frame.T if along else np.linalg.inv(apex.gauge.frame))
+    shifted = (arms - DIFFERENCE * np.r_[np.zeros((1, 3)), np.eye(3), -np.eye(3)][:, None, None]) @ changes.swapaxes(
+        1, 2
+    )
     plain = energies(shifted, 0)
     blended = energies(shifted, 1) + blend * plain if a.sharp else plain
     smooth = 8 * blended[0] - 7 * blend * plain[0] if a.sharp else plain[0]
@@ -103,7 +123,7 @@ def newton_step(a: Arguments, arms: Array, facing: Array, along: bool, blend: fl
     normals = np.cross(arms[:, 1] - arms[:, 0], arms[:, 2] - arms[:, 0])
     of_volume = normals.T / np.maximum(dot(arms[:, 0], normals), 1e-15)
     hessian = gradients / blended[0] @ gradients.T + 2 * smooth * of_volume @ of_volume.T
-    hessian += 9 * (smooth / _squared_edges(arms)).sum() * np.eye(3)
+    hessian += 9 * np.einsum("n,nki,nkj->ij", smooth / _squared_edges(shifted[0]), changes, changes)
     down = -gradients.sum(axis=1)
     if along:
         return facing * (facing @ down) / (facing @ hessian @ facing)
@@ -111,16 +131,15 @@ def newton_step(a: Arguments, arms: Array, facing: Array, along: bool, blend: fl
     return step - held * (step @ facing) / max(held @ facing, 1e-300)
 
 
-def lowered(a: Arguments, bases: list[int], apex: Apex, size: float) -> Apex:
+def lowered(a: Arguments, bases: list[int], apex: Apex) -> Apex:
     """After one step, if that lowers the cone's energy."""
-    total = cone_energies(a, bases, apex.at).sum()
+    total = cone_energies(a, bases, apex).sum()
     if total >= INVALID:
         return apex
     facing = facing_of(a, apex)
-    newton = newton_step(a, arms_of(a, bases, apex.at) / size, facing, apex.classification >= a.patches)
-    step = limited(BOLDNESS * newton, LONGEST_STEP)
+    step = limited(BOLDNESS * newton_step(a, bases, apex), LONGEST_STEP)
     for attempt in range(RETREATS):
-        moved = snapped(a, apex._replace(at=apex.at + RETREAT**attempt * size * step), facing, size / 2)
-        if cone_energies(a, bases, moved.at).sum() < total and (moved.classification < 0 or moved.hint >= 0):
+        moved = snapped(a, apex.after(RETREAT**attempt * step), facing, apex.gauge.size / 2)
+        if cone_energies(a, bases, moved).sum() < total and (moved.classification < 0 or moved.hint >= 0):
             return moved
     return apex

@@ -6,13 +6,13 @@ from ....arrays import Array, norm
 from ....geometry.space.tetrahedra import EDGES
 from ...constants import DIRTYING_MOVE, FIXED, MOVE_CLEARANCE, SNAPPING_REACH
 from ..rows import Arguments
-from .energy import Apex, arms_of, corners_of, energies, facing_of, limited, newton_step, snapped
+from .energy import Apex, cell_energies, cone_of, corners_of, facing_of, limited, newton_step, snapped
 
 
 def rate_tetrahedra(t: Array, a: Arguments) -> None:
     a.energy[t[a.cells[t, 0] < 0]] = 0
     t = t[(a.cells[t, 0] >= 0) & (a.dirty[a.cells[t]].max(axis=1) >= a.since)]
-    a.energy[t] = energies(a.xyz[a.cells[t, 1:]] - a.xyz[a.cells[t, :1]], a.sharp)
+    a.energy[t] = cell_energies(a, a.cells[t])
 
 
 def flag_bad_cells(t: Array, a: Arguments) -> None:
@@ -32,18 +32,14 @@ def move_balls(i: Array, a: Arguments) -> None:
         a.moved[row] = apex.at
         if not bases or not apex.is_mobile(a):
             continue
-        arms = arms_of(a, bases, apex.at) / size
-        facing = facing_of(a, apex)
+        arms, changes = cone_of(a, bases, apex)
+        arms = arms @ changes.swapaxes(1, 2)
         normals = np.cross(arms[:, 1] - arms[:, 0], arms[:, 2] - arms[:, 0])
-        clearance = MOVE_CLEARANCE * (np.einsum("nd,nd->n", arms[:, 0], normals) / norm(normals)).min()
-        wanted = (
-            a.gain * newton_step(a, arms, facing, apex.classification >= a.patches, a.blend)
-            + a.momentum * a.velocity[row]
-        )
-        moved = snapped(
-            a, apex._replace(at=apex.at + size * limited(wanted, 0.95 * clearance)), facing, SNAPPING_REACH * size
-        )
-        step = (moved.at - apex.at) / size
+        heights = np.einsum("nd,nd->n", arms[:, 0], normals) / norm(normals)
+        clearance = MOVE_CLEARANCE * (heights / (1 + np.linalg.norm(changes - np.eye(3), axis=(1, 2)))).min()
+        wanted = a.gain * newton_step(a, bases, apex, a.blend) + a.momentum * a.velocity[row]
+        moved = snapped(a, apex.after(limited(wanted, 0.95 * clearance)), facing_of(a, apex), SNAPPING_REACH * size)
+        step = apex.gauge.frame @ (moved.at - apex.at) / size
         fits = norm(step) <= clearance and (moved.classification < 0 or moved.hint >= 0)
         a.velocity[row] = step * fits
         if fits:

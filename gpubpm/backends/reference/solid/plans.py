@@ -4,14 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, norm
 from ....geometry.space.triangles import unit
-from ...constants import CONSTRAINT_COSINE, CONSTRAINT_DISTANCE, DEAD, FIXED, PLAN_CELLS, PLAN_COUNT, PLAN_RANK
+from ...constants import (
+    ACROSS_WALL,
+    CONSTRAINT_COSINE,
+    CONSTRAINT_DISTANCE,
+    DEAD,
+    FIXED,
+    PLAN_CELLS,
+    PLAN_COUNT,
+    PLAN_RANK,
+)
 from ...hashing import scramble
 from ..corners import link_all
 from ..rows import Arguments
 from .corner_table import link_faces
-from .energy import Apex, closest_point_of, corners_of, energies
+from .energy import Apex, cell_energies, closest_point_of, corners_of
 
 
 def nodes_of(a: Arguments, face: int) -> list[int]:
@@ -81,8 +90,9 @@ class Cavity:
         backwards = {(region, end, start): face for (face, _), (region, start, end) in sides.items()}
         return {face: [backwards.get(sides[face, k], -1) for k in range(3)] for face, _ in sides}
 
-    def has_sound_constraints(self, apex: Apex, size: float) -> bool:
+    def has_sound_constraints(self, apex: Apex) -> bool:
         a = self.a
+        size, frame = apex.gauge
         for face, others in self.beside().items():
             for k, other in enumerate(others) if self.is_remade(face) and not self.has_apex(face) else ():
                 if other >= 0 and self.is_remade(other):
@@ -91,9 +101,8 @@ class Cavity:
                     return False
                 gone, p, q = a.xyz[np.roll(nodes_of(a, face), -k)]
                 normal = unit(np.cross(p - apex.at, q - apex.at))
-                closest = closest_point_of(
-                    a, (apex.at + p + q) / 3, a.constraints.flat[face], np.zeros(3), CONSTRAINT_DISTANCE * size
-                )
+                reach = CONSTRAINT_DISTANCE * size * min(1, ACROSS_WALL / float(norm(frame @ normal)))
+                closest = closest_point_of(a, (apex.at + p + q) / 3, a.constraints.flat[face], np.zeros(3), reach)
                 if (
                     closest is None
                     or abs(closest.facing @ normal) <= CONSTRAINT_COSINE
@@ -141,7 +150,11 @@ def carry_out_plans(i: Array, a: Arguments) -> None:
         apex = added if apex < 0 else apex
         made = _fill(plan, apex, a.count + a.capacity * k)
         a.first_corner[old], a.dirty[old], a.dirty[apex] = -1, a.tick, a.tick
-        if apex == added:
+        if apex == added and a.stretched:
+            parents = [v, u] if v >= 0 else old[0, :2]
+            a.size[apex] = a.size[parents].mean()
+            a.frames[apex] = a.frames[parents].mean(axis=0)
+        elif apex == added:
             a.size[apex] = a.size[old].mean()
         if v == u >= 0:
             a.classification[v] = DEAD
@@ -150,7 +163,7 @@ def carry_out_plans(i: Array, a: Arguments) -> None:
         a.hint[apex] = hint
         a.plans[row, PLAN_COUNT] = 0
         a.energy[plan.cells] = 0
-        a.energy[made] = energies(a.xyz[a.cells[made, 1:]] - a.xyz[apex], a.sharp)
+        a.energy[made] = cell_energies(a, a.cells[made])
     link_all(a)
     link_faces(i, a)
 

@@ -1,6 +1,7 @@
 """The metric at the bubbles of a mesh that is being edited, with the bounds that the shape sets on it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,9 +23,17 @@ CELLS_A_NODE = 5.5
 NODE_WEIGHT = 4.0  # the memory of an ellipsoid, over that of a node in the plane
 LARGEST = 1.0  # in normalised coordinates: half the extent
 SMALLEST = 1e-6
-MOST_BULGE = 0.3  # of the size across a wall: how far an edge on it may lie from it
+MOST_BULGE = 0.5  # of the size across a wall: how far an edge on it may lie from it
 LEAST_SHARE = 0.02  # of its length in the metric: the least to which a wall shortens an edge
+MOST_CORRECTION = 8.0  # beyond it the shape sets the count, and the metric no longer
 DIAGONAL = [0, 3, 5]
+
+
+class Ellipsoids(NamedTuple):
+    sizes: Array  # (n)
+    frames: Array  # (n, 6)
+    cells: float  # that they ask for
+    held_back: int  # how many are not yet as thin as the metric wants
 
 
 @dataclass
@@ -35,38 +44,62 @@ class MetricField:
     grade: float | None = None
     min_size: float = 0.0
     cells: float | None = None  # to which it is scaled
-    correction: float = 1.0  # the cells that were made, over those that the metric's volume promised
+    coarsening: float = 1.0  # of the metric's sizes, while a coarser mesh is made first
+    correction: float = 1.0  # the cells that the bounded metric asks for, over those of the metric alone
 
-    def apply_to(self, volume_mesh: VolumeMesh) -> None:
-        """Give each bubble of a compact mesh its ellipsoid."""
+    def apply_to(self, volume_mesh: VolumeMesh, thinning: float = np.inf) -> Ellipsoids:
+        found = self.ellipsoids(volume_mesh, thinning)
+        volume_mesh.set_ellipsoids(found.sizes, found.frames)
+        return found
+
+    def ellipsoids(self, volume_mesh: VolumeMesh, thinning: float = np.inf) -> Ellipsoids:
+        """For the bubbles of a compact mesh. Each may be so many times thinner than the one that it has."""
         xyz = volume_mesh.fetched("xyz")
         cells = volume_mesh.fetched("cells")
+        volumes = signed_volumes(xyz, cells)
         world = self.normalisation.world(xyz)
-        metrics = self.metric.at(world) * self.normalisation.scale**2
+        scale = self.normalisation.scale
+        metrics = self.metric.at(world) * scale**2
         if self.cells is not None:
-            metrics *= (self.cells / self.correction / cells_for(xyz, cells, metrics)) ** (2 / 3)
-        largest = self.features.at(volume_mesh.backend, world, np.full(len(xyz), LARGEST * self.normalisation.scale))
-        smallest = max(self.min_size / self.normalisation.scale, SMALLEST)
-        metrics = _bounded(metrics, smallest, np.maximum(largest / self.normalisation.scale, smallest))
+            metrics *= (self.cells / self.correction / cells_for(volumes, cells, metrics)) ** (2 / 3)
+        else:
+            _check_count(volumes, cells, metrics, world, scale, self.min_size)
+        metrics /= self.coarsening**2
+        unbounded = cells_for(volumes, cells, metrics)
+
+        smallest = max(self.min_size / scale * self.coarsening, SMALLEST)
+        largest = self.features.at(volume_mesh.backend, world, np.full(len(xyz), LARGEST * scale)) / scale
+        metrics = _bounded(metrics, smallest, np.maximum(largest, self.min_size / scale))
         metrics = _bounded_by_walls(volume_mesh, xyz, cells, metrics)
         if self.grade is not None:
-            metrics = tensors.graded(metrics, xyz, FaceAdjacency(cells).nodes, self.grade)
+            metrics = tensors.graded(metrics, xyz, FaceAdjacency(cells).nodes, self.grade * self.coarsening)
+        if self.cells is not None:
+            self.correction = min(cells_for(volumes, cells, metrics) / unbounded, MOST_CORRECTION)
+
+        last = volume_mesh.fetched("frames") / volume_mesh.fetched("size")[:, None].astype(float)
+        thinnest = tensors.largest_eigenvalue(tensors.squared(last)) ** -0.5 / thinning
+        rows = np.flatnonzero(tensors.largest_eigenvalue(metrics) * thinnest**2 > 1)
+        metrics[rows] = tensors.bounded(metrics[rows], thinnest[rows], np.inf, MAX_ASPECT)
         factors = tensors.cholesky(metrics)
         sizes = 1 / np.cbrt(factors[:, DIAGONAL].prod(axis=1))
-        if self.cells is None:
-            # By each cell's coarsest node, as a coarse cell would carry a thin layer's metric right through it.
-            least = signed_volumes(xyz, cells) @ sizes[cells].max(axis=1) ** -3 / CELL_VOLUME / CELLS_A_NODE
-            finest = (
-                f", as the size falls to {self.normalisation.scale * sizes.min():.2g} at {place(world[sizes.argmin()])}"
-            )
-            check_node_count(NODE_WEIGHT * least, finest, "ask for a coarser metric, or for a count of cells")
-        volume_mesh.set_ellipsoids(sizes, factors * sizes[:, None])
+        return Ellipsoids(sizes, factors * sizes[:, None], cells_for(volumes, cells, metrics), len(rows))
 
 
-def cells_for(points: Array, cells: Array, metrics: Array) -> float:
+def _densities(metrics: Array) -> Array:
+    return tensors.cholesky(metrics)[:, DIAGONAL].prod(axis=1)
+
+
+def _check_count(volumes: Array, cells: Array, metrics: Array, world: Array, scale: float, min_size: float) -> None:
+    """By each cell's coarsest node, as a coarse cell would carry a thin layer's metric right through it."""
+    sizes = np.maximum(scale / np.cbrt(_densities(metrics)), min_size)
+    nodes = volumes @ (scale / sizes[cells].max(axis=1)) ** 3 / CELL_VOLUME / CELLS_A_NODE
+    finest = f", as the size falls to {sizes.min():.2g} at {place(world[sizes.argmin()])}"
+    check_node_count(NODE_WEIGHT * nodes, finest, "ask for a coarser metric, or for a count of cells")
+
+
+def cells_for(volumes: Array, cells: Array, metrics: Array) -> float:
     """How many a metric at a mesh's nodes asks for."""
-    densities = np.log(tensors.cholesky(metrics)[:, DIAGONAL].prod(axis=1))
-    return float(signed_volumes(points, cells) @ np.exp(densities[cells].mean(axis=1))) / CELL_VOLUME
+    return float(volumes @ np.exp(np.log(_densities(metrics))[cells].mean(axis=1))) / CELL_VOLUME
 
 
 def _bounded(metrics: Array, smallest: float, largest: Array) -> Array:

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, norm
 from ....backends import Backend
 from ....backends.constants import FIXED, FREE
 from ....errors import InputError, place, warn
 from ....geometry.normalisation import Normalisation
 from ....geometry.space.body import Body
 from ....geometry.space.corners import ON_FACE
-from ....geometry.space.tetrahedra import signed_volumes
+from ....geometry.space.tetrahedra import EDGES, signed_volumes
 from ....mesh import Mesh
 from ....mesh.outline import body_of
 from ...bvh import closest_points
@@ -62,7 +62,7 @@ def _nodes_at(mesh: Mesh, points: Array, body: Body) -> Array:
 
 
 def volume_mesh_of(backend: Backend, mesh: Mesh, faces: TrueFaces) -> VolumeMesh:
-    """Its bubbles are balls of size 1 until they are given their ellipsoids."""
+    """Until they get their ellipsoids, its bubbles are balls as large as their shortest edges."""
     body = faces.body
     surface = body.surface
     normalisation = Normalisation.of(surface.points)
@@ -80,6 +80,8 @@ def volume_mesh_of(backend: Backend, mesh: Mesh, faces: TrueFaces) -> VolumeMesh
     fixed = _nodes_at(mesh, body.extras.fixed, body) if len(body.extras.fixed) else np.zeros(0, int)
     classification[fixed[fixed >= 0]] = FIXED
     held = np.unique(faces.triangles[np.isin(faces.patch, body.patches_of(*body.extras.held_tags))])
+    if mesh.origin.marks is not None:
+        held = np.union1d(held, mesh.origin.marks.required_nodes)
     classification[held] = FIXED
 
     reference = ReferenceBoundary(normalisation.unit(surface.points), surface.items, surface.owners)
@@ -90,7 +92,10 @@ def volume_mesh_of(backend: Backend, mesh: Mesh, faces: TrueFaces) -> VolumeMesh
         backend, volume_mesh.bvh, xyz[sliding], classification[sliding], np.ones(len(sliding))
     )[1]
     hint[held] = np.arange(len(held))  # a column of its own marks a bubble as held
-    bubbles = {"xyz": xyz, "size": np.ones(len(xyz)), "frames": np.tile(IDENTITY_FRAME, (len(xyz), 1))}
+    sizes = np.full(len(xyz), np.inf)
+    for ends in cells.T[EDGES]:
+        np.minimum.at(sizes, ends.ravel(), np.tile(norm(xyz[ends[0]] - xyz[ends[1]]), 2))
+    bubbles = {"xyz": xyz, "size": sizes, "frames": np.tile(IDENTITY_FRAME, (len(xyz), 1))}
     bubbles |= {"hint": hint, "classification": classification}
     volume_mesh.restore(bubbles | {"cells": cells, "constraints": constraints, "region": mesh.labels.region_of})
     return volume_mesh
