@@ -128,6 +128,8 @@ INVALID: float
 FLATTEST: float
 POWER_CAP: float
 LEANING: float
+DOUBTFUL: float
+LEAST_FULLNESS: float
 MOVE_CLEARANCE: float
 DIRTYING_MOVE: float
 SNAPPING_REACH: float

@@ -39,6 +39,7 @@ SAMPLES = 4000  # of the metric, on the faces
 FIRST_NODES = 100  # the fewest that the first mesh, of balls, is sized for
 COARSE_SHARE = 0.7  # that mesh, coarsened, has the longest axis that this share of the samples stay under
 FINEST_TESSELLATION = 1 / 1500  # of the extent: the least size that true faces are tessellated for
+NODE_VOLUME = 0.6  # in the metric
 FEATURE_GRADE = 0.6
 
 
@@ -70,7 +71,7 @@ class StretchedMethod(SolidMethod):
         normalisation = Normalisation.of(faces.body.surface.points)
         field = MetricField(metric, normalisation, features, request.grade, request.min_size or 0.0, request.triangles)
         nodes = max((request.triangles or 0) / CELLS_A_NODE, len(start.points))
-        return Planned(StretchedPlan(start, faces, field), nodes, NODE_WEIGHT * nodes)
+        return Planned(StretchedPlan(start, faces, field, request.previous is not None), nodes, NODE_WEIGHT * nodes)
 
 
 def may_start_from_mesh(body: Body) -> bool:
@@ -102,6 +103,9 @@ def _first_mesh(backend: Backend, request: Request, metric: Metric) -> tuple[Mes
     size = min(
         adapting.COARSENINGS[0] * float(np.quantile(axes[:, 0], COARSE_SHARE)), planning.size_for(body, FIRST_NODES)
     )
+    if request.triangles is None and request.min_size is None:
+        fewest = body.volume / axes.max() ** 3 / NODE_VOLUME
+        check_node_count(NODE_WEIGHT * fewest, advice="ask for a coarser metric, or for a count of cells")
     body = body.fine_enough_for(max(float(axes.min()), FINEST_TESSELLATION * surface.extent))
     rules = replace(IN_SOLIDS.with_options(None, request.min_size), feature_grade=FEATURE_GRADE)
     with warnings.catch_warnings():

@@ -170,12 +170,29 @@ DEVICE Arms arms_from(const VolumeMesh& mesh, Position apex, float size, int fac
     return {arm(0), arm(1), arm(2)};
 }
 
+// A frame magnifies rounding, so that a flat cell may seem only poor. From this B on, float64 decides.
+constexpr float DOUBTFUL = 1e4f;
+constexpr float LEAST_FULLNESS = 1e-11f;  // six volumes, over the cube of the arms' length
+
+DEVICE bool is_flat(const VolumeMesh& mesh, Position apex, int face) {
+    double arms[3][3], squares = 0, volume = 0;
+    for (int k = 0; k < 9; ++k) {
+        arms[k / 3][k % 3] = mesh.at(mesh.face_node(face, k / 3))[k % 3] - apex[k % 3];
+        squares += arms[k / 3][k % 3] * arms[k / 3][k % 3];
+    }
+    for (int k = 0; k < 3; ++k)
+        volume +=
+            arms[0][k] * (arms[1][(k + 1) % 3] * arms[2][(k + 2) % 3] - arms[1][(k + 2) % 3] * arms[2][(k + 1) % 3]);
+    return volume <= LEAST_FULLNESS * squares * root(float(squares));
+}
+
 // Of the cell from an apex to a face; INVALID if it is surely over `limit`, which B alone tells of most that are.
 DEVICE_CALL float energy_between(const VolumeMesh& mesh, int sharp, Position apex, const Gauge& gauge, int face,
                                  float limit) {
     Arms arms = arms_from(mesh, apex, gauge.size, face);
     if (mesh.stretched) arms = arms.in(mesh.frame_of_cone(gauge, face));
     const float plain = rating_of<false>(arms).energy;
+    if (mesh.stretched && plain > DOUBTFUL && is_flat(mesh, apex, face)) return INVALID;
     if (!sharp || plain >= INVALID) return plain;
     return eighth_power(root(plain)).value > 7 * limit ? INVALID : rating_of<true>(arms).energy;
 }

@@ -57,14 +57,14 @@ def test_thin_cells_on_a_curved_wall_keep_their_nodes_on_it():
     mesh = gpubpm.generate(cube_without_cylinder(), metric=of_axes(coarser))
     radii = np.hypot(*mesh.points[:, :2].T)
     assert not solid_flaws(mesh.points, mesh.cells)
-    assert radii.min() > 0.5 - 1e-9 and np.abs(radii[mesh.tags["side"]] - 0.5).max() < 1e-9
+    assert radii.min() > 0.5 - 1e-9 and np.abs(radii[mesh.tags["boundary"]] - 0.5).max() < 1e-9
     assert mean_ratios(mesh, coarser).mean() > 0.79
 
 
 def test_an_aspect_of_ten_thousand():
     def metric(points):
         normal = np.array([2.0, 3, 6]) / 7
-        across = np.minimum(4e-5 + np.abs((points - 0.5) @ normal), 0.4)
+        across = np.minimum(4e-5 + 0.4 * np.abs((points - 0.5) @ normal), 0.4)
         return np.eye(3) / 0.16 + (across**-2 - 6.25)[:, None, None] * np.outer(normal, normal)
 
     mesh = gpubpm.generate(cube(), metric=of_axes(metric))
@@ -99,7 +99,7 @@ def test_regions_tags_and_points_stay():
 def test_a_surface_follows_a_metric():
     mesh = gpubpm.generate(gpubpm.Ball().surface(), metric=(9, 0, 0, 9, 0, "(0.02 + abs(z) / 2) ^ -2"))
     assert np.linalg.norm(mesh.points, axis=1) == pytest.approx(1)
-    assert np.ptp(mesh.points[mesh.cells, 2], axis=1).min() < 0.03 and mesh.quality()["q_avg"] > 0.85
+    assert np.ptp(mesh.points[mesh.cells, 2], axis=1).min() < 0.03 and mesh.quality()["q_mean"] > 0.85
 
 
 def test_checkpoints_and_threads_give_the_same_bytes(layered, tmp_path, monkeypatch):
@@ -229,9 +229,9 @@ def test_adapting_to_a_front_beats_even_cells():
 
 
 def test_anisotropic_solving_beats_isotropic():
-    problem = {"reaction": 2500, "dirichlet": "exp(-50 * z)", "exact": "exp(-50 * z)", "nodes": 1200}
+    problem = {"reaction": 2500, "dirichlet": "exp(-50 * z)", "exact": "exp(-50 * z)", "nodes": 600}
     plain, stretched = (adapt.solve(cube(), anisotropic=each, **problem).history[-1] for each in (False, True))
-    assert stretched["nodes"] <= 1200 and stretched["h1_semi"] < plain["h1_semi"] / 3
+    assert stretched["nodes"] <= 600 and stretched["h1_semi"] < plain["h1_semi"] / 3
 
 
 def test_bounds_and_intersection_in_space():

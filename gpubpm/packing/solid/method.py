@@ -57,7 +57,7 @@ class SolidState:
 
     @cached_property
     def faces_may_cross(self) -> bool:
-        return has_narrow_gaps(self.volume_mesh, self.body)
+        return self.volume_mesh.is_stretched or has_narrow_gaps(self.volume_mesh, self.body)
 
     def centres_and_sizes(self) -> tuple[Array, Array]:
         normalisation = Normalisation.of(self.body.surface.points)

@@ -32,11 +32,15 @@ FITS_ALREADY = 0.7  # of the edges: with so many of unit length, a start is only
 LENIENT = replace(FITTING, shortest=0.62, longest=1.55)  # for such a start
 THINNING = 1.25  # how much thinner an ellipsoid may get in a round of fitting,
 LATE_THINNING = 2.0  # and in any other
-BUSY = 0.35  # of the bubbles: while so many offer a change, the metric mostly waits for them
-PATIENCE = 4  # rounds
+# The metric mostly waits while so many of the bubbles offer a change, or so many of the cells are poor.
+BUSY = 0.35
+MOST_POOR = 0.12
+POOR = 4.0  # the plain energy at a mean ratio of 0.63
+LONGEST_WAIT = 6  # rounds
+PATIENCE = 4  # rounds, over which a count has stalled
 SETTLED = 0.04  # of the bubbles: with fewer offers, the edges fit
 STALLED = 0.01  # the share of the cells, or of the bubbles, that counts as none
-MOST_ROUNDS = 300  # of fitting; a thinning of a million takes 62
+MOST_ROUNDS = 400  # of fitting; a thinning of a million takes 62
 STEERING = 0.7  # the power of the surplus of cells, by which the band of unit lengths narrows
 MOST_STEERING = (0.85, 1.2)
 COARSE_POLISHES = 4  # they are cheap, and each cell that they improve becomes eight
@@ -47,6 +51,7 @@ class StretchedPlan(NamedTuple):
     start: Mesh
     faces: TrueFaces
     field: MetricField
+    is_users: bool  # whether the start is a mesh that the user would keep
 
 
 def seed(backend: Backend, plan: StretchedPlan, options: Options, clock: Clock) -> SolidState:
@@ -57,7 +62,7 @@ def seed(backend: Backend, plan: StretchedPlan, options: Options, clock: Clock) 
     with clock.stage("adapting"):
         marks = plan.start.origin.marks
         has_held_faces = state.body.extras.held_tags or (marks is not None and len(marks.required_nodes))
-        _Adapter(state, plan.field).adapt(may_subdivide=not has_held_faces)
+        _Adapter(state, plan.field).adapt(may_keep=plan.is_users, may_subdivide=not has_held_faces)
     return replace(state)  # without what it has cached, as a resumed run's is
 
 
@@ -70,8 +75,8 @@ class _Adapter:
         self.done = 0  # rounds
         self.offers = 0  # of splits and collapses, in the last round
 
-    def adapt(self, may_subdivide: bool) -> None:
-        if self._fits_already():
+    def adapt(self, may_keep: bool, may_subdivide: bool) -> None:
+        if may_keep and self._fits_already():
             self.objective = LENIENT
             self._fit(rounds.mend)
         else:
@@ -112,9 +117,11 @@ class _Adapter:
         volume_mesh = self.volume_mesh
         counts = list[int]()
         for number in range(MOST_ROUNDS):
-            waits = self.offers > BUSY * volume_mesh.bubbles and number % PATIENCE
+            waits = self._lags() and number % LONGEST_WAIT
             held_back = self._round(change, 1.0 if waits else THINNING).held_back
             counts.append(volume_mesh.cells)
+            if waits and held_back:
+                continue
             has_stalled = number >= PATIENCE and abs(counts[-1] / counts[-1 - PATIENCE] - 1) < STALLED
             has_settled = self.offers < SETTLED * volume_mesh.bubbles and self.objective is FITTING
             if held_back < STALLED * volume_mesh.bubbles and (has_stalled or has_settled or not self.offers):
@@ -122,22 +129,30 @@ class _Adapter:
         if self.field.coarsening == 1:
             warn(f"the mesh still did not fit the metric after {MOST_ROUNDS} rounds; a grade would smooth the metric")
 
+    def _lags(self) -> bool:
+        """Whether the mesh is still far from the ellipsoids that it has."""
+        volume_mesh = self.volume_mesh
+        volume_mesh.rate(FITTING)
+        is_poor = volume_mesh.bad_cells(POOR).size > MOST_POOR * volume_mesh.cells
+        return is_poor or self.offers > BUSY * volume_mesh.bubbles
+
     def _polish(self, change: rounds.Change, count: int) -> None:
         for _ in range(count if self.state.options.finish else 0):
             self._round(change)
 
     def _round(self, change: rounds.Change, thinning: float = LATE_THINNING) -> Ellipsoids:
         self.done += 1
-        settle(self.volume_mesh)
         wanted = self.field.apply_to(self.volume_mesh, thinning)
         # Edges within the band would allow a third more cells, or fewer.
         shift = float(np.clip((self.volume_mesh.cells / wanted.cells) ** STEERING, *MOST_STEERING))
         objective = self.objective
+        shift = 1 if objective is LENIENT and self.field.cells is None else shift
         steered = replace(
             objective, shortest=objective.shortest * max(shift, 1), longest=objective.longest * min(shift, 1)
         )
 
         def counted(volume_mesh: VolumeMesh) -> None:
+            settle(volume_mesh)
             self.offers = change(volume_mesh, steered)
 
         apply_change(self.state, counted, self.state.options.salt(-10 - self.done))

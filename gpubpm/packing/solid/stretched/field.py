@@ -1,5 +1,6 @@
 """The metric at the bubbles of a mesh that is being edited, with the bounds that the shape sets on it."""
 
+from ....mesh.mesh import unchecked_mesh
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,9 +24,10 @@ CELLS_A_NODE = 5.5
 NODE_WEIGHT = 4.0  # the memory of an ellipsoid, over that of a node in the plane
 LARGEST = 1.0  # in normalised coordinates: half the extent
 SMALLEST = 1e-6
-MOST_BULGE = 0.5  # of the size across a wall: how far an edge on it may lie from it
+MOST_BULGE = 0.5  # in the metric: how far an edge on a wall may lie from it
 LEAST_SHARE = 0.02  # of its length in the metric: the least to which a wall shortens an edge
 MOST_CORRECTION = 8.0  # beyond it the shape sets the count, and the metric no longer
+ENVELOPE_LIFE = 12  # rounds
 DIAGONAL = [0, 3, 5]
 
 
@@ -46,6 +48,8 @@ class MetricField:
     cells: float | None = None  # to which it is scaled
     coarsening: float = 1.0  # of the metric's sizes, while a coarser mesh is made first
     correction: float = 1.0  # the cells that the bounded metric asks for, over those of the metric alone
+    envelope: Metric | None = None  # the graded metric on an earlier mesh, in normalised coordinates
+    envelope_age: int = 0
 
     def apply_to(self, volume_mesh: VolumeMesh, thinning: float = np.inf) -> Ellipsoids:
         found = self.ellipsoids(volume_mesh, thinning)
@@ -60,19 +64,20 @@ class MetricField:
         world = self.normalisation.world(xyz)
         scale = self.normalisation.scale
         metrics = self.metric.at(world) * scale**2
+        factor = 1.0
         if self.cells is not None:
-            metrics *= (self.cells / self.correction / cells_for(volumes, cells, metrics)) ** (2 / 3)
+            factor = (self.cells / self.correction / cells_for(volumes, cells, metrics)) ** (2 / 3)
         else:
             _check_count(volumes, cells, metrics, world, scale, self.min_size)
-        metrics /= self.coarsening**2
-        unbounded = cells_for(volumes, cells, metrics)
+        unbounded = cells_for(volumes, cells, metrics * (factor / self.coarsening**2))
+        if self.grade is not None:
+            metrics = self._graded(xyz, cells, metrics, self.grade * factor**0.5)
+        metrics = metrics * (factor / self.coarsening**2)
 
         smallest = max(self.min_size / scale * self.coarsening, SMALLEST)
         largest = self.features.at(volume_mesh.backend, world, np.full(len(xyz), LARGEST * scale)) / scale
         metrics = _bounded(metrics, smallest, np.maximum(largest, self.min_size / scale))
         metrics = _bounded_by_walls(volume_mesh, xyz, cells, metrics)
-        if self.grade is not None:
-            metrics = tensors.graded(metrics, xyz, FaceAdjacency(cells).nodes, self.grade * self.coarsening)
         if self.cells is not None:
             self.correction = min(cells_for(volumes, cells, metrics) / unbounded, MOST_CORRECTION)
 
@@ -83,6 +88,16 @@ class MetricField:
         factors = tensors.cholesky(metrics)
         sizes = 1 / np.cbrt(factors[:, DIAGONAL].prod(axis=1))
         return Ellipsoids(sizes, factors * sizes[:, None], cells_for(volumes, cells, metrics), len(rows))
+
+    def _graded(self, xyz: Array, cells: Array, metrics: Array, grade: float) -> Array:
+        """Grading is slow, so its result on one mesh bounds the metric on the next few."""
+        self.envelope_age += 1
+        if self.envelope is not None and self.envelope_age < ENVELOPE_LIFE:
+            return tensors.intersect(metrics, self.envelope.at(xyz))
+        graded = tensors.graded(metrics, xyz, FaceAdjacency(cells).nodes, grade)
+        self.envelope = Metric.on_mesh(unchecked_mesh(xyz.copy(), cells.copy()), graded)
+        self.envelope_age = 0
+        return graded
 
 
 def _densities(metrics: Array) -> Array:
@@ -131,9 +146,9 @@ def _bounded_by_walls(volume_mesh: VolumeMesh, xyz: Array, cells: Array, metrics
     edges, bulges = (np.repeat(each[rows], 2, axis=0) for each in (edges, bulges))
     matrices = tensors.as_matrices(metrics[node])
     squares = dot(edges, (matrices @ edges[..., None])[..., 0])
-    # The bulge grows with the square of the length. The size across is the ellipsoid's reach along the normal.
-    reaches = np.sqrt(dot(unit(bulges), np.linalg.solve(matrices, unit(bulges)[..., None])[..., 0]))
-    wanted = np.minimum(norm(bulges) / (MOST_BULGE * reaches), squares / LEAST_SHARE**2)
+    # The bulge grows with the square of the length. A layer that meets the wall aslant bounds it too.
+    depths = np.sqrt(dot(bulges, (matrices @ bulges[..., None])[..., 0]))
+    wanted = np.minimum(depths / MOST_BULGE, squares / LEAST_SHARE**2)
     order = np.argsort(-wanted / squares, kind="stable")
     worst = order[np.unique(node[order], return_index=True)[1]]
     worst = worst[wanted[worst] > squares[worst]]

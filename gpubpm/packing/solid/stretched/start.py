@@ -1,5 +1,6 @@
 """Take up an earlier mesh of a solid, to edit it."""
 
+from ....geometry.space.triangles import area_vectors
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from ....errors import InputError, place, warn
 from ....geometry.normalisation import Normalisation
 from ....geometry.space.body import Body
 from ....geometry.space.corners import ON_FACE
-from ....geometry.space.tetrahedra import EDGES, signed_volumes
+from ....geometry.space.tetrahedra import FACES, signed_volumes
 from ....mesh import Mesh
 from ....mesh.outline import body_of
 from ...bvh import closest_points
@@ -21,6 +22,7 @@ from ..conforming import faces_behind
 from ..volume_mesh import VolumeMesh
 
 MOST_MISFIT = 0.03  # of the volume and of the extent, between a solid and a mesh of it
+REGULAR_HEIGHT = (2 / 3) ** 0.5  # of a tetrahedron, in edges
 IDENTITY_FRAME = (1, 0, 0, 1, 0, 1)
 
 
@@ -62,7 +64,7 @@ def _nodes_at(mesh: Mesh, points: Array, body: Body) -> Array:
 
 
 def volume_mesh_of(backend: Backend, mesh: Mesh, faces: TrueFaces) -> VolumeMesh:
-    """Until they get their ellipsoids, its bubbles are balls as large as their shortest edges."""
+    """Until they get their ellipsoids, its bubbles are balls as thin as their thinnest cells."""
     body = faces.body
     surface = body.surface
     normalisation = Normalisation.of(surface.points)
@@ -93,8 +95,8 @@ def volume_mesh_of(backend: Backend, mesh: Mesh, faces: TrueFaces) -> VolumeMesh
     )[1]
     hint[held] = np.arange(len(held))  # a column of its own marks a bubble as held
     sizes = np.full(len(xyz), np.inf)
-    for ends in cells.T[EDGES]:
-        np.minimum.at(sizes, ends.ravel(), np.tile(norm(xyz[ends[0]] - xyz[ends[1]]), 2))
+    largest_faces = np.max([norm(area_vectors(xyz, cells[:, face])) for face in FACES], axis=0)
+    np.minimum.at(sizes, cells, (3 * signed_volumes(xyz, cells) / largest_faces / REGULAR_HEIGHT)[:, None])
     bubbles = {"xyz": xyz, "size": sizes, "frames": np.tile(IDENTITY_FRAME, (len(xyz), 1))}
     bubbles |= {"hint": hint, "classification": classification}
     volume_mesh.restore(bubbles | {"cells": cells, "constraints": constraints, "region": mesh.labels.region_of})
