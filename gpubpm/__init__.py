@@ -11,6 +11,7 @@ from .errors import InputError, MeshWarning
 if TYPE_CHECKING:
     from . import adapt, fem, sizing
     from .geometry import Ball, Box, Cylinder, Disk, Domain, DomainLike, Polygon, Rectangle, Solid
+    from .globe import Globe
     from .mesh import Mesh
     from .reading import read_domain, read_mesh, read_size
     from .run import generate, resume
@@ -19,9 +20,9 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Ball", "Box", "Cylinder", "Disk", "Domain", "DomainLike", "InputError", "Mesh", "MeshWarning", "Polygon",
-    "Rectangle", "SizeLike", "Solid", "adapt", "fem", "generate", "generate_parts", "read_domain", "read_mesh",
-    "read_size", "resume", "resume_parts", "sizing",
+    "Ball", "Box", "Cylinder", "Disk", "Domain", "DomainLike", "Globe", "InputError", "Mesh",
+    "MeshWarning", "Polygon", "Rectangle", "SizeLike", "Solid", "adapt", "fem", "generate", "generate_parts",
+    "read_domain", "read_mesh", "read_size", "resume", "resume_parts", "sizing",
 ]  # fmt: skip
 
 _HOMES = {
@@ -30,6 +31,7 @@ _HOMES = {
     **dict.fromkeys(("read_domain", "read_mesh", "read_size"), "reading"),
     **dict.fromkeys(("generate", "resume"), "run"),
     **dict.fromkeys(("generate_parts", "resume_parts"), "run.parts"),
+    "Globe": "globe",
     "Mesh": "mesh",
     "SizeLike": "sizing.sources",
 }

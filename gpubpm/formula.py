@@ -77,6 +77,11 @@ _NAMES: dict[str, Function] = {
     "pi": lambda *at: np.pi,
     "e": lambda *at: np.e,
 }
+# In degrees, round the origin.
+ANGLES: dict[str, Function] = {
+    "lon": lambda x, y, z: np.degrees(np.arctan2(y, x)),
+    "lat": lambda x, y, z: np.degrees(np.arctan2(z, _hypot(x, y))),
+}
 
 
 def syntax_of(text: str) -> ast.expr:
@@ -112,6 +117,8 @@ def _compile(node: ast.expr, axes: str, depth: int) -> Function:
             return lambda *at: number
         case ast.Name(id=name) if name in list(axes):
             return lambda *at: at[axes.index(name)]
+        case ast.Name(id=name) if name in ANGLES and len(axes) == 3:
+            return ANGLES[name]
         case ast.Name(id=name) if name in _NAMES:
             return _NAMES[name]
         case ast.Name(id=name):

@@ -14,13 +14,15 @@ from .formats.meshes import READERS, read_parts
 from .formats.meshes.medit import is_in_space
 from .formats.meshes.parts import Parts
 from .formats.rasters import is_raster, read_raster
-from .formats.shapes import SHAPE_READERS, read_shape
+from .formats.shapes import SHAPE_READERS, read_polygons, read_shape
+from .formats.shapes.land import rings_of
 from .formats.shapes.request import ReadRequest
 from .formats.shapes.units import scale_to
 from .formats.sizes import SOLUTIONS, read_sol
 from .formats.solids import CAD, FACETS, Facets, holds_facets, read_facets
 from .formats.solids.cad import read_cad, scaled
 from .geometry import Domain, Solid, Surface
+from .geometry.globe.coast import Rings
 from .geometry.space.body import Body
 from .geometry.space.combining import with_only
 from .geometry.space.extras import CONTACTS
@@ -84,6 +86,15 @@ def read_domain(
             raise InputError("only the parts of a solid can be separate; in the plane, `with_crack` doubles nodes")
         domain = request.finish(found)
     return domain if tolerance is None else domain.simplified(tolerance)
+
+
+def read_land(path: PathLike, select: Mapping[str, object] | None, crs: str | None) -> list[Rings]:
+    """For a globe. `crs` stands for the file's own."""
+    with reading(path) as path, unpacked(path) as plain:
+        if plain.suffix.lower() not in SHAPE_READERS:
+            raise InputError(f"the land of a globe is read from a map: {' '.join(SHAPE_READERS)}")
+        polygons, own = read_polygons(plain, ReadRequest(select, repair=True))
+        return rings_of(polygons, crs or own)
 
 
 def read_sheet(path: PathLike, units: str | None) -> Surface:

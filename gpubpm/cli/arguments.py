@@ -116,7 +116,12 @@ def parser() -> ArgumentParser:
         running.add_argument(
             "--open", action="append", metavar="TAG", help="their open boundaries (default: tags that start with open)"
         )
-        running.add_argument("--dual", action="store_true", default=None, help="give OpenFOAM the polyhedral dual")
+        running.add_argument(
+            "--dual",
+            action="store_true",
+            default=None,
+            help="write Voronoi cells, or give OpenFOAM the polyhedral dual",
+        )
         running.add_argument(
             "--patch", action="append", metavar="TAG=TYPE", help="a patch's type in OpenFOAM; may be repeated"
         )
@@ -146,6 +151,11 @@ def _add_shape_flags(command: ArgumentParser) -> None:
         "--crease-angle", type=float, metavar="A", help="keep the edges of an STL or OBJ that bend by more (default 40)"
     )
     shape.add_argument("--crs", help="project map data to this system, such as EPSG:32616, or auto")
+    shape.add_argument("--globe", choices=("ocean", "land"), help="mesh this part of a sphere; the map is its land")
+    shape.add_argument("--globe-radius", type=float, metavar="R", help="in metres (default 6,371,229)")
+    shape.add_argument(
+        "--whole-cells", action="store_true", default=None, help="cull a whole sphere, in place of following the coast"
+    )
     shape.add_argument("--regions", metavar="KEY", help="the property that names each feature's region")
     shape.add_argument(
         "--far-field",

@@ -7,6 +7,7 @@ from pathlib import Path
 from .. import run
 from ..capabilities import Setting
 from ..errors import InputError
+from ..formats.duals import NETCDF
 from ..formats.meshes.export import Choices
 from ..formats.sizes import SOLUTIONS
 from ..formats.text import number
@@ -92,6 +93,8 @@ def mesh(arguments: Namespace) -> Result:
     source = settings.pop("file", None)
     choices = take_choices(settings, paths)
     mirror_planes(mirrors)
+    if "globe" in geometry and any(check_writable(path)[1] == NETCDF for path in paths):
+        geometry.setdefault("whole_cells", True)  # as MPAS wants them
     others = (geometry.get("file"), source, settings.get("checkpoint"))
     check_outputs(paths, choices.order, others)
     delivery = Delivery(paths, choices, arguments, others)
@@ -103,7 +106,7 @@ def mesh(arguments: Namespace) -> Result:
         domain = job.domain() if job else build_domain(geometry)
         rules = (job.rules if job else {}) | given(arguments, RULES)
         settings["size"] = with_rules(settings.get("size"), rules, domain, "nodes" in settings)
-        check_can_hold(paths, choices, Setting.SOLID if heights else setting_of(domain))
+        check_can_hold(paths, choices, Setting.SOLID if heights else setting_of(domain), "globe" in geometry)
         if heights and setting_of(domain) == Setting.SOLID:
             raise InputError("only triangles can be extruded; --surface covers a solid with those")
         if arguments.communicator or "parts" in settings:

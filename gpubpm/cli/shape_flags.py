@@ -8,7 +8,7 @@ from ..formats.text import number
 from ..hints import Json
 
 _PLAIN = ("repair", "tolerance", "crs", "regions", "far_field", "units", "keep_boundary", "surface", "crease_angle")
-_PLAIN_IN_SPACE = ("contact", "colours")
+_PLAIN_IN_SPACE = ("contact", "colours", "globe", "globe_radius", "whole_cells")
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> Json:

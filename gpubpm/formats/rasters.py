@@ -18,11 +18,13 @@ def is_raster(value: object) -> bool:
     return isinstance(value, str | os.PathLike) and str(value).lower().endswith(SUFFIXES)
 
 
-def raster_values(name: str, points: Array, crs: str | None) -> Array:
+def raster_values(name: str, points: Array, crs: str | None, on_globe: bool = False) -> Array:
     """A minus before the file's name turns the sign, as from elevations to depths."""
     negated = name.startswith("-")
     with reading(name.removeprefix("-")) as path:
-        return read_raster(path).values_at(points, crs) * (-1 if negated else 1)
+        raster = read_raster(path)
+        values = raster.values_on_globe(points) if on_globe else raster.values_at(points, crs)
+        return -values if negated else values
 
 
 def read_raster(path: Path) -> Raster:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..arrays import as_points
-from ..errors import InputError, listing, positive
+from ..errors import InputError, listing, one_of, positive
 from ..geometry import Ball, Box, Cylinder, Disk, Domain, Polygon, Rectangle, Solid, Surface
 from ..geometry.plane.domain import RULES, combined, snapped_domain
 from ..geometry.space.input_surface import CREASE_ANGLE
@@ -20,6 +20,10 @@ _OPERATORS = {"add": operator.or_, "cut": operator.sub, "intersect": operator.an
 
 
 def build_domain(table: Json) -> Domain | Solid | Surface:
+    if "globe" in table:
+        return _globe(table)
+    if table.keys() & {"globe_radius", "whole_cells"}:
+        raise InputError("globe_radius and whole_cells apply only to a globe")
     steps = [_shape(shape, bool(table.get("repair"))) for shape in table.get("shapes", [])]
     if "file" in table:
         steps.insert(
@@ -34,6 +38,23 @@ def build_domain(table: Json) -> Domain | Solid | Surface:
     if flat and solids:
         raise InputError("[geometry] cannot mix flat shapes and solids")
     return _flat(table, flat) if flat else _in_space(table, solids)
+
+
+def _globe(table: Json) -> Surface:
+    from ..globe import EARTH_RADIUS, Globe
+
+    one_of(table["globe"], "globe", ("ocean", "land"))
+    options = table.keys() & {"tolerance", "whole_cells", "select", "crs"}
+    unused = table.keys() - options - {"globe", "globe_radius", "file", "repair", "numbers"}
+    if unused:
+        raise InputError(f"{listing(sorted(unused))} cannot apply to a globe")
+    globe = Globe(
+        table.get("file"),
+        table.get("globe_radius", EARTH_RADIUS),
+        part=table["globe"],
+        **{key: table[key] for key in options},
+    )
+    return globe.numbered(table.get("numbers", {}))
 
 
 def _in_space(table: Json, steps: list[tuple[str, Solid]]) -> Solid | Surface:

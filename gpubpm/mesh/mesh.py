@@ -13,6 +13,7 @@ from ..arrays import Array, as_points, checked_indices, is_flat, signed_areas
 from ..capabilities import Setting
 from ..errors import InputError, listing, one_of
 from ..geometry import Domain
+from ..geometry.globe.sphere import Sphere
 from ..geometry.legend import Legend
 from ..geometry.plane.chains import ChainEdges
 from ..hints import FunctionLike, PathLike
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..packing.surface.true_surface import TrueFaces, TrueSurface
+    from .voronoi import Voronoi
 
 
 class Report(TypedDict, total=False):
@@ -254,6 +256,12 @@ class Mesh:
             figures["jacobian_ratio_min"] = least_ratio(np.r_[self.points, self.midnodes], cells)
         return figures
 
+    def dual(self) -> "Voronoi":
+        """The Voronoi cells of a mesh of triangles, clipped at its boundary and at the borders of its regions."""
+        from .voronoi import voronoi_of
+
+        return voronoi_of(self)
+
     def mirror(self, axis: str, at: float = 0.0) -> "Mesh":
         """This mesh joined to its mirror image in the plane where "x", "y" or "z" equals `at`."""
         from .mirroring import mirrored
@@ -292,6 +300,7 @@ class Mesh:
         depth, open: for ADCIRC and SCHISM, a number, formula, function or GeoTIFF; the tags of open boundaries.
         colour_by: for pictures and pages, "quality", "tag" or "region".
         dual, patches: for OpenFOAM, whether to write the polyhedral dual; and types by tag, as in {"floor": "wall"}.
+        Triangles are written as their Voronoi cells with `dual`, and always in .disv, .nc and .gpkg.
         """
         from .. import writing
 
@@ -350,6 +359,11 @@ def unchecked_mesh(points: Array, cells: Array, labels: Labels | None = None, or
     mesh.report = {}
     mesh.origin = origin or Origin(np.zeros((0, 2), int), points[:0])
     return mesh
+
+
+def sphere_of(mesh: Mesh) -> Sphere | None:
+    """Of a mesh on a globe."""
+    return mesh.origin.surface.body.sphere if mesh.is_surface and mesh.origin.surface is not None else None
 
 
 def check_not_surface(mesh: Mesh, task: str) -> None:

@@ -23,9 +23,10 @@ from ..geometry.space.body import Body
 from ..geometry.space.tetrahedra import triangle_keys
 from ..hints import PathLike
 from ..mesh import Mesh
-from ..mesh.mesh import cell_quality_of, unchecked_mesh
+from ..mesh.mesh import cell_quality_of, sphere_of, unchecked_mesh
 from .figures import finished, new_figure
 from .layers import Colours, draw_cells, frame
+from .maps import draw_on_map, map_axes
 from .shading import draw_view, view_of
 
 MOST_LABELS = 16
@@ -59,12 +60,18 @@ def _map_axes(points: Array) -> Axes:
 
 def plot_mesh(mesh: Mesh, path: PathLike | None = None, colour_by: str = "quality") -> Figure:
     one_of(colour_by, "colour_by", COLOURINGS)
-    axes = _map_axes(mesh.points)
+    on_map = sphere_of(mesh) is not None and colour_by == "quality"
+    axes = map_axes() if on_map else _map_axes(mesh.points)
     if colour_by != "quality":
         _add_legend(axes, (_draw_tags if colour_by == "tag" else _draw_regions)(axes, mesh))
         return finished(axes, path)
     q = cell_quality_of(mesh)
-    draw_cells(axes, mesh, q, quality_colours(axes, mesh))
+    if on_map:
+        draw_on_map(
+            axes, mesh.points[mesh.cells.ravel()], 3 * np.arange(len(q) + 1), q, dict(quality_colours(axes, mesh))
+        )
+    else:
+        draw_cells(axes, mesh, q, quality_colours(axes, mesh))
     where = " in the metric" if mesh.origin.sizes is not None and mesh.origin.sizes.ndim == 2 else ""
     axes.set_title(
         f"{len(mesh.points):,} nodes, {len(q):,} {cells_word(mesh)}; q{where}: mean {q.mean():.4f}, min {q.min():.3f}",

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..backends import Backend
 from ..errors import InputError, warn
 from ..geometry import Solid
@@ -12,7 +14,7 @@ from ..packing.surface import method, planning
 from ..packing.surface.assemble import faces_of
 from ..packing.surface.method import SurfacePlan, SurfaceState
 from ..sizing.sources import SizeLike
-from ..sizing.surface.refinement import ON_SURFACES, Refinement
+from ..sizing.surface.refinement import ON_GLOBES, ON_SURFACES, Refinement
 from .driver import mesh_whole
 from .method import Planned, Resources
 from .request import Request
@@ -22,6 +24,10 @@ if TYPE_CHECKING:
     from ..parallel.running import PartsRun
     from ..storage.hdf5 import Datasets, Reader
     from ..storage.settings import Settings, Stored
+
+# On a globe of over so many times this radius, a size under this is a mistake: it would make 10^10 cells.
+MOST_DEGREES = 200.0
+EARTH_LIKE = 1e4
 
 
 class SurfaceMethod:
@@ -36,6 +42,12 @@ class SurfaceMethod:
 
     def prepare(self, request: Request, resources: Resources) -> Request:
         typical = planning.typical_size(request.body, request.size, self.default_size(request), _rules(request))
+        sphere = request.body.sphere
+        if sphere is not None and typical < MOST_DEGREES < sphere.radius / EARTH_LIKE:
+            raise InputError(
+                f"the size, about {typical:g}, looks like degrees or kilometres; on a globe it is in metres, "
+                f"and a degree is {np.radians(sphere.radius):,.0f} m"
+            )
         backend = resources.choose(0)
         with backend.active():
             return request.with_body(healed(backend, request.body, typical, must_close=False))
@@ -63,7 +75,7 @@ class SurfaceMethod:
 
     def recover(self, request: Request, resources: Resources) -> Mesh | None:
         """If a surface's triangles cannot be kept from crossing, those of its solid are taken, which never do."""
-        if request.count is not None:
+        if request.count is not None or request.body.sphere:
             return None
         size: SizeLike = self.default_size(request) if request.size is None else request.size
         of_solid = replace(request, shape=Solid.of(request.body), size=size)
@@ -98,4 +110,4 @@ class SurfaceMethod:
 
 
 def _rules(request: Request) -> Refinement:
-    return ON_SURFACES.with_options(request.grade, request.min_size)
+    return (ON_GLOBES if request.body.sphere else ON_SURFACES).with_options(request.grade, request.min_size)

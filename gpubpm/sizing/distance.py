@@ -1,5 +1,7 @@
 """A size that grows with the distance from something."""
 
+from typing import cast
+
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
@@ -7,6 +9,8 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_points, nearest_on_segments, norm, ragged
 from ..errors import InputError, held_by, positive
 from ..geometry import Domain
+from ..geometry.globe.sphere import COAST
+from ..geometry.globe.spherical import directions
 from ..geometry.plane.domain import mesh_tags
 from ..geometry.plane.shapes import simple_parts
 from ..geometry.space.body import Body
@@ -79,7 +83,14 @@ class Distance(Size):
         return TargetSize(at, hints=samples[: 0 if isinstance(self.to, str) else None])
 
     def bound_in_space(self, body: Body, grade: float) -> TargetSize:
-        if not isinstance(self.to, str):
+        sphere = body.sphere
+        if sphere is not None and isinstance(self.to, str) and self.to == COAST:
+            samples = sphere.points_on_coast(self.size / 4, MOST_SAMPLES)
+        elif sphere is not None and np.shape(cast(ArrayLike, self.to))[-1:] == (2,):
+            path = sphere.radius * directions(as_points(self.to, "the target of a distance"))
+            samples = self._along(path[:-1], path[1:]) if len(path) > 1 else path
+            samples *= (sphere.radius / norm(samples))[:, None]
+        elif not isinstance(self.to, str):
             path = as_points(self.to, "the target of a distance", 3)
             samples = self._along(path[:-1], path[1:]) if len(path) > 1 else path
         elif self.to in body.extras.points and self.to not in body.tags:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, as_points
 from ..errors import InputError, optional_module, place, warn
 from ..geometry import Domain
+from ..geometry.globe.spherical import degrees_of, directions
 from ..geometry.space.body import Body
 from .sources import Size, plain
 from .target_size import TargetSize
@@ -78,6 +79,8 @@ class Grid(Size):
         return self._places(self._values < 0.8 * median_filter(self._values, 3))
 
     def bound_in_space(self, body: Body, grade: float) -> TargetSize:
+        if self.dimension == 2 and body.sphere is not None:
+            return self._on_globe(body.sphere.radius)
         if self.dimension == 2:
             return super().bound_in_space(body, grade)
         points = body.surface.points
@@ -87,6 +90,19 @@ class Grid(Size):
         if len(gaps):
             warn(f"the sizes have no data near {place(gaps[0])}, so the nearest values are used")
         return replace(plain(self._at, 3), hints=self._dips())
+
+    def _degree_frames(self) -> tuple[Move, Move]:
+        """From longitudes and latitudes to the grid's coordinates, and back. Its longitudes may start anywhere."""
+        if (np.abs(self._corners) > (361, 91)).any():
+            raise InputError("on a globe, a grid's bounds must be longitudes and latitudes")
+        west = self._corners[:, 0].mean() - 180
+        return lambda at: np.c_[(at[:, 0] - west) % 360 + west, at[:, 1]], np.asarray
+
+    def _on_globe(self, radius: float) -> TargetSize:
+        there, back = self._degree_frames()
+        at = plain(self._at, 2).at
+        hints = radius * directions(back(self._dips()))
+        return TargetSize(lambda points: at(there(degrees_of(points))), hints=hints, opaque=True)
 
     def bound_to(self, domain: Domain) -> TargetSize:
         if self.dimension == 3:
@@ -118,6 +134,13 @@ class Raster(Grid):
             return lambda points: np.c_[transformer.transform(*points.T, direction=direction)]
 
         return moved("FORWARD"), moved("INVERSE")
+
+    def _degree_frames(self) -> tuple[Move, Move]:
+        is_projected = self.crs and not optional_module("pyproj", "gis").CRS(self.crs).is_geographic
+        return self.moves("OGC:CRS84") if is_projected else super()._degree_frames()
+
+    def values_on_globe(self, degrees: Array) -> Array:
+        return self.values_at(self._degree_frames()[0](degrees), None)
 
     def _frames(self, domain: Domain) -> tuple[Move, Move]:
         there, back = self.moves(domain.extras.crs)

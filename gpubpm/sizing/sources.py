@@ -11,7 +11,7 @@ import shapely
 
 from ..arrays import Array
 from ..errors import InputError, listing, positive
-from ..formula import as_function, require, values_at
+from ..formula import ANGLES, as_function, require, values_at
 from ..geometry import OUTSIDE, Domain
 from ..geometry.legend import by_pattern
 from ..geometry.space.body import Body
@@ -110,7 +110,8 @@ def plain(size: object, dimension: int) -> TargetSize:
         require(values > 0, values, points, "the size must be positive")
         return values
 
-    return TargetSize(checked, opaque=True, formulas=(size,) if isinstance(size, str) else None)
+    is_for_kernels = isinstance(size, str) and not any(name in size for name in ANGLES)
+    return TargetSize(checked, opaque=True, formulas=(str(size),) if is_for_kernels else None)
 
 
 def within_region_bounds(target: TargetSize, domain: Domain) -> TargetSize:

@@ -3,8 +3,11 @@
 from dataclasses import fields
 
 import numpy as np
+import shapely
 
 from ..arrays import Array, edge_keys, find, sides_of
+from ..geometry.globe.coast import Coast
+from ..geometry.globe.sphere import Sphere
 from ..geometry.space.body import Body
 from ..geometry.space.cad.geometry import CadGeometry
 from ..geometry.space.cad.model import Model
@@ -30,6 +33,11 @@ def body_tree(body: Body) -> Datasets:
     tree |= {"names": names, "region_of": body.region_of}
     tree |= {} if body.beyond is None else {"beyond": body.beyond}
     tree["tags"] = np.concatenate([np.zeros((0, 2), int), *members])
+    sphere = body.sphere
+    if sphere is not None:
+        names["sphere"] = {"radius": sphere.radius, "is_land": sphere.is_land, "culls": sphere.culls}
+    if sphere is not None and sphere.coast is not None:
+        tree |= {"coast/axes": sphere.coast.axes, "coast/land": np.frombuffer(sphere.coast.land.wkb, np.uint8)}
     exact = body.cad
     if exact is not None:
         model = exact.model
@@ -49,7 +57,7 @@ def load_body(reader: Reader) -> Body:
         {str(name): members[members[:, 0] == k, 1] for k, name in enumerate(names["tags"])},
         region_of,
         tuple(map(str, names["regions"])),
-        _load_exact(reader, surface, len(region_of)) if "body/exact" in reader else Faceted(),
+        _load_exact(reader, surface, len(region_of)) if "body/exact" in reader else _load_plain(reader, names),
         load_legend(names),
         {str(name): float(size) for name, size in names["region_sizes"].items()},
         reader.array("body/beyond", "i", region_of.shape, (-1, len(names["regions"])))
@@ -76,6 +84,19 @@ def _load_surface(reader: Reader, groups: int) -> InputSurface:
     return InputSurface(
         points, triangles, patch, group, creases, curve, reader.array("body/corners", "i", within=(0, len(points)))
     )
+
+
+def _load_plain(reader: Reader, names: Json) -> Faceted | Sphere:
+    if "sphere" not in names:
+        return Faceted()
+    coast = None
+    if "body/coast" in reader:
+        land = shapely.from_wkb(reader.array("body/coast/land", "i", (None,)).tobytes(), on_invalid="ignore")
+        if land is None:
+            raise corrupt("body/coast/land is no geometry")
+        coast = Coast(reader.array("body/coast/axes", "f", (3, 3)), land)
+    sphere = names["sphere"]
+    return Sphere(float(sphere["radius"]), coast, bool(sphere["is_land"]), bool(sphere["culls"]))
 
 
 def _load_exact(reader: Reader, surface: InputSurface, faces: int) -> CadGeometry:

@@ -6,10 +6,12 @@ from typing import BinaryIO
 import numpy as np
 
 from ...arrays import Array, cross, edge_keys, find
-from ...errors import InputError, held_by, optional_module, place, warn
+from ...errors import InputError, held_by, place, warn
 from ...files import Outputs, parsing
 from ...formula import as_function, finite_values_at
+from ...geometry.globe.sphere import CULLED
 from ...mesh import Mesh
+from ..shapes.projection import in_file_coordinates
 from ..text import read_text
 from .export import Export, counted, write_rows
 from .parts import Parts, rows_of
@@ -21,15 +23,16 @@ LAND = -1  # in place of an open tag's index
 def write(export: Export, path: Path, outputs: Outputs) -> None:
     mesh = export.mesh
     adcirc = export.kind != ".gr3"
+    if mesh.is_surface and CULLED in mesh.point_tags:
+        raise InputError(f"cannot write {path}: it needs a mesh that follows the coast, and this one has whole cells")
     export.warn_of_lost("ADCIRC's" if adcirc else "SCHISM's")
-    points, crs = _in_file_coordinates(mesh)
+    points, crs = in_file_coordinates(mesh, mesh.points)
     depths = _depths(export, points, crs)
     opened = list[Array]()
     land = list[tuple[Array, int]]()
     for nodes, tag in _strings(mesh, _open_tags(export)):
         closed = nodes[0] == nodes[-1]
-        corners = mesh.points[nodes] - mesh.points[nodes[0]]
-        is_island = closed and cross(corners[:-1], corners[1:]).sum() < 0
+        is_island = closed and _is_clockwise(mesh.points[nodes])
         if tag != LAND:
             opened.append(nodes[:-1] if closed else nodes)
         else:  # ADCIRC closes a loop by its first node; SCHISM closes islands itself, and wants the shore's ends apart
@@ -43,21 +46,20 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         _write_strings(file, "land", [(nodes, f" {kind}") for nodes, kind in land])
 
 
+def _is_clockwise(loop: Array) -> bool:
+    """On a globe, as seen from over its middle."""
+    arms = loop - loop[0]
+    if loop.shape[1] == 2:
+        return bool(cross(arms[:-1], arms[1:]).sum() < 0)
+    return bool(np.cross(arms[:-1], arms[1:]).sum(axis=0) @ loop.mean(axis=0) < 0)
+
+
 def _write_strings(file: BinaryIO, kind: str, strings: list[tuple[Array, str]]) -> None:
     total = sum(len(nodes) for nodes, _ in strings)
     file.write(f"{len(strings)} ! {kind} boundaries\n{total} ! their nodes\n".encode())
     for k, (nodes, flag) in enumerate(strings, 1):
         file.write(f"{len(nodes)}{flag} ! nodes of {kind} boundary {k}\n".encode())
         write_rows(file, "%d", nodes + 1)
-
-
-def _in_file_coordinates(mesh: Mesh) -> tuple[Array, str | None]:
-    """The nodes as the input had them before it was projected, and that system."""
-    extras = mesh.origin.domain.extras if mesh.origin.domain else None
-    if extras is None or extras.file_crs is None:
-        return mesh.points, extras.crs if extras else None
-    transformer = optional_module("pyproj", "gis").Transformer.from_crs(extras.crs, extras.file_crs, always_xy=True)
-    return np.c_[transformer.transform(*mesh.points.T)], extras.file_crs
 
 
 def _depths(export: Export, points: Array, crs: str | None) -> Array:
@@ -68,9 +70,10 @@ def _depths(export: Export, points: Array, crs: str | None) -> Array:
         warn("no depth is given, so it is 0 everywhere; --depth takes a number, a formula or a GeoTIFF")
         return np.zeros(len(points))
     if is_raster(depth):
-        depths = raster_values(str(depth), points, crs)
+        depths = raster_values(str(depth), points, crs, on_globe=export.mesh.is_surface)
     else:
-        depths = finite_values_at(as_function(depth, "the depth"), points, "the depth")
+        at = export.mesh.points if export.mesh.is_surface else points
+        depths = finite_values_at(as_function(depth, "the depth", at.shape[1]), at, "the depth")
     if np.median(depths) < 0:
         warn("most depths are negative, which is dry land; for a raster of elevations, put a minus before its name")
     return depths
@@ -86,6 +89,8 @@ def _open_tags(export: Export) -> list[str]:
 def _strings(mesh: Mesh, open_tags: list[str]) -> list[tuple[Array, int]]:
     """The boundary, with the water on its left, cut where its open tag changes. A loop ends on its first node."""
     edges = mesh.topology.boundary
+    if not len(edges):
+        return []
     leaving = np.bincount(edges[:, 0])
     if leaving.max() > 1:
         raise InputError(f"the boundary touches itself at {place(mesh.points[leaving.argmax()])}; --tolerance parts it")

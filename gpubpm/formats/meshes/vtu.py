@@ -72,15 +72,21 @@ def write(export: Export, path: Path, outputs: Outputs) -> None:
         "CellData": {name: array.rows() for name, array in on_cells.items()} | face_masks(export, len(types)),
     }
     with outputs.open(path) as file:
-        file.write(
-            b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
-            b'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
-        )
-        _write_arrays(file, "FieldData", legend(export, XML_FORBIDDEN) | periods, binary=False)
-        file.write(f'<Piece NumberOfPoints="{len(export.points)}" NumberOfCells="{len(types)}">\n'.encode())
-        for element, arrays in piece.items():
-            _write_arrays(file, element, arrays, export.choices.binary)
-        file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
+        write_piece(file, legend(export, XML_FORBIDDEN) | periods, piece, export.choices.binary)
+
+
+def write_piece(file: BinaryIO, fields: dict[str, Array], piece: dict[str, dict[str, Array]], binary: bool) -> None:
+    """A whole file. `piece` holds the arrays of each of its elements."""
+    file.write(
+        b'<?xml version="1.0"?>\n<VTKFile type="UnstructuredGrid" version="1.0" '
+        b'byte_order="LittleEndian" header_type="UInt64">\n<UnstructuredGrid>\n'
+    )
+    _write_arrays(file, "FieldData", fields, binary=False)
+    points = len(piece["Points"]["Points"])
+    file.write(f'<Piece NumberOfPoints="{points}" NumberOfCells="{len(piece["Cells"]["types"])}">\n'.encode())
+    for element, arrays in piece.items():
+        _write_arrays(file, element, arrays, binary)
+    file.write(b"</Piece>\n</UnstructuredGrid>\n</VTKFile>\n")
 
 
 def _write_arrays(file: BinaryIO, element: str, arrays: dict[str, Array], binary: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -20,6 +21,12 @@ from .request import ReadRequest
 
 Named = list[tuple[str, shapely.Geometry]]  # each feature's name, or "", and its geometry
 NAME_KEYS = ("region", "material", "tag", "name")
+
+
+class Features(NamedTuple):
+    properties: Sequence[Mapping[str, object]]
+    geometry_of: Callable[[int], shapely.Geometry]
+    crs: str | None  # the file's own, if it says
 
 
 def from_features(

@@ -13,13 +13,18 @@ from ...errors import InputError
 from ...files import parsing
 from ...geometry import Domain
 from ..text import check_nesting, read_text
-from .features import from_features
+from .features import Features, from_features
 from .request import ReadRequest
 
 _TYPES = ("Polygon", "MultiPolygon", "LineString", "MultiLineString", "Point", "MultiPoint", "GeometryCollection")
 
 
 def read(path: Path, request: ReadRequest) -> Domain:
+    properties, geometry_of, crs = features(path, request)
+    return from_features(properties, geometry_of, request, crs)
+
+
+def features(path: Path, request: ReadRequest) -> Features:
     text = read_text(path)
     check_nesting(text)
     with parsing("GeoJSON"):
@@ -45,7 +50,7 @@ def read(path: Path, request: ReadRequest) -> Domain:
                 features[row]["geometry"] if features[row]["type"] == "Feature" else features[row], f"feature {row + 1}"
             )
 
-    return from_features(properties, geometry_of, request, crs)
+    return Features(properties, geometry_of, crs)
 
 
 def _geometry(item: Any, where: str) -> shapely.Geometry | None:

@@ -10,7 +10,7 @@ import shapely
 from ...errors import InputError, listing, optional_module, warn
 from ...files import parsing
 from ...geometry import Domain
-from .features import from_features
+from .features import Features, from_features
 from .request import ReadRequest
 
 MAX_UNPACKED = 4 << 30
@@ -21,6 +21,11 @@ _SIGNATURES = {".shp": b"\0\0\x27\x0a", ".gpkg": b"SQLite format 3"}
 
 
 def read(path: Path, request: ReadRequest) -> Domain:
+    properties, geometry_of, crs = features(path, request)
+    return from_features(properties, geometry_of, request, crs)
+
+
+def features(path: Path, request: ReadRequest) -> Features:
     if path.suffix.lower() != ".zip":
         return _read_layer(path, request)
     with tempfile.TemporaryDirectory() as folder:
@@ -56,7 +61,7 @@ def _unpack(path: Path, folder: Path, request: ReadRequest) -> Path:
     return folder / f"layer{main.suffix.lower()}"
 
 
-def _read_layer(path: Path, request: ReadRequest) -> Domain:
+def _read_layer(path: Path, request: ReadRequest) -> Features:
     pyogrio = optional_module("pyogrio", "gis")
     kind = path.suffix.lower()
     with path.open("rb") as file:  # GDAL goes by content, and some of its formats open other files
@@ -76,4 +81,4 @@ def _read_layer(path: Path, request: ReadRequest) -> Domain:
     properties = [
         {key: column[row] for key, column in zip(meta["fields"], columns, strict=True)} for row in range(len(shapes))
     ]
-    return from_features(properties, geometries.__getitem__, request, meta["crs"])
+    return Features(properties, geometries.__getitem__, meta["crs"])

@@ -7,8 +7,10 @@ import shapely
 
 from ...arrays import Array, nearest_on_segments, norm
 from ...errors import InputError, optional_module, place, warn
+from ...geometry.globe.spherical import degrees_of
 from ...geometry.plane.shapes import polygons_of, simple_parts
 from ...geometry.plane.sketch import tolerance_of
+from ...mesh.mesh import Mesh, sphere_of
 
 DEGREES = "OGC:CRS84"
 
@@ -91,3 +93,14 @@ def with_junctions(geometries: list[shapely.Geometry]) -> list[shapely.Geometry]
     for k in np.unique(owner[side[on]]):
         joined[k] = shapely.snap(joined[k], shapely.multipoints(points[on & (owner[side] == k)]), tolerance)
     return joined
+
+
+def in_file_coordinates(mesh: Mesh, points: Array) -> tuple[Array, str | None]:
+    """Points of a mesh as the input had them before it was projected, and that system. A globe's are degrees."""
+    if sphere_of(mesh):
+        return degrees_of(points), DEGREES
+    extras = mesh.origin.domain.extras if mesh.origin.domain else None
+    if extras is None or extras.file_crs is None:
+        return points, extras.crs if extras else None
+    transformer = optional_module("pyproj", "gis").Transformer.from_crs(extras.crs, extras.file_crs, always_xy=True)
+    return np.c_[transformer.transform(*points.T)], extras.file_crs

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...arrays import Array, classes, edge_keys, norm
 from ...errors import InputError, held_by
+from ..globe.sphere import Sphere
 from ..legend import Legend
 from .cad.geometry import CadGeometry, tessellation_of
 from .cad.model import Model
@@ -41,6 +42,11 @@ class Body:
     def cad(self) -> CadGeometry | None:
         """For booleans and files, which need the model itself."""
         return self.geometry if isinstance(self.geometry, CadGeometry) else None
+
+    @property
+    def sphere(self) -> Sphere | None:
+        """Of a globe."""
+        return self.geometry if isinstance(self.geometry, Sphere) else None
 
     @property
     def crease_angle(self) -> float:

@@ -8,6 +8,7 @@ from ...geometry import Domain
 from ...geometry.plane.chains import Outline
 from ...geometry.plane.periodic import motion
 from ...mesh import Mesh
+from ..acute import with_acute_cells
 from .checking import check_metric_met
 from .cracks import open_cracks
 from .layers.gluing import glued
@@ -32,6 +33,21 @@ def completed(mesh: Mesh, stacks: Stacks | None = None) -> Mesh:
         _number_pairs_alike(mesh)
     mesh.origin.chain_edges = None
     return mesh
+
+
+def make_acute(mesh: Mesh) -> None:
+    """Finishing leaves obtuse triangles only where the outline holds their nodes. Ellipses may be as they like."""
+    domain = mesh.origin.domain
+    outline = mesh.origin.chain_edges
+    assert domain is not None and outline is not None and mesh.origin.sizes is not None
+    if mesh.origin.sizes.ndim == 2:
+        return
+    fixed = nodes_at(mesh.points, domain.fixed) if len(domain.fixed) else np.zeros(0, int)
+    is_held = np.zeros(len(mesh.points), bool)
+    is_held[outline.edges] = True
+    is_held[fixed] = True
+    suspects = np.unique(np.flatnonzero(is_held[mesh.cells.ravel()]) // 3)
+    with_acute_cells(mesh, suspects, outline.edges, fixed)
 
 
 def nodes_at(points: Array, places: Array) -> Array:

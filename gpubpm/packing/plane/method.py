@@ -11,7 +11,7 @@ from ...sizing.field import SizeField
 from ..options import Iteration, Options
 from ..timing import Clock
 from .assemble import assemble
-from .completing import completed
+from .completing import completed, make_acute
 from .kind import kind_for
 from .layers.stacks import Stacks
 from .plane_mesh import PlaneMesh
@@ -57,4 +57,6 @@ def finish(state: PlaneState, clock: Clock) -> Mesh:
             del plane_mesh
     with clock.stage("assembling"):
         mesh = assemble(work, connected, state.implicit_nodes)
+        if state.options.finish and state.stacks is None:
+            make_acute(mesh)
         return completed(mesh, state.stacks) if state.completes else mesh

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array, dot, pair_keys
 from ...backends.constants import FIXED, FREE
 from ...errors import place, warn
+from ...geometry.globe.sphere import COAST
 from ...geometry.space.body import Body
 from ...geometry.space.edges import curves_on
 from ...geometry.space.input_surface import InputSurface
@@ -56,9 +57,10 @@ def assemble(body: Body, surface_mesh: SurfaceMesh, for_solid: bool = False) -> 
         mesh.tags |= {name: creases[np.isin(curve, curves_on(body, each))] for name, each in body.extras.edges.items()}
         name_points(mesh, body)
     free = _free_curves(body)[curve]
-    if BOUNDARY not in mesh.tags and free.any():
-        mesh.tags[BOUNDARY] = creases[free]
-        mesh.labels = Labels(mesh.labels.region_of, mesh.labels.region_names, body.legend.with_automatic([BOUNDARY]))
+    name = COAST if body.sphere else BOUNDARY
+    if name not in mesh.tags and free.any():
+        mesh.tags[name] = creases[free]
+        mesh.labels = Labels(mesh.labels.region_of, mesh.labels.region_names, body.legend.with_automatic([name]))
     return mesh
 
 

@@ -19,6 +19,7 @@ from . import crystal, fidelity, steps
 from .assemble import assemble, snapping_places
 from .close_sheets import close_patches
 from .direct import seeded_directly
+from .globe import completed_globe
 from .surface_mesh import SurfaceMesh, first_arrays
 
 MOST_LEVELS = 8  # each has a quarter of the next one's nodes
@@ -31,6 +32,8 @@ FEWEST_ANNEALED = 40  # bubbles of the first level: fewer do not show the shape
 FEWEST_GROWN = 10_000
 CREASE_SHARE = 0.12
 MANY = 100_000
+FEWEST_ON_SPHERE = 5000  # bubbles: fewer grains follow the size less closely,
+SPHERE_LEVELS = 2  # but so many levels keep the cells that are no hexagons under 1%
 ANNEALINGS = 6  # outer iterations, over which the heat falls to zero
 PASSES = 5  # in each of those
 HEAT = 0.2  # the loss in shape that a flip may take at first, so that defects can wander
@@ -86,7 +89,7 @@ class SurfaceState:
 def seed(backend: Backend, plan: SurfacePlan, options: Options, clock: Clock) -> SurfaceState:
     body, reference, effort, may_cross = plan
     grows = _grows_crystals(body, options)
-    level = _first_level(reference, grows) if options.start == "crystal" else 0
+    level = _first_level(body, reference, grows) if options.start == "crystal" else 0
     arrays = first_arrays(body.surface, reference, level)
     is_seeded = np.zeros(len(body.surface.group), bool)
     if effort is ROUGH:
@@ -96,24 +99,31 @@ def seed(backend: Backend, plan: SurfacePlan, options: Options, clock: Clock) ->
     surface_mesh.salt = options.salt(-2)
     steps.rough_out(surface_mesh)
     if grows:
-        crystal.space_creases(surface_mesh, effort.spacing_slack)
+        if len(body.surface.creases):
+            crystal.space_creases(surface_mesh, effort.spacing_slack)
         crystal.grow_crystals(surface_mesh, is_seeded, effort.growing_rounds)
     surface_mesh.compact()
     return SurfaceState(body, surface_mesh, options, level, effort=effort, may_cross=may_cross)
 
 
 def _grows_crystals(body: Body, options: Options) -> bool:
-    """Crystals start from creases. A surface with none is annealed."""
-    return options.start == "crystal" and len(body.surface.creases) > 0
+    """Crystals start from creases. A surface with none is annealed, but for a sphere, where one edge will do."""
+    return options.start == "crystal" and (len(body.surface.creases) > 0 or _is_whole_sphere(body))
 
 
-def _first_level(reference: ReferenceSurface, grows: bool) -> int:
+def _is_whole_sphere(body: Body) -> bool:
+    return body.sphere is not None and not len(body.surface.creases)
+
+
+def _first_level(body: Body, reference: ReferenceSurface, grows: bool) -> int:
     """The coarsest that still follows the shape and the size."""
     nodes = reference.node_estimate()
     slope = reference.steep_slope(STEEP_SHARE) if np.ptp(reference.target) else 0.0
     for level in range(1, MOST_LEVELS + 1):
         count = reference.node_estimate(level)
-        if grows:
+        if _is_whole_sphere(body):
+            has_enough = count >= (FEWEST_ON_SPHERE if level > SPHERE_LEVELS else FEW / 4)
+        elif grows:
             is_open = count >= FEWEST_GROWN and reference.crease_estimate(level) <= CREASE_SHARE * count
             has_enough = is_open or count >= MANY
         else:
@@ -132,7 +142,7 @@ def _schedule(state: SurfaceState) -> list[Callable[[SurfaceMesh], None]]:
         first_level = [partial(_remesh, state.effort.sweeps)] * state.effort.remeshings
     else:
         first_level = [partial(_anneal, turn) for turn in range(ANNEALINGS)]
-    return first_level + [_go_to_next_level] * state.first_level
+    return first_level + [partial(_go_to_next_level, _is_whole_sphere(state.body))] * state.first_level
 
 
 def _anneal(turn: int, surface_mesh: SurfaceMesh) -> None:
@@ -146,8 +156,10 @@ def _remesh(sweeps: int, surface_mesh: SurfaceMesh) -> None:
     steps.remesh_locally(surface_mesh, steps.active(surface_mesh), sweeps)
 
 
-def _go_to_next_level(surface_mesh: SurfaceMesh) -> None:
+def _go_to_next_level(holds_sizes: bool, surface_mesh: SurfaceMesh) -> None:
     steps.finish(surface_mesh, steps.active(surface_mesh))
+    if holds_sizes:
+        steps.hold_sizes(surface_mesh)
     steps.halve(surface_mesh)
 
 
@@ -181,22 +193,30 @@ def finish(state: SurfaceState, clock: Clock) -> Mesh:
     surface_mesh = state.surface_mesh
     options = state.options
     for_solid = state.may_cross is not None
+    sphere = state.body.sphere
     with clock.stage("finishing"):
         surface_mesh.salt = options.salt(-1)
         for _ in range(surface_mesh.level):  # those that a cap on the iterations has left
             steps.halve(surface_mesh)
         if options.finish:
             steps.finish(surface_mesh, steps.active(surface_mesh))
-        may_snap_across = not for_solid and state.body.geometry.has_true_faces and _has_close_sheets(surface_mesh)
-        snapping = partial(snapping_places, state.body) if may_snap_across else None
-        crossed = fidelity.bring_near(surface_mesh, options.finish, state.may_cross, snapping)
+        crossed = np.zeros((0, 3)) if _is_whole_sphere(state.body) else _bring_near(state)
     if len(crossed) and not for_solid:
         raise MeshingError(
             f"triangles cross near {place(crossed[0])}, where two sheets of the surface nearly touch; "
             "a smaller size there, or --tolerance, may help"
         )
     with clock.stage("assembling"):
-        return assemble(state.body, surface_mesh, for_solid)
+        mesh = assemble(state.body, surface_mesh, for_solid)
+        return mesh if sphere is None else completed_globe(mesh, sphere, options.finish)
+
+
+def _bring_near(state: SurfaceState) -> Array:
+    """Returns the places where triangles still cross."""
+    surface_mesh = state.surface_mesh
+    is_snapped = state.may_cross is None and state.body.geometry.has_true_faces
+    snapping = partial(snapping_places, state.body) if is_snapped and _has_close_sheets(surface_mesh) else None
+    return fidelity.bring_near(surface_mesh, state.options.finish, state.may_cross, snapping)
 
 
 def _has_close_sheets(surface_mesh: SurfaceMesh) -> bool:

@@ -12,6 +12,7 @@ from .surface_mesh import SurfaceMesh, cosine
 
 PACKING = Weights(shape_penalty=0.0, spring=0.3, size_penalty=0.0)
 SHAPING = replace(PACKING, spring=0.0)
+STIFF = replace(PACKING, spring=1.5)
 POLISH = Weights(shape_onset=0.06, shape_penalty=200.0, spring=0.1, size_onset=0.25, size_penalty=200.0)
 FIRM = replace(POLISH, shape_onset=0.045, shape_penalty=3000.0)
 ROUGH = Rules(longest=1e30, shortest=0.6, valence=0.0)
@@ -31,6 +32,7 @@ EAGERNESS = 10  # a defect's chance to add or lose a bubble, over the relative e
 MOST_SURPLUS = 0.3
 COLD = 1e-6  # a heat that lets defects lose bubbles, and no more
 ALL_ACTIVE = 30_000  # bubbles; in a larger mesh, crystals stay implicit
+MOST_HELD = 100_000  # bubbles
 CRYSTAL_ANGLE = 50  # degrees: a bubble with no smaller one lies in a crystal
 GOALS = (41, 38, 35, 32, 29, 25, 20)  # degrees: the least angle that kicks aim at, in turn
 KICKS = 6
@@ -86,6 +88,12 @@ def refill(surface_mesh: SurfaceMesh, rows: DeviceArray) -> DeviceArray:
 def active(surface_mesh: SurfaceMesh) -> DeviceArray:
     rows = surface_mesh.everyone()
     return rows if rows.size <= ALL_ACTIVE else surface_mesh.around(surface_mesh.sharp(rows, CRYSTAL_ANGLE), 1)
+
+
+def hold_sizes(surface_mesh: SurfaceMesh) -> None:
+    """Stiffer springs, where the area of a cell counts as much as its shape. Finer levels inherit the gain."""
+    if surface_mesh.bubbles <= MOST_HELD:
+        surface_mesh.move(surface_mesh.everyone(), 2 * SWEEPS, STIFF)
 
 
 def halve(surface_mesh: SurfaceMesh) -> None:

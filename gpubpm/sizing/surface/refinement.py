@@ -72,6 +72,8 @@ class Refinement:
 
 
 ON_SURFACES = Refinement()
+# A coast is rough at every scale, so it is not refined for its bends as a drawn curve is.
+ON_GLOBES = Refinement(turn=1.0, face_floor=1.0, curve_floor=0.4, short_floor=0.02, gap_floor=0.05)
 # In a solid a feature's nodes grow with the cube of 1 / grade, so these spend some quality on fewer nodes.
 IN_SOLIDS = Refinement(
     feature_grade=0.4,

@@ -1,6 +1,5 @@
 """The metric at the bubbles of a mesh that is being edited, with the bounds that the shape sets on it."""
 
-from ....mesh.mesh import unchecked_mesh
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,8 +10,9 @@ from ....arrays import Array, dot, norm
 from ....errors import place
 from ....geometry.normalisation import Normalisation
 from ....geometry.space.tetrahedra import face_nodes, signed_volumes
-from ....geometry.space.triangles import EdgeAdjacency, unit
+from ....geometry.space.triangles import EdgeAdjacency
 from ....limits import check_node_count
+from ....mesh.mesh import unchecked_mesh
 from ....mesh.solid_topology import FaceAdjacency
 from ....sizing.metric import MAX_ASPECT, Metric
 from ....sizing.surface.cones import Cones

@@ -1,6 +1,5 @@
 """Take up an earlier mesh of a solid, to edit it."""
 
-from ....geometry.space.triangles import area_vectors
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from ....geometry.normalisation import Normalisation
 from ....geometry.space.body import Body
 from ....geometry.space.corners import ON_FACE
 from ....geometry.space.tetrahedra import FACES, signed_volumes
+from ....geometry.space.triangles import area_vectors
 from ....mesh import Mesh
 from ....mesh.outline import body_of
 from ...bvh import closest_points
