@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from . import adapt, fem, sizing
     from .geometry import Ball, Box, Cylinder, Disk, Domain, DomainLike, Polygon, Rectangle, Solid
     from .globe import Globe
+    from .images import Image
+    from .implicit import Implicit
     from .mesh import Mesh
     from .reading import read_domain, read_mesh, read_size
     from .run import generate, resume
@@ -20,7 +22,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
-    "Ball", "Box", "Cylinder", "Disk", "Domain", "DomainLike", "Globe", "InputError", "Mesh",
+    "Ball", "Box", "Cylinder", "Disk", "Domain", "DomainLike", "Globe", "Image", "Implicit", "InputError", "Mesh",
     "MeshWarning", "Polygon", "Rectangle", "SizeLike", "Solid", "adapt", "fem", "generate", "generate_parts",
     "read_domain", "read_mesh", "read_size", "resume", "resume_parts", "sizing",
 ]  # fmt: skip
@@ -32,6 +34,8 @@ _HOMES = {
     **dict.fromkeys(("generate", "resume"), "run"),
     **dict.fromkeys(("generate_parts", "resume_parts"), "run.parts"),
     "Globe": "globe",
+    "Image": "images",
+    "Implicit": "implicit",
     "Mesh": "mesh",
     "SizeLike": "sizing.sources",
 }

@@ -1,15 +1,18 @@
 """Read a shape, a mesh or a size, as a path's extension says: from an outside format, or from our HDF5."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .arrays import is_flat
-from .errors import InputError, one_of, positive
+from .errors import InputError, one_of, positive, warn
 from .files import as_path, reading, sibling
 from .formats.archives import unpacked
+from .formats.images import IMAGES, read_image
 from .formats.meshes import READERS, read_parts
 from .formats.meshes.medit import is_in_space
 from .formats.meshes.parts import Parts
@@ -29,13 +32,14 @@ from .geometry.space.extras import CONTACTS
 from .geometry.space.input_surface import CREASE_ANGLE
 from .geometry.space.solid import checked_crease_angle
 from .hints import PathLike
+from .images import shape_of_image
 from .mesh import Mesh
 from .mesh.outline import body_of, domain_of
 from .sizing import Metric, Size
 from .storage import HDF5
 
 MESHES = (*READERS, *HDF5)
-SHAPES = sorted({*SHAPE_READERS, *MESHES, *CAD, *FACETS})
+SHAPES = sorted({*SHAPE_READERS, *MESHES, *CAD, *FACETS, *IMAGES})
 
 
 def read_domain(
@@ -51,6 +55,8 @@ def read_domain(
     crease_angle: float | None = None,
     contact: str | None = None,
     colours: bool = False,
+    threshold: float | Sequence[float] | None = None,
+    spacing: float | Sequence[float] | None = None,
 ) -> Domain | Any:  # a `Solid` too, but a checker would then make every script for the plane ask which it has
     """Read a flat shape as a `Domain`, and any other as a `Solid`. docs/geometry.md and solids.md list the formats.
 
@@ -63,6 +69,7 @@ def read_domain(
     crease_angle: in a file of triangles, edges that bend by more degrees are kept (default 40).
     contact: "separate" gives each part of an assembly its own nodes; by default they are "bonded".
     colours: tag a STEP file's faces by colour.
+    threshold: one or more grey values that label an image. spacing: its voxels' lengths, in place of the file's.
     """
     tolerance = None if tolerance is None else positive(tolerance, "the tolerance")
     far_field = None if far_field is None else positive(far_field, "the far field")
@@ -75,6 +82,8 @@ def read_domain(
         "far_field": far_field,
         "units": units,
         "crease_angle": crease_angle,
+        "threshold": None if threshold is None else np.ravel(threshold).tolist(),
+        "spacing": spacing,
     }
     request = ReadRequest(select, bool(repair), tolerance, **options)
     with reading(path) as path, unpacked(path) as plain:
@@ -114,6 +123,8 @@ def _shape(path: Path, request: ReadRequest, angle: float) -> Domain | Body:
         raise InputError(
             f"unknown extension {path.suffix!r}; shapes are read from {' '.join(SHAPES)} .stpz, and .gz of those"
         )
+    if kind in IMAGES:
+        return _image(path, request)
     if kind in CAD:
         return read_cad(path, request)
     if kind in SHAPE_READERS and not (kind == ".mesh" and is_in_space(path)):
@@ -125,6 +136,21 @@ def _shape(path: Path, request: ReadRequest, angle: float) -> Domain | Body:
     if not body.geometry.has_true_faces:
         request.take("crease_angle")
     return scaled(body, _scale(request.take("units"), found.metres if isinstance(found, Facets) else None))
+
+
+def _image(path: Path, request: ReadRequest) -> Domain | Body:
+    values, steps, origin, names = read_image(path)
+    spacing = request.take("spacing")
+    if steps is None:
+        if spacing is None:
+            warn(f"{path.name} gives no spacing, so a voxel is taken to be 1 long; --spacing gives its lengths")
+        steps = np.eye(values.ndim)
+    lengths = np.linalg.norm(steps, axis=0)
+    found = shape_of_image(
+        values, lengths if spacing is None else spacing, origin,
+        axes=steps / np.maximum(lengths, 1e-300), names=dict(names), threshold=request.take("threshold"),
+    )  # fmt: skip
+    return found.body if isinstance(found, Solid) else found
 
 
 def _scale(units: str | None, metres: float | None) -> float:

@@ -84,7 +84,7 @@ def sphere() -> str:
         mesh, seconds = timed(gpubpm.generate, gpubpm.Globe(), size, threads=1, repeats=2)
         theirs, slower = timed(jigsaw, size)
         for mesher, made, ratio in (("gpubpm", (mesh.points, mesh.cells), slower / seconds), ("JIGSAW", theirs, 1)):
-            q, error, blunt, defects = figures(*made, size)
+            q, error, blunt, defects = figures(made[0], made[1], size)
             rows.append(
                 [name, mesher, f"{len(made[0]):,}", f"{q:.4f}", f"{error:.1%}", blunt, f"{defects:.2%}", f"{ratio:.0f}"]
             )
@@ -153,8 +153,9 @@ def sweep() -> str:
             errors.append(tiling_error(mesh))
             blunt.append(obtuse(mesh.points, mesh.cells).sum())
     return (
-        f"The cells tile {np.sum(np.array(errors) < 1e-8)} of {len(errors)} lakes and countries, to a hundred-millionth of "
-        f"their areas. {np.count_nonzero(blunt)} of those meshes have an obtuse triangle, and the worst has {max(blunt)}."
+        f"The cells tile {np.sum(np.array(errors) < 1e-8)} of {len(errors)} lakes and countries, to a "
+        f"hundred-millionth of their areas. {np.count_nonzero(blunt)} of those meshes have an obtuse triangle, "
+        f"and the worst has {max(blunt)}."
     )
 
 

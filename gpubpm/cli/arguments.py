@@ -156,6 +156,14 @@ def _add_shape_flags(command: ArgumentParser) -> None:
     shape.add_argument(
         "--whole-cells", action="store_true", default=None, help="cull a whole sphere, in place of following the coast"
     )
+    shape.add_argument(
+        "--threshold",
+        type=float,
+        action="append",
+        metavar="T",
+        help="label a grey image from this value up; may be repeated",
+    )
+    shape.add_argument("--spacing", metavar="X,Y,Z", help="an image's voxel lengths, in place of the file's")
     shape.add_argument("--regions", metavar="KEY", help="the property that names each feature's region")
     shape.add_argument(
         "--far-field",

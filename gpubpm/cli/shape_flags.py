@@ -8,7 +8,7 @@ from ..formats.text import number
 from ..hints import Json
 
 _PLAIN = ("repair", "tolerance", "crs", "regions", "far_field", "units", "keep_boundary", "surface", "crease_angle")
-_PLAIN_IN_SPACE = ("contact", "colours", "globe", "globe_radius", "whole_cells")
+_PLAIN_IN_SPACE = ("contact", "colours", "globe", "globe_radius", "whole_cells", "threshold")
 
 
 def given(arguments: Namespace, names: Iterable[str]) -> Json:
@@ -18,6 +18,9 @@ def given(arguments: Namespace, names: Iterable[str]) -> Json:
 def shape_keys(arguments: Namespace, job: Json) -> Json:
     """The keys that the flags set. Their tags, points and pairs join those of the job's table."""
     keys = given(arguments, _PLAIN + _PLAIN_IN_SPACE)
+    if arguments.spacing:
+        lengths = [number(word.strip()) or 0.0 for word in arguments.spacing.split(",")]
+        keys["spacing"] = lengths if len(lengths) > 1 else lengths[0]
     if arguments.select:
         keys["select"] = _selection(arguments.select)
     if arguments.number:

@@ -15,6 +15,9 @@ SHAPE_KEYS: Keys = {
     "box": list,
     "ball": list,
     "cylinder": list,
+    "implicit": str,
+    "bounds": list,
+    "resolution": int,
     "tag": str,
     "region": str,
     "op": str,
@@ -29,6 +32,8 @@ READING_KEYS: Keys = {
     "units": str,
     "crease_angle": NUMBER,
     "colours": bool,
+    "threshold": (*NUMBER, list),
+    "spacing": (*NUMBER, list),
 }
 SIZE_KEYS: dict[str, Keys] = {
     "formula": {"value": VALUE},

@@ -169,7 +169,7 @@ def _period(pair: object) -> Json:
 
 def _shape(table: object, repair: bool) -> tuple[str, Domain | Solid]:
     given = checked_table(table, SHAPE_KEYS, "a shape")
-    kinds = given.keys() & {"disk", "rectangle", "polygon", "box", "ball", "cylinder"}
+    kinds = given.keys() & {"disk", "rectangle", "polygon", "box", "ball", "cylinder", "implicit"}
     tag = given.get("tag")
     shape: Domain | Solid
     if kinds == {"disk"} and "radius" in given:
@@ -184,10 +184,17 @@ def _shape(table: object, repair: bool) -> tuple[str, Domain | Solid]:
         shape = Box(given["box"][0], given["box"][1], tag=tag)
     elif kinds == {"cylinder"} and len(given["cylinder"]) == 2 and "radius" in given:
         shape = Cylinder(given["cylinder"][0], given["cylinder"][1], given["radius"], tag=tag)
+    elif kinds == {"implicit"} and "bounds" in given:
+        from ..implicit import Implicit
+
+        shape = Implicit(
+            given["implicit"], given["bounds"], **{key: given[key] for key in given.keys() & {"resolution", "tag"}}
+        )
     else:
         raise InputError(
             "a shape is disk = [x, y] with a radius, rectangle = [[x, y], [x, y]], or polygon = [[x, y], ...]; "
-            "or a ball's centre or a cylinder's two ends with a radius, or a box's two corners"
+            "or a ball's centre or a cylinder's two ends with a radius, or a box's two corners; "
+            "or an implicit formula with its bounds"
         )
     if given.get("op", "add") not in RULES:
         raise InputError(f"a shape's op must be one of {listing(RULES)}, not {given['op']!r}")

@@ -112,7 +112,8 @@ def _circumcentres(mesh: Mesh, opposite: Array, sphere: Sphere | None) -> Array:
     if is_moved.any():
         where = place(corners[obtuse[is_moved][0]].mean(axis=0))
         warn(
-            f"{is_moved.sum():,} obtuse triangles have their circumcentres outside, so the cells there are cut off at the middles of their longest sides, as at {where}"
+            f"{is_moved.sum():,} obtuse triangles have their circumcentres outside, so the cells there are cut off "
+            f"at the middles of their longest sides, as at {where}"
         )
     centres = corners[:, 0] + np.einsum("mk,mkd->md", weights, corners - corners[:, :1])
     return centres if sphere is None else sphere.radius * unit(centres)

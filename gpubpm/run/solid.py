@@ -15,7 +15,7 @@ from ..packing.solid.layers.wall import check_layers
 from ..packing.solid.method import SolidState
 from ..packing.solid.planning import SolidPlan
 from ..packing.surface.planning import typical_size
-from ..sizing.surface.refinement import IN_PARTS, IN_SOLIDS, Refinement
+from ..sizing.surface.refinement import IN_IMAGES, IN_PARTS, IN_SOLIDS, Refinement
 from .driver import attempt
 from .method import Planned, Resources
 from .request import Request
@@ -98,7 +98,7 @@ class SolidMethod:
 
 
 def _rules(request: Request) -> Refinement:
-    rules = IN_PARTS if request.in_parts else IN_SOLIDS
+    rules = IN_PARTS if request.in_parts else IN_IMAGES if request.body.extras.voxel else IN_SOLIDS
     return replace(rules.with_options(request.grade, request.min_size), layers=tuple(request.wall_layers))
 
 

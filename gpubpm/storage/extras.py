@@ -21,6 +21,8 @@ def extras_tree(extras: Extras) -> Datasets:
         "picked": list(extras.picked),
         "separate": extras.is_separate,
         "far_field": extras.far_field,
+        "voxel": extras.voxel,
+        "slack": extras.slack,
     }
     if not any(names.values()) and not len(extras.fixed):
         return {}
@@ -56,4 +58,6 @@ def load_extras(reader: Reader) -> Extras:
         tuple(map(str, names["picked"])),
         bool(names["separate"]),
         bool(names["far_field"]),
+        float(names["voxel"]),
+        float(names["slack"]),
     )

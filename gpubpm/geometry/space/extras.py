@@ -42,6 +42,8 @@ class Extras:
     picked: tuple[str, ...] = ()  # tags of faces that were chosen one by one, whose areas the mesh keeps
     is_separate: bool = False  # whether regions that touch have their own nodes
     far_field: bool = False  # whether it is the air round a body, from which a size grows
+    voxel: float = 0.0  # of an image: no feature is smaller, and its regions keep their volumes
+    slack: float = 0.0  # of a formula: how far sampling may leave periodic sides from being copies
 
     @property
     def periodic_tags(self) -> tuple[str, ...]:
@@ -72,4 +74,6 @@ class Extras:
             tuple(dict.fromkeys(self.picked + later.picked)),
             self.is_separate or later.is_separate,
             self.far_field or later.far_field,
+            max(self.voxel, later.voxel),
+            max(self.slack, later.slack),
         )

@@ -27,7 +27,7 @@ def period_of(
     body: Body, source: str, copy: str, centre: Array | None, axis: Array | None, tolerance: float | None
 ) -> Period:
     _check_tags(body, source, copy)
-    reach = max(tolerance or 0.0, ON_FACE * body.surface.extent)
+    reach = max(tolerance or body.extras.slack, ON_FACE * body.surface.extent)
     first = _side(body, source)
     second = _side(body, copy)
     guesses = _rotations(first, second, centre, axis)

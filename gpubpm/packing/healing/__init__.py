@@ -29,9 +29,8 @@ def healed(backend: Backend, body: Body, size: float, must_close: bool) -> Body:
         body = without_loose_sheets(body)
     if must_close and len(body.open_edges()):
         body = _closed(body)
-    if (
-        body.geometry.has_true_faces or not body.may_be_rebuilt
-    ):  # where these cross, the winding number labels the cells
+    # Where these cross, the winding number labels the cells.
+    if body.geometry.has_true_faces or body.extras.voxel or not body.may_be_rebuilt:
         return body
 
     given = body.soup()

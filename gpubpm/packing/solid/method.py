@@ -28,8 +28,10 @@ from .seeding import Seeding, seed_sites
 from .slivers import collapse_slivers
 from .snapping import snap
 from .volume_mesh import VolumeMesh
+from .volumes import swell
 
 SNAPPINGS = 3  # a node that a flat cell held back may get there once that cell is improved
+SWELLINGS = 3
 HELD_ROUNDS = 3  # of finishing with the faces' bubbles held still; more gain nothing
 # The sharp energies of the cells that the history counts. BCC's own are under both.
 POOR = 1.42**8
@@ -57,7 +59,11 @@ class SolidState:
 
     @cached_property
     def faces_may_cross(self) -> bool:
-        return self.volume_mesh.is_stretched or has_narrow_gaps(self.volume_mesh, self.body)
+        return (
+            self.volume_mesh.is_stretched
+            or bool(self.body.extras.voxel)
+            or has_narrow_gaps(self.volume_mesh, self.body)
+        )
 
     def centres_and_sizes(self) -> tuple[Array, Array]:
         normalisation = Normalisation.of(self.body.surface.points)
@@ -126,8 +132,15 @@ def finish(state: SolidState, clock: Clock) -> Mesh:
                 state, partial(improve, rounds=[AFTER_COLLAPSES] * HELD_ROUNDS, sliding=False), options.salt(-2)
             )
             collapse_slivers(state.volume_mesh, state.body)
+        for done in range(SWELLINGS if options.finish and state.body.extras.voxel else 0):
+            apply_change(state, partial(_swell_and_improve, body=state.body), options.salt(-3 - done))
     with clock.stage("assembling"):
         return assemble(state.body, state.volume_mesh, state.crystals, state.deep_sizes, state.layers)
+
+
+def _swell_and_improve(volume_mesh: VolumeMesh, body: Body) -> None:
+    swell(volume_mesh, body)
+    improve(volume_mesh, [HELD], sliding=False)
 
 
 def apply_change(state: SolidState, change: Callable[[VolumeMesh], None], salt: int) -> None:

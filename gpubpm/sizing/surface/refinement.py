@@ -89,6 +89,18 @@ IN_SOLIDS = Refinement(
     sliver=0.12,
     fills=True,
 )
+# An image's faces are rough at the scale of its voxels, and its volumes are kept by moving nodes.
+IN_IMAGES = replace(
+    IN_SOLIDS,
+    feature_grade=0.6,
+    turn=1.0,
+    face_floor=0.5,
+    curve_floor=0.4,
+    short_floor=0.25,
+    gap_floor=0.4,
+    wall_floor=0.5,
+    volume_error=1.0,
+)
 # Parts recover faces by a conforming Delaunay, which needs a size near the thickness of a wall.
 IN_PARTS = replace(IN_SOLIDS, wall_size=1.5, wall_floor=0.2, thinnest_wall=0.0)
 

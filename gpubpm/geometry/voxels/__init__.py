@@ -1,0 +1,1 @@
+"""From labels on a grid to smooth faces between them."""
