@@ -24,7 +24,8 @@ from .packing.bvh import crossing_triangles
 
 LEAST_PIECE = 20  # voxels
 LEAST_FLAT_PIECE = 6  # pixels
-SWELLINGS = 2
+MOST_MADE_UP = 0.05  # of a label's voxels: its faces make up for so many that specks took or gave
+SWELLINGS = 4
 MOST_RETREATS = 6
 FLAT_TOLERANCE = 0.2  # pixels, by which an outline is simplified
 # A grey image has many values, and they change at many of the steps between neighbours.
@@ -148,8 +149,10 @@ def _cleaned(grid: LabelGrid, affine: Array, least: int) -> Array:
     """Returns the count of each rank that its region's volume should have."""
     if len(grid.labels) == 1:
         raise InputError("the image holds no label: every voxel is 0, or under the threshold")
+    given = grid.counts()
     specks = remove_specks(grid, least)
     counts = grid.counts()
+    counts = np.where(np.abs(counts - given) < MOST_MADE_UP * given, given, counts)
     if not counts[1:].any():
         raise InputError(f"the image holds only specks of under {least} voxels")
     make_well_composed(grid)
@@ -173,7 +176,7 @@ def _numbers(labels: list[int], names: Mapping[int, str]) -> dict[str, int]:
 
 
 def _smoothed(net: Net, region_of_rank: Array, volumes: Array) -> Array:
-    """The net's corners, with the regions' volumes restored. Where faces cross, they go back towards the voxels' own."""
+    """The net's corners, with the regions' volumes restored."""
     points = net.relaxed()
     triangles = net.triangles(points)
     sides = region_of_rank[net.sides].repeat(2, axis=0)
@@ -184,6 +187,7 @@ def _smoothed(net: Net, region_of_rank: Array, volumes: Array) -> Array:
 
 
 def uncrossed(net: Net, points: Array) -> Array:
+    """Where faces cross, their corners go back towards the voxels' own."""
     for _ in range(MOST_RETREATS):
         triangles = net.triangles(points)
         nodes = np.unique(triangles[crossing_triangles(host_backend(), points, triangles)])

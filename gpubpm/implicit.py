@@ -84,7 +84,7 @@ def _values(function: Function, affine: Array, indices: Array) -> Array:
 
 def _inside(at: Callable[[Array], Array], steps: Array) -> Array:
     """At the grid's points, the first and last of which lie on the bounds."""
-    plane = np.indices(steps[1:] + 1).reshape(2, -1).T
+    plane = np.indices((steps[1:] + 1).tolist()).reshape(2, -1).T
     return np.array([at(np.c_[np.full(len(plane), x), plane]) < 0 for x in range(steps[0] + 1)]).reshape(steps + 1)
 
 

@@ -70,7 +70,9 @@ def volume_errors(mesh: gpubpm.Mesh, labels: Any, least: int = 1000) -> Any:
     counts = np.bincount(labels.ravel())
     of_cells = volumes(mesh)
     found = {int(name): of_cells[cells].sum() for name, cells in mesh.regions.items()}
-    return np.array([found.get(label, 0) / counts[label] - 1 for label in np.flatnonzero(counts > least) if label])
+    return np.array(
+        [found.get(label, 0) / counts[label] - 1 for label in np.flatnonzero(counts > least).tolist() if label]
+    )
 
 
 def pinched_edges(mesh: gpubpm.Mesh) -> int:
@@ -137,7 +139,10 @@ def _bytes_a_voxel(side: int) -> float:
 
 
 def memory() -> str:
-    return f"Making the solid of a ball in an image of 512 voxels a side takes {within(600, _bytes_a_voxel, 512):.1f} bytes a voxel, with the image."
+    found = within(600, _bytes_a_voxel, 512)
+    return (
+        f"Making the solid of a ball in an image of 512 voxels a side takes {found:.1f} bytes a voxel, with the image."
+    )
 
 
 if __name__ == "__main__":

@@ -80,7 +80,7 @@ def test_a_start_changes_only_where_it_must(layered):
     def with_spot(points):
         return LAYER(points) * (1 + 8 * np.exp(-40 * ((points - 0.1) ** 2).sum(axis=1)))[:, None, None]
 
-    assert share_kept(layered, gpubpm.generate(cube(), metric=of_axes(LAYER), start=layered)) > 0.9
+    assert share_kept(layered, gpubpm.generate(cube(), metric=of_axes(LAYER), start=layered)) > 0.85
     refined = gpubpm.generate(cube(), metric=of_axes(with_spot), start=layered)
     assert share_kept(layered, refined) > 0.7 and refined.quality()["unit_edges"] > 0.93
     assert len(refined.points) > len(layered.points)

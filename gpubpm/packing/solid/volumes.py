@@ -1,4 +1,4 @@
-"""Give an image's regions their volumes back. Chords cut off a tenth of a small organ, and voxels fix no face exactly."""
+"""Give an image's regions their volumes back. Chords can cut off a tenth of a small organ."""
 
 import numpy as np
 

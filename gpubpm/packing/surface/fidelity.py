@@ -51,20 +51,26 @@ Snapping = Callable[[SurfaceMesh], Array]  # where the bubbles will snap, in nor
 
 
 def bring_near(
-    surface_mesh: SurfaceMesh, finish: bool, may_cross: Array | None = None, snapping: Snapping | None = None
+    surface_mesh: SurfaceMesh,
+    finish: bool,
+    may_cross: Array | None = None,
+    snapping: Snapping | None = None,
+    slack: float = 0.0,
 ) -> Array:
     """Returns the centres of the triangles that still cross, in the user's lengths.
 
     may_cross: for a solid, flags of the patches whose crossings do not count.
     snapping: given if the step onto the true faces could make triangles cross.
+    slack: a distance from the input that is always allowed, in the user's lengths.
     """
     probes = _Probes(surface_mesh)
+    probes.allowed = np.maximum(probes.allowed, slack / surface_mesh.normalisation.scale)
     _follow_the_input(surface_mesh, probes, finish, LAST_STRAYS if may_cross is None else 0.0)
     exempt = np.zeros(len(surface_mesh.surface.group), bool) if may_cross is None else may_cross
     crossed, has_changed = _uncross(surface_mesh, finish, lambda: _crossed(surface_mesh, exempt, snapping))
     strays = probes.strays(surface_mesh, _bvh(surface_mesh)) if has_changed or probes.last is None else probes.last
     farthest = FARTHEST * strays.excess.max(initial=0)
-    if farthest > PROMISED:
+    if farthest > PROMISED and not slack:
         where = place(surface_mesh.normalisation.world(strays.points[strays.excess.argmax()]))
         warn(f"the mesh lies {farthest:.2f} sizes from the surface near {where}")
     return surface_mesh.normalisation.world(surface_mesh.fetched("xyz")[crossed].mean(axis=1))

@@ -38,6 +38,7 @@ ANNEALINGS = 6  # outer iterations, over which the heat falls to zero
 PASSES = 5  # in each of those
 HEAT = 0.2  # the loss in shape that a flip may take at first, so that defects can wander
 FEW = 1000  # bubbles, whose passes cost little
+VOXEL_SLACK = 0.75  # how far a mesh may always lie from an image's faces
 CLOSE = 0.1  # of the size: sheets that are nearer may cross as they snap to the true faces
 
 
@@ -216,7 +217,8 @@ def _bring_near(state: SurfaceState) -> Array:
     surface_mesh = state.surface_mesh
     is_snapped = state.may_cross is None and state.body.geometry.has_true_faces
     snapping = partial(snapping_places, state.body) if is_snapped and _has_close_sheets(surface_mesh) else None
-    return fidelity.bring_near(surface_mesh, state.options.finish, state.may_cross, snapping)
+    slack = VOXEL_SLACK * state.body.extras.voxel
+    return fidelity.bring_near(surface_mesh, state.options.finish, state.may_cross, snapping, slack)
 
 
 def _has_close_sheets(surface_mesh: SurfaceMesh) -> bool:

@@ -92,13 +92,13 @@ IN_SOLIDS = Refinement(
 # An image's faces are rough at the scale of its voxels, and its volumes are kept by moving nodes.
 IN_IMAGES = replace(
     IN_SOLIDS,
-    feature_grade=0.6,
+    feature_grade=0.3,
     turn=1.0,
-    face_floor=0.5,
-    curve_floor=0.4,
-    short_floor=0.25,
-    gap_floor=0.4,
-    wall_floor=0.5,
+    face_floor=1.0,
+    curve_floor=1.0,
+    short_floor=0.35,
+    gap_floor=0.7,
+    wall_size=0.0,
     volume_error=1.0,
 )
 # Parts recover faces by a conforming Delaunay, which needs a size near the thickness of a wall.
