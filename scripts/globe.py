@@ -119,7 +119,7 @@ def ocean() -> str:
         blunt = 1e4 * obtuse(mesh.points, mesh.cells).mean()
         rows.append(
             [
-                tolerance and "60 km",
+                "60 km" if tolerance else "none",
                 f"{len(mesh.points):,}",
                 f"{mesh.quality()['q_mean']:.4f}",
                 f"{error:+.3%}",

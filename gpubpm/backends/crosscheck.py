@@ -119,7 +119,7 @@ def _comparable(kernel: str, a: Arguments, start: Arguments) -> dict[str, Array]
         sums, least, most = np.split(a.tallies, [3, 5], axis=1)
         return {"q": a.q, "results": np.r_[sums.sum(axis=0), least.min(axis=0), most.max(axis=0)]}
     if kernel == "dot_product":
-        return {"result": a.partial.sum(keepdims=True) / max(np.abs(a.x * a.y).sum(), 1e-300)}
+        return {"result": a.partial.sum(keepdims=True) / max(np.abs(a.x * a.y[: len(a.x)]).sum(), 1e-300)}
     if kernel in ("list_neighbours", "list_ball_neighbours", "list_touching_balls"):
         return {"neighbours": np.sort(a.neighbours, axis=0).T}
     if kernel == "find_stars":

@@ -149,7 +149,7 @@ def _exercise_in_solid(backend: CrossCheck) -> None:
 
 def _exercise_ellipsoids(backend: CrossCheck) -> None:
     block = _lopsided_block()
-    start = generate(block, 0.7, backend="cpu", finish=False)
+    start = generate(block, 0.7)
     faces = faces_of_start(block.body, start)
     metric = Metric(("2 + x / 3", "0.4 + y / 7", 0.2, "3 + z * z", 0.5, "9 + x * y"))
     field = MetricField(metric, Normalisation.of(faces.body.surface.points), Cones.joined([], 1.0))

@@ -16,7 +16,8 @@ from ..mesh import Mesh
 
 RIGHT = 1e-9  # a cosine under minus this is obtuse
 BLUNT = np.radians(84)  # angles are pressed from here on,
-SHARP = np.radians(28)  # and under this
+SHARP = np.radians(36)  # and under this
+SHARPEST = np.radians(33)  # no mending may make an angle smaller
 EVENNESS = 0.01  # the pull of every angle towards 60 degrees, beside those
 STRAIGHT = np.radians(12)  # a node slides off its outline by at most a tenth of its step
 STEPS = 25
@@ -125,7 +126,7 @@ class _Mender:
             cells: Array = np.r_[self.cells[np.setdiff1d(rows, edit.rows)], np.array(edit.cells, int).reshape(-1, 3)]
             middle = chart.xy[np.searchsorted(nodes, edit.split or nodes[:2])].mean(axis=0)
             xy, after = _relaxed(np.r_[chart.xy, [middle]], numbers.searchsorted(cells), freedom)
-            is_sound = after.min() >= min(before.min(), 0.9 * SHARP) - 1e-9
+            is_sound = after.min() >= min(before.min(), SHARPEST) - 1e-9
             if is_sound and (after > np.pi / 2 + RIGHT).sum() < (before > np.pi / 2 + RIGHT).sum():
                 self._apply(edit, numbers[is_free], chart.places(xy[is_free]))
                 return

@@ -144,7 +144,7 @@ class Request:
     def with_metric_in_space(self) -> "Request":
         size = self.size
         metric = self.metric
-        is_tensor = isinstance(size, Metric) or getattr(size, "shape", None) == (3, 3)
+        is_tensor = isinstance(size, Metric) or getattr(size, "shape", None) in ((2, 2), (3, 3))
         if metric is None and (is_tensor or (callable(size) and gives_tensors(size, self.body.surface.points[0]))):
             metric = cast(TensorLike, size)
             size = None

@@ -222,7 +222,7 @@ def test_any_box_at_any_size_and_scale(lengths, turn, scale, size):
     ("call", "said"),
     [
         (lambda solid: generate(solid.surface(), metric=(1, 0, 1)), "metric"),
-        (lambda solid: generate(solid.surface(), np.eye(2)), "metric"),
+        (lambda solid: generate(solid.surface(), np.eye(2)), "3 x 3"),
         (lambda solid: generate(solid.surface(), 0.3, layers=Layers("a", 0.1)), "wall layers"),
         (lambda solid: generate(solid.surface(), Grid([[1, 1], [1, 1]], (0, 0, 1, 1))), "in the plane"),
         (lambda solid: generate(solid.surface(), 0.3, nodes=100), "only one"),

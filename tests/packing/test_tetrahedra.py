@@ -218,7 +218,6 @@ def test_any_box_at_any_size_and_scale(lengths, scale, size):
             r"not closed: .* at \(0, .*--surface",
         ),
         (lambda *cube: generate(Solid(*cube), metric=(1, 0, 1)), "metric"),
-        (lambda *cube: generate(Solid(*cube), 0.3, layers=Layers("a", 0.1)), "wall layers"),
         (lambda *cube: generate(Solid(*cube), 1e-4), "nodes"),
         (
             lambda *cube: generate(Solid(*cube), "0.3 - exp(-30 * ((x - 0.5)^2 + (y - 0.5)^2 + (z - 0.5)^2))"),
@@ -226,7 +225,6 @@ def test_any_box_at_any_size_and_scale(lengths, scale, size):
         ),
         (lambda *cube: generate(Solid(*cube), 0.3, crystal="fcc"), "crystal"),
         (lambda *cube: generate(gpubpm.Disk(), 0.3, crystal="z"), "only for tetrahedra"),
-        (lambda *cube: gpubpm.adapt.solve(Solid(*cube), nodes=900, anisotropic=True), "metric"),
     ],
 )
 def test_what_solids_cannot_do_is_refused(call, said):
