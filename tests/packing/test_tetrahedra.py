@@ -27,7 +27,7 @@ import gpubpm
 from gpubpm import Ball, Box, Cylinder, InputError, Solid, generate
 from gpubpm.backends.delaunay import FAR_POINTS, ExactDelaunay, Qhull
 from gpubpm.packing.solid import assemble, method
-from gpubpm.sizing import Distance, Layers
+from gpubpm.sizing import Distance
 
 
 def delaunay_of(kind, *batches):
