@@ -137,6 +137,10 @@ def test_sanitizers_find_nothing(sanitizer, stand_in, tmp_path, monkeypatch):
     assert gpubpm.generate_parts(unit_square(), 0.025, tmp_path / "parts.h5", parts=2, backend="cuda").q_mean > 0.99
     holed = Soup(box(1, 1, 1)[0], box(1, 1, 1)[1][1:], np.zeros(11, int))
     assert len(wrapped(choose_backend("cuda"), holed, 0.3).triangles)
+    cube = gpubpm.Solid(*box(1, 1, 1), tag="wall")
+    assert len(gpubpm.generate(cube, [0.5, gpubpm.sizing.Layers("wall", 0.02)], backend="cuda", finish=False).prisms)
+    coarse = gpubpm.generate(cube, 0.6, backend="cpu")
+    assert gpubpm.generate(cube, metric=(3, 0, 0, 3, 0, 7), start=coarse, backend="cuda").quality()["in_metric"]
     assert set(signatures()) <= set(device.log)
 
 

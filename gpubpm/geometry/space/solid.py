@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -58,6 +59,11 @@ class Named:
     @property
     def faces(self) -> list[Face]:
         """Each face's number, kind, area, centre, normal or axis, radius, regions and tags."""
+        return list(self._faces)
+
+    @cached_property
+    def _faces(self) -> list[Face]:
+        """Integrating over an assembly's true faces takes seconds."""
         return faces_of(self.body)
 
     def tag(
