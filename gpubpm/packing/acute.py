@@ -126,7 +126,7 @@ class _Mender:
             cells: Array = np.r_[self.cells[np.setdiff1d(rows, edit.rows)], np.array(edit.cells, int).reshape(-1, 3)]
             middle = chart.xy[np.searchsorted(nodes, edit.split or nodes[:2])].mean(axis=0)
             xy, after = _relaxed(np.r_[chart.xy, [middle]], numbers.searchsorted(cells), freedom)
-            is_sound = after.min() >= min(before.min(), SHARPEST) - 1e-9
+            is_sound = _keeps_sharp_angles(before, after)
             if is_sound and (after > np.pi / 2 + RIGHT).sum() < (before > np.pi / 2 + RIGHT).sum():
                 self._apply(edit, numbers[is_free], chart.places(xy[is_free]))
                 return
@@ -192,6 +192,12 @@ def _angles(xy: Array, cells: Array) -> tuple[Array, Array, Array]:
     ahead = corners[:, [1, 2, 0]] - corners
     behind = corners[:, [2, 0, 1]] - corners
     return np.arctan2(cross(ahead, behind), dot(ahead, behind)), ahead, behind
+
+
+def _keeps_sharp_angles(before: Array, after: Array) -> bool:
+    """Rank by rank, so that a cusp's own angle excuses no other."""
+    old, new = (np.sort(angles[angles < SHARPEST]) for angles in (before, after))
+    return len(new) <= len(old) and bool((new >= old[: len(new)] - 1e-9).all())
 
 
 def _relaxed(xy: Array, cells: Array, freedom: Array) -> tuple[Array, Array]:

@@ -61,14 +61,16 @@ def test_files(aquifer, tmp_path):
     assert shapely.area(shapely.from_wkb(pyogrio.raw.read(tmp_path / "a.gpkg")[2])) == pytest.approx(dual.areas)
     with netCDF4.Dataset(tmp_path / "a.nc") as opened:
         assert opened["tag_river"][:].nonzero()[0].tolist() == dual.tags["river"].tolist()
-    for reader, name in ((vtk.vtkXMLUnstructuredGridReader(), "a.vtu"), (vtk.vtkNetCDFUGRIDReader(), "a.nc")):
-        reader.SetFileName(str(tmp_path / name))
-        integral = vtk.vtkIntegrateAttributes()
-        integral.SetInputConnection(reader.GetOutputPort())
-        integral.Update()
-        assert integral.GetOutput().GetCellData().GetArray("Area").GetValue(0) == pytest.approx(
-            6, rel=1e-3
-        )  # it fans out concave cells
+        xy = np.c_[opened["mesh_node_x"][:], opened["mesh_node_y"][:]]
+        areas = [shapely.Polygon(xy[ring.compressed()]).area for ring in opened["mesh_face_nodes"][:]]
+    assert areas == pytest.approx(dual.areas)
+    reader = vtk.vtkXMLUnstructuredGridReader()
+    reader.SetFileName(str(tmp_path / "a.vtu"))
+    integral = vtk.vtkIntegrateAttributes()
+    integral.SetInputConnection(reader.GetOutputPort())
+    integral.Update()
+    area = integral.GetOutput().GetCellData().GetArray("Area").GetValue(0)
+    assert area == pytest.approx(6, rel=1e-3)  # VTK fans out concave cells
 
 
 def test_a_solid_has_none():
