@@ -7,6 +7,7 @@ import shapely
 
 from .errors import InputError, one_of, positive
 from .formats.shapes.land import rings_of
+from .formats.shapes.projection import DEGREES
 from .geometry import Surface
 from .geometry.globe.coast import Coast
 from .geometry.globe.sphere import Sphere
@@ -44,7 +45,7 @@ class Globe(Surface):
         if isinstance(land, str | OsPath):
             coast = Coast.of(read_land(land, select, crs))
         elif land is not None:
-            coast = Coast.of(rings_of([shapely.geometry.shape(land)], crs or "OGC:CRS84"))
+            coast = Coast.of(rings_of([shapely.geometry.shape(land)], crs or DEGREES))
         if tolerance is not None and positive(tolerance, "the tolerance") > MOST_TOLERANCE * radius:
             raise InputError(f"the tolerance, {tolerance:g}, is over a fifth of the globe's radius")
         if coast is None and part == "land":

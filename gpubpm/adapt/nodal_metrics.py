@@ -16,7 +16,6 @@ FLOOR = 1e-3  # eigenvalues of |H| are raised to this share of its mean magnitud
 # Of averaging over neighbours
 PASSES = 2
 Z_PASSES = 6
-PASSES_IN_SPACE = 1
 MAX_Z = 6.0  # a stretch of e^6 = 400 from M_V
 
 
@@ -28,7 +27,7 @@ def metric_in_space(mesh: Mesh, function: Function, p: float) -> Metric:
     hessians = floored(
         hessians_in_space(corners, at_corners, at_middles), mesh, float(np.abs(at_corners).max()), signed=False
     )
-    return Metric.on_mesh(mesh, lp_scaled(averaged(mesh, _node_means(mesh, hessians), PASSES_IN_SPACE - 1), p))
+    return Metric.on_mesh(mesh, lp_scaled(_node_means(mesh, hessians), p))
 
 
 def metric_in_plane(mesh: Mesh, function: Function, family: str, p: float) -> Metric:

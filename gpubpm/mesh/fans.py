@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
+from ..geometry.space.triangles import preceding
 from .mesh import Mesh
 
 
@@ -13,14 +14,6 @@ class Fans(NamedTuple):
     corners: Array  # counter-clockwise, laid end to end
     starts: Array  # (n + 1) places among those
     is_open: Array  # (n): whether it starts and ends at a border
-
-
-def after(corners: Array) -> Array:
-    return corners - corners % 3 + (corners + 1) % 3
-
-
-def before(corners: Array) -> Array:
-    return corners - corners % 3 + (corners + 2) % 3
 
 
 def opposite_sides(mesh: Mesh) -> Array:
@@ -39,7 +32,7 @@ def opposite_sides(mesh: Mesh) -> Array:
 def fans_of(cells: Array, opposite: Array, left_out: Array | None = None) -> Fans:
     """`left_out`: nodes that get none."""
     nodes = cells.ravel()
-    following = opposite[before(np.arange(len(nodes)))]
+    next_round_node = opposite[preceding(np.arange(len(nodes)))]
     is_waiting = np.ones(len(nodes), bool) if left_out is None else ~np.isin(nodes, left_out)
     head = np.zeros(len(nodes), int)
     rank = np.zeros(len(nodes), int)
@@ -54,7 +47,7 @@ def fans_of(cells: Array, opposite: Array, left_out: Array | None = None) -> Fan
             is_waiting[corners] = False
             head[corners] = firsts
             rank[corners] = step
-            corners = following[corners]
+            corners = next_round_node[corners]
             goes_on = (corners >= 0) & is_waiting[corners]
             corners = corners[goes_on]
             firsts = firsts[goes_on]

@@ -10,9 +10,9 @@ from ..arrays import Array, components, cross, cross_product, dot, norm, ragged
 from ..errors import InputError, place, warn
 from ..geometry.globe.sphere import CULLED, Sphere
 from ..geometry.globe.spherical import excesses
-from ..geometry.space.triangles import unit
+from ..geometry.space.triangles import following, preceding, unit
 from ..hints import PathLike
-from .fans import Fans, after, before, fans_of, opposite_sides
+from .fans import Fans, fans_of, opposite_sides
 from .mesh import Mesh, sphere_of
 
 if TYPE_CHECKING:
@@ -103,8 +103,8 @@ def _circumcentres(mesh: Mesh, opposite: Array, sphere: Sphere | None) -> Array:
     weights = circumcentre_weights(corners)
     obtuse = np.flatnonzero(weights.min(axis=1) < 0)
     blunt = 3 * obtuse + weights[obtuse].argmin(axis=1)
-    across = opposite[after(blunt)]
-    far = before(np.maximum(across, 0))
+    across = opposite[following(blunt)]
+    far = preceding(np.maximum(across, 0))
     angles = [_cotangents(mesh, each) for each in (blunt, far)]
     is_sound = (across >= 0) & (angles[0] + angles[1] > 0) & (weights[across // 3].min(axis=1) >= 0)
     is_moved = ~is_sound & (angles[0] < -ROUNDING)
@@ -119,8 +119,13 @@ def _circumcentres(mesh: Mesh, opposite: Array, sphere: Sphere | None) -> Array:
     return centres if sphere is None else sphere.radius * unit(centres)
 
 
+def _seen_from(mesh: Mesh, corners: Array) -> Array:
+    """(3, k, d): the places of these corners' nodes, of those ahead in their triangles, and of those behind."""
+    return mesh.points[mesh.cells.ravel()[np.stack([corners, following(corners), preceding(corners)])]]
+
+
 def _cotangents(mesh: Mesh, corners: Array) -> Array:
-    own, ahead, behind = (mesh.points[mesh.cells.ravel()[each]] for each in (corners, after(corners), before(corners)))
+    own, ahead, behind = _seen_from(mesh, corners)
     inner = dot(ahead - own, behind - own)
     return inner / np.sqrt(np.maximum((norm(ahead - own) * norm(behind - own)) ** 2 - inner**2, 1e-300))
 
@@ -129,7 +134,7 @@ def _rings(mesh: Mesh, fans: Fans, centres: Array, sphere: Sphere | None) -> tup
     """Places, the rings of them end to end, and each ring's count. An open fan adds its node and two sides' middles."""
     opened = np.flatnonzero(fans.is_open)
     first = fans.corners[fans.starts[opened]]
-    last = before(fans.corners[fans.starts[opened + 1] - 1])
+    last = preceding(fans.corners[fans.starts[opened + 1] - 1])
     edges, edge_of = np.unique(mesh.topology.of_cell.ravel()[np.c_[last, first]], return_inverse=True)
     nodes, node_of = np.unique(fans.nodes[opened], return_inverse=True)
     middles = mesh.points[mesh.topology.nodes[edges]].mean(axis=1)
@@ -141,7 +146,7 @@ def _rings(mesh: Mesh, fans: Fans, centres: Array, sphere: Sphere | None) -> tup
 
     # Right triangles make vertices coincide.
     starts = np.flatnonzero(np.diff(owner, prepend=-1))
-    ahead = rings[_following(np.r_[starts, len(rings)])]
+    ahead = rings[_next_in_rings(np.r_[starts, len(rings)])]
     is_short = norm(places[rings] - places[ahead]) < ROUNDING * norm(places[rings] - mesh.points[fans.nodes[owner]])
     if is_short.any():
         group = components(len(places), rings[is_short], ahead[is_short])
@@ -149,23 +154,21 @@ def _rings(mesh: Mesh, fans: Fans, centres: Array, sphere: Sphere | None) -> tup
     return places, rings[~is_short], np.bincount(owner[~is_short], minlength=len(fans.nodes))
 
 
-def _following(starts: Array) -> Array:
-    following = np.arange(1, starts[-1] + 1)
-    following[starts[1:] - 1] = starts[:-1]
-    return following
+def _next_in_rings(starts: Array) -> Array:
+    places = np.arange(1, starts[-1] + 1)
+    places[starts[1:] - 1] = starts[:-1]
+    return places
 
 
 def _areas(mesh: Mesh, fans: Fans, centres: Array, places: Array, starts: Array, sphere: Sphere | None) -> Array:
     """places: of the rings, end to end. On a surface that is no sphere, a cell lies on the triangles."""
     if mesh.is_surface and sphere is None:
-        own, ahead, behind = (
-            mesh.points[mesh.cells.ravel()[each]] for each in (fans.corners, after(fans.corners), before(fans.corners))
-        )
+        own, ahead, behind = _seen_from(mesh, fans.corners)
         normals = unit(cross_product(ahead - own, behind - own))
         kites = dot(cross_product(ahead - behind, centres[fans.corners // 3] - own), normals) / 4
         return np.add.reduceat(kites, fans.starts[:-1])
     own = np.repeat(mesh.points[fans.nodes], np.diff(starts), axis=0)
-    ahead = places[_following(starts)]
+    ahead = places[_next_in_rings(starts)]
     if sphere is None:
         return np.add.reduceat(cross(places - own, ahead - own), starts[:-1]) / 2
     return sphere.radius**2 * np.add.reduceat(excesses(*map(unit, (own, places, ahead))), starts[:-1])

@@ -53,11 +53,11 @@ def made_acute(
     Only the `suspects` among the cells are looked at. None if they need nothing.
     """
     bad = suspects[is_obtuse(points, cells[suspects])]
+    if not 0 < len(bad) <= MOST_TRIED:
+        return None
     is_fixed = np.zeros(len(points), bool)
     is_fixed[kept] = True
     is_fixed[fixed] = True
-    if not 0 < len(bad) <= MOST_TRIED:
-        return None
     near = bad
     for _ in range(RINGS):
         is_near = np.zeros(len(points), bool)
@@ -209,9 +209,9 @@ def _relaxed(xy: Array, cells: Array, freedom: Array) -> tuple[Array, Array]:
 
     def misfits(angles: Array) -> tuple[Array, Array]:
         excess = angles - np.clip(angles, SHARP, BLUNT)
-        return np.r_[excess.ravel(), EVENNESS * (angles.ravel() - np.pi / 3)], np.r_[
-            excess.ravel() != 0, np.full(angles.size, EVENNESS)
-        ]
+        residuals = np.r_[excess.ravel(), EVENNESS * (angles.ravel() - np.pi / 3)]
+        weights = np.r_[excess.ravel() != 0, np.full(angles.size, EVENNESS)]
+        return residuals, weights
 
     damping = 1e-2
     angles, ahead, behind = _angles(xy, cells)
@@ -225,12 +225,8 @@ def _relaxed(xy: Array, cells: Array, freedom: Array) -> tuple[Array, Array]:
         slopes[row, corner, cells] = of_ahead - of_behind
         slopes[row, corner, cells[:, [1, 2, 0]]] = -of_ahead
         slopes[row, corner, cells[:, [2, 0, 1]]] = of_behind
-        jacobian = (
-            np.tile(
-                np.einsum("mkni,nij->mknj", slopes[:, :, is_free], freedom[is_free]).reshape(cells.size, -1), (2, 1)
-            )
-            * weights[:, None]
-        )
+        allowed_slopes = np.einsum("mkni,nij->mknj", slopes[:, :, is_free], freedom[is_free]).reshape(cells.size, -1)
+        jacobian = np.tile(allowed_slopes, (2, 1)) * weights[:, None]
         step = np.linalg.solve(jacobian.T @ jacobian + damping * np.eye(jacobian.shape[1]), -jacobian.T @ residuals)
         moved = xy.copy()
         moved[is_free] += step.reshape(-1, 2)

@@ -14,8 +14,8 @@ from ...errors import InputError
 from ...files import Outputs
 from ...geometry.globe.sphere import CULLED
 from ...geometry.globe.spherical import arcs, degrees_of, excesses
-from ...geometry.space.triangles import unit
-from ...mesh.fans import after, before, fans_of, opposite_sides
+from ...geometry.space.triangles import following, preceding, unit
+from ...mesh.fans import fans_of, opposite_sides
 from ...mesh.mesh import Mesh, sphere_of
 from ...mesh.voronoi import Voronoi, circumcentre_weights
 from .netcdf import add_variable, dataset, padded
@@ -46,7 +46,7 @@ def write(voronoi: Voronoi, path: Path, outputs: Outputs) -> None:
             *grid.weights(voronoi.areas),
         ):
             add_variable(opened, *variable)
-    neighbours = grid.table(grid.cell_of[grid.nodes[after(grid.corners)]])
+    neighbours = grid.table(grid.beyond)
     with outputs.open(path.with_suffix(".graph.info")) as file:
         file.write(f"{len(neighbours)} {np.count_nonzero(neighbours) // 2}\n".encode())
         file.writelines((" ".join(map(str, filter(None, row.tolist()))) + "\n").encode() for row in neighbours)
@@ -70,8 +70,8 @@ class _Grid:
         self.cell_of = np.zeros(len(mesh.points), int)
         self.cell_of[self.fans.nodes] = np.arange(1, len(self.fans.nodes) + 1)
         # An edge is the side that leaves its first cell, and its normal runs along that side.
-        beyond = self.cell_of[self.nodes[after(self.corners)]]
-        self.is_outward = (beyond == 0) | (beyond > self.cell_of[self.nodes[self.corners]])
+        self.beyond = self.cell_of[self.nodes[following(self.corners)]]
+        self.is_outward = (self.beyond == 0) | (self.beyond > self.cell_of[self.nodes[self.corners]])
         self.sides = self.corners[self.is_outward]
         self.edge_of = np.zeros(len(self.nodes), int)
         self.edge_of[self.sides] = self.edge_of[self.opposite[self.sides]] = np.arange(1, len(self.sides) + 1)
@@ -79,7 +79,7 @@ class _Grid:
         self.points = unit(mesh.points)
         triangles = self.points[mesh.cells]
         self.vertices = unit(np.einsum("mk,mkd->md", circumcentre_weights(triangles), triangles))
-        self.ends = np.c_[self.nodes[self.sides], self.nodes[after(self.sides)]]
+        self.ends = np.c_[self.nodes[self.sides], self.nodes[following(self.sides)]]
         self.tips = np.c_[self.opposite[self.sides], self.sides] // 3  # right, and then left
         self.across = arcs(*self.points[self.ends.T])
         self.along = arcs(*self.vertices[self.tips.T])
@@ -102,7 +102,7 @@ class _Grid:
         """Vertex j lies counter-clockwise of edge j."""
         yield from self._places("Cell", "nCells", self.points[self.fans.nodes])
         yield "nEdgesOnCell", "nCells", np.diff(self.fans.starts)
-        yield "cellsOnCell", "nCells maxEdges", self.table(self.cell_of[self.nodes[after(self.corners)]])
+        yield "cellsOnCell", "nCells maxEdges", self.table(self.beyond)
         yield "edgesOnCell", "nCells maxEdges", self.table(self.edge_of[self.corners])
         yield "verticesOnCell", "nCells maxEdges", self.table(self.corners // 3 + 1)
         yield "areaCell", "nCells", areas
@@ -130,7 +130,11 @@ class _Grid:
         cells = self.cell_of[self.mesh.cells]
         yield from self._places("Vertex", "nVertices", self.vertices)
         yield "cellsOnVertex", "nVertices vertexDegree", cells
-        yield "edgesOnVertex", "nVertices vertexDegree", self.edge_of[before(np.arange(len(self.nodes)))].reshape(-1, 3)
+        yield (
+            "edgesOnVertex",
+            "nVertices vertexDegree",
+            self.edge_of[preceding(np.arange(len(self.nodes)))].reshape(-1, 3),
+        )
         yield "kiteAreasOnVertex", "nVertices vertexDegree", self.radius**2 * self.kites * (cells > 0)
         yield "areaTriangle", "nVertices", self.radius**2 * self.kites.sum(axis=1)
         yield "boundaryVertex", "nVertices", (cells == 0).any(axis=1).astype(int)

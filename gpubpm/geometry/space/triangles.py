@@ -90,6 +90,11 @@ def following(sides: Array) -> Array:
     return sides - sides % 3 + (sides + 1) % 3
 
 
+def preceding(sides: Array) -> Array:
+    """The side before, in the same triangle."""
+    return sides - sides % 3 + (sides + 2) % 3
+
+
 @dataclass(frozen=True)
 class EdgeAdjacency:
     """Side 3 t + k runs from node k of triangle t to the next."""

@@ -67,9 +67,9 @@ class MetricField:
         factor = 1.0
         if self.cells is not None:
             factor = (self.cells / self.correction / cells_for(volumes, cells, metrics)) ** (2 / 3)
+            unbounded = cells_for(volumes, cells, metrics * (factor / self.coarsening**2))
         else:
             _check_count(volumes, cells, metrics, world, scale, self.min_size)
-        unbounded = cells_for(volumes, cells, metrics * (factor / self.coarsening**2))
         if self.grade is not None:
             metrics = self._graded(xyz, cells, metrics, self.grade * factor**0.5)
         metrics = metrics * (factor / self.coarsening**2)
@@ -122,7 +122,7 @@ def _bounded(metrics: Array, smallest: float, largest: Array) -> Array:
     xx, xy, xz, yy, yz, zz = metrics.T
     trace = xx + yy + zz
     minors = xx * yy + yy * zz + zz * xx - xy * xy - yz * yz - xz * xz
-    squared_sizes = minors / tensors.cholesky(metrics)[:, DIAGONAL].prod(axis=1) ** 2
+    squared_sizes = minors / _densities(metrics) ** 2
     rows = np.flatnonzero(~((trace < smallest**-2) & (squared_sizes < np.minimum(largest**2, MAX_ASPECT**2 / trace))))
     metrics[rows] = tensors.bounded(metrics[rows], smallest, largest[rows], MAX_ASPECT)
     return metrics
